@@ -1,0 +1,76 @@
+"""Build the Binary Partition Tree of an image."""
+
+import heapq
+
+import numpy as np
+
+from methods.shapbpt.colour import quantised_lab
+from methods.shapbpt.merging import ENTRY, POOL_PER_PIXEL, REGION, merge_regions, start_regions
+from methods.shapbpt.tree import Tree, check_shape
+
+
+def build_tree(
+    image: np.ndarray,
+    *,
+    segments: np.ndarray | None = None,
+    use_colour: bool = True,
+    use_area: bool = True,
+    use_perimeter: bool = True,
+) -> Tree:
+    """Merge 8-adjacent regions, cheapest first, from the pixels of a uint8 (H, W) or (H, W, 3) image.
+
+    A merge costs Σ_Lab (max − min + 1)² × area × √perimeter of the union; a switch that is off
+    replaces its term by 1. With `segments`, an (H, W) array of labels, each label becomes one node
+    before any two labels merge.
+    """
+    rgb = _as_rgb(image)
+    height, width = rgb.shape[:2]
+    pixels = height * width
+    labels = np.empty(0, np.int32) if segments is None else _as_labels(segments, (height, width))
+    regions = np.empty(pixels, REGION)
+    start_regions(quantised_lab(rgb).reshape(-1, 3), regions)
+    merges = np.empty((pixels - 1, 2), np.int32)
+    state = (
+        regions,
+        np.empty(pixels, ENTRY),
+        np.arange(pixels, dtype=np.int32),
+        np.empty((POOL_PER_PIXEL * pixels + 1, 2), np.int32),
+        merges,
+    )
+    terms = bool(use_colour), bool(use_area), bool(use_perimeter)
+    done, top = merge_regions(*state, 0, 0, width, terms, labels, np.empty((0, 2), np.int32))
+    if done < pixels - 1:
+        merge_regions(*state, done, top, width, terms, np.empty(0, np.int32), _join_pieces(regions, labels))
+    del state, regions
+    return Tree.from_merges((height, width), merges)
+
+
+def _join_pieces(regions: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Orders that join the separate pieces of each label, smallest first, then queue all labels."""
+    pieces: dict[int, list[tuple[int, int]]] = {}
+    for slot in np.flatnonzero(regions["node"] >= 0).tolist():
+        heapq.heappush(pieces.setdefault(labels[slot], []), (int(regions["area"][slot]), slot))
+    orders = []
+    for heap in pieces.values():
+        while len(heap) > 1:
+            (area, slot), (other_area, other) = heapq.heappop(heap), heapq.heappop(heap)
+            orders.append((slot, other))
+            heapq.heappush(heap, (area + other_area, slot))
+    return np.array(orders + [(heap[0][1], -1) for heap in pieces.values()], np.int32)
+
+
+def _as_rgb(image: np.ndarray) -> np.ndarray:
+    image = np.asarray(image)
+    if image.dtype != np.uint8:
+        raise ValueError(f"The image must be uint8 (0 to 255), not {image.dtype}")
+    if image.ndim != 2 and image.shape[2:] not in ((1,), (3,)):
+        raise ValueError(f"The image must have shape (H, W) or (H, W, 3), not {image.shape}")
+    check_shape(*image.shape[:2])
+    return np.broadcast_to(np.atleast_3d(image), (*image.shape[:2], 3))
+
+
+def _as_labels(segments: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    segments = np.asarray(segments)
+    if segments.shape != shape or segments.dtype.kind not in "biu":
+        raise ValueError(f"segments must be integer labels of shape {shape}, not {segments.dtype} {segments.shape}")
+    return np.unique(segments.ravel(), return_inverse=True)[1].astype(np.int32)

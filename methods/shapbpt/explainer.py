@@ -1,0 +1,80 @@
+"""The paper's three-line interface."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from methods.shapbpt.axis_aligned import axis_aligned_tree
+from methods.shapbpt.builder import build_tree
+from methods.shapbpt.owen import OwenQueue
+from methods.shapbpt.tree import Tree, check_shape
+
+
+class Explainer:
+    """Owen values of the pixels of `image` in the game `nu`: (B, H, W) bool -> (B, classes).
+
+    It explains the `num_explained_classes` largest outputs on the whole image, or the given
+    `classes`; either way they are listed in `self.classes`. Each map sums to ν(N) − ν(∅).
+    """
+
+    def __init__(
+        self,
+        nu: Callable[[np.ndarray], np.ndarray],
+        image: np.ndarray,
+        num_explained_classes: int = 1,
+        *,
+        classes: Sequence[int] | None = None,
+    ) -> None:
+        self.nu, self.image = nu, np.asarray(image)
+        if self.image.ndim not in (2, 3):
+            raise ValueError(f"The image must have shape (H, W) or (H, W, 3), not {self.image.shape}")
+        shape = self.image.shape[:2]
+        check_shape(*shape)
+        empty, full = (self._outputs(np.full((1, *shape), kept))[0] for kept in (False, True))
+        if classes is None:
+            if not 1 <= num_explained_classes <= len(full):
+                raise ValueError(f"num_explained_classes is {num_explained_classes}, but nu has {len(full)} outputs")
+            classes = np.argsort(-full, kind="stable")[:num_explained_classes].tolist()
+        if len(classes) == 0 or not all(0 <= index < len(full) for index in classes):
+            raise ValueError(f"classes must be among nu's outputs 0 to {len(full) - 1}, not {list(classes)}")
+        self.classes = list(classes)
+        self.empty, self.full = empty[self.classes], full[self.classes]
+
+    def explain_instance(
+        self, max_evals: int = 500, method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None
+    ) -> np.ndarray:
+        """(classes, H, W) after at most `max_evals` calls of ν. A `tree` takes the place of `method`."""
+        return self.explain_budgets([max_evals], method, batch_size, tree=tree)[max_evals]
+
+    def explain_budgets(
+        self, budgets: Sequence[int], method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None
+    ) -> dict[int, np.ndarray]:
+        """The maps of every budget, for the calls of the largest."""
+        queue = OwenQueue(
+            lambda masks: self._outputs(masks)[:, self.classes],
+            self._hierarchy(method, tree),
+            self.empty,
+            self.full,
+            max(budgets),
+            batch_size,
+        )
+        return {budget: queue.maps(budget) for budget in budgets}
+
+    def _hierarchy(self, method: str, tree: Tree | None) -> Tree:
+        if tree is not None:
+            if tree.shape != self.image.shape[:2]:
+                raise ValueError(f"The tree has shape {tree.shape}, but the image {self.image.shape[:2]}")
+            return tree
+        if method == "BPT":
+            return build_tree(self.image)
+        if method == "AA":
+            return axis_aligned_tree(*self.image.shape[:2])
+        raise ValueError(f'method must be "BPT" or "AA", not {method!r}')
+
+    def _outputs(self, masks: np.ndarray) -> np.ndarray:
+        values = np.asarray(self.nu(masks), dtype=np.float64)
+        if values.ndim not in (1, 2) or len(values) != len(masks):
+            raise ValueError(f"nu must return (B, classes) for B = {len(masks)} masks, not {values.shape}")
+        if not np.isfinite(values).all():
+            raise ValueError("nu returned NaN or infinity")
+        return values.reshape(len(masks), -1)

@@ -1,0 +1,39 @@
+"""Show attribution maps beside their image."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def draw_map(axes: "Axes", attribution: np.ndarray) -> None:
+    """Red raises the output, blue lowers it, white is zero."""
+    limit = colour_limit(attribution)
+    axes.imshow(attribution, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    axes.set(xticks=[], yticks=[])
+
+
+def colour_limit(attribution: np.ndarray) -> float:
+    """Where the colours saturate: short of the maximum, so that a few pixels do not bleach the rest."""
+    size = np.abs(attribution)
+    return float(np.quantile(size, 0.995) or size.max() or 1.0)
+
+
+def plot_maps(image: np.ndarray, maps: np.ndarray | Sequence[np.ndarray], titles: Sequence[str] = ()) -> "Figure":
+    """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`."""
+    from matplotlib.figure import Figure
+
+    stack = np.asarray(maps).reshape(-1, *image.shape[:2])
+    figure = Figure(figsize=(2.4 * (len(stack) + 1), 2.8), layout="constrained")
+    first, *others = figure.subplots(1, len(stack) + 1)
+    first.imshow(image, cmap="gray", vmin=0, vmax=255)
+    first.set(xticks=[], yticks=[])
+    for axes, attribution in zip(others, stack, strict=True):
+        draw_map(axes, attribution)
+    for axes, title in zip(others, titles, strict=False):
+        axes.set_title(title, parse_math=False)
+    return figure
