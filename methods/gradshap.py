@@ -1,0 +1,18 @@
+"""GradShap, by Captum: expected gradients from the zero tensor or the image itself."""
+
+import numpy as np
+import torch
+from captum.attr import GradientShap
+
+from methods.contract import Game
+from methods.randomness import seeded
+
+
+def gradshap(
+    game: Game, seed: int, samples: int = 20, noise: float = 1e-4, masked_baseline: bool = False
+) -> np.ndarray:
+    with game.network() as network, seeded(seed):
+        image = network.image
+        baselines = network.baseline if masked_baseline else torch.cat([torch.zeros_like(image), image])
+        attribution = GradientShap(network.logit).attribute(image, baselines, n_samples=samples, stdevs=float(noise))
+    return attribution[0].sum(0).abs().numpy(force=True)

@@ -1,0 +1,54 @@
+"""LIME (Ribeiro et al., 2016) over quickshift segments. The fit is the `lime` package's."""
+
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+
+import numpy as np
+from lime.lime_image import LimeImageExplainer
+from sklearn.metrics import pairwise_distances
+
+from methods.contract import Attribution, Game
+from methods.quickshift import QuickshiftTree
+
+
+def lime(
+    game: Game,
+    budgets: Sequence[int],
+    seed: int,
+    samples_per_segment: int = 5,
+    search_steps: int = 40,
+    kernel_size: float = 4,
+    ratio: float = 0.2,
+    sigma: float = 0,
+    blend_background: bool = False,
+) -> Iterator[Attribution]:
+    """The budgets share one quickshift pass, and each is charged all of it."""
+    started = perf_counter()
+    picture = (game.image / 255 + game.background / 255) / 2 if blend_background else game.image
+    tree = QuickshiftTree(picture, kernel_size, ratio, sigma)
+    segmenting = perf_counter() - started
+    for budget in budgets:
+        started = perf_counter()
+        segments = tree.search(max(1, budget // samples_per_segment), search_steps)
+        attribution = coefficients(game, segments, budget, seed)[segments]
+        yield Attribution(attribution, segmenting + perf_counter() - started, budget)
+
+
+def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> np.ndarray:
+    """One for each segment: what `LimeImageExplainer` gives, without its loop over images."""
+    explainer = LimeImageExplainer(random_state=seed)
+    count = int(segments.max()) + 1
+    kept = explainer.random_state.randint(0, 2, (samples, count))
+    kept[0] = 1
+    # Copying whole runs of pixels is several times faster than looking each pixel up.
+    labels = segments.ravel()
+    run_starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    run_labels, run_lengths = labels[run_starts], np.diff(run_starts, append=labels.size)
+    batches = np.split(kept.astype(bool), range(game.batch_size, samples, game.batch_size))
+    masks = (np.repeat(batch[:, run_labels], run_lengths, axis=1).reshape(-1, *segments.shape) for batch in batches)
+    values = np.concatenate([game(batch) for batch in masks])
+    distances = pairwise_distances(kept, kept[:1], metric="cosine").ravel()
+    _, weights, *_ = explainer.base.explain_instance_with_data(
+        kept, values[:, None], distances, 0, count, feature_selection="none"
+    )
+    return np.array([weight for _, weight in sorted(weights)])

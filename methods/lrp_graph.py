@@ -1,0 +1,127 @@
+"""Rewrite a network so that Captum's LRP has a rule for each of its steps.
+
+Captum sees only modules. A residual `+` would hand the whole relevance to both branches, and a
+module used twice would share one record of its input. So the network is traced, and each step
+becomes a module of its own. The copy also keeps Captum's hooks off the user's model.
+"""
+
+import copy
+import operator
+from typing import Any
+
+import torch
+from captum.attr._utils.custom_modules import Addition_Module
+from captum.attr._utils.lrp_rules import EpsilonRule
+from torch import fx, nn
+from torch.nn import functional
+
+from methods.contract import Unsupported
+
+_WEIGHTED = (nn.Conv2d, nn.Linear, nn.BatchNorm2d, nn.BatchNorm1d, nn.AvgPool2d, nn.AdaptiveAvgPool2d, nn.MaxPool2d)
+_ACTIVATIONS = (nn.ReLU, nn.ReLU6, nn.LeakyReLU, nn.SiLU, nn.GELU, nn.Hardswish, nn.Tanh)
+_ACTIVATION_CALLS = (functional.relu, functional.relu6, torch.relu, "relu")
+_ADDITION_CALLS = (operator.add, operator.iadd, torch.add, "add", "add_")
+_WEIGHTED_CALLS = (functional.conv2d, functional.batch_norm, functional.linear, torch.mean, "mean")
+_POOLING_CALLS = (functional.adaptive_avg_pool2d, functional.avg_pool2d, functional.max_pool2d)
+# These only move values about, so relevance follows the gradient.
+_MOVES = (nn.Identity, nn.Flatten, nn.Dropout, nn.Dropout2d, nn.ZeroPad2d)
+_MOVE_CALLS = (torch.flatten, torch.cat, functional.pad, functional.dropout, operator.getitem)
+_MOVE_METHODS = ("flatten", "view", "reshape", "permute", "transpose", "contiguous", "squeeze")
+
+
+class _Call(nn.Module):
+    """A function of one tensor, as a module that can carry a rule."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__()
+        self.function = function
+        self.rest: tuple[tuple[Any, ...], dict[str, Any]] = (), {}
+
+    def forward(self, values: torch.Tensor) -> torch.Tensor:
+        return self.function(values, *self.rest[0], **self.rest[1])
+
+
+class _PassThrough(torch.autograd.Function):
+    """An activation, which hands relevance on unchanged."""
+
+    @staticmethod
+    def forward(ctx: Any, values: torch.Tensor, activation: Any) -> torch.Tensor:
+        return activation(values.clone())
+
+    @staticmethod
+    def backward(ctx: Any, relevance: torch.Tensor) -> tuple[torch.Tensor, None]:
+        return relevance, None
+
+
+class _Rewritten(nn.Module):
+    def __init__(self, traced: fx.GraphModule, epsilon: float) -> None:
+        super().__init__()
+        self.steps = nn.ModuleDict()
+        self.interpreter = _Interpreter(traced, self.steps)
+        self.interpreter.extra_traceback = False
+        for node in traced.graph.nodes:
+            if (step := _step_with_rule(traced, node)) is not None:
+                step.rule = EpsilonRule(epsilon)
+                self.steps[f"step_{node.name}"] = step
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return self.interpreter.run(images)
+
+
+class _Interpreter(fx.Interpreter):
+    def __init__(self, traced: fx.GraphModule, steps: nn.ModuleDict) -> None:
+        super().__init__(traced)
+        self.steps = steps
+
+    def run_node(self, n: fx.Node) -> Any:
+        args, kwargs = self.fetch_args_kwargs_from_env(n)
+        carriers = [value for value in (*args, *kwargs.values()) if _carries_relevance(value)]
+        if not carriers or n.op == "output":
+            return super().run_node(n)
+        operation = self.fetch_attr(str(n.target)) if n.op == "call_module" else n.target
+        if isinstance(operation, _ACTIVATIONS) or operation in _ACTIVATION_CALLS:
+            return _PassThrough.apply(args[0], _as_function(operation))
+        if f"step_{n.name}" in self.steps:
+            step = self.steps[f"step_{n.name}"]
+            if isinstance(step, Addition_Module):
+                # Views, because Captum hooks a tensor for one consumer only.
+                return step(*(value.view_as(value) for value in carriers)) if len(carriers) == 2 else args[0] + args[1]
+            if isinstance(step, _Call):
+                step.rest = args[1:], kwargs
+            return step(args[0].view_as(args[0]))
+        result = super().run_node(n)
+        moves = isinstance(operation, _MOVES) or operation in _MOVE_CALLS + _MOVE_METHODS
+        if moves or not _carries_relevance(result):
+            return result
+        name = getattr(operation, "__name__", operation if isinstance(operation, str) else type(operation).__name__)
+        raise Unsupported(f"LRP has no rule for {name}")
+
+
+def rewrite(module: nn.Module, epsilon: float) -> nn.Module:
+    for layer in module.modules():
+        if isinstance(layer, nn.LayerNorm | nn.MultiheadAttention):
+            raise Unsupported(f"LRP has no rule for {type(layer).__name__}")
+    try:
+        traced = fx.symbolic_trace(module)
+    except (fx.proxy.TraceError, TypeError, RuntimeError) as error:
+        raise Unsupported(f"LRP needs a network that torch.fx can trace: {error}") from error
+    return _Rewritten(traced, epsilon).eval()
+
+
+def _step_with_rule(traced: fx.GraphModule, node: fx.Node) -> Any:
+    if node.op == "call_module":
+        layer = traced.get_submodule(str(node.target))
+        return copy.deepcopy(layer) if isinstance(layer, _WEIGHTED) else None
+    if node.op not in ("call_function", "call_method"):
+        return None
+    if node.target in _ADDITION_CALLS:
+        return Addition_Module()
+    return _Call(_as_function(node.target)) if node.target in _WEIGHTED_CALLS + _POOLING_CALLS else None
+
+
+def _as_function(operation: Any) -> Any:
+    return getattr(torch.Tensor, operation) if isinstance(operation, str) else operation
+
+
+def _carries_relevance(value: Any) -> bool:
+    return isinstance(value, torch.Tensor) and value.requires_grad and not isinstance(value, nn.Parameter)
