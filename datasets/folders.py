@@ -1,0 +1,44 @@
+"""Find a dataset's folder and files."""
+
+import unicodedata
+from pathlib import Path
+
+IMAGE_SUFFIXES = frozenset({".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".ppm", ".pgm"})
+
+
+def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
+    """The folder that holds `marker`, a glob: `root`, its parent, or the only one just below it."""
+    if root is None:
+        raise ValueError(f"No folder was given for the dataset: set dataset.root=DIR. {layout}")
+    root = Path(root).expanduser().absolute()
+    if not root.is_dir():
+        raise FileNotFoundError(f"{root} is not a folder. {layout}")
+    for candidates in ([root], subfolders(root), [root.parent]):
+        found = [folder for folder in candidates if any(folder.glob(marker))]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
+    raise FileNotFoundError(f"There is no {marker} in {root}, nor one level above or below it. {layout}")
+
+
+def subfolders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.is_dir() and not path.name.startswith((".", "__MACOSX")))
+
+
+def image_files(folder: Path) -> dict[str, Path]:
+    """The images directly in `folder`, by stem, in order of name."""
+    files: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith("."):
+            stem = image_stem(path.name)
+            if stem in files:
+                raise ValueError(f"{files[stem]} and {path} have the same name; rename or remove one")
+            files[stem] = path
+    return files
+
+
+def image_stem(name: str) -> str:
+    """A file name without its image extension, with accents composed (macOS stores them apart)."""
+    stem, dot, suffix = name.rpartition(".")
+    return unicodedata.normalize("NFC", stem if (dot + suffix).lower() in IMAGE_SUFFIXES else name)

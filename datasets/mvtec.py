@@ -1,0 +1,63 @@
+"""MVTec AD (Bergmann et al., 2019): the defective test images of one category, in four rotations."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from datasets.folders import find_root, image_files, subfolders
+from datasets.pictures import read_image, read_mask
+from datasets.sample import Entry, Sample
+
+LAYOUT = (
+    "Get MVTec AD from mvtec.com/company/research/datasets/mvtec-ad. "
+    "Expected <category>/train/good/, <category>/test/<defect>/ and <category>/ground_truth/<defect>/."
+)
+SIDE = 128
+
+
+def load(root: str | None, category: str = "hazelnut", rotations: Sequence[int] = (0, 90, 180, 270)) -> list[Entry]:
+    """`root` holds the categories, or is one of them. Rotations are anticlockwise."""
+    if not set(rotations) <= {0, 90, 180, 270}:
+        raise ValueError(f"dataset.rotations must be among 0, 90, 180 and 270, not {list(rotations)}")
+    folder = category_folder(root, category)
+    entries = []
+    for defect in subfolders(folder / "test"):
+        for stem, path in image_files(defect).items() if defect.name != "good" else ():
+            mask_path = folder / "ground_truth" / defect.name / f"{stem}_mask.png"
+            source = f"{defect.name}_{stem}"
+            for degrees in rotations:
+                name = f"{source}_r{degrees}"
+                entries.append(Entry(name, partial(_read, name, source, path, mask_path, degrees)))
+    return entries
+
+
+def category_folder(root: str | None, category: str) -> Path:
+    if root is not None:
+        for folder in (Path(root) / category, *Path(root).glob(f"*/{category}")):
+            if folder.is_dir():
+                return find_root(folder, "ground_truth", LAYOUT)
+    folder = find_root(root, "ground_truth", f"Choose a category with dataset.category=NAME. {LAYOUT}")
+    if folder.parent == Path(str(root)).absolute() and folder.name != category:
+        raise FileNotFoundError(f"{root} has no {category}/. For {folder.name}, set dataset.category={folder.name}")
+    return folder
+
+
+def read_images(folder: Path) -> list[np.ndarray]:
+    """Every image of a folder such as train/good, prepared like the test images."""
+    files = image_files(folder).values() if folder.is_dir() else ()
+    return [_shrink(read_image(path), 0, Image.Resampling.BILINEAR) for path in files]
+
+
+def _read(name: str, source: str, path: Path, mask_path: Path, degrees: int) -> Sample:
+    image = read_image(path)
+    mask = _shrink(read_mask(mask_path, image.shape).astype(np.uint8), degrees, Image.Resampling.NEAREST)
+    return Sample(name, _shrink(image, degrees, Image.Resampling.BILINEAR), mask > 0, group=source)
+
+
+def _shrink(array: np.ndarray, degrees: int, resampling: Image.Resampling) -> np.ndarray:
+    """As the authors did: to 256, rotate, then keep the odd rows and columns."""
+    doubled = np.array(Image.fromarray(array).resize((2 * SIDE, 2 * SIDE), resampling))
+    return np.ascontiguousarray(np.rot90(doubled, degrees // 90)[1::2, 1::2])

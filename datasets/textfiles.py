@@ -1,0 +1,103 @@
+"""Read text and tables as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import logging
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+Row = dict[str, str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def read_text(path: Path) -> str:
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        logging.getLogger(__name__).warning(
+            "%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path
+        )
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str) -> list[Row]:
+    """The rows of a CSV or .xlsx file, as trimmed text under lower-case column names.
+
+    The header is the first row whose names satisfy `is_header`; titles above it are passed over.
+    """
+    for grid in _grids(path):
+        rows = (cells for row in grid if any(cells := [_unguard(cell.strip()) for cell in row]))
+        for row in rows:
+            header = [re.sub(r"\s+", "_", name.lower()) for name in row]
+            if not is_header(set(header)):
+                continue
+            if repeated := [name for name in header if name and header.count(name) > 1]:
+                raise ValueError(f"{path} has the column {repeated[0]!r} twice")
+            return [_named(path, header, cells) for cells in rows if cells != row and not _is_remark(cells)]
+    raise ValueError(f"{path} has no header row with {expected}")
+
+
+def read_number(text: str, where: str) -> float:
+    """With a decimal point or comma. An empty cell is NaN."""
+    if text.lower() in ("", "na", "n/a", "#n/a", "null", "none"):
+        return float("nan")
+    try:
+        return float(text.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        raise ValueError(f"{where}: {text!r} is not a number") from None
+
+
+def guard(text: str) -> str:
+    """Keep a spreadsheet from running `text` as a formula. `read_table` undoes it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") and not any(cells[1:])
+
+
+def _named(path: Path, header: list[str], cells: list[str]) -> Row:
+    if any(cells[len(header) :]):
+        raise ValueError(f"{path}: the row {', '.join(cells)!r} has more cells than the header; quote any commas")
+    # Reversed, so that of several unnamed columns the first one counts.
+    return dict(reversed(list(zip(header, cells + [""] * len(header), strict=False))))
+
+
+def _grids(path: Path) -> Iterator[list[list[str]]]:
+    """Each way to read the file: its sheets, or its text with each delimiter."""
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} does not exist")
+    if zipfile.is_zipfile(path):
+        import openpyxl
+
+        try:
+            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+        except (KeyError, OSError) as error:
+            raise ValueError(f"{path} is not an .xlsx workbook") from error
+        for sheet in book.worksheets:
+            yield [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
+        return
+    text = read_text(path)
+    for delimiter in ",;\t|":
+        try:
+            yield list(csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"{path} cannot be read as CSV: {error}") from error
