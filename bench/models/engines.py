@@ -1,0 +1,164 @@
+"""Run a network on masked images with the fastest engine that agrees with torch."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+import torch
+from filelock import FileLock
+
+from bench.environment import cache_folder, cores, processor
+from bench.files import fingerprint, write_file
+from bench.models.game import Runtime
+
+Evaluate = Callable[[np.ndarray], np.ndarray]
+# The largest difference from torch that passes, as a share of the largest output.
+_TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
+log = logging.getLogger(__name__)
+
+
+class Engine(Protocol):
+    name: str
+
+    def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
+        """Both normalised, (H, W, 3). The result takes masks (B, H, W) to outputs (B, classes)."""
+
+
+class TorchEngine:
+    """Keeps the image on the device, and masks it there."""
+
+    def __init__(self, module: torch.nn.Module, device: torch.device, precision: str) -> None:
+        self.module, self.device, self.name = module, device, f"torch-{device.type} {precision}"
+        self._reduced = None if precision == "float32" else getattr(torch, precision)
+        self._layout = torch.channels_last
+
+    def tensor(self, picture: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(picture).permute(2, 0, 1)[None].contiguous().to(self.device)
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        try:
+            outputs = self.module(images.contiguous(memory_format=self._layout))
+        except RuntimeError as error:
+            if self._layout != torch.channels_last or "view size" not in str(error):
+                raise
+            self._layout = torch.contiguous_format  # slower, but this network uses .view()
+            return self.forward(images)
+        if not isinstance(outputs, torch.Tensor) or outputs.ndim != 2:
+            raise ValueError("The network must return one tensor of shape (B, classes)")
+        return outputs
+
+    def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
+        kept, hidden = self.tensor(image), self.tensor(background)
+
+        def evaluate(masks: np.ndarray) -> np.ndarray:
+            reduced = torch.autocast(self.device.type, self._reduced, enabled=self._reduced is not None)
+            with torch.no_grad(), reduced:
+                on_device = torch.tensor(np.ascontiguousarray(masks), device=self.device)
+                return self.forward(torch.where(on_device[:, None], kept, hidden)).float().numpy(force=True)
+
+        return evaluate
+
+
+class Runner:
+    """A network on its device. `reference` is torch in float32; `bind` picks the engine on first use."""
+
+    def __init__(self, module: torch.nn.Module, runtime: Runtime, identity: str, traceable: bool = True) -> None:
+        torch.set_num_threads(cores())
+        torch.backends.cudnn.allow_tf32 = False  # float32 means float32
+        torch.backends.cudnn.deterministic = True
+        self.device = choose_device(runtime.device)
+        self.module = module.to(self.device).eval()
+        self.reference = TorchEngine(self.module, self.device, "float32")
+        self._torch = TorchEngine(self.module, self.device, runtime.precision)
+        self._runtime, self._identity = runtime, identity
+        self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
+        self._latest: tuple[tuple[int, ...], Engine] | None = None
+        if self._only_torch and runtime.engine == "openvino":
+            log.warning("OpenVINO runs only traceable networks on the CPU; using torch")
+
+    def bind(self, image: np.ndarray, background: np.ndarray) -> "MaskedImage":
+        return MaskedImage(self, image, background)
+
+    def engine(self, image: np.ndarray, background: np.ndarray) -> Engine:
+        """A compiled engine fits one image size, and only the latest is kept."""
+        if self._latest is None or self._latest[0] != image.shape:
+            self._latest = image.shape, self._torch if self._only_torch else self._choose(image, background)
+        return self._latest[1]
+
+    def _choose(self, image: np.ndarray, background: np.ndarray) -> Engine:
+        # The choice is remembered, so that every run and worker on this kind of machine makes the same one.
+        memo = cache_folder() / "engines" / fingerprint(self._identity, processor(), torch.__version__)
+        memo.parent.mkdir(exist_ok=True)
+        free_choice = self._runtime.engine == "auto"
+        if free_choice and memo.exists() and memo.read_text() == "torch":
+            return self._torch
+        masks = _probe_masks(image.shape[:2])
+        try:
+            from bench.models.openvino_engine import OpenVinoEngine
+
+            engine = OpenVinoEngine(self.module, self.reference.tensor(image), self._runtime.precision)
+            self._check_agreement(engine, image, background, masks[:4])
+        except Exception as error:  # whatever went wrong, torch still works
+            reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
+            log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
+            self._only_torch = True
+            return self._torch
+        if not free_choice:
+            return engine
+        with FileLock(f"{memo}.lock"):
+            if not memo.exists():
+                ours, theirs = (_seconds(rival.bind(image, background), masks) for rival in (engine, self._torch))
+                write_file(memo, "openvino" if ours < theirs else "torch")
+        return engine if memo.read_text() == "openvino" else self._torch
+
+    def _check_agreement(self, engine: Engine, image: np.ndarray, background: np.ndarray, masks: np.ndarray) -> None:
+        reference = self.reference.bind(image, background)
+        expected = np.concatenate([reference(mask[None]) for mask in masks])
+        difference = np.abs(engine.bind(image, background)(masks) - expected).max()
+        if not difference <= _TOLERANCE[self._runtime.precision] * np.abs(expected).max():
+            raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
+
+
+class MaskedImage:
+    """The network's outputs on one image under masks."""
+
+    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray) -> None:
+        self._runner, self._pictures = runner, (image, background)
+
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        return self._evaluate(masks)
+
+    def engine_name(self) -> str:
+        return self._runner.engine(*self._pictures).name
+
+    @cached_property
+    def _evaluate(self) -> Evaluate:
+        return self._runner.engine(*self._pictures).bind(*self._pictures)
+
+
+def choose_device(name: str) -> torch.device:
+    available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+    if name == "auto":
+        return torch.device(next(kind for kind, present in available.items() if present))
+    kind, _, index = name.partition(":")
+    if not available.get(kind) or (kind == "cuda" and int(index or 0) >= torch.cuda.device_count()):
+        usable = ", ".join(kind for kind, present in available.items() if present)
+        raise ValueError(f"device={name} is not available here; torch can use: {usable}")
+    return torch.device(name)
+
+
+def _probe_masks(shape: tuple[int, ...]) -> np.ndarray:
+    """The whole image, then coarse random patterns."""
+    rows, columns = (np.arange(side) * 6 // side for side in shape)
+    cells = np.random.default_rng(0).random((8, 6, 6)) < np.linspace(1, 0.3, 8)[:, None, None]
+    return cells[:, rows][:, :, columns]
+
+
+def _seconds(evaluate: Evaluate, masks: np.ndarray) -> float:
+    evaluate(masks)
+    started = perf_counter()
+    evaluate(masks)
+    return perf_counter() - started

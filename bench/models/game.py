@@ -1,0 +1,132 @@
+"""ν: masks in, values out. Batching and call counting live here."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from datasets.sample import Sample
+from methods.contract import Network, Unsupported
+
+GREY = 127
+
+
+class Skip(Exception):
+    """The protocol leaves this sample out. The message says why."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """The run's settings that a model needs."""
+
+    device: str = "auto"
+    engine: str = "auto"
+    precision: str = "float32"
+    batch_size: int | None = None
+    replacement: str = "grey"
+    data_root: str | None = None
+
+
+class Model(Protocol):
+    cheap: bool  # if so, samples are spread over the cores
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides its games, including the hash of any weights."""
+
+    def prepare(self) -> None:
+        """Load what every game needs. An error here stops the run; one in `game` fails a sample."""
+
+    def game(self, sample: Sample) -> "Game":
+        """Raises `Skip` for a sample that the protocol leaves out."""
+
+
+@dataclass
+class Batcher:
+    """Feeds a function in batches, and halves them for good when the device runs out of memory."""
+
+    size: int
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any] | Any) -> list[Any]:
+        results, done = [], 0
+        while done < len(items):
+            batch = items[done : done + self.size]
+            try:
+                results.append(function(batch))
+                done += len(batch)
+            except RuntimeError as error:
+                if "out of memory" not in str(error).lower() or len(batch) == 1:
+                    raise
+                self.size = len(batch) // 2
+                logging.getLogger(__name__).warning("Out of memory: going on in batches of %d", self.size)
+        return results
+
+
+@dataclass(eq=False)
+class Game:
+    """See `methods.contract.Game` for what methods may use."""
+
+    sample: Sample  # at the size at which it is explained
+    evaluate: Callable[[np.ndarray], np.ndarray]  # (B, H, W) bool -> (B, classes)
+    background: np.ndarray
+    batcher: Batcher
+    target: int = 0
+    target_name: str = ""
+    engine: Callable[[], str] = lambda: "numpy float64"
+    open_network: Callable[["Game"], AbstractContextManager[Network]] | None = None
+    panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures for the report
+    auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
+    calls: int = 0
+
+    @property
+    def image(self) -> np.ndarray:
+        return self.sample.image
+
+    @property
+    def batch_size(self) -> int:
+        return self.batcher.size
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """ν(∅) and ν(N)."""
+        empty, full = self(end_masks(self.image)).tolist()
+        return empty, full
+
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        return self.outputs(masks)[:, self.target].copy()
+
+    def outputs(self, masks: np.ndarray) -> np.ndarray:
+        masks = np.asarray(masks)
+        if masks.dtype != bool or masks.shape[1:] != self.image.shape[:2] or len(masks) == 0:
+            height, width = self.image.shape[:2]
+            raise ValueError(f"The game takes bool masks (B, {height}, {width}), not {masks.dtype} {masks.shape}")
+        self.calls += len(masks)
+        return finite(np.concatenate(self.batcher.map(self.evaluate, masks), dtype=np.float64))
+
+    def network(self) -> AbstractContextManager[Network]:
+        if self.open_network is None:
+            raise Unsupported("this game is not the output of a differentiable network")
+        return self.open_network(self)
+
+
+def end_masks(image: np.ndarray) -> np.ndarray:
+    return np.stack([np.full(image.shape[:2], kept) for kept in (False, True)])
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise ValueError("The model returned NaN or infinity")
+    return values
+
+
+def replacement_image(image: np.ndarray, kind: str) -> np.ndarray:
+    """What masked pixels show: grey, black, the image's mean colour, or the image blurred."""
+    if kind == "blur":
+        import cv2
+
+        return cv2.GaussianBlur(image.astype(np.float32), (0, 0), sigmaX=max(image.shape[:2]) / 22.4)  # 10 px at 224
+    colour = image.mean(axis=(0, 1)) if kind == "mean" else {"grey": GREY, "black": 0}[kind]
+    return np.full(image.shape, colour, np.float32)

@@ -1,0 +1,58 @@
+"""The differentiable side of a game, for gradient methods."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+
+from bench.models.cam_layer import find_cam_layer
+from bench.models.engines import Runner
+from bench.models.game import Game, finite
+from methods.contract import Network
+
+
+class _KnownGradient(torch.autograd.Function):
+    """Values whose gradient was taken batch by batch, so that no graph outlives its batch."""
+
+    @staticmethod
+    def forward(ctx: Any, images: torch.Tensor, values: torch.Tensor, gradients: torch.Tensor) -> torch.Tensor:
+        ctx.save_for_backward(gradients)
+        return values.clone()
+
+    @staticmethod
+    def backward(ctx: Any, upstream: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+        return ctx.saved_tensors[0] * upstream.view(-1, 1, 1, 1), None, None
+
+
+@contextmanager
+def open_network(
+    game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
+) -> Iterator[Network]:
+    engine = runner.reference
+    image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
+
+    def count_calls(_: Any, inputs: Any) -> None:
+        game.calls += len(inputs[0])
+
+    def values(batch: torch.Tensor) -> torch.Tensor:
+        logits = engine.forward(batch)[:, game.target]
+        finite(logits.numpy(force=True))
+        return logits
+
+    def values_and_gradients(batch: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        logits = values(batch.requires_grad_())
+        return logits.detach(), torch.autograd.grad(logits.sum(), batch)[0].contiguous()
+
+    def logit(images: torch.Tensor) -> torch.Tensor:
+        if not (images.requires_grad and torch.is_grad_enabled()):
+            return torch.cat(game.batcher.map(values, images))
+        logits, gradients = zip(*game.batcher.map(values_and_gradients, images.detach()), strict=True)
+        return _KnownGradient.apply(images, torch.cat(logits), torch.cat(gradients))
+
+    def cam() -> Any:
+        return find_cam_layer(runner.module, cam_layer, image)
+
+    with runner.module.register_forward_pre_hook(count_calls), torch.enable_grad():
+        yield Network(runner.module, image, baseline, game.target, logit, cam, count_calls)

@@ -1,0 +1,117 @@
+"""What the models with a network share: weights, preprocessing and the engine."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bench.files import file_hash, fingerprint
+from bench.models.game import Batcher, Game, Runtime, end_masks, finite
+from bench.targets import Spec, build, source_hash
+from datasets.sample import Sample
+
+if TYPE_CHECKING:
+    import torch
+
+    from bench.models.engines import Runner
+
+
+@dataclass
+class NetworkModel:
+    network: Spec  # a factory that returns an nn.Module
+    weights: str | None = None
+    source: Spec | None = None  # where the weights come from when none are given
+    training: Spec | None = None  # the recipe for `python -m bench.train`
+    runtime: Runtime = field(default_factory=Runtime)
+    cheap: ClassVar[bool] = False
+
+    def identity(self) -> dict[str, Any]:
+        return self._identity
+
+    def prepare(self) -> None:
+        _ = self.runner
+
+    def weights_file(self, obtain: bool = True) -> Path | None:
+        """`obtain` allows a download or training. None if the factory brings its own weights."""
+        if self.weights is not None:
+            if not Path(self.weights).is_file():
+                raise FileNotFoundError(f"model.weights: {self.weights} is not a file")
+            return Path(self.weights)
+        return self.weights_source.locate(self, obtain) if self.source else None
+
+    @cached_property
+    def weights_source(self) -> Any:
+        return build(self.source) if self.source else None
+
+    def new_network(self, seed: int = 0) -> "torch.nn.Module":
+        import torch
+
+        from methods.randomness import seeded
+
+        with seeded(seed):
+            module = build(self.network)
+        if not isinstance(module, torch.nn.Module):
+            raise ValueError(f"{self.network['_target_']} must return an nn.Module, not {type(module).__name__}")
+        return module
+
+    @cached_property
+    def architecture(self) -> "torch.nn.Module":
+        """The network, which can tell its preprocessing before it has weights."""
+        return self.new_network()
+
+    @cached_property
+    def module(self) -> "torch.nn.Module":
+        """The network with its weights, frozen."""
+        if path := self.weights_file():
+            self.load_weights(self.architecture, path)
+        return self.architecture.eval().requires_grad_(False)
+
+    def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
+        from bench.models.checkpoints import load_into, read_state
+
+        load_into(module, read_state(path), path)
+
+    @cached_property
+    def runner(self) -> "Runner":
+        return self.make_runner(self.module)
+
+    def make_runner(self, module: "torch.nn.Module", traceable: bool = True) -> "Runner":
+        from bench.models.engines import Runner
+
+        return Runner(module, self.runtime, fingerprint(self.identity()), traceable)
+
+    @cached_property
+    def batcher(self) -> Batcher:
+        return Batcher(self.runtime.batch_size or (8 if self.runner.device.type == "cpu" else 64))
+
+    def normalise(self, picture: np.ndarray) -> np.ndarray:
+        """(H, W, 3) from 0 to 255 -> the network's input, still (H, W, 3)."""
+        return picture.astype(np.float32) / 255
+
+    def end_outputs(self, image: np.ndarray, background: np.ndarray, runner: "Runner | None" = None) -> np.ndarray:
+        """All outputs on ∅ and N, by torch in float32: no engine can change which samples are kept."""
+        evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
+        return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
+
+    def make_game(self, sample: Sample, background: np.ndarray, **details: Any) -> Game:
+        masked = self.runner.bind(self.normalise(sample.image), self.normalise(background))
+        return Game(sample, masked, background, self.batcher, engine=masked.engine_name, **details)
+
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
+        settings = {key: value for key, value in asdict(self).items() if key not in places}
+        if path := self.weights_file():
+            weights = file_hash(path)
+        else:
+            from bench.models.checkpoints import state_hash
+
+            weights = state_hash(self.module)
+        return settings | {
+            "weights": weights,
+            "code": source_hash(self.network["_target_"]),
+            "precision": self.runtime.precision,
+            "replacement": self.runtime.replacement,
+        }

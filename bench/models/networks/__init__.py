@@ -1,0 +1,1 @@
+"""Architectures. These modules import torch."""

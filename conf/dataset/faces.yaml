@@ -1,0 +1,8 @@
+_target_: datasets.scenes.load
+kind: face
+count: 4
+about:
+  name: faces
+  stand_in: true
+  size: null
+  budgets: [50, 100, 200]

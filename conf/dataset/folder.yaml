@@ -1,0 +1,5 @@
+_target_: datasets.folder.load
+root: null
+about:
+  name: folder
+  detail: ${dataset.root}

@@ -1,0 +1,4 @@
+# @package _global_
+name: E1
+title: ImageNet-S50, ResNet50
+aa_through_shap: ${protocol.aa_through_shap}

@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /dataset: ${if_equal:${assets},paper,coco,shape_pairs}
+  - override /model: ${if_equal:${assets},paper,yolo11s,small_yolo}
+  - override /methods: [bpt, aa, lime]
+
+name: E4
+title: MS COCO, YOLO11s object detection
+methods:
+  lime:
+    samples_per_segment: ${protocol.detection_lime.samples_per_segment}
+    search_steps: ${protocol.detection_lime.search_steps}

@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - override /dataset: ${if_equal:${assets},paper,mvtec,nuts}
+  - override /model: ${if_equal:${oc.select:dataset,unset},mvtec,vae_gan,${if_equal:${assets},paper,vae_gan,small_vae_gan}}
+  - override /methods: [bpt, aa, lime]
+
+name: E6
+title: MVTec AD, anomaly detection with a VAE-GAN
+methods:
+  lime: {kernel_size: 2, ratio: 0.95, sigma: 0.05, blend_background: true}

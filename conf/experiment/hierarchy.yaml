@@ -1,0 +1,7 @@
+# @package _global_
+name: hierarchy
+title: The AA and BPT hierarchies of one E1 image, with their largest marginals
+task:
+  _target_: bench.hierarchy.run
+
+depth: 4

@@ -1,0 +1,4 @@
+centre:
+  _target_: methods.controls.centre_prior
+  name: Centre
+  signed: false

@@ -1,0 +1,5 @@
+edges:
+  _target_: methods.controls.edge_map
+  name: Edges
+  signed: false
+  sigma: 2

@@ -1,0 +1,4 @@
+gradcam:
+  _target_: methods.gradcam.gradcam
+  name: GradCAM
+  signed: false

@@ -1,0 +1,5 @@
+random:
+  _target_: methods.controls.random_map
+  name: Random
+  signed: false
+  inputs: [seed]

@@ -1,0 +1,14 @@
+# Any factory that returns an nn.Module. The other classifiers extend this file.
+_target_: bench.models.classifier.Classifier
+network:
+  _target_: ???
+weights: null
+size: null
+mean: null
+std: null
+classes: null
+target: correct
+cam_layer: null
+randomise: null
+about:
+  name: custom

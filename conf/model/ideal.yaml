@@ -1,0 +1,9 @@
+_target_: bench.models.ideal.Ideal
+size: ${oc.select:dataset.about.size,224}
+blur_weighted: ${protocol.blur_weighted_ideal}
+only_correct: ${oc.select:dataset.about.only_correct,false}
+classifier: ${ideal_classifier}  # used only on ImageNet-S and by protocol=authors
+weights: null
+about:
+  name: ideal
+  stand_in: ${if_equal:${model.blur_weighted},true,${oc.select:model.classifier.about.stand_in,false},false}

@@ -1,0 +1,17 @@
+_target_: bench.models.anomaly.Anomaly
+network: {_target_: bench.models.networks.vae_gan.VaeGan, width: 32}
+weights: null
+source:
+  _target_: bench.models.weights.Supplied
+  file: vae_gan_${model.training.category}.pt
+  how: Train it with python -m bench.train and the same overrides.
+training:
+  _target_: bench.train.vae_gan.MvTec
+  root: ${oc.select:dataset.root,null}
+  category: ${oc.select:dataset.category,hazelnut}
+  steps: 390775  # the authors' 30,000 epochs
+  batch_size: 32
+  learning_rate: 0.001
+  augmentation: 1.0
+  seed: 0
+about: {name: vae_gan}
