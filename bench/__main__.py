@@ -1,0 +1,63 @@
+"""python -m bench: run an experiment, or with -m a sweep."""
+
+import textwrap
+
+import yaml
+
+from bench import cli
+from bench.environment import SOURCE_ROOT
+
+_USAGE = """\
+usage: python -m bench [-m] experiment=NAME [key=value ...]
+
+Experiments:
+{experiments}
+
+Common overrides (all of them: docs/config.md):
+  data_root=DIR                    the paper's datasets and weights ($BENCH_DATA); without it, a stand-in
+  dataset=folder dataset.root=DIR  your own images/, masks/ and labels.csv
+  model=NAME  model.weights=FILE   {models}
+  'methods=[bpt,aa,lime]'          {methods}
+  'budgets=[100,500]'              model calls for each explanation, or one number
+  limit=N  seed=N  out=DIR         kept samples; random seed; the run's folder
+  device=auto  protocol=authors    cpu, cuda or mps; the authors' run instead of the paper's text
+  shard=0/4                        every fourth sample
+  plugins=DIR                      your own methods, models and datasets
+
+  -m                               sweep: -m experiment=E2 'budgets=range(100,2001,100)' [launcher=joblib|slurm]
+  --cfg                            print the resolved config, and stop
+
+Other commands, each with --help:
+  python -m bench.report | bench.explain | bench.train | bench.data | bench.verify | bench.paper"""
+
+
+def usage() -> str:
+    conf = SOURCE_ROOT / "conf"
+    files = {group: sorted((conf / group).glob("*.yaml")) for group in ("experiment", "model", "methods")}
+    titles = {path.stem: yaml.safe_load(path.read_text(encoding="utf-8"))["title"] for path in files["experiment"]}
+
+    def listed(group: str) -> str:
+        return textwrap.fill(" ".join(path.stem for path in files[group]), 70).replace("\n", "\n" + " " * 35)
+
+    experiments = "\n".join(f"  {name:<12} {title}" for name, title in titles.items())
+    return _USAGE.format(experiments=experiments, models=listed("model"), methods=listed("methods"))
+
+
+def main(arguments: list[str]) -> int:
+    overrides = [argument for argument in arguments if argument not in ("-m", "--multirun", "--cfg")]
+    if {"-m", "--multirun"} & set(arguments):
+        from bench.sweep import sweep
+
+        return sweep(overrides)
+    from bench.config import load_config
+    from bench.targets import build
+
+    config = load_config(overrides)
+    if "--cfg" in arguments:
+        print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+        return 0
+    return build(config["task"], config=config)
+
+
+if __name__ == "__main__":
+    cli.run(main, usage)

@@ -1,0 +1,69 @@
+"""What the commands share: key=value arguments, help, and short errors."""
+
+import difflib
+import logging
+import os
+import sys
+from collections.abc import Callable
+from typing import NoReturn
+
+# The optional packages, by the name that they are imported as.
+_EXTRAS = {"ultralytics": "ultralytics-opencv-headless"}
+
+
+def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None) -> NoReturn:
+    """Exit 0 when all went well, 1 when some results failed, 2 on bad input, 130 on Ctrl-C."""
+    arguments = sys.argv[1:]
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if {"-h", "--help"} & set(arguments):
+        print(usage() if callable(usage) else usage)
+        sys.exit(0)
+    show_messages()
+    try:
+        sys.exit(main(arguments))
+    except KeyboardInterrupt:
+        print("\nInterrupted. What had finished is stored: the same command resumes.", file=sys.stderr)
+        sys.exit(130)
+    except (ValueError, OSError, ImportError) as error:
+        if os.environ.get("HYDRA_FULL_ERROR"):
+            raise
+        print(f"Error: {describe(error)}", file=sys.stderr)
+        sys.exit(2)
+
+
+def show_messages() -> None:
+    for name in ("bench", "datasets"):
+        logger = logging.getLogger(name)
+        logger.setLevel(logging.INFO)
+        logger.handlers, logger.propagate = [logging.StreamHandler()], False
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, ModuleNotFoundError) and (package := (error.name or "").partition(".")[0]) in _EXTRAS:
+        return f"{package} is not installed. Add it with: pip install {_EXTRAS[package]}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    expected = isinstance(error, ValueError | OSError | ImportError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"
+
+
+def parse(
+    arguments: list[str], defaults: dict[str, str | None], positional: str | None = None
+) -> dict[str, str | None]:
+    """key=value arguments, for the commands that need no Hydra config."""
+    values = dict(defaults)
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        if positional and not (equals and key in defaults) and (not equals or os.path.exists(argument)):
+            key, value = positional, argument
+        elif key not in defaults or not equals:
+            raise ValueError(f"Unknown argument {argument!r}.{suggest(key, list(defaults))} See --help.")
+        values[key] = os.path.expanduser(value)
+    return values
+
+
+def suggest(word: str, choices: list[str]) -> str:
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, 1)
+    return f" Did you mean {by_lower[close[0]]}?" if close else ""

@@ -1,0 +1,149 @@
+"""One command's work: choose the samples, and compute the results that the store lacks."""
+
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bench.cli import describe
+from bench.config import build_model, use_plugins
+from bench.files import fingerprint
+from bench.method import Method, label
+from bench.models.game import Game, Model, Skip
+from bench.scoring import results
+from bench.settings import Config, shard
+from bench.store import Facts, Store
+from bench.targets import build, source_hash
+from datasets.sample import Entry, Sample
+
+# Raise it with any change to a game or a score that moves results. A method has `version` in its config.
+ALGORITHM_VERSION = 1
+Missing = dict[str, list[int | None]]  # the budgets that each method still owes
+
+
+@dataclass
+class Case:
+    """A sample as this job's model sees it."""
+
+    id: str
+    position: int  # in the dataset
+    status: str  # kept, skipped or failed
+    reason: str | None = None
+    group: str | None = None
+    digest: str | None = None
+    key: str = ""
+    results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget
+
+
+class Job:
+    def __init__(self, config: Config) -> None:
+        use_plugins(config)
+        self.config, self.store = config, Store(Path(config["out"]))
+        self.methods = Method.all_of(config)
+        self.model: Model = build_model(config)
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """A user's loader may yield samples instead of entries; then they all stay in memory."""
+        entries = [_as_entry(item) for item in build(self.config["dataset"])]
+        seen: set[str] = set()
+        for entry in entries:
+            if entry.id in seen:
+                raise ValueError(f"The dataset has two samples named {entry.id!r}")
+            seen.add(entry.id)
+        return entries
+
+    @cached_property
+    def model_key(self) -> str:
+        return fingerprint(ALGORITHM_VERSION, self.model.identity(), source_hash(self.config["model"]["_target_"]))
+
+    def cases(self) -> Iterator[Case]:
+        """This shard's share of the first `limit` kept samples, and those passed over on the way."""
+        (index, count), limit, kept = shard(self.config), self.config["limit"], 0
+        order = list(range(len(self.entries)))
+        if self.config["shuffle"]:
+            random.Random(self.config["seed"]).shuffle(order)
+        for position in order:
+            ours = position % count == index
+            if ours or limit:  # a limit counts the other shards' samples too
+                case = self._case(position)
+                kept += case.status == "kept"
+                if ours:
+                    yield case
+                if kept == limit:
+                    return
+
+    def missing(self, case: Case) -> Missing:
+        """Absent, damaged and failed results."""
+        missing: Missing = {}
+        for method in self.methods:
+            for budget in method.budgets:
+                facts = self.store.facts("results", case.results[label(method.name, budget)])
+                if facts is None or facts["status"] == "failed":
+                    missing.setdefault(method.name, []).append(budget)
+        return missing
+
+    def game(self, case: Case) -> Game:
+        sample = self.entries[case.position].load()
+        if sample.digest() != case.digest:
+            raise ValueError("Its files changed after the run had read them")
+        return self.model.game(sample)
+
+    def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
+        """Store each result as it finishes. Only a failure to store stops the run."""
+        try:
+            game = self.game(case)
+        except Exception as error:
+            for name, budgets in missing.items():
+                for budget in budgets:
+                    failure = {"status": "failed", "reason": describe(error)}
+                    self.store.write("results", case.results[label(name, budget)], failure)
+            return
+        for method in self.methods:
+            for budget, facts, arrays in results(
+                game, method, missing.get(method.name, []), self.config["curve_points"]
+            ):
+                self.store.write("results", case.results[label(method.name, budget)], facts, arrays)
+                after_each(game)
+
+    def _case(self, position: int) -> Case:
+        entry = self.entries[position]
+        try:
+            sample = entry.load()
+        except Exception as error:
+            return Case(entry.id, position, "failed", describe(error))
+        digest = sample.digest()
+        key = fingerprint(self.model_key, digest)
+        facts = self.store.facts("cases", key)
+        if facts is None:
+            self.model.prepare()  # outside the net below: wrong weights stop the run, once
+            try:
+                facts, arrays = self._examine(sample)
+            except Exception as error:
+                return Case(entry.id, position, "failed", describe(error), digest=digest)
+            self.store.write("cases", key, facts, arrays)
+        case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
+        for method in self.methods if case.status == "kept" else ():
+            case.results |= {label(method.name, budget): method.key(key, entry.id, budget) for budget in method.budgets}
+        return case
+
+    def _examine(self, sample: Sample) -> tuple[Facts, dict[str, np.ndarray]]:
+        try:
+            if sample.excluded:
+                raise Skip(sample.excluded)
+            game = self.model.game(sample)
+        except Skip as reason:
+            return {"status": "skipped", "reason": str(reason)}, {}
+        arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.panels.items()}
+        if game.sample.mask is not None:
+            arrays["truth"] = game.sample.mask
+        return {"status": "kept", "target": game.target, "target_name": game.target_name}, arrays
+
+
+def _as_entry(item: Entry | Sample) -> Entry:
+    if not isinstance(item, Entry | Sample):
+        raise ValueError(f"A dataset must yield Sample or Entry objects, not {type(item).__name__}")
+    return Entry(str(item.id), item.load if isinstance(item, Entry) else lambda: item)

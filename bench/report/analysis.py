@@ -1,0 +1,159 @@
+"""The statistics of a section, as they go into stats.json, and their tables."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from bench.report.section import SCORES, TITLES, Section, direction
+from bench.report.table import Table, number, p_value, span
+from bench.store import Facts
+from metrics import comparison
+from metrics.summaries import bootstrap_means, interval
+
+OURS = "BPT"
+
+
+def analyse(section: Section) -> Facts:
+    """{test: {score: result}}. A test that cannot be made has a `note` that says why."""
+    tests = {"anova": _anova, "friedman": _friedman, "nemenyi": _nemenyi, "wilcoxon": _wilcoxon, "means": _means}
+    results = {
+        name: {score: _attempt(test, section, score) for score in section.scores} for name, test in tests.items()
+    }
+    return {"experiment": section.name, "stand_in": section.stand_in, **results, "notes": section.caveats()}
+
+
+def resampled_means(section: Section, score: str) -> pd.DataFrame:
+    table = section.matrix(score)
+    return bootstrap_means(table, section.groups(table))
+
+
+def statistics_tables(section: Section, stats: Facts) -> list[Table]:
+    intervals = [
+        [TITLES[score], name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])]
+        for score in section.scores
+        for name, entry in stats["means"][score].items()
+    ]
+    friedman = [
+        [
+            TITLES[score],
+            f"{test['chi2']:.2f}",
+            p_value(test["p"]),
+            str(test["blocks"]),
+            f"{test['critical_difference']:.2f}",
+        ]
+        for score, test in stats["friedman"].items()
+        if "p" in test
+    ]
+    wilcoxon = [
+        [TITLES[score], pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
+        + [p_value(pair["p"]), p_value(pair["p_holm"])]
+        for score, test in stats["wilcoxon"].items()
+        for pair in test.get("pairs", ())
+    ]
+    unit = "Samples from one source image count as one."
+    shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * (
+        len(section.headline) < len(section.methods)
+    )
+    return [
+        Table(
+            f"{section.prefix}_intervals",
+            f"{section.title}: means with 95 % bootstrap intervals",
+            ["Score", "Method", "Mean", "Interval", "Samples"],
+            intervals,
+            [unit],
+        ),
+        Table(
+            f"{section.prefix}_friedman",
+            f"{section.title}: Friedman tests",
+            ["Score", "χ²", "p", "Images", "Critical difference"],
+            friedman,
+            [unit, *shown, *untested(stats["friedman"])],
+        ),
+        Table(
+            f"{section.prefix}_wilcoxon",
+            f"{section.title}: paired Wilcoxon tests of BPT against each rival",
+            ["Score", "BPT", "Rival", "Mean difference", "Effect", "p", "p (Holm)"],
+            wilcoxon,
+            [
+                "The effect is the rank-biserial correlation, positive where BPT is better.",
+                *shown,
+                *untested(stats["wilcoxon"]),
+            ],
+        ),
+    ]
+
+
+def anova_table(analysed: list[tuple[Section, Facts]]) -> Table:
+    """In the layout of the paper's."""
+    rows, notes = [], []
+    for section, stats in analysed:
+        tests = [stats["anova"].get(score, {}) for score in SCORES]
+        cells = [f"{p_value(test['p'])} (F = {test['F']:.2f})" if "p" in test else "–" for test in tests]
+        rows.append([section.title, str(len(section.methods)), str(section.ok["sample"].nunique()), *cells])
+        notes += [f"{section.title}: {note}" for note in untested(stats["anova"])]
+    header = ["Experiment", "Methods", "Samples", *(TITLES[score] for score in SCORES)]
+    return Table(
+        "anova", "One-way ANOVA as in the paper: p (F). It ignores that methods share their images", header, rows, notes
+    )
+
+
+def untested(by_score: Facts) -> list[str]:
+    return list(dict.fromkeys(test["note"] for test in by_score.values() if "note" in test))
+
+
+def _attempt(test: Callable[[Section, str], Facts], section: Section, score: str) -> Facts:
+    try:
+        return test(section, score)
+    except comparison.NotTestable as reason:
+        return {"note": str(reason)}
+
+
+def _blocks(section: Section, score: str) -> pd.DataFrame:
+    """A row for each source image."""
+    table = section.matrix(score)
+    return table.groupby(section.groups(table)).mean().filter(section.headline)
+
+
+def _anova(section: Section, score: str) -> Facts:
+    table = section.matrix(score)
+    statistic, p = comparison.anova(table)
+    return {"F": statistic, "p": p, "samples": len(table), "methods": table.shape[1]}
+
+
+def _friedman(section: Section, score: str) -> Facts:
+    table = _blocks(section, score)
+    statistic, p = comparison.friedman(table)
+    return {
+        "chi2": statistic,
+        "p": p,
+        "blocks": len(table),
+        "mean_ranks": (-direction(score) * table).rank(axis=1).mean().to_dict(),
+        "critical_difference": comparison.critical_difference(*table.shape),
+    }
+
+
+def _nemenyi(section: Section, score: str) -> Facts:
+    return comparison.nemenyi(_blocks(section, score)).to_dict()
+
+
+def _wilcoxon(section: Section, score: str) -> Facts:
+    """Each BPT-b against the rivals of the same budget, and those with a budget of their own or none."""
+    table = _blocks(section, score)
+    methods = section.methods.loc[table.columns]
+    ours, rivals = (methods.budget[mask] for mask in (methods.method == OURS, methods.method != OURS))
+    pairs = [
+        (first, second)
+        for first, budget in ours.items()
+        for second, theirs in rivals.items()
+        if theirs == budget or theirs not in ours.values
+    ]
+    tests = comparison.wilcoxon_holm(table, pairs)
+    return {"pairs": [test._replace(effect=direction(score) * test.effect + 0.0)._asdict() for test in tests]}
+
+
+def _means(section: Section, score: str) -> Facts:
+    table, resampled = section.comparable(score), resampled_means(section, score)
+    return {
+        name: {"mean": float(column.mean()), "interval": interval(resampled[name]), "samples": int(column.count())}
+        for name, column in table.items()
+    }

@@ -1,0 +1,46 @@
+"""The ranked table, and the per-sample files."""
+
+from bench.report.section import NUMBERS, TITLES, Section, direction, heading
+from bench.report.table import Table, number, to_csv
+
+
+def ranking_table(section: Section) -> Table:
+    """Best first, by the mean of the ranks of a method's mean scores."""
+    means = {score: section.comparable(score).mean() for score in (*section.scores, "seconds", "model_calls")}
+    ranks = [(-direction(score) * means[score]).rank() for score in section.scores]
+    order = sorted(section.methods.index, key=lambda name: sum(rank.get(name, len(rank)) for rank in ranks))
+    engines = (
+        section.ok.dropna(subset="engine").groupby("label").engine.agg(lambda names: ", ".join(sorted(set(names))))
+    )
+    rows = [
+        [str(place), name, *(number(means[score].get(name)) for score in section.scores)]
+        + [number(means["seconds"].get(name), 3), number(means["model_calls"].get(name), 0), engines.get(name, "–")]
+        for place, name in enumerate(order, 1)
+    ]
+    header = ["Rank", "Method", *map(heading, section.scores), TITLES["seconds"], "Calls", "Engine"]
+    caption = f"{section.title}: means over {section.ok['sample'].nunique()} samples, ranked by all scores together"
+    return Table(f"{section.prefix}_ranking", caption, header, rows, section.caveats())
+
+
+def sample_files(sections: list[Section]) -> dict[str, str]:
+    """scores.csv, and beside it the skipped samples and the failures, each with its reason."""
+    extras = sorted({score for section in sections for score in section.config.get("extra_scores", ())})
+    columns = [*NUMBERS, *extras]
+    scores, failures = [], []
+    for section in sections:
+        for row in section.rows.to_dict("records"):
+            which = [section.name, row["sample"], row["method"], str(row["budget"] or "")]
+            scores.append([*which, row["status"], *(_exact(row[name], name) for name in columns)])
+            if row["status"] == "failed":
+                failures.append([*which, row["reason"] if isinstance(row["reason"], str) else ""])
+    skipped = [[section.name, case["id"], case["reason"]] for section in sections for case in section.skipped]
+    header = ["experiment", "sample", "method", "budget"]
+    return {
+        "scores.csv": to_csv([*header, "status", *columns], scores),
+        "skipped.csv": to_csv(["experiment", "sample", "reason"], skipped),
+        "failures.csv": to_csv([*header, "reason"], failures),
+    }
+
+
+def _exact(value: float, column: str) -> str:
+    return "" if value != value else str(int(value)) if column == "model_calls" else repr(value)

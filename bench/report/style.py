@@ -1,0 +1,79 @@
+"""How figures look, and how they are saved."""
+
+import io
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from bench.files import write_file
+
+# Okabe and Ito's colour-blind-safe palette for the paper's methods, and Paul Tol's muted one for all others.
+_COLOURS = {
+    "BPT": "#D55E00",
+    "AA": "#0072B2",
+    "LIME": "#009E73",
+    "GradCAM": "#E69F00",
+    "IDG": "#CC79A7",
+    "LRP": "#56B4E9",
+    "GradShap": "#C4B400",
+    "GradExpl": "#444444",
+    "Random": "#999999",
+    "Centre": "#332288",
+    "Edges": "#882255",
+    "BPT-no-perimeter": "#AA4499",
+    "BPT-no-colour": "#44AA99",
+}
+_OTHERS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
+_SETTINGS = {
+    "text.parse_math": False,  # a $ in a name is a dollar
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    png: bytes
+    pdf: bytes
+
+    @classmethod
+    def of(cls, name: str, caption: str, figure: Figure) -> "Picture":
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine("none")  # laid out once is enough
+        figure.savefig(pdf, format="pdf", dpi=150, metadata={"CreationDate": None})
+        return cls(name, caption, png.getvalue(), pdf.getvalue())
+
+    def save(self, folder: Path) -> list[Path]:
+        files = {folder / f"{self.name}.png": self.png, folder / f"{self.name}.pdf": self.pdf}
+        for path, content in files.items():
+            write_file(path, content)
+        return list(files)
+
+
+def colour(method: str) -> str:
+    return _COLOURS.get(method) or _OTHERS[zlib.crc32(method.encode()) % len(_OTHERS)]
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    return figure
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

@@ -1,0 +1,120 @@
+"""Images and maps as RGB tiles, for figures, the gallery and the questionnaire."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from PIL import Image
+
+from bench.report.section import Section
+from bench.store import Facts, Store
+from methods.shapbpt.plot import colour_limit
+
+OVERLAY_KEY = "At the best threshold, green pixels are true positives, orange false positives and blue false negatives."
+_OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
+_DIVERGING = colormaps["RdBu_r"](np.linspace(0, 1, 255), bytes=True)[:, :3]
+
+
+@dataclass
+class Explained:
+    """One sample of a section, with its stored pictures."""
+
+    name: str
+    rows: pd.DataFrame  # its finished results, by label
+
+    @classmethod
+    def all_of(cls, section: Section) -> list["Explained"]:
+        stored = section.ok[section.ok.store.notna()].groupby("sample", sort=False)
+        return [cls(str(name), rows.set_index("label")) for name, rows in stored]
+
+    @cached_property
+    def facts(self) -> Facts | None:
+        """None if the stored image is damaged."""
+        return self._store.facts("cases", self.rows.case.iloc[0])
+
+    @cached_property
+    def pictures(self) -> dict[str, np.ndarray]:
+        return self._store.arrays("cases", self.rows.case.iloc[0])
+
+    @property
+    def truth(self) -> np.ndarray | None:
+        return self.pictures.get("truth")
+
+    def result(self, label: str) -> dict[str, np.ndarray]:
+        return self.rows.store[label].arrays("results", self.rows.key[label])
+
+    def image_tile(self, side: int, outlined: bool = True) -> np.ndarray:
+        return _outline(fit(self.pictures["image"], side), self.truth if outlined else None, (255, 255, 0))
+
+    def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
+        if label not in self.rows.index:
+            return None
+        return _outline(fit(paint(self.result(label)["map"]), side), self.truth if outlined else None, (0, 0, 0))
+
+    def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
+        if label not in self.rows.index or self.truth is None or not self.truth.any():
+            return None
+        facts, values = self.rows.store[label].facts("results", self.rows.key[label]), self.result(label)["map"]
+        ranking = -values if facts["negated"] else values
+        chosen = ranking >= np.sort(ranking, axis=None)[-facts["best_pixels"]]
+        return fit(_OVERLAY[2 * chosen + self.truth], side)
+
+    @property
+    def _store(self) -> Store:
+        return self.rows.store.iloc[0]
+
+
+def paint(attribution: np.ndarray) -> np.ndarray:
+    """Red raises ν, blue lowers it; each map has a scale of its own."""
+    return _DIVERGING.take(
+        np.rint(127 + 127 * (attribution / colour_limit(attribution)).clip(-1, 1)).astype(int), axis=0
+    )
+
+
+def fit(picture: np.ndarray, side: int) -> np.ndarray:
+    """Scaled so that the longer side is `side`."""
+    longest = max(picture.shape[:2])
+    height, width = (max(1, round(length * side / longest)) for length in picture.shape[:2])
+    smooth = longest > side and picture.ndim == 3
+    return np.array(
+        Image.fromarray(picture).resize((width, height), Image.Resampling.BOX if smooth else Image.Resampling.NEAREST)
+    )
+
+
+def data_url(tile: np.ndarray, quality: int = 75) -> str:
+    content = io.BytesIO()
+    Image.fromarray(tile).save(content, "JPEG", quality=quality, subsampling=0)
+    return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def draw_mosaic(
+    axes: Axes, tiles: Sequence[Sequence[np.ndarray | None]], columns: Sequence[str], rows: Sequence[str]
+) -> None:
+    """A grid of tiles as one image, which draws far faster than an axes for each."""
+    height, width = (max(tile.shape[axis] for row in tiles for tile in row if tile is not None) + 6 for axis in (0, 1))
+    sheet = np.full((len(rows) * height, len(columns) * width, 3), 255, np.uint8)
+    for row, line in enumerate(tiles):
+        for column, tile in enumerate(line):
+            if tile is not None:
+                top, left = row * height + (height - tile.shape[0]) // 2, column * width + (width - tile.shape[1]) // 2
+                sheet[top - 1 : top + tile.shape[0] + 1, left - 1 : left + tile.shape[1] + 1] = 190
+                sheet[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
+    axes.imshow(sheet)
+    axes.set_xticks((np.arange(len(columns)) + 0.5) * width, columns, fontsize=8)
+    axes.set_yticks((np.arange(len(rows)) + 0.5) * height, rows, fontsize=8)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set_frame_on(False)
+
+
+def _outline(tile: np.ndarray, truth: np.ndarray | None, colour: tuple[int, int, int]) -> np.ndarray:
+    if truth is not None:
+        inside = np.pad(fit(truth.astype(np.uint8), max(tile.shape[:2])) > 0, 1, mode="edge")
+        interior = inside[:-2, 1:-1] & inside[2:, 1:-1] & inside[1:-1, :-2] & inside[1:-1, 2:]
+        tile[inside[1:-1, 1:-1] & ~interior] = colour
+    return tile

@@ -1,0 +1,82 @@
+"""Explain one game with one method, and score the maps."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from bench.cli import describe
+from bench.method import Method
+from bench.models.game import Game
+from bench.store import Facts
+from methods.contract import Attribution, Unsupported
+from metrics import auc, overlap
+
+Arrays = dict[str, np.ndarray]
+_IOU_POINTS = 201  # of the stored curve; the scores use every pixel
+
+
+def results(
+    game: Game, method: Method, budgets: Sequence[int | None], curve_points: int
+) -> Iterator[tuple[int | None, Facts, Arrays]]:
+    """One for each budget, as it finishes. A method's failure is a result too."""
+    left = list(budgets)
+    while left:
+        try:
+            # Asked for first, so that compiling the engine is not charged to the method.
+            engine, _ = game.engine(), game.ends
+            with closing(method.attributions(game, tuple(left))) as attributions:
+                for attribution in attributions:
+                    facts, arrays = _score(game, attribution, method.signed, curve_points)
+                    yield left.pop(0), facts | {"engine": engine}, arrays
+            if left:
+                raise ValueError("The method gave no map for this budget")
+        except Unsupported as reason:
+            yield left.pop(0), {"status": "unsupported", "reason": str(reason)}, {}
+        except Exception as error:
+            if not left:
+                return
+            yield left.pop(0), {"status": "failed", "reason": describe(error)}, {}
+
+
+def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """As it is stored, so that the stored map gives the stored scores."""
+    if hasattr(attribution, "detach"):
+        attribution = attribution.detach().cpu()
+    values = np.asarray(attribution).astype(np.float32)
+    if values.shape != shape:
+        raise ValueError(f"The method must return a map of shape {shape}, not {values.shape}")
+    auc.check_map(values)
+    return values
+
+
+def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[Facts, Arrays]:
+    values = checked_map(attribution.map, game.image.shape[:2])
+    empty, full = game.ends
+    # The sign rule: where the image lowers ν, the evidence is the most negative pixels.
+    negated = signed and full < empty
+    ranking = -values if negated else values
+    insertion, deletion = auc.response_curves(ranking, game, empty, full, curve_points, game.batch_size)
+    low, high = game.auc_range or game.ends
+    facts = {
+        "status": "ok",
+        "auc_plus": auc.area(insertion, low, high),
+        "auc_minus": auc.area(deletion, low, high),
+        "seconds": float(attribution.seconds),
+        "model_calls": int(attribution.model_calls),
+        "negated": negated,
+    }
+    arrays = {
+        "map": values,
+        "insertion": np.stack([insertion.x, auc.rescale(insertion.y, low, high)]),
+        "deletion": np.stack([deletion.x, auc.rescale(deletion.y, low, high)]),
+    }
+    truth = game.sample.mask
+    if truth is not None and truth.any():
+        curve = overlap.iou_curve(ranking, truth)
+        facts["max_iou"], facts["au_iou"] = overlap.iou_scores(curve)
+        facts["best_pixels"], facts["pointing"] = int(curve.argmax()), overlap.pointing(ranking, truth)
+        taken = np.union1d(np.linspace(0, truth.size, _IOU_POINTS).astype(int), curve.argmax())
+        arrays["iou"] = np.stack([taken / truth.size, curve[taken]])
+    return {key: value for key, value in facts.items() if value == value}, arrays  # a NaN score is left out

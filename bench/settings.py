@@ -1,0 +1,92 @@
+"""Checks on a resolved config, and what follows from it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from bench.files import safe_name
+
+Config = dict[str, Any]
+MAX_BUDGET = 100_000  # as in the Owen queue, which is too slow to import for a check
+EXTRA_SCORES = ("pointing",)
+_CHOICES = {
+    "engine": ("auto", "torch", "openvino"),
+    "precision": ("float32", "bfloat16", "float16"),
+    "replacement": ("grey", "black", "mean", "blur"),
+    "assets": ("paper", "stand_in"),
+    "figures": (True, False),
+    "shuffle": (True, False),
+}
+
+
+def checked(config: Config) -> Config:
+    del config["ideal_classifier"]  # the ideal model has its copy
+    budgets = config["budgets"] if isinstance(config["budgets"], list) else [config["budgets"]]
+    if not budgets:
+        raise ValueError("budgets is empty")
+    config["budgets"] = sorted({_whole("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
+    _whole("seed", config["seed"], 0, 2**32 - 1)
+    _whole("curve_points", config["curve_points"], 2, 10_001)
+    for key in ("limit", "workers", "batch_size"):
+        if config[key] is not None:
+            _whole(key, config[key], 1, 10**9)
+    config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
+    for key, choices in _CHOICES.items():
+        if config[key] not in choices:
+            raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {config[key]!r}")
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(config["device"])):
+        raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {config['device']!r}")
+    if not isinstance(config["extra_scores"], list) or not set(config["extra_scores"]) <= set(EXTRA_SCORES):
+        raise ValueError(f"extra_scores must be a list of: {', '.join(EXTRA_SCORES)}")
+    if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
+        raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
+    shard(config)
+    # An experiment may tune a method that was not chosen, which leaves an entry with no target.
+    config["methods"] = {key: spec for key, spec in config.get("methods", {}).items() if _is_chosen(key, spec)}
+    if not config["methods"]:
+        raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
+    for group in ("dataset", "model"):
+        if "_target_" not in config[group]:
+            raise ValueError(f"The {group}'s config has no _target_")
+        config[group].setdefault("about", {}).setdefault("name", config[group]["_target_"].rpartition(".")[2])
+    config["out"] = config["out"] or str(default_folder(config))
+    return config
+
+
+def shard(config: Config) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d+)/(\d+)", str(config["shard"]))
+    if not found or int(found[1]) >= int(found[2]):
+        raise ValueError(f"shard must be i/n with i from 0 to n − 1, as in 0/4, not {config['shard']!r}")
+    return int(found[1]), int(found[2])
+
+
+def stand_ins(config: Config) -> list[str]:
+    """Which of the dataset and the model stand in for the paper's."""
+    return [group for group in ("dataset", "model") if config[group]["about"].get("stand_in")]
+
+
+def dataset_name(config: Config) -> str:
+    about = config["dataset"]["about"]
+    return about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
+
+
+def default_folder(config: Config) -> Path:
+    if config.get("responses"):  # their analysis uses neither the dataset nor the model
+        return Path("outputs", safe_name(config["name"])).absolute()
+    parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
+    parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
+    return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
+
+
+def _is_chosen(key: str, spec: Any) -> bool:
+    if not isinstance(spec, dict):
+        raise ValueError(f"A method's YAML file must have one top-level key with its settings below it; found {key!r}")
+    if "name" in spec and "_target_" not in spec:
+        raise ValueError(f"The method {key} needs a _target_: the function to call, as module.function")
+    return "_target_" in spec
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return value

@@ -1,0 +1,1 @@
+"""E8, the user study: its questionnaire and the reading of its answers."""

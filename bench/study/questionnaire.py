@@ -1,0 +1,63 @@
+"""Build the blinded questionnaire, and its key, from a run's stored maps."""
+
+import random
+import string
+from pathlib import Path
+
+from bench.files import fingerprint, write_file, write_json
+from bench.report.page import render
+from bench.report.section import Section
+from bench.report.tiles import Explained, data_url
+
+_SIDE = 224
+
+
+def write_questionnaire(section: Section, methods: list[str], images: int, seed: int, out: Path) -> tuple[Path, Path]:
+    """Each method at its largest budget, on images drawn at random. Returns the page and the key."""
+    if absent := [method for method in methods if not section.labels_of(method)]:
+        raise ValueError(f"The run has no maps of {', '.join(absent)}; the questionnaire needs {', '.join(methods)}")
+    labels = {method: list(section.labels_of(method).values())[-1] for method in methods}
+    usable = [
+        sample
+        for sample in Explained.all_of(section)
+        if set(labels.values()) <= set(sample.rows.index) and sample.facts
+    ]
+    if len(usable) < images:
+        raise ValueError(
+            f"The run has {len(usable)} images with all these maps; run more, or set study.images={len(usable)}"
+        )
+    rng, letters = random.Random(seed), string.ascii_uppercase[: len(methods)]
+    samples = rng.sample(usable, images)
+    # A shuffled Latin square: every method takes every position equally often.
+    first, shifts = rng.sample(methods, len(methods)), rng.sample(range(len(methods)), len(methods))
+    offsets = rng.sample(range(len(methods)), len(methods))
+    orders = [
+        [first[(offset + shifts[trial % len(methods)]) % len(methods)] for offset in offsets] for trial in range(images)
+    ]
+    trials = [
+        {
+            "answer": (sample.facts or {})["target_name"],
+            "picture": data_url(sample.image_tile(_SIDE, outlined=False), quality=95),
+            "maps": [
+                data_url(tile, 95)
+                for name in order
+                if (tile := sample.map_tile(labels[name], _SIDE, False)) is not None
+            ],
+        }
+        for sample, order in zip(samples, orders, strict=True)
+    ]
+    study = "S" + fingerprint(trials, orders)[:10]
+    page, key = out / "questionnaire.html", out / "keys" / f"{study}.json"
+    write_json(
+        key,
+        {
+            "stand_in": section.stand_in,
+            "maps": labels,
+            "samples": [sample.name for sample in samples],
+            "letters": {str(number): dict(zip(letters, order, strict=True)) for number, order in enumerate(orders, 1)},
+        },
+    )
+    write_file(
+        page, render("questionnaire.html", study=study, trials=trials, letters=letters, stand_in=section.stand_in)
+    )
+    return page, key
