@@ -26,10 +26,11 @@ def results(
         try:
             # Asked for first, so that compiling the engine is not charged to the method.
             engine, _ = game.engine(), game.ends
+            game.gradient_engine = None
             with closing(method.attributions(game, tuple(left))) as attributions:
                 for attribution in attributions:
                     facts, arrays = _score(game, attribution, method.signed, curve_points)
-                    yield left.pop(0), facts | {"engine": engine}, arrays
+                    yield left.pop(0), facts | {"engine": game.gradient_engine or engine}, arrays
             if left:
                 raise ValueError("The method gave no map for this budget")
         except Unsupported as reason:

@@ -15,7 +15,7 @@ def lime(
     game: Game,
     budgets: Sequence[int],
     seed: int,
-    samples_per_segment: int = 5,
+    samples_per_segment: float = 5,
     search_steps: int = 40,
     kernel_size: float = 4,
     ratio: float = 0.2,
@@ -29,7 +29,7 @@ def lime(
     segmenting = perf_counter() - started
     for budget in budgets:
         started = perf_counter()
-        segments = tree.search(max(1, budget // samples_per_segment), search_steps)
+        segments = tree.search(max(1, int(budget / samples_per_segment)), search_steps)
         attribution = coefficients(game, segments, budget, seed)[segments]
         yield Attribution(attribution, segmenting + perf_counter() - started, budget)
 

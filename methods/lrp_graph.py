@@ -53,6 +53,12 @@ class _PassThrough(torch.autograd.Function):
         return relevance, None
 
 
+class _Tracer(fx.Tracer):
+    def is_leaf_module(self, m: nn.Module, module_qualified_name: str) -> bool:
+        # timm's "same" convolutions branch on the input's shape, which a trace cannot follow.
+        return isinstance(m, nn.Conv2d | nn.MaxPool2d) or super().is_leaf_module(m, module_qualified_name)
+
+
 class _Rewritten(nn.Module):
     def __init__(self, traced: fx.GraphModule, epsilon: float) -> None:
         super().__init__()
@@ -102,7 +108,7 @@ def rewrite(module: nn.Module, epsilon: float) -> nn.Module:
         if isinstance(layer, nn.LayerNorm | nn.MultiheadAttention):
             raise Unsupported(f"LRP has no rule for {type(layer).__name__}")
     try:
-        traced = fx.symbolic_trace(module)
+        traced = fx.GraphModule(module, _Tracer().trace(module))
     except (fx.proxy.TraceError, TypeError, RuntimeError) as error:
         raise Unsupported(f"LRP needs a network that torch.fx can trace: {error}") from error
     return _Rewritten(traced, epsilon).eval()

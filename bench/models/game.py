@@ -80,6 +80,7 @@ class Game:
     panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures for the report
     auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
     calls: int = 0
+    gradient_engine: str | None = None  # set when the network is opened
 
     @property
     def image(self) -> np.ndarray:

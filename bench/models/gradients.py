@@ -31,6 +31,7 @@ def open_network(
     game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
 ) -> Iterator[Network]:
     engine = runner.reference
+    game.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
 
     def count_calls(_: Any, inputs: Any) -> None:

@@ -59,7 +59,6 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
             color_palette={name: colour(section.methods.method[name]) for name in test["mean_ranks"]},
             label_fmt_left="{label} ({rank:.1f}) ",
             label_fmt_right=" ({rank:.1f}) {label}",
-            label_props={"color": "black"},
         )
         axes.set_title(f"{heading(score)}, critical difference {test['critical_difference']:.2f}")
     caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."

@@ -9,7 +9,7 @@ source:
   file: models/efficientnet-lite0-57934424.pth
   sha256: 579344248a93e23026e6b78f1f6faf0bc1d282386f6c881cdbaacd49cabf77db
 weights_in_order: true
-size: 224
+size: ${oc.select:dataset.about.size,224}
 # (x − 127) / 128
 mean: [0.4980392156862745, 0.4980392156862745, 0.4980392156862745]
 std: [0.5019607843137255, 0.5019607843137255, 0.5019607843137255]

@@ -1,0 +1,33 @@
+import os
+import socket
+
+import pytest
+
+# Before `bench` reads them. Several test workers each take one core.
+os.environ.pop("BENCH_DATA", None)
+os.environ.pop("BENCH_PLUGINS", None)
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from hypothesis import settings
+
+import bench  # noqa: F401  (sets the opt-outs)
+from tests.helpers import make_folder
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _offline_in_a_scratch_folder(tmp_path, monkeypatch):
+    def refuse(host, *arguments, **options):
+        pytest.fail(f"Something looked up {host}")
+
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def data(tmp_path):
+    """Four small images with masks, in the folder layout."""
+    return make_folder(tmp_path / "data")

@@ -1,0 +1,119 @@
+"""What every method must do."""
+
+import numpy as np
+import pytest
+import torch
+
+from bench.config import CONF, load_config
+from bench.method import Method
+from bench.models.checkpoints import state_hash
+from bench.models.ideal import Ideal
+from datasets.sample import Sample
+from methods.contract import Unsupported
+from methods.randomness import seeded
+from tests.helpers import finish, game_on, scene, start
+from tests.plugins.trial_models import Residual
+
+NAMES = [*sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved"), "aa protocol=authors"]
+CONTROLS = ("random", "centre", "edges")
+GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
+BATCH = 3
+
+
+def method_named(name, seed=0, budgets="30"):
+    key, *overrides = name.split()
+    return Method.all_of(load_config([f"methods=[{key}]", f"budgets={budgets}", f"seed={seed}", *overrides]))[0]
+
+
+def new_game(target=0):
+    with seeded(3):
+        module = Residual()
+    return game_on(module, scene(0)[0], target, BATCH), module
+
+
+def explain(method, game):
+    (attribution,) = method.attributions(game, method.budgets)
+    return attribution
+
+
+def state_of(module):
+    hooks = [(name, len(value)) for layer in module.modules() for name, value in vars(layer).items() if "hooks" in name]
+    attributes = [(sorted(vars(layer)), layer.training) for layer in module.modules()]
+    outputs = module(torch.linspace(-1, 1, 3 * 64).view(1, 3, 8, 8)).tolist()
+    return state_hash(module), hooks, attributes, outputs, [(p.grad, p.requires_grad) for p in module.parameters()]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_contract(name):
+    method, (game, module) = method_named(name), new_game()
+    batches = []
+    module.stem.register_forward_pre_hook(lambda _, inputs: batches.append(len(inputs[0])))
+    before, random_state = state_of(module), (np.random.get_state()[1].tolist(), torch.get_rng_state().tolist())
+    batches.clear()
+    first = explain(method, game)
+    assert first.map.shape == (32, 32)
+    assert np.isfinite(first.map).all()
+    assert np.ptp(first.map) > 0
+    assert max(batches, default=0) <= BATCH
+    assert first.model_calls == sum(batches)
+    assert state_of(module) == before
+    assert (np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()) == random_state
+
+    np.random.seed(99), torch.manual_seed(99)
+    other_class = explain(method, new_game(target=3)[0]).map
+    assert np.array_equal(other_class, first.map) == (name in CONTROLS)
+    assert np.array_equal(explain(method, game).map, first.map)
+    if name in ("lime", "gradshap", "gradexpl", "random"):
+        assert not np.array_equal(explain(method_named(name, seed=1), game).map, first.map)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in CONTROLS])
+@pytest.mark.parametrize("error", [ZeroDivisionError, IndexError])
+def test_an_exception_leaves_the_network_as_it_was(name, error):
+    game, module = new_game()
+    before = state_of(module)
+
+    def fail(*_):
+        raise error
+
+    with module.head.register_forward_hook(fail), pytest.raises(error):
+        explain(method_named(name), game)
+    assert state_of(module) == before
+
+
+def all_maps():
+    return [explain(method_named(name), new_game()[0]).map for name in NAMES]
+
+
+def test_another_process_gives_the_same_maps():
+    code = "from tests.methods.test_contract import *; np.save('maps.npy', all_maps())"
+    status, output = finish(start("-c", code, env={"PYTHONHASHSEED": "7"}))
+    assert status == 0, output
+    assert np.array_equal(np.load("maps.npy"), all_maps())
+
+
+@pytest.mark.parametrize("name", GRADIENT)
+def test_a_game_without_a_network_is_unsupported(name):
+    with pytest.raises(Unsupported):
+        explain(method_named(name), Ideal(size=None).game(Sample("a", *scene(0))))
+
+
+@pytest.mark.parametrize("name", ["bpt", "aa", "lime"])
+def test_shared_work_does_not_flatter_the_cost(name, monkeypatch):
+    """On a clock that ticks once for each call, and 1000 times for a tree or a segmentation."""
+    import methods.lime
+    import methods.owen
+
+    game, preparing = Ideal(size=None).game(Sample("a", *scene(0))), []
+    for module, builder in (("owen", "build_tree"), ("owen", "axis_aligned_tree"), ("lime", "QuickshiftTree")):
+        module = getattr(methods, module)
+        real = getattr(module, builder)
+        monkeypatch.setattr(module, builder, lambda *a, real=real, **k: preparing.append(1000) or real(*a, **k))
+        monkeypatch.setattr(module, "perf_counter", lambda: game.calls + sum(preparing))
+    method = method_named(name, budgets="[20,45,100]")
+    for budget, together in zip(method.budgets, list(method.attributions(game, method.budgets)), strict=True):
+        calls = game.calls
+        (alone,) = method.attributions(game, [budget])
+        assert together.model_calls == alone.model_calls == game.calls - calls
+        assert together.seconds == pytest.approx(1000 + alone.model_calls)
+        assert np.array_equal(together.map, alone.map)

@@ -1,0 +1,30 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from methods.controls import centre_prior, edge_map
+from methods.saved import saved_map
+
+STEP = SimpleNamespace(image=np.repeat(np.uint8([0, 200]), [10, 21])[None, :, None] * np.ones((21, 1, 3), np.uint8))
+
+
+def test_the_centre_prior_peaks_in_the_middle():
+    assert np.unravel_index(centre_prior(STEP).argmax(), (21, 31)) == (10, 15)
+
+
+def test_the_edge_map_peaks_on_the_edge():
+    assert set(edge_map(STEP).argmax(axis=1)) <= {9, 10}
+
+
+def test_a_saved_map_is_stretched_to_the_game(tmp_path):
+    np.save("map.npy", np.array([[[0, 0], [0, 1]]]))
+    stretched = saved_map(STEP, tmp_path / "map.npy")
+    assert (stretched.shape, stretched[0, 0], stretched[-1, -1]) == ((21, 31), 0, 1)
+
+
+@pytest.mark.parametrize("content", [np.zeros((3, 4, 4)), np.array([[{}]])])
+def test_a_bad_saved_map_is_named(tmp_path, content):
+    np.save("map.npy", content)
+    with pytest.raises(ValueError, match=r"map\.npy"):
+        saved_map(STEP, tmp_path / "map.npy")

@@ -1,0 +1,3 @@
+flaky:
+  _target_: trial_methods.flaky
+  name: Flaky

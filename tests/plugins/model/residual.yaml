@@ -1,0 +1,5 @@
+defaults: [custom, _self_]
+
+network:
+  _target_: trial_models.Residual
+size: 32

@@ -1,0 +1,14 @@
+"""Methods that fail or wait on demand."""
+
+import os
+import time
+from pathlib import Path
+
+
+def flaky(game):
+    if os.environ.get("TRIAL_FAIL") == game.sample.id:
+        raise RuntimeError("asked to fail")
+    if os.environ.get("TRIAL_HOLD") == game.sample.id:
+        Path("holding").write_text(str(os.getpid()))
+        time.sleep(120)
+    return game.image[..., 0]

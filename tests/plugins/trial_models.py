@@ -1,0 +1,30 @@
+"""Small networks, and ones that misbehave."""
+
+import torch
+from torch import nn
+
+
+class Residual(nn.Module):
+    """As in ResNet: an in-place sum, and one in-place ReLU used twice."""
+
+    def __init__(self, bias=True, classes=5):
+        super().__init__()
+        self.stem = nn.Conv2d(3, 6, 3, padding=1, bias=bias)
+        self.inner = nn.Conv2d(6, 6, 3, padding=1, bias=bias)
+        self.norm = nn.BatchNorm2d(6)
+        self.relu = nn.ReLU(inplace=True)
+        self.shrink = nn.MaxPool2d(2)
+        self.pool = nn.AdaptiveAvgPool2d(1)
+        self.head = nn.Linear(6, classes, bias=bias)
+
+    def forward(self, images):
+        features = self.shrink(self.relu(self.stem(images)))
+        mixed = self.norm(self.inner(features))
+        mixed += features
+        return self.head(torch.flatten(self.pool(self.relu(mixed)), 1))
+
+
+class NanWhenWhite(Residual):
+    def forward(self, images):
+        white = images.amin((1, 2, 3)) > 1.5
+        return super().forward(images) * torch.where(white, torch.nan, 1.0)[:, None]
