@@ -27,7 +27,7 @@ def prepare_process() -> None:
     os.environ.update(_OPT_OUTS)
     os.environ.setdefault("YOLO_VERBOSE", "false")
     os.environ.setdefault("YOLO_CONFIG_DIR", str(cache_folder()))
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder() / "numba"))
+    os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
     cores()  # before ultralytics sets OMP_NUM_THREADS to 1
     _keep_freed_memory()
     _share_datasets_name()

@@ -31,7 +31,14 @@ def main(arguments: list[str]) -> int:
     from methods.shapbpt.plot import plot_maps
 
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
-    defaults = ["model=lite0", "dataset=folder", "methods=[bpt,aa,lime,gradcam]", "budgets=500", "out=outputs/explain", "+top=1"]
+    defaults = [
+        "model=lite0",
+        "dataset=folder",
+        "methods=[bpt,aa,lime,gradcam]",
+        "budgets=500",
+        "out=outputs/explain",
+        "+top=1",
+    ]
     config = load_config([*defaults, *own])
     path, top, out = Path(config["image"]), config["top"], Path(config["out"])
     sample, methods, model = Sample(path.stem, read_image(path)), Method.all_of(config), build_model(config)

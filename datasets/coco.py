@@ -14,7 +14,7 @@ from datasets.pictures import read_image
 from datasets.sample import Entry, Sample
 from datasets.textfiles import read_text
 
-LAYOUT = "Get the 2017 val images and annotations from cocodataset.org. Expected val2017/ and annotations/instances_val2017.json."
+LAYOUT = "Get COCO 2017 val from cocodataset.org. Expected val2017/ and annotations/instances_val2017.json."
 
 
 def load(root: str | None, split: str = "val2017", first: int | None = None) -> list[Entry]:

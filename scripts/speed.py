@@ -44,7 +44,11 @@ def main(arguments: list[str]) -> int:
         if "scores" in ours:
             gap = max(abs(one - other) for one, other in zip(theirs["scores"], ours["scores"], strict=True))
             notes.append(f"{workload}: the two sides' mean scores differ by at most {gap:.4f}.")
-        notes += [f"{workload}, {name}: {side['note']}" for name, side in (("baseline", theirs), ("ours", ours)) if "note" in side]
+        notes += [
+            f"{workload}, {name}: {side['note']}"
+            for name, side in (("baseline", theirs), ("ours", ours))
+            if "note" in side
+        ]
         print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
     if "commands" in only:
         notes += _commands()
@@ -66,7 +70,10 @@ def _commands() -> list[str]:
 
     with tempfile.TemporaryDirectory() as out:
         first, again = (seconds("experiment=E1", "assets=stand_in", f"out={out}") for _ in range(2))
-    return [f"--help: {seconds('--help'):.2f} s.", f"make run: {first:.0f} s; again, with everything stored: {again:.1f} s."]
+    return [
+        f"--help: {seconds('--help'):.2f} s.",
+        f"make run: {first:.0f} s; again, with everything stored: {again:.1f} s.",
+    ]
 
 
 if __name__ == "__main__":

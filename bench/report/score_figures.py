@@ -39,7 +39,7 @@ def box_plots(section: Section) -> Picture:
         if score == "seconds":
             log_axis(axes)
             axes.set_xlabel(", ".join(section.ok.engine.dropna().unique()))
-    caption = f"Scores and time for each sample, best median at the top. Whiskers reach up to {_WHISKERS} interquartile ranges."
+    caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
     return Picture.of(f"{section.prefix}_box_plots", caption, figure)
 
 

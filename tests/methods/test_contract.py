@@ -14,7 +14,10 @@ from methods.randomness import seeded
 from tests.helpers import finish, game_on, scene, start
 from tests.plugins.trial_models import Residual
 
-NAMES = [*sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved"), "aa protocol=authors"]
+NAMES = [
+    *sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved"),
+    "aa protocol=authors",
+]
 CONTROLS = ("random", "centre", "edges")
 GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
 BATCH = 3

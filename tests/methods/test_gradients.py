@@ -81,7 +81,9 @@ class Gated(Residual):
         return super().forward(images * images.sigmoid())
 
 
-@pytest.mark.parametrize("make", [Gated, lambda: torchvision.models.VisionTransformer(32, 8, 1, 1, 8, 8, num_classes=3)])
+@pytest.mark.parametrize(
+    "make", [Gated, lambda: torchvision.models.VisionTransformer(32, 8, 1, 1, 8, 8, num_classes=3)]
+)
 def test_lrp_is_unsupported_where_it_has_no_rule(make):
     module = make()
     nn.init.normal_([*module.parameters()][-2])

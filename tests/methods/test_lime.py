@@ -37,6 +37,8 @@ def test_coefficients_equal_lime_image_explainer():
         return module(torch.from_numpy(images / 255 - 0.5).float().permute(0, 3, 1, 2)).detach().numpy()
 
     options = {"labels": [2], "top_labels": None, "hide_color": 127, "num_samples": 60, "random_seed": 0}
-    theirs = LimeImageExplainer(random_state=5).explain_instance(image, classify, segmentation_fn=lambda _: segments, **options)
+    theirs = LimeImageExplainer(random_state=5).explain_instance(
+        image, classify, segmentation_fn=lambda _: segments, **options
+    )
     expected = [weight for _, weight in sorted(theirs.local_exp[2])]
     np.testing.assert_allclose(coefficients(game_on(module, image, 2), segments, 60, 5), expected, atol=1e-6)

@@ -66,7 +66,9 @@ def test_full_budget_equals_the_recursive_formula(height, width, seed, method):
         for pixel in range(height * width)
     ]
     expected = np.transpose(expected).reshape(2, height, width)
-    np.testing.assert_allclose(Explainer(nu, image, classes=[0, 1]).explain_instance(5000, method), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        Explainer(nu, image, classes=[0, 1]).explain_instance(5000, method), expected, atol=1e-12
+    )
     np.testing.assert_allclose(owen_values(tree, all_marginals(lambda m: nu(m)[:, 0], tree)), expected[0], atol=1e-12)
 
 

@@ -1,0 +1,159 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from bench.report.__main__ import main as report
+from bench.report.imported import read_sections
+from bench.report.ranking import ranking_table
+from bench.report.table import Table
+from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start
+
+HOSTILE = ["<b>", "50%_a&b", "=1+1", "$x^$ 図|[é]"]
+CLEAN = """experiment,sample,method,budget,status,auc_plus
+E2,007,BPT,100,ok,0.75
+E2,007,GradCAM,,ok,0.5
+E2,é,BPT,100,ok,0.25
+"""
+
+
+def analysed(name):
+    from bench.report.analysis import analyse
+
+    (section,) = read_sections(shared(f"published/{name}.csv"))
+    return section, analyse(section)
+
+
+@pytest.mark.parametrize(
+    ("name", "published", "images"),
+    [("E4", "1.09e-111 1.54e-15 1.94e-96 1.29e-18", 274), ("E6", "2.12e-145 4.03e-175 8.53e-260 0.00906", 70)],
+)
+def test_the_authors_files_give_the_papers_anova(name, published, images):
+    from bench.report.published import comparison_table
+
+    section, stats = analysed(name)
+    assert " ".join(f"{stats['anova'][score]['p']:.3g}" for score in SCORES) == published
+    assert stats["friedman"]["auc_plus"]["blocks"] == images
+    assert {row[-1] for row in comparison_table(section, stats).rows} == {"reproduced", "same to three digits"}
+
+
+def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
+    from bench.report.claims import claims_table
+
+    section, stats = analysed("E2")
+    assert [round(stats["anova"][score]["F"], 1) for score in SCORES] == [1672.6, 1025.9, 1029.7, 327.8]
+    assert [row[2] for row in claims_table(section, stats).rows[:4]] == ["holds"] * 4
+    assert claims_table(*analysed("E4")).rows[0][:3] == ["BPT-b beats AA-b", "AUC+", "does not hold"]
+
+
+def test_a_shifted_result_is_said_to_differ():
+    from bench.report.analysis import analyse
+    from bench.report.published import comparison_table
+
+    (section,) = read_sections(shared("published/E4.csv"))
+    section.rows.loc[section.rows.label == "BPT-100", "auc_plus"] -= 0.1
+    assert [row[-1] for row in comparison_table(section, analyse(section)).rows[:2]] == ["differs", "reproduced"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-16"),
+        CLEAN.replace(",", ";").replace("0.", "0,").replace("\n", "\r\n").encode("cp1252"),
+        ("Results\n\n" + CLEAN.replace("auc_plus", " AUC plus ") + ",,,,,\n").encode("utf-8-sig"),
+    ],
+)
+def test_result_files_as_people_save_them(tmp_path, content):
+    (tmp_path / "r.csv").write_bytes(content)
+    (section,) = read_sections(tmp_path / "r.csv")
+    expected = [["007", "BPT-100", 0.75], ["007", "GradCAM", 0.5], ["é", "BPT-100", 0.25]]
+    assert section.rows[["sample", "label", "auc_plus"]].to_numpy().tolist() == expected
+    assert [row[1:3] for row in ranking_table(section).rows] == [["BPT-100", "0.7500"], ["GradCAM", "0.5000"]]
+
+
+@pytest.mark.parametrize(("change", "cause"), [(("0.5", "half"), "row 2, auc_plus"), (("é", "007"), "two rows")])
+def test_a_bad_result_file_is_explained(tmp_path, change, cause):
+    (tmp_path / "r.csv").write_text(CLEAN.replace(*change), encoding="utf-8")
+    with pytest.raises(ValueError, match=cause):
+        read_sections(tmp_path / "r.csv")
+
+
+def test_one_sample_gives_statements_and_no_nan(data, tmp_path):
+    bench(quick(data, tmp_path, "limit=1"))
+    text = (tmp_path / "stats.json").read_text()
+    assert "Too few samples" in json.loads(text)["anova"]["auc_plus"]["note"]
+    assert not any(
+        word in content for word in ("NaN", "nan,") for content in (text, *map(read_text, tmp_path.glob("tables/*")))
+    )
+
+
+def read_text(path):
+    return path.read_text(encoding="utf-8")
+
+
+def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp_path):
+    bench(quick(data, tmp_path / "runs/one", "budgets=10", "limit=2"))
+    bench(
+        [
+            "experiment=E1",
+            "model=ideal",
+            "methods=[bpt,centre]",
+            "budgets=10",
+            "limit=2",
+            "figures=false",
+            "out=runs/two",
+        ]
+    )
+    code = "import sys; from bench.report.__main__ import main; main(['runs', 'out=all']); sys.exit('torch' in sys.modules)"
+    status, output = finish(start("-c", code))
+    assert status == 0, output
+    summary = {row["Method"]: row["Experiments"] for row in read_csv(tmp_path / "all/tables/standardised_summary.csv")}
+    assert summary == {"BPT-10": "E1, E2", "Centre": "E1", "AA-10": "E2"}
+    verdicts = [row["Verdict"] for row in read_csv(tmp_path / "all/tables/experiments.csv")]
+    assert verdicts[:3] == ["stand-in: not comparable", "other data or model: not comparable", "not run"]
+    assert (tmp_path / "all/figures/E1_stand-in_saliency.pdf").exists()
+
+
+def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
+    data, out = make_folder(tmp_path / "data", HOSTILE), tmp_path / "out"
+    names = ["name='../x'", "methods.bpt.name='<b>$^$'", "methods.aa.name='=1+1'"]
+    assert bench(quick(data, out, *names, "budgets=[4,6,8,10]", "figures=true")) == 0
+    assert {path.name for path in tmp_path.iterdir()} == {"data", "out"}
+    assert {row["sample"] for row in scores(out)} == {"'=1+1", *HOSTILE} - {"=1+1"}
+    assert set(read_sections(out / "scores.csv")[0].rows["sample"]) == set(HOSTILE)
+    assert len(list(out.glob("figures/*_convergence.*"))) == 2
+
+    page.goto((out / "report.html").as_uri())
+    assert page.locator("b").count() == 0
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert set(page.locator(".gallery .name").all_inner_texts()) == set(HOSTILE)
+    page.select_option(".gallery .method", "=1+1-10")
+    for title, score, descending in (("max-IoU ↑", "max_iou", False), ("AUC− ↓", "auc_minus", True)):
+        page.select_option(".gallery .score", label=title)
+        expected = sorted(
+            (float(row[score]) for row in scores(out) if (row["method"], row["budget"]) == ("'=1+1", "10")),
+            reverse=descending,
+        )
+        assert list(map(float, page.locator(".gallery .chosen").all_inner_texts())) == pytest.approx(expected, abs=1e-3)
+
+
+def test_latex_compiles(data, tmp_path):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not on the PATH")
+    bench(quick(data, tmp_path))
+    Table("hostile", "\\end{table} ~^#", ["a"], [[name] for name in [*HOSTILE, "[1]", "*", "\\input{x}"]]).save(
+        tmp_path / "tables"
+    )
+    inputs = "".join(f"\\input{{tables/{path.name}}}\\clearpage" for path in tmp_path.glob("tables/*.tex"))
+    (tmp_path / "all.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}{inputs}\\end{{document}}")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"], capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_a_report_never_overwrites_its_input(tmp_path):
+    (tmp_path / "scores.csv").write_text(CLEAN, encoding="utf-8")
+    with pytest.raises(ValueError, match="would overwrite"):
+        report(["results=scores.csv", "out=."])

@@ -1,0 +1,78 @@
+import pytest
+
+from bench.config import CONF, load_config
+from bench.method import Method
+from bench.settings import MAX_BUDGET, stand_ins
+from methods.shapbpt import owen
+from tests.helpers import finish, start
+
+
+@pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
+@pytest.mark.parametrize("protocol", ["paper", "authors"])
+def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment, protocol):
+    config = load_config([f"experiment={experiment}", f"protocol={protocol}"])
+    assert all(callable(method.load()) for method in Method.all_of(config))
+    assert config["out"].endswith("stand-in")
+    monkeypatch.setenv("BENCH_DATA", str(tmp_path))
+    assert stand_ins(load_config([f"experiment={experiment}", f"protocol={protocol}"])) == []
+
+
+def test_the_authors_protocol():
+    e1, e2, e4 = (load_config([f"experiment={name}", "protocol=authors"]) for name in ("E1", "E2", "E4"))
+    assert [config["methods"]["aa"]["_target_"].rpartition(".")[2] for config in (e1, e2, e4)] == [
+        "shap_partition",
+        "aa",
+        "aa",
+    ]
+    assert e2["model"]["blur_weighted"]
+    assert (e4["model"]["weakest_box"], e4["model"]["swap_channels"], e4["methods"]["lime"]["samples_per_segment"]) == (
+        True,
+        True,
+        10,
+    )
+
+
+def test_only_stand_in_data_has_small_budgets():
+    assert max(load_config([])["budgets"]) < 1000
+    config = load_config(["dataset=folder"])
+    assert (config["budgets"], config["curve_points"], config["model"]["size"]) == ([100, 500, 1000], 101, 224)
+    assert MAX_BUDGET == owen.MAX_BUDGET
+
+
+@pytest.mark.parametrize("name", ["my photos (é)", "a,b=[c]", "it's ${x}", "007", "back\\slash\\"])
+def test_paths_are_taken_literally(tmp_path, name):
+    config = load_config(["dataset=folder", f"dataset.root={name}", f"out={name}"])
+    assert config["out"] == config["dataset"]["root"] == config["dataset"]["about"]["detail"] == str(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [
+        *((f"budgets={value}", "whole number") for value in ("0", "-5", "[100,2.5]", "1000000", "many")),
+        ("budgets=100,500", "brackets"),
+        ("budgets=[100", "Cannot read"),
+        ("limt=3", "Did you mean limit"),
+        ("limit=0", "limit must be"),
+        ("experiment=e1", "Did you mean E1"),
+        ("methods=[btp]", "Did you mean bpt"),
+        ("dataset.root=x", "dataset=folder"),
+        ("shard=4/4", "shard must be"),
+        ("device=gpu", "device must be"),
+        ("data_root=nowhere", "nowhere is not a folder"),
+        ("E1", "key=value"),
+    ],
+)
+def test_mistakes_are_named(argument, cause):
+    with pytest.raises((ValueError, OSError), match=cause):
+        load_config([argument])
+
+
+def test_the_command_line_is_brief():
+    helped, mistyped = start("-m", "bench", "--help"), start("-m", "bench", "dataset=folder", "dataset.root=nowhere")
+    status, output = finish(helped)
+    assert status == 0
+    assert all(word in output for word in ("E8", "convergence", "data_root=", "shard="))
+    status, output = finish(mistyped)
+    assert status == 2
+    assert "nowhere is not a folder" in output
+    assert "Traceback" not in output
