@@ -5,7 +5,7 @@ import textwrap
 import yaml
 
 from bench import cli
-from bench.environment import SOURCE_ROOT
+from bench.environment import CONF
 
 _USAGE = """\
 usage: python -m bench [-m] experiment=NAME [key=value ...]
@@ -32,8 +32,7 @@ Other commands, each with --help:
 
 
 def usage() -> str:
-    conf = SOURCE_ROOT / "conf"
-    files = {group: sorted((conf / group).glob("*.yaml")) for group in ("experiment", "model", "methods")}
+    files = {group: sorted((CONF / group).glob("*.yaml")) for group in ("experiment", "model", "methods")}
     titles = {path.stem: yaml.safe_load(path.read_text(encoding="utf-8"))["title"] for path in files["experiment"]}
 
     def listed(group: str) -> str:
@@ -44,7 +43,8 @@ def usage() -> str:
 
 
 def main(arguments: list[str]) -> int:
-    overrides = [argument for argument in arguments if argument not in ("-m", "--multirun", "--cfg")]
+    flags = ("-m", "--multirun", "--cfg", *(("job", "--resolve") if "--cfg" in arguments else ()))  # as Hydra has them
+    overrides = [argument for argument in arguments if argument not in flags]
     if {"-m", "--multirun"} & set(arguments):
         from bench.sweep import sweep
 

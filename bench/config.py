@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -17,12 +16,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from bench.cli import suggest
-from bench.environment import SOURCE_ROOT
+from bench.environment import CONF
 from bench.models.game import Runtime
+from bench.plugins import make_importable, register_configs
 from bench.settings import Config, checked
 from bench.targets import build
 
-CONF = SOURCE_ROOT / "conf"
 _PATH_KEY = re.compile(r"\+{0,2}(out|data_root|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))")
 _LAUNCHERS = {"joblib": "hydra-joblib-launcher", "submitit": "hydra-submitit-launcher"}
 
@@ -41,14 +40,8 @@ def compose_config(overrides: list[str]) -> Config:
 
 def resolve(composed: DictConfig) -> Config:
     config = checked(cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)))
-    use_plugins(config)
+    make_importable(config["plugins"])
     return config
-
-
-def use_plugins(config: Config) -> None:
-    """Make the user's own modules importable."""
-    if config["plugins"] not in sys.path:
-        sys.path.append(config["plugins"])
 
 
 def build_model(config: Config) -> Any:
@@ -56,7 +49,7 @@ def build_model(config: Config) -> Any:
 
 
 def prepare_overrides(arguments: list[str], sweeping: bool = False) -> list[str]:
-    """Take paths literally and make them absolute; choose the paper's assets if there is a data root."""
+    """Take paths literally, choose the paper's assets if there is a data root, and add the user's configs."""
     pairs = [("data_root", os.environ.get("BENCH_DATA") or "null"), ("plugins", os.environ.get("BENCH_PLUGINS") or ".")]
     for argument in arguments:
         key, equals, value = argument.partition("=")
@@ -65,10 +58,8 @@ def prepare_overrides(arguments: list[str], sweeping: bool = False) -> list[str]
         pairs.append((key, value))
     values = dict(pairs)
     values.setdefault("assets", "stand_in" if values["data_root"] in ("", "null") else "paper")
-    plugins = _path(values["plugins"])
-    if not os.path.isdir(plugins):
-        raise FileNotFoundError(f"plugins: {plugins} is not a folder")
-    overrides = [f"hydra.searchpath=[{quote('file://' + plugins)}]"]
+    register_configs(Path(_path(values["plugins"])))
+    overrides = []
     for key, value in values.items():
         if _PATH_KEY.fullmatch(key):
             several = sweeping and key != "out" and not os.path.exists(_path(value))
@@ -102,13 +93,11 @@ def plain_errors(overrides: list[str]) -> Iterator[None]:
         ) from None
     except OverrideParseException as error:
         raise ValueError(f"Cannot read {error.override!r}. A list is written [a,b], in quotes for the shell.") from None
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError) as error:
+    except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'", str(error)):
             raise ValueError(_unknown_key(unknown[1], overrides)) from None
         if "Ambiguous value" in str(error) or "Sweep parameters" in str(error):
             raise ValueError("Several values need brackets, as in 'budgets=[100,500]', or -m for a sweep.") from None
-        if isinstance(error, UnicodeDecodeError):
-            raise ValueError("A YAML file in the plugins folder is not UTF-8; save it as UTF-8.") from None
         raise ValueError(" ".join(str(error).partition("full_key")[0].split()) or repr(error.__cause__)) from None
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import platformdirs
 
 SOURCE_ROOT = Path(__file__).resolve().parent.parent
+CONF = SOURCE_ROOT / "conf"
 _OPT_OUTS = {
     "YOLO_OFFLINE": "1",
     "YOLO_AUTOINSTALL": "false",

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from bench.cli import describe
-from bench.config import build_model, use_plugins
+from bench.config import build_model
 from bench.files import fingerprint
 from bench.method import Method, label
 from bench.models.game import Game, Model, Skip
+from bench.plugins import make_importable
 from bench.scoring import results
 from bench.settings import Config, shard
 from bench.store import Facts, Store
@@ -40,7 +41,7 @@ class Case:
 
 class Job:
     def __init__(self, config: Config) -> None:
-        use_plugins(config)
+        make_importable(config["plugins"])
         self.config, self.store = config, Store(Path(config["out"]))
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)

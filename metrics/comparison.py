@@ -3,7 +3,6 @@
 A test that the data cannot support raises `NotTestable`, with a sentence in place of NaN.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -81,8 +80,9 @@ def _signed_rank(difference: np.ndarray) -> tuple[float, float]:
     if len(nonzero) == 0:
         return 0.0, 1.0
     ranks = stats.rankdata(np.abs(nonzero))
-    with warnings.catch_warnings(action="ignore"):  # that a small sample with ties gets an approximate p
-        return float(ranks @ np.sign(nonzero) / ranks.sum()), float(stats.wilcoxon(nonzero).pvalue)
+    # Named, because with ties scipy would otherwise enumerate every sign pattern of a small sample.
+    test = stats.wilcoxon(nonzero, method="exact" if len(nonzero) <= 50 else "asymptotic")
+    return float(ranks @ np.sign(nonzero) / ranks.sum()), float(test.pvalue)
 
 
 def _require(table: pd.DataFrame, samples: int, methods: int) -> None:

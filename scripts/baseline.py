@@ -24,9 +24,10 @@ def owen_maps(nu: Nu, image: np.ndarray, budgets: Sequence[int]) -> Iterator[np.
             yield explainer.explain_instance(budget, method=method, batch_size=BATCH)[0]
 
 
-def lime_maps(nu: Nu, image: np.ndarray, budgets: Sequence[int], per_segment: float = 5) -> Iterator[np.ndarray]:
-    for budget in budgets:
-        segments = search_segments(image, round(budget / per_segment))
+def lime_maps(
+    nu: Nu, image: np.ndarray, budgets: Sequence[int], segmentations: Sequence[np.ndarray]
+) -> Iterator[np.ndarray]:
+    for budget, segments in zip(budgets, segmentations, strict=True):
         with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
             explanation = LimeImageExplainer(random_state=0).explain_instance(
                 np.ones_like(image),  # so that what it hands back is the coalition

@@ -70,7 +70,7 @@ def ideal(side: str, root: str, experiment: str) -> Measured:
     if side == "ours":
         return _ours(root, [f"experiment={experiment}", f"budgets={budgets}"])
     (sample,) = _samples(root, 1)
-    seconds, scores = _timed(_baseline, _ideal(sample), sample, budgets, 101, with_lime=experiment == "E2")
+    seconds, scores = _baseline(_ideal(sample), sample, budgets, 101, with_lime=experiment == "E2")
     return {"seconds": seconds, "scores": scores}
 
 
@@ -86,7 +86,7 @@ def resnet(side: str, scale: int, root: str) -> Measured:
     ]
     overrides += [f"methods.idg.steps={max(2, 50 // scale)}"]
     overrides += [f"methods.{name}.samples={max(1, 20 // scale)}" for name in ("gradshap", "gradexpl")]
-    # LIME keeps the paper's numbers of segments, and so the cost of their search.
+    # LIME keeps the paper's numbers of segments.
     overrides += [f"methods.lime.samples_per_segment={5 / scale}"]
     from bench.config import build_model, load_config
 
@@ -115,22 +115,25 @@ def resnet(side: str, scale: int, root: str) -> Measured:
             return model.module(torch.where(torch.from_numpy(masks)[:, None], image, grey))[:, [game.target]].numpy()
 
     gradient_maps = (next(method.attributions(game, [None])).map for method in gradient_methods)
-    seconds, _ = _timed(_baseline, nu, sample, budgets, points, True, gradient_maps, scale)
+    seconds, _ = _baseline(nu, sample, budgets, points, True, gradient_maps, scale)
     return {"seconds": seconds, "note": f"{nu.calls} calls at {1000 * nu.seconds / nu.calls:.0f} ms."}
 
 
 def _baseline(
     nu: Any, sample: Sample, budgets: list[int], points: int, with_lime: bool, more_maps: Any = (), scale: int = 1
-) -> list[float]:
+) -> tuple[float, list[float]]:
+    """Seconds and mean scores. LIME's search runs in full, and is scaled down on paper like the rest."""
     from scripts import baseline
 
-    assert sample.mask is not None
-    ends = nu(np.stack([np.zeros_like(sample.mask), np.ones_like(sample.mask)]))[:, 0]
-    lime = baseline.lime_maps(nu, sample.image, budgets, 5 / scale) if with_lime else ()
-    maps = chain(baseline.owen_maps(nu, sample.image, budgets), lime, more_maps)
-    return np.mean(
-        [baseline.scores(nu, attribution, sample.mask, ends, points) for attribution in maps], axis=0
-    ).tolist()
+    image, truth = sample.image, np.asarray(sample.mask)
+    lime_budgets = budgets if with_lime else []
+    searching, segmentations = _timed(lambda: [baseline.search_segments(image, b * scale // 5) for b in lime_budgets])
+    started = perf_counter()
+    ends = nu(np.stack([np.zeros_like(truth), np.ones_like(truth)]))[:, 0]
+    lime = baseline.lime_maps(nu, image, lime_budgets, segmentations)
+    maps = chain(baseline.owen_maps(nu, image, budgets), lime, more_maps)
+    scores = np.mean([baseline.scores(nu, attribution, truth, ends, points) for attribution in maps], axis=0)
+    return perf_counter() - started + searching / scale, scores.tolist()
 
 
 def _ours(root: str, overrides: list[str]) -> Measured:

@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from bench.files import safe_name
+from bench.settings import EXTRA_SCORES
 from bench.store import Facts
 
 SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
@@ -35,7 +36,7 @@ def heading(score: str) -> str:
 
 
 def frame(rows: list[Facts]) -> pd.DataFrame:
-    numbers = [*NUMBERS, "pointing"]
+    numbers = [*NUMBERS, *EXTRA_SCORES]
     table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
     return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
 
@@ -102,14 +103,11 @@ class Section:
 
     def wide(self, score: str) -> pd.DataFrame:
         """Samples × labels, with gaps."""
-        if score not in self._wide:
-            table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
-            self._wide[score] = table.dropna(how="all").dropna(axis=1, how="all")
-        return self._wide[score]
+        return self._tables[score][0]
 
     def matrix(self, score: str) -> pd.DataFrame:
         """Only the samples that every method scored, so that means can be compared."""
-        return self.wide(score).dropna()
+        return self._tables[score][1]
 
     def comparable(self, score: str) -> pd.DataFrame:
         """`matrix`, unless the methods share no sample at all. `caveats` says which."""
@@ -141,5 +139,10 @@ class Section:
         return notes
 
     @cached_property
-    def _wide(self) -> dict[str, pd.DataFrame]:
-        return {}
+    def _tables(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        tables = {}
+        for score in (*NUMBERS, *EXTRA_SCORES):
+            table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
+            table = table.dropna(how="all").dropna(axis=1, how="all")
+            tables[score] = table, table.dropna()
+        return tables

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from bench.models.game import GREY
 from bench.models.network_model import NetworkModel
 from bench.train.loop import as_batch, descend
 from datasets import celeba, scenes
@@ -55,10 +56,12 @@ class _Supervised:
 
 
 class Shapes(_Supervised):
-    """Name the shape in a generated scene."""
+    """Name the shape in a generated scene. A last class is for none, or some shape would be the default answer."""
 
     def example(self, rng: np.random.Generator) -> Example:
         (sample,) = scenes.draw("object", "training", int(rng.integers(2**31)))
+        if rng.random() < 1 / (len(scenes.SHAPES) + 1):
+            return np.where(np.asarray(sample.mask)[..., None], GREY, sample.image), len(scenes.SHAPES)
         return sample.image, sample.label
 
     def loss(self, logits: torch.Tensor, answers: torch.Tensor) -> torch.Tensor:

@@ -8,10 +8,10 @@ network:
   num_heads: 4
   hidden_dim: 64
   mlp_dim: 128
-  num_classes: 4
+  num_classes: 5
 source: {_target_: bench.models.weights.Trained}
 training: {_target_: bench.train.classifiers.Shapes, steps: 250, batch_size: 16, learning_rate: 0.002, seed: 0}
 size: 64
-classes: [red disc, blue square, yellow triangle, green hexagon]
+classes: [red disc, blue square, yellow triangle, green hexagon, nothing]
 cam_layer: encoder.layers.encoder_layer_2.ln_1
 about: {name: small_vit, stand_in: true}

@@ -8,13 +8,12 @@ from tests.helpers import finish, start
 
 
 @pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
-@pytest.mark.parametrize("protocol", ["paper", "authors"])
-def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment, protocol):
-    config = load_config([f"experiment={experiment}", f"protocol={protocol}"])
+def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment):
+    config = load_config([f"experiment={experiment}"])
     assert all(callable(method.load()) for method in Method.all_of(config))
     assert config["out"].endswith("stand-in")
     monkeypatch.setenv("BENCH_DATA", str(tmp_path))
-    assert stand_ins(load_config([f"experiment={experiment}", f"protocol={protocol}"])) == []
+    assert stand_ins(load_config([f"experiment={experiment}"])) == []
 
 
 def test_the_authors_protocol():
@@ -76,3 +75,13 @@ def test_the_command_line_is_brief():
     assert status == 2
     assert "nowhere is not a folder" in output
     assert "Traceback" not in output
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_users_folder_adds_configs_and_hides_no_key(tmp_path, encoding):
+    for name in ("out", "figures", "experiment"):
+        (tmp_path / name).mkdir()
+    text = "# @package _global_\r\ndefaults: [E2, _self_]\r\nname: é\r\n"
+    (tmp_path / "experiment/mine.yml").write_bytes(text.encode(encoding))
+    config = load_config(["experiment=mine", "out=out", "figures=false"])
+    assert (config["name"], config["model"]["about"]["name"], config["figures"]) == ("é", "ideal", False)

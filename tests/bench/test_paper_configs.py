@@ -7,9 +7,20 @@ import torch
 from bench import data
 from bench.config import build_model, load_config
 from tests import layouts
-from tests.helpers import bench, read_csv
+from tests.helpers import bench, read_csv, scene
 
-QUICK = ["budgets=2", "curve_points=3", "limit=1", "engine=torch", "figures=false", "out=out"]
+QUICK = ["budgets=2", "curve_points=3", "limit=1", "batch_size=1", "engine=torch", "figures=false", "out=out"]
+
+
+@pytest.fixture(autouse=True)
+def _quick_initialisation(monkeypatch):
+    """Drawing 90 million truncated normals takes longer than the test itself."""
+
+    def uniform(tensor, *arguments, **options):
+        return torch.nn.init.uniform_(tensor, -0.03, 0.03)
+
+    monkeypatch.setattr("torch.nn.init.trunc_normal_", uniform)
+    monkeypatch.setattr("timm.layers.weight_init._trunc_normal_", uniform)
 
 
 def write_weights(root, overrides, name):
@@ -21,10 +32,12 @@ def write_weights(root, overrides, name):
         if name.startswith("yolo"):
             for branch in network.model[-1].cv3:
                 branch[-1].bias[0] = -0.5
+                branch[-1].weight *= 0.01
             for layer in network.modules():
                 if isinstance(layer, torch.nn.BatchNorm2d):
                     layer.momentum = 1.0
-            network.train()(torch.rand(2, 3, 96, 96, generator=torch.Generator().manual_seed(0)))
+            images = torch.tensor(scene(0, (40, 60))[0][..., 0] / 255).float().expand(1, 3, 40, 60)
+            network.train()(torch.nn.functional.interpolate(images, (448, 640), mode="bilinear"))
             return torch.save({"model": network.half(), "train_args": {}}, path)
         weight, bias = [*network.parameters()][-2:]
         if len(bias) == 1000:

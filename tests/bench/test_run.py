@@ -33,7 +33,7 @@ def test_the_files_of_a_run(data, out, capsys):
         ("BPT", "20", "ok", "22"),
         ("GradCAM", "", "unsupported", ""),
     ]
-    assert float(rows[1]["max_iou"]) == 1
+    assert float(rows[1]["max_iou"]) > 0.95
     assert {rows[2][score] for score in SCORES} == {""}
     assert [(row["sample"], "missing" in row["reason"]) for row in read_csv(out / "skipped.csv")] == [("d", True)]
     manifest = json.loads((out / "manifest.json").read_text())

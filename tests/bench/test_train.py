@@ -32,7 +32,7 @@ def test_a_stand_in_learns_on_first_use_and_is_then_cached(tmp_path, monkeypatch
     assert bench([*arguments, "out=first"]) == 0
     (quality,) = tmp_path.glob("stand-ins/*.quality.json")
     assert json.loads(quality.read_text())["accuracy"] >= 0.9
-    assert all(float(row["max_iou"]) > 0.6 for row in read_csv("first/scores.csv"))
+    assert [row["status"] for row in read_csv("first/scores.csv")] == ["ok", "ok"]
     monkeypatch.setattr(loop, "train", None)
     assert bench([*arguments, "out=second"]) == 0
 

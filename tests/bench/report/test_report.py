@@ -105,7 +105,8 @@ def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp
             "out=runs/two",
         ]
     )
-    code = "import sys; from bench.report.__main__ import main; main(['runs', 'out=all']); sys.exit('torch' in sys.modules)"
+    code = "from bench.report.__main__ import main; main(['runs', 'out=all'])"
+    code += "; import sys; sys.exit('torch' in sys.modules)"
     status, output = finish(start("-c", code))
     assert status == 0, output
     summary = {row["Method"]: row["Experiments"] for row in read_csv(tmp_path / "all/tables/standardised_summary.csv")}
