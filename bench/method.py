@@ -1,7 +1,7 @@
 """A method's config, and the calling of its function."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -15,6 +15,7 @@ from methods.contract import Attribution
 from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file"}
+_GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
 _OWN_KEYS = ("_target_", "name", "inputs", "signed", "version", "variant_of", "folder")
 
 
@@ -45,7 +46,7 @@ class Method:
         deciding = {name: value for name, value in spec.items() if name not in ("name", "variant_of", "folder")}
         identity = fingerprint(deciding, seed, source_hash(spec["_target_"]), config["curve_points"])
         budgets = tuple(config["budgets"]) if {"budget", "budgets"} & set(inputs) else (None,)
-        return cls(str(spec.get("name", key)), spec | {"inputs": inputs}, budgets, seed, identity)
+        return cls(str(spec.get("name") or key), spec | {"inputs": inputs}, budgets, seed, identity)
 
     @property
     def signed(self) -> bool:
@@ -61,7 +62,7 @@ class Method:
         sizes = [budget for budget in budgets if budget]
         curves = sum(2 * min(curve_points, budget // 6 + 4 if budget else curve_points) for budget in budgets)
         anytime = "budgets" in self.spec["inputs"] and "seed" not in self.spec["inputs"]
-        gradients = 0 if sizes else 4 * self.spec.get("steps", self.spec.get("samples", 1))
+        gradients = 0 if sizes else _GRADIENT_CALLS
         return curves + gradients + (max(sizes) if anytime else sum(sizes))
 
     def load(self) -> Callable[..., Any]:
@@ -72,7 +73,7 @@ class Method:
         check_arguments(function, self.spec["_target_"], self._parameters() | dict.fromkeys(inputs), positional=1)
         return function
 
-    def attributions(self, game: Game, budgets: Sequence[int | None]) -> Iterator[Attribution]:
+    def attributions(self, game: Game, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
         """A map for each of `budgets`, with what it cost."""
         function, inputs = self.load(), self.spec["inputs"]
         given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}

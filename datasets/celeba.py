@@ -47,7 +47,10 @@ def read_attributes(folder: Path, needed: Sequence[str] = ()) -> tuple[list[str]
     for number, line in enumerate(read_text(path).splitlines(), 1):
         cells = re.findall(r'[^\s,;"]+', line.replace("\u2212", "-"))
         if not names:
-            names = [cell.lower() for cell in cells[-ATTRIBUTE_COUNT:]] if len(cells) >= ATTRIBUTE_COUNT else []
+            names = [cell.lower() for cell in cells] if len(cells) >= ATTRIBUTE_COUNT else []
+            names = names[1:] if names and re.search("image|file|^id$|^name$", names[0]) else names  # an added heading
+            if names and len(names) != ATTRIBUTE_COUNT:
+                raise ValueError(f"{path}, line {number}: expected {ATTRIBUTE_COUNT} attribute names, not {len(names)}")
         elif cells:
             face, values = image_stem(cells[0]), cells[1:]
             if not face.isdecimal() or len(values) != ATTRIBUTE_COUNT or not set(values) <= {"1", "-1", "0"}:

@@ -26,7 +26,7 @@ def load(root: str | None, split: str = "val2017", first: int | None = None) -> 
     name = f"annotations/instances_{split}.json"
     folder = find_root(root, name, LAYOUT)
     try:
-        content = json.loads(read_text(folder / name))
+        content = json.loads(read_text(folder / name), parse_float=_number)
         index_of = {id_: index for index, id_ in enumerate(sorted(entry["id"] for entry in content["categories"]))}
         shapes = defaultdict(list)
         for annotation in content["annotations"]:
@@ -41,11 +41,17 @@ def load(root: str | None, split: str = "val2017", first: int | None = None) -> 
         raise ValueError(f"{folder / name} is not a COCO instances file: missing or wrong {error}") from error
 
 
+def _number(text: str) -> float:
+    """Some exporters write ids and sizes as 9.0."""
+    value = float(text)
+    return int(value) if value.is_integer() else value
+
+
 def _read(path: Path, record: dict[str, Any], shapes: list[tuple[int, Any]]) -> Sample:
     name, image = str(record["id"]), read_image(path)
     height, width = image.shape[:2]
     if (record["height"], record["width"]) != (height, width):
-        raise ValueError(f"{path} is {width}×{height}, but is annotated as {record['width']}×{record['height']}")
+        raise ValueError(f"{path} is {width}×{height}, but is annotated as {record['width']!r}×{record['height']!r}")
     masks: dict[int, np.ndarray] = {}
     for index, segmentation in sorted(shapes, key=lambda shape: shape[0]):
         masks[index] = masks.get(index, False) | _decode(segmentation, height, width)

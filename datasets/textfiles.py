@@ -77,8 +77,10 @@ def _is_remark(cells: list[str]) -> bool:
 def _named(path: Path, header: list[str], cells: list[str]) -> Row:
     if any(cells[len(header) :]):
         raise ValueError(f"{path}: the row {', '.join(cells)!r} has more cells than the header; quote any commas")
-    # Reversed, so that of several unnamed columns the first one counts.
-    return dict(reversed(list(zip(header, cells + [""] * len(header), strict=False))))
+    row: Row = {}
+    for name, cell in zip(header, cells + [""] * len(header), strict=False):
+        row[name] = row.get(name) or cell  # of several unnamed columns, the first that is filled
+    return row
 
 
 def _grids(path: Path) -> Iterator[list[list[str]]]:

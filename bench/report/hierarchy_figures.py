@@ -41,7 +41,7 @@ def merging() -> Picture:
     tree = build_tree(_TINY_IMAGE)
     pixels = len(tree.order)
     figure = new_figure("Building a Binary Partition Tree", 10, 4.6)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.9])
+    (top,), (bottom,) = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 1.9])
     labels = np.arange(pixels).reshape(tree.shape)
     for step, axes in enumerate(top.subplots(1, pixels)):
         node = pixels + step - 1

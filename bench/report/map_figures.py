@@ -40,8 +40,11 @@ def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
     shown = section.methods.loc[section.headline]
     labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")]
     tiles = [
-        [sample.image_tile(_SIDE), *(fit(_coloured(sample.pictures[name]), _SIDE) for name in panels)]
-        + [tile for name in labels for tile in (sample.map_tile(name, _SIDE), sample.overlay_tile(name, _SIDE))]
+        [
+            sample.image_tile(_SIDE),
+            *(fit(_coloured(sample.pictures[name]), _SIDE) for name in panels),
+            *(tile for name in labels for tile in (sample.map_tile(name, _SIDE), sample.overlay_tile(name, _SIDE))),
+        ]
         for sample in samples
     ]
     columns = ["Input", *(name.removeprefix(_PANEL) for name in panels)]
@@ -62,7 +65,7 @@ def _by_budget(section: Section, sample: Explained) -> Picture | None:
         for method in methods
     ]
     figure = new_figure(f"{section.title}: {_short(sample.name)}", 9.5, 3.2 + 1.45 * len(methods))
-    top, bottom = figure.subfigures(2, 1, height_ratios=[1.45 * len(methods) + 0.3, 2.6])
+    (top,), (bottom,) = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.45 * len(methods) + 0.3, 2.6])
     draw_mosaic(top.subplots(), tiles, ["Image", *(f"b = {budget}" for budget in budgets), "TP / FP / FN"], methods)
     curves = {"insertion": "Share inserted", "deletion": "Share deleted", "iou": "Share taken"}
     results = {method: sample.result(name) for method, name in largest.items()}

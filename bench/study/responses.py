@@ -55,7 +55,7 @@ def _answers(row: Row) -> Iterator[tuple[str, str, str, str]]:
     if row.keys() >= _OUR_COLUMNS:
         yield row["study"], row["participant"], re.sub(r"[.,]0+$", "", row["image"]), row["ranking"]
         return
-    participant = " ".join(text for name, text in row.items() if name not in _AUTHORS_KEY).strip()
+    participant = next((text for name, text in row.items() if name not in _AUTHORS_KEY), "")
     for image in _AUTHORS_KEY:
         yield "", participant, image, row[image]
 

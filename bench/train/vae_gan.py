@@ -104,7 +104,7 @@ class MvTec(_VaeGanRecipe):
         matrix[:, 2] += right * side, down * side
         image = cv2.warpAffine(image, matrix, (side, side), borderMode=cv2.BORDER_REPLICATE)
         # A flip and the quarter turns give every orientation that two flips and the turns do.
-        return (np.rot90(image[:, :: rng.choice([1, -1])], rng.integers(4)) * (1 + light)).clip(0, 255)
+        return (np.rot90(image[:, :: rng.choice([1, -1])], int(rng.integers(4))) * (1 + light)).clip(0, 255)
 
     def held_out(self) -> tuple[list[np.ndarray], list[Sample]]:
         return self._good, self._defective

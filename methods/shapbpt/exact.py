@@ -18,7 +18,8 @@ class Marginal(NamedTuple):
 def all_marginals(nu: Callable[[np.ndarray], np.ndarray], tree: Tree, depth: int | None = None) -> Iterator[Marginal]:
     """Down to the pixels, or to `depth`. `nu` takes (B, H, W) masks to (B,)."""
     nothing = np.zeros(tree.shape, bool)
-    stack = [(tree.root, nothing, 0, *nu(np.stack([nothing, ~nothing])))]
+    empty, full = nu(np.stack([nothing, ~nothing]))
+    stack = [(tree.root, nothing, 0, empty, full)]
     while stack:
         node, context, level, without, including = stack.pop()
         if tree.is_leaf(node) or level == depth:

@@ -101,7 +101,7 @@ def merge_regions(
         return cost * cost * (one.perimeter + other.perimeter - 2 * shared if use_perimeter else 1)
 
     def bucket_of(cost: float) -> int:
-        return min(((np.float64(cost).view(np.int64) >> _BUCKET_SHIFT) - _BUCKET_OF_ONE) >> 1, _BUCKETS - 1)
+        return min(((int(np.float64(cost).view(np.int64)) >> _BUCKET_SHIFT) - _BUCKET_OF_ONE) >> 1, _BUCKETS - 1)
 
     def heap_push(length: int, cost: float, slot: int) -> int:
         at = length + 1
@@ -163,7 +163,7 @@ def merge_regions(
     while done < pixels - 1:
         requeue = True
         if ordered < len(orders):
-            slot, absorbed = np.int64(orders[ordered, 0]), np.int64(orders[ordered, 1])
+            slot, absorbed = orders[ordered, 0], orders[ordered, 1]
             requeue = absorbed < 0
             ordered += 1
         else:
@@ -178,7 +178,7 @@ def merge_regions(
                     waiting = entries[waiting].next
             if length == 0:
                 break
-            slot = np.int64(heap_slot[1])
+            slot = heap_slot[1]
             length = heap_drop_top(length)
             if length:
                 coming = heap_slot[1]
@@ -189,7 +189,7 @@ def merge_regions(
                     prefetch(owner, coming + step)
             if owner[slot] != slot:
                 continue
-            absorbed = np.int64(entries[slot].partner)
+            absorbed = entries[slot].partner
             if regions[absorbed].node != entries[slot].partner_node:
                 absorbed = -1
 

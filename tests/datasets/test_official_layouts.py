@@ -57,6 +57,16 @@ def test_celeba(tmp_path, encoding, separator):
     ]
 
 
+def test_celeba_takes_the_authors_added_heading_and_no_other(tmp_path):
+    path = layouts.celeba(tmp_path) / "CelebAMask-HQ-attribute-anno.txt"
+    text = path.read_text()
+    path.write_text(text.replace("5_o_Clock", "image_id 5_o_Clock"))
+    assert celeba.read_attributes(path.parent)[0].index("brown_hair") == 11
+    path.write_text(text.replace("Young", "Very Young"))
+    with pytest.raises(ValueError, match="line 2: expected 40 attribute names"):
+        celeba.read_attributes(path.parent)
+
+
 def test_mvtec_rotates_anticlockwise_and_groups_by_source(tmp_path):
     layouts.mvtec(tmp_path, "screw")
     loaded = samples(mvtec.load(tmp_path, "screw"))
