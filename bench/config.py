@@ -25,7 +25,17 @@ from bench.targets import build
 _PATH_KEY = re.compile(r"\+{0,2}(out|data_root|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))")
 _LAUNCHERS = {"joblib": "hydra-joblib-launcher", "submitit": "hydra-submitit-launcher"}
 
-OmegaConf.register_new_resolver("if_equal", lambda a, b, then, otherwise: then if a == b else otherwise, replace=True)
+
+def _if_equal(one: Any, other: Any, then: Any, otherwise: Any) -> Any:
+    return then if one == other else otherwise
+
+
+def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
+    return Path(folder).name if folder and Path(folder, part).exists() else otherwise
+
+
+OmegaConf.register_new_resolver("if_equal", _if_equal, replace=True)
+OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)
 
 
 def load_config(arguments: list[str]) -> Config:

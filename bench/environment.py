@@ -28,6 +28,7 @@ def prepare_process() -> None:
     os.environ.update(_OPT_OUTS)
     os.environ.setdefault("YOLO_VERBOSE", "false")
     os.environ.setdefault("YOLO_CONFIG_DIR", str(cache_folder()))
+    os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
     os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
     cores()  # before ultralytics sets OMP_NUM_THREADS to 1
     _keep_freed_memory()
@@ -47,7 +48,6 @@ def cache_folder() -> Path:
         folder.mkdir(mode=0o700, exist_ok=True)
         if isinstance(user, int) and folder.stat().st_uid != user:  # numba runs what it finds there
             folder = Path(tempfile.mkdtemp(prefix="shapbpt-bench-"))
-        os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
     return folder
 
 

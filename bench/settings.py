@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bench.files import safe_name
+from methods.limits import MAX_BUDGET
 
 Config = dict[str, Any]
-MAX_BUDGET = 100_000  # as in the Owen queue, which is too slow to import for a check
 EXTRA_SCORES = ("pointing",)
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),

@@ -40,7 +40,7 @@ def category_folder(root: str | None, category: str) -> Path:
             if folder.is_dir():
                 return find_root(folder, "ground_truth", LAYOUT)
     folder = find_root(root, "ground_truth", f"Choose a category with dataset.category=NAME. {LAYOUT}")
-    if folder.parent == Path(str(root)).absolute() and folder.name != category:
+    if folder.name != category:
         raise FileNotFoundError(f"{root} has no {category}/. For {folder.name}, set dataset.category={folder.name}")
     return folder
 

@@ -61,6 +61,13 @@ def read_number(text: str, where: str) -> float:
         raise ValueError(f"{where}: {text!r} is not a number") from None
 
 
+def read_count(text: str, where: str) -> float:
+    """Like `read_number`, for a whole number, in which a spreadsheet may have grouped the thousands."""
+    if re.fullmatch(r"\d{1,3}[.,]\d{3}", text):
+        raise ValueError(f"{where}: {text!r} may hold decimals or thousands; save it with no separator")
+    return read_number("".join(text.split()), where)
+
+
 def guard(text: str) -> str:
     """Keep a spreadsheet from running `text` as a formula. `read_table` undoes it."""
     return "'" + text if _FORMULA.match(text) else text

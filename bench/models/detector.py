@@ -10,6 +10,7 @@ import numpy as np
 from bench.models.game import Game, Skip, replacement_image
 from bench.models.network_model import NetworkModel
 from datasets.sample import Sample
+from methods.limits import check_shape
 
 if TYPE_CHECKING:
     import torch
@@ -27,6 +28,7 @@ class Detector(NetworkModel):
     swap_channels: bool = False  # as the authors ran it: red and blue swapped
 
     def game(self, sample: Sample) -> Game:
+        check_shape(*sample.image.shape[:2])
         background = replacement_image(sample.image, self.runtime.replacement)
         empty, full = self.end_outputs(sample.image, background)
         target = int(full.argmax())

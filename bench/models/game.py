@@ -11,6 +11,7 @@ import numpy as np
 
 from datasets.sample import Sample
 from methods.contract import Network, Unsupported
+from methods.limits import check_shape
 
 GREY = 127
 
@@ -81,6 +82,9 @@ class Game:
     auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
     calls: int = 0
     gradient_engine: str | None = None  # set when the network is opened
+
+    def __post_init__(self) -> None:
+        check_shape(*self.image.shape[:2])
 
     @property
     def image(self) -> np.ndarray:

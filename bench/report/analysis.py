@@ -56,21 +56,21 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
     )
     return [
         Table(
-            f"{section.prefix}_intervals",
+            section.file_name("intervals"),
             f"{section.title}: means with 95 % bootstrap intervals",
             ["Score", "Method", "Mean", "Interval", "Samples"],
             intervals,
             [unit],
         ),
         Table(
-            f"{section.prefix}_friedman",
+            section.file_name("friedman"),
             f"{section.title}: Friedman tests",
             ["Score", "χ²", "p", "Images", "Critical difference"],
             friedman,
             [unit, *shown, *untested(stats["friedman"])],
         ),
         Table(
-            f"{section.prefix}_wilcoxon",
+            section.file_name("wilcoxon"),
             f"{section.title}: paired Wilcoxon tests of BPT against each rival",
             ["Score", "BPT", "Rival", "Mean difference", "Effect", "p", "p (Holm)"],
             wilcoxon,

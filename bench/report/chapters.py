@@ -72,7 +72,7 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     details = [claims.claims_table(section, stats), compared, *statistics_tables(section, stats)]
     if skipped:
         details.append(
-            Table(f"{section.prefix}_skipped", f"{section.title}: skipped samples", ["Sample", "Reason"], skipped)
+            Table(section.file_name("skipped"), f"{section.title}: skipped samples", ["Sample", "Reason"], skipped)
         )
     maps = gallery(section, gallery_size) if drawn else None
     return Chapter(

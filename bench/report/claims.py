@@ -26,7 +26,7 @@ def claims_table(section: Section, stats: Facts) -> Table:
         if score in SCORES
     ]
     header = ["Claim", "Score", "Verdict", "Evidence"]
-    return Table(f"{section.prefix}_claims", f"{section.title}: the paper's claims on these results", header, rows)
+    return Table(section.file_name("claims"), f"{section.title}: the paper's claims on these results", header, rows)
 
 
 def matching_table(section: Section) -> Table | None:
@@ -36,7 +36,7 @@ def matching_table(section: Section) -> Table | None:
     goals = [budget for budget in _MATCHED_BUDGETS if budget in ours] or [min(ours)]
     rows = [[ours[goal], *(_needed(section, score, ours[goal])[1] for score in section.scores)] for goal in goals]
     return Table(
-        f"{section.prefix}_budget_to_match",
+        section.file_name("budget_to_match"),
         f"{section.title}: the budget that AA needs to match BPT",
         ["To match", *(TITLES[score] for score in section.scores)],
         rows,
@@ -62,7 +62,9 @@ def ablation_table(section: Section) -> Table | None:
     header = ["Score", "Variant", "Against", "Δ %", "95 % interval"]
     caption = f"{section.title}: variants against the default"
     return (
-        Table(f"{section.prefix}_ablation", caption, header, rows, ["Lower is better for AUC− only."]) if rows else None
+        Table(section.file_name("ablation"), caption, header, rows, ["Lower is better for AUC− only."])
+        if rows
+        else None
     )
 
 

@@ -8,7 +8,7 @@ from bench.method import label
 from bench.report.section import NUMBERS, SCORES, Section, frame
 from bench.report.stored import load_sections
 from bench.store import Facts, Store
-from datasets.textfiles import Row, read_number, read_table
+from datasets.textfiles import Row, read_count, read_number, read_table
 
 _THEIR_COLUMNS = {
     "auci_clipr": "auc_plus",
@@ -62,7 +62,7 @@ def _row(cells: Row, where: str) -> Facts:
     else:  # E6 numbers its samples 4 · file + rotation
         number = int(read_number(cells["img_no"], where))
         sample, group = (f"{cells.get('a_type', '')}_{index}" for index in (number, number // 4))
-    method, budget = cells["method"], read_number(cells.get("budget", ""), f"{where}, budget")
+    method, budget = cells["method"], read_count(cells.get("budget", ""), f"{where}, budget")
     if math.isnan(budget) and (named := re.fullmatch(r"(.+)-(\d+)", method)) and "budget" not in cells:
         method, budget = named[1], int(named[2])
     status = cells.get("status", "ok").lower()
@@ -72,7 +72,9 @@ def _row(cells: Row, where: str) -> Facts:
         raise ValueError(f"{where}: the budget {cells['budget']!r} is not a positive whole number")
     method, whole = _THEIR_METHODS.get(method, method), 0 if math.isnan(budget) else int(budget)
     numbers = {
-        name: read_number(cells[name], f"{where}, {name}") for name in NUMBERS if name in cells and status == "ok"
+        name: (read_count if name == "model_calls" else read_number)(cells[name], f"{where}, {name}")
+        for name in NUMBERS
+        if name in cells and status == "ok"
     }
     return numbers | {
         "sample": sample,

@@ -76,7 +76,7 @@ def _by_budget(section: Section, sample: Explained) -> Picture | None:
         axes.set(xlabel=text, ylabel="IoU" if curve == "iou" else "Rescaled ν")
     axes.legend()
     caption = f"Maps by budget, with the insertion, deletion and IoU curves of the largest. {OVERLAY_KEY}"
-    return Picture.of(f"{section.prefix}_by_budget", caption, figure)
+    return Picture.of(section.file_name("by_budget"), caption, figure)
 
 
 def _mosaic(
@@ -91,7 +91,7 @@ def _mosaic(
     figure = new_figure(section.title, 1.5 + 1.05 * len(columns), 0.7 + 1.05 * aspect * len(samples))
     rows = [f"{_short(sample.name)}\n{_short((sample.facts or {})['target_name'])}".strip() for sample in samples]
     draw_mosaic(figure.subplots(), tiles, [textwrap.fill(column, 15) for column in columns], rows)
-    return Picture.of(f"{section.prefix}_{name}", caption, figure)
+    return Picture.of(section.file_name(name), caption, figure)
 
 
 def _coloured(panel: np.ndarray) -> np.ndarray:

@@ -46,7 +46,9 @@ def comparison_table(section: Section, stats: Facts) -> Table | None:
         verdict = "not run" if p is None else _obstacle(section) or (alike if p < 0.05 else "other conclusion")
         rows.append(["ANOVA p", TITLES[score], p_value(value), "–" if p is None else p_value(p), "–", verdict])
     header = ["Method", "Score", "Published", "Here", "95 % interval", "Verdict"]
-    return Table(f"{section.prefix}_published", f"{section.title}: published against reproduced", header, rows, [_RULE])
+    return Table(
+        section.file_name("published"), f"{section.title}: published against reproduced", header, rows, [_RULE]
+    )
 
 
 def verdict_table(compared: list[tuple[Section, Table]], study_verdicts: list[str]) -> Table:

@@ -19,7 +19,7 @@ def ranking_table(section: Section) -> Table:
     ]
     header = ["Rank", "Method", *map(heading, section.scores), TITLES["seconds"], "Calls", "Engine"]
     caption = f"{section.title}: means over {section.ok['sample'].nunique()} samples, ranked by all scores together"
-    return Table(f"{section.prefix}_ranking", caption, header, rows, section.caveats())
+    return Table(section.file_name("ranking"), caption, header, rows, section.caveats())
 
 
 def sample_files(sections: list[Section]) -> dict[str, str]:

@@ -40,7 +40,7 @@ def box_plots(section: Section) -> Picture:
             log_axis(axes)
             axes.set_xlabel(", ".join(section.ok.engine.dropna().unique()))
     caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
-    return Picture.of(f"{section.prefix}_box_plots", caption, figure)
+    return Picture.of(section.file_name("box_plots"), caption, figure)
 
 
 def critical_differences(section: Section, stats: Facts) -> Picture | None:
@@ -62,7 +62,7 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
         )
         axes.set_title(f"{heading(score)}, critical difference {test['critical_difference']:.2f}")
     caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."
-    return Picture.of(f"{section.prefix}_critical_difference", caption, figure)
+    return Picture.of(section.file_name("critical_difference"), caption, figure)
 
 
 def convergence(section: Section) -> Picture | None:
@@ -85,7 +85,7 @@ def convergence(section: Section) -> Picture | None:
         by_time.set_xlabel(f"Seconds ({', '.join(section.ok.engine.dropna().unique()) or 'engine unknown'})")
     grid[0, 0].legend()
     caption = "Mean scores against budget and against time, with 95 % bootstrap bands."
-    return Picture.of(f"{section.prefix}_convergence", caption, figure)
+    return Picture.of(section.file_name("convergence"), caption, figure)
 
 
 def log_axis(axes: Axes) -> None:

@@ -56,9 +56,8 @@ class Section:
     def title(self) -> str:
         return self.name + " (stand-in)" * self.stand_in
 
-    @property
-    def prefix(self) -> str:
-        return safe_name(self.name) + "_stand-in" * self.stand_in
+    def file_name(self, content: str) -> str:
+        return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)
 
     @property
     def config(self) -> Facts:

@@ -1,6 +1,6 @@
 _target_: datasets.mvtec.load
 root: ${data_root}
-category: hazelnut
+category: ${name_if_holds:${.root},ground_truth,hazelnut}  # the root may be a category's own folder
 rotations: [0, 90, 180, 270]
 about:
   name: mvtec

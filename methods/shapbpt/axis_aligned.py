@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from methods.limits import check_shape
 from methods.shapbpt.jit import compiled
-from methods.shapbpt.tree import Tree, check_shape
+from methods.shapbpt.tree import Tree
 
 
 def axis_aligned_tree(height: int, width: int) -> Tree:

@@ -4,9 +4,10 @@ import heapq
 
 import numpy as np
 
+from methods.limits import check_shape
 from methods.shapbpt.colour import quantised_lab
 from methods.shapbpt.merging import ENTRY, POOL_PER_PIXEL, REGION, merge_regions, start_regions
-from methods.shapbpt.tree import Tree, check_shape
+from methods.shapbpt.tree import Tree
 
 
 def build_tree(

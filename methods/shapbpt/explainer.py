@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from methods.limits import check_shape
 from methods.shapbpt.axis_aligned import axis_aligned_tree
 from methods.shapbpt.builder import build_tree
 from methods.shapbpt.owen import OwenQueue
-from methods.shapbpt.tree import Tree, check_shape
+from methods.shapbpt.tree import Tree
 
 
 class Explainer:

@@ -6,9 +6,8 @@ from numbers import Integral
 
 import numpy as np
 
+from methods.limits import MAX_BUDGET
 from methods.shapbpt.tree import Tree
-
-MAX_BUDGET = 100_000
 
 
 class OwenQueue:

@@ -6,8 +6,6 @@ import numpy as np
 
 from methods.shapbpt.jit import compiled
 
-MAX_PIXELS = 4096 * 4096
-
 
 @dataclass(frozen=True, eq=False)
 class Tree:
@@ -55,11 +53,6 @@ class Tree:
         for start, size, total in zip(self.start[distinct].tolist(), self.size[distinct].tolist(), totals, strict=True):
             ordered[:, start : start + size] += total[:, None] / size
         return np.take(ordered, self.start[: len(self.order)], axis=1).reshape(-1, *self.shape)
-
-
-def check_shape(height: int, width: int) -> None:
-    if not 0 < height * width <= MAX_PIXELS:
-        raise ValueError(f"An image of {width}×{height} cannot be explained: it needs 1 to {MAX_PIXELS:,} pixels")
 
 
 @compiled

@@ -61,7 +61,7 @@ def test_paper_reports_what_ran_and_goes_on_after_a_failure(data, tmp_path, monk
     assert paper.main(arguments) == 1  # E8 lacks its four methods
     verdicts = {row["Experiment"]: row["Verdict"] for row in read_csv(tmp_path / "out/tables/experiments.csv")}
     assert (verdicts["E1"], verdicts["E8"]) == ("other data or model: not comparable", "not run")
-    assert read_csv(tmp_path / "out/tables/ablation_ablation.csv")[0]["Variant"] == "BPT-no-colour-10"
+    assert read_csv(tmp_path / "out/tables/ablation.csv")[0]["Variant"] == "BPT-no-colour-10"
 
 
 def test_our_loaders_work_beside_another_datasets_package(data, tmp_path):

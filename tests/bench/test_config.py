@@ -2,8 +2,7 @@ import pytest
 
 from bench.config import CONF, load_config
 from bench.method import Method
-from bench.settings import MAX_BUDGET, stand_ins
-from methods.shapbpt import owen
+from bench.settings import stand_ins
 from tests.helpers import finish, start
 
 
@@ -35,7 +34,6 @@ def test_only_stand_in_data_has_small_budgets():
     assert max(load_config([])["budgets"]) < 1000
     config = load_config(["dataset=folder"])
     assert (config["budgets"], config["curve_points"], config["model"]["size"]) == ([100, 500, 1000], 101, 224)
-    assert MAX_BUDGET == owen.MAX_BUDGET
 
 
 @pytest.mark.parametrize("name", ["my photos (é)", "a,b=[c]", "it's ${x}", "007", "back\\slash\\"])
@@ -85,3 +83,9 @@ def test_a_users_folder_adds_configs_and_hides_no_key(tmp_path, encoding):
     (tmp_path / "experiment/mine.yml").write_bytes(text.encode(encoding))
     config = load_config(["experiment=mine", "out=out", "figures=false"])
     assert (config["name"], config["model"]["about"]["name"], config["figures"]) == ("é", "ideal", False)
+
+
+def test_an_mvtec_category_is_named_after_its_folder(tmp_path):
+    (tmp_path / "screw/ground_truth").mkdir(parents=True)
+    names = [load_config(["experiment=E6", "dataset=mvtec", f"dataset.root={root}"])["out"] for root in ("screw", ".")]
+    assert names == [str(tmp_path / f"outputs/E6_mvtec-{category}_vae_gan") for category in ("screw", "hazelnut")]
