@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Runs a sweep on a real one-node SLURM, requeues a running job, and compares the scores with a serial sweep's.
 # Needs root, `make install`, and Debian's slurm-wlm, munge and iproute2. The daemons live in a
-# network namespace of their own that has only loopback, and end with the script.
+# network namespace of their own that has only loopback, and end with the script. There is no accounting
+# database, so submitit warns about sacct.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -32,6 +33,7 @@ SlurmdPidFile=$work/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
+KillWait=0
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
