@@ -37,7 +37,7 @@ KillWait=0
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8192
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=1 RealMemory=8192
 PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
 mkdir "$work/state" "$work/spool"
@@ -66,6 +66,7 @@ sweep=(.venv/bin/python -m bench -m experiment=E2 assets=stand_in 'budgets=[100,
 "${sweep[@]}" "out=$work/slurm" launcher=slurm hydra.launcher.cpus_per_task=1 hydra.launcher.mem_gb=2 &
 launcher=$!
 wait_for 'ls "$work"/slurm/store/results/*/*.zip'
+# One job runs at a time, so this is the one that has begun to store results.
 job=$(squeue --noheader --states RUNNING --format %i | head -n 1)
 scontrol requeue "$job"
 echo "Requeued job $job"
@@ -74,5 +75,6 @@ wait "$launcher"
 
 "${sweep[@]}" "out=$work/serial" > "$work/serial.log" 2>&1
 diff <(cut -d, -f1-9,11 "$work/slurm/scores.csv") <(cut -d, -f1-9,11 "$work/serial/scores.csv")
-grep -h "results stored" "$work"/slurm/logs/*/.submitit/*/*.err
+# The requeued job must have found some of its results stored, and some not.
+grep -hE " [1-9][0-9]* results stored, [1-9]" "$work"/slurm/logs/*/.submitit/*/*.err
 echo "SLURM, with a requeued job, gave the serial sweep's $(($(wc -l < "$work/serial/scores.csv") - 1)) rows of scores."

@@ -1,6 +1,6 @@
 _target_: datasets.scenes.load
 kind: face
-count: 4
+count: 3
 about:
   name: faces
   stand_in: true
