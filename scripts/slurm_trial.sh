@@ -62,7 +62,8 @@ slurmd -D &> "$work/slurmd.log" &
 daemons+=($!)
 wait_for 'sinfo --noheader --format %T | grep -x idle'
 
-sweep=(.venv/bin/python -m bench -m experiment=E2 assets=stand_in 'budgets=[100,500,1000]' shard=0/2,1/2 figures=false)
+# Large budgets, so that a job is still at work when SLURM kills it: submitit ignores the first signal.
+sweep=(.venv/bin/python -m bench -m experiment=E2 assets=stand_in 'methods=[bpt,aa]' 'budgets=[100,50000]' shard=0/2,1/2 figures=false)
 "${sweep[@]}" "out=$work/slurm" launcher=slurm hydra.launcher.cpus_per_task=1 hydra.launcher.mem_gb=2 &
 launcher=$!
 wait_for 'ls "$work"/slurm/store/results/*/*.zip'
