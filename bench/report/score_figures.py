@@ -83,15 +83,17 @@ def convergence(section: Section) -> Picture | None:
                 )
         by_budget.set(title=heading(score), xlabel="Budget (model calls)")
         by_time.set_xlabel(f"Seconds ({', '.join(section.ok.engine.dropna().unique()) or 'engine unknown'})")
-    grid[0, 0].legend()
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
     caption = "Mean scores against budget and against time, with 95 % bootstrap bands."
     return Picture.of(section.file_name("convergence"), caption, figure)
 
 
 def log_axis(axes: Axes) -> None:
-    """A logarithmic x axis with plain numbers, since mathtext is off."""
+    """A logarithmic x axis where the data spans enough for one. Its numbers are plain, since mathtext is off."""
+    low, high = axes.dataLim.intervalx
+    if high <= 5 * max(low, 0):
+        return
     axes.set_xscale("log")
-    low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1.0,) if high > 100 * low else (1.0, 2.0, 5.0)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())

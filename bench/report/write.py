@@ -39,8 +39,6 @@ def write_report(
         if not sections and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
         rankings, files = [ranking_table(section).text() for section in sections], sample_files(sections)
-        for ranking in rankings:
-            print(f"\n{ranking}", flush=True)
         for name, content in files.items() if sections else ():
             write_file(out / name, content)
         keys = [[*section.rows.key.dropna(), *(job["id"] for job in section.jobs)] for section in sections]
@@ -58,6 +56,8 @@ def write_report(
                 if Path(name).parent.name in ("figures", "tables"):
                     (out / Path(name).parent.name / Path(name).name).unlink(missing_ok=True)
             write_json(out / ".report.json", {"digest": digest, "files": written})
+    for ranking in rankings:  # only now, so that a closed pipe loses no file
+        print(f"\n{ranking}")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print("", *(f"{title + ':':<9}{out / name}" for title, name in places.items() if (out / name).exists()), sep="\n")
 
