@@ -1,5 +1,6 @@
 """Find a dataset's folder and files."""
 
+import logging
 import unicodedata
 from pathlib import Path
 
@@ -16,6 +17,8 @@ def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
     for candidates in ([root], subfolders(root), [root.parent]):
         found = [folder for folder in candidates if any(folder.glob(marker))]
         if len(found) == 1:
+            if found[0] == root.parent != root:
+                logging.getLogger(__name__).warning("%s is no dataset; using its parent, %s", root, found[0])
             return found[0]
         if found:
             raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
