@@ -113,9 +113,7 @@ def plain_errors(overrides: list[str]) -> Iterator[None]:
 
 def _unknown_key(key: str, overrides: list[str]) -> str:
     group = key.partition(".")[0]
-    choices = [
-        override for override in overrides if "." not in override.partition("=")[0] or override.startswith("hydra.")
-    ]
+    choices = [override for override in overrides if "." not in override.partition("=")[0]]
     try:
         known = _keys(OmegaConf.to_container(compose("config", [c for c in choices if not c.startswith(f"{key}=")])))
     except (HydraException, AssertionError):

@@ -9,7 +9,7 @@ from bench.files import fingerprint
 from bench.job import Job
 from bench.models.game import Game
 from bench.report.write import report_run
-from bench.settings import Config, stand_ins
+from bench.settings import Config, stand_ins, whole_number
 from datasets.sample import nearest
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
 from methods.shapbpt.exact import all_marginals, owen_values
@@ -18,9 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def run(config: Config) -> int:
-    side, job = config["side"], Job(config)
-    if not isinstance(side, int) or not 2 <= side <= 8:
-        raise ValueError(f"side must be a whole number from 2 to 8, not {side!r}")
+    side, job = whole_number("side", config["side"], 2, 8), Job(config)
     cases = [case for case in job.cases() if case.status == "kept"]
     if not cases:
         raise ValueError("The model keeps none of the dataset's samples")

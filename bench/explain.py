@@ -25,6 +25,7 @@ def main(arguments: list[str]) -> int:
     from bench.method import Method, label
     from bench.models.classifier import Classifier
     from bench.scoring import checked_map
+    from bench.settings import whole_number
     from datasets.pictures import read_image
     from datasets.sample import Sample
     from methods.contract import Unsupported
@@ -46,8 +47,7 @@ def main(arguments: list[str]) -> int:
         raise ValueError("bench.explain needs a classifier as its model")
     game = model.game(sample)
     logits = model.end_outputs(game.image, game.background)[1].astype(float)
-    if not isinstance(top, int) or not 1 <= top <= len(logits):
-        raise ValueError(f"top must be a whole number from 1 to {len(logits)}, not {top!r}")
+    whole_number("top", top, 1, len(logits))
     classes, ranked = model.class_list(len(logits)), np.argsort(-logits).tolist()
     for index in ranked[: max(top, _NAMED_CLASSES)]:
         print(

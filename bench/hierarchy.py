@@ -5,7 +5,7 @@ import numpy as np
 from bench.job import Job
 from bench.models.game import Game
 from bench.report.write import report_run
-from bench.settings import Config, stand_ins
+from bench.settings import Config, stand_ins, whole_number
 from methods.shapbpt import axis_aligned_tree, build_tree
 from methods.shapbpt.exact import all_marginals, owen_values
 from methods.shapbpt.tree import Tree
@@ -14,13 +14,11 @@ _SHOWN = 6
 
 
 def run(config: Config) -> int:
+    depth, stand_in = whole_number("depth", config["depth"], 1, 6), bool(stand_ins(config))
     job = Job(config | {"limit": 1})
     case = next((case for case in job.cases() if case.status == "kept"), None)
     if case is None:
         raise ValueError("The model keeps none of the dataset's samples")
-    depth, stand_in = config["depth"], bool(stand_ins(config))
-    if not isinstance(depth, int) or not 1 <= depth <= 6:
-        raise ValueError(f"depth must be a whole number from 1 to 6, not {depth!r}")
     stored = job.store.facts("extras", "hierarchy") or {}
     if (stored.get("case"), stored.get("depth")) != (case.key, depth):
         game = job.game(case)

@@ -24,12 +24,12 @@ def checked(config: Config) -> Config:
     budgets = config["budgets"] if isinstance(config["budgets"], list) else [config["budgets"]]
     if not budgets:
         raise ValueError("budgets is empty")
-    config["budgets"] = sorted({_whole("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
-    _whole("seed", config["seed"], 0, 2**32 - 1)
-    _whole("curve_points", config["curve_points"], 2, 10_001)
+    config["budgets"] = sorted({whole_number("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
+    whole_number("seed", config["seed"], 0, 2**32 - 1)
+    whole_number("curve_points", config["curve_points"], 2, 10_001)
     for key in ("limit", "workers", "batch_size"):
         if config[key] is not None:
-            _whole(key, config[key], 1, 10**9)
+            whole_number(key, config[key], 1, 10**9)
     config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
     for key, choices in _CHOICES.items():
         if config[key] not in choices:
@@ -86,7 +86,7 @@ def _is_chosen(key: str, spec: Any) -> bool:
     return "_target_" in spec
 
 
-def _whole(name: str, value: Any, least: int, most: int) -> int:
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
         raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return value

@@ -38,7 +38,7 @@ class Classifier(NetworkModel):
     randomise: int | None = None  # a seed: explain the trained network's class in an untrained one
 
     def game(self, sample: Sample) -> Game:
-        sample = sample.resized(self.size or self._input["input_size"][-1])
+        sample = sample.resized(self._side)
         background = replacement_image(sample.image, self.runtime.replacement)
         empty, full = self.end_outputs(sample.image, background, self._trained)
         names = self.class_list(len(full))
@@ -68,8 +68,7 @@ class Classifier(NetworkModel):
             return self._trained
         from bench.models.randomised import randomised
 
-        side = self.size or self._input["input_size"][-1]
-        return self.make_runner(randomised(self.module, self.randomise, side, self.normalise))
+        return self.make_runner(randomised(self.module, self.randomise, self._side, self.normalise))
 
     @cached_property
     def _trained(self) -> "Runner":
@@ -78,6 +77,10 @@ class Classifier(NetworkModel):
     @cached_property
     def _input(self) -> dict[str, Any]:
         return _IMAGENET_INPUT | getattr(self.architecture, "pretrained_cfg", {})
+
+    @property
+    def _side(self) -> int:
+        return self.size or self._input["input_size"][-1]
 
     def _choose(self, sample: Sample, predicted: int, names: Classes) -> int:
         if self.target == "label":

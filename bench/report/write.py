@@ -1,7 +1,6 @@
 """Write a report folder."""
 
 import json
-import logging
 from pathlib import Path
 
 from filelock import FileLock
@@ -14,7 +13,6 @@ from bench.settings import Config
 from bench.store import EXTRAS, Facts, Store
 
 GALLERY_SIZE = 100
-log = logging.getLogger(__name__)
 
 
 def report_run(config: Config) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from bench.report.stored import find_stores, load_sections
 from bench.report.write import report_run
 from bench.run import compute, list_failures
-from bench.settings import Config, default_folder
+from bench.settings import Config, default_folder, whole_number
 from bench.store import Store
 from bench.study.questionnaire import write_questionnaire
 from bench.study.responses import read_responses
@@ -34,8 +34,7 @@ def _analyse(config: Config) -> int:
 
 def _build(config: Config) -> int:
     out, study = Path(config["out"]), config["study"]
-    if not isinstance(study["images"], int) or study["images"] < 1:
-        raise ValueError(f"study.images must be a positive whole number, not {study['images']!r}")
+    whole_number("study.images", study["images"], 1, 10**9)
     source = config | {"name": "E1"}
     results = Path(config["results"] or default_folder(source))
     if not config["results"] and not (results / "store").is_dir():

@@ -14,6 +14,7 @@ from bench.environment import cores
 from bench.files import atomic, fingerprint, write_json
 from bench.models.engines import choose_device
 from bench.models.network_model import NetworkModel
+from bench.settings import whole_number
 from bench.targets import build
 from methods.randomness import seeded
 
@@ -38,9 +39,7 @@ def train(model: NetworkModel, destination: Path) -> dict[str, float]:
     if model.training is None:
         raise ValueError("This model is pretrained, or has no training recipe. E3 to E7 have models to train.")
     settings = dict(model.training)
-    steps, seed = settings.pop("steps"), settings.pop("seed")
-    if not isinstance(steps, int) or steps < 1:
-        raise ValueError(f"model.training.steps must be a positive whole number, not {steps!r}")
+    steps, seed = whole_number("model.training.steps", settings.pop("steps"), 1, 10**9), settings.pop("seed")
     torch.set_num_threads(cores())
     network = model.new_network(seed).to(choose_device(model.runtime.device))
     recipe: Recipe = build(settings, model=model, network=network)
