@@ -21,6 +21,7 @@ Common overrides (all of them: docs/config.md):
   'budgets=[100,500]'              model calls for each explanation, or one number
   limit=N  seed=N  out=DIR         kept samples; random seed; the run's folder
   device=auto  protocol=authors    cpu, cuda or mps; the authors' run instead of the paper's text
+  published=PATH                   the authors' per-image results, to compare with
   shard=0/4                        every fourth sample
   plugins=DIR                      your own methods, models and datasets
 

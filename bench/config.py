@@ -22,7 +22,9 @@ from bench.plugins import make_importable, register_configs
 from bench.settings import Config, checked
 from bench.targets import build
 
-_PATH_KEY = re.compile(r"\+{0,2}(out|data_root|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))")
+_PATH_KEY = re.compile(
+    r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))"
+)
 _LAUNCHERS = {"joblib": "hydra-joblib-launcher", "submitit": "hydra-submitit-launcher"}
 
 

@@ -1,5 +1,6 @@
 """One command's work: choose the samples, and compute the results that the store lacks."""
 
+import logging
 import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from bench.cli import describe
 from bench.config import build_model
 from bench.files import fingerprint
 from bench.method import Method, label
-from bench.models.game import Game, Model, Skip
+from bench.models.game import Game, Model, SetUp, Skip
 from bench.plugins import make_importable
 from bench.scoring import results
 from bench.settings import Config, shard
@@ -23,6 +24,7 @@ from datasets.sample import Entry, Sample
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
 ALGORITHM_VERSION = 1
 Missing = dict[str, list[int | None]]  # the budgets that each method still owes
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Job:
         self.config, self.store = config, Store(Path(config["out"]))
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)
+        self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -60,6 +63,18 @@ class Job:
     @cached_property
     def model_key(self) -> str:
         return fingerprint(ALGORITHM_VERSION, self.model.identity(), source_hash(self.config["model"]["_target_"]))
+
+    def prepare(self) -> None:
+        """Load the model, and name its device. Wrong weights stop the run here, once."""
+        if self.device:
+            return
+        self.model.prepare()
+        self.device = {"device": "cpu"}
+        if (device := getattr(self.model, "device", None)) is not None:
+            from bench.models.devices import device_facts
+
+            self.device = device_facts(device)
+        log.info("Device: %s", ", ".join(self.device.values()))
 
     def cases(self) -> Iterator[Case]:
         """This shard's share of the first `limit` kept samples, and those passed over on the way."""
@@ -91,7 +106,18 @@ class Job:
         sample = self.entries[case.position].load()
         if sample.digest() != case.digest:
             raise ValueError("Its files changed after the run had read them")
+        if hasattr(self.model, "resume") and "set_up" in (facts := self.store.facts("cases", case.key) or {}):
+            return self.model.resume(sample, SetUp.of(facts))
         return self.model.game(sample)
+
+    def set_up(self, case: Case) -> SetUp | None:
+        """Of a kept case. One that was stored without it gains it now."""
+        facts = self.store.facts("cases", case.key) or {}
+        if "set_up" not in facts:
+            self.prepare()
+            facts, arrays = _kept(self.game(case))
+            self.store.write("cases", case.key, facts, arrays)
+        return SetUp.of(facts)
 
     def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
         """Store each result as it finishes. Only a failure to store stops the run."""
@@ -120,7 +146,7 @@ class Job:
         key = fingerprint(self.model_key, digest)
         facts = self.store.facts("cases", key)
         if facts is None:
-            self.model.prepare()  # outside the net below: wrong weights stop the run, once
+            self.prepare()  # outside the net below
             try:
                 facts, arrays = self._examine(sample)
             except Exception as error:
@@ -138,10 +164,14 @@ class Job:
             game = self.model.game(sample)
         except Skip as reason:
             return {"status": "skipped", "reason": str(reason)}, {}
-        arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.panels.items()}
-        if game.sample.mask is not None:
-            arrays["truth"] = game.sample.mask
-        return {"status": "kept", "target": game.target, "target_name": game.target_name}, arrays
+        return _kept(game)
+
+
+def _kept(game: Game) -> tuple[Facts, dict[str, np.ndarray]]:
+    arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.panels.items()}
+    if game.sample.mask is not None:
+        arrays["truth"] = game.sample.mask
+    return {"status": "kept", "target": game.target, "target_name": game.target_name, "set_up": game.set_up}, arrays
 
 
 def _as_entry(item: Entry | Sample) -> Entry:

@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import subprocess
-import sys
 from importlib import metadata
 
 from bench.environment import SOURCE_ROOT, cores, processor
@@ -16,8 +15,8 @@ _PACKAGES = (
 )
 
 
-def provenance() -> Facts:
-    return {"commit": _commit(), "packages": _versions(), "hardware": _hardware()}
+def provenance(device: dict[str, str] | None = None) -> Facts:
+    return {"commit": _commit(), "packages": _versions(), "hardware": _hardware() | (device or {})}
 
 
 def _commit() -> str | None:
@@ -55,6 +54,4 @@ def _hardware() -> Facts:
     }
     if hasattr(os, "sysconf"):
         hardware["memory_gb"] = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30)
-    if (torch := sys.modules.get("torch")) and torch.cuda.is_initialized():
-        hardware["gpu"] = torch.cuda.get_device_name()
     return hardware

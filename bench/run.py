@@ -4,20 +4,17 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
-from datetime import UTC, datetime
 from time import perf_counter
 
 import numpy as np
 from tqdm import tqdm
 
 from bench.environment import cores
-from bench.files import fingerprint, write_json
 from bench.job import Case, Job, Missing
 from bench.models.game import Game
-from bench.provenance import provenance
+from bench.record import record_job
+from bench.reproduction.check import check_set_up
 from bench.settings import Config, dataset_name, stand_ins
-from bench.store import FORMAT_VERSION, Facts
 from bench.workers import compute_in_parallel
 
 Work = list[tuple[Case, Missing]]
@@ -49,13 +46,16 @@ def compute(config: Config, variant: str = "") -> list[str]:
         raise ValueError("The dataset has no samples")
     _ = job.model_key  # fetches or trains the weights before any bar is drawn
     cases = list(tqdm(job.cases(), "Choosing samples", unit=" samples", delay=2, leave=False, mininterval=1))
-    _record(job, cases, variant)
     kept = [case for case in cases if case.status == "kept"]
     work = [(case, missing) for case in kept if (missing := job.missing(case))]
+    if work and not job.model.cheap:
+        job.prepare()
+    record_job(job, cases, variant)
     wanted = sum(len(case.results) for case in kept)
     owed = sum(len(budgets) for _, missing in work for budgets in missing.values())
     skipped = sum(case.status == "skipped" for case in cases)
     log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", len(kept), skipped, wanted - owed, owed)
+    check_set_up(job, cases)
     if work:
         _work_through(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
@@ -95,6 +95,9 @@ def _work_through(job: Job, work: Work) -> None:
         seconds = (perf_counter() - started) * total / calls[first.id]
         workers = workers if job.config["workers"] or seconds > _WORTH_WORKERS_SECONDS else 1
         seconds /= workers
+        for case, _ in work if workers > 1 else ():
+            with suppress(Exception):  # recorded when the sample's turn comes
+                job.set_up(case)  # which spares each worker the loading of a classifier
     else:
         seconds = total * _seconds_per_call(job, work[0][0])
     if not work:
@@ -129,40 +132,3 @@ def _seconds_per_call(job: Job, case: Case) -> float:
         game(masks)
         return (perf_counter() - started) / len(masks)
     return 0.0
-
-
-def _record(job: Job, cases: list[Case], variant: str) -> None:
-    """Say what was asked for before computing it, so that even a killed run can be reported."""
-    config, identity = job.config, job.model.identity()
-    manifest: Facts = {
-        "started": datetime.now(UTC).isoformat(timespec="microseconds"),
-        "config": config,
-        **provenance(),
-        "model": identity,
-        "weights_hash": (identity.get("classifier") or identity).get("weights"),
-        "data_hash": fingerprint([case.digest for case in cases]),
-    }
-    methods = [
-        {
-            "name": method.name,
-            "identity": method.identity,
-            "budgets": method.budgets,
-            "of": method.spec.get("variant_of"),
-        }
-        for method in job.methods
-    ]
-    asked = [config[key] for key in ("name", "shard", "limit", "shuffle", "budgets", "methods")]
-    # Jobs that share a setting may be reported together.
-    setting = fingerprint(config["dataset"], job.model_key, config["protocol"], config["seed"], config["curve_points"])
-    job.store.write_job(
-        manifest
-        | {
-            "id": fingerprint(asked, variant, setting),
-            "variant": variant,
-            "setting": setting,
-            "methods": methods,
-            "listed": [entry.id for entry in job.entries],
-            "cases": [asdict(case) for case in cases],
-        }
-    )
-    write_json(job.store.folder / "manifest.json", {"format_version": FORMAT_VERSION} | manifest)

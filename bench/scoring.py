@@ -1,6 +1,6 @@
 """Explain one game with one method, and score the maps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -27,7 +27,7 @@ def results(
             # Asked for first, so that compiling the engine is not charged to the method.
             engine, _ = game.engine(), game.ends
             game.gradient_engine = None
-            with closing(method.attributions(game, tuple(left))) as attributions:
+            with closing(_fairly_timed(game, method, tuple(left))) as attributions:
                 for attribution in attributions:
                     facts, arrays = _score(game, attribution, method.signed, curve_points)
                     yield left.pop(0), facts | {"engine": game.gradient_engine or engine}, arrays
@@ -50,6 +50,20 @@ def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise ValueError(f"The method must return a map of shape {shape}, not {values.shape}")
     auc.check_map(values)
     return values
+
+
+def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
+    """A method that met a one-off cost, such as a batch that ran out of memory, starts again."""
+    with closing(method.attributions(game, budgets)) as attributions:
+        done, costs = 0, game.one_off_costs
+        for attribution in attributions:
+            if game.one_off_costs > costs:
+                break
+            yield attribution
+            done, costs = done + 1, game.one_off_costs
+        else:
+            return
+    yield from _fairly_timed(game, method, budgets[done:])
 
 
 def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[Facts, Arrays]:

@@ -40,6 +40,8 @@ def checked(config: Config) -> Config:
         raise ValueError(f"extra_scores must be a list of: {', '.join(EXTRA_SCORES)}")
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
+    if config["published"] is not None and not Path(config["published"]).exists():
+        raise FileNotFoundError(f"published: {config['published']} does not exist")
     shard(config)
     # An experiment may tune a method that was not chosen, which leaves an entry with no target.
     config["methods"] = {key: spec for key, spec in config.get("methods", {}).items() if _is_chosen(key, spec)}

@@ -68,6 +68,10 @@ class Store:
     def write_job(self, job: Facts) -> None:
         write_json(self.folder / "store" / "jobs" / f"{job['id']}.json", {"format_version": FORMAT_VERSION} | job)
 
+    def job(self, job_id: str) -> Facts | None:
+        path = self.folder / "store" / "jobs" / f"{job_id}.json"
+        return _read_versioned(path) if path.exists() else None
+
     def jobs(self) -> list[Facts]:
         """Newest first."""
         jobs = (_read_versioned(path) for path in self.folder.glob("store/jobs/[!.]*.json"))

@@ -1,9 +1,10 @@
-"""python -m bench.verify RUN [samples=2] [tolerance=0.001] [data_root=DIR] [seed=0]
+"""python -m bench.verify RUN [samples=2] [tolerance=0.001] [data_root=DIR] [device=cpu] [seed=0]
 
 Recomputes some samples of a run from its recorded config, and reports how the scores and the
 environment differ. It changes nothing in RUN, and exits with 1 if a score or an input differs.
   samples     how many samples of each experiment, drawn at random
   data_root   where the data is now, if it has moved
+  device      where to recompute. Default: the run's device if this machine has it, or else the best that it has
 """
 
 import random
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def main(arguments: list[str]) -> int:
-    defaults = {"run": None, "samples": "2", "tolerance": "0.001", "data_root": None, "seed": "0"}
+    defaults = {"run": None, "samples": "2", "tolerance": "0.001", "data_root": None, "device": None, "seed": "0"}
     options = cli.parse(arguments, defaults, positional="run")
     if options["run"] is None or not Path(options["run"]).is_dir():
         raise ValueError(f"Give the folder of a run: python -m bench.verify RUN (got {options['run']})")
@@ -39,25 +40,31 @@ def main(arguments: list[str]) -> int:
         names = list(section.ok["sample"].unique())
         chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
         print(f"{section.title}: recomputing {', '.join(chosen)}")
-        problems += _recompute(section, chosen, tolerance, options["data_root"])
-        print(*_environment_changes(section.jobs[0]) or ["The environment is the same."], sep="\n")
+        found, device = _recompute(section, chosen, tolerance, options)
+        problems += found
+        print(*_environment_changes(section.jobs[0], device) or ["The environment is the same."], sep="\n")
     print(*problems or ["Verified."], sep="\n")
     return int(bool(problems))
 
 
-def _recompute(section: "Section", samples: list[str], tolerance: float, data_root: str | None) -> list[str]:
+def _recompute(
+    section: "Section", samples: list[str], tolerance: float, options: dict[str, str | None]
+) -> tuple[list[str], dict[str, str]]:
+    """What differs, and the device that was used."""
     from bench.job import Job
     from bench.method import label
     from bench.report.section import SCORES
     from bench.scoring import results
 
     problems, differences = [], []
+    device: dict[str, str] = {}
     unchecked = {
         (row["sample"], row["label"]): row for row in section.ok.to_dict("records") if row["sample"] in samples
     }
     for record in section.jobs:
         with tempfile.TemporaryDirectory() as scratch:
-            job = Job(_moved(record["config"], record["config"]["data_root"], data_root) | {"out": scratch})
+            config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
+            job = Job(config | {"out": scratch, "device": options["device"] or _device_here(config["device"])})
             for then in record["cases"]:
                 own = {
                     name
@@ -72,7 +79,9 @@ def _recompute(section: "Section", samples: list[str], tolerance: float, data_ro
                     problems.append(f"DIFFERS {then['id']}: its image, mask or label has changed or gone")
                     continue
                 if job.model.identity() != record["model"]:
-                    return [*problems, "DIFFERS: the model's weights or code have changed"]
+                    return [*problems, "DIFFERS: the model's weights or code have changed"], device
+                job.prepare()
+                device = job.device
                 game = job.model.game(sample)
                 for method in job.methods:
                     budgets = [budget for budget in method.budgets if label(method.name, budget) in own]
@@ -86,7 +95,20 @@ def _recompute(section: "Section", samples: list[str], tolerance: float, data_ro
                                     f"DIFFERS {then['id']}, {row['label']}, {score}: stored {row[score]}, now {now}"
                                 )
     print(f"{len(differences)} scores compared; the largest difference is {max(differences, default=0):.2g}.")
-    return problems
+    return problems, device
+
+
+def _device_here(recorded: str) -> str:
+    if recorded in ("auto", "cpu"):
+        return recorded
+    from bench.models.devices import choose_device
+
+    try:
+        choose_device(recorded)
+    except ValueError:
+        print(f"The run used device={recorded}, which this machine lacks. Another device may round differently.")
+        return "auto"
+    return recorded
 
 
 def _moved(value: Any, old: str | None, new: str | None) -> Any:
@@ -98,12 +120,11 @@ def _moved(value: Any, old: str | None, new: str | None) -> Any:
     return value
 
 
-def _environment_changes(record: "Facts") -> list[str]:
+def _environment_changes(record: "Facts", device: dict[str, str]) -> list[str]:
     from bench.provenance import provenance
 
-    then, now = (
-        {"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, provenance())
-    )
+    here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)
+    then, now = ({"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, here))
     return [
         f"Environment: {key} was {then.get(key)}, is {now.get(key)}"
         for key in then | now

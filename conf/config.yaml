@@ -14,6 +14,7 @@ task:
   _target_: bench.run.run
 
 data_root: null
+published: null
 plugins: .
 out: null
 

@@ -67,8 +67,8 @@ def read_face(folder: Path, face: int) -> np.ndarray:
 
 def _read(name: str, folder: Path, face: int, mask_path: Path, attribute: int) -> Sample:
     image = read_face(folder, face)
-    if not mask_path.parent.is_dir():
-        raise FileNotFoundError(f"{mask_path.parent} does not exist. {LAYOUT}")
-    # An absent part has no file.
+    # An absent part has no file, but a face with no part at all has not been downloaded.
+    if not mask_path.exists() and not any(mask_path.parent.glob(f"{face:05d}_*.png")):
+        raise FileNotFoundError(f"{mask_path.parent} has no mask of face {face}")
     mask = read_mask(mask_path, image.shape) if mask_path.exists() else np.zeros(image.shape[:2], bool)
     return Sample(name, image, mask, attribute, group=str(face))

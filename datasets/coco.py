@@ -14,7 +14,10 @@ from datasets.pictures import read_image
 from datasets.sample import Entry, Sample
 from datasets.textfiles import read_text
 
-LAYOUT = "Get COCO 2017 val from cocodataset.org. Expected val2017/ and annotations/instances_val2017.json."
+LAYOUT = (
+    "python -m bench.data fetch gets COCO 2017 val from cocodataset.org. "
+    "Expected val2017/ and annotations/instances_val2017.json."
+)
 
 
 def load(root: str | None, split: str = "val2017", first: int | None = None) -> list[Entry]:

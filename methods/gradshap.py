@@ -12,7 +12,9 @@ def gradshap(
     game: Game, seed: int, samples: int = 20, noise: float = 1e-4, masked_baseline: bool = False
 ) -> np.ndarray:
     with game.network() as network, seeded(seed):
-        image = network.image
-        baselines = network.baseline if masked_baseline else torch.cat([torch.zeros_like(image), image])
-        attribution = GradientShap(network.logit).attribute(image, baselines, n_samples=samples, stdevs=float(noise))
+        # Captum works on the CPU, because each kind of device draws other noise from the same seed.
+        image = network.image.cpu()
+        baselines = network.baseline.cpu() if masked_baseline else torch.cat([torch.zeros_like(image), image])
+        explainer = GradientShap(lambda images: network.logit(images.to(network.image.device)).cpu())
+        attribution = explainer.attribute(image, baselines, n_samples=samples, stdevs=float(noise))
     return attribution[0].sum(0).abs().numpy(force=True)

@@ -1,3 +1,4 @@
+import logging
 import os
 import socket
 
@@ -31,3 +32,12 @@ def _offline_in_a_scratch_folder(tmp_path, monkeypatch):
 def data(tmp_path):
     """Four small images with masks, in the folder layout."""
     return make_folder(tmp_path / "data")
+
+
+@pytest.fixture
+def messages(caplog, monkeypatch):
+    """What the program tells the user as it runs."""
+    for name in ("bench", "datasets"):
+        monkeypatch.setattr(logging.getLogger(name), "propagate", True)
+        caplog.set_level(logging.INFO, name)
+    return caplog

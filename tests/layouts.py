@@ -77,3 +77,24 @@ def mvtec(root, category="hazelnut"):
         if "good" not in place:
             save(root / category / f"{place.replace('test', 'ground_truth')}_mask.png", mask)
     return root
+
+
+def yolo_that_detects(path, architecture, classes, image, size, favourite=0, names=None):
+    """A checkpoint as ultralytics saves it. Its untrained network finds the class `favourite` in `image`."""
+    import torch
+    from ultralytics.nn.tasks import DetectionModel
+
+    with torch.random.fork_rng([]), torch.no_grad():
+        torch.manual_seed(0)
+        network = DetectionModel(f"{architecture}.yaml", nc=classes, verbose=False)
+        network.names = dict(enumerate(names)) if names else network.names
+        for layer in network.modules():
+            if isinstance(layer, torch.nn.BatchNorm2d):
+                layer.momentum = 1.0
+        shown = torch.nn.functional.interpolate(torch.tensor(image).permute(2, 0, 1)[None] / 255, size, mode="bilinear")
+        network.train()(torch.cat([shown, shown.flip(1), torch.full_like(shown, 0.5), torch.rand(2, 3, *size)]))
+        for branch in network.model[-1].cv3:
+            weights = 0.2 * branch[-1].weight[favourite]
+            branch[-1].weight.zero_()[favourite] = weights
+            branch[-1].bias.fill_(-9)[favourite] = 0.5
+    torch.save({"model": network.eval().half(), "ema": None, "train_args": {}}, path)

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bench.models.game import Game, finite
+from bench.models.game import Game, SetUp, finite
+from bench.models.keras_import.files import converted, find_checkpoints
 from bench.models.network_model import NetworkModel
 from datasets.mvtec import SIDE
 from datasets.sample import Sample
@@ -31,7 +33,14 @@ class Anomaly(NetworkModel):
             "Reconstruction": np.rint(255 * reconstruction).astype(np.uint8),
             "Anomaly map": np.abs(image - reconstruction).max(axis=2),
         }
-        return self.make_game(sample, 255 * reconstruction, target_name="anomaly", panels=panels)
+        background = 255 * reconstruction
+        set_up = SetUp(0, *self.end_outputs(sample.image, background)[:, 0].tolist())
+        return self.make_game(sample, background, target_name="anomaly", panels=panels, set_up=set_up)
+
+    def weights_file(self, obtain: bool = True) -> Path | None:
+        """`weights` may also name TensorFlow checkpoints like the authors'."""
+        checkpoints = find_checkpoints(Path(self.weights)) if self.weights else None
+        return converted(checkpoints) if checkpoints else super().weights_file(obtain)
 
     @cached_property
     def runner(self) -> "Runner":

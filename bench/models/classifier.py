@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bench.models.classes import Classes
-from bench.models.game import Game, Skip, replacement_image
+from bench.models.game import Game, SetUp, Skip, replacement_image
 from bench.models.network_model import NetworkModel
 from datasets.sample import Sample
 from methods.contract import Network
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bench.models.engines import Runner
 
 _IMAGENET_INPUT = {"input_size": (3, 224, 224), "mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
+_RANDOMISER_VERSION = 2
 
 
 @dataclass
@@ -46,9 +47,13 @@ class Classifier(NetworkModel):
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
+        set_up = SetUp(target, float(empty[target]), float(full[target]))
         return self.make_game(
-            sample, background, target=target, target_name=names.name(target), open_network=self._open
+            sample, background, target=target, target_name=names.name(target), open_network=self._open, set_up=set_up
         )
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
 
     def class_list(self, outputs: int) -> Classes:
         return Classes.of(tuple(self.classes or ()), outputs)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bench.models.game import Game, Skip, replacement_image
+from bench.models.game import Game, SetUp, Skip, replacement_image
 from bench.models.network_model import NetworkModel
 from datasets.sample import Sample
 from methods.limits import check_shape
@@ -41,7 +41,8 @@ class Detector(NetworkModel):
             if target not in sample.class_masks:
                 raise Skip(f"the detected class, {name}, is not annotated")
             sample = replace(sample, mask=sample.class_masks[target])
-        return self.make_game(sample, background, target=target, target_name=name)
+        set_up = SetUp(target, float(empty[target]), float(full[target]))
+        return self.make_game(sample, background, target=target, target_name=name, set_up=set_up)
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         return super().normalise(picture[..., ::-1] if self.swap_channels else picture)

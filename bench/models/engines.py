@@ -12,7 +12,10 @@ from filelock import FileLock
 
 from bench.environment import cache_folder, cores, processor
 from bench.files import fingerprint, write_file
+from bench.models.cam_layer import CamLayer
+from bench.models.devices import choose_device, compute_in_full_float32, fast_layout
 from bench.models.game import Runtime
+from methods.contract import Unsupported
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
 # The largest difference from torch that passes, as a share of the largest output.
@@ -33,7 +36,7 @@ class TorchEngine:
     def __init__(self, module: torch.nn.Module, device: torch.device, precision: str) -> None:
         self.module, self.device, self.name = module, device, f"torch-{device.type} {precision}"
         self._reduced = None if precision == "float32" else getattr(torch, precision)
-        self._layout = torch.channels_last
+        self._layout = fast_layout(device)
 
     def tensor(self, picture: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(picture).permute(2, 0, 1)[None].contiguous().to(self.device)
@@ -67,14 +70,14 @@ class Runner:
 
     def __init__(self, module: torch.nn.Module, runtime: Runtime, identity: str, traceable: bool = True) -> None:
         torch.set_num_threads(cores())
-        torch.backends.cudnn.allow_tf32 = False  # float32 means float32
-        torch.backends.cudnn.deterministic = True
+        compute_in_full_float32()
         self.device = choose_device(runtime.device)
         self.module = module.to(self.device).eval()
         self.reference = TorchEngine(self.module, self.device, "float32")
         self._torch = TorchEngine(self.module, self.device, runtime.precision)
         self._runtime, self._identity = runtime, identity
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
+        self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
         self._latest: tuple[tuple[int, ...], Engine] | None = None
         if self._only_torch and runtime.engine == "openvino":
             log.warning("OpenVINO runs only traceable networks on the CPU; using torch")
@@ -137,17 +140,6 @@ class MaskedImage:
     @cached_property
     def _evaluate(self) -> Evaluate:
         return self._runner.engine(*self._pictures).bind(*self._pictures)
-
-
-def choose_device(name: str) -> torch.device:
-    available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
-    if name == "auto":
-        return torch.device(next(kind for kind, present in available.items() if present))
-    kind, _, index = name.partition(":")
-    if not available.get(kind) or (kind == "cuda" and int(index or 0) >= torch.cuda.device_count()):
-        usable = ", ".join(kind for kind, present in available.items() if present)
-        raise ValueError(f"device={name} is not available here; torch can use: {usable}")
-    return torch.device(name)
 
 
 def _probe_masks(shape: tuple[int, ...]) -> np.ndarray:

@@ -1,11 +1,11 @@
 """ν: masks in, values out. Batching and call counting live here."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,6 +32,19 @@ class Runtime:
     data_root: str | None = None
 
 
+class SetUp(NamedTuple):
+    """The explained output, and its values on ∅ and N by torch in float32. The ideal game has its classifier's."""
+
+    target: int
+    empty: float
+    full: float
+
+    @classmethod
+    def of(cls, case: Mapping[str, Any]) -> "SetUp | None":
+        """From the stored facts of a case."""
+        return cls(*case["set_up"]) if case.get("set_up") else None
+
+
 class Model(Protocol):
     cheap: bool  # if so, samples are spread over the cores
 
@@ -50,6 +63,12 @@ class Batcher:
     """Feeds a function in batches, and halves them for good when the device runs out of memory."""
 
     size: int
+    halvings: int = 0
+
+    @cached_property
+    def for_gradients(self) -> "Batcher":
+        """Gradients need far more memory, which is no reason to shrink the other methods' batches."""
+        return Batcher(self.size)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any] | Any) -> list[Any]:
         results, done = [], 0
@@ -61,7 +80,7 @@ class Batcher:
             except RuntimeError as error:
                 if "out of memory" not in str(error).lower() or len(batch) == 1:
                     raise
-                self.size = len(batch) // 2
+                self.size, self.halvings = len(batch) // 2, self.halvings + 1
                 logging.getLogger(__name__).warning("Out of memory: going on in batches of %d", self.size)
         return results
 
@@ -82,6 +101,8 @@ class Game:
     auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
     calls: int = 0
     gradient_engine: str | None = None  # set when the network is opened
+    set_up: SetUp | None = None  # as the model saw the sample when it chose it
+    searches: int = 0  # for the GradCAM layer, which is then remembered
 
     def __post_init__(self) -> None:
         check_shape(*self.image.shape[:2])
@@ -93,6 +114,11 @@ class Game:
     @property
     def batch_size(self) -> int:
         return self.batcher.size
+
+    @property
+    def one_off_costs(self) -> int:
+        """Rises when time goes to something that will not happen again, and so is no method's cost."""
+        return self.batcher.halvings + self.batcher.for_gradients.halvings + self.searches
 
     @cached_property
     def ends(self) -> tuple[float, float]:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from bench.models.cam_layer import find_cam_layer
+from bench.models.cam_layer import CamLayer, find_cam_layer
 from bench.models.engines import Runner
 from bench.models.game import Game, finite
-from methods.contract import Network
+from methods.contract import Network, Unsupported
 
 
 class _KnownGradient(torch.autograd.Function):
@@ -46,14 +46,29 @@ def open_network(
         logits = values(batch.requires_grad_())
         return logits.detach(), torch.autograd.grad(logits.sum(), batch)[0].contiguous()
 
+    def in_batches(function: Callable[[torch.Tensor], Any], images: torch.Tensor) -> list[Any]:
+        calls = game.calls
+        results = game.batcher.for_gradients.map(function, images)
+        game.calls = calls + len(images)  # not the batches that ran out of memory
+        return results
+
     def logit(images: torch.Tensor) -> torch.Tensor:
         if not (images.requires_grad and torch.is_grad_enabled()):
-            return torch.cat(game.batcher.map(values, images))
-        logits, gradients = zip(*game.batcher.map(values_and_gradients, images.detach()), strict=True)
+            return torch.cat(in_batches(values, images))
+        logits, gradients = zip(*in_batches(values_and_gradients, images.detach()), strict=True)
         return _KnownGradient.apply(images, torch.cat(logits), torch.cat(gradients))
 
-    def cam() -> Any:
-        return find_cam_layer(runner.module, cam_layer, image)
+    def cam() -> CamLayer:
+        if image.shape not in runner.cam_layers:
+            game.searches += 1
+            try:
+                runner.cam_layers[image.shape] = find_cam_layer(runner.module, cam_layer, image)
+            except Unsupported as refusal:
+                runner.cam_layers[image.shape] = refusal
+        found = runner.cam_layers[image.shape]
+        if isinstance(found, Unsupported):
+            raise Unsupported(*found.args)
+        return found
 
     with runner.module.register_forward_pre_hook(count_calls), torch.enable_grad():
         yield Network(runner.module, image, baseline, game.target, logit, cam, count_calls)

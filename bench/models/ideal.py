@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bench.models.game import Batcher, Game, Model, Runtime, Skip, replacement_image
+from bench.models.game import Batcher, Game, Model, Runtime, SetUp, Skip, replacement_image
 from bench.targets import Spec, build
 from datasets.sample import Sample
 
@@ -39,6 +39,10 @@ class Ideal:
         if self.helper:
             self.helper.prepare()
 
+    @property
+    def device(self) -> Any:
+        return getattr(self.helper, "device", None)
+
     @cached_property
     def helper(self) -> Model | None:
         """The classifier, if these settings need one."""
@@ -52,7 +56,10 @@ class Ideal:
         return build(self.classifier, weights=weights, target=target, runtime=runtime)
 
     def game(self, sample: Sample) -> Game:
-        classified = self.helper.game(sample) if self.helper else None
+        return self.resume(sample, self.helper.game(sample).set_up if self.helper else None)
+
+    def resume(self, sample: Sample, classified: SetUp | None) -> Game:
+        """The game of a sample that the classifier has seen before, so that it need not be loaded."""
         sample = sample.resized(self.size)
         truth = sample.mask
         if truth is None or not truth.any():
@@ -65,15 +72,16 @@ class Ideal:
             return np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
 
         if classified is None or not self.blur_weighted:
-            return Game(sample, share_covered, background, Batcher(16))
+            return Game(sample, share_covered, background, Batcher(16), set_up=classified)
 
         from scipy.ndimage import gaussian_filter
 
         weight = gaussian_filter(truth.astype(float), _BLUR_SIGMA, mode="reflect")[truth]
-        weight *= classified.ends[1] / weight.sum()
+        weight *= classified.full / weight.sum()
         inside = np.flatnonzero(truth)
 
         def weight_covered(masks: np.ndarray) -> np.ndarray:
             return np.array([[(mask.take(inside) * weight).sum()] for mask in masks])
 
-        return Game(sample, weight_covered, background, Batcher(16), auc_range=classified.ends)
+        ends = classified.empty, classified.full
+        return Game(sample, weight_covered, background, Batcher(16), auc_range=ends, set_up=classified)

@@ -33,6 +33,10 @@ class NetworkModel:
     def prepare(self) -> None:
         _ = self.runner
 
+    @property
+    def device(self) -> "torch.device":
+        return self.runner.device
+
     def weights_file(self, obtain: bool = True) -> Path | None:
         """`obtain` allows a download or training. None if the factory brings its own weights."""
         if self.weights is not None:

@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from bench.environment import cache_folder
 from bench.files import atomic, file_hash, fingerprint, safe_name
+from bench.models.keras_import.files import converted, find_checkpoints
 from bench.models.network_model import NetworkModel
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,18 @@ class Supplied:
 
 
 @dataclass
+class SuppliedOrKeras(Supplied):
+    """Failing that file, the TensorFlow checkpoints named `checkpoints`, beside it or in a folder of that name."""
+
+    checkpoints: str
+
+    def locate(self, model: NetworkModel, obtain: bool) -> Path:
+        own = self.destination(model)
+        theirs = None if own.is_file() else find_checkpoints(own.with_name(self.checkpoints))
+        return converted(theirs) if theirs else super().locate(model, obtain)
+
+
+@dataclass
 class Trained:
     """A stand-in: trained on first use, then cached."""
 
@@ -84,9 +97,9 @@ class Torchvision:
         return _find_or_fetch(model, file, "torchvision", self._download if obtain else None)
 
     def _url(self) -> str:
-        from torchvision.models import get_model_weights
+        from bench.models.networks.zoo import torchvision_weights
 
-        return get_model_weights(self.name)[self.version].url
+        return torchvision_weights(self.name, self.version).url
 
     def _download(self, path: Path) -> None:
         from torch.hub import HASH_REGEX, download_url_to_file
@@ -111,8 +124,10 @@ class Timm:
         from safetensors.torch import save_file
 
         network = timm.create_model(self.name, pretrained=True)
+        # Copies, because safetensors refuses tensors that share their memory.
+        state = {key: tensor.contiguous().clone() for key, tensor in network.state_dict().items()}
         with atomic(path) as temporary:
-            save_file({key: tensor.contiguous() for key, tensor in network.state_dict().items()}, temporary)
+            save_file(state, temporary)
 
 
 def _find_or_fetch(model: NetworkModel, file: str, origin: str, download: Callable[[Path], None] | None) -> Path:
@@ -123,7 +138,7 @@ def _find_or_fetch(model: NetworkModel, file: str, origin: str, download: Callab
             return path
     advice = f"get it from {origin} and save it as {preferred}, or give model.weights=FILE."
     if download is None:
-        raise FileNotFoundError(f"It is downloaded on first use. To work offline, {advice}")
+        raise FileNotFoundError(f"It is downloaded on first use. Or {advice}")
     log.info("Downloading %s", file)
     try:
         download(cached)

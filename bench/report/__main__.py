@@ -1,8 +1,9 @@
-"""python -m bench.report results=PATH [out=DIR] [gallery=100]
+"""python -m bench.report results=PATH [out=DIR] [published=PATH] [gallery=100]
 
 Redraws the tables, figures and report.html from stored results. It runs no model.
   results   a run folder, a folder of runs, or a per-image CSV (ours or the authors'). Default: outputs
   out       default: the run folder itself, or else outputs/report
+  published the authors' per-image file, or a folder of them, to compare with sample by sample
   gallery   the most samples of each experiment that the page's gallery shows
 """
 
@@ -12,7 +13,8 @@ from bench import cli
 
 
 def main(arguments: list[str]) -> int:
-    options = cli.parse(arguments, {"results": "outputs", "out": None, "gallery": "100"}, positional="results")
+    defaults = {"results": "outputs", "out": None, "published": None, "gallery": "100"}
+    options = cli.parse(arguments, defaults, positional="results")
     results, gallery = Path(str(options["results"])).absolute(), str(options["gallery"])
     if not results.exists():
         raise FileNotFoundError(f"results: {results} does not exist")
@@ -29,7 +31,8 @@ def main(arguments: list[str]) -> int:
     out = Path(options["out"] or (results if own else "outputs/report")).absolute()
     if results.resolve() == (out / "scores.csv").resolve():
         raise ValueError(f"The report would overwrite {results}; choose another out=DIR")
-    write_report(out, stores, imported, gallery_size=int(gallery))
+    published = Path(options["published"]).absolute() if options["published"] else None
+    write_report(out, stores, imported, gallery_size=int(gallery), published=published)
     return 0
 
 

@@ -14,6 +14,8 @@ from bench.report.section import Section
 from bench.report.study_results import analyse_study, study_items, study_verdict
 from bench.report.style import Picture
 from bench.report.table import Table
+from bench.reproduction.figure import scatter_plots
+from bench.reproduction.tables import as_facts, summary_table
 from bench.store import Facts, Store
 
 Extra = tuple[Store, Facts]
@@ -34,7 +36,10 @@ def compile_chapters(
 ) -> tuple[list[Chapter], dict[str, Facts]]:
     """The chapters, and the statistics of each experiment."""
     analysed = [(section, analyse(section)) for section in sections]
-    statistics = {section.name: stats for section, stats in analysed}
+    statistics = {
+        section.name: stats | ({"reproduction": as_facts(section.reproduction)} if section.reproduction else {})
+        for section, stats in analysed
+    }
     compared = {section: table for section, stats in analysed if (table := comparison_table(section, stats))}
     chapters = [_chapter(section, stats, compared.get(section), figures, gallery_size) for section, stats in analysed]
     study_verdicts = []
@@ -61,6 +66,7 @@ def compile_chapters(
 def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bool, gallery_size: int) -> Chapter:
     items: list[Table | Picture | None] = [
         ranking_table(section),
+        *_against_the_authors(section, figures),
         claims.matching_table(section),
         claims.ablation_table(section),
     ]
@@ -78,3 +84,10 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     return Chapter(
         section.title, list(filter(None, items)), list(filter(None, details)), maps, section.jobs, section.stand_in
     )
+
+
+def _against_the_authors(section: Section, figures: bool) -> list[Table | Picture | None]:
+    if (reproduction := section.reproduction) is None:
+        return []
+    set_up = reproduction.set_up.table(section.file_name("set_up"), section.title) if reproduction.set_up else None
+    return [set_up, summary_table(reproduction), scatter_plots(reproduction) if figures else None]

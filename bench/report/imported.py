@@ -2,10 +2,11 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from bench.method import label
-from bench.report.section import NUMBERS, SCORES, Section, frame
+from bench.report.section import NUMBERS, SCORES, SET_UP, Section, frame
 from bench.report.stored import load_sections
 from bench.store import Facts, Store
 from datasets.textfiles import Row, read_count, read_number, read_table
@@ -16,8 +17,12 @@ _THEIR_COLUMNS = {
     "auc_iou": "au_iou",
     "time_exp": "seconds",
     "image": "sample",
+    "pred_cls": "target",
+    "f_0": "empty",
+    "f_s": "full",
 }
 _THEIR_METHODS = {"ShapGradE": "GradShap", "Partition": "AA"}
+_ATTRIBUTE = "intrested_class_lbl"  # their spelling; E5 has a row for each attribute of a face
 _EXPECTED = "method, sample (or image) and a score such as auc_plus (or aucI_clipr)"
 
 
@@ -45,19 +50,39 @@ def read_sections(path: Path) -> list[Section]:
     return sections
 
 
+def experiment_in_name(path: Path) -> str | None:
+    if "converg" in path.stem.lower():  # its name has E2 in it too
+        return "convergence"
+    named = re.search(r"(?<![A-Z0-9])E[1-7](?![0-9])", path.stem.upper())
+    return named[0] if named else None
+
+
 def _is_header(names: set[str]) -> bool:
     ours = {_THEIR_COLUMNS.get(name, name) for name in names}
     return "method" in ours and bool(ours & {"sample", "img_no"}) and bool(ours & set(SCORES))
 
 
 def _experiment_of(path: Path, cells: Row) -> str:
-    """The authors' files do not name their experiment, but two have columns of their own."""
-    named = re.search(r"(?<![A-Z0-9])E[1-7](?![0-9])", path.stem.upper())
-    return "E6" if "a_type" in cells else "E4" if "object_count" in cells else named[0] if named else path.stem
+    """The authors' files do not name their experiment, but three have columns of their own."""
+    own_columns = {"a_type": "E6", _ATTRIBUTE: "E5", "object_count": "E4"}
+    by_column = next((experiment for column, experiment in own_columns.items() if column in cells), None)
+    return by_column or experiment_in_name(path) or path.stem
+
+
+def _set_up(cells: Row) -> Facts:
+    """No score depends on these, so a cell that is no number is passed over."""
+    numbers = {}
+    for name in SET_UP:
+        if name in cells and not (name == "target" and _ATTRIBUTE in cells):
+            with suppress(ValueError):
+                numbers[name] = read_number(cells[name], name)
+    return numbers
 
 
 def _row(cells: Row, where: str) -> Facts:
-    if "sample" in cells:
+    if _ATTRIBUTE in cells and "sample" in cells:
+        sample, group = f"{cells['sample']}_{cells[_ATTRIBUTE]}", cells["sample"]
+    elif "sample" in cells:
         sample, group = cells["sample"], re.sub(r"_r(0|90|180|270)$", "", cells["sample"])
     else:  # E6 numbers its samples 4 · file + rotation
         number = int(read_number(cells["img_no"], where))
@@ -76,11 +101,15 @@ def _row(cells: Row, where: str) -> Facts:
         for name in NUMBERS
         if name in cells and status == "ok"
     }
-    return numbers | {
-        "sample": sample,
-        "group": group,
-        "method": method,
-        "budget": whole,
-        "label": label(method, whole),
-        "status": status,
-    }
+    return (
+        numbers
+        | _set_up(cells)
+        | {
+            "sample": sample,
+            "group": group,
+            "method": method,
+            "budget": whole,
+            "label": label(method, whole),
+            "status": status,
+        }
+    )

@@ -1,54 +1,32 @@
 """Published against reproduced."""
 
-from functools import cache
-from pathlib import Path
-
-import yaml
-
 from bench.report.claims import percent_change
 from bench.report.section import SCORES, TITLES, Section
-from bench.report.table import Table, number, p_value, span
+from bench.report.table import Table, p_value
+from bench.reproduction.paper import published
+from bench.reproduction.scores import Compared, Reproduction
+from bench.reproduction.tables import HEADER, RULE, full_row, overall
 from bench.settings import dataset_name
 from bench.store import Facts
+from metrics.equivalence import Difference
 
-_NEARLY_ALL = 0.9  # of the paper's samples; a run with fewer is called partial
-_RULE = "A figure is reproduced when the published one lies within the 95 % bootstrap interval of ours."
-
-
-@cache
-def published() -> Facts:
-    return yaml.safe_load(Path(__file__).with_name("published.yaml").read_text(encoding="utf-8"))
+__all__ = ["comparison_table", "published", "verdict_table"]
+_ANOVA = "ANOVA p"
 
 
 def comparison_table(section: Section, stats: Facts) -> Table | None:
-    paper = published().get(section.experiment)
-    if paper is None or "dataset" not in paper:
+    reproduction = section.reproduction or Reproduction.of(section)
+    if reproduction is None:
         return None
-    figures = [
-        (name, score, value, entry.get("mean"), entry.get("interval"))
-        for name, values in paper.get("means", {}).items()
-        for score, value in zip(SCORES, values, strict=True)
-        for entry in [stats["means"].get(score, {}).get(name, {})]
-    ]
-    figures += [
-        (f"{name}, Δ %", score, value, *percent_change(section, score, name, "BPT-100"))
-        for name, values in paper.get("change_percent", {}).items()
-        for score, value in values.items()
-    ]
-    rows = [
-        [name, TITLES[score], number(value), number(ours), "–" if ours is None else span(interval)]
-        + ["not run" if ours is None else _obstacle(section) or _verdict(section, value, interval)]
-        for name, score, value, ours, interval in figures
-    ]
+    paper = published()[section.experiment]
+    rows = [full_row(result) for result in (*reproduction.compared, *_ablation(reproduction))]
     for score, value in zip(SCORES, paper.get("anova_p", ()), strict=False):
         p = stats["anova"].get(score, {}).get("p")
         alike = "same to three digits" if p is not None and f"{p:.2e}" == f"{value:.2e}" else "same conclusion"
-        verdict = "not run" if p is None else _obstacle(section) or (alike if p < 0.05 else "other conclusion")
-        rows.append(["ANOVA p", TITLES[score], p_value(value), "–" if p is None else p_value(p), "–", verdict])
-    header = ["Method", "Score", "Published", "Here", "95 % interval", "Verdict"]
-    return Table(
-        section.file_name("published"), f"{section.title}: published against reproduced", header, rows, [_RULE]
-    )
+        verdict = "not run" if p is None else reproduction.obstacle or (alike if p < 0.05 else "not significant here")
+        here = "–" if p is None else p_value(p)
+        rows.append([_ANOVA, TITLES[score], "–", p_value(value), here, "–", "–", "–", verdict])
+    return Table(section.file_name("published"), f"{section.title}: published against reproduced", HEADER, rows, [RULE])
 
 
 def verdict_table(compared: list[tuple[Section, Table]], study_verdicts: list[str]) -> Table:
@@ -65,7 +43,27 @@ def verdict_table(compared: list[tuple[Section, Table]], study_verdicts: list[st
         rows += own or [[name, *theirs, "–", "–", "–", verdict] for verdict in others]
     sides = [f"{side}: {part}" for side in ("Paper", "Here") for part in ("data", "model", "samples")]
     header = ["Experiment", *sides, "Verdict"]
-    return Table("experiments", "The paper's experiments, and whether they reproduced here", header, rows, [_RULE])
+    return Table("experiments", "The paper's experiments, and whether they reproduced here", header, rows, [RULE])
+
+
+def _ablation(reproduction: Reproduction) -> list[Compared]:
+    """In per cent of BPT's mean. Their images are not known, so their figure is as uncertain as ours at their count."""
+    section, results = reproduction.section, []
+    paper = published()[section.experiment]
+    for variant, changes in paper.get("change_percent", {}).items():
+        for score, theirs in changes.items():
+            ours, _ = percent_change(section, score, variant, "BPT-100")
+            results.append(result := Compared(f"{variant}, Δ %", score, theirs, reproduction.tolerances[score]))
+            if ours is None:
+                continue
+            table = section.wide(score)[[variant, "BPT-100"]].dropna()
+            base = table["BPT-100"].mean()
+            changed = Difference.of(100 * (table[variant] - table["BPT-100"]) / base, section.groups(table))
+            widening = (1 + changed.groups / paper["samples"]) ** 0.5
+            result.difference = changed._replace(mean=ours - theirs, deviation=changed.deviation * widening)
+            result.samples, result.tolerance = len(table), 100 * result.tolerance / base
+            result.verdict = reproduction.verdict(result)
+    return results
 
 
 def _setting(section: Section) -> tuple[str, str]:
@@ -73,38 +71,6 @@ def _setting(section: Section) -> tuple[str, str]:
     return (dataset_name(config), str(config["model"]["about"]["name"])) if config else ("–", "–")
 
 
-def _obstacle(section: Section) -> str | None:
-    paper, config = published()[section.experiment], section.config
-    if section.stand_in:
-        return "stand-in: not comparable"
-    if section.origin == "authors":
-        return None
-    if section.origin == "csv":
-        return "unknown data: not comparable"
-    if _setting(section) != (paper["dataset"], paper["model"]):
-        return "other data or model: not comparable"
-    if config["replacement"] != "grey" or config["model"].get("randomise") is not None:
-        return "other game: not comparable"
-    return None
-
-
-def _verdict(section: Section, value: float, interval: tuple[float, float] | None) -> str:
-    if interval is None:
-        return "too few samples"
-    within = interval[0] <= value <= interval[1]
-    if section.ok["sample"].nunique() < _NEARLY_ALL * published()[section.experiment]["samples"]:
-        return "partial run: consistent" if within else "partial run: differs"
-    return "reproduced" if within else "differs"
-
-
 def _overall(section: Section, table: Table) -> str:
-    verdicts = [row[-1] for row in table.rows if row[0] != "ANOVA p"]
-    counts = "; ".join(
-        f"{verdict} ({verdicts.count(verdict)} of {len(verdicts)})" for verdict in dict.fromkeys(verdicts)
-    )
-    source = (
-        "the authors' own file"
-        if section.origin == "authors"
-        else f"protocol={section.config.get('protocol', {}).get('name')}"
-    )
-    return _obstacle(section) or f"{counts}; {source}"
+    outcomes = [row[-1].partition(":")[0] for row in table.rows if row[0] != _ANOVA]
+    return overall(outcomes, section.reproduction or Reproduction(section))

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from bench.files import safe_name
 from bench.settings import EXTRA_SCORES
 from bench.store import Facts
+
+if TYPE_CHECKING:
+    from bench.reproduction.scores import Reproduction
 
 SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
 TITLES = {
@@ -20,6 +23,7 @@ TITLES = {
     "seconds": "Seconds",
 }
 NUMBERS = (*SCORES, "seconds", "model_calls")
+SET_UP = ("target", "empty", "full")  # in the authors' files: the explained class, ν(∅) and ν(N)
 # `budget` is 0 where a method has none. `store`, `case` and `key` lead to the maps.
 _TEXTS = ("sample", "group", "method", "label", "status", "reason", "engine", "store", "case", "key")
 _PAPER_BUDGETS = (100, 500, 1000)
@@ -36,7 +40,7 @@ def heading(score: str) -> str:
 
 
 def frame(rows: list[Facts]) -> pd.DataFrame:
-    numbers = [*NUMBERS, *EXTRA_SCORES]
+    numbers = [*NUMBERS, *EXTRA_SCORES, *SET_UP]
     table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
     return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
 
@@ -51,6 +55,7 @@ class Section:
     jobs: list[Facts] = field(default_factory=list)  # newest first
     skipped: list[Facts] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    reproduction: "Reproduction | None" = None  # set by the report
 
     @property
     def title(self) -> str:
@@ -112,7 +117,7 @@ class Section:
         """`matrix`, unless the methods share no sample at all. `caveats` says which."""
         return shared if len(shared := self.matrix(score)) else self.wide(score)
 
-    def groups(self, table: pd.DataFrame) -> pd.Series:
+    def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
         """The source image of each row."""
         return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
 

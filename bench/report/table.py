@@ -24,6 +24,8 @@ _LATEX = {
     "↑": r"$\uparrow$",
     "↓": r"$\downarrow$",
     "≤": r"$\le$",
+    "±": r"$\pm$",
+    "∅": r"$\emptyset$",
     "×": r"$\times$",
     "²": "$^2$",
     "χ": r"$\chi$",

@@ -9,6 +9,8 @@ from bench.files import file_hash, fingerprint, write_file, write_json
 from bench.report.ranking import ranking_table, sample_files
 from bench.report.section import Section
 from bench.report.stored import load_sections
+from bench.reproduction.scores import Reproduction
+from bench.reproduction.tables import summary_table
 from bench.settings import Config
 from bench.store import EXTRAS, Facts, Store
 
@@ -28,15 +30,20 @@ def write_report(
     figures: bool = True,
     gallery_size: int = GALLERY_SIZE,
     only_if_changed: bool = False,
+    published: Path | None = None,
 ) -> None:
-    """Print the ranked tables, and write the files. `figures=False` leaves out the slow pictures."""
+    """Print the ranked tables, and write the files. `figures=False` leaves out the slow pictures.
+
+    `published` holds the authors' rows, in place of those that each run had.
+    """
     out.mkdir(parents=True, exist_ok=True)
     with FileLock(out / ".report.lock"):  # read under it too, so that the last writer has seen the most
         sections = load_sections(stores) + (imported or [])
         extras = [(store, facts) for store in stores for name in EXTRAS if (facts := store.facts("extras", name))]
         if not sections and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
-        rankings, files = [ranking_table(section).text() for section in sections], sample_files(sections)
+        verdicts = _compare_with_authors(sections, published)
+        rankings, files = [ranking_table(section).text() for section in sections] + verdicts, sample_files(sections)
         for name, content in files.items() if sections else ():
             write_file(out / name, content)
         keys = [[*section.rows.key.dropna(), *(job["id"] for job in section.jobs)] for section in sections]
@@ -58,6 +65,23 @@ def write_report(
         print(f"\n{ranking}")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print("", *(f"{title + ':':<9}{out / name}" for title, name in places.items() if (out / name).exists()), sep="\n")
+
+
+def _compare_with_authors(sections: list[Section], published: Path | None) -> list[str]:
+    """Give each section its reproduction. Returns what there is to say of them."""
+    for section in sections:
+        section.reproduction = Reproduction.of(section, published)
+    reproductions = [section.reproduction for section in sections if section.reproduction]
+    if published and not any(reproduction.theirs for reproduction in reproductions):
+        names = ", ".join(section.experiment for section in sections)
+        raise ValueError(f"published: {published} holds no results of the authors' for {names}")
+    texts = []
+    for reproduction in reproductions:
+        if reproduction.set_up and not reproduction.is_paired:
+            texts.append(reproduction.set_up.conclusion)
+        if table := summary_table(reproduction):
+            texts.append(table.text())
+    return texts
 
 
 def _draw(
@@ -85,6 +109,5 @@ def _previous(out: Path) -> Facts:
 
 
 def _drawing_code() -> list[str]:
-    return [
-        file_hash(path) for path in sorted(Path(__file__).parent.rglob("*")) if path.suffix in (".py", ".html", ".yaml")
-    ]
+    files = (path for folder in ("report", "reproduction") for path in Path(__file__).parents[1].glob(f"{folder}/**/*"))
+    return [file_hash(path) for path in sorted(files) if path.suffix in (".py", ".html", ".yaml")]

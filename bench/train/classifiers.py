@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from bench.models.game import GREY
 from bench.models.network_model import NetworkModel
-from bench.train.loop import as_batch, descend
+from bench.train.loop import as_batch, can_fuse, descend
 from datasets import celeba, scenes
 from datasets.folders import find_root
 from datasets.sample import Sample
@@ -28,7 +28,7 @@ class _Supervised:
 
     def __post_init__(self) -> None:
         self.optimisers: list[torch.optim.Optimizer] = [
-            torch.optim.AdamW(self.network.parameters(), self.learning_rate, fused=True)
+            torch.optim.AdamW(self.network.parameters(), self.learning_rate, fused=can_fuse(self.network))
         ]
 
     def example(self, rng: np.random.Generator) -> Example:

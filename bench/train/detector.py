@@ -11,7 +11,7 @@ from ultralytics.utils.nms import non_max_suppression
 
 from bench.models.network_model import NetworkModel
 from bench.models.networks.yolo import MIN_CONFIDENCE, NMS_IOU
-from bench.train.loop import as_batch, descend
+from bench.train.loop import as_batch, can_fuse, descend
 from datasets import scenes
 from datasets.sample import Sample
 
@@ -28,7 +28,9 @@ class ShapeDetection:
     def __post_init__(self) -> None:
         self.network.args = get_cfg()
         trainable = [parameter for name, parameter in self.network.named_parameters() if ".dfl." not in name]
-        self.optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(trainable, self.learning_rate, fused=True)]
+        self.optimisers: list[torch.optim.Optimizer] = [
+            torch.optim.AdamW(trainable, self.learning_rate, fused=can_fuse(self.network))
+        ]
         for layer in self.network.modules():
             if isinstance(layer, torch.nn.BatchNorm2d):
                 layer.momentum = 0.1  # ultralytics' 0.03 lags behind so short a run

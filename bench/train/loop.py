@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from bench.environment import cores
 from bench.files import atomic, fingerprint, write_json
-from bench.models.engines import choose_device
+from bench.models.devices import choose_device, device_facts, fast_layout, repeatable
 from bench.models.network_model import NetworkModel
 from bench.settings import whole_number
 from bench.targets import build
@@ -34,6 +34,7 @@ class Recipe(Protocol):
         """Measured on held-out data."""
 
 
+@repeatable()
 def train(model: NetworkModel, destination: Path) -> dict[str, float]:
     """Writes the weights to `destination`, and their held-out quality beside them."""
     if model.training is None:
@@ -41,7 +42,9 @@ def train(model: NetworkModel, destination: Path) -> dict[str, float]:
     settings = dict(model.training)
     steps, seed = whole_number("model.training.steps", settings.pop("steps"), 1, 10**9), settings.pop("seed")
     torch.set_num_threads(cores())
-    network = model.new_network(seed).to(choose_device(model.runtime.device))
+    device = choose_device(model.runtime.device)
+    log.info("Training on %s", ", ".join(device_facts(device).values()))
+    network = model.new_network(seed).to(device)
     recipe: Recipe = build(settings, model=model, network=network)
     checkpoint = destination.with_name(
         f"{destination.stem}.{fingerprint(model.network, model.training)[:8]}.checkpoint"
@@ -80,7 +83,7 @@ def descend(optimiser: torch.optim.Optimizer, loss: torch.Tensor, progress: floa
     optimiser.zero_grad()
     loss.backward()
     set_rate(optimiser, progress)
-    torch.nn.utils.clip_grad_norm_(optimiser.param_groups[0]["params"], 10, foreach=True)
+    torch.nn.utils.clip_grad_norm_(optimiser.param_groups[0]["params"], 10)
     optimiser.step()
     return loss.item()
 
@@ -91,7 +94,14 @@ def set_rate(optimiser: torch.optim.Optimizer, progress: float) -> None:
 
 def as_batch(pictures: list[np.ndarray], network: torch.nn.Module) -> torch.Tensor:
     """Normalised (H, W, 3) pictures as one tensor on the network's device."""
-    return torch.from_numpy(np.stack(pictures)).permute(0, 3, 1, 2).to(next(network.parameters()).device)
+    device = next(network.parameters()).device
+    batch = torch.from_numpy(np.stack(pictures)).permute(0, 3, 1, 2)
+    return batch.contiguous(memory_format=fast_layout(device)).to(device)
+
+
+def can_fuse(network: torch.nn.Module) -> bool:
+    """Whether its device has the optimisers' fused kernels in every torch that we support."""
+    return next(network.parameters()).device.type in ("cpu", "cuda")
 
 
 def _resume(checkpoint: Path, network: torch.nn.Module, recipe: Recipe) -> int:

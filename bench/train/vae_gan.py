@@ -10,9 +10,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from bench.models.network_model import NetworkModel
 from bench.models.networks.vae_gan import VaeGan
-from bench.train.loop import as_batch, set_rate
+from bench.train.loop import as_batch, can_fuse, set_rate
 from datasets import mvtec, scenes
 from datasets.sample import Sample
+
+_HELD_OUT = 50  # of each kind
 
 
 @dataclass
@@ -26,7 +28,8 @@ class _VaeGanRecipe:
         self._critic = list(self.network.discriminator.parameters())
         self._coder = [value for name, value in self.network.named_parameters() if not name.startswith("discriminator")]
         self.optimisers: list[torch.optim.Optimizer] = [
-            torch.optim.Adam(part, self.learning_rate, eps=1e-7, fused=True) for part in (self._critic, self._coder)
+            torch.optim.Adam(part, self.learning_rate, eps=1e-7, fused=can_fuse(self.network))
+            for part in (self._critic, self._coder)
         ]
 
     def good_image(self, rng: np.random.Generator) -> np.ndarray:
@@ -41,7 +44,8 @@ class _VaeGanRecipe:
         images = as_batch([self.model.normalise(self.good_image(rng)) for _ in range(size)], network)
         features = network.encoder(images)
         mean, log_variance = network.mean(features), network.log_variance(features)
-        logits = network.decoder(mean + (log_variance / 2).exp() * torch.randn_like(mean))
+        noise = torch.randn(mean.shape).to(mean.device)  # drawn on the CPU, so that every device gets the same
+        logits = network.decoder(mean + (log_variance / 2).exp() * noise)
         reconstruction = cross_entropy(logits, images, reduction="none").mean(1).sum((1, 2)).mean()
         divergence = ((mean.square() + log_variance.exp() - 1 - log_variance) / 2).sum(1).mean()
         real, fake = network.discriminator(images), network.discriminator(logits.sigmoid())
@@ -74,8 +78,8 @@ class GeneratedNuts(_VaeGanRecipe):
         return scenes.draw("good_nut", "training", int(rng.integers(2**31)))[0].image
 
     def held_out(self) -> tuple[list[np.ndarray], list[Sample]]:
-        good = [scenes.draw("good_nut", "held-out", index)[0].image for index in range(50)]
-        return good, [scenes.draw("nut", "held-out", index)[0] for index in range(50, 100)]
+        good = [scenes.draw("good_nut", "held-out", index)[0].image for index in range(_HELD_OUT)]
+        return good, [scenes.draw("nut", "held-out", index)[0] for index in range(_HELD_OUT, 2 * _HELD_OUT)]
 
 
 @dataclass

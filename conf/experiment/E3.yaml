@@ -6,3 +6,8 @@ defaults:
 name: E3
 title: ImageNet-S50, Swin-B
 aa_through_shap: ${protocol.aa_through_shap}
+methods:
+  bpt:
+    batch_size: ${protocol.owen_batch.E3}
+  aa:
+    batch_size: ${protocol.owen_batch.E3}

@@ -7,6 +7,10 @@ defaults:
 name: E4
 title: MS COCO, YOLO11s object detection
 methods:
+  bpt:
+    batch_size: ${protocol.owen_batch.E4}
+  aa:
+    batch_size: ${protocol.owen_batch.E4}
   lime:
     samples_per_segment: ${protocol.detection_lime.samples_per_segment}
     search_steps: ${protocol.detection_lime.search_steps}

@@ -2,3 +2,4 @@ gradcam:
   _target_: methods.gradcam.gradcam
   name: GradCAM
   signed: false
+  version: 2

@@ -4,7 +4,7 @@ network: {_target_: bench.models.networks.face_cnn.FaceCnn, width: 32}
 source:
   _target_: bench.models.weights.Supplied
   file: model.pth
-  how: Get it from the authors (github.com/rashidrao-pk/shap_bpt_tests), or run python -m bench.train experiment=E5.
+  how: python -m bench.data fetch gets the authors' file, and python -m bench.train experiment=E5 trains one.
 training:
   _target_: bench.train.classifiers.CelebA
   root: ${oc.select:dataset.root,null}

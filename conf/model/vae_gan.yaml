@@ -2,9 +2,10 @@ _target_: bench.models.anomaly.Anomaly
 network: {_target_: bench.models.networks.vae_gan.VaeGan, width: 32}
 weights: null
 source:
-  _target_: bench.models.weights.Supplied
+  _target_: bench.models.weights.SuppliedOrKeras
   file: vae_gan_${model.training.category}.pt
-  how: Train it with python -m bench.train and the same overrides.
+  checkpoints: ${model.training.category}_VAE_GAN_30000
+  how: For hazelnut, python -m bench.data fetch gets the authors' model. python -m bench.train trains one, given the same overrides.
 training:
   _target_: bench.train.vae_gan.MvTec
   root: ${oc.select:dataset.root,null}

@@ -4,7 +4,7 @@ weights: null
 source:
   _target_: bench.models.weights.Supplied
   file: yolo11s.pt
-  how: Download it from the releases of github.com/ultralytics/assets (AGPL-3.0).
+  how: python -m bench.data fetch gets it (AGPL-3.0).
 long_side: 640
 weakest_box: ${protocol.weakest_box}
 swap_channels: ${protocol.swap_channels}

@@ -23,6 +23,7 @@ def test_the_authors_protocol():
         "aa",
     ]
     assert e2["model"]["blur_weighted"]
+    assert [config["methods"]["bpt"]["batch_size"] for config in (e1, e4, load_config(["experiment=E4"]))] == [8, 64, 8]
     assert (e4["model"]["weakest_box"], e4["model"]["swap_channels"], e4["methods"]["lime"]["samples_per_segment"]) == (
         True,
         True,

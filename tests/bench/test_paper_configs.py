@@ -96,7 +96,7 @@ def test_the_data_command_says_what_is_found_and_missing(tmp_path, capsys):
     assert data.main([f"data_root={root}"]) == 0
     text = " ".join(capsys.readouterr().out.split())
     for phrase in (
-        "found: 8 samples of the 280",
+        "incomplete: 8 samples of the 280",
         "cocodataset.org",
         "yolo11s.pt is missing",
         "model.pth is not a weights file",

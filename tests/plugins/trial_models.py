@@ -1,5 +1,7 @@
 """Small networks, and ones that misbehave."""
 
+import os
+
 import torch
 from torch import nn
 
@@ -28,3 +30,12 @@ class NanWhenWhite(Residual):
     def forward(self, images):
         white = images.amin((1, 2, 3)) > 1.5
         return super().forward(images) * torch.where(white, torch.nan, 1.0)[:, None]
+
+
+class Logged(Residual):
+    """Notes each process that builds it."""
+
+    def __init__(self):
+        super().__init__()
+        with open(os.environ["TRIAL_LOG"], "a") as log:
+            print(os.getpid(), file=log)

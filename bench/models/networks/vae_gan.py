@@ -4,6 +4,7 @@ import torch
 from torch import nn
 
 LATENTS = 32
+NORM_EPSILON = 1e-3  # Keras's
 
 
 class _Affine(nn.Module):
@@ -14,7 +15,7 @@ class _Affine(nn.Module):
         self.weight, self.bias = nn.Parameter(torch.ones(channels, 1, 1)), nn.Parameter(torch.zeros(channels, 1, 1))
 
     def forward(self, values: torch.Tensor) -> torch.Tensor:
-        return torch.addcmul(self.bias, values, self.weight * 1.001**-0.5)
+        return torch.addcmul(self.bias, values, self.weight * (1 + NORM_EPSILON) ** -0.5)
 
 
 def _convolve(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> list[nn.Module]:

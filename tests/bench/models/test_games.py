@@ -109,7 +109,7 @@ def test_running_out_of_memory_halves_the_batch():
     game.batcher.size = 8
     with game.network() as network:
         assert len(network.logit(network.image.repeat(9, 1, 1, 1).requires_grad_())) == 9
-    assert game.batch_size == 2
+    assert (game.batch_size, game.batcher.for_gradients.size) == (8, 2)
 
 
 def test_other_errors_do_not_halve_it():

@@ -93,12 +93,14 @@ def test_one_run_gives_the_maps_of_separate_runs(seed, method, budgets, batch_si
         assert np.array_equal(maps, explainer.explain_instance(budget, method, batch_size))
 
 
-@pytest.mark.parametrize(("side", "budget", "classes"), [(32, 100, 1), (45, 250, 1), (64, 500, 1)])
-def test_aa_equals_the_shap_bpt_package(side, budget, classes):
+@pytest.mark.parametrize(
+    ("side", "budget", "batch"), [(32, 100, 8), (45, 250, 4), (64, 500, 8), (32, 100, 64), (64, 500, 200)]
+)
+def test_aa_equals_the_shap_bpt_package(side, budget, batch):
     shap_bpt = pytest.importorskip("shap_bpt")
     image, nu = random_game(side, (side, side), classes=3)
-    theirs = shap_bpt.Explainer(nu, image, classes).explain_instance(budget, method="AA", batch_size=8)
-    np.testing.assert_allclose(Explainer(nu, image, classes).explain_instance(budget, "AA", 8), theirs, atol=1e-7)
+    theirs = shap_bpt.Explainer(nu, image, 1).explain_instance(budget, method="AA", batch_size=batch)
+    np.testing.assert_allclose(Explainer(nu, image, 1).explain_instance(budget, "AA", batch), theirs, atol=1e-7)
 
 
 @pytest.mark.parametrize("budget", [0, -4, 2.5, True, 10**6])

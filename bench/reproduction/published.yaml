@@ -3,10 +3,19 @@
 # Lists are AUC+, AUC−, max-IoU, AU-IoU. The means of E2, E4 and E6 come from their per-image files, the others from
 # their plots, which lack AA for E1, E3 and E7, and GradShap. Left out: the all-zero LRP of E3 and E5, and E2's gradient
 # methods, which ran on another game. E7's two IoU p-values follow their stored output; the paper swaps them.
+#
+# images: the source images behind the means, where they are not the samples.
+# left_out: rows of their file that are no result of the method in this experiment.
+# masked_image_is_blank: ν(∅) is a logit on plain grey, so it tests the weights apart from the images.
+# set_up_needs: why the samples' values depend on protocol=authors.
 E1:
   dataset: imagenet_s
   model: resnet50
   samples: 574
+  masked_image_is_blank: true
+  scores_need_authors_protocol: true
+  known_differences:
+    - LRP, because theirs hands all relevance to both branches of each residual sum.
   anova_p: [0.0, 4.10e-197, 0.0, 2.49e-135]
   means:
     BPT-100: [0.9287, 0.4091, 0.628, 0.3335]
@@ -23,6 +32,9 @@ E2:
   dataset: imagenet_s
   model: ideal
   samples: 574
+  masked_image_is_blank: true
+  scores_need_authors_protocol: true
+  left_out: [LRP, GradCAM, GradShap]
   anova_p: [0.0, 0.0, 0.0, 0.0]
   means:
     BPT-100: [0.8354, 0.1893, 0.7291, 0.4024]
@@ -38,6 +50,9 @@ E3:
   dataset: imagenet_s
   model: swin_b
   samples: 621
+  masked_image_is_blank: true
+  scores_need_authors_protocol: true
+  left_out: [LRP]
   anova_p: [0.0, 4.56e-248, 0.0, 0.0]
   means:
     BPT-100: [0.8942, 0.471, 0.5975, 0.3195]
@@ -53,6 +68,10 @@ E4:
   dataset: coco
   model: yolo11s
   samples: 274
+  scores_need_authors_protocol: true
+  set_up_needs: They swapped red and blue, and took the weakest box of the class
+  known_differences:
+    - LIME, because theirs picked its own class on some images, and turned every channel value of 0 grey.
   anova_p: [1.09e-111, 1.54e-15, 1.94e-96, 1.29e-18]
   means:
     BPT-100: [0.8172, 0.1528, 0.4576, 0.2123]
@@ -68,6 +87,13 @@ E5:
   dataset: celeba
   model: face_cnn
   samples: 400
+  images: 436
+  masked_image_is_blank: true
+  left_out: [LRP]
+  known_differences:
+    - the gradient methods, because theirs explained Brown_Hair in the Eyeglasses rows too.
+    - LIME, because theirs is reversed wherever the top attribute and the explained one have opposite signs.
+    - the published means of both IoUs, because they count a face without glasses as 0.
   anova_p: [0.0, 0.0, 1.36e-31, 1.64e-13]
   means:
     BPT-100: [0.7217, 0.1101, 0.2753, 0.1632]
@@ -86,6 +112,8 @@ E6:
   dataset: mvtec-hazelnut
   model: vae_gan
   samples: 280
+  images: 70
+  scores_need_authors_protocol: true
   anova_p: [2.12e-145, 4.03e-175, 8.53e-260, 0.00906]
   means:
     BPT-100: [0.8652, 0.1195, 0.6303, 0.093]
@@ -101,6 +129,8 @@ E7:
   dataset: imagenet_s
   model: vit_b_16
   samples: 593
+  masked_image_is_blank: true
+  scores_need_authors_protocol: true
   anova_p: [0.0, 1.27e-209, 0.0, 6.06e-162]
   means:
     BPT-100: [0.9046, 0.4194, 0.6151, 0.3275]
@@ -116,6 +146,8 @@ convergence:
   dataset: imagenet_s
   model: ideal
   samples: 574
+  masked_image_is_blank: true
+  scores_need_authors_protocol: true
   means:
     AA-100: [0.799, 0.2148, 0.553, 0.3583]
     AA-200: [0.818, 0.1999, 0.5971, 0.3752]

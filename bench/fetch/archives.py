@@ -1,0 +1,51 @@
+"""Take the wanted files out of a zip archive, and nothing else."""
+
+import shutil
+import stat
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from tqdm import tqdm
+
+from bench.fetch.catalogue import Unpack
+from bench.fetch.transfer import DownloadError, require_space
+from bench.files import atomic
+
+
+def is_unpacked(folder: Path, wanted: Unpack) -> bool:
+    files = (folder / wanted.part).glob(wanted.pattern)
+    return sum(not file.name.startswith(".") for file in files) >= wanted.files
+
+
+def unpack(archive: Path, folder: Path, wanted: Unpack) -> None:
+    """Each file appears whole, and one that is there already is kept."""
+    try:
+        with zipfile.ZipFile(archive) as content:
+            members = _chosen(content, wanted)
+            owed = {folder / path: member for path, member in members.items() if not (folder / path).exists()}
+            require_space(archive.parent, sum(member.file_size for member in owed.values()), f"unpacking {wanted.part}")
+            for path, member in tqdm(owed.items(), f"Unpacking {wanted.part}", unit=" files", delay=2, mininterval=1):
+                with content.open(member) as source, atomic(path) as temporary, temporary.open("wb") as target:
+                    shutil.copyfileobj(source, target)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise DownloadError(f"it is no zip archive, or is damaged ({error})") from error
+
+
+def _chosen(content: zipfile.ZipFile, wanted: Unpack) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    members = {}
+    for member in content.infolist():
+        name = PureWindowsPath(member.filename)  # which takes either slash for a separator
+        if name.anchor or ".." in name.parts or stat.S_ISLNK(member.external_attr >> 16):
+            raise DownloadError(f"it holds {member.filename!r}, which is a link or leads out of its folder")
+        if wanted.part in name.parts and not member.is_dir() and not name.name.startswith("."):
+            path = PurePosixPath(*name.parts[name.parts.index(wanted.part) :])
+            if path.match(f"{wanted.part}/{wanted.pattern}"):
+                members[path] = member
+    folders = {path.parent for path in members}
+    if (len(members), len(folders)) != (wanted.files, wanted.folders):
+        raise DownloadError(
+            f"it holds {len(members)} files in {len(folders)} folders of {wanted.part}, "
+            f"not {wanted.files} in {wanted.folders}"
+        )
+    return members

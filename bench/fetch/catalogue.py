@@ -1,0 +1,85 @@
+"""The files that an experiment needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from bench.cli import suggest
+
+CATALOGUE = Path(__file__).with_suffix(".yaml")
+
+
+@dataclass(frozen=True)
+class Unpack:
+    """Of an archive, the files that match `pattern` in the folder named `part`, wherever in it that is."""
+
+    part: str
+    pattern: str
+    files: int
+    folders: int = 1
+
+
+@dataclass(frozen=True)
+class Download:
+    title: str
+    licence: str
+    experiments: list[str]
+    to: str
+    url: str | None = None
+    torchvision: list[str] | None = None  # the model and its weights; the library knows the address
+    timm: str | None = None
+    megabytes: float | None = None
+    checksum: str | None = None
+    unpack: Unpack | None = None
+
+    @property
+    def name(self) -> str:
+        """Of the file that is downloaded, in messages and on a mirror."""
+        return str(self.url if self.unpack else self.to).rpartition("/")[2]
+
+    def address(self, mirror: str | None = None) -> str:
+        if mirror:
+            return f"{mirror.rstrip('/')}/{self.name}"
+        if self.torchvision:
+            from bench.models.networks.zoo import torchvision_weights
+
+            return torchvision_weights(*self.torchvision).url
+        if self.timm:
+            from huggingface_hub import hf_hub_url
+
+            return hf_hub_url(f"timm/{self.timm}", "model.safetensors")
+        return str(self.url)
+
+
+@dataclass(frozen=True)
+class ByHand:
+    experiments: list[str]
+    what: str
+    to: str
+    found: list[str]
+
+
+def needs_of(experiments: list[str] | None) -> tuple[list[Download], list[ByHand]]:
+    """Of all experiments, if none is named."""
+    content: Any = OmegaConf.to_container(OmegaConf.load(CATALOGUE), resolve=True)
+    downloads = [_download(group, file) for group in content["groups"] for file in group["files"]]
+    by_hand = [ByHand(**entry) for entry in content["by_hand"]]
+    known = sorted({name for download in downloads for name in download.experiments})
+    for name in experiments or ():
+        if name not in known:
+            raise ValueError(f"experiment: there is no {name!r}.{suggest(name, known)} Choose from {', '.join(known)}.")
+    wanted = set(experiments or known)
+    return (
+        [download for download in downloads if wanted & set(download.experiments)],
+        [entry for entry in by_hand if wanted & set(entry.experiments)],
+    )
+
+
+def _download(group: dict[str, Any], file: dict[str, Any]) -> Download:
+    inherited: dict[str, Any] = {key: group[key] for key in ("title", "licence", "experiments") if key in group}
+    if "folder" in group:
+        inherited["url"] = f"{group['folder']}/{Path(file['to']).name}"
+    fields = inherited | file
+    return Download(unpack=Unpack(**fields.pop("unpack")) if "unpack" in fields else None, **fields)

@@ -1,0 +1,147 @@
+"""Plan, download, and say what is left to the user."""
+
+import errno
+import os
+import shlex
+import shutil
+from pathlib import Path
+
+from filelock import FileLock
+
+from bench import cli
+from bench.fetch.archives import is_unpacked, unpack
+from bench.fetch.catalogue import ByHand, Download, needs_of
+from bench.fetch.transfer import DownloadError, transfer
+from bench.fetch.verification import flaw
+from bench.files import atomic
+
+_WORK = ".downloads"  # in the data root, so that a finished file moves into place at once
+
+
+def fetch(arguments: list[str]) -> int:
+    options = cli.parse(arguments, {"data_root": os.environ.get("BENCH_DATA"), "experiment": None, "mirror": None})
+    if not options["data_root"]:
+        raise ValueError("Say where the files go: python -m bench.data fetch data_root=DIR")
+    root = Path(options["data_root"]).absolute()
+    experiments = options["experiment"].strip("[]").replace(" ", "").split(",") if options["experiment"] else None
+    downloads, by_hand = needs_of(experiments)
+    (root / _WORK).mkdir(parents=True, exist_ok=True)
+    with FileLock(root / _WORK / "lock"):
+        states = [(download, _state(download, root)) for download in downloads]
+        _print_plan(states, root)
+        failures = [state for _, state in states if state not in ("present", "absent")]
+        for download in (download for download, state in states if state == "absent"):
+            try:
+                _obtain(download, root, options["mirror"])
+            except DownloadError as error:
+                failures.append(f"{download.name}: {error}. {_by_other_means(download, root)}")
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                advice = "Make room, and the same command goes on where it stopped."
+                raise OSError(error.errno, f"{error.strerror}. {advice}", str(root)) from error
+    _print_what_is_left(failures, [entry for entry in by_hand if not _is_found(entry, root)], root, experiments)
+    return int(bool(failures))
+
+
+def _destination(download: Download, root: Path) -> Path:
+    """A dataset that the user has begun under another name is completed there."""
+    if download.unpack and not (root / download.to).exists():
+        parts = [other.unpack for other in needs_of(None)[0] if other.unpack and other.to == download.to]
+        for folder in (root, *sorted(root.glob("[!.]*/"))):
+            if any(_is_begun(folder, part.part, part.pattern, part.folders) for part in parts):
+                return folder
+    return root / download.to
+
+
+def _is_begun(folder: Path, part: str, pattern: str, most_folders: int) -> bool:
+    """With more folders it is another dataset, such as ImageNet-S300."""
+    return 0 < len({file.parent for file in (folder / part).glob(pattern)}) <= most_folders
+
+
+def _state(download: Download, root: Path) -> str:
+    """present, absent, or what is wrong with the file that is there."""
+    path = _destination(download, root)
+    if download.unpack:
+        return "present" if is_unpacked(path, download.unpack) else "absent"
+    if not path.exists():
+        return "absent"
+    problem = flaw(path, download)
+    return (
+        f"{path} is not the published file: {problem}. It is kept; move it away to fetch that."
+        if problem
+        else "present"
+    )
+
+
+def _obtain(download: Download, root: Path, mirror: str | None) -> None:
+    file, destination = root / _WORK / download.name, _destination(download, root)
+    is_resumed = file.exists() and file.stat().st_size > 0
+    if not (is_resumed and download.checksum and flaw(file, download) is None):
+        transfer(download.address(mirror), file, download.name)
+    try:
+        if problem := flaw(file, download):
+            raise DownloadError(problem)
+        if download.unpack:
+            unpack(file, destination, download.unpack)
+            file.unlink()
+        else:
+            _move(file, destination)
+    except DownloadError:
+        file.unlink()
+        if not is_resumed:
+            raise
+        _obtain(download, root, mirror)  # the part from an earlier try may have been the bad one
+
+
+def _move(file: Path, destination: Path) -> None:
+    with atomic(destination) as temporary:  # weights/ may be a link to another disk
+        shutil.move(file, temporary)
+
+
+def _by_other_means(download: Download, root: Path) -> str:
+    if download.unpack:
+        return f"Or unpack it yourself, to give {_destination(download, root) / download.unpack.part}."
+    return f"Or save it yourself as {root / download.to}."
+
+
+def _is_found(entry: ByHand, root: Path) -> bool:
+    return any(next(root.glob(pattern), None) for pattern in entry.found)
+
+
+def _print_plan(states: list[tuple[Download, str]], root: Path) -> None:
+    print(f"Into {root}:")
+    for title in dict.fromkeys(download.title for download, _ in states):
+        own = [(download, state) for download, state in states if download.title == title]
+        absent = [download for download, state in own if state == "absent"]
+        is_whole = all(state == "present" for _, state in own)
+        status = _size(absent) if absent else "present" if is_whole else "another file"
+        print(f"  {title:<28}{status:<16}Licence: {own[0][0].licence}")
+    if absent := [download for download, state in states if state == "absent"]:
+        print(f"To download: {_size(absent)}.", flush=True)
+
+
+def _size(downloads: list[Download]) -> str:
+    known = [download.megabytes for download in downloads if download.megabytes is not None]
+    if not known:
+        return "size unknown"
+    return f"{'about' if len(known) == len(downloads) else 'over'} {max(1, round(sum(known))):,} MB"
+
+
+def _print_what_is_left(failures: list[str], by_hand: list[ByHand], root: Path, experiments: list[str] | None) -> None:
+    if failures:
+        print(f"\n{len(failures)} could not be fetched; the same command tries again:", *failures, sep="\n  ")
+    else:
+        print("\nAll that needs no registration is here.")
+    if by_hand:
+        print("You must still get:")
+    for entry in by_hand:
+        needing = [name for name in entry.experiments if name in (experiments or entry.experiments) and name[0] == "E"]
+        print(f"  {'For ' + ', '.join(needing) + ': ' if needing else ''}{entry.what}, to give {root / entry.to}/")
+    place = shlex.quote(f"data_root={root}")
+    if failures or by_hand:
+        print(f"Then check it all: python -m bench.data {place}")
+    elif experiments == ["E8"]:
+        print(f"Next: python -m bench experiment=E8 {shlex.quote(f'responses={root}/published/E8.xlsx')}")
+    else:
+        print(f"Next: python -m bench experiment={(experiments or ['E4'])[0]} {place} protocol=authors limit=20")

@@ -1,0 +1,1 @@
+"""The authors' VAE-GAN, from the checkpoints that Keras 2 wrote. TensorFlow is not needed."""

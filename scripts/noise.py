@@ -1,0 +1,58 @@
+"""python -m scripts.noise out=DIR [overrides of python -m bench]
+
+Measures how far choices that should not matter move the scores: the order in which the tree merges equal costs,
+and LIME's seed. The tolerances of a reproduction come from it. It prints, for a mean of 100 images, the 95 % bound
+on the shift: 1.96 times the deviation of the paired differences, over √100.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bench import cli
+from bench.config import load_config
+from bench.report.section import SCORES, Section
+from bench.report.stored import load_sections
+from bench.run import compute, list_failures
+from bench.store import Store
+from methods.contract import Attribution, Game
+from methods.owen import owen_maps
+from methods.shapbpt import Tree, build_tree
+
+
+def mirrored_bpt(game: Game, budgets: Sequence[int], batch_size: int = 8, **terms: bool) -> Iterator[Attribution]:
+    """The tree of the mirrored image, mirrored back. It differs from the image's own only where costs tie."""
+
+    def hierarchy() -> Tree:
+        tree = build_tree(game.image[:, ::-1], **terms)  # type: ignore[arg-type]
+        pixels = np.arange(len(tree.order)).reshape(tree.shape)[:, ::-1]
+        nodes = np.r_[pixels.ravel(), pixels.size : len(tree.size)].astype(np.int32)
+        return Tree.from_merges(tree.shape, nodes[tree.merges])
+
+    return owen_maps(game, hierarchy, budgets, batch_size)
+
+
+def main(arguments: list[str]) -> int:
+    sections = []
+    for variant, changes in (("", []), ("other ties and seed", ["seed=1"])):
+        config = load_config([*arguments, "methods=[bpt,lime]", *changes])
+        if variant:
+            config["methods"]["bpt"] |= {"_target_": "scripts.noise.mirrored_bpt"}
+        if list_failures(compute(config, variant)):
+            return 1
+        found = load_sections([Store(Path(config["out"]))])
+        sections.append(next(section for section in found if section.jobs[0]["variant"] == variant))
+    bounds = pd.DataFrame({score: _bound(sections[0], sections[1], score) for score in SCORES})
+    print(f"\n{sections[1].ok['sample'].nunique()} images", bounds.round(4).to_string(), sep="\n")
+    return 0
+
+
+def _bound(usual: Section, other: Section, score: str) -> pd.Series:
+    differences = (other.wide(score) - usual.wide(score))[other.methods.index]
+    return 1.96 * differences.std() / 10
+
+
+if __name__ == "__main__":
+    cli.run(main, __doc__)

@@ -1,0 +1,117 @@
+import stat
+from pathlib import Path
+
+import pytest
+import torch
+
+from bench import verify
+from bench.models import devices
+from bench.store import Store
+from bench.train import loop
+from tests.helpers import ROOT, bench, finish, quick, scores, start
+
+
+def test_everything_on_a_simulated_accelerator_equals_the_cpu(tmp_path):
+    suite = Path(__file__).with_name("on_the_accelerator.py")
+    options = [
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-p",
+        "no:xdist",
+        f"--rootdir={ROOT}",
+        f"--basetemp={tmp_path / 'inner'}",
+    ]
+    status, output = finish(start("-m", "pytest", *options, suite))
+    assert status == 0, output
+
+
+@pytest.fixture
+def gpus(monkeypatch):
+    """As torch describes a machine with two."""
+    answers = {
+        "is_available": lambda: True,
+        "device_count": lambda: 2,
+        "get_arch_list": lambda: ["sm_75", "sm_90", "sm_90a", "compute_90"],
+        "get_device_capability": lambda index: (8, 0),
+        "get_device_name": lambda device=None: ["First", "Second"][getattr(device, "index", 0) or 0],
+    }
+    for name, answer in answers.items():
+        monkeypatch.setattr(torch.cuda, name, answer)
+
+
+@pytest.fixture
+def nvidia_smi(tmp_path, monkeypatch):
+    tool = tmp_path / "nvidia-smi"
+    tool.write_text("#!/bin/sh\necho Tesla V100\n")
+    tool.chmod(stat.S_IRWXU)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    devices._warn_of_idle_gpu.cache_clear()
+
+
+def test_the_chosen_gpu_is_the_one_named(gpus):
+    assert devices.device_facts(devices.choose_device("cuda:1")) == {"device": "cuda:1", "gpu": "Second"}
+    with pytest.raises(ValueError, match="torch sees 2 GPU"):
+        devices.choose_device("cuda:2")
+
+
+@pytest.mark.parametrize(("cuda", "cause"), [(None, "has no CUDA support"), ("13.0", "was built for CUDA 13.0")])
+def test_a_gpu_that_torch_cannot_use_is_named(nvidia_smi, monkeypatch, messages, cuda, cause):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.version, "cuda", cuda)
+    assert devices.choose_device("auto").type == "cpu"
+    assert "Tesla V100" in messages.text
+    with pytest.raises(ValueError, match=f"Tesla V100.*{cause}"):
+        devices.choose_device("cuda")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert devices.idle_gpu() is None
+
+
+def test_a_gpu_older_than_the_build_is_passed_over(gpus, nvidia_smi, monkeypatch):
+    assert devices.choose_device("auto").type == "cuda"
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda index: (7, 0))
+    assert devices.choose_device("auto").type == "cpu"
+    assert "Tesla V100" in devices.idle_gpu()
+
+
+def test_a_run_from_a_gpu_is_verified_without_one(data, tmp_path, capsys, messages):
+    bench(quick(data, "out", "model=residual", "engine=torch", "device=cpu", "limit=1", "curve_points=5"))
+    assert "Device: cpu" in messages.text
+    store = Store(tmp_path / "out")
+    (job,) = store.jobs()
+    store.write_job(job | {"config": job["config"] | {"device": "cuda:99"}})
+    assert verify.main(["out"]) == 0
+    assert "device=cuda:99, which this machine lacks" in capsys.readouterr().out
+
+
+def test_training_turns_off_what_varies_between_runs(tmp_path, monkeypatch):
+    from bench.config import build_model, load_config
+
+    def look(*_):
+        backends = torch.backends
+        inexact = backends.cudnn.allow_tf32, backends.cuda.matmul.allow_tf32, backends.cudnn.benchmark
+        raise KeyboardInterrupt(
+            any(inexact), backends.cudnn.deterministic, torch.are_deterministic_algorithms_enabled()
+        )
+
+    torch.backends.cudnn.allow_tf32, torch.backends.cudnn.deterministic = True, False
+    monkeypatch.setattr("bench.train.classifiers.Shapes.step", look)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        loop.train(build_model(load_config(["experiment=E7"])), tmp_path / "w.pt")
+    assert stop.value.args == (False, True, True)
+    assert not torch.are_deterministic_algorithms_enabled()
+
+
+def test_the_ideal_games_workers_load_no_classifier(data, tmp_path, monkeypatch):
+    classifier = [
+        "protocol=authors",
+        "model@ideal_classifier=residual",
+        "ideal_classifier.network._target_=trial_models.Logged",
+    ]
+    monkeypatch.setenv("TRIAL_LOG", str(tmp_path / "log"))
+    assert bench(quick(data, "parallel", *classifier, "workers=2")) == 0
+    assert len(set((tmp_path / "log").read_text().split())) == 1
+    bench(quick(data, "serial", *classifier, "workers=1"))
+    assert scores(tmp_path / "parallel") == scores(tmp_path / "serial")
