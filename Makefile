@@ -1,35 +1,45 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.installed
+PIP := $(BIN)/python -m pip install --constraint requirements.lock --editable
 # Overrides for run, paper and speed, as in: make paper ARGS="data_root=/data protocol=authors"
 ARGS ?=
 
 .PHONY: run install test lint paper speed lock
 
-run: $(READY)
+run: .venv/.run
 	$(BIN)/python -m bench experiment=E1 $(ARGS)
 
-install: $(READY)
+install: .venv/.installed
 
-test: $(READY)
-	$(BIN)/python -m pytest -q --numprocesses 2
+test: .venv/.installed
+	$(BIN)/python -m pytest -q -rfEs --numprocesses 2
 
-lint: $(READY)
+lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-paper: $(READY)
+paper: .venv/.paper
 	$(BIN)/python -m bench.paper $(ARGS)
 
-speed: $(READY)
+speed: .venv/.run
+	$(PIP) ".[peer]"
 	$(BIN)/python -m scripts.speed $(ARGS)
 
-lock: $(READY)
+lock: .venv/.installed
 	{ head -n 1 requirements.lock; $(BIN)/python -m pip freeze --exclude-editable; } > .venv/lock
 	mv .venv/lock requirements.lock
 
-$(READY): pyproject.toml requirements.lock
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --constraint requirements.lock --editable ".[fast,yolo,cluster,dev]"
+.venv/.run: pyproject.toml requirements.lock
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) ".[fast]"
+	touch $@
+
+.venv/.paper: .venv/.run
+	$(PIP) ".[yolo]"
+	touch $@
+
+.venv/.installed: .venv/.run
+	$(PIP) ".[yolo,cluster,dev]"
+	$(PIP) ".[peer]" || echo "shap-bpt could not be built (it needs a C compiler), so the tests against it will skip."
 	touch $@

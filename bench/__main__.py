@@ -1,6 +1,7 @@
 """python -m bench: run an experiment, or with -m a sweep."""
 
 import textwrap
+from typing import NoReturn
 
 import yaml
 
@@ -27,6 +28,7 @@ Common overrides (all of them: docs/config.md):
 
   -m                               sweep: -m experiment=E2 'budgets=range(100,2001,100)' [launcher=joblib|slurm]
   --cfg                            print the resolved config, and stop
+  --hydra-help                     Hydra's own flags, such as --cfg job, --info and --config-dir
 
 Other commands, each with --help:
   python -m bench.report | bench.explain | bench.train | bench.data | bench.verify | bench.paper"""
@@ -44,21 +46,15 @@ def usage() -> str:
 
 
 def main(arguments: list[str]) -> int:
-    flags = ("-m", "--multirun", "--cfg", *(("job", "--resolve") if "--cfg" in arguments else ()))  # as Hydra has them
-    overrides = [argument for argument in arguments if argument not in flags]
-    if {"-m", "--multirun"} & set(arguments):
-        from bench.sweep import sweep
+    from bench.app.command import execute
+    from bench.app.flags import Flags
 
-        return sweep(overrides)
-    from bench.config import load_config
-    from bench.targets import build
+    return execute(Flags.parse(arguments))
 
-    config = load_config(overrides)
-    if "--cfg" in arguments:
-        print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
-        return 0
-    return build(config["task"], config=config)
+
+def entry_point() -> NoReturn:
+    cli.run(main, usage)
 
 
 if __name__ == "__main__":
-    cli.run(main, usage)
+    entry_point()

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 # The optional packages, by the name that they are imported as.
 _EXTRAS = {"ultralytics": "ultralytics-opencv-headless"}
+LOGGERS = ("bench", "datasets", "methods")
 
 
 def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None) -> NoReturn:
@@ -33,10 +34,11 @@ def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None)
 
 
 def show_messages() -> None:
-    for name in ("bench", "datasets"):
-        logger = logging.getLogger(name)
+    handler = logging.StreamHandler()
+    handler.name = "messages"
+    for logger in map(logging.getLogger, LOGGERS):
         logger.setLevel(logging.INFO)
-        logger.handlers, logger.propagate = [logging.StreamHandler()], False
+        logger.handlers, logger.propagate = [handler], False
 
 
 def describe(error: BaseException) -> str:

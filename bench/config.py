@@ -1,138 +1,150 @@
 """From command-line overrides to a checked, resolved config of plain values."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
-import yaml
-from hydra import compose, initialize_config_dir
-from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra.conf import HydraConf
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from bench.cli import suggest
+from bench.app.errors import plain_errors
+from bench.app.flags import Flags
+from bench.app.overrides import key_of, prepare_overrides, quote
+from bench.app.search import Search
 from bench.environment import CONF
 from bench.models.game import Runtime
-from bench.plugins import make_importable, register_configs
+from bench.plugins import make_importable
 from bench.settings import Config, checked
 from bench.targets import build
 
-_PATH_KEY = re.compile(
-    r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))"
-)
-_LAUNCHERS = {"joblib": "hydra-joblib-launcher", "submitit": "hydra-submitit-launcher"}
+__all__ = [
+    "CONF",
+    "Draft",
+    "build_model",
+    "compose_config",
+    "load_config",
+    "plain_errors",
+    "prepare_overrides",
+    "quote",
+    "resolve",
+]
+# Ours, and Hydra's own for a primary config that does not extend ours.
+_UNSET_FOLDERS = ("${out}", "outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}", "multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}")
 
 
-def _if_equal(one: Any, other: Any, then: Any, otherwise: Any) -> Any:
-    return then if one == other else otherwise
+def _if(holds: bool, then: Any, otherwise: Any) -> Any:
+    chosen = then if holds else otherwise
+    return OmegaConf.create(chosen) if isinstance(chosen, list | dict) else chosen  # or --resolve cannot store it
+
+
+def _if_dataset(name: str, then: str, otherwise: str, *, _root_: DictConfig) -> str:
+    """In a defaults list, where the root holds the choices made so far."""
+    return then if "dataset" in _root_ and _root_.dataset == name else otherwise
 
 
 def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
     return Path(folder).name if folder and Path(folder, part).exists() else otherwise
 
 
-OmegaConf.register_new_resolver("if_equal", _if_equal, replace=True)
+OmegaConf.register_new_resolver("if", _if, replace=True)
+OmegaConf.register_new_resolver("if_equal", lambda one, other, *choices: _if(one == other, *choices), replace=True)
+OmegaConf.register_new_resolver("if_dataset", _if_dataset, replace=True)
 OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)
 
 
+@dataclass
+class Draft:
+    """A config as Hydra will compose it, looked at before anything is run or written."""
+
+    overrides: list[str]
+    search: Search
+    composed: DictConfig  # with Hydra's own settings
+    sweeping: bool = False
+
+    @classmethod
+    def compose(cls, overrides: list[str], search: Search, sweeping: bool = False) -> "Draft":
+        with search.started(), plain_errors(overrides):
+            composed = search.compose(overrides)
+            if "task" not in composed:
+                raise ValueError(f"The config {search.name} must extend the built-in one: defaults: [config, _self_]")
+            given = set(map(key_of, overrides))
+            if composed.data_root is not None and composed.assets != "paper" and "assets" not in given:
+                overrides = [*overrides, "assets=paper"]  # a config file set the data root
+                composed = search.compose(overrides)
+            if composed.hydra.job.chdir and "plugins" not in given:
+                overrides = [*overrides, f"plugins={quote(os.path.abspath(composed.plugins))}"]
+        return cls(overrides, search, composed, sweeping)
+
+    @property
+    def hydra(self) -> HydraConf:
+        return self.composed.hydra
+
+    @cached_property
+    def named_folder(self) -> str | None:
+        """By `out`, or by Hydra's key for it."""
+        key = "sweep" if self.sweeping else "run"
+        raw = cast(Any, OmegaConf.to_container(self.composed))
+        with self._as_in_a_job():
+            names = [self.composed.out] * ("hydra:runtime.output_dir" not in str(raw["out"]))
+            names += [self.composed.hydra[key].dir] if raw["hydra"][key]["dir"] not in _UNSET_FOLDERS else []
+        folders = [os.path.abspath(os.path.expanduser(str(name))) for name in names if name]
+        if len(set(folders)) > 1:
+            raise ValueError(f"out and hydra.{key}.dir name two folders, {folders[0]} and {folders[1]}; give one")
+        return folders[0] if folders else None
+
+    @cached_property
+    def config(self) -> Config:
+        folder = self.named_folder
+        with self._as_in_a_job():
+            return _resolve(self.composed, {"out": folder})
+
+    @contextmanager
+    def _as_in_a_job(self) -> Iterator[None]:
+        """For ${hydra:…}, with something in the place of what only a running job knows."""
+        theirs, settings = HydraConfig.instance().cfg, self.composed.hydra
+        with read_write(settings), open_dict(settings):
+            settings.runtime.output_dir, settings.job.num, settings.job.id = os.getcwd(), 0, "0"
+        try:
+            HydraConfig.instance().set_config(self.composed)
+            with plain_errors(self.overrides):
+                yield
+        finally:
+            HydraConfig.instance().cfg = theirs
+
+
 def load_config(arguments: list[str]) -> Config:
-    return compose_config(prepare_overrides(arguments))
+    """`arguments` are overrides, and the flags that say where configs are."""
+    flags = Flags.parse(arguments)
+    if flags.inspection or flags.multirun:
+        raise ValueError("--cfg, --info and --multirun go with python -m bench itself")
+    search = Search.of(flags)
+    return Draft.compose(prepare_overrides(flags.overrides, search=search), search).config
 
 
 def compose_config(overrides: list[str]) -> Config:
-    GlobalHydra.instance().clear()
-    with initialize_config_dir(str(CONF), version_base="1.3"), plain_errors(overrides):
-        return resolve(compose("config", overrides))
+    return Draft.compose(overrides, Search()).config
 
 
 def resolve(composed: DictConfig) -> Config:
-    config = checked(cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)))
+    return _resolve(composed, {})
+
+
+def build_model(config: Config) -> Any:
+    values = cast(dict[str, Any], config)
+    return build(config["model"], runtime=Runtime(**{field.name: values[field.name] for field in fields(Runtime)}))
+
+
+def _resolve(composed: DictConfig, changes: dict[str, Any]) -> Config:
+    values = {str(key): _plain(composed[key]) for key in composed if key != "hydra"}
+    config = checked(cast(Config, values | changes))
     make_importable(config["plugins"])
     return config
 
 
-def build_model(config: Config) -> Any:
-    return build(config["model"], runtime=Runtime(**{field.name: config[field.name] for field in fields(Runtime)}))
-
-
-def prepare_overrides(arguments: list[str], sweeping: bool = False) -> list[str]:
-    """Take paths literally, choose the paper's assets if there is a data root, and add the user's configs."""
-    pairs = [("data_root", os.environ.get("BENCH_DATA") or "null"), ("plugins", os.environ.get("BENCH_PLUGINS") or ".")]
-    for argument in arguments:
-        key, equals, value = argument.partition("=")
-        if not equals and not key.startswith("~"):
-            raise ValueError(f"{argument!r} is not of the form key=value. See --help.")
-        pairs.append((key, value))
-    values = dict(pairs)
-    values.setdefault("assets", "stand_in" if values["data_root"] in ("", "null") else "paper")
-    register_configs(Path(_path(values["plugins"])))
-    overrides = []
-    for key, value in values.items():
-        if _PATH_KEY.fullmatch(key):
-            several = sweeping and key != "out" and not os.path.exists(_path(value))
-            paths = value.split(",") if several else [value]
-            value = "null" if value in ("", "null") else ",".join(quote(_path(path)) for path in paths)
-        overrides.append(key if key.startswith("~") and not value else f"{key}={value}")
-    return overrides
-
-
-def quote(text: str) -> str:
-    """As a literal string in Hydra's grammar, with no interpolation."""
-    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-    return "'" + re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + ("\\'" if found[2] else ""), text) + "'"
-
-
-@contextmanager
-def plain_errors(overrides: list[str]) -> Iterator[None]:
-    """Hydra's errors as a sentence that names the mistake."""
-    try:
-        yield
-    except MissingConfigException as error:
-        group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        for launcher, package in _LAUNCHERS.items():
-            if group == "hydra/launcher" and name.startswith(launcher):
-                raise ValueError(
-                    f"The {launcher} launcher is not installed. Add it with: pip install {package}"
-                ) from None
-        options = GlobalHydra.instance().config_loader().get_group_options(group)
-        raise ValueError(
-            f"{group}: there is no {name!r}.{suggest(name, options)} Choose from {', '.join(options)}."
-        ) from None
-    except OverrideParseException as error:
-        raise ValueError(f"Cannot read {error.override!r}. A list is written [a,b], in quotes for the shell.") from None
-    except (HydraException, OmegaConfBaseException) as error:
-        if unknown := re.match(r"Could not override '([^']+)'", str(error)):
-            raise ValueError(_unknown_key(unknown[1], overrides)) from None
-        if "Ambiguous value" in str(error) or "Sweep parameters" in str(error):
-            raise ValueError("Several values need brackets, as in 'budgets=[100,500]', or -m for a sweep.") from None
-        raise ValueError(" ".join(str(error).partition("full_key")[0].split()) or repr(error.__cause__)) from None
-
-
-def _unknown_key(key: str, overrides: list[str]) -> str:
-    group = key.partition(".")[0]
-    choices = [override for override in overrides if "." not in override.partition("=")[0]]
-    try:
-        known = _keys(OmegaConf.to_container(compose("config", [c for c in choices if not c.startswith(f"{key}=")])))
-    except (HydraException, AssertionError):
-        known = _keys(yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")))
-    if group == key:
-        return f"Unknown key {key!r}.{suggest(key, [*known, 'experiment'])} See --help."
-    siblings = [name for name in known if name.rpartition(".")[0] == key.rpartition(".")[0]]
-    listed = f" It has {', '.join(siblings)}." if siblings else ""
-    example = ", as in dataset=folder dataset.root=DIR" * (group == "dataset")
-    return f"Unknown key {key!r}.{listed} The keys depend on the choice of {group}{example}. To add one, write +{key}=…"
-
-
-def _keys(tree: Any, prefix: str = "") -> list[str]:
-    items = tree.items() if isinstance(tree, dict) else ()
-    return [key for name, value in items for key in (prefix + name, *_keys(value, f"{prefix}{name}."))]
-
-
-def _path(value: str) -> str:
-    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    return os.path.abspath(Path(value[1:-1] if quoted else value).expanduser())
+def _plain(value: Any) -> Any:
+    return OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value

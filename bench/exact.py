@@ -1,6 +1,7 @@
 """experiment=exact: how fast the Owen queue nears the exact values, on games of a few large pixels."""
 
 import logging
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -25,7 +26,8 @@ def run(config: Config) -> int:
     errors: dict[str, list[list[float]]] = {"BPT": [], "AA": []}
     for number, case in enumerate(cases, 1):
         key = fingerprint("exact", case.key, side, config["budgets"])
-        if (facts := job.store.facts("results", key)) is None:
+        facts: Any = job.store.facts("results", key)  # of its own shape: the errors of each method
+        if facts is None:
             log.info("Sample %d of %d", number, len(cases))
             facts = relative_errors(job.game(case), side, config["budgets"])
             job.store.write("results", key, facts)

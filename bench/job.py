@@ -7,22 +7,22 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from bench.cli import describe
 from bench.config import build_model
 from bench.files import fingerprint
 from bench.method import Method, label
 from bench.models.game import Game, Model, SetUp, Skip
 from bench.plugins import make_importable
+from bench.schema import CaseFacts, ResultFacts
 from bench.scoring import results
 from bench.settings import Config, shard
-from bench.store import Facts, Store
-from bench.targets import build, source_hash
+from bench.store import Arrays, Store
+from bench.targets import build, code_hash, nested_specs
 from datasets.sample import Entry, Sample
 
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
 ALGORITHM_VERSION = 1
+_MODELS_OWN = ("network", "source", "training", "classifier")
 Missing = dict[str, list[int | None]]  # the budgets that each method still owes
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,11 @@ class Job:
 
     @cached_property
     def model_key(self) -> str:
-        return fingerprint(ALGORITHM_VERSION, self.model.identity(), source_hash(self.config["model"]["_target_"]))
+        """Objects that the config builds for the model count too. The model itself speaks for its networks."""
+        spec = self.config["model"]
+        built = {key: value for key, value in spec.items() if key not in _MODELS_OWN}
+        nested = [list(nested_specs(built))] if any(nested_specs(built)) else []
+        return fingerprint(ALGORITHM_VERSION, self.model.identity(), code_hash(built), *nested)
 
     def prepare(self) -> None:
         """Load the model, and name its device. Wrong weights stop the run here, once."""
@@ -106,14 +110,16 @@ class Job:
         sample = self.entries[case.position].load()
         if sample.digest() != case.digest:
             raise ValueError("Its files changed after the run had read them")
-        if hasattr(self.model, "resume") and "set_up" in (facts := self.store.facts("cases", case.key) or {}):
-            return self.model.resume(sample, SetUp.of(facts))
+        if hasattr(self.model, "resume"):
+            facts = self.store.facts("cases", case.key)
+            if facts and "set_up" in facts:
+                return self.model.resume(sample, SetUp.of(facts))
         return self.model.game(sample)
 
     def set_up(self, case: Case) -> SetUp | None:
         """Of a kept case. One that was stored without it gains it now."""
-        facts = self.store.facts("cases", case.key) or {}
-        if "set_up" not in facts:
+        facts = self.store.facts("cases", case.key)
+        if facts is None or "set_up" not in facts:
             self.prepare()
             facts, arrays = _kept(self.game(case))
             self.store.write("cases", case.key, facts, arrays)
@@ -126,7 +132,7 @@ class Job:
         except Exception as error:
             for name, budgets in missing.items():
                 for budget in budgets:
-                    failure = {"status": "failed", "reason": describe(error)}
+                    failure: ResultFacts = {"status": "failed", "reason": describe(error)}
                     self.store.write("results", case.results[label(name, budget)], failure)
             return
         for method in self.methods:
@@ -157,7 +163,7 @@ class Job:
             case.results |= {label(method.name, budget): method.key(key, entry.id, budget) for budget in method.budgets}
         return case
 
-    def _examine(self, sample: Sample) -> tuple[Facts, dict[str, np.ndarray]]:
+    def _examine(self, sample: Sample) -> tuple[CaseFacts, Arrays]:
         try:
             if sample.excluded:
                 raise Skip(sample.excluded)
@@ -167,7 +173,7 @@ class Job:
         return _kept(game)
 
 
-def _kept(game: Game) -> tuple[Facts, dict[str, np.ndarray]]:
+def _kept(game: Game) -> tuple[CaseFacts, Arrays]:
     arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.panels.items()}
     if game.sample.mask is not None:
         arrays["truth"] = game.sample.mask

@@ -3,20 +3,24 @@
 import inspect
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import yaml
+
+from bench.environment import CONF
 from bench.files import file_hash, fingerprint
 from bench.models.game import Game
 from bench.settings import Config
-from bench.targets import Spec, check_arguments, locate, source_hash
+from bench.targets import Spec, bind, build, check_arguments, code_hash, locate
 from methods.contract import Attribution
 from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file"}
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
-_OWN_KEYS = ("_target_", "name", "inputs", "signed", "version", "variant_of", "folder")
+_OWN_KEYS = ("name", "inputs", "signed", "version", "variant_of", "folder")
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,9 @@ class Method:
             raise FileNotFoundError(f"methods.{key}.folder: {spec.get('folder')} is not a folder")
         seed = config["seed"] if "seed" in inputs else 0
         deciding = {name: value for name, value in spec.items() if name not in ("name", "variant_of", "folder")}
-        identity = fingerprint(deciding, seed, source_hash(spec["_target_"]), config["curve_points"])
+        if (version := _built_in_versions().get(spec["_target_"])) not in (None, spec.get("version")):
+            deciding["built-in version"] = version  # a correction reaches users' own YAML files too
+        identity = fingerprint(deciding, seed, code_hash(spec), config["curve_points"])
         budgets = tuple(config["budgets"]) if {"budget", "budgets"} & set(inputs) else (None,)
         return cls(str(spec.get("name") or key), spec | {"inputs": inputs}, budgets, seed, identity)
 
@@ -52,6 +58,10 @@ class Method:
     def signed(self) -> bool:
         """Whether the map's sign tells raising ν from lowering it, or the map is only a size."""
         return bool(self.spec.get("signed", True))
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.spec["_target_"].startswith("methods.")
 
     def key(self, case: str, sample: str, budget: int | None) -> str:
         file = self._file(sample)
@@ -66,18 +76,29 @@ class Method:
         return curves + gradients + (max(sizes) if anytime else sum(sizes))
 
     def load(self) -> Callable[..., Any]:
-        """The function, checked against its config."""
-        function, inputs = locate(self.spec["_target_"]), self.spec["inputs"]
-        if unlisted := _INPUTS & set(inspect.signature(function).parameters) - {*inputs, *self.spec}:
+        """The function with its parameters, checked against its config. It waits for the game and its `inputs`."""
+        return self._function
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        target, inputs = self.spec["_target_"], self.spec["inputs"]
+        # A class is built once, and the object is the method. So is what a factory returns, given `_partial_: false`.
+        is_factory = not self.spec.get("_partial_", not inspect.isclass(locate(target)))
+        with seeded(self.seed):
+            function = build(self._parameters()) if is_factory else bind(_after_the_game(self._parameters()))
+        if not callable(function):
+            raise ValueError(f"The method {self.name}: {target} must give a function of the game")
+        parameters = inspect.signature(getattr(function, "func", function)).parameters
+        if unlisted := _INPUTS & set(parameters) - {*inputs, *self.spec}:
             raise ValueError(f"The method {self.name} takes {min(unlisted)}: add it to `inputs` in its YAML file")
-        check_arguments(function, self.spec["_target_"], self._parameters() | dict.fromkeys(inputs), positional=1)
+        check_arguments(function, target, dict.fromkeys(inputs), positional=1)
         return function
 
     def attributions(self, game: Game, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
         """A map for each of `budgets`, with what it cost."""
         function, inputs = self.load(), self.spec["inputs"]
         given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}
-        arguments = self._parameters() | {name: given.get(name) for name in inputs}
+        arguments = {name: given.get(name) for name in inputs}
         if "budgets" in inputs:
             with seeded(self.seed):
                 yield from function(game, **arguments)
@@ -94,6 +115,20 @@ class Method:
 
     def _file(self, sample: str) -> Path | None:
         return Path(self.spec["folder"], f"{sample}.npy") if "file" in self.spec["inputs"] else None
+
+
+@cache
+def _built_in_versions() -> dict[str, Any]:
+    specs = (yaml.safe_load(path.read_bytes()) for path in (CONF / "methods").glob("*.yaml"))
+    return {spec["_target_"]: spec["version"] for spec in specs if "version" in spec}
+
+
+def _after_the_game(spec: Spec) -> Spec:
+    """Hydra binds `_args_` to the first parameters. If the first is called `game`, they are meant for the next."""
+    names = list(inspect.signature(locate(spec["_target_"])).parameters) if "_args_" in spec else []
+    if names[:1] != ["game"] or len(spec["_args_"]) >= len(names):
+        return spec
+    return dict(zip(names[1:], spec["_args_"], strict=False)) | spec | {"_args_": []}
 
 
 def label(method: str, budget: int | None) -> str:

@@ -7,7 +7,7 @@ import subprocess
 from importlib import metadata
 
 from bench.environment import SOURCE_ROOT, cores, processor
-from bench.store import Facts
+from bench.schema import Provenance
 
 _PACKAGES = (
     "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
@@ -15,7 +15,7 @@ _PACKAGES = (
 )
 
 
-def provenance(device: dict[str, str] | None = None) -> Facts:
+def provenance(device: dict[str, str] | None = None) -> Provenance:
     return {"commit": _commit(), "packages": _versions(), "hardware": _hardware() | (device or {})}
 
 
@@ -46,8 +46,8 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version()} | found
 
 
-def _hardware() -> Facts:
-    hardware: Facts = {
+def _hardware() -> dict[str, str | int]:
+    hardware: dict[str, str | int] = {
         "system": f"{platform.system()} {platform.machine()}",
         "processor": processor(),
         "cores": cores(),

@@ -2,22 +2,24 @@
 
 from dataclasses import asdict
 from datetime import UTC, datetime
+from typing import cast
 
 from bench.files import fingerprint, write_json
 from bench.job import Case, Job
 from bench.provenance import provenance
-from bench.store import FORMAT_VERSION, Facts
+from bench.schema import CaseRecord, Manifest, MethodRecord
+from bench.store import FORMAT_VERSION
 
 
 def record_job(job: Job, cases: list[Case], variant: str) -> None:
     """Say what was asked for before computing it, so that even a killed run can be reported."""
     config, identity = job.config, job.model.identity()
-    asked = [config[key] for key in ("name", "shard", "limit", "shuffle", "budgets", "methods")]
+    asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
     # Jobs that share a setting may be reported together.
     protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
     setting = fingerprint(config["dataset"], job.model_key, protocol, config["seed"], config["curve_points"])
     job_id = fingerprint(asked, variant, setting)
-    manifest: Facts = {
+    manifest: Manifest = {
         "started": datetime.now(UTC).isoformat(timespec="microseconds"),
         "config": config,
         **provenance(job.device or _earlier_device(job, job_id)),
@@ -25,30 +27,31 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
         "weights_hash": (identity.get("classifier") or identity).get("weights"),
         "data_hash": fingerprint([case.digest for case in cases]),
     }
-    methods = [
+    methods: list[MethodRecord] = [
         {
             "name": method.name,
             "identity": method.identity,
-            "budgets": method.budgets,
+            "budgets": list(method.budgets),
             "of": method.spec.get("variant_of"),
         }
         for method in job.methods
     ]
     job.store.write_job(
-        manifest
-        | {
+        {
+            **manifest,
             "id": job_id,
             "variant": variant,
             "setting": setting,
             "methods": methods,
             "listed": [entry.id for entry in job.entries],
-            "cases": [asdict(case) for case in cases],
+            "cases": [cast(CaseRecord, asdict(case)) for case in cases],
         }
     )
-    write_json(job.store.folder / "manifest.json", {"format_version": FORMAT_VERSION} | manifest)
+    write_json(job.store.folder / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
 
 
 def _earlier_device(job: Job, job_id: str) -> dict[str, str]:
     """A rerun that loads no model keeps the device that did the work."""
-    hardware = (job.store.job(job_id) or {}).get("hardware", {})
-    return {key: hardware[key] for key in ("device", "gpu") if key in hardware}
+    earlier = job.store.job(job_id)
+    hardware = earlier["hardware"] if earlier else {}
+    return {key: str(hardware[key]) for key in ("device", "gpu") if key in hardware}

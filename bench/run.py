@@ -1,7 +1,6 @@
 """The run loop."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from time import perf_counter
@@ -9,6 +8,7 @@ from time import perf_counter
 import numpy as np
 from tqdm import tqdm
 
+from bench import progress
 from bench.environment import cores
 from bench.job import Case, Job, Missing
 from bench.models.game import Game
@@ -45,7 +45,7 @@ def compute(config: Config, variant: str = "") -> list[str]:
     if not job.entries:
         raise ValueError("The dataset has no samples")
     _ = job.model_key  # fetches or trains the weights before any bar is drawn
-    cases = list(tqdm(job.cases(), "Choosing samples", unit=" samples", delay=2, leave=False, mininterval=1))
+    cases = list(progress.bar(job.cases(), desc="Choosing samples", unit=" samples", delay=2, leave=False))
     kept = [case for case in cases if case.status == "kept"]
     work = [(case, missing) for case in kept if (missing := job.missing(case))]
     if work and not job.model.cheap:
@@ -60,10 +60,10 @@ def compute(config: Config, variant: str = "") -> list[str]:
         _work_through(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
     for case, _ in work:
-        stored = ((name, job.store.facts("results", key) or {}) for name, key in case.results.items())
-        failures += [
-            f"{case.id}, {name}: {facts['reason']}" for name, facts in stored if facts.get("status") == "failed"
-        ]
+        for name, key in case.results.items():
+            facts = job.store.facts("results", key)
+            if facts and facts["status"] == "failed":
+                failures.append(f"{case.id}, {name}: {facts['reason']}")
     if cases and not kept and not failures and config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
     return failures
@@ -103,8 +103,7 @@ def _work_through(job: Job, work: Work) -> None:
     if not work:
         return
     log.info("Estimated time: %s", tqdm.format_interval(seconds))
-    pause = 0.5 if os.isatty(2) else 20  # a log file needs few lines
-    with tqdm(total=total, desc=job.config["name"], bar_format=_BAR, mininterval=pause, smoothing=0) as bar:
+    with progress.bar(total=total, desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
         done = 0
         finished = compute_in_parallel(job.config, work, workers) if workers > 1 else _in_turn(job, work, calls, bar)
         for count, case in enumerate(finished, 1):

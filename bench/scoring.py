@@ -2,14 +2,14 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bench.cli import describe
 from bench.method import Method
 from bench.models.game import Game
-from bench.store import Facts
+from bench.schema import ResultFacts
 from methods.contract import Attribution, Unsupported
 from metrics import auc, overlap
 
@@ -19,7 +19,7 @@ _IOU_POINTS = 201  # of the stored curve; the scores use every pixel
 
 def results(
     game: Game, method: Method, budgets: Sequence[int | None], curve_points: int
-) -> Iterator[tuple[int | None, Facts, Arrays]]:
+) -> Iterator[tuple[int | None, ResultFacts, Arrays]]:
     """One for each budget, as it finishes. A method's failure is a result too."""
     left = list(budgets)
     while left:
@@ -66,7 +66,7 @@ def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> 
     yield from _fairly_timed(game, method, budgets[done:])
 
 
-def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[Facts, Arrays]:
+def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[ResultFacts, Arrays]:
     values = checked_map(attribution.map, game.image.shape[:2])
     empty, full = game.ends
     # The sign rule: where the image lowers ν, the evidence is the most negative pixels.
@@ -74,7 +74,7 @@ def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int
     ranking = -values if negated else values
     insertion, deletion = auc.response_curves(ranking, game, empty, full, curve_points, game.batch_size)
     low, high = game.auc_range or game.ends
-    facts = {
+    facts: ResultFacts = {
         "status": "ok",
         "auc_plus": auc.area(insertion, low, high),
         "auc_minus": auc.area(deletion, low, high),
@@ -94,4 +94,5 @@ def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int
         facts["best_pixels"], facts["pointing"] = int(curve.argmax()), overlap.pointing(ranking, truth)
         taken = np.union1d(np.linspace(0, truth.size, _IOU_POINTS).astype(int), curve.argmax())
         arrays["iou"] = np.stack([taken / truth.size, curve[taken]])
-    return {key: value for key, value in facts.items() if value == value}, arrays  # a NaN score is left out
+    defined = {key: value for key, value in facts.items() if value == value}  # a NaN score is left out
+    return cast(ResultFacts, defined), arrays

@@ -1,13 +1,15 @@
 """Checks on a resolved config, and what follows from it."""
 
+import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bench.files import safe_name
+from bench.schema import RunConfig, Spec
 from methods.limits import MAX_BUDGET
 
-Config = dict[str, Any]
+Config = RunConfig
 EXTRA_SCORES = ("pointing",)
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),
@@ -20,7 +22,9 @@ _CHOICES = {
 
 
 def checked(config: Config) -> Config:
-    del config["ideal_classifier"]  # the ideal model has its copy
+    values = cast(dict[str, Any], config)
+    values.pop("ideal_classifier", None)  # the ideal model has its copy
+    config["plugins"] = os.path.abspath(config["plugins"])
     budgets = config["budgets"] if isinstance(config["budgets"], list) else [config["budgets"]]
     if not budgets:
         raise ValueError("budgets is empty")
@@ -28,29 +32,30 @@ def checked(config: Config) -> Config:
     whole_number("seed", config["seed"], 0, 2**32 - 1)
     whole_number("curve_points", config["curve_points"], 2, 10_001)
     for key in ("limit", "workers", "batch_size"):
-        if config[key] is not None:
-            whole_number(key, config[key], 1, 10**9)
+        if values[key] is not None:
+            whole_number(key, values[key], 1, 10**9)
     config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
     for key, choices in _CHOICES.items():
-        if config[key] not in choices:
-            raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {config[key]!r}")
+        if values[key] not in choices:
+            raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
     if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(config["device"])):
         raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {config['device']!r}")
     if not isinstance(config["extra_scores"], list) or not set(config["extra_scores"]) <= set(EXTRA_SCORES):
         raise ValueError(f"extra_scores must be a list of: {', '.join(EXTRA_SCORES)}")
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
-    if config["published"] is not None and not Path(config["published"]).exists():
-        raise FileNotFoundError(f"published: {config['published']} does not exist")
+    if (published := config.get("published")) and not Path(published).exists():
+        raise FileNotFoundError(f"published: {published} does not exist")
     shard(config)
     # An experiment may tune a method that was not chosen, which leaves an entry with no target.
-    config["methods"] = {key: spec for key, spec in config.get("methods", {}).items() if _is_chosen(key, spec)}
+    methods = {key: _unwrapped(spec) for key, spec in config.get("methods", {}).items()}
+    config["methods"] = _named_apart({key: spec for key, spec in methods.items() if _is_chosen(key, spec)})
     if not config["methods"]:
         raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
-    for group in ("dataset", "model"):
-        if "_target_" not in config[group]:
+    for group, spec in _sides(config).items():
+        if "_target_" not in spec:
             raise ValueError(f"The {group}'s config has no _target_")
-        config[group].setdefault("about", {}).setdefault("name", config[group]["_target_"].rpartition(".")[2])
+        spec.setdefault("about", {}).setdefault("name", spec["_target_"].rpartition(".")[2])
     config["out"] = config["out"] or str(default_folder(config))
     return config
 
@@ -64,7 +69,7 @@ def shard(config: Config) -> tuple[int, int]:
 
 def stand_ins(config: Config) -> list[str]:
     """Which of the dataset and the model stand in for the paper's."""
-    return [group for group in ("dataset", "model") if config[group]["about"].get("stand_in")]
+    return [group for group, spec in _sides(config).items() if spec["about"].get("stand_in")]
 
 
 def dataset_name(config: Config) -> str:
@@ -78,6 +83,30 @@ def default_folder(config: Config) -> Path:
     parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
     parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
     return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
+
+
+def _sides(config: Config) -> dict[str, Spec]:
+    return {"dataset": config["dataset"], "model": config["model"]}
+
+
+def _unwrapped(spec: Any) -> Any:
+    """+methods@methods.copy=mine puts a file's top-level key below `copy`, beside the overrides of the copy."""
+    if not isinstance(spec, dict) or "_target_" in spec:
+        return spec
+    inner = [key for key, value in spec.items() if isinstance(value, dict) and "_target_" in value]
+    if len(inner) != 1:
+        return spec
+    return spec[inner[0]] | {key: value for key, value in spec.items() if key != inner[0]}
+
+
+def _named_apart(methods: dict[str, Spec]) -> dict[str, Spec]:
+    """A second copy of a method goes by its key."""
+    names = set()
+    for key, spec in methods.items():
+        if spec.get("name") in names:
+            spec["name"] = key
+        names.add(spec.get("name") or key)
+    return methods
 
 
 def _is_chosen(key: str, spec: Any) -> bool:

@@ -16,14 +16,16 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from bench.files import write_file, write_json
+from bench.schema import CaseFacts, JobRecord, ResultFacts
 
 FORMAT_VERSION = 1
-Facts = dict[str, Any]
+Facts = dict[str, Any]  # of no fixed shape; bench/schema.py has those that have one
+Arrays = dict[str, np.ndarray]
 Kind = Literal["cases", "results", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
@@ -41,7 +43,13 @@ class Store:
     def path(self, kind: Kind, key: str) -> Path:
         return self.folder / "store" / kind / key[:2] / f"{key}.zip"
 
-    def write(self, kind: Kind, key: str, facts: Facts, arrays: dict[str, np.ndarray] | None = None) -> None:
+    @overload
+    def write(self, kind: Literal["cases"], key: str, facts: CaseFacts, arrays: Arrays | None = None) -> None: ...
+    @overload
+    def write(self, kind: Literal["results"], key: str, facts: ResultFacts, arrays: Arrays | None = None) -> None: ...
+    @overload
+    def write(self, kind: Literal["extras"], key: str, facts: Facts, arrays: Arrays | None = None) -> None: ...
+    def write(self, kind: Kind, key: str, facts: Any, arrays: Arrays | None = None) -> None:
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("facts.json", json.dumps(facts | {"key": key, "arrays": list(arrays or {})}))
@@ -50,7 +58,13 @@ class Store:
                     np.save(member, array, allow_pickle=False)
         write_file(self.path(kind, key), content.getvalue())
 
-    def facts(self, kind: Kind, key: str) -> Facts | None:
+    @overload
+    def facts(self, kind: Literal["cases"], key: str) -> CaseFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["results"], key: str) -> ResultFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["extras"], key: str) -> Facts | None: ...
+    def facts(self, kind: Kind, key: str) -> Any:
         """None if the file is missing, or damaged anywhere."""
         try:
             with zipfile.ZipFile(io.BytesIO(self.path(kind, key).read_bytes())) as archive:
@@ -61,24 +75,24 @@ class Store:
         except (FileNotFoundError, *_DAMAGE):
             return None
 
-    def arrays(self, kind: Kind, key: str) -> dict[str, np.ndarray]:
+    def arrays(self, kind: Kind, key: str) -> Arrays:
         with np.load(self.path(kind, key), allow_pickle=False) as archive:
             return {name: archive[name] for name in archive.files if name != "facts.json"}
 
-    def write_job(self, job: Facts) -> None:
-        write_json(self.folder / "store" / "jobs" / f"{job['id']}.json", {"format_version": FORMAT_VERSION} | job)
+    def write_job(self, job: JobRecord) -> None:
+        write_json(self.folder / "store" / "jobs" / f"{job['id']}.json", {"format_version": FORMAT_VERSION, **job})
 
-    def job(self, job_id: str) -> Facts | None:
+    def job(self, job_id: str) -> JobRecord | None:
         path = self.folder / "store" / "jobs" / f"{job_id}.json"
         return _read_versioned(path) if path.exists() else None
 
-    def jobs(self) -> list[Facts]:
+    def jobs(self) -> list[JobRecord]:
         """Newest first."""
         jobs = (_read_versioned(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
         return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
 
 
-def _read_versioned(path: Path) -> Facts | None:
+def _read_versioned(path: Path) -> Any:
     try:
         content = json.loads(path.read_bytes())
         version = int(content["format_version"])

@@ -7,16 +7,21 @@ environment differ. It changes nothing in RUN, and exits with 1 if a score or an
   device      where to recompute. Default: the run's device if this machine has it, or else the best that it has
 """
 
+import math
 import random
 import tempfile
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from bench import cli
 
 if TYPE_CHECKING:
+    from bench.job import Job
+    from bench.method import Method
+    from bench.models.game import Game
     from bench.report.section import Section
-    from bench.store import Facts
+    from bench.schema import JobRecord
 
 
 def main(arguments: list[str]) -> int:
@@ -40,62 +45,81 @@ def main(arguments: list[str]) -> int:
         names = list(section.ok["sample"].unique())
         chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
         print(f"{section.title}: recomputing {', '.join(chosen)}")
-        found, device = _recompute(section, chosen, tolerance, options)
-        problems += found
-        print(*_environment_changes(section.jobs[0], device) or ["The environment is the same."], sep="\n")
+        check = _recompute(section, chosen, tolerance, options)
+        problems += check.problems
+        print(*_environment_changes(section.jobs[0], check.device) or ["The environment is the same."], sep="\n")
     print(*problems or ["Verified."], sep="\n")
     return int(bool(problems))
 
 
-def _recompute(
-    section: "Section", samples: list[str], tolerance: float, options: dict[str, str | None]
-) -> tuple[list[str], dict[str, str]]:
-    """What differs, and the device that was used."""
-    from bench.job import Job
-    from bench.method import label
-    from bench.report.section import SCORES
-    from bench.scoring import results
+@dataclass
+class _Check:
+    """Recomputes the stored rows of some samples, job by job."""
 
-    problems, differences = [], []
-    device: dict[str, str] = {}
-    unchecked = {
-        (row["sample"], row["label"]): row for row in section.ok.to_dict("records") if row["sample"] in samples
-    }
+    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and label
+    tolerance: float
+    problems: list[str] = field(default_factory=list)
+    differences: list[float] = field(default_factory=list)
+    corrected: set[str] = field(default_factory=set)
+    device: dict[str, str] = field(default_factory=dict)
+
+    def job(self, job: "Job", record: "JobRecord") -> None:
+        recorded = {method["name"]: method["identity"] for method in record["methods"]}
+        for case in record["cases"]:
+            labels = [
+                name for name, key in case["results"].items() if self.rows.get((case["id"], name), {}).get("key") == key
+            ]
+            if not labels:
+                continue
+            rows = {name: self.rows.pop((case["id"], name)) for name in labels}
+            entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
+            if entry is None or (sample := entry.load()).digest() != case["digest"]:
+                self.problems.append(f"DIFFERS {case['id']}: its image, mask or label has changed or gone")
+                continue
+            if job.model.identity() != record["model"]:
+                self.problems.append("DIFFERS: the model's weights or code have changed")
+                return
+            job.prepare()
+            game, self.device = job.model.game(sample), job.device
+            for method in job.methods:
+                if method.is_built_in and method.identity != recorded[method.name]:
+                    self.corrected.add(method.name)
+                else:
+                    self._method(game, method, rows, job.config["curve_points"])
+
+    def _method(self, game: "Game", method: "Method", rows: dict[str, Any], curve_points: int) -> None:
+        from bench.method import label
+        from bench.report.section import SCORES
+        from bench.scoring import results
+
+        budgets = [budget for budget in method.budgets if label(method.name, budget) in rows]
+        for budget, facts, _ in results(game, method, budgets, curve_points):
+            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts)
+            for score in (score for score in SCORES if not math.isnan(row[score])):
+                self.differences.append(abs(now.get(score, math.inf) - row[score]))
+                if self.differences[-1] > self.tolerance:
+                    change = f"stored {row[score]}, now {now.get(score, now.get('reason'))}"
+                    self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
+
+
+def _recompute(section: "Section", samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
+    from bench.job import Job
+
+    chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
+    check = _Check({(row["sample"], row["label"]): row for row in chosen}, tolerance)
     for record in section.jobs:
         with tempfile.TemporaryDirectory() as scratch:
             config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
-            job = Job(config | {"out": scratch, "device": options["device"] or _device_here(config["device"])})
-            for then in record["cases"]:
-                own = {
-                    name
-                    for name, key in then["results"].items()
-                    if unchecked.get((then["id"], name), {}).get("key") == key
-                }
-                if not own:
-                    continue
-                rows = {name: unchecked.pop((then["id"], name)) for name in own}
-                entry = next((entry for entry in job.entries if entry.id == then["id"]), None)
-                if entry is None or (sample := entry.load()).digest() != then["digest"]:
-                    problems.append(f"DIFFERS {then['id']}: its image, mask or label has changed or gone")
-                    continue
-                if job.model.identity() != record["model"]:
-                    return [*problems, "DIFFERS: the model's weights or code have changed"], device
-                job.prepare()
-                device = job.device
-                game = job.model.game(sample)
-                for method in job.methods:
-                    budgets = [budget for budget in method.budgets if label(method.name, budget) in own]
-                    for budget, facts, _ in results(game, method, budgets, job.config["curve_points"]):
-                        row = rows[label(method.name, budget)]
-                        for score in (score for score in SCORES if row[score] == row[score]):
-                            differences.append(abs(facts.get(score, float("inf")) - row[score]))
-                            if differences[-1] > tolerance:
-                                now = facts.get(score, facts.get("reason"))
-                                problems.append(
-                                    f"DIFFERS {then['id']}, {row['label']}, {score}: stored {row[score]}, now {now}"
-                                )
-    print(f"{len(differences)} scores compared; the largest difference is {max(differences, default=0):.2g}.")
-    return problems, device
+            device = options["device"] or _device_here(config["device"])
+            check.job(Job(config | {"out": scratch, "device": device}), record)
+    print(
+        f"{len(check.differences)} scores compared; the largest difference is {max(check.differences, default=0):.2g}."
+    )
+    for name in sorted(check.corrected):
+        print(f"{name} has been corrected since this run, and is not compared. The run's command recomputes it.")
+    if not check.differences and not check.problems:
+        check.problems.append("Nothing could be compared.")
+    return check
 
 
 def _device_here(recorded: str) -> str:
@@ -120,7 +144,7 @@ def _moved(value: Any, old: str | None, new: str | None) -> Any:
     return value
 
 
-def _environment_changes(record: "Facts", device: dict[str, str]) -> list[str]:
+def _environment_changes(record: "JobRecord", device: dict[str, str]) -> list[str]:
     from bench.provenance import provenance
 
     here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)

@@ -1,14 +1,13 @@
 defaults:
   - _self_
-  # A choice may depend on those below it, and on a dataset named on the command line.
-  - model@ideal_classifier: ${if_equal:${oc.select:dataset,unset},imagenet_s,resnet50,${if_equal:${assets},paper,resnet50,lite0}}
-  - model: ${if_equal:${assets},paper,resnet50,lite0}
-  - dataset: ${if_equal:${assets},paper,imagenet_s,photos}
-  - assets: stand_in
+  - setup/${assets}/ideal_classifier  # tells the ideal game which images to keep
+  - setup: ${assets}/E1  # a dataset and a model
+  - assets: stand_in  # or paper, when there is a data_root
   - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
   - experiment: E1
   - launcher: null
+  - override hydra/job_logging: bench
 
 task:
   _target_: bench.run.run
@@ -18,13 +17,14 @@ published: null
 plugins: .
 out: null
 
-budgets: ${oc.select:dataset.about.budgets,[100,500,1000]}
+budgets: ${oc.create:${oc.select:dataset.about.budgets,[100,500,1000]}}
 curve_points: ${oc.select:dataset.about.curve_points,101}
 limit: null
 shuffle: false
 shard: 0/1
 seed: 0
 replacement: grey
+aa_through_shap: false
 
 device: auto
 engine: auto
@@ -36,7 +36,11 @@ figures: true
 extra_scores: []
 
 hydra:
-  output_subdir: null
+  # Either names the run's folder, as `out` does. Each command keeps its Hydra files and its log there, under logs/.
+  run:
+    dir: ${out}
+  sweep:
+    dir: ${out}
   job:
+    name: bench
     chdir: false
-  job_logging: {version: 1, disable_existing_loggers: false}

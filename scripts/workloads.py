@@ -152,7 +152,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
         game.evaluate = watch
         job.game = lambda case: game  # type: ignore[method-assign]
         seconds, _ = _timed(job.compute, case, job.missing(case))
-        stored = [job.store.facts("results", key) or {} for key in case.results.values()]
+        stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
     if failed := [facts for facts in stored if facts.get("status") != "ok"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
     if job.model.cheap:

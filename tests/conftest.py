@@ -1,6 +1,7 @@
 import logging
 import os
 import socket
+import sys
 
 import pytest
 
@@ -28,6 +29,17 @@ def _offline_in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _forget_the_users_modules(tmp_path, monkeypatch):
+    """Tests reuse names such as nets.py."""
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    before = set(sys.modules)
+    yield
+    for name in set(sys.modules) - before:
+        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
 @pytest.fixture
 def data(tmp_path):
     """Four small images with masks, in the folder layout."""
@@ -38,6 +50,6 @@ def data(tmp_path):
 def messages(caplog, monkeypatch):
     """What the program tells the user as it runs."""
     for name in ("bench", "datasets"):
-        monkeypatch.setattr(logging.getLogger(name), "propagate", True)
+        monkeypatch.setattr(logging.getLogger(name), "handlers", [caplog.handler])
         caplog.set_level(logging.INFO, name)
     return caplog

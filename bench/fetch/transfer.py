@@ -1,7 +1,6 @@
 """Download one file, from where an earlier try stopped."""
 
 import errno
-import os
 import re
 import shutil
 import time
@@ -12,6 +11,8 @@ from typing import Any, BinaryIO
 import pooch
 import requests
 from tqdm import tqdm
+
+from bench import progress
 
 TRIES = 4  # in a row, without gaining a byte
 PAUSE_SECONDS = 2.0
@@ -31,8 +32,7 @@ def transfer(url: str, partial: Path, name: str) -> None:
     """Add to `partial` until it is whole. What has arrived stays, whatever happens."""
     partial.parent.mkdir(parents=True, exist_ok=True)
     failures = most = 0
-    pause = 0.5 if os.isatty(2) else 20  # a log file needs few lines
-    with tqdm(desc=name, unit="B", unit_scale=True, mininterval=pause) as bar:
+    with progress.bar(desc=name, unit="B", unit_scale=True) as bar:
         while True:
             try:
                 with partial.open("ab") as file:

@@ -1,7 +1,7 @@
 """ν: masks in, values out. Batching and call counting live here."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bench.schema import CaseFacts
 from datasets.sample import Sample
 from methods.contract import Network, Unsupported
 from methods.limits import check_shape
@@ -40,9 +41,10 @@ class SetUp(NamedTuple):
     full: float
 
     @classmethod
-    def of(cls, case: Mapping[str, Any]) -> "SetUp | None":
+    def of(cls, case: CaseFacts | None) -> "SetUp | None":
         """From the stored facts of a case."""
-        return cls(*case["set_up"]) if case.get("set_up") else None
+        values = case.get("set_up") if case else None
+        return cls(*values) if values else None
 
 
 class Model(Protocol):

@@ -1,6 +1,7 @@
 """What the models with a network share: weights, preprocessing and the engine."""
 
-from dataclasses import asdict, dataclass, field
+import json
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,7 +10,7 @@ import numpy as np
 
 from bench.files import file_hash, fingerprint
 from bench.models.game import Batcher, Game, Runtime, end_masks, finite
-from bench.targets import Spec, build, source_hash
+from bench.targets import Spec, build, code_hash
 from datasets.sample import Sample
 
 if TYPE_CHECKING:
@@ -106,7 +107,8 @@ class NetworkModel:
     @cached_property
     def _identity(self) -> dict[str, Any]:
         places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
-        settings = {key: value for key, value in asdict(self).items() if key not in places}
+        settings = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in places}
+        settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
         if path := self.weights_file():
             weights = file_hash(path)
         else:
@@ -115,7 +117,7 @@ class NetworkModel:
             weights = state_hash(self.module)
         return settings | {
             "weights": weights,
-            "code": source_hash(self.network["_target_"]),
+            "code": code_hash(self.network),
             "precision": self.runtime.precision,
             "replacement": self.runtime.replacement,
         }

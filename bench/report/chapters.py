@@ -16,6 +16,7 @@ from bench.report.style import Picture
 from bench.report.table import Table
 from bench.reproduction.figure import scatter_plots
 from bench.reproduction.tables import as_facts, summary_table
+from bench.schema import JobRecord
 from bench.store import Facts, Store
 
 Extra = tuple[Store, Facts]
@@ -27,7 +28,7 @@ class Chapter:
     items: list[Table | Picture]
     details: list[Table] = field(default_factory=list)  # folded away on the page
     gallery: Facts | None = None
-    jobs: list[Facts] = field(default_factory=list)
+    jobs: list[JobRecord] = field(default_factory=list)
     stand_in: bool = False
 
 
@@ -74,7 +75,7 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     if drawn:
         items += [score_figures.convergence(section), score_figures.box_plots(section), *map_figures(section)]
         items.append(score_figures.critical_differences(section, stats))
-    skipped = [[case["id"], case["reason"]] for case in section.skipped]
+    skipped = [[case["id"], case["reason"] or ""] for case in section.skipped]
     details = [claims.claims_table(section, stats), compared, *statistics_tables(section, stats)]
     if skipped:
         details.append(

@@ -31,5 +31,9 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> Facts:
             else [None if value != value else round(value, 4) for value in sample.rows.loc[name, scores]]
         )
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": values})
-    target = (sample.facts or {})["target_name"]
-    return {"name": sample.name, "target": target, "picture": data_url(sample.image_tile(_SIDE)), "cells": cells}
+    return {
+        "name": sample.name,
+        "target": sample.target_name,
+        "picture": data_url(sample.image_tile(_SIDE)),
+        "cells": cells,
+    }

@@ -89,7 +89,7 @@ def _mosaic(
 ) -> Picture:
     aspect = max(row[0].shape[0] for row in tiles if row[0] is not None) / _SIDE
     figure = new_figure(section.title, 1.5 + 1.05 * len(columns), 0.7 + 1.05 * aspect * len(samples))
-    rows = [f"{_short(sample.name)}\n{_short((sample.facts or {})['target_name'])}".strip() for sample in samples]
+    rows = [f"{_short(sample.name)}\n{_short(sample.target_name)}".strip() for sample in samples]
     draw_mosaic(figure.subplots(), tiles, [textwrap.fill(column, 15) for column in columns], rows)
     return Picture.of(section.file_name(name), caption, figure)
 

@@ -33,7 +33,7 @@ def sample_files(sections: list[Section]) -> dict[str, str]:
             scores.append([*which, row["status"], *(_exact(row[name], name) for name in columns)])
             if row["status"] == "failed":
                 failures.append([*which, row["reason"] if isinstance(row["reason"], str) else ""])
-    skipped = [[section.name, case["id"], case["reason"]] for section in sections for case in section.skipped]
+    skipped = [[section.name, case["id"], case["reason"] or ""] for section in sections for case in section.skipped]
     header = ["experiment", "sample", "method", "budget"]
     return {
         "scores.csv": to_csv([*header, "status", *columns], scores),

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import pandas as pd
 
 from bench.files import safe_name
-from bench.settings import EXTRA_SCORES
+from bench.schema import CaseRecord, JobRecord
+from bench.settings import EXTRA_SCORES, Config
 from bench.store import Facts
 
 if TYPE_CHECKING:
@@ -52,8 +53,8 @@ class Section:
     rows: pd.DataFrame
     origin: Literal["run", "authors", "csv"]
     stand_in: bool = False
-    jobs: list[Facts] = field(default_factory=list)  # newest first
-    skipped: list[Facts] = field(default_factory=list)
+    jobs: list[JobRecord] = field(default_factory=list)  # newest first
+    skipped: list[CaseRecord] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     reproduction: "Reproduction | None" = None  # set by the report
 
@@ -65,8 +66,9 @@ class Section:
         return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)
 
     @property
-    def config(self) -> Facts:
-        return self.jobs[0]["config"] if self.jobs else {}
+    def config(self) -> Config:
+        """Empty for results that come from a file."""
+        return self.jobs[0]["config"] if self.jobs else cast(Config, {})
 
     @cached_property
     def ok(self) -> pd.DataFrame:

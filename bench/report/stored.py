@@ -9,10 +9,11 @@ from pathlib import Path
 
 from bench.method import label
 from bench.report.section import Section, frame
+from bench.schema import CaseRecord, JobRecord
 from bench.settings import stand_ins
 from bench.store import Facts, Store
 
-Jobs = list[tuple[Store, Facts]]
+Jobs = list[tuple[Store, JobRecord]]
 
 
 def find_stores(folder: Path) -> list[Store]:
@@ -64,7 +65,7 @@ def _identities(jobs: Jobs) -> dict[str, str]:
 def _section(jobs: Jobs, superseded: int) -> Section:
     newest, identities = jobs[0][1], _identities(jobs)
     positions = {name: position for position, name in enumerate(newest["listed"])}
-    cases: dict[str, Facts] = {}
+    cases: dict[str, CaseRecord] = {}
     rows: dict[tuple[str, str], Facts | None] = {}
     for store, job in jobs:
         methods = [method for method in job["methods"] if method["identity"] == identities[method["name"]]]
@@ -99,11 +100,11 @@ def _section(jobs: Jobs, superseded: int) -> Section:
     )
 
 
-def _row(store: Store, case: Facts, method: str, budget: int | None) -> Facts | None:
+def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> Facts | None:
     name = label(method, budget)
     unreadable = {"status": "failed", "reason": case["reason"]}
     facts = unreadable if case["status"] == "failed" else store.facts("results", case["results"][name])
     if facts is None:
         return None
     sample = {"sample": case["id"], "group": case["group"] or case["id"], "store": store, "case": case["key"]}
-    return facts | sample | {"method": method, "budget": budget or 0, "label": name}
+    return {**facts, **sample, "method": method, "budget": budget or 0, "label": name}

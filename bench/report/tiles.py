@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from bench.report.section import Section
-from bench.store import Facts, Store
+from bench.schema import CaseFacts
+from bench.store import Store
 from methods.shapbpt.plot import colour_limit
 
 OVERLAY_KEY = "At the best threshold, green pixels are true positives, orange false positives and blue false negatives."
@@ -34,9 +35,13 @@ class Explained:
         return [cls(str(name), rows.set_index("label")) for name, rows in stored]
 
     @cached_property
-    def facts(self) -> Facts | None:
+    def facts(self) -> CaseFacts | None:
         """None if the stored image is damaged."""
         return self._store.facts("cases", self.rows.case.iloc[0])
+
+    @property
+    def target_name(self) -> str:
+        return self.facts["target_name"] if self.facts else ""
 
     @cached_property
     def pictures(self) -> dict[str, np.ndarray]:

@@ -65,6 +65,9 @@ def write_report(
         print(f"\n{ranking}")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print("", *(f"{title + ':':<9}{out / name}" for title, name in places.items() if (out / name).exists()), sep="\n")
+    for figure in sorted(out.glob("figures/*convergence*.png")):
+        if figure.stem.endswith(("convergence", "convergence_stand-in")):
+            print(f"Scores against budget: {figure}")
 
 
 def _compare_with_authors(sections: list[Section], published: Path | None) -> list[str]:

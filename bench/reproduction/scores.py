@@ -150,7 +150,7 @@ def _our_set_ups(section: Section) -> Ours:
     ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in section.skipped}
     for row in section.ok.drop_duplicates("sample").to_dict("records"):
         if section.origin == "run":
-            ours[row["sample"]] = SetUp.of(row["store"].facts("cases", row["case"]) or {})
+            ours[row["sample"]] = SetUp.of(row["store"].facts("cases", row["case"]))
         else:
             ours[row["sample"]] = SetUp(*(row[name] for name in SET_UP))
     return ours

@@ -67,8 +67,8 @@ def by_sample_key(table: pd.DataFrame) -> pd.DataFrame:
 def rows_for_run(config: Config) -> TheirRows | None:
     """Those that `published` names, or else the fetched ones if the run has the paper's data."""
     experiment = config["name"]
-    if config.get("published"):
-        path = Path(config["published"])
+    if named := config.get("published"):
+        path = Path(named)
         rows = rows_at(path, experiment)
         if rows is None and path.is_file():
             raise ValueError(f"published: {path} is not the authors' file for {experiment}")

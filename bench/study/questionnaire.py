@@ -36,7 +36,7 @@ def write_questionnaire(section: Section, methods: list[str], images: int, seed:
     ]
     trials = [
         {
-            "answer": (sample.facts or {})["target_name"],
+            "answer": sample.target_name,
             "picture": data_url(sample.image_tile(_SIDE, outlined=False), quality=95),
             "maps": [
                 data_url(tile, 95)

@@ -20,7 +20,7 @@ def run(config: Config) -> int:
 
 
 def _analyse(config: Config) -> int:
-    out, responses = Path(config["out"]), Path(config["responses"])
+    out, responses = Path(config["out"]), Path(str(config["responses"]))
     key_folders = [out, responses, responses.parent, responses.parent.parent, *Path("outputs").glob("E8*")]
     Store(out).write("extras", "rankings", read_responses(responses, key_folders))
     report_run(config)
@@ -43,8 +43,8 @@ def _build(config: Config) -> int:
             "There is no E1 run in %s, so the maps for the questionnaire are computed now.", default_folder(source)
         )
         methods = {key: spec for key, spec in config["methods"].items() if spec.get("name") in study["methods"]}
-        needed = {"methods": methods, "budgets": config["budgets"][-1:], "limit": config["limit"] or study["images"]}
-        if list_failures(compute(source | needed | {"out": str(results)})):
+        source |= {"methods": methods, "budgets": config["budgets"][-1:], "limit": config["limit"] or study["images"]}
+        if list_failures(compute(source | {"out": str(results)})):
             return 1
     sections = load_sections(find_stores(results)) if results.is_dir() else []
     sections = [section for section in sections if section.experiment == "E1"] or sections

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
-from tqdm import tqdm
 
+from bench import progress
 from bench.environment import cores
 from bench.files import atomic, fingerprint, write_json
 from bench.models.devices import choose_device, device_facts, fast_layout, repeatable
@@ -52,7 +52,7 @@ def train(model: NetworkModel, destination: Path) -> dict[str, float]:
     first, started = _resume(checkpoint, network, recipe), monotonic()
     saved = started
     network.train()
-    with tqdm(range(first, steps), desc="Training", initial=first, total=steps, unit="step", mininterval=1) as bar:
+    with progress.bar(range(first, steps), desc="Training", initial=first, total=steps, unit="step") as bar:
         for step in bar:
             rng = np.random.default_rng([seed, step])
             with seeded(int(rng.integers(2**31))):

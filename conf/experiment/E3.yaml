@@ -1,7 +1,6 @@
 # @package _global_
 defaults:
-  - override /dataset: ${if_equal:${assets},paper,imagenet_s,shapes}
-  - override /model: ${if_equal:${assets},paper,swin_b,small_swin}
+  - override /setup: ${assets}/E3
 
 name: E3
 title: ImageNet-S50, Swin-B

@@ -1,7 +1,6 @@
 # @package _global_
 defaults:
-  - override /dataset: ${if_equal:${assets},paper,coco,shape_pairs}
-  - override /model: ${if_equal:${assets},paper,yolo11s,small_yolo}
+  - override /setup: ${assets}/E4
   - override /methods: [bpt, aa, lime]
 
 name: E4

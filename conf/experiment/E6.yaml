@@ -1,7 +1,6 @@
 # @package _global_
 defaults:
-  - override /dataset: ${if_equal:${assets},paper,mvtec,nuts}
-  - override /model: ${if_equal:${oc.select:dataset,unset},mvtec,vae_gan,${if_equal:${assets},paper,vae_gan,small_vae_gan}}
+  - override /setup: ${assets}/E6
   - override /methods: [bpt, aa, lime]
 
 name: E6

@@ -1,7 +1,6 @@
 # @package _global_
 defaults:
-  - override /dataset: ${if_equal:${assets},paper,imagenet_s,shapes}
-  - override /model: ${if_equal:${assets},paper,vit_b_16,small_vit}
+  - override /setup: ${assets}/E7
 
 name: E7
 title: ImageNet-S50, ViT-B/16

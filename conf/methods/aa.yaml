@@ -1,6 +1,6 @@
+# @package methods.aa
 # On ImageNet, protocol=authors runs AA through shap instead of the Owen queue.
-aa:
-  _target_: ${if_equal:${oc.select:aa_through_shap,false},true,methods.shap_partition.shap_partition,methods.owen.aa}
-  name: AA
-  inputs: ${if_equal:${oc.select:aa_through_shap,false},true,[budget,seed],[budgets]}
-  batch_size: 8
+_target_: ${if:${aa_through_shap},methods.shap_partition.shap_partition,methods.owen.aa}
+name: AA
+inputs: ${if:${aa_through_shap},[budget,seed],[budgets]}
+batch_size: 8

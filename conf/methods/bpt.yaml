@@ -1,8 +1,8 @@
-bpt:
-  _target_: methods.owen.bpt
-  name: BPT
-  inputs: [budgets]
-  batch_size: 8
-  use_colour: true
-  use_area: true
-  use_perimeter: true
+# @package methods.bpt
+_target_: methods.owen.bpt
+name: BPT
+inputs: [budgets]
+batch_size: 8
+use_colour: true
+use_area: true
+use_perimeter: true

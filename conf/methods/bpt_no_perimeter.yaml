@@ -1,7 +1,7 @@
-bpt_no_perimeter:
-  _target_: methods.owen.bpt
-  name: BPT-no-perimeter
-  variant_of: BPT
-  inputs: [budgets]
-  batch_size: 8
-  use_perimeter: false
+# @package methods.bpt_no_perimeter
+_target_: methods.owen.bpt
+name: BPT-no-perimeter
+variant_of: BPT
+inputs: [budgets]
+batch_size: 8
+use_perimeter: false

@@ -1,4 +1,4 @@
-centre:
-  _target_: methods.controls.centre_prior
-  name: Centre
-  signed: false
+# @package methods.centre
+_target_: methods.controls.centre_prior
+name: Centre
+signed: false

@@ -1,5 +1,5 @@
-edges:
-  _target_: methods.controls.edge_map
-  name: Edges
-  signed: false
-  sigma: 2
+# @package methods.edges
+_target_: methods.controls.edge_map
+name: Edges
+signed: false
+sigma: 2

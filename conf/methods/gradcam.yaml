@@ -1,5 +1,5 @@
-gradcam:
-  _target_: methods.gradcam.gradcam
-  name: GradCAM
-  signed: false
-  version: 2
+# @package methods.gradcam
+_target_: methods.gradcam.gradcam
+name: GradCAM
+signed: false
+version: 2

@@ -1,6 +1,6 @@
-gradexpl:
-  _target_: methods.gradexpl.gradexpl
-  name: GradExpl
-  signed: false
-  inputs: [seed]
-  samples: 20
+# @package methods.gradexpl
+_target_: methods.gradexpl.gradexpl
+name: GradExpl
+signed: false
+inputs: [seed]
+samples: 20

@@ -1,6 +1,6 @@
-idg:
-  _target_: methods.idg.idg
-  name: IDG
-  signed: false
-  steps: 50
-  masked_baseline: false
+# @package methods.idg
+_target_: methods.idg.idg
+name: IDG
+signed: false
+steps: 50
+masked_baseline: false

@@ -1,5 +1,5 @@
-random:
-  _target_: methods.controls.random_map
-  name: Random
-  signed: false
-  inputs: [seed]
+# @package methods.random
+_target_: methods.controls.random_map
+name: Random
+signed: false
+inputs: [seed]

@@ -1,6 +1,6 @@
-saved:
-  _target_: methods.saved.saved_map
-  name: Saved
-  signed: true
-  inputs: [file]
-  folder: ???
+# @package methods.saved
+_target_: methods.saved.saved_map
+name: Saved
+signed: true
+inputs: [file]
+folder: ???

@@ -6,4 +6,4 @@ classifier: ${ideal_classifier}  # used only on ImageNet-S and by protocol=autho
 weights: null
 about:
   name: ideal
-  stand_in: ${if_equal:${model.blur_weighted},true,${oc.select:model.classifier.about.stand_in,false},false}
+  stand_in: ${if:${model.blur_weighted},${oc.select:model.classifier.about.stand_in,false},false}

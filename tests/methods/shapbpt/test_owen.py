@@ -97,7 +97,7 @@ def test_one_run_gives_the_maps_of_separate_runs(seed, method, budgets, batch_si
     ("side", "budget", "batch"), [(32, 100, 8), (45, 250, 4), (64, 500, 8), (32, 100, 64), (64, 500, 200)]
 )
 def test_aa_equals_the_shap_bpt_package(side, budget, batch):
-    shap_bpt = pytest.importorskip("shap_bpt")
+    shap_bpt = pytest.importorskip("shap_bpt", reason="shap-bpt is not installed; building it needs a C compiler")
     image, nu = random_game(side, (side, side), classes=3)
     theirs = shap_bpt.Explainer(nu, image, 1).explain_instance(budget, method="AA", batch_size=batch)
     np.testing.assert_allclose(Explainer(nu, image, 1).explain_instance(budget, "AA", batch), theirs, atol=1e-7)

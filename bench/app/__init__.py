@@ -1,0 +1,1 @@
+"""The command as a Hydra application: its flags, search path, folders and logs."""

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - /dataset: coco
+  - /model: yolo11s

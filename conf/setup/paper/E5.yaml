@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - /dataset: celeba
+  - /model: face_cnn

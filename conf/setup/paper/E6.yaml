@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - /dataset: mvtec
+  - /model: vae_gan

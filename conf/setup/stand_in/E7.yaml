@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - /dataset: shapes
+  - /model: small_vit

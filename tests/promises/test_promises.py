@@ -1,0 +1,100 @@
+"""What worked with a released commit still works: its names, configs, examples and stored results."""
+
+import json
+import shutil
+from pathlib import Path
+
+import griffe
+import pytest
+
+from bench import verify
+from bench.config import load_config
+from bench.report.write import write_report
+from bench.store import Store
+from tests.examples import follow_the_how_tos
+from tests.helpers import ROOT, bench, finish, quick, read_csv, scores, start, stored
+
+PACKAGES = ("bench", "datasets", "methods", "metrics", "scripts")
+# Results that were wrong, and the keys that put them right.
+CORRECTED_METHODS = {"GradCAM"}
+CHANGED_KEYS = ("source.how", "source._target_", "methods.bpt.batch_size", "methods.aa.batch_size")
+
+
+def breakages(old_root, new_root, package):
+    old, new = (griffe.load(package, search_paths=[root], try_relative_path=False) for root in (old_root, new_root))
+    found = griffe.find_breaking_changes(old, new)
+    return [one.explain() for one in found if one.kind != griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_public_names_and_arguments(released, package):
+    assert breakages(released, ROOT, package) == []
+
+
+def test_that_check_can_fail(released, tmp_path):
+    module = shutil.copytree(released / "datasets", tmp_path / "datasets") / "folder.py"
+    module.write_text(module.read_text(encoding="utf-8").replace("load(root", "load(place"), encoding="utf-8")
+    assert any("load" in text for text in breakages(released, tmp_path, "datasets"))
+
+
+def test_the_released_docs_examples(released):
+    assert len(follow_the_how_tos(released / "docs/extending.md")) >= 6
+
+
+def test_copies_of_the_released_configs_work_as_plug_ins(released, tmp_path):
+    for group, name in (("methods", "aa"), ("methods", "lime"), ("model", "ideal"), ("experiment", "E6")):
+        Path(group).mkdir(exist_ok=True)
+        shutil.copy(released / f"conf/{group}/{name}.yaml", f"{group}/my_{name}.yaml")
+    config = load_config(["experiment=my_E6", "data_root=.", "methods=[my_aa,my_lime]"])
+    assert (config["model"]["about"]["name"], config["methods"]["aa"]["_target_"]) == ("vae_gan", "methods.owen.aa")
+    assert load_config(["model=my_ideal", "protocol=authors"])["model"]["about"]["stand_in"]
+
+
+def in_the_release(released, code):
+    status, output = finish(start("-c", code, env={"PYTHONPATH": str(released)}))
+    assert status == 0, output
+
+
+def flat(tree, prefix=""):
+    leaves = {}
+    for key, value in tree.items():
+        leaves |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return leaves
+
+
+def test_commands_compose_to_the_same_values(released):
+    commands = [f"experiment={path.stem}" for path in released.glob("conf/experiment/*.yaml")]
+    commands += [f"experiment=E{number} data_root=. protocol=authors" for number in range(1, 8)]
+    commands += ["experiment=E2 dataset=imagenet_s", "experiment=E5 dataset=celeba", "experiment=E6 dataset=mvtec"]
+    commands += ["data_root=. assets=stand_in model=swin_t dataset=folder dataset.root=x aa_through_shap=true"]
+    dump = f"json.dump([load_config(command.split()) for command in {commands}], open('then.json', 'w'))"
+    in_the_release(released, f"import json; from bench.config import load_config; {dump}")
+    for command, then in zip(commands, json.loads(Path("then.json").read_text()), strict=True):
+        kept = {key: value for key, value in flat(then).items() if not key.endswith(CHANGED_KEYS)}
+        now = flat(load_config(command.split()))
+        assert {key: now.get(key, "gone") for key in kept} == kept, command
+
+
+def test_a_released_folder_opens_verifies_and_resumes(released, data, tmp_path):
+    common = [f"plugins={released}/tests/plugins", "engine=torch", "curve_points=5", "budgets=10"]
+    network = quick(data, "network", *common, "experiment=E1", "model=residual", "methods=[bpt,lime,gradcam,idg,flaky]")
+    sweep = ["-m", *quick(data, "sweep", *common, "methods=[aa,random]", "seed=0,1")]
+    first_halves = [[*command, "shard=0/2"] for command in (network, sweep)]
+    in_the_release(released, f"from bench.__main__ import main; assert [main(one) for one in {first_halves}] == [0, 0]")
+    shutil.copytree("sweep", "both")
+
+    for command, out in ((network, tmp_path / "network"), (sweep, tmp_path / "sweep")):
+        then, files = read_csv(out / "scores.csv"), stored(out)
+        write_report(Path("again"), [Store(out)], figures=False)
+        assert [{key: row[key] for key in then[0]} for row in read_csv("again/scores.csv")] == then
+        assert verify.main([str(out)]) == 0
+
+        assert bench([*command, "shard=0/2"]) == 0
+        assert files.items() <= stored(out).items()
+        cases = Store(out).jobs()[0]["cases"]
+        labels = {key: label for case in cases for label, key in case["results"].items()}
+        assert {labels.get(path.stem) for path in stored(out).keys() - files.keys()} <= CORRECTED_METHODS
+
+    # A new shard joins the one that the release computed.
+    assert bench([*sweep, "shard=1/2", "out=both"]) == 0
+    assert {row["sample"] for row in scores(tmp_path / "both")} == set("abcd")
