@@ -1,5 +1,25 @@
-"""The benchmark application. Importing it sets the opt-outs, before any library can phone home."""
+"""The benchmark application. Importing it sets the opt-outs, before any library can phone home.
+
+From Python, `evaluate` scores methods on your model and images, and `load` opens a run's folder.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from bench.environment import prepare_process
 
+if TYPE_CHECKING:
+    from bench.api.evaluation import evaluate
+    from bench.api.loaded import load
+
+__all__ = ["evaluate", "load", "prepare_process"]
+_MODULES = {"evaluate": "bench.api.evaluation", "load": "bench.api.loaded"}
+
 prepare_process()
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that a command starts at once."""
+    if name not in _MODULES:
+        raise AttributeError(f"module 'bench' has no attribute {name!r}")
+    return getattr(importlib.import_module(_MODULES[name]), name)

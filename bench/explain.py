@@ -42,7 +42,8 @@ def main(arguments: list[str]) -> int:
     ]
     config = load_config([*defaults, *own])
     path, top, out = Path(config["image"]), config["top"], Path(config["out"])
-    sample, methods, model = Sample(path.stem, read_image(path)), Method.all_of(config), build_model(config)
+    sample = Sample(path.stem, read_image(path, config["dataset"].get("white")))
+    methods, model = Method.all_of(config), build_model(config)
     if not isinstance(model, Classifier):
         raise ValueError("bench.explain needs a classifier as its model")
     game = model.game(sample)
@@ -50,9 +51,7 @@ def main(arguments: list[str]) -> int:
     whole_number("top", top, 1, len(logits))
     classes, ranked = model.class_list(len(logits)), np.argsort(-logits).tolist()
     for index in ranked[: max(top, _NAMED_CLASSES)]:
-        print(
-            f"{np.exp(logits[index] - np.logaddexp.reduce(logits)):6.1%}  {classes.name(index)} ({index})", flush=True
-        )
+        print(f"{model.probabilities(logits)[index]:6.1%}  {classes.name(index)} ({index})", flush=True)
 
     for target in [game.target, *(index for index in ranked if index != game.target)][:top]:
         stem, maps = f"{safe_name(path.stem)}_{target}_{safe_name(classes.name(target).replace(' ', '_'))}", {}

@@ -7,17 +7,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from bench.cli import describe
 from bench.config import build_model
 from bench.files import fingerprint
 from bench.method import Method, label
-from bench.models.game import Game, Model, SetUp, Skip
+from bench.models.game import Game, Misconfigured, Model, SetUp, Skip
 from bench.plugins import make_importable
 from bench.schema import CaseFacts, ResultFacts
 from bench.scoring import results
 from bench.settings import Config, shard
 from bench.store import Arrays, Store
 from bench.targets import build, code_hash, nested_specs
+from datasets import notices
 from datasets.sample import Entry, Sample
 
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
@@ -44,6 +47,7 @@ class Case:
 class Job:
     def __init__(self, config: Config) -> None:
         make_importable(config["plugins"])
+        notices.forget()
         self.config, self.store = config, Store(Path(config["out"]))
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)
@@ -121,7 +125,8 @@ class Job:
         facts = self.store.facts("cases", case.key)
         if facts is None or "set_up" not in facts:
             self.prepare()
-            facts, arrays = _kept(self.game(case))
+            found, arrays = _kept(self.game(case))
+            facts = facts | found if facts else found
             self.store.write("cases", case.key, facts, arrays)
         return SetUp.of(facts)
 
@@ -151,26 +156,52 @@ class Job:
         digest = sample.digest()
         key = fingerprint(self.model_key, digest)
         facts = self.store.facts("cases", key)
-        if facts is None:
+        if facts is None or self._is_in_doubt(facts, sample):
             self.prepare()  # outside the net below
             try:
-                facts, arrays = self._examine(sample)
+                facts, arrays = self._examine(sample, key, facts)
+            except Misconfigured:
+                raise
             except Exception as error:
                 return Case(entry.id, position, "failed", describe(error), digest=digest)
             self.store.write("cases", key, facts, arrays)
         case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
+        game_key = key + facts.get("revision", "")
         for method in self.methods if case.status == "kept" else ():
-            case.results |= {label(method.name, budget): method.key(key, entry.id, budget) for budget in method.budgets}
+            case.results |= {label(method.name, b): method.key(game_key, entry.id, b) for b in method.budgets}
         return case
 
-    def _examine(self, sample: Sample) -> tuple[CaseFacts, Arrays]:
+    def _is_in_doubt(self, facts: CaseFacts, sample: Sample) -> bool:
+        """The dataset's classes have other names now, or the case is from before a correction that may concern it."""
+        if "class_names" in facts:
+            return facts["class_names"] != _names_hash(sample)
+        return bool(sample.class_names) or (hasattr(self.model, "doubts") and self.model.doubts(facts))
+
+    def _examine(self, sample: Sample, key: str, earlier: CaseFacts | None) -> tuple[CaseFacts, Arrays]:
         try:
             if sample.excluded:
                 raise Skip(sample.excluded)
             game = self.model.game(sample)
         except Skip as reason:
-            return {"status": "skipped", "reason": str(reason)}, {}
-        return _kept(game)
+            skipped: CaseFacts = {"status": "skipped", "reason": str(reason), "class_names": _names_hash(sample)}
+            if earlier:  # if it is ever kept again, its old results may be of another game
+                skipped["revision"] = "skipped"
+            return skipped, {}
+        facts, arrays = _kept(game)
+        if earlier and ("revision" in earlier or self._has_changed(game, key, earlier)):
+            facts["revision"] = fingerprint(game.target, game.adaptation, game.sample.digest())
+        return facts | {"class_names": _names_hash(sample)}, arrays
+
+    def _has_changed(self, game: Game, key: str, earlier: CaseFacts) -> bool:
+        if earlier["status"] != "kept":
+            return False  # it has no results
+        truth = self.store.arrays("cases", key).get("truth")
+        is_same_truth = np.array_equal(np.asarray(truth), np.asarray(game.sample.mask))
+        return bool(game.adaptation) or earlier["target"] != game.target or not is_same_truth
+
+
+def _names_hash(sample: Sample) -> str:
+    return fingerprint(list(sample.class_names.items()))
 
 
 def _kept(game: Game) -> tuple[CaseFacts, Arrays]:

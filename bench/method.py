@@ -19,6 +19,7 @@ from methods.contract import Attribution
 from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file"}
+_MAP_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")  # of several files for one sample, the first counts
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
 _OWN_KEYS = ("name", "inputs", "signed", "version", "variant_of", "folder")
 
@@ -114,7 +115,10 @@ class Method:
         return {name: value for name, value in self.spec.items() if name not in _OWN_KEYS}
 
     def _file(self, sample: str) -> Path | None:
-        return Path(self.spec["folder"], f"{sample}.npy") if "file" in self.spec["inputs"] else None
+        if "file" not in self.spec["inputs"]:
+            return None
+        paths = [Path(self.spec["folder"], sample + suffix) for suffix in _MAP_SUFFIXES]
+        return next((path for path in paths if path.is_file()), paths[0])
 
 
 @cache

@@ -10,6 +10,19 @@ from bench.provenance import provenance
 from bench.schema import CaseRecord, Manifest, MethodRecord
 from bench.store import FORMAT_VERSION
 
+# Unset, these leave a setting what it was before there were such keys.
+_LATER_KEYS = (
+    "mask_folder",
+    "mask_suffix",
+    "mask_kind",
+    "mask_object",
+    "mask_void",
+    "mask_classes",
+    "white",
+    "annotations",
+    "image_folder",
+)
+
 
 def record_job(job: Job, cases: list[Case], variant: str) -> None:
     """Say what was asked for before computing it, so that even a killed run can be reported."""
@@ -17,7 +30,8 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
     asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
     # Jobs that share a setting may be reported together.
     protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
-    setting = fingerprint(config["dataset"], job.model_key, protocol, config["seed"], config["curve_points"])
+    dataset = {key: value for key, value in config["dataset"].items() if value is not None or key not in _LATER_KEYS}
+    setting = fingerprint(dataset, job.model_key, protocol, config["seed"], config["curve_points"])
     job_id = fingerprint(asked, variant, setting)
     manifest: Manifest = {
         "started": datetime.now(UTC).isoformat(timespec="microseconds"),

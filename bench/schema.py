@@ -114,6 +114,8 @@ class CaseFacts(Stored, total=False):
     target: int
     target_name: str
     set_up: tuple[int, float, float] | None
+    class_names: str  # a hash of the dataset's, as they were when the case was examined
+    revision: str  # set once the case's game has changed under the same key; it enters the keys of its results
 
 
 class ResultFacts(Stored, total=False):

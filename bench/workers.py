@@ -1,5 +1,6 @@
 """Spread samples over processes, one thread each."""
 
+import logging
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -55,6 +56,7 @@ def _start(config: Config) -> None:
     global _job
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    logging.getLogger("datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
     _job = Job(config)
 
 

@@ -1,7 +1,8 @@
-"""MS COCO instances (Lin et al., 2014), at native size."""
+"""Instances in the format of MS COCO (Lin et al., 2014), at native size."""
 
-import json
+import logging
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,67 +10,114 @@ from typing import Any
 import numpy as np
 from pycocotools import mask as coco_mask
 
-from datasets.folders import find_root
+from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
 from datasets.pictures import read_image
 from datasets.sample import Entry, Sample
-from datasets.textfiles import read_text
 
-LAYOUT = (
-    "python -m bench.data fetch gets COCO 2017 val from cocodataset.org. "
-    "Expected val2017/ and annotations/instances_val2017.json."
-)
+__all__ = ["LAYOUT", "NAMES", "load"]
+_NAMES = """
+person bicycle car motorcycle airplane bus train truck boat traffic_light fire_hydrant stop_sign parking_meter bench
+bird cat dog horse sheep cow elephant bear zebra giraffe backpack umbrella handbag tie suitcase frisbee skis snowboard
+sports_ball kite baseball_bat baseball_glove skateboard surfboard tennis_racket bottle wine_glass cup fork knife spoon
+bowl banana apple sandwich orange broccoli carrot hot_dog pizza donut cake chair couch potted_plant bed dining_table
+toilet tv laptop mouse remote keyboard cell_phone microwave oven toaster sink refrigerator book clock vase scissors
+teddy_bear hair_drier toothbrush
+"""
+NAMES = [name.replace("_", " ") for name in _NAMES.split()]
+_OFFICIAL_IDS = sorted(set(range(1, 91)) - {12, 26, 29, 30, 45, 66, 68, 69, 71, 83})
+Annotation = dict[str, Any]
+log = logging.getLogger(__name__)
 
 
-def load(root: str | None, split: str = "val2017", first: int | None = None) -> list[Entry]:
+def load(
+    root: str | None,
+    split: str = "val2017",
+    first: int | None = None,
+    annotations: str | None = None,
+    image_folder: str | None = None,
+    white: float | None = None,
+) -> list[Entry]:
     """The `first` images in the order of the annotation file.
 
-    A class is the rank of its category id, as in YOLO, and its mask is the union of its instances,
-    crowds included. A sample's own label and mask are those of the class that covers most pixels.
+    A class is the rank of its category id, and its mask is the union of its instances, crowds included.
+    A sample's own label and mask are those of the class that covers most pixels.
     """
-    name = f"annotations/instances_{split}.json"
-    folder = find_root(root, name, LAYOUT)
+    path = find_annotations(root, split, annotations)
+    content = read_json(path)
     try:
-        content = json.loads(read_text(folder / name), parse_float=_number)
-        index_of = {id_: index for index, id_ in enumerate(sorted(entry["id"] for entry in content["categories"]))}
-        shapes = defaultdict(list)
+        categories = {entry["id"]: str(entry.get("name", entry["id"])) for entry in content["categories"]}
+        rank = {category: index for index, category in enumerate(sorted(categories))}
+        by_image = defaultdict(list)
         for annotation in content["annotations"]:
-            shapes[annotation["image_id"]].append((index_of[annotation["category_id"]], annotation["segmentation"]))
-        return [
-            Entry(str(record["id"]), partial(_read, folder / split / record["file_name"], record, shapes[record["id"]]))
-            for record in content["images"][:first]
+            by_image[annotation["image_id"]].append((rank[annotation["category_id"]], annotation))
+        records = content["images"][:first]
+        files = find_images(
+            path,
+            [record["file_name"] for record in records],
+            split,
+            Path(root or ".", image_folder) if image_folder else None,
+        )
+        names = _names(categories, {one["category_id"] for one in content["annotations"]})
+        entries = [
+            Entry(str(record["id"]), partial(_read, file, record, by_image[record["id"]], names, white))
+            for record, file in zip(records, files, strict=True)
         ]
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{folder / name} is not valid JSON: {error}") from error
     except (KeyError, TypeError) as error:
-        raise ValueError(f"{folder / name} is not a COCO instances file: missing or wrong {error}") from error
+        raise ValueError(f"{path} is not a COCO instances file: missing or wrong {error}") from error
+    if boxes := sum(not _shape(annotation) for annotation in content["annotations"]):
+        log.info("Masks: %d annotations of %s have no outline, so their boxes are filled.", boxes, path.name)
+    if len(records) < len(content["images"]):
+        log.info(
+            "Taking the first %d of %d images; dataset.first=null takes all.", len(records), len(content["images"])
+        )
+    return entries
 
 
-def _number(text: str) -> float:
-    """Some exporters write ids and sizes as 9.0."""
-    value = float(text)
-    return int(value) if value.is_integer() else value
+def _names(categories: dict[int, str], used: set[int]) -> dict[int, str]:
+    """By rank. A category that no annotation uses, as Roboflow and LabelMe put first, is no class."""
+    if sorted(categories) == _OFFICIAL_IDS:
+        return dict(enumerate(NAMES))
+    return {rank: categories[one] for rank, one in enumerate(sorted(categories)) if one in used or rank > 0}
 
 
-def _read(path: Path, record: dict[str, Any], shapes: list[tuple[int, Any]]) -> Sample:
-    name, image = str(record["id"]), read_image(path)
+def _read(
+    path: Path,
+    record: dict[str, Any],
+    shapes: list[tuple[int, Annotation]],
+    names: Mapping[int, str],
+    white: float | None,
+) -> Sample:
+    name, image = str(record["id"]), read_image(path, white)
     height, width = image.shape[:2]
-    if (record["height"], record["width"]) != (height, width):
+    if (record.get("height") or height, record.get("width") or width) != (height, width):
         raise ValueError(f"{path} is {width}×{height}, but is annotated as {record['width']!r}×{record['height']!r}")
     masks: dict[int, np.ndarray] = {}
-    for index, segmentation in sorted(shapes, key=lambda shape: shape[0]):
-        masks[index] = masks.get(index, False) | _decode(segmentation, height, width)
+    for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
+        masks[index] = masks.get(index, False) | _decode(annotation, height, width)
     if not masks:
         return Sample(name, image, excluded="it has no annotation")
     largest = max(masks, key=lambda index: np.count_nonzero(masks[index]))
-    return Sample(name, image, masks[largest], largest, class_masks=masks)
+    return Sample(name, image, masks[largest], largest, class_masks=masks, class_names=names)
 
 
-def _decode(segmentation: Any, height: int, width: int) -> np.ndarray:
-    if isinstance(segmentation, list):
-        polygons = [polygon for polygon in segmentation if len(polygon) >= 6]
-        if not polygons:
-            return np.zeros((height, width), bool)
-        segmentation = coco_mask.merge(coco_mask.frPyObjects(polygons, height, width))
-    elif isinstance(segmentation["counts"], list):
-        segmentation = coco_mask.frPyObjects(segmentation, height, width)
-    return np.ascontiguousarray(coco_mask.decode(segmentation), dtype=bool)
+def _shape(annotation: Annotation) -> Any:
+    """Its polygons or its run-length code; empty if it has neither."""
+    segmentation = annotation.get("segmentation") or []
+    if not isinstance(segmentation, list):
+        return segmentation
+    polygons = [segmentation] if segmentation and not isinstance(segmentation[0], list) else segmentation
+    return [polygon for polygon in polygons if len(polygon) >= 6]
+
+
+def _decode(annotation: Annotation, height: int, width: int) -> np.ndarray:
+    shape = _shape(annotation)
+    if not shape:
+        if len(annotation.get("bbox") or ()) != 4:
+            raise ValueError(f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox")
+        left, top, across, down = map(float, annotation["bbox"])
+        shape = [[left, top, left + across, top, left + across, top + down, left, top + down]]
+    if isinstance(shape, list):
+        shape = coco_mask.merge(coco_mask.frPyObjects(shape, height, width))
+    elif isinstance(shape["counts"], list):
+        shape = coco_mask.frPyObjects(shape, height, width)
+    return np.ascontiguousarray(coco_mask.decode(shape), dtype=bool)

@@ -1,41 +1,86 @@
-"""A user's folder: images/, optional masks/ with the same stems, optional labels.csv (image,label)."""
+"""A user's folder of images, with optional masks and labels. docs/data.md shows the layouts."""
 
 import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from datasets.folders import find_root, image_files, image_stem, subfolders
-from datasets.pictures import read_image, read_mask
+from datasets.folders import existing_folder, image_stem
+from datasets.layouts import Files, find_layout, pair_masks
+from datasets.masks import MaskReading
+from datasets.notices import some
+from datasets.pictures import read_image
 from datasets.sample import Entry, Sample
-from datasets.textfiles import read_table
+from datasets.textfiles import read_table, read_text
 
-LAYOUT = "Expected images/ and, optionally, masks/ with the same stems and labels.csv (image,label)."
+LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 log = logging.getLogger(__name__)
 
 
-def load(root: str | None) -> list[Entry]:
+def load(
+    root: str | None,
+    mask_folder: str | None = None,
+    mask_suffix: str | None = None,
+    mask_kind: str | None = None,
+    mask_object: Sequence[int] | None = None,
+    mask_void: Sequence[int] | None = None,
+    mask_classes: Sequence[str] | None = None,
+    white: float | None = None,
+) -> list[Entry]:
     """In the order of file names."""
-    folder = find_root(root, "[Ii]mages", LAYOUT)
-    parts = {path.name.lower(): path for path in (*subfolders(folder), *folder.glob("*.[Cc][Ss][Vv]"))}
-    images = image_files(parts["images"])
-    if not images:
-        raise ValueError(f"{parts['images']} holds no images")
-    masks = image_files(parts["masks"]) if "masks" in parts else {}
-    labels = _read_labels(parts["labels.csv"], images) if "labels.csv" in parts else {}
-    if "masks" in parts:
-        _warn(f"{parts['masks']} has no mask, so there will be no IoU, for", images.keys() - masks.keys())
-    return [Entry(name, partial(_read, name, path, masks.get(name), labels.get(name))) for name, path in images.items()]
+    layout = find_layout(existing_folder(root, LAYOUT), mask_folder)
+    images, files = layout.images, {path.name.lower(): path for path in layout.folder.iterdir()}
+    masks = pair_masks(images, layout.masks, mask_suffix)
+    if layout.mask_folder:
+        found = "" if masks else f" (it has {some(layout.masks) or 'no images'})"
+        _warn(f"{layout.mask_folder}{found} has no mask, so there will be no IoU, for", images.keys() - masks.keys())
+    classes = sorted({name.partition("/")[0] for name in images if "/" in name})
+    labels = {name: name.partition("/")[0] for name in images if classes}
+    if "labels.csv" in files:
+        labels, classes = _read_labels(files["labels.csv"], images), []
+    elif classes:
+        log.info("%s has a folder for each of %d classes: %s.", layout.folder, len(classes), some(classes))
+    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, mask_classes or _names_of_ids(files))
+    reader = _Reader(reading, white, dict(enumerate(classes)), layout.folder)
+    return [
+        Entry(name, partial(reader, name, path, masks.get(name), labels.get(name))) for name, path in images.items()
+    ]
 
 
-def _read(name: str, image_path: Path, mask_path: Path | None, label: str | None) -> Sample:
-    image = read_image(image_path)
-    return Sample(name, image, read_mask(mask_path, image.shape) if mask_path else None, label)
+@dataclass
+class _Reader:
+    masks: MaskReading
+    white: float | None
+    classes: Mapping[int, str]
+    folder: Path
+
+    def __call__(self, name: str, image_path: Path, mask_path: Path | None, label: str | None) -> Sample:
+        image = read_image(image_path, self.white)
+        if mask_path is None:
+            return Sample(name, image, None, label, class_names=self.classes)
+        regions, names = self.masks.regions(mask_path, image.shape), self.masks.names
+        truth = self.masks.truth(regions, label, mask_path, self.folder)
+        if regions.is_label_map and names and label is None and self.masks.object is None:  # the model may pick one
+            objects = {one: regions.of([one]) for one in regions.ids}
+            return Sample(name, image, truth, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
+        return Sample(name, image, truth, label, class_names=self.classes)
 
 
-def _read_labels(path: Path, images: dict[str, Path]) -> dict[str, str]:
+def _names_of_ids(files: Files) -> list[str]:
+    """As LabelMe and CVAT write them beside their label maps: a line for each id, from the background on."""
+    path = files.get("class_names.txt") or files.get("labelmap.txt")
+    lines = read_text(path).splitlines() if path else []
+    return [line.partition(":")[0].strip() for line in lines if line.strip() and not line.startswith("#")]
+
+
+def _read_labels(path: Path, images: Files) -> dict[str, str]:
+    by_stem = {name.rpartition("/")[2]: name for name in images}
     labels: dict[str, str] = {}
     for row in read_table(path, {"image", "label"}.issubset, "the columns image and label"):
-        name = image_stem(row["image"].replace("\\", "/").rpartition("/")[2])
+        *folders, stem = image_stem(row["image"].replace("\\", "/")).split("/")
+        filed = "/".join([*folders[-1:], stem])
+        name = filed if filed in images or len(by_stem) < len(images) else by_stem.get(stem, stem)
         if row["label"] and labels.setdefault(name, row["label"]) != row["label"]:
             raise ValueError(f"{path} labels {name} both {labels[name]!r} and {row['label']!r}")
     strangers, unlabelled = labels.keys() - images.keys(), images.keys() - labels.keys()
@@ -50,4 +95,4 @@ def _read_labels(path: Path, images: dict[str, Path]) -> dict[str, str]:
 
 def _warn(message: str, names: set[str]) -> None:
     if names:
-        log.warning("%s: %s%s", message, ", ".join(sorted(names)[:5]), f" … ({len(names)})" * (len(names) > 5))
+        log.warning("%s: %s", message, some(sorted(names)))

@@ -4,16 +4,14 @@ import logging
 import unicodedata
 from pathlib import Path
 
+from datasets.notices import some
+
 IMAGE_SUFFIXES = frozenset({".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".ppm", ".pgm"})
 
 
 def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
     """The folder that holds `marker`, a glob: `root`, its parent, or the only one just below it."""
-    if root is None:
-        raise ValueError(f"No folder was given for the dataset: set dataset.root=DIR. {layout}")
-    root = Path(root).expanduser().absolute()
-    if not root.is_dir():
-        raise FileNotFoundError(f"{root} is not a folder. {layout}")
+    root = existing_folder(root, layout)
     for candidates in ([root], subfolders(root), [root.parent]):
         found = [folder for folder in candidates if any(folder.glob(marker))]
         if len(found) == 1:
@@ -23,6 +21,20 @@ def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
         if found:
             raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
     raise FileNotFoundError(f"There is no {marker} in {root}, nor one level above or below it. {layout}")
+
+
+def existing_folder(root: str | Path | None, layout: str) -> Path:
+    if root is None:
+        raise ValueError(f"No folder was given for the dataset: set dataset.root=DIR. {layout}")
+    root = Path(root).expanduser().absolute()
+    if not root.is_dir():
+        raise FileNotFoundError(f"{root} is not a folder. {layout}")
+    return root
+
+
+def contents(folder: Path) -> str:
+    """What is in it, for a message."""
+    return some([path.name + "/" * path.is_dir() for path in sorted(folder.glob("[!.]*"))], 6) or "nothing"
 
 
 def subfolders(folder: Path) -> list[Path]:

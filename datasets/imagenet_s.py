@@ -10,7 +10,7 @@ from datasets.pictures import read_image
 from datasets.sample import Entry, Sample, nearest
 
 LAYOUT = (
-    "python -m bench.data fetch gets ImageNet-S's masks; ImageNet's validation images are at image-net.org. "
+    "Get ImageNet-S's masks with python -m bench.data fetch, and ImageNet's validation images at image-net.org. "
     "Expected ImageNetS50/validation-segmentation/<wnid>/*.png, with the images in ImageNetS50/validation/<wnid>/ "
     "or in a flat ILSVRC2012_img_val/ beside ImageNetS50."
 )

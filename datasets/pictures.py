@@ -1,44 +1,47 @@
-"""Read images and masks as people save them."""
+"""Read images as people save them."""
 
+import logging
 import warnings
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from datasets.sample import nearest
+from datasets.notices import say_once
 
 MAX_FILE_PIXELS = 120_000_000
+_NEARLY_BLACK = 64  # of 255: 14 bits or fewer, in a file of 16
 
 
-def read_image(path: Path) -> np.ndarray:
-    """uint8 (H, W, 3) RGB, upright. Transparent pixels show white."""
-    picture = _open(path)
+def read_image(path: Path, white: float | None = None) -> np.ndarray:
+    """uint8 (H, W, 3) RGB, upright. Transparent pixels show white. `white` is the brightest value of a deep image."""
+    picture = open_picture(path)
+    is_deep = picture.mode.startswith(("I", "F")) or picture.info["deep colour"]
+    if is_deep:
+        picture = _in_8_bits(picture, path, white)
     if picture.has_transparency_data:
         picture = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
-    return np.array(picture.convert("RGB"))
+    image = np.array(picture.convert("RGB"))
+    if is_deep and white is None and 0 < image.max() <= _NEARLY_BLACK:
+        problem = f"{path} is a 16-bit image that reaches the model nearly black, at most {image.max()} of 255."
+        say_once(path.parent, "dark", f"{problem} If it holds 12 bits, set dataset.white=4095.", logging.WARNING)
+    return image
 
 
 def read_mask(path: Path, shape: tuple[int, ...]) -> np.ndarray:
-    """bool `shape`. The object is whatever is above 127 or, in a dark two-level mask, not 0."""
-    layers = np.array(_open(path, keep_small_values=True).convert("RGBA"))
-    levels, alpha = layers[..., :3].max(axis=2), layers[..., 3]
-    if alpha.min() < alpha.max():  # drawn on a transparent layer
-        levels = np.minimum(levels, alpha) if levels[alpha > 127].any() else alpha
-    brightest = int(levels.max())
-    if brightest <= 127 and ((levels > 0) & (levels < brightest)).any():
+    """bool `shape`, from a file that shows one object. `datasets.masks` reads those of several classes too."""
+    from datasets.masks import MaskReading
+
+    regions = MaskReading().regions(path, shape)
+    if len(regions.ids) > 1 and regions.ids[-1] <= 127:
         raise ValueError(
-            f"{path} has several dark levels (up to {brightest}); save the object as 255 and the rest as 0"
+            f"{path} has several dark levels (up to {regions.ids[-1]}); save the object as 255 and the rest as 0"
         )
-    mask = levels > (127 if brightest > 127 else 0)
-    (height, width), (mask_height, mask_width) = shape[:2], mask.shape
-    if abs(mask_height * width - mask_width * height) >= max(height, width, mask_height, mask_width):
-        raise ValueError(f"{path} is {mask_width}×{mask_height}, but its image is {width}×{height}: not the same shape")
-    return mask if mask.shape == (height, width) else nearest(mask, (height, width))
+    return regions.of(regions.ids)
 
 
-def _open(path: Path, keep_small_values: bool = False) -> Image.Image:
-    """Decoded by content, whatever the extension, at 8 bits a channel."""
+def open_picture(path: Path) -> Image.Image:
+    """Decoded by content, whatever the extension, and upright."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
     try:
@@ -48,17 +51,33 @@ def _open(path: Path, keep_small_values: bool = False) -> Image.Image:
         ):
             if file.width * file.height > MAX_FILE_PIXELS:
                 raise Image.DecompressionBombError
+            # Pillow keeps only the upper 8 bits of such a file.
+            facts = {"format": file.format, "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile)}
             picture = ImageOps.exif_transpose(file)
     except Image.DecompressionBombError:
         raise ValueError(f"{path} has more than the limit of {MAX_FILE_PIXELS:,} pixels") from None
     except (OSError, SyntaxError, ValueError, ImportError) as error:  # ultralytics makes Pillow look for a plug-in
         raise ValueError(f"{path} cannot be read as an image: {error}") from error
-    if not picture.mode.startswith(("I", "F")):
-        return picture
-    values = np.array(picture, dtype=float)
-    white = 1 if picture.mode == "F" and values.max() <= 1 else 65535
-    if white > 1 and values.max() <= 255 and (keep_small_values or not picture.mode.startswith("I;16")):
-        white = 255
-    if not (values.min() >= 0 and values.max() <= white):
-        raise ValueError(f"{path} has values from {values.min():g} to {values.max():g}; save it with 8 or 16 bits")
-    return Image.fromarray(np.rint(values * 255 / white).astype(np.uint8))
+    picture.info.update(facts.items())
+    return picture
+
+
+def _in_8_bits(picture: Image.Image, path: Path, white: float | None) -> Image.Image:
+    if white is not None and (isinstance(white, bool | str) or not white > 0):
+        raise ValueError(f"dataset.white must be a positive number, not {white!r}")
+    if picture.info["deep colour"]:
+        if white is None:
+            return picture
+        import cv2
+
+        values = np.asarray(cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH), float)
+        values = values[..., ::-1]
+    else:
+        values = np.array(picture, dtype=float)
+    if white is None:
+        white = 1 if picture.mode == "F" and values.max() <= 1 else 65535
+        white = 255 if white > 1 and values.max() <= 255 and not picture.mode.startswith("I;16") else white
+        if not (values.min() >= 0 and values.max() <= white):
+            found = f"{path} has values from {values.min():g} to {values.max():g}"
+            raise ValueError(f"{found}; save it with 8 or 16 bits, or set dataset.white to the value of white")
+    return Image.fromarray(np.rint(values.clip(0, white) * 255 / white).astype(np.uint8))

@@ -1,11 +1,15 @@
 """The one type that every loader yields."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+
+Size = int | Sequence[int]  # a side, or a height and a width
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,7 @@ class Sample:
     group: str | None = None  # shared by samples made from one source image
     class_masks: Mapping[int, np.ndarray] = field(default_factory=dict)  # where the model picks the class
     excluded: str | None = None  # why the dataset's own protocol leaves this sample out
+    class_names: Mapping[int, str] = field(default_factory=dict)  # of the dataset's classes, by their keys
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -28,24 +33,30 @@ class Sample:
                 )
 
     def digest(self) -> str:
-        """A hash of all that a result can depend on."""
+        """A hash of its content. The names of the dataset's classes are not part of that."""
         facts = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
         digest = hashlib.sha256(repr(facts).encode())
         for array in (self.image, self.mask, *self.class_masks.values()):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
 
-    def resized(self, side: int | None) -> "Sample":
-        """Squashed to a square as in the paper: bilinear with no antialiasing, masks by nearest pixel."""
-        if side is None or self.image.shape[:2] == (side, side):
+    def objects(self, classes: Iterable[int]) -> np.ndarray:
+        """The pixels of those of `classes` that it shows."""
+        masks = [self.class_masks[key] for key in classes if key in self.class_masks]
+        return reduce(np.logical_or, masks or [np.zeros(self.image.shape[:2], bool)])
+
+    def resized(self, side: Size | None) -> "Sample":
+        """Squashed as in the paper: bilinear with no antialiasing, masks by nearest pixel."""
+        shape = self.image.shape[:2] if side is None else height_and_width(side)
+        if self.image.shape[:2] == shape:
             return self
         import cv2
 
         return replace(
             self,
-            image=cv2.resize(self.image, (side, side), interpolation=cv2.INTER_LINEAR),
-            mask=None if self.mask is None else nearest(self.mask, (side, side)),
-            class_masks={index: nearest(mask, (side, side)) for index, mask in self.class_masks.items()},
+            image=cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR),
+            mask=None if self.mask is None else nearest(self.mask, shape),
+            class_masks={index: nearest(mask, shape) for index, mask in self.class_masks.items()},
         )
 
 
@@ -54,6 +65,18 @@ class Entry(NamedTuple):
 
     id: str
     load: Callable[[], Sample]
+
+
+def height_and_width(size: Size) -> tuple[int, int]:
+    sides = list(size) if isinstance(size, Sequence) else [size, size]
+    if len(sides) != 2 or not all(isinstance(side, int | np.integer) and side > 0 for side in sides):
+        raise ValueError(f"model.size must be a whole number of pixels, or [height,width], not {size!r}")
+    return sides[0], sides[1]
+
+
+def plain_name(name: str) -> str:
+    """A class's name without what differs between spellings of it."""
+    return re.sub(r"[\s_-]+", " ", name).strip().casefold()
 
 
 def nearest(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -15,6 +15,6 @@ def lrp(game: Game, epsilon: float = 1e-9) -> np.ndarray:
 
 def relevance(network: Network, epsilon: float = 1e-9) -> torch.Tensor:
     """Signed, (3, H, W). It sums to the logit, less what the biases absorb."""
-    rewritten = rewrite(network.module, epsilon)
+    rewritten = rewrite(network.module, epsilon, network.image)
     rewritten.register_forward_pre_hook(network.count_calls)
     return LRP(rewritten).attribute(network.image.clone().requires_grad_(), target=network.target)[0]

@@ -7,6 +7,7 @@ becomes a module of its own. The copy also keeps Captum's hooks off the user's m
 
 import copy
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -24,9 +25,13 @@ _ADDITION_CALLS = (operator.add, operator.iadd, torch.add, "add", "add_")
 _WEIGHTED_CALLS = (functional.conv2d, functional.batch_norm, functional.linear, torch.mean, "mean")
 _POOLING_CALLS = (functional.adaptive_avg_pool2d, functional.avg_pool2d, functional.max_pool2d)
 # These only move values about, so relevance follows the gradient.
-_MOVES = (nn.Identity, nn.Flatten, nn.Dropout, nn.Dropout2d, nn.ZeroPad2d)
-_MOVE_CALLS = (torch.flatten, torch.cat, functional.pad, functional.dropout, operator.getitem)
-_MOVE_METHODS = ("flatten", "view", "reshape", "permute", "transpose", "contiguous", "squeeze")
+_MOVES = (nn.Identity, nn.Flatten, nn.Dropout, nn.Dropout2d, nn.ZeroPad2d, nn.Unflatten, nn.ChannelShuffle)
+_MOVE_NAMES = (
+    *("flatten", "unflatten", "view", "reshape", "permute", "transpose", "movedim", "contiguous", "squeeze"),
+    *("unsqueeze", "cat", "concat", "stack", "pad", "dropout", "getitem", "clone", "to", "float", "channel_shuffle"),
+)
+# With a constant these only rescale, so they hand relevance on as an activation does.
+_SCALING_CALLS = (operator.mul, operator.truediv, operator.neg, operator.sub, torch.mul, torch.div, "mul", "div", "sub")
 
 
 class _Call(nn.Module):
@@ -54,6 +59,38 @@ class _PassThrough(torch.autograd.Function):
 
 
 class _Tracer(fx.Tracer):
+    """Where the network branches or loops, it goes the way that it goes on `image`."""
+
+    def __init__(self, image: torch.Tensor | None) -> None:
+        super().__init__()
+        self._image, self._is_running = image, False
+        self._values: dict[fx.Node, Any] = {}
+
+    def to_bool(self, obj: fx.Proxy) -> bool:
+        return bool(self._value(obj))
+
+    def iter(self, obj: fx.Proxy) -> Iterator[Any]:
+        return iter([obj[index] for index in range(len(self._value(obj)))])  # type: ignore[index]
+
+    def call_module(self, m: nn.Module, forward: Any, args: Any, kwargs: Any) -> Any:
+        return forward(*args, **kwargs) if self._is_running else super().call_module(m, forward, args, kwargs)
+
+    def getattr(self, attr: str, attr_val: Any, parameter_proxy_cache: Any) -> Any:
+        return attr_val if self._is_running else super().getattr(attr, attr_val, parameter_proxy_cache)
+
+    def _value(self, proxy: fx.Proxy) -> Any:
+        if self._image is None:
+            raise fx.proxy.TraceError("it branches on its input")
+        node, self._is_running = proxy.node, True
+        try:
+            with torch.no_grad():
+                so_far = fx.Interpreter(self.root, garbage_collect_values=False, graph=self.graph)
+                so_far.run(self._image.clone(), initial_env=self._values, enable_io_processing=False)
+        finally:
+            self._is_running = False
+        self._values = so_far.env
+        return self._values[node]
+
     def is_leaf_module(self, m: nn.Module, module_qualified_name: str) -> bool:
         # timm's "same" convolutions branch on the input's shape, which a trace cannot follow.
         return isinstance(m, nn.Conv2d | nn.MaxPool2d) or super().is_leaf_module(m, module_qualified_name)
@@ -87,6 +124,13 @@ class _Interpreter(fx.Interpreter):
         operation = self.fetch_attr(str(n.target)) if n.op == "call_module" else n.target
         if isinstance(operation, _ACTIVATIONS) or operation in _ACTIVATION_CALLS:
             return _PassThrough.apply(args[0], _as_function(operation))
+        is_divisor = operation in (operator.truediv, torch.div, "div") and carriers[0] is not args[0]
+        if operation in _SCALING_CALLS and len(carriers) == 1 and not is_divisor:
+            scaled = _as_function(operation)(
+                *(value.detach() if value is carriers[0] else value for value in args), **kwargs
+            )
+            if scaled.shape == carriers[0].shape:
+                return _PassThrough.apply(carriers[0], lambda _: scaled)
         if f"step_{n.name}" in self.steps:
             step = self.steps[f"step_{n.name}"]
             if isinstance(step, Addition_Module):
@@ -96,20 +140,19 @@ class _Interpreter(fx.Interpreter):
                 step.rest = args[1:], kwargs
             return step(args[0].view_as(args[0]))
         result = super().run_node(n)
-        moves = isinstance(operation, _MOVES) or operation in _MOVE_CALLS + _MOVE_METHODS
-        if moves or not _carries_relevance(result):
-            return result
         name = getattr(operation, "__name__", operation if isinstance(operation, str) else type(operation).__name__)
+        if isinstance(operation, _MOVES) or name in _MOVE_NAMES or not _carries_relevance(result):
+            return result
         raise Unsupported(f"LRP has no rule for {name}")
 
 
-def rewrite(module: nn.Module, epsilon: float) -> nn.Module:
+def rewrite(module: nn.Module, epsilon: float, image: torch.Tensor | None = None) -> nn.Module:
     for layer in module.modules():
-        if isinstance(layer, nn.LayerNorm | nn.MultiheadAttention):
+        if isinstance(layer, nn.LayerNorm | nn.MultiheadAttention | torch.jit.ScriptModule):
             raise Unsupported(f"LRP has no rule for {type(layer).__name__}")
     try:
-        traced = fx.GraphModule(module, _Tracer().trace(module))
-    except (fx.proxy.TraceError, TypeError, RuntimeError) as error:
+        traced = fx.GraphModule(module, _Tracer(image).trace(module))
+    except Exception as error:  # a trace fails in whatever way the network's code fails on a proxy
         raise Unsupported(f"LRP needs a network that torch.fx can trace: {error}") from error
     return _Rewritten(traced, epsilon).eval()
 

@@ -51,5 +51,6 @@ def messages(caplog, monkeypatch):
     """What the program tells the user as it runs."""
     for name in ("bench", "datasets"):
         monkeypatch.setattr(logging.getLogger(name), "handlers", [caplog.handler])
+        monkeypatch.setattr(logging.getLogger(name), "propagate", False)
         caplog.set_level(logging.INFO, name)
     return caplog

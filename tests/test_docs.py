@@ -1,9 +1,15 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+from pathlib import Path
 
-from tests.examples import follow_the_how_tos
-from tests.helpers import ROOT, bench
+import torch
+import torchvision
+
+from bench.explain import main as explain_command
+from methods.randomness import seeded
+from tests.examples import follow_the_how_tos, write_files_of
+from tests.helpers import ROOT, bench, read_csv, save, scene
 
 
 def test_the_how_tos(tmp_path):
@@ -12,6 +18,28 @@ def test_the_how_tos(tmp_path):
     source.write_text(source.read_text(encoding="utf-8") + "# edited\n", encoding="utf-8")
     bench([*commands[0][3:], "figures=false", "curve_points=5", "out=0"])
     assert len(list(tmp_path.glob("0/store/results/*/*"))) == 4 + 2
+
+
+def test_the_tutorial(tmp_path, capsys):
+    for seed in range(4):  # its reader's photos, and a checkpoint that tells them apart
+        save(tmp_path / "photos" / ("cat", "dog")[seed % 2] / f"{seed}.jpg", scene(seed)[0] // (1 + 3 * (seed % 2)))
+    with seeded(0):
+        network = torchvision.models.resnet18(num_classes=2)
+    images = torch.stack([torch.full((3, 32, 32), level) for level in (-0.5, -1.6)]) + torch.randn(2, 3, 32, 32) / 9
+    features = torch.nn.Sequential(*list(network.eval().children())[:-1])(images).flatten(1).detach()
+    network.fc.weight.data, network.fc.bias.data = features, -features.square().sum(1) / 2  # the nearest of the two
+    torch.save({"epoch": 9, "state_dict": torch.nn.ModuleDict({"model": network}).state_dict()}, "last.ckpt")
+
+    run, explain, script = write_files_of(ROOT / "docs/tutorial.md")
+    small = ["model.size=32", "engine=torch", "budgets=10"]
+    assert bench([*run[3:], *small, "curve_points=3"]) == 0
+    assert {row["sample"] for row in read_csv("my_run/scores.csv")} == {"cat/0", "cat/2", "dog/1", "dog/3"}
+    assert explain_command([*explain[3:], *small]) == 0
+    assert list(tmp_path.glob("my_run/figures/*saliency.png")) != [] != list(tmp_path.glob("outputs/explain/*.png"))
+    code = Path(script[1]).read_text(encoding="utf-8")
+    exec(code.replace("budgets=[100]", "budgets=[10], size=32, engine='torch', curve_points=3, figures=False"), {})
+    assert "red_pixels" in capsys.readouterr().out
+    assert Path("first_photo.png").exists()
 
 
 def test_links():

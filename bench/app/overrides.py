@@ -15,6 +15,8 @@ from bench.plugins import register_configs
 _PATH_KEY = re.compile(
     r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))"
 )
+# A user's own target may mean something else by these, and ours also take a path inside the dataset's root.
+_MAYBE_PATH_KEY = re.compile(r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file)")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -75,6 +77,10 @@ def _override(key: str, value: str, sweeping: bool) -> str:
         return key
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work
         return f"{key}={_quoted(_unquoted(value))}"
+    if _MAYBE_PATH_KEY.fullmatch(key) and value not in ("", "null") and not value.startswith(("[", "{", "$")):
+        if os.path.exists(_path(value)):
+            return f"{key}={quote(_path(value))}"
+        return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
     if not _PATH_KEY.fullmatch(key):
         return f"{key}={value}"
     if value in ("", "null"):

@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import nn
 
+from bench.cli import suggest
 from bench.models.grid_layout import CHANNELS_FIRST, Layout, measure_layouts, possible_layouts
 from methods.contract import Unsupported
 
@@ -21,7 +22,7 @@ def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor) -> 
     """With no `name`: the first norm of the last transformer block, or else the last feature map."""
     layers = dict(module.named_modules())
     if name is not None and name not in layers:
-        raise ValueError(f"model.cam_layer: the network has no layer {name!r}")
+        raise ValueError(f"model.cam_layer: the network has no layer {name!r}.{suggest(name, list(layers))}")
     trace = _Trace.of(module, image)
     if name is not None and name not in trace.shapes:
         raise Unsupported(f"GradCAM needs a layer that runs once and returns a tensor, which {name} does not")
@@ -70,7 +71,8 @@ class _Trace:
 
         with ExitStack() as hooks, torch.no_grad():
             for name, layer in module.named_modules():
-                hooks.enter_context(layer.register_forward_hook(partial(note, name)))
+                if not isinstance(layer, torch.jit.ScriptModule):  # which takes no hooks
+                    hooks.enter_context(layer.register_forward_hook(partial(note, name)))
             module(image)
         return trace
 

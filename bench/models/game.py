@@ -21,6 +21,10 @@ class Skip(Exception):
     """The protocol leaves this sample out. The message says why."""
 
 
+class Misconfigured(ValueError):
+    """The model does not fit the dataset as a whole, so the run stops rather than fail each sample."""
+
+
 @dataclass(frozen=True)
 class Runtime:
     """The run's settings that a model needs."""
@@ -104,6 +108,7 @@ class Game:
     calls: int = 0
     gradient_engine: str | None = None  # set when the network is opened
     set_up: SetUp | None = None  # as the model saw the sample when it chose it
+    adaptation: str = ""  # what the harness made of the network, where that decides the game
     searches: int = 0  # for the GradCAM layer, which is then remembered
 
     def __post_init__(self) -> None:

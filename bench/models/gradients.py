@@ -30,6 +30,8 @@ class _KnownGradient(torch.autograd.Function):
 def open_network(
     game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
 ) -> Iterator[Network]:
+    if not all(getattr(layer, "is_differentiable", True) for layer in runner.module.modules()):
+        raise Unsupported("the model is a function that gives no gradients")
     engine = runner.reference
     game.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))

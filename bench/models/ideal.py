@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.models.game import Batcher, Game, Model, Runtime, SetUp, Skip, replacement_image
 from bench.targets import Spec, build
-from datasets.sample import Sample
+from datasets.sample import Sample, Size
 
 _BLUR_SIGMA = 16
 
@@ -18,7 +18,7 @@ class Ideal:
     """With `blur_weighted`, the game that the authors ran: pixels weigh G·blur(G), ν(N) is the
     classifier's logit, and curves are rescaled with the classifier's ν(∅)."""
 
-    size: int | None = 224
+    size: Size | None = 224
     blur_weighted: bool = False
     only_correct: bool = False  # keep only the images that the classifier gets right
     classifier: Spec | None = None

@@ -27,6 +27,7 @@ class NetworkModel:
     training: Spec | None = None  # the recipe for `python -m bench.train`
     runtime: Runtime = field(default_factory=Runtime)
     cheap: ClassVar[bool] = False
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
 
     def identity(self) -> dict[str, Any]:
         return self._identity
@@ -53,10 +54,11 @@ class NetworkModel:
     def new_network(self, seed: int = 0) -> "torch.nn.Module":
         import torch
 
+        from bench.models.networks.programs import as_module
         from methods.randomness import seeded
 
         with seeded(seed):
-            module = build(self.network)
+            module = as_module(build(self.network))
         if not isinstance(module, torch.nn.Module):
             raise ValueError(f"{self.network['_target_']} must return an nn.Module, not {type(module).__name__}")
         return module
@@ -71,12 +73,18 @@ class NetworkModel:
         """The network with its weights, frozen."""
         if path := self.weights_file():
             self.load_weights(self.architecture, path)
-        return self.architecture.eval().requires_grad_(False)
+        return self.frozen(self.architecture)
+
+    @staticmethod
+    def frozen(module: "torch.nn.Module") -> "torch.nn.Module":
+        for parameter in module.parameters():  # a TorchScript module has no requires_grad_ of its own
+            parameter.requires_grad_(False)
+        return module.float().eval()
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
-        from bench.models.checkpoints import load_into, read_state
+        from bench.models.checkpoints import load_file
 
-        load_into(module, read_state(path), path)
+        load_file(module, path)
 
     @cached_property
     def runner(self) -> "Runner":
@@ -107,14 +115,20 @@ class NetworkModel:
     @cached_property
     def _identity(self) -> dict[str, Any]:
         places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
-        settings = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in places}
+        unset = [name for name in self.keyed_only_if_set if getattr(self, name) is None]
+        settings = {
+            field.name: getattr(self, field.name) for field in fields(self) if field.name not in (*places, *unset)
+        }
         settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
         if path := self.weights_file():
             weights = file_hash(path)
         else:
             from bench.models.checkpoints import state_hash
+            from bench.models.networks.programs import program_hash
 
             weights = state_hash(self.module)
+            if program := program_hash(self.module):
+                settings["program"] = program
         return settings | {
             "weights": weights,
             "code": code_hash(self.network),

@@ -9,13 +9,14 @@ import torch
 from torch import nn
 
 from datasets import photos
+from datasets.sample import Size
 from methods.randomness import seeded
 
 _EMBEDDING_DEVIATION = 0.02  # as transformers start
 _LAYER_SCALE = 0.1
 
 
-def randomised(module: nn.Module, seed: int, side: int, normalise: Callable[[np.ndarray], np.ndarray]) -> nn.Module:
+def randomised(module: nn.Module, seed: int, side: Size, normalise: Callable[[np.ndarray], np.ndarray]) -> nn.Module:
     images = np.stack([normalise(entry.load().resized(side).image) for entry in photos.load()])
     return untrained_copy(module, seed, torch.from_numpy(images).permute(0, 3, 1, 2).contiguous())
 

@@ -53,7 +53,7 @@ def _ablation(reproduction: Reproduction) -> list[Compared]:
     for variant, changes in paper.get("change_percent", {}).items():
         for score, theirs in changes.items():
             ours, _ = percent_change(section, score, variant, "BPT-100")
-            results.append(result := Compared(f"{variant}, Δ %", score, theirs, reproduction.tolerances[score]))
+            results.append(result := Compared(f"{variant}, Δ %", score, theirs, reproduction.tolerance(variant, score)))
             if ours is None:
                 continue
             table = section.wide(score)[[variant, "BPT-100"]].dropna()

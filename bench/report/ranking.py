@@ -1,5 +1,7 @@
 """The ranked table, and the per-sample files."""
 
+import pandas as pd
+
 from bench.report.section import NUMBERS, TITLES, Section, direction, heading
 from bench.report.table import Table, number, to_csv
 
@@ -24,8 +26,7 @@ def ranking_table(section: Section) -> Table:
 
 def sample_files(sections: list[Section]) -> dict[str, str]:
     """scores.csv, and beside it the skipped samples and the failures, each with its reason."""
-    extras = sorted({score for section in sections for score in section.config.get("extra_scores", ())})
-    columns = [*NUMBERS, *extras]
+    columns = _number_columns(sections)
     scores, failures = [], []
     for section in sections:
         for row in section.rows.to_dict("records"):
@@ -40,6 +41,17 @@ def sample_files(sections: list[Section]) -> dict[str, str]:
         "skipped.csv": to_csv(["experiment", "sample", "reason"], skipped),
         "failures.csv": to_csv([*header, "reason"], failures),
     }
+
+
+def score_frame(sections: list[Section]) -> pd.DataFrame:
+    """scores.csv, with numbers as numbers."""
+    columns = ["experiment", "sample", "method", "budget", "status", *_number_columns(sections)]
+    table = pd.concat([section.rows.assign(experiment=section.name) for section in sections], ignore_index=True)
+    return table.assign(budget=table.budget.where(table.budget > 0))[columns]
+
+
+def _number_columns(sections: list[Section]) -> list[str]:
+    return [*NUMBERS, *sorted({score for section in sections for score in section.config.get("extra_scores", ())})]
 
 
 def _exact(value: float, column: str) -> str:

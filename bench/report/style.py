@@ -5,7 +5,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import matplotlib
@@ -44,8 +44,8 @@ _SETTINGS = {
 class Picture:
     name: str
     caption: str
-    png: bytes
-    pdf: bytes
+    png: bytes = field(repr=False)
+    pdf: bytes = field(repr=False)
 
     @classmethod
     def of(cls, name: str, caption: str, figure: Figure) -> "Picture":
@@ -55,7 +55,11 @@ class Picture:
         figure.savefig(pdf, format="pdf", dpi=150, metadata={"CreationDate": None})
         return cls(name, caption, png.getvalue(), pdf.getvalue())
 
-    def save(self, folder: Path) -> list[Path]:
+    def _repr_png_(self) -> bytes:
+        return self.png
+
+    def save(self, folder: Path | str) -> list[Path]:
+        folder = Path(folder)
         files = {folder / f"{self.name}.png": self.png, folder / f"{self.name}.pdf": self.pdf}
         for path, content in files.items():
             write_file(path, content)

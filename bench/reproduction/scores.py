@@ -14,9 +14,11 @@ from bench.reproduction.their_rows import TheirRows, by_sample_key, rows_at, row
 from metrics.equivalence import Difference
 
 # How far another order of ties or another seed moves a mean of 100 images: scripts/noise.py measures it.
+# For each of SCORES.
 TOLERANCES = {
-    "ideal": {"auc_plus": 0.001, "auc_minus": 0.001, "max_iou": 0.01, "au_iou": 0.002},
-    "network": {"auc_plus": 0.01, "auc_minus": 0.02, "max_iou": 0.02, "au_iou": 0.01},
+    "ideal": (0.001, 0.001, 0.01, 0.001),
+    "ideal, under 500 calls": (0.002, 0.002, 0.016, 0.002),
+    "network": (0.007, 0.021, 0.026, 0.012),
 }
 
 
@@ -81,15 +83,17 @@ class Reproduction:
             return "stand-in: not comparable"
         if not config:
             return None if self.section.origin == "authors" or self.is_paired else "unknown data: not comparable"
-        if not (has_papers_data(config) and has_papers_model(config)) and not (
-            self.set_up and self.set_up.is_confirmed
-        ):
+        is_whole = len(self.section.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
+        is_named_so = is_whole and has_papers_data(config) and has_papers_model(config)
+        if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
             return "other data or model: not comparable"
         return None if has_papers_game(config) else "other game: not comparable"
 
-    @property
-    def tolerances(self) -> dict[str, float]:
-        return TOLERANCES["ideal" if published()[self.section.experiment]["model"] == "ideal" else "network"]
+    def tolerance(self, label: str, score: str) -> float:
+        budget = label.rpartition("-")[2]
+        game = "ideal, under 500 calls" if budget.isdecimal() and int(budget) < 500 else "ideal"
+        is_ideal = published()[self.section.experiment]["model"] == "ideal"
+        return TOLERANCES[game if is_ideal else "network"][SCORES.index(score)]
 
     @cached_property
     def compared(self) -> list[Compared]:
@@ -119,7 +123,7 @@ class Reproduction:
         experiment, results = self.section.experiment, []
         for label, means in published()[experiment].get("means", {}).items():
             for score, mean in zip(SCORES, means, strict=True):
-                results.append(result := Compared(label, score, mean, self.tolerances[score]))
+                results.append(result := Compared(label, score, mean, self.tolerance(label, score)))
                 if label in self.section.wide(score):
                     ours = self.section.wide(score)[[label]].dropna()
                     self._judge(result, ours[label] - mean, image_count(experiment))
@@ -130,7 +134,7 @@ class Reproduction:
         tables = {score: (self.section.wide(score), theirs.scores(score)) for score in SCORES}
         for label in (label for label in theirs.section.methods.index if label not in left_out):
             for score, (ours, their) in ((score, pair) for score, pair in tables.items() if label in pair[1]):
-                results.append(result := Compared(label, score, their[label].mean(), self.tolerances[score]))
+                results.append(result := Compared(label, score, their[label].mean(), self.tolerance(label, score)))
                 if label not in ours:
                     continue
                 pairs = by_sample_key(pd.DataFrame({"ours": ours[label], "sample": ours.index}))

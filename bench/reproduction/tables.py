@@ -34,7 +34,7 @@ def summary_table(reproduction: Reproduction) -> Table | None:
     section = reproduction.section
     rows = [[label, *(own.get(score, "–") for score in SCORES)] for label, own in cells.items()]
     caption = f"{section.title}: our mean less the authors', {_basis(reproduction)}"
-    tolerances = ", ".join(f"{TITLES[score]} ±{value:g}" for score, value in reproduction.tolerances.items())
+    tolerances = ", ".join(f"{TITLES[score]} {_tolerances(reproduction, list(cells), score)}" for score in SCORES)
     notes = [f"Verdict: {overall([result.outcome for result in reproduction.compared], reproduction)}."]
     notes += [] if reproduction.obstacle else [f"Tolerances: {tolerances}.", *_advice(reproduction)]
     return Table(section.file_name("reproduction"), caption, ["Method", *(TITLES[s] for s in SCORES)], rows, notes)
@@ -68,6 +68,10 @@ def as_facts(reproduction: Reproduction) -> Facts:
             }
     set_up = reproduction.set_up.conclusion if reproduction.set_up else None
     return {"paired": reproduction.is_paired, "set_up": set_up, "scores": scores}
+
+
+def _tolerances(reproduction: Reproduction, labels: list[str], score: str) -> str:
+    return " to ".join(f"±{value:g}" for value in sorted({reproduction.tolerance(label, score) for label in labels}))
 
 
 def _basis(reproduction: Reproduction) -> str:

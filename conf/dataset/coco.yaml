@@ -2,6 +2,10 @@ _target_: datasets.coco.load
 root: ${data_root}
 split: val2017
 first: 300
+# Unset, these are found near the root.
+annotations: null
+image_folder: null
+white: null
 about:
   name: coco
   expected: 300

@@ -1,5 +1,13 @@
 _target_: datasets.folder.load
 root: null
+# Unset, these are found out, and the run says how. See docs/own-data.md.
+mask_folder: null
+mask_suffix: null
+mask_kind: null
+mask_object: null
+mask_void: null
+mask_classes: null
+white: null
 about:
   name: folder
   detail: ${dataset.root}

@@ -10,5 +10,8 @@ classes: null
 target: correct
 cam_layer: null
 randomise: null
+weights_key: null
+output: null
+output_kind: null
 about:
   name: custom

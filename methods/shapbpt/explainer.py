@@ -1,12 +1,14 @@
 """The paper's three-line interface."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from methods.limits import check_shape
 from methods.shapbpt.axis_aligned import axis_aligned_tree
 from methods.shapbpt.builder import build_tree
+from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 from methods.shapbpt.owen import OwenQueue
 from methods.shapbpt.tree import Tree
 
@@ -16,19 +18,18 @@ class Explainer:
 
     It explains the `num_explained_classes` largest outputs on the whole image, or the given
     `classes`; either way they are listed in `self.classes`. Each map sums to ν(N) − ν(∅).
+    The image is an array, a tensor or a PIL image, and `nu` may return a tensor.
     """
 
     def __init__(
         self,
-        nu: Callable[[np.ndarray], np.ndarray],
-        image: np.ndarray,
+        nu: Callable[[np.ndarray], Any],
+        image: Any,
         num_explained_classes: int = 1,
         *,
         classes: Sequence[int] | None = None,
     ) -> None:
-        self.nu, self.image = nu, np.asarray(image)
-        if self.image.ndim not in (2, 3):
-            raise ValueError(f"The image must have shape (H, W) or (H, W, 3), not {self.image.shape}")
+        self.nu, self.image = nu, channels_last(image)
         shape = self.image.shape[:2]
         check_shape(*shape)
         empty, full = (self._outputs(np.full((1, *shape), kept))[0] for kept in (False, True))
@@ -67,13 +68,13 @@ class Explainer:
                 raise ValueError(f"The tree has shape {tree.shape}, but the image {self.image.shape[:2]}")
             return tree
         if method == "BPT":
-            return build_tree(self.image)
+            return build_tree(as_uint8(self.image))
         if method == "AA":
             return axis_aligned_tree(*self.image.shape[:2])
         raise ValueError(f'method must be "BPT" or "AA", not {method!r}')
 
     def _outputs(self, masks: np.ndarray) -> np.ndarray:
-        values = np.asarray(self.nu(masks), dtype=np.float64)
+        values = as_array(self.nu(masks)).astype(np.float64)
         if values.ndim not in (1, 2) or len(values) != len(masks):
             raise ValueError(f"nu must return (B, classes) for B = {len(masks)} masks, not {values.shape}")
         if not np.isfinite(values).all():

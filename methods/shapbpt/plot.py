@@ -1,9 +1,11 @@
 """Show attribution maps beside their image."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,11 +25,14 @@ def colour_limit(attribution: np.ndarray) -> float:
     return float(np.quantile(size, 0.995) or size.max() or 1.0)
 
 
-def plot_maps(image: np.ndarray, maps: np.ndarray | Sequence[np.ndarray], titles: Sequence[str] = ()) -> "Figure":
+def plot_maps(image: Any, maps: Any, titles: Sequence[str] = ()) -> "Figure":
     """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`."""
     from matplotlib.figure import Figure
 
-    stack = np.asarray(maps).reshape(-1, *image.shape[:2])
+    image, stack = as_uint8(channels_last(image)), as_array(maps)
+    if stack.shape[-2:] != image.shape[:2]:
+        raise ValueError(f"The maps have shape {stack.shape}, which must end in the image's {image.shape[:2]}")
+    stack = stack.reshape(-1, *image.shape[:2])
     figure = Figure(figsize=(2.4 * (len(stack) + 1), 2.8), layout="constrained")
     first, *others = figure.subplots(1, len(stack) + 1)
     first.imshow(image, cmap="gray", vmin=0, vmax=255)

@@ -98,3 +98,10 @@ def test_a_released_folder_opens_verifies_and_resumes(released, data, tmp_path):
     # A new shard joins the one that the release computed.
     assert bench([*sweep, "shard=1/2", "out=both"]) == 0
     assert {row["sample"] for row in scores(tmp_path / "both")} == set("abcd")
+
+
+def test_a_released_result_for_a_network_with_one_output_is_corrected(released, data, tmp_path):
+    one_output = ["model=residual", "+model.network.classes=1", "engine=torch", "methods=[aa]", "budgets=4", "limit=1"]
+    arguments = quick(data, "out", *one_output, "curve_points=3")
+    in_the_release(released, f"from bench.__main__ import main; assert main({arguments}) == 0")
+    assert [(bench(arguments), len(stored(tmp_path / "out"))) for _ in range(2)] == [(0, 2), (0, 2)]

@@ -24,15 +24,23 @@ def yolo(architecture: str, classes: int) -> nn.Module:
 
 def read_yolo_state(path: Path) -> State:
     """From a state dict, or from an official checkpoint through ultralytics' list of allowed classes."""
+    saved = read_yolo(path)
+    return read_state(path) if saved is None else saved.state_dict()
+
+
+def read_yolo(path: Path) -> Any:
+    """The network in a checkpoint of ultralytics, with its architecture and names. None for any other file."""
     try:
-        return read_state(path)
-    except ValueError as not_plain:
-        try:
-            # An absolute path to an existing file, or ultralytics would try to download it.
-            checkpoint, _ = torch_safe_load(str(path.absolute()), safe_only=True)
-            return (checkpoint.get("ema") or checkpoint["model"]).float().state_dict()
-        except Exception:
-            raise not_plain from None
+        # An absolute path to an existing file, or ultralytics would try to download it.
+        checkpoint, _ = torch_safe_load(str(path.absolute()), safe_only=True)
+        network = (checkpoint.get("ema") or checkpoint["model"]).float()
+    except Exception:
+        return None
+    if type(network) is not DetectionModel:
+        raise ValueError(f"{path} holds a {type(network).__name__}, and only YOLO's detection models can be explained")
+    if getattr(network, "end2end", False):  # its other head scores every box, as the earlier YOLOs do
+        network.end2end = False
+    return network
 
 
 class ClassConfidence(nn.Module):

@@ -1,0 +1,1 @@
+"""The harness from Python: `bench.evaluate` and `bench.load`."""

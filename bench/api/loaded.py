@@ -1,0 +1,136 @@
+"""`bench.load`: a run's folder, read with no model and no torch."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bench.cli import suggest
+from bench.report.ranking import ranking_table, score_frame
+from bench.report.section import Section
+from bench.report.stored import find_stores, load_sections
+from bench.store import Facts
+from datasets.notices import some
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bench.report.style import Picture
+
+_CURVES = ("insertion", "deletion", "iou")
+
+
+def load(folder: str | Path, experiment: str | None = None) -> "Run":
+    """`experiment` picks one of a sweep's, as the column of that name in scores.csv has it."""
+    path = Path(folder).expanduser()
+    if not path.is_dir():
+        raise FileNotFoundError(f"{path} is not a folder")
+    sections = load_sections(find_stores(path))
+    if not sections:
+        raise ValueError(f"{path} holds no run with scores")
+    names = [section.name for section in sections]
+    if experiment is not None and experiment not in names:
+        raise KeyError(f"{path} has no experiment {experiment!r}; it has {some(names, 20)}")
+    return Run(path, [section for section in sections if experiment in (None, section.name)])
+
+
+@dataclass
+class Run:
+    folder: Path
+    sections: list[Section]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(ranking_table(section).text() for section in self.sections)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """As scores.csv has them."""
+        return score_frame(self.sections)
+
+    @property
+    def samples(self) -> list[str]:
+        return list(self.scores["sample"].unique())
+
+    @property
+    def labels(self) -> list[str]:
+        """The methods with their budgets, as in BPT-100."""
+        return list(dict.fromkeys(label for section in self.sections for label in section.methods.index))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The mean scores of each method, best first."""
+        section = self._section
+        order = [row[1] for row in ranking_table(section).rows]
+        means = {score: section.comparable(score).mean() for score in (*section.scores, "seconds", "model_calls")}
+        return pd.DataFrame(means).reindex(order).rename_axis("method")
+
+    @cached_property
+    def statistics(self) -> Facts:
+        """As stats.json has them."""
+        from bench.report.analysis import analyse
+
+        return analyse(self._section)
+
+    @cached_property
+    def figures(self) -> dict[str, "Picture"]:
+        """The report's, by name. A notebook shows one, and `.save(folder)` writes it as PDF and PNG."""
+        from bench.report.chapters import compile_chapters
+        from bench.report.style import Picture, styled
+
+        with styled():
+            chapters, _ = compile_chapters(self.sections, [], figures=True, gallery_size=0)
+        return {item.name: item for chapter in chapters for item in chapter.items if isinstance(item, Picture)}
+
+    def map(self, sample: str | int, label: str) -> np.ndarray:
+        """(H, W), in the method's own units."""
+        return self._arrays(sample, label)["map"]
+
+    def curves(self, sample: str | int, label: str) -> dict[str, np.ndarray]:
+        """insertion, deletion and, with a ground truth, iou. Each is (x, y), where x is a share of the pixels."""
+        return {name: curve for name, curve in self._arrays(sample, label).items() if name in _CURVES}
+
+    def image(self, sample: str | int) -> np.ndarray:
+        """uint8 (H, W, 3), at the size at which it was explained."""
+        return self._case(sample)["image"]
+
+    def truth(self, sample: str | int) -> np.ndarray | None:
+        return self._case(sample).get("truth")
+
+    def plot(self, sample: str | int, labels: list[str] | None = None) -> "Figure":
+        """The image beside its maps."""
+        from methods.shapbpt.plot import plot_maps
+
+        labels = labels or list(self._rows(sample).query("status == 'ok'").label)
+        return plot_maps(self.image(sample), [self.map(sample, label) for label in labels], labels)
+
+    @property
+    def _section(self) -> Section:
+        if len(self.sections) > 1:
+            names = [section.name for section in self.sections]
+            raise ValueError(f"{self.folder} holds {some(names, 20)}. Choose, as in bench.load(…, {names[0]!r}).")
+        return self.sections[0]
+
+    def _rows(self, sample: str | int) -> pd.DataFrame:
+        section, name = self._section, str(sample)
+        if skipped := [case["reason"] for case in section.skipped if case["id"] == name]:
+            raise KeyError(f"The sample {name} was skipped: {skipped[0]}")
+        if name not in self.samples:
+            raise KeyError(
+                f"There is no sample {name!r}.{suggest(name, self.samples)} The run has {some(self.samples)}."
+            )
+        return section.rows[section.rows["sample"] == name]
+
+    def _arrays(self, sample: str | int, label: str) -> dict[str, np.ndarray]:
+        rows: dict[str, Any] = {row["label"]: row for row in self._rows(sample).to_dict("records")}
+        if label not in rows:
+            raise KeyError(f"There is no {label!r} for {sample}.{suggest(label, list(rows))} It has {some(rows, 20)}.")
+        if rows[label]["status"] != "ok":
+            raise KeyError(f"{label} is {rows[label]['status']} on {sample}: {rows[label]['reason']}")
+        return rows[label]["store"].arrays("results", rows[label]["key"])
+
+    def _case(self, sample: str | int) -> dict[str, np.ndarray]:
+        row = self._rows(sample).iloc[0]
+        return row.store.arrays("cases", row.case)

@@ -1,0 +1,75 @@
+"""Give any classifier the one interface that games use: (B, 3, H, W) in, (B, classes) out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+_LUMINANCE = (0.299, 0.587, 0.114)
+
+
+@dataclass(frozen=True)
+class Interface:
+    """How a network differs from that."""
+
+    grey: bool = False
+    batch: int | None = None  # the only size that it takes
+    field: str | int | None = None  # of an output that is no tensor
+    reshaped: bool = False  # its output has further axes of length 1, or none for the batch
+    single: bool = False  # one output, which stands for two classes
+    probabilities: bool = False
+    opaque: bool = False  # a program, which takes no hooks
+
+    @property
+    def needs_adapter(self) -> bool:
+        return (
+            self.grey or self.reshaped or self.single or self.opaque or self.batch is not None or self.field is not None
+        )
+
+
+class Adapted(nn.Module):
+    def __init__(self, network: nn.Module, interface: Interface) -> None:
+        super().__init__()
+        self.network, self.interface = network, interface
+        self.luminance: torch.Tensor
+        self.register_buffer("luminance", torch.tensor(_LUMINANCE).view(1, 3, 1, 1), persistent=False)
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        interface = self.interface
+        if interface.grey:
+            images = functional.conv2d(images, self.luminance)
+        outputs = self._outputs(images) if interface.batch is None else self._in_fixed_batches(images, interface.batch)
+        if not interface.single:
+            return outputs
+        return torch.cat([1 - outputs if interface.probabilities else -outputs, outputs], 1)
+
+    def _outputs(self, images: torch.Tensor) -> torch.Tensor:
+        outputs = field_of(self.network(images), self.interface.field)
+        return outputs.reshape(images.shape[0], -1) if self.interface.reshaped else outputs
+
+    def _in_fixed_batches(self, images: torch.Tensor, size: int) -> torch.Tensor:
+        padded = torch.cat([images, images[-1:].expand(-len(images) % size, -1, -1, -1)])
+        return torch.cat([self._outputs(batch) for batch in padded.split(size)])[: len(images)]
+
+
+def field_of(output: Any, field: str | int | None) -> Any:
+    if field is None:
+        return output
+    return output[field] if isinstance(output, Mapping) or isinstance(field, int) else getattr(output, field)
+
+
+def tensors_in(output: Any) -> dict[str | int | None, torch.Tensor]:
+    """By the field that holds each."""
+    if isinstance(output, torch.Tensor):
+        return {None: output}
+    fields: Any
+    if isinstance(output, Mapping):
+        fields = output.keys()
+    elif isinstance(output, list | tuple):
+        fields = getattr(output, "_fields", range(len(output)))
+    else:
+        fields = getattr(output, "__dict__", None) or getattr(output, "__slots__", ())
+    return {field: value for field in fields if isinstance(value := field_of(output, field), torch.Tensor)}

@@ -1,0 +1,173 @@
+"""Read ground truth: two-level and soft masks, and label maps in grey, palette or colour."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from datasets.notices import say_once, some
+from datasets.pictures import open_picture
+from datasets.sample import nearest, plain_name
+
+_KINDS = ("auto", "threshold", "labels")
+_VOID = 255
+_MOST_LEVELS = 64  # a label map with more has no level above 127, or is named by mask_kind
+_VOC = """background aeroplane bicycle bird boat bottle bus car cat chair cow diningtable dog horse motorbike person
+pottedplant sheep sofa train tvmonitor"""
+
+
+class Regions(NamedTuple):
+    values: np.ndarray  # an id for each pixel
+    ids: list[int]  # those that are neither background nor void
+    is_label_map: bool = False
+    void: tuple[int, ...] = ()  # those found
+
+    def of(self, ids: Sequence[int]) -> np.ndarray:
+        return np.isin(self.values, ids)
+
+
+@dataclass(frozen=True)
+class MaskReading:
+    kind: str = "auto"
+    object: Sequence[int] | None = None  # the ids that make the object, whatever is explained
+    void: Sequence[int] | None = None
+    names: Sequence[str] = ()  # of the ids, from 0
+
+    def __post_init__(self) -> None:
+        if self.kind not in _KINDS:
+            raise ValueError(f"dataset.mask_kind must be one of {', '.join(_KINDS)}, not {self.kind!r}")
+        for key, ids in (("object", self.object), ("void", self.void)):
+            if ids is not None and not (isinstance(ids, Sequence) and all(isinstance(one, int) for one in ids)):
+                raise ValueError(f"dataset.mask_{key} must be a list of whole numbers, as in [1,2], not {ids!r}")
+
+    def regions(self, path: Path, shape: tuple[int, ...]) -> Regions:
+        regions = self.regions_of(open_picture(path))
+        (height, width), (mask_height, mask_width) = shape[:2], regions.values.shape
+        if abs(mask_height * width - mask_width * height) >= max(height, width, mask_height, mask_width):
+            raise ValueError(
+                f"{path} is {mask_width}×{mask_height}, but its image is {width}×{height}: not the same shape"
+            )
+        return regions._replace(values=nearest(regions.values, (height, width)))
+
+    def regions_of(self, picture: Image.Image) -> Regions:
+        levels = _levels(picture)
+        ids = None if self.kind == "threshold" else self._ids(picture, levels)
+        if ids is None:
+            return Regions((levels > (127 if levels.max() > 127 else levels.max() / 2)).astype(np.uint8), [1])
+        present = [int(one) for one in np.unique(ids)]
+        void = tuple(one for one in present if one in (_usual_void(present) if self.void is None else self.void))
+        return Regions(ids, [one for one in present if one and one not in void], True, void)
+
+    def truth(self, regions: Regions, label: str | int | None, source: Path | str, place: Path | str) -> np.ndarray:
+        """The class that `label` names, if the map has it, or else all objects. `place` is told once."""
+        if not regions.is_label_map:
+            if regions.values.any():
+                say_once(place, "plain", "Masks: the bright pixels are the object. dataset.mask_kind overrides this.")
+            return regions.of([1])
+        named = self._named(regions, label)
+        if self.object is not None:
+            chosen, rule = list(self.object), "dataset.mask_object is the object"
+        elif named is not None:
+            chosen, rule = [named], "the class that an image's label names is the object"
+        elif 0 not in regions.values and not regions.void:
+            found = f"{source} is a label map of {some(regions.ids)} with no background of 0"
+            raise ValueError(f"{found}. Say which is the object, as in dataset.mask_object=[{regions.ids[0]}].")
+        else:
+            chosen, rule = regions.ids, "all classes but 0 are the object"
+        void = f", and {some(regions.void)} is void" if regions.void else ""
+        example = f"{Path(source).name} has {some(regions.ids) or 'no class'}"
+        keys = "dataset.mask_object, mask_void and mask_kind override this"
+        say_once(place, rule, f"Masks: label maps ({example}{void}); {rule}. {keys}.")
+        return regions.of(chosen)
+
+    def _ids(self, picture: Image.Image, levels: np.ndarray) -> np.ndarray | None:
+        """None if it is no label map."""
+        is_told = self.kind == "labels" or self.object is not None or self.void is not None
+        if picture.mode == "P" and _palette_holds_classes(picture, is_told):
+            return np.array(picture)
+        if picture.mode.startswith("I"):
+            raw = np.array(picture)
+            return raw if is_told or _is_label_map(raw) else None
+        if picture.info.get("format") == "JPEG" and not is_told:
+            return None
+        colours = np.array(picture.convert("RGB"))
+        if np.ptp(colours, axis=2).any() and levels.any():
+            return _colour_ids(np.where(levels[..., None] > 0, colours, 0), is_told)
+        return levels if is_told or _is_label_map(levels) else None
+
+    def _named(self, regions: Regions, label: str | int | None) -> int | None:
+        text = plain_name(str(label))
+        names = self.names or (_VOC.split() if regions.void and max(regions.ids, default=0) <= 20 else ())
+        by_name = [index for index, name in enumerate(names) if plain_name(name) == text]
+        candidates = by_name or ([int(text)] if text.isdecimal() else [])
+        return next((one for one in candidates if one in regions.ids), None)
+
+
+def _levels(picture: Image.Image) -> np.ndarray:
+    """How bright each pixel is, from 0 to 255."""
+    if picture.mode.startswith(("I", "F")):
+        values = np.array(picture, dtype=float).clip(min=0)
+        white = 1 if picture.mode == "F" and values.max() <= 1 else 255 if values.max() <= 255 else values.max()
+        return np.rint(values * 255 / white).astype(np.uint8)
+    layers = np.array(picture.convert("RGBA"))
+    levels, alpha = layers[..., :3].max(axis=2), layers[..., 3]
+    if alpha.min() < alpha.max():  # drawn on a transparent layer
+        return np.minimum(levels, alpha) if levels[alpha > 127].any() else alpha
+    return levels
+
+
+def _is_label_map(values: np.ndarray) -> bool:
+    """A soft mask has its in-between levels along thin edges; a label map's levels fill areas."""
+    levels = np.unique(values)
+    if len(levels) <= 2:  # a plain mask, unless it is two classes with no background
+        return len(levels) == 2 and levels[0] > 0 and levels[1] <= 127
+    between = levels[1:-1]
+    if between.max() <= 127:
+        return bool(levels[0] == 0 or levels[-1] <= 127) and (between.max() <= 100 or _fill_areas(values, between))
+    return len(levels) <= _MOST_LEVELS and _fill_areas(values, between)
+
+
+def _fill_areas(values: np.ndarray, levels: np.ndarray) -> bool:
+    centre = values[1:-1, 1:-1]
+    sides = values[:-2, 1:-1], values[2:, 1:-1], values[1:-1, :-2], values[1:-1, 2:]
+    inner = centre[np.logical_and.reduce([centre == side for side in sides])]
+    return bool(np.isin(levels, inner).mean() >= 0.5)
+
+
+def _usual_void(present: list[int]) -> list[int]:
+    """255, unless the classes are spread over the whole range to be seen, as in 0, 85, 170, 255."""
+    for steps in range(1, 9):
+        if all(abs(one - round(one * steps / _VOID) * _VOID / steps) <= 1 and not 0 < one < 30 for one in present):
+            return [65535]
+    return [_VOID, 65535]
+
+
+def _palette_holds_classes(picture: Image.Image, is_told: bool) -> bool:
+    """Not where a program chose the order, to store a plain picture in fewer bits."""
+    used = np.unique(np.array(picture))
+    palette = np.resize(np.array(picture.getpalette() or [0] * 3), (256, 3))[used]
+    is_grey, is_black = not np.ptp(palette, axis=1).any(), ~palette.any(axis=1)
+    if is_told or np.array_equal(palette, _voc_colours()[used]) or is_black.all():
+        return len(used) > 2 or is_told or used.tolist() != [0, 1] or bool(is_black.all())
+    return not is_grey and 2 < len(used) <= _MOST_LEVELS and not is_black[used > 0].any()
+
+
+def _colour_ids(colours: np.ndarray, is_told: bool) -> np.ndarray | None:
+    """Pascal VOC's colours give its ids. Any other colour is its own id, 65536·R + 256·G + B."""
+    weights = np.array([65536, 256, 1])
+    codes, voc = colours @ weights, _voc_colours() @ weights
+    present = np.unique(codes)
+    if np.isin(present, voc).all() and (len(present) > 2 or is_told):
+        order = np.argsort(voc)
+        return order[np.searchsorted(voc[order], codes)]
+    is_flat = len(present) <= _MOST_LEVELS and _fill_areas(codes, present)
+    return codes if is_told or (is_flat and (len(present) > 2 or present[0] > 0)) else None
+
+
+def _voc_colours() -> np.ndarray:
+    """The bits of an id are dealt out to red, green and blue in turn, from the highest bit down."""
+    bits = np.arange(256)[:, None] >> np.arange(9) & 1
+    return (bits.reshape(256, 3, 3) << np.array([7, 6, 5])[:, None]).sum(axis=1)

@@ -1,0 +1,24 @@
+"""Say how a dataset was read: once, however many of its files are read that way."""
+
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger(__name__)
+_said: set[tuple[str, str]] = set()
+
+
+def say_once(place: object, kind: str, message: str, level: int = logging.INFO) -> None:
+    if (str(place), kind) not in _said:
+        _said.add((str(place), kind))
+        log.log(level, "%s", message)
+
+
+def forget() -> None:
+    """A new run says it all again."""
+    _said.clear()
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few of a collection, for a message."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + f" … ({len(texts)})" * (len(texts) > most)
