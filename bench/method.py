@@ -90,7 +90,7 @@ class Method:
         if not callable(function):
             raise ValueError(f"The method {self.name}: {target} must give a function of the game")
         parameters = inspect.signature(getattr(function, "func", function)).parameters
-        if unlisted := _INPUTS & set(parameters) - {*inputs, *self.spec}:
+        if unlisted := _INPUTS & set(parameters) - {*inputs, *self.spec, *getattr(function, "keywords", ())}:
             raise ValueError(f"The method {self.name} takes {min(unlisted)}: add it to `inputs` in its YAML file")
         check_arguments(function, target, dict.fromkeys(inputs), positional=1)
         return function

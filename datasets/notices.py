@@ -1,7 +1,8 @@
 """Say how a dataset was read: once, however many of its files are read that way."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger(__name__)
 _said: set[tuple[str, str]] = set()
@@ -16,6 +17,15 @@ def say_once(place: object, kind: str, message: str, level: int = logging.INFO) 
 def forget() -> None:
     """A new run says it all again."""
     _said.clear()
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

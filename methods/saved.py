@@ -30,7 +30,8 @@ def saved_map(game: Game, file: Path, channels: str = "sum") -> np.ndarray:
     attribution = _read(file)
     found = f"{attribution.dtype} {attribution.shape}"
     attribution = attribution.squeeze() if attribution.ndim > 2 else attribution
-    if attribution.ndim == 3 and attribution.dtype.kind in "biuf" and min(attribution.shape[::2]) <= _MOST_CHANNELS:
+    has_channels = attribution.ndim == 3 and min(attribution.shape[::2]) <= _MOST_CHANNELS < max(attribution.shape[::2])
+    if has_channels and attribution.dtype.kind in "biuf":
         _announce(file.parent, channels)
         first = attribution if attribution.shape[0] <= attribution.shape[2] else np.moveaxis(attribution, 2, 0)
         attribution = _OVER_CHANNELS[channels](first.astype(float))

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import scikit_posthocs
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
 ALPHA = 0.05
 
@@ -68,11 +67,18 @@ def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list
         raise NotTestable("There is no pair of BPT and a rival to test.")
     differences = [(table[first] - table[second]).to_numpy() for first, second in pairs]
     effects, p_values = zip(*map(_signed_rank, differences), strict=True)
-    adjusted = multipletests(p_values, method="holm")[1]
+    adjusted = holm(p_values)
     return [
-        Paired(*pair, float(difference.mean()), effect, p, float(holm))
-        for pair, difference, effect, p, holm in zip(pairs, differences, effects, p_values, adjusted, strict=True)
+        Paired(*pair, float(difference.mean()), effect, p, float(corrected))
+        for pair, difference, effect, p, corrected in zip(pairs, differences, effects, p_values, adjusted, strict=True)
     ]
+
+
+def holm(p_values: Sequence[float]) -> np.ndarray:
+    """As statsmodels gives them, without the full garbage collection that it makes on each call."""
+    order = np.argsort(p_values)
+    rising = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return np.minimum(rising, 1)[np.argsort(order)]
 
 
 def _signed_rank(difference: np.ndarray) -> tuple[float, float]:

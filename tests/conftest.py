@@ -14,7 +14,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)
-from tests.helpers import make_folder
+from tests.helpers import PLUGINS, make_folder
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -35,8 +35,10 @@ def _forget_the_users_modules(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path[:])
     before = set(sys.modules)
     yield
-    for name in set(sys.modules) - before:
-        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+    for name in (name for name in set(sys.modules) - before if not name.startswith("tests.")):
+        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(
+            (str(tmp_path.parent), str(PLUGINS))
+        ):
             del sys.modules[name]
 
 

@@ -7,6 +7,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from bench.report.write import report_run
 from bench.run import compute, list_failures
 from bench.schema import Spec
 from bench.settings import Config
+from datasets import notices
 from datasets.masks import MaskReading
 from datasets.sample import Entry, height_and_width
 
@@ -133,7 +135,7 @@ def _method_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
         if one in parameters and one not in getattr(function, "keywords", ())
     ]
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
-    return shelf.put_by_identity(function) | own
+    return shelf.put_by_identity(partial(function), function) | own  # Hydra fails on a bare function with no module
 
 
 def _put_images(config: Config, model: Any, images: Any, masks: Any, labels: Any, shelf: Shelf) -> list[Entry]:
@@ -143,7 +145,8 @@ def _put_images(config: Config, model: Any, images: Any, masks: Any, labels: Any
     )
     mean, std = (known[key] if config["model"].get(key) is None else config["model"][key] for key in ("mean", "std"))
     entries = entries_of(named_images(images), masks, labels, reading, Normalisation(mean, std))
-    entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
+    with notices.silenced():  # the run will say how they are read
+        entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
     config["dataset"] = shelf.put(entries, "images") | {"about": {"name": "images"}}
     return entries
 
@@ -156,7 +159,8 @@ def _put_model(config: Config, model: Any, images: Any, entries: list[Entry] | N
     spec, first = config["model"], next(iter(named_images(images).values())) if entries else None
     knows_its_size = hasattr(model, "pretrained_cfg") or hasattr(getattr(model, "config", None), "image_size")
     if spec["size"] is None and entries and not knows_its_size:
-        shapes = {entry.load().image.shape[:2] for entry in entries}
+        with notices.silenced():
+            shapes = {entry.load().image.shape[:2] for entry in entries}
         spec["size"] = list(shapes.pop()) if len(shapes) == 1 else None
     if isinstance(model, torch.nn.Module | torch.export.ExportedProgram):
         spec["network"] = shelf.put_by_identity(own_copy(model), model)

@@ -95,7 +95,9 @@ def _parts(thing: Any) -> Iterable[Any]:
     if type(thing) in (list, tuple):
         return thing
     if isinstance(thing, set | frozenset):
-        return sorted(map(identity_of, thing))
+        return sorted(
+            thing, key=lambda item: (type(item).__name__, repr(item) if isinstance(item, str | int | tuple) else "")
+        )
     if type(thing) is dict or isinstance(thing, types.MappingProxyType):
         return [part for pair in thing.items() for part in pair]
     return _of_object(thing)

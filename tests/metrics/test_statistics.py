@@ -55,3 +55,10 @@ def test_standardise():
 @pytest.mark.parametrize(("goal", "budget"), [(0.1, 100), (0.3, 150), (0.45, 350), (0.9, None)])
 def test_budget_to_reach(goal, budget):
     assert budget_to_reach([100, 200, 300, 400], [0.2, 0.4, 0.3, 0.6], goal) == pytest.approx(budget)
+
+
+def test_holm_equals_statsmodels():
+    from statsmodels.stats.multitest import multipletests
+
+    p_values = np.random.default_rng(0).random(12).round(1) ** 3
+    assert comparison.holm(p_values) == pytest.approx(multipletests(p_values, method="holm")[1])

@@ -55,8 +55,16 @@ def test_twenty_samples_reproduce_nothing_that_is_wrong(theirs):
     assert all(
         (result.verdict == "reproduced") == ("BPT-100" in key or "BPT" not in key[0]) for key, result in paired.items()
     )
-    first_by_name = changed(theirs["E2"], lambda table: table.sort_values("sample", kind="stable")[: 20 * 12])
-    assert {result.outcome for result in verdicts(first_by_name).values()} == {"undecided"}
+
+
+def test_the_means_of_twenty_samples_decide_nothing(theirs):
+    rng, outcomes = np.random.default_rng(0), []
+    for _ in range(10):
+        chosen = rng.choice(theirs["E2"].section.rows["sample"].unique(), 20, replace=False)
+        part = changed(theirs["E2"], lambda table, chosen=chosen: table[table["sample"].isin(chosen)])
+        outcomes += [result.outcome for result in verdicts(part).values()]
+    assert "reproduced" not in outcomes
+    assert outcomes.count("differs") < 0.12 * len(outcomes)  # 5 % are expected, and one draw's cells miss together
 
 
 @pytest.mark.parametrize(
