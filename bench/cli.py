@@ -54,13 +54,16 @@ def parse(
     arguments: list[str], defaults: dict[str, str | None], positional: str | None = None
 ) -> dict[str, str | None]:
     """key=value arguments, for the commands that need no Hydra config."""
-    values = dict(defaults)
+    values, given = dict(defaults), set()
     for argument in arguments:
         key, equals, value = argument.partition("=")
         if positional and not (equals and key in defaults) and (not equals or os.path.exists(argument)):
             key, value = positional, argument
         elif key not in defaults or not equals:
             raise ValueError(f"Unknown argument {argument!r}.{suggest(key, list(defaults))} See --help.")
+        if key == positional and key in given:
+            raise ValueError(f"Give one {key}, not {values[key]} and {value}")
+        given.add(key)
         values[key] = os.path.expanduser(value)
     return values
 

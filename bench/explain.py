@@ -67,7 +67,8 @@ def main(arguments: list[str]) -> int:
         for name, values in maps.items():
             np.save(content := io.BytesIO(), values)
             write_file(out / f"{stem}_{safe_name(name)}.npy", content.getvalue())
-        figure = plot_maps(game.image, list(maps.values()), list(maps))
+        signs = {label(method.name, budget): method.signed for method in methods for budget in method.budgets}
+        figure = plot_maps(game.image, list(maps.values()), list(maps), [signs[name] for name in maps])
         figure.axes[0].set_title(classes.name(target), parse_math=False)
         figure.savefig(content := io.BytesIO(), format="png", dpi=110)
         write_file(out / f"{stem}.png", content.getvalue())

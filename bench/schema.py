@@ -50,6 +50,7 @@ class RunConfig(TypedDict):
     workers: int | None
     figures: bool
     extra_scores: list[str]
+    reference: NotRequired[str | None]
     # Of single experiments and commands.
     side: NotRequired[int]
     depth: NotRequired[int]

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, cast
 
+from bench.cli import suggest
 from bench.files import safe_name
 from bench.schema import RunConfig, Spec
 from methods.limits import MAX_BUDGET
@@ -52,6 +53,9 @@ def checked(config: Config) -> Config:
     config["methods"] = _named_apart({key: spec for key, spec in methods.items() if _is_chosen(key, spec)})
     if not config["methods"]:
         raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
+    if (reference := config.get("reference")) is not None:
+        names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
+        config["reference"] = method_named(str(reference), names)
     for group, spec in _sides(config).items():
         if "_target_" not in spec:
             raise ValueError(f"The {group}'s config has no _target_")
@@ -65,6 +69,17 @@ def shard(config: Config) -> tuple[int, int]:
     if not found or int(found[1]) >= int(found[2]):
         raise ValueError(f"shard must be i/n with i from 0 to n − 1, as in 0/4, not {config['shard']!r}")
     return int(found[1]), int(found[2])
+
+
+def method_named(reference: str, names: dict[str, str]) -> str:
+    """`names` are by the methods' keys. Either will do, in any case."""
+    for key, name in names.items():
+        if reference.casefold() in (key.casefold(), name.casefold()):
+            return name
+    choices = list(names.values())
+    raise ValueError(
+        f"reference: there is no method {reference!r}.{suggest(reference, choices)} Choose from {', '.join(choices)}."
+    )
 
 
 def stand_ins(config: Config) -> list[str]:

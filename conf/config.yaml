@@ -33,6 +33,7 @@ batch_size: null
 workers: null
 
 figures: true
+reference: null
 extra_scores: []
 
 hydra:

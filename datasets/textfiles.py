@@ -19,6 +19,10 @@ _MARKS = (
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+class NoHeader(ValueError):
+    """The file is not the kind of table that was looked for."""
+
+
 def read_text(path: Path) -> str:
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
@@ -48,7 +52,7 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
             if repeated := [name for name in header if name and header.count(name) > 1]:
                 raise ValueError(f"{path} has the column {repeated[0]!r} twice")
             return [_named(path, header, cells) for cells in rows if cells != row and not _is_remark(cells)]
-    raise ValueError(f"{path} has no header row with {expected}")
+    raise NoHeader(f"{path} has no header row with {expected}")
 
 
 def read_number(text: str, where: str) -> float:

@@ -12,6 +12,7 @@ import scikit_posthocs
 from scipy import stats
 
 ALPHA = 0.05
+LEAST_BLOCKS = 3
 
 
 class NotTestable(Exception):
@@ -61,11 +62,11 @@ def critical_difference(samples: int, methods: int) -> float:
 
 
 def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list[Paired]:
-    """Two-sided signed-rank tests, with Holm's correction over `pairs`."""
+    """Two-sided signed-rank tests, with Holm's correction over `pairs`. Each uses the rows that its pair has."""
     _require(table, samples=3, methods=2)
     if not pairs:
-        raise NotTestable("There is no pair of BPT and a rival to test.")
-    differences = [(table[first] - table[second]).to_numpy() for first, second in pairs]
+        raise NotTestable("There is no pair of methods to test.")
+    differences = [(table[first] - table[second]).dropna().to_numpy() for first, second in pairs]
     effects, p_values = zip(*map(_signed_rank, differences), strict=True)
     adjusted = holm(p_values)
     return [

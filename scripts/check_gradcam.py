@@ -28,6 +28,7 @@ nest_tiny nf_regnet_b0 pit_ti_224 poolformer_s12 pvt_v2_b0 repvgg_a0 resmlp_12_2
 swin_tiny_patch4_window7_224 swinv2_cr_tiny_224 tiny_vit_5m_224 tnt_s_patch16_224 twins_svt_small vgg11 visformer_tiny
 vit_tiny_patch16_224 vit_wee_patch16_reg1_gap_256 volo_d1_224 xcit_nano_12_p16_224
 """
+_EVEN = 0.5  # some untrained networks spread each cell's gradient over the whole image
 
 
 def main(arguments: list[str]) -> int:
@@ -42,7 +43,7 @@ def main(arguments: list[str]) -> int:
                 verdict, detail = judge(build(name))
             verdicts.append(verdict)
             print(f"{verdict:<8}{library:<12}{name:<34}{detail}", flush=True)
-    print(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in ("right", "refused", "WRONG")))
+    print(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in ("right", "unclear", "refused", "WRONG")))
     return int("WRONG" in verdicts)
 
 
@@ -57,9 +58,11 @@ def judge(module: Any) -> tuple[str, str]:
     with layer.register_forward_hook(lambda _layer, _inputs, output: outputs.append(output.clone())):
         module(image)
     grid = to_grid(outputs[0])
-    is_right = _is_whole(grid, outputs[0]) and _corners_see_themselves(grid, image)
+    shares = _dependence(grid, image)
+    sees_itself = (shares.diagonal() > shares.flip(0).diagonal()).all()  # more than the opposite quarter does
+    verdict = "right" if sees_itself else "unclear" if shares.max() < _EVEN else "WRONG"
     name = next(name for name, candidate in module.named_modules() if candidate is layer)
-    return "right" if is_right else "WRONG", f"{name} {tuple(grid.shape[1:])}"
+    return verdict if _is_whole(grid, outputs[0]) else "WRONG", f"{name} {tuple(grid.shape[1:])}"
 
 
 def _is_whole(grid: torch.Tensor, output: torch.Tensor) -> bool:
@@ -70,16 +73,15 @@ def _is_whole(grid: torch.Tensor, output: torch.Tensor) -> bool:
     return torch.equal(grid.flatten(2).transpose(1, 2), output[:, -cells:])
 
 
-def _corners_see_themselves(grid: torch.Tensor, image: torch.Tensor) -> bool:
-    """Of the grid's four quarters, each depends more on its own quarter of the image than on the opposite one."""
+def _dependence(grid: torch.Tensor, image: torch.Tensor) -> torch.Tensor:
+    """The share of each quarter of the image in the gradient of each quarter of the grid."""
     mixture = torch.randn(grid.shape, generator=torch.Generator().manual_seed(2))
     dependence = []
     for quarter in _quarters(grid * mixture):
         (gradient,) = torch.autograd.grad(quarter.sum(), image, retain_graph=True)
         energies = torch.stack([part.double().square().sum() for part in _quarters(gradient)])
         dependence.append(energies / energies.sum())
-    shares = torch.stack(dependence)
-    return all(shares[one, one] > shares[3 - one, one] for one in range(4))
+    return torch.stack(dependence)
 
 
 def _quarters(values: torch.Tensor) -> list[torch.Tensor]:

@@ -64,8 +64,8 @@ class Run:
         """The mean scores of each method, best first."""
         section = self._section
         order = [row[1] for row in ranking_table(section).rows]
-        means = {score: section.comparable(score).mean() for score in (*section.scores, "seconds", "model_calls")}
-        return pd.DataFrame(means).reindex(order).rename_axis("method")
+        means = {score: section.means(score) for score in (*section.scores, "seconds", "model_calls")}
+        return pd.DataFrame(means | {"n": section.counts()}).reindex(order).rename_axis("method")
 
     @cached_property
     def statistics(self) -> Facts:
@@ -104,7 +104,9 @@ class Run:
         from methods.shapbpt.plot import plot_maps
 
         labels = labels or list(self._rows(sample).query("status == 'ok'").label)
-        return plot_maps(self.image(sample), [self.map(sample, label) for label in labels], labels)
+        maps, section = [self.map(sample, label) for label in labels], self._section
+        signs = [section.is_signed(section.methods.method[label]) for label in labels]
+        return plot_maps(self.image(sample), maps, labels, signs)
 
     @property
     def _section(self) -> Section:

@@ -46,6 +46,8 @@ class Classifier(NetworkModel):
     weights_key: str | None = None  # where in a checkpoint the network is
     output: str | int | None = None  # the field of the network's output that holds the scores
     output_kind: str | None = None  # logits or probabilities
+    shown_as: list[str] | None = None  # names for the report alone, where `classes` is unset
+    unkeyed: ClassVar[tuple[str, ...]] = ("shown_as",)
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind")
 
     def __post_init__(self) -> None:
@@ -72,7 +74,7 @@ class Classifier(NetworkModel):
             sample,
             background,
             target=target,
-            target_name=names.name(target),
+            target_name=self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
             open_network=self._open,
             set_up=SetUp(target, float(empty[target]), float(full[target])),
             adaptation="one output as two classes" * self.interface.single,
@@ -82,7 +84,9 @@ class Classifier(NetworkModel):
         return super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
 
     def doubts(self, case: CaseFacts) -> bool:
-        """A network with one output once had only class 0."""
+        """A network with one output once had only class 0, and a class was once shown by its number."""
+        if self.shown_as and case.get("target_name", "").startswith("class "):
+            return True
         return len(self.classes or ()) < 2 and (
             case.get("target") == 0 or "predicts class 0," in case.get("reason", "")
         )

@@ -27,6 +27,7 @@ class NetworkModel:
     training: Spec | None = None  # the recipe for `python -m bench.train`
     runtime: Runtime = field(default_factory=Runtime)
     cheap: ClassVar[bool] = False
+    unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
 
     def identity(self) -> dict[str, Any]:
@@ -117,7 +118,9 @@ class NetworkModel:
         places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
         unset = [name for name in self.keyed_only_if_set if getattr(self, name) is None]
         settings = {
-            field.name: getattr(self, field.name) for field in fields(self) if field.name not in (*places, *unset)
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.name not in (*places, *self.unkeyed, *unset)
         }
         settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
         if path := self.weights_file():

@@ -1,38 +1,48 @@
-"""python -m bench.report results=PATH [out=DIR] [published=PATH] [gallery=100]
+"""python -m bench.report [PATH ...] [out=DIR] [reference=NAME] [published=PATH] [gallery=100]
 
 Redraws the tables, figures and report.html from stored results. It runs no model.
-  results   a run folder, a folder of runs, or a per-image CSV (ours or the authors'). Default: outputs
-  out       default: the run folder itself, or else outputs/report
-  published the authors' per-image file, or a folder of them, to compare with sample by sample
-  gallery   the most samples of each experiment that the page's gallery shows
+  PATH        a run's folder, a per-image CSV (ours or the authors'), or a folder of either. Also as results=PATH.
+              Default: outputs
+  out         default: the run's folder itself, or else outputs/report
+  reference   the method that the paired tests are about. Default: your own, or else BPT
+  published   the authors' per-image file, or a folder of them, to compare with sample by sample
+  gallery     the most samples of each experiment that the page's gallery shows
 """
 
+import os
 from pathlib import Path
 
 from bench import cli
 
+_DEFAULTS = {"out": None, "reference": None, "published": None, "gallery": "100"}
+
 
 def main(arguments: list[str]) -> int:
-    defaults = {"results": "outputs", "out": None, "published": None, "gallery": "100"}
-    options = cli.parse(arguments, defaults, positional="results")
-    results, gallery = Path(str(options["results"])).absolute(), str(options["gallery"])
-    if not results.exists():
-        raise FileNotFoundError(f"results: {results} does not exist")
-    if not gallery.isdecimal():
+    named = [one for one in arguments if one.startswith("results=") or "=" not in one or os.path.exists(one)]
+    options = cli.parse([one for one in arguments if one not in named], _DEFAULTS)
+    paths = [Path(one.removeprefix("results=")).expanduser().absolute() for one in named or ["outputs"]]
+    if missing := [path for path in paths if not path.exists()]:
+        raise FileNotFoundError(f"results: {missing[0]} does not exist")
+    if not (gallery := str(options["gallery"])).isdecimal():
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
-    from bench.report.imported import read_sections
+    from bench.report.imported import read_folder, read_sections
     from bench.report.stored import find_stores
     from bench.report.write import write_report
 
-    stores, imported = (find_stores(results), []) if results.is_dir() else ([], read_sections(results))
-    if not stores and not imported:
-        raise ValueError(f"{results} holds no run: no folder in it has a store/. For a CSV, name the file.")
-    own = [store.folder for store in stores] == [results]
-    out = Path(options["out"] or (results if own else "outputs/report")).absolute()
-    if results.resolve() == (out / "scores.csv").resolve():
-        raise ValueError(f"The report would overwrite {results}; choose another out=DIR")
+    stores, imported = [], []
+    for path in dict.fromkeys(paths):
+        runs, files = (find_stores(path), read_folder(path)) if path.is_dir() else ([], read_sections(path))
+        if not runs and not files:
+            raise ValueError(f"{path} holds no run, which is a folder with a store/, and no file of results")
+        stores += [store for store in runs if store not in stores]
+        imported += files
+    is_one_run = [store.folder for store in stores] == paths
+    out = Path(options["out"] or (paths[0] if is_one_run else "outputs/report")).absolute()
+    read = [path / section.source if path.is_dir() else path for path in paths for section in imported]
+    if any(path.resolve() == (out / "scores.csv").resolve() for path in read):
+        raise ValueError(f"The report would overwrite {out / 'scores.csv'}; choose another out=DIR")
     published = Path(options["published"]).absolute() if options["published"] else None
-    write_report(out, stores, imported, gallery_size=int(gallery), published=published)
+    write_report(out, stores, imported, gallery_size=int(gallery), published=published, reference=options["reference"])
     return 0
 
 

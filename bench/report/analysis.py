@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from bench.report.findings.coverage import tiers
+from bench.report.findings.leaders import leader
+from bench.report.findings.paired import pairs_of, test_pairs, winner
 from bench.report.section import SCORES, TITLES, Section, direction
 from bench.report.table import Table, number, p_value, span
 from bench.store import Facts
@@ -16,10 +19,12 @@ OURS = "BPT"
 def analyse(section: Section) -> Facts:
     """{test: {score: result}}. A test that cannot be made has a `note` that says why."""
     tests = {"anova": _anova, "friedman": _friedman, "nemenyi": _nemenyi, "wilcoxon": _wilcoxon, "means": _means}
+    tests["leaders"] = leader
     results = {
         name: {score: _attempt(test, section, score) for score in section.scores} for name, test in tests.items()
     }
-    return {"experiment": section.name, "stand_in": section.stand_in, **results, "notes": section.caveats()}
+    about = {"experiment": section.name, "stand_in": section.stand_in, "reference": section.reference}
+    return {**about, **results, "notes": section.caveats()}
 
 
 def resampled_means(section: Section, score: str) -> pd.DataFrame:
@@ -46,7 +51,7 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
     ]
     wilcoxon = [
         [TITLES[score], pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
-        + [p_value(pair["p"]), p_value(pair["p_holm"])]
+        + [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
         for score, test in stats["wilcoxon"].items()
         for pair in test.get("pairs", ())
     ]
@@ -71,11 +76,22 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
         ),
         Table(
             section.file_name("wilcoxon"),
-            f"{section.title}: paired Wilcoxon tests of BPT against each rival",
-            ["Score", "BPT", "Rival", "Mean difference", "Effect", "p", "p (Holm)"],
+            f"{section.title}: paired Wilcoxon tests of {section.reference} against each rival",
+            [
+                "Score",
+                "Method",
+                "Rival",
+                "Mean difference",
+                "Effect",
+                "p",
+                "p (Holm)",
+                "Images",
+                "Significantly better",
+            ],
             wilcoxon,
             [
-                "The effect is the rank-biserial correlation, positive where BPT is better.",
+                f"The effect is the rank-biserial correlation, positive where {section.reference} is better.",
+                *dict.fromkeys(test["limit"] for test in stats["wilcoxon"].values() if "limit" in test),
                 *shown,
                 *untested(stats["wilcoxon"]),
             ],
@@ -89,7 +105,8 @@ def anova_table(analysed: list[tuple[Section, Facts]]) -> Table:
     for section, stats in analysed:
         tests = [stats["anova"].get(score, {}) for score in SCORES]
         cells = [f"{p_value(test['p'])} (F = {test['F']:.2f})" if "p" in test else "–" for test in tests]
-        rows.append([section.title, str(len(section.methods)), str(section.ok["sample"].nunique()), *cells])
+        sizes = (sorted({test[key] for test in tests if key in test}) for key in ("methods", "samples"))
+        rows.append([section.title, *(" to ".join(map(str, size)) or "–" for size in sizes), *cells])
         notes += [f"{section.title}: {note}" for note in untested(stats["anova"])]
     header = ["Experiment", "Methods", "Samples", *(TITLES[score] for score in SCORES)]
     return Table(
@@ -137,23 +154,13 @@ def _nemenyi(section: Section, score: str) -> Facts:
 
 
 def _wilcoxon(section: Section, score: str) -> Facts:
-    """Each BPT-b against the rivals of the same budget, and those with a budget of their own or none."""
-    table = _blocks(section, score)
-    methods = section.methods.loc[table.columns]
-    ours, rivals = (methods.budget[mask] for mask in (methods.method == OURS, methods.method != OURS))
-    pairs = [
-        (first, second)
-        for first, budget in ours.items()
-        for second, theirs in rivals.items()
-        if theirs == budget or theirs not in ours.values
-    ]
-    tests = comparison.wilcoxon_holm(table, pairs)
-    return {"pairs": [test._replace(effect=direction(score) * test.effect + 0.0)._asdict() for test in tests]}
+    return test_pairs(section, score, pairs_of(section, str(section.reference), score))
 
 
 def _means(section: Section, score: str) -> Facts:
-    table, resampled = section.comparable(score), resampled_means(section, score)
-    return {
-        name: {"mean": float(column.mean()), "interval": interval(resampled[name]), "samples": int(column.count())}
-        for name, column in table.items()
-    }
+    found = {}
+    for table in tiers(section.wide(score)):
+        resampled = bootstrap_means(table, section.groups(table))
+        for name, column in table.items():
+            found[name] = {"mean": float(column.mean()), "interval": interval(resampled[name]), "samples": len(table)}
+    return found

@@ -3,18 +3,22 @@
 from dataclasses import dataclass, field
 
 from bench.report import claims, score_figures
-from bench.report.across import standardised_summary
+from bench.report.across import selected_maps, standardised_summary
 from bench.report.analysis import analyse, anova_table, statistics_tables
+from bench.report.drawing.sweep_plots import sweep_plots
 from bench.report.exact_figures import exact_items
+from bench.report.findings.leaders import answer, what_was_run
+from bench.report.findings.sweeps import Sweep
 from bench.report.gallery import gallery
 from bench.report.map_figures import map_figures
 from bench.report.published import comparison_table, verdict_table
-from bench.report.ranking import ranking_table
+from bench.report.ranking import headline_table, ranking_table
 from bench.report.section import Section
 from bench.report.study_results import analyse_study, study_items, study_verdict
 from bench.report.style import Picture
 from bench.report.table import Table
 from bench.reproduction.figure import scatter_plots
+from bench.reproduction.paper import published
 from bench.reproduction.tables import as_facts, summary_table
 from bench.schema import JobRecord
 from bench.store import Facts, Store
@@ -30,6 +34,16 @@ class Chapter:
     gallery: Facts | None = None
     jobs: list[JobRecord] = field(default_factory=list)
     stand_in: bool = False
+    about: str = ""  # what was run
+    answer: list[str] = field(default_factory=list)
+    spoken: list[Table] = field(default_factory=list)  # those of its tables that the terminal shows too
+    unshown: list[Table] = field(default_factory=list)  # saved, but not on the page
+    folded: bool = False  # one setting of a sweep
+
+    def text(self) -> str:
+        """For the terminal."""
+        tables = [table.text() for table in self.spoken]
+        return "\n\n".join(filter(None, [*tables[:1], "\n".join(self.answer), *tables[1:]]))
 
 
 def compile_chapters(
@@ -42,53 +56,86 @@ def compile_chapters(
         for section, stats in analysed
     }
     compared = {section: table for section, stats in analysed if (table := comparison_table(section, stats))}
-    chapters = [_chapter(section, stats, compared.get(section), figures, gallery_size) for section, stats in analysed]
+    sweeps = Sweep.all_of(sections)
+    chapters = [_sweep_chapter(sweep, figures) for sweep in sweeps]
+    for section, stats in analysed:
+        chapters.append(_chapter(section, stats, compared.get(section), figures, gallery_size))
+        chapters[-1].folded = any(section in sweep.sections for sweep in sweeps)
     study_verdicts = []
     for store, facts in extras:
         if facts["key"] == "rankings":
             statistics["E8"] = analyse_study(facts)
             study_verdicts.append(study_verdict(facts, statistics["E8"]))
-            items = study_items(facts, statistics["E8"])
-        elif facts["key"] == "exact":
-            items = exact_items(facts)
-        else:
-            from bench.report.hierarchy_figures import hierarchies, merging
+        chapters.append(Chapter(facts["title"], _extra_items(store, facts, statistics), stand_in=facts["stand_in"]))
 
-            items = [hierarchies(facts, store.arrays("extras", facts["key"])), merging()]
-        chapters.append(Chapter(facts["title"], items, stand_in=facts["stand_in"]))
-    overview: list[Table | Picture] = [verdict_table(list(compared.items()), study_verdicts)]
-    overview += [anova_table(analysed)] if analysed else []
-    overview += standardised_summary(sections) if figures else []
-    # With one experiment, its own results are what the reader came for.
-    chapters.insert(0 if len(chapters) > 1 else 1, Chapter("Against the paper", overview))
+    is_of_the_paper = len({section.experiment for section in compared}) + len(study_verdicts) > 1
+    tables = [
+        verdict_table(list(compared.items()), study_verdicts, is_of_the_paper),
+        *[anova_table(analysed)] * bool(analysed),
+    ]
+    if is_of_the_paper:
+        chapters.insert(0, _overview(sections, tables, figures))
+    else:
+        chapters[0].details += tables[1:]
+        chapters[0].unshown += tables[:1]
     return chapters, statistics
 
 
-def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bool, gallery_size: int) -> Chapter:
-    items: list[Table | Picture | None] = [
-        ranking_table(section),
-        *_against_the_authors(section, figures),
-        claims.matching_table(section),
-        claims.ablation_table(section),
-    ]
-    drawn = figures and bool(section.scores)
-    if drawn:
-        items += [score_figures.convergence(section), score_figures.box_plots(section), *map_figures(section)]
-        items.append(score_figures.critical_differences(section, stats))
-    skipped = [[case["id"], case["reason"] or ""] for case in section.skipped]
-    details = [claims.claims_table(section, stats), compared, *statistics_tables(section, stats)]
-    if skipped:
-        details.append(
-            Table(section.file_name("skipped"), f"{section.title}: skipped samples", ["Sample", "Reason"], skipped)
-        )
-    maps = gallery(section, gallery_size) if drawn else None
+def _overview(sections: list[Section], tables: list[Table], figures: bool) -> Chapter:
+    summary = standardised_summary(sections) if figures else []
+    maps = selected_maps(sections) if figures else None
+    about = "; ".join(f"{section.title}: {section.ok['sample'].nunique()} samples" for section in sections)
+    items = [*summary, *filter(None, [maps]), tables[0]]
     return Chapter(
-        section.title, list(filter(None, items)), list(filter(None, details)), maps, section.jobs, section.stand_in
+        "Across the experiments", items, tables[1:], stand_in=any(one.stand_in for one in sections), about=f"{about}."
     )
 
 
-def _against_the_authors(section: Section, figures: bool) -> list[Table | Picture | None]:
-    if (reproduction := section.reproduction) is None:
-        return []
-    set_up = reproduction.set_up.table(section.file_name("set_up"), section.title) if reproduction.set_up else None
-    return [set_up, summary_table(reproduction), scatter_plots(reproduction) if figures else None]
+def _sweep_chapter(sweep: Sweep, figures: bool) -> Chapter:
+    table = sweep.table()
+    about = f"{len(sweep.sections)} settings. In the first, {what_was_run(sweep.sections[0])}"
+    items: list[Table | Picture] = [*(sweep_plots(sweep) if figures else ()), table]
+    return Chapter(sweep.title, items, stand_in=sweep.stand_in, about=about, answer=sweep.answer(), spoken=[table])
+
+
+def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bool, gallery_size: int) -> Chapter:
+    drawn, reproduction = figures and bool(section.scores), section.reproduction
+    headline, ranking = headline_table(section), ranking_table(section)
+    verdicts = summary_table(reproduction) if reproduction else None
+    brief = [claims.matching_table(section), claims.ablation_table(section), verdicts]
+    items: list[Table | Picture | None] = [headline, *brief]
+    if reproduction and reproduction.set_up:
+        items.append(reproduction.set_up.table(section.file_name("set_up"), section.title))
+    if drawn:
+        items.insert(0, score_figures.convergence(section) or score_figures.mean_scores(section))
+        items += [scatter_plots(reproduction) if reproduction else None, *map_figures(section)]
+        items += [score_figures.box_plots(section), score_figures.critical_differences(section, stats)]
+    chapter = Chapter(section.title, list(filter(None, items)), jobs=section.jobs, stand_in=section.stand_in)
+    chapter.about, chapter.answer = what_was_run(section), answer(section, stats)
+    chapter.spoken = list(filter(None, [headline, *brief]))
+    if reproduction and reproduction.set_up and not reproduction.is_paired:
+        chapter.answer.append(reproduction.set_up.conclusion)
+    if section.experiment in published() and (judged := claims.claims_table(section, stats)).rows:
+        is_the_papers = reproduction is not None and (not reproduction.obstacle or section.stand_in)
+        (chapter.details if is_the_papers else chapter.unshown).append(judged)
+    if compared:
+        (chapter.details if verdicts or (reproduction and not reproduction.obstacle) else chapter.unshown).append(
+            compared
+        )
+    chapter.details += [ranking] * (ranking.name != headline.name) + statistics_tables(section, stats)
+    if skipped := [[case["id"], case["reason"] or ""] for case in section.skipped]:
+        chapter.details.append(
+            Table(section.file_name("skipped"), f"{section.title}: skipped samples", ["Sample", "Reason"], skipped)
+        )
+    chapter.gallery = gallery(section, gallery_size) if drawn else None
+    return chapter
+
+
+def _extra_items(store: Store, facts: Facts, statistics: dict[str, Facts]) -> list[Table | Picture]:
+    if facts["key"] == "rankings":
+        return study_items(facts, statistics["E8"])
+    if facts["key"] == "exact":
+        return exact_items(facts)
+    from bench.report.hierarchy_figures import hierarchies, merging
+
+    return [hierarchies(facts, store.arrays("extras", facts["key"])), merging()]

@@ -3,28 +3,30 @@
 import pandas as pd
 
 from bench.report.analysis import OURS, resampled_means
-from bench.report.section import SCORES, TITLES, Section, direction
+from bench.report.findings.paired import pairs_of, test_pairs, winner
+from bench.report.section import PAPERS_METHODS, SCORES, TITLES, Section, direction
 from bench.report.table import Table, span
 from bench.store import Facts
-from metrics.comparison import ALPHA
 from metrics.summaries import budget_to_reach, interval
 
 _GRID = "AA"
+_NOT_APPLICABLE = "not applicable"
 _MATCHED_BUDGETS = (100, 500)
 
 
 def claims_table(section: Section, stats: Facts) -> Table:
+    """It has no rows if no claim applies."""
     claims = {
         "BPT-b beats AA-b": _beats_grid,
         "BPT-100 beats most rivals": _beats_most,
         "BPT converges faster than AA": _converges_faster,
     }
-    rows = [
-        [claim, TITLES[score], *test(section, stats, score)]
-        for claim, test in claims.items()
-        for score in section.scores
-        if score in SCORES
-    ]
+    rows = []
+    for claim, judge in claims.items():
+        judged = [[claim, TITLES[score], *judge(section, score)] for score in section.scores if score in SCORES]
+        applies = any(row[2] != _NOT_APPLICABLE for row in judged)
+        rows += judged if applies else [[claim, "–", *row[2:]] for row in judged[:1]]
+    rows = rows if any(row[2] != _NOT_APPLICABLE for row in rows) else []
     header = ["Claim", "Score", "Verdict", "Evidence"]
     return Table(section.file_name("claims"), f"{section.title}: the paper's claims on these results", header, rows)
 
@@ -40,7 +42,7 @@ def matching_table(section: Section) -> Table | None:
         f"{section.title}: the budget that AA needs to match BPT",
         ["To match", *(TITLES[score] for score in section.scores)],
         rows,
-        ["Interpolated between the budgets that were run."],
+        [f"Interpolated between the budgets that were run. n = {section.counts()[section.compared].max()}."],
     )
 
 
@@ -55,11 +57,11 @@ def ablation_table(section: Section) -> Table | None:
     ]
     changes = ((score, pair, *percent_change(section, score, *pair)) for score in section.scores for pair in pairs)
     rows = [
-        [TITLES[score], *pair, f"{change:+.2f}", span(limits, 2)]
+        [TITLES[score], *pair, f"{change:+.2f}", span(limits, 2), str(len(section.comparable(score)))]
         for score, pair, change, limits in changes
         if change is not None
     ]
-    header = ["Score", "Variant", "Against", "Δ %", "95 % interval"]
+    header = ["Score", "Variant", "Against", "Δ %", "95 % interval", "n"]
     caption = f"{section.title}: variants against the default"
     return (
         Table(section.file_name("ablation"), caption, header, rows, ["Lower is better for AUC− only."])
@@ -94,37 +96,50 @@ def _needed(section: Section, score: str, goal: str) -> tuple[float | None, str]
     return needed, f"at most {min(grid)}" if needed == min(grid) else f"{needed:.0f}"
 
 
-def _beats_grid(section: Section, stats: Facts, score: str) -> tuple[str, str]:
-    means, grid = _goodness(section, score), section.labels_of(_GRID)
-    pairs = [(name, grid[budget]) for budget, name in section.labels_of(OURS).items() if grid.get(budget) in means]
-    if not pairs:
-        return "not tested", "needs BPT and AA at one budget"
-    wins = sum(means.get(first, float("nan")) > means[second] for first, second in pairs)
-    tests = [test for test in stats["wilcoxon"][score].get("pairs", ()) if (test["first"], test["second"]) in pairs]
-    clear = sum(test["p_holm"] < ALPHA and test["effect"] > 0 for test in tests)
-    evidence = f"better mean at {wins} of {len(pairs)} budgets; significant at {clear} of {len(tests)} tested"
-    if wins < len(pairs):
-        return "mixed" if wins else "does not hold", evidence
-    return "holds" if tests and clear == len(tests) else "ahead, not significantly", evidence
+def _against_grid(section: Section, score: str) -> tuple[dict[int, str | None], str | None, str]:
+    """At each shared budget, the method that is significantly better. Then why none can be, and n."""
+    pairs = pairs_of(section, OURS, score)
+    tests, methods = test_pairs(section, score, pairs), section.methods
+    shared = [pair for pair in pairs if methods.method[pair[1]] == _GRID and methods.budget[list(pair)].nunique() == 1]
+    winners: dict[int, str | None] = {int(methods.budget[first]): None for first, _ in shared}
+    images = []
+    for test in (test for test in tests.get("pairs", ()) if (test["first"], test["second"]) in shared):
+        winners[methods.budget[test["first"]]] = methods.method.get(winner(test))
+        images.append(test["images"])
+    return winners, tests.get("note") or tests.get("limit"), f" (n = {min(images)})" if images else ""
 
 
-def _beats_most(section: Section, stats: Facts, score: str) -> tuple[str, str]:
-    means, ours = _goodness(section, score), section.labels_of(OURS).get(100)
-    rivals = [name for name in means.index if not section.methods.method[name].startswith(OURS)]
-    if ours not in means or not rivals:
-        return "not tested", "needs BPT-100 and a rival"
-    wins = int((means[rivals] < means[ours]).sum())
-    return "holds" if 2 * wins > len(rivals) else "does not hold", f"better mean than {wins} of {len(rivals)}"
+def _beats_grid(section: Section, score: str) -> tuple[str, str]:
+    winners, limit, count = _against_grid(section, score)
+    if not winners:
+        return _NOT_APPLICABLE, "It needs BPT and AA at one budget."
+    budgets = {side: [str(b) for b, better in winners.items() if better == side] for side in (OURS, _GRID, None)}
+    parts = [f"{side or 'neither'} at {', '.join(own)}" for side, own in budgets.items() if own]
+    verdict = "contradicted" if budgets[_GRID] else "undecided" if budgets[None] else "holds"
+    return verdict, limit or f"Significantly better: {'; '.join(parts)}{count}."
 
 
-def _converges_faster(section: Section, stats: Facts, score: str) -> tuple[str, str]:
-    ours, grid = section.labels_of(OURS), section.labels_of(_GRID)
-    shared = ours.keys() & grid.keys()
-    if len(shared) < 2:
-        return "not tested", "needs BPT and AA at two budgets"
-    budget = min(shared)
-    needed, text = _needed(section, score, ours[budget])
-    return (
-        "holds" if needed is None or needed > budget else "does not hold",
-        f"to match {ours[budget]}, AA needs {text}",
-    )
+def _beats_most(section: Section, score: str) -> tuple[str, str]:
+    ours, methods = section.labels_of(OURS).get(100), section.methods.method
+    rivals = [name for name in section.headline if methods[name] in PAPERS_METHODS[1:] and name in section.wide(score)]
+    if ours not in section.wide(score) or methods[rivals].nunique() < 2:
+        return _NOT_APPLICABLE, "It needs BPT-100 and at least two of the paper's other methods."
+    tests = test_pairs(section, score, [(str(ours), name) for name in rivals])
+    if reason := tests.get("note") or tests.get("limit"):
+        return "undecided", reason
+    winners = [winner(test) for test in tests["pairs"]]
+    wins, losses = winners.count(ours), len(winners) - winners.count(ours) - winners.count(None)
+    verdict = "holds" if 2 * wins > len(rivals) else "contradicted" if 2 * losses >= len(rivals) else "undecided"
+    count = min(test["images"] for test in tests["pairs"])
+    return verdict, f"Significantly better than {wins} of {len(rivals)}, and worse than {losses} (n = {count})."
+
+
+def _converges_faster(section: Section, score: str) -> tuple[str, str]:
+    winners, limit, count = _against_grid(section, score)
+    if len(winners) < 2:
+        return _NOT_APPLICABLE, "It needs BPT and AA at two budgets."
+    budget = min(winners)
+    verdict = {OURS: "holds", _GRID: "contradicted", None: "undecided"}[winners[budget]]
+    goal = section.labels_of(OURS)[budget]
+    evidence = f"At {budget}, {winners[budget] or 'neither'} is significantly better{count}."
+    return verdict, limit or f"{evidence} To match {goal}, AA needs {_needed(section, score, goal)[1]}."

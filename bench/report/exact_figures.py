@@ -3,17 +3,19 @@
 import numpy as np
 
 from bench.report.score_figures import log_axis
-from bench.report.style import Picture, colour, new_figure
+from bench.report.style import COLUMN, Picture, colour, new_figure
 from bench.report.table import Table, number
 from bench.store import Facts
 
 
 def exact_items(facts: Facts) -> list[Table | Picture]:
     name = "exact_error" + "_stand-in" * facts["stand_in"]
-    figure = new_figure(facts["title"], 6.5, 3.8)
+    figure = new_figure(facts["title"], COLUMN, 2.6)
     axes = figure.subplots()
     for (method, errors), marker in zip(facts["errors"].items(), "os", strict=True):
-        axes.plot(facts["budgets"], np.mean(errors, axis=0), color=colour(method), marker=marker, label=method)
+        axes.plot(
+            facts["budgets"], np.mean(errors, axis=0), color=colour(method), marker=marker, markersize=3, label=method
+        )
         axes.fill_between(
             facts["budgets"], np.min(errors, axis=0), np.max(errors, axis=0), color=colour(method), alpha=0.15, lw=0
         )
@@ -23,6 +25,7 @@ def exact_items(facts: Facts) -> list[Table | Picture]:
     means = [np.mean(errors, axis=0) for errors in facts["errors"].values()]
     rows = [[str(budget), *(number(mean[index]) for mean in means)] for index, budget in enumerate(facts["budgets"])]
     note = "Σ|estimate − exact| / Σ|exact|, each method against the exact values of its own hierarchy."
+    note += f" n = {len(facts['errors']['BPT'])}."
     return [
         Table(name, f"{facts['title']}: mean relative error", ["Budget", *facts["errors"]], rows, [note]),
         Picture.of(name, f"{note} The band spans the images.", figure),

@@ -1,5 +1,6 @@
 """Sections from a per-image CSV: our scores.csv, or the authors' files with their own column names."""
 
+import logging
 import math
 import re
 from contextlib import suppress
@@ -9,7 +10,7 @@ from bench.method import label
 from bench.report.section import NUMBERS, SCORES, SET_UP, Section, frame
 from bench.report.stored import load_sections
 from bench.store import Facts, Store
-from datasets.textfiles import Row, read_count, read_number, read_table
+from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table
 
 _THEIR_COLUMNS = {
     "auci_clipr": "auc_plus",
@@ -41,12 +42,27 @@ def read_sections(path: Path) -> list[Section]:
     runs = {run.name: run for run in load_sections([Store(path.parent)])} if path.name == "scores.csv" else {}
     sections = []
     for name, rows in by_experiment.items():
-        section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv")
+        section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
         if run := runs.get(name):
             section.stand_in = run.stand_in
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
             section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
         sections.append(section)
+    return sections
+
+
+def read_folder(folder: Path) -> list[Section]:
+    """The files of results directly in it. A run's or a report's own scores.csv is none."""
+    if (folder / "store").is_dir():
+        return []
+    sections = []
+    for path in sorted(folder.glob("[!.~]*")):
+        is_ours = path.name in ("scores.csv", "skipped.csv", "failures.csv") and (folder / ".report.json").exists()
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx") and not is_ours:
+            try:
+                sections += read_sections(path)
+            except NoHeader:
+                logging.getLogger(__name__).warning("%s holds no per-image scores, and is passed over.", path)
     return sections
 
 

@@ -1,35 +1,61 @@
 """Figures of stored maps."""
 
-import textwrap
 from itertools import islice
 
 import numpy as np
 from matplotlib import colormaps
 
+from bench.report.drawing.sheet import MOST_COLUMNS, Block, Key, sheet
 from bench.report.section import Section
-from bench.report.style import Picture, colour, new_figure
-from bench.report.tiles import OVERLAY_KEY, Explained, draw_mosaic, fit
+from bench.report.style import PAGE, Picture, colour
+from bench.report.tiles import OVERLAY_KEY, Explained, fit
 
 _ROWS = 8
 _SIDE = 150
 _PANEL = "panel "
-_MAP_KEY = (
-    "Red raises the explained output and blue lowers it, each map on its own scale; the outline is the ground truth."
-)
+_MOST_BUDGETS = 5
+_CURVES = {
+    "insertion": "Share of pixels inserted",
+    "deletion": "Share of pixels deleted",
+    "iou": "Share of pixels taken",
+}
+OWN_SCALE = "Each map has its own colour scale."
 
 
 def map_figures(section: Section) -> list[Picture]:
-    samples = list(islice((sample for sample in Explained.all_of(section) if sample.facts), _ROWS))
+    samples = first_samples(section, _ROWS)
     if not samples:
         return []
-    pictures = [_saliency_grid(section, samples), _by_budget(section, samples[0]), _with_panels(section, samples[:5])]
+    pictures = [_saliency_grid(section, samples), _by_budget(section, samples), _with_panels(section, samples[:5])]
     return [picture for picture in pictures if picture]
 
 
+def first_samples(section: Section, count: int) -> list[Explained]:
+    return list(islice((sample for sample in Explained.all_of(section) if sample.facts), count))
+
+
+def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> list[Block]:
+    """The image and its maps. Too many for a line go on in another block."""
+    labels, blocks = section.headline, []
+    for part in np.array_split(labels, -(-len(labels) // (MOST_COLUMNS - 1))):
+        tiles = [[sample.image_tile(_SIDE), *(sample.map_tile(name, _SIDE) for name in part)] for sample in samples]
+        blocks.append(Block(tiles, ["Image", *part], rows))
+    return blocks
+
+
+def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
+    kinds = {sample.is_signed(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
+    has_truth = any(sample.truth is not None for sample in samples)
+    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth)
+
+
 def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:
-    labels = section.headline
-    tiles = [[sample.image_tile(_SIDE), *(sample.map_tile(name, _SIDE) for name in labels)] for sample in samples]
-    return _mosaic(section, "saliency", _MAP_KEY, samples, tiles, ["Image", *labels])
+    samples = samples[: _ROWS // -(-len(section.headline) // (MOST_COLUMNS - 1))]
+    blocks = map_blocks(section, samples, [_row_name(sample) for sample in samples])
+    figure = sheet(section.title, blocks, key_for(samples, section.headline))
+    return Picture.of(
+        section.file_name("saliency"), f"The maps of the first {len(samples)} samples. {OWN_SCALE}", figure
+    )
 
 
 def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
@@ -38,7 +64,7 @@ def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
     if not panels:
         return None
     shown = section.methods.loc[section.headline]
-    labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")]
+    labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")][:6]
     tiles = [
         [
             sample.image_tile(_SIDE),
@@ -47,56 +73,50 @@ def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
         ]
         for sample in samples
     ]
-    columns = ["Input", *(name.removeprefix(_PANEL) for name in panels)]
-    columns += [title for name in labels for title in (name, "TP / FP / FN")]
-    return _mosaic(section, "workflow", f"{_MAP_KEY} {OVERLAY_KEY}", samples, tiles, columns)
+    columns = ["Input", *(name.removeprefix(_PANEL).replace("Reconstruction", "Recon-struction") for name in panels)]
+    columns += [title for name in labels for title in (name, "Best threshold")]
+    block = Block(tiles, columns, [_row_name(sample) for sample in samples])
+    figure = sheet(section.title, [block], key_for(samples, labels, overlay=True))
+    caption = f"{OWN_SCALE} An anomaly map runs from black, for no error, to yellow. {OVERLAY_KEY}"
+    return Picture.of(section.file_name("workflow"), caption, figure)
 
 
-def _by_budget(section: Section, sample: Explained) -> Picture | None:
-    own = section.methods.loc[[name for name in section.headline if name in sample.rows.index]].query("budget > 0")
+def _by_budget(section: Section, samples: list[Explained]) -> Picture | None:
+    sample = max(samples, key=lambda one: len(one.rows))
+    own = section.methods.loc[[name for name in section.methods.index if name in sample.rows.index]].query("budget > 0")
+    if own.budget.nunique() > _MOST_BUDGETS:
+        own = own[own.index.isin(section.headline)]
     if own.empty:
         return None
-    budgets, methods = sorted(set(own.budget)), list(own.method.unique())
-    labels = {method: section.labels_of(method) for method in methods}
+    budgets, methods = sorted(set(own.budget))[-_MOST_BUDGETS:], list(own.method.unique())[:6]
     largest = {method: own[own.method == method].index[-1] for method in methods}
+    overlaid = [sample.overlay_tile(largest[method], _SIDE) for method in methods]
+    has_truth = any(tile is not None for tile in overlaid)
     tiles = [
-        [sample.image_tile(_SIDE), *(sample.map_tile(labels[method].get(budget, ""), _SIDE) for budget in budgets)]
-        + [sample.overlay_tile(largest[method], _SIDE)]
-        for method in methods
+        [sample.image_tile(_SIDE), *(sample.map_tile(section.labels_of(method).get(b, ""), _SIDE) for b in budgets)]
+        + [overlay] * has_truth
+        for method, overlay in zip(methods, overlaid, strict=True)
     ]
-    figure = new_figure(f"{section.title}: {_short(sample.name)}", 9.5, 3.2 + 1.45 * len(methods))
-    (top,), (bottom,) = figure.subfigures(2, 1, squeeze=False, height_ratios=[1.45 * len(methods) + 0.3, 2.6])
-    draw_mosaic(top.subplots(), tiles, ["Image", *(f"b = {budget}" for budget in budgets), "TP / FP / FN"], methods)
-    curves = {"insertion": "Share inserted", "deletion": "Share deleted", "iou": "Share taken"}
+    block = Block(tiles, ["Image", *(f"b = {budget}" for budget in budgets), *["Best threshold"] * has_truth], methods)
+    title = f"{section.title}: {' '.join(_row_name(sample).splitlines())}"
+    figure = sheet(title, [block], key_for([sample], list(own.index), overlay=True), below=1.75)
     results = {method: sample.result(name) for method, name in largest.items()}
-    curves = {curve: text for curve, text in curves.items() if all(curve in result for result in results.values())}
-    for axes, (curve, text) in zip(bottom.subplots(1, len(curves)), curves.items(), strict=True):
+    curves = [curve for curve in _CURVES if all(curve in result for result in results.values())]
+    height = figure.get_figheight()
+    for index, curve in enumerate(curves):
+        axes = figure.add_axes(((0.55 + 1.95 * index) / PAGE, 0.4 / height, 1.42 / PAGE, 1.3 / height))
         for (method, result), dashes in zip(results.items(), ["-", "--", ":", "-."] * len(results), strict=False):
             axes.plot(*result[curve], dashes, color=colour(method), label=largest[method])
-        axes.set(xlabel=text, ylabel="IoU" if curve == "iou" else "Rescaled ν")
-    axes.legend()
-    caption = f"Maps by budget, with the insertion, deletion and IoU curves of the largest. {OVERLAY_KEY}"
-    return Picture.of(section.file_name("by_budget"), caption, figure)
-
-
-def _mosaic(
-    section: Section,
-    name: str,
-    caption: str,
-    samples: list[Explained],
-    tiles: list[list[np.ndarray | None]],
-    columns: list[str],
-) -> Picture:
-    aspect = max(row[0].shape[0] for row in tiles if row[0] is not None) / _SIDE
-    figure = new_figure(section.title, 1.5 + 1.05 * len(columns), 0.7 + 1.05 * aspect * len(samples))
-    rows = [f"{_short(sample.name)}\n{_short(sample.target_name)}".strip() for sample in samples]
-    draw_mosaic(figure.subplots(), tiles, [textwrap.fill(column, 15) for column in columns], rows)
-    return Picture.of(section.file_name(name), caption, figure)
+        axes.set(xlabel=_CURVES[curve], ylabel="IoU" if curve == "iou" else "Output, rescaled")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    caption = f"Maps by budget b, with the curves of the largest. {OWN_SCALE} {OVERLAY_KEY * has_truth}"
+    return Picture.of(section.file_name("by_budget"), caption.strip(), figure)
 
 
 def _coloured(panel: np.ndarray) -> np.ndarray:
     return panel if panel.ndim == 3 else colormaps["inferno"](panel / (panel.max() or 1), bytes=True)[..., :3]
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= 24 else f"{name[:8]}…{name[-14:]}"
+def _row_name(sample: Explained) -> str:
+    name = sample.name if len(sample.name) <= 14 else f"…{sample.name[-12:]}"
+    return f"{sample.target_name}\n{name}".strip()

@@ -29,8 +29,10 @@ def comparison_table(section: Section, stats: Facts) -> Table | None:
     return Table(section.file_name("published"), f"{section.title}: published against reproduced", HEADER, rows, [RULE])
 
 
-def verdict_table(compared: list[tuple[Section, Table]], study_verdicts: list[str]) -> Table:
-    """Every experiment of the paper, run or not. With the sample counts, it is the paper's Table 1."""
+def verdict_table(
+    compared: list[tuple[Section, Table]], study_verdicts: list[str], with_the_rest: bool = True
+) -> Table:
+    """The paper's experiments that were run, and the rest. With the sample counts, it is the paper's Table 1."""
     rows = []
     for name, paper in published().items():
         theirs = [paper.get("dataset", "–"), paper.get("model", "–"), str(paper.get("samples", "–"))]
@@ -39,7 +41,7 @@ def verdict_table(compared: list[tuple[Section, Table]], study_verdicts: list[st
             for section, table in compared
             if section.experiment == name
         ]
-        others = (study_verdicts if "dataset" not in paper else []) or ["not run"]
+        others = (study_verdicts if "dataset" not in paper else []) or ["not run"] * with_the_rest
         rows += own or [[name, *theirs, "–", "–", "–", verdict] for verdict in others]
     sides = [f"{side}: {part}" for side in ("Paper", "Here") for part in ("data", "model", "samples")]
     header = ["Experiment", *sides, "Verdict"]

@@ -1,5 +1,6 @@
 """The results of one experiment in one setting."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast
@@ -7,9 +8,11 @@ from typing import TYPE_CHECKING, Literal, cast
 import pandas as pd
 
 from bench.files import safe_name
-from bench.schema import CaseRecord, JobRecord
+from bench.report.findings.coverage import tiers
+from bench.schema import CaseRecord, JobRecord, Spec
 from bench.settings import EXTRA_SCORES, Config
 from bench.store import Facts
+from datasets.notices import some
 
 if TYPE_CHECKING:
     from bench.reproduction.scores import Reproduction
@@ -29,6 +32,8 @@ SET_UP = ("target", "empty", "full")  # in the authors' files: the explained cla
 _TEXTS = ("sample", "group", "method", "label", "status", "reason", "engine", "store", "case", "key")
 _PAPER_BUDGETS = (100, 500, 1000)
 _MOST_BUDGETS_SHOWN = 4
+PAPERS_METHODS = ("BPT", "AA", "LIME", "GradCAM", "IDG", "LRP", "GradShap", "GradExpl")
+_SIZES_ONLY = PAPERS_METHODS[3:]
 
 
 def direction(score: str) -> int:
@@ -38,6 +43,12 @@ def direction(score: str) -> int:
 
 def heading(score: str) -> str:
     return f"{TITLES[score]} {'↑' if direction(score) > 0 else '↓'}"
+
+
+def natural_order(text: str) -> list[tuple[float, str]]:
+    """2 before 8 before 32, and 0.05 before 0.5."""
+    parts = re.split(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e-?\d+)?)", text)
+    return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
 def frame(rows: list[Facts]) -> pd.DataFrame:
@@ -57,6 +68,9 @@ class Section:
     skipped: list[CaseRecord] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     reproduction: "Reproduction | None" = None  # set by the report
+    settings: dict[str, str] = field(default_factory=dict)  # the value of each swept key
+    source: str = ""  # the name of the file that it was read from
+    chosen_reference: str | None = None
 
     @property
     def title(self) -> str:
@@ -86,17 +100,48 @@ class Section:
         return [score for score in (*SCORES, *self.config.get("extra_scores", ())) if self.ok[score].notna().any()]
 
     @cached_property
+    def specs(self) -> dict[str, Spec]:
+        """The config of each method, by its name."""
+        configs = (job["config"]["methods"] for job in reversed(self.jobs))
+        return {str(spec.get("name") or key): spec for methods in configs for key, spec in methods.items()}
+
+    @cached_property
+    def own_methods(self) -> list[str]:
+        """The user's."""
+        names = list(self.methods.method.unique())
+        if not self.jobs:
+            return [name for name in names if name.partition("-")[0] not in PAPERS_METHODS]
+        targets = {name: self.specs[name]["_target_"] for name in names}
+        return [name for name, target in targets.items() if not re.match(r"methods\.(?!saved)", target)]
+
+    @property
+    def reference(self) -> str | None:
+        """The subject of the paired tests."""
+        present = list(self.methods.method.unique())
+        choices = [self.chosen_reference, self.config.get("reference"), *self.own_methods, "BPT", *present]
+        return next((name for name in choices if name in present), None)
+
+    def is_signed(self, method: str) -> bool:
+        return bool(self.specs[method].get("signed", True)) if method in self.specs else method not in _SIZES_ONLY
+
+    @cached_property
+    def compared(self) -> list[str]:
+        """The labels that were run on the same samples, and so are ranked and tested together."""
+        return list(_main(self._coverage))
+
+    @cached_property
     def swept(self) -> list[str]:
         """The methods that have a curve of budgets."""
-        return [
-            name for name, count in self.methods.method.value_counts(sort=False).items() if count >= _MOST_BUDGETS_SHOWN
-        ]
+        counts = self.methods.method[self.compared].value_counts(sort=False)
+        return [name for name, count in counts.items() if count >= _MOST_BUDGETS_SHOWN]
 
     @cached_property
     def headline(self) -> list[str]:
-        """The labels to draw and rank-test: of a long sweep, three budgets."""
+        """The labels to draw and rank-test: of a long sweep, three budgets, and of any method its fullest runs."""
         labels = []
         for _, own in self.methods.groupby("order"):
+            if own.index.isin(self.compared).any():
+                own = own[own.index.isin(self.compared)]
             if len(own) > _MOST_BUDGETS_SHOWN:
                 usual = own[own.budget.isin(_PAPER_BUDGETS)]
                 own = usual if len(usual) == len(_PAPER_BUDGETS) else own.iloc[[0, len(own) // 2, -1]]
@@ -112,12 +157,20 @@ class Section:
         return self._tables[score][0]
 
     def matrix(self, score: str) -> pd.DataFrame:
-        """Only the samples that every method scored, so that means can be compared."""
-        return self._tables[score][1]
+        """The labels that have the score on the same samples, with no gaps."""
+        return _main(self._tables[score][1])
 
     def comparable(self, score: str) -> pd.DataFrame:
-        """`matrix`, unless the methods share no sample at all. `caveats` says which."""
-        return shared if len(shared := self.matrix(score)) else self.wide(score)
+        return self.matrix(score)
+
+    def means(self, score: str) -> pd.Series:
+        """Of every label, over the samples that it shares with its like."""
+        return pd.concat([pd.Series(dtype=float), *(tier.mean() for tier in self._tables[score][1])])
+
+    def counts(self, score: str | None = None) -> pd.Series:
+        """The samples behind each label's means."""
+        found = self._tables[score][1] if score else self._coverage
+        return pd.Series({label: len(tier) for tier in found for label in tier}, dtype=int)
 
     def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
         """The source image of each row."""
@@ -125,16 +178,22 @@ class Section:
 
     def caveats(self) -> list[str]:
         notes, samples = list(self.notes), self.ok["sample"].nunique()
-        coverage: dict[int, list[str]] = {}
-        for score in self.scores:
-            coverage.setdefault(len(self.matrix(score)), []).append(TITLES[score])
-        for shared, titles in coverage.items():
-            if shared == 0:
-                notes.append(f"{', '.join(titles)}: no sample has every method, so the means cover different samples.")
-            elif shared < samples:
+        for tier in self._coverage:
+            if list(tier) != self.compared:
+                share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"
+                notes.append(f"{some(tier)}: means cover {share}, not the same as the others', and so have no rank.")
+            elif len(tier) < samples:
                 notes.append(
-                    f"{', '.join(titles)}: means cover the {shared} of {samples} samples that all methods scored."
+                    f"The ranked methods' means cover the {len(tier)} of {samples} samples that all of them have."
                 )
+        fewer: dict[int, list[str]] = {}
+        for score in self.scores:
+            if (count := len(self.matrix(score))) < len(_main(self._coverage)):
+                fewer.setdefault(count, []).append(TITLES[score])
+        notes += [
+            f"{', '.join(titles)}: n = {count}, since the other samples have no such score."
+            for count, titles in fewer.items()
+        ]
         for (method, status), rows in self.rows[self.rows.status != "ok"].groupby(["method", "status"], sort=False):
             reason = f": {rows.reason.iloc[0]}" if isinstance(rows.reason.iloc[0], str) else ""
             notes.append(f"{method}: {status} on {rows['sample'].nunique()} samples{reason}.")
@@ -145,10 +204,19 @@ class Section:
         return notes
 
     @cached_property
-    def _tables(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+    def _coverage(self) -> list[pd.DataFrame]:
+        return tiers(self.ok.pivot(index="sample", columns="label", values="budget")[self.methods.index])
+
+    @cached_property
+    def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
         tables = {}
         for score in (*NUMBERS, *EXTRA_SCORES):
             table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
             table = table.dropna(how="all").dropna(axis=1, how="all")
-            tables[score] = table, table.dropna()
+            tables[score] = table, tiers(table)
         return tables
+
+
+def _main(found: list[pd.DataFrame]) -> pd.DataFrame:
+    """The fullest that holds a comparison."""
+    return next((tier for tier in found if tier.shape[1] > 1), found[0] if found else pd.DataFrame())

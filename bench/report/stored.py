@@ -4,11 +4,12 @@ A folder reports all that its commands asked for in the setting of the latest on
 earlier seed, model, dataset or method parameter stay in the store, and are left out with a note.
 """
 
+import re
 from collections import Counter
 from pathlib import Path
 
 from bench.method import label
-from bench.report.section import Section, frame
+from bench.report.section import Section, frame, natural_order
 from bench.schema import CaseRecord, JobRecord
 from bench.settings import stand_ins
 from bench.store import Facts, Store
@@ -47,7 +48,7 @@ def load_sections(stores: list[Store]) -> list[Section]:
     for number, section in enumerate(sections, 1):
         if sum(other.name == section.name for other in sections) > 1:
             section.name += f" #{number}"
-    return sorted(sections, key=lambda section: section.name)
+    return sorted(sections, key=lambda section: natural_order(section.name))
 
 
 def _agree(some: Jobs, others: Jobs) -> bool:
@@ -97,7 +98,14 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         jobs=[job for _, job in jobs],
         skipped=[cases[name] for name in positions if name in cases and cases[name]["status"] == "skipped"],
         notes=notes,
+        settings=_settings(newest["variant"]),
     )
+
+
+def _settings(variant: str) -> dict[str, str]:
+    """From the swept overrides, as in seed=1 dataset.root='/my data'."""
+    pairs = re.findall(r"[+~]*([\w./@]+)=('(?:\\.|[^'])*'|\S*)", variant)
+    return {key: value.strip("'") for key, value in pairs}
 
 
 def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> Facts | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bench.report.published import published
-from bench.report.style import Picture, colour, new_figure
+from bench.report.style import COLUMN, SMALL, Picture, colour, new_figure
 from bench.report.table import Table, p_value
 from bench.store import Facts
 from metrics import comparison
@@ -50,13 +50,16 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
     title = "E8" + " (stand-in)" * facts["stand_in"]
     prefix, counts, friedman = "E8" + "_stand-in" * facts["stand_in"], stats["counts"], stats["friedman"]
     places = np.arange(1, len(counts) + 1)
-    figure = new_figure(f"{title}: {stats['rankings']} rankings by {stats['participants']} participants", 7, 3.4)
+    figure = new_figure(f"{title}: {stats['rankings']} rankings by {stats['participants']} participants", COLUMN, 2.7)
     axes, width = figure.subplots(), 0.8 / len(counts)
     for index, (name, times) in enumerate(counts.items()):
         label = f"{name} (mean {stats['mean_ranks'][name]:.2f})"
-        axes.bar_label(axes.bar(places - 0.4 + (index + 0.5) * width, times, width, color=colour(name), label=label))
+        axes.bar_label(
+            axes.bar(places - 0.4 + (index + 0.5) * width, times, width, color=colour(name), label=label),
+            fontsize=SMALL,
+        )
     axes.set(xticks=places, xlabel="Rank (1 is the most helpful)", ylabel="Rankings")
-    figure.legend(loc="outside right center")
+    figure.legend(loc="outside lower center", ncols=2)
     test = (
         friedman.get("note")
         or f"Friedman over participants: χ² = {friedman['chi2']:.2f}, p = {p_value(friedman['p'])}."
@@ -68,7 +71,13 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
     ]
     header = ["Method", "Mean rank", *(f"Rank {place}" for place in places), "Published mean rank"]
     items: list[Table | Picture] = [
-        Table(f"{prefix}_ranks", f"{title}: ranks from {facts['source']}", header, rows, [test]),
+        Table(
+            f"{prefix}_ranks",
+            f"{title}: {stats['rankings']} rankings by {stats['participants']} participants, from {facts['source']}",
+            header,
+            rows,
+            [test],
+        ),
         Picture.of(f"{prefix}_rank_distribution", "How often each method took each rank.", figure),
     ]
     if "p" in friedman:
@@ -76,5 +85,12 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
             [name, *(p_value(p) if other != name else "–" for other, p in row.items())]
             for name, row in stats["nemenyi"].items()
         ]
-        items.append(Table(f"{prefix}_nemenyi", f"{title}: Nemenyi p-values", ["Method", *counts], rows))
+        items.append(
+            Table(
+                f"{prefix}_nemenyi",
+                f"{title}: Nemenyi p-values (n = {stats['participants']})",
+                ["Method", *counts],
+                rows,
+            )
+        )
     return items

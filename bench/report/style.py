@@ -1,6 +1,7 @@
 """How figures look, and how they are saved."""
 
 import io
+import textwrap
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ from matplotlib.figure import Figure
 
 from bench.files import write_file
 
+PAGE, COLUMN = 7.0, 3.3  # inches, in a paper of two columns. A figure is drawn at the size at which it is printed
+SMALL = 7  # points
+MARKERS = "os^Dv<>ph"
 # Okabe and Ito's colour-blind-safe palette for the paper's methods, and Paul Tol's muted one for all others.
 _COLOURS = {
     "BPT": "#D55E00",
@@ -32,7 +36,13 @@ _COLOURS = {
 _OTHERS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
 _SETTINGS = {
     "text.parse_math": False,  # a $ in a name is a dollar
-    "font.size": 9,
+    "font.size": 8,
+    "figure.titlesize": 9,
+    "axes.titlesize": 8,
+    **dict.fromkeys(("axes.labelsize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), SMALL),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2),
+    "lines.linewidth": 1.1,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -50,9 +60,9 @@ class Picture:
     @classmethod
     def of(cls, name: str, caption: str, figure: Figure) -> "Picture":
         png, pdf = io.BytesIO(), io.BytesIO()
-        figure.savefig(png, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
         figure.set_layout_engine("none")  # laid out once is enough
-        figure.savefig(pdf, format="pdf", dpi=150, metadata={"CreationDate": None})
+        figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
         return cls(name, caption, png.getvalue(), pdf.getvalue())
 
     def _repr_png_(self) -> bytes:
@@ -72,7 +82,7 @@ def colour(method: str) -> str:
 
 def new_figure(title: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title, fontweight="bold")
+    figure.suptitle(textwrap.fill(title, int(13 * width)), fontweight="bold")
     return figure
 
 

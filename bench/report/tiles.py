@@ -15,11 +15,11 @@ from PIL import Image
 from bench.report.section import Section
 from bench.schema import CaseFacts
 from bench.store import Store
-from methods.shapbpt.plot import colour_limit
+from methods.shapbpt.plot import MAP_COLOURS, colour_limit
 
-OVERLAY_KEY = "At the best threshold, green pixels are true positives, orange false positives and blue false negatives."
-_OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
-_DIVERGING = colormaps["RdBu_r"](np.linspace(0, 1, 255), bytes=True)[:, :3]
+OVERLAY_KEY = "The best threshold is the one with the largest IoU."
+OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
+_PAINTS = {signed: colormaps[name](np.linspace(0, 1, 255), bytes=True)[:, :3] for signed, name in MAP_COLOURS.items()}
 
 
 @dataclass
@@ -28,11 +28,16 @@ class Explained:
 
     name: str
     rows: pd.DataFrame  # its finished results, by label
+    unsigned: frozenset[str] = frozenset()  # the labels whose maps are only sizes
 
     @classmethod
     def all_of(cls, section: Section) -> list["Explained"]:
         stored = section.ok[section.ok.store.notna()].groupby("sample", sort=False)
-        return [cls(str(name), rows.set_index("label")) for name, rows in stored]
+        unsigned = frozenset(label for label, method in section.methods.method.items() if not section.is_signed(method))
+        return [cls(str(name), rows.set_index("label"), unsigned) for name, rows in stored]
+
+    def is_signed(self, label: str) -> bool:
+        return label not in self.unsigned
 
     @cached_property
     def facts(self) -> CaseFacts | None:
@@ -60,7 +65,8 @@ class Explained:
     def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
         if label not in self.rows.index:
             return None
-        return _outline(fit(paint(self.result(label)["map"]), side), self.truth if outlined else None, (0, 0, 0))
+        painted = paint(self.result(label)["map"], self.is_signed(label))
+        return _outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0))
 
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
         if label not in self.rows.index or self.truth is None or not self.truth.any():
@@ -68,17 +74,18 @@ class Explained:
         facts, values = self.rows.store[label].facts("results", self.rows.key[label]), self.result(label)["map"]
         ranking = -values if facts["negated"] else values
         chosen = ranking >= np.sort(ranking, axis=None)[-facts["best_pixels"]]
-        return fit(_OVERLAY[2 * chosen + self.truth], side)
+        return fit(OVERLAY[2 * chosen + self.truth], side)
 
     @property
     def _store(self) -> Store:
         return self.rows.store.iloc[0]
 
 
-def paint(attribution: np.ndarray) -> np.ndarray:
-    """Red raises ν, blue lowers it; each map has a scale of its own."""
-    return _DIVERGING.take(
-        np.rint(127 + 127 * (attribution / colour_limit(attribution)).clip(-1, 1)).astype(int), axis=0
+def paint(attribution: np.ndarray, signed: bool = True) -> np.ndarray:
+    """Each map has a scale of its own."""
+    scaled = attribution / colour_limit(attribution)
+    return _PAINTS[signed].take(
+        np.rint(127 + 127 * scaled.clip(-1, 1) if signed else 254 * scaled.clip(0, 1)).astype(int), axis=0
     )
 
 
@@ -98,18 +105,26 @@ def data_url(tile: np.ndarray, quality: int = 75) -> str:
     return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def draw_mosaic(
-    axes: Axes, tiles: Sequence[Sequence[np.ndarray | None]], columns: Sequence[str], rows: Sequence[str]
-) -> None:
-    """A grid of tiles as one image, which draws far faster than an axes for each."""
+def join_tiles(tiles: Sequence[Sequence[np.ndarray | None]]) -> np.ndarray:
+    """A grid of tiles as one image, which draws far faster than an axes for each. Its cells are at least square."""
     height, width = (max(tile.shape[axis] for row in tiles for tile in row if tile is not None) + 6 for axis in (0, 1))
-    sheet = np.full((len(rows) * height, len(columns) * width, 3), 255, np.uint8)
+    width = max(width, height)
+    sheet = np.full((len(tiles) * height, len(tiles[0]) * width, 3), 255, np.uint8)
     for row, line in enumerate(tiles):
         for column, tile in enumerate(line):
             if tile is not None:
                 top, left = row * height + (height - tile.shape[0]) // 2, column * width + (width - tile.shape[1]) // 2
                 sheet[top - 1 : top + tile.shape[0] + 1, left - 1 : left + tile.shape[1] + 1] = 190
                 sheet[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
+    return sheet
+
+
+def draw_mosaic(
+    axes: Axes, tiles: Sequence[Sequence[np.ndarray | None]], columns: Sequence[str], rows: Sequence[str]
+) -> None:
+    """On axes of the caller's own."""
+    sheet = join_tiles(tiles)
+    height, width = sheet.shape[0] / len(rows), sheet.shape[1] / len(columns)
     axes.imshow(sheet)
     axes.set_xticks((np.arange(len(columns)) + 0.5) * width, columns, fontsize=8)
     axes.set_yticks((np.arange(len(rows)) + 0.5) * height, rows, fontsize=8)

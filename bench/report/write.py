@@ -6,15 +6,15 @@ from pathlib import Path
 from filelock import FileLock
 
 from bench.files import file_hash, fingerprint, write_file, write_json
-from bench.report.ranking import ranking_table, sample_files
+from bench.report.ranking import sample_files
 from bench.report.section import Section
 from bench.report.stored import load_sections
 from bench.reproduction.scores import Reproduction
-from bench.reproduction.tables import summary_table
-from bench.settings import Config
+from bench.settings import Config, method_named
 from bench.store import EXTRAS, Facts, Store
 
 GALLERY_SIZE = 100
+Extras = list[tuple[Store, Facts]]
 
 
 def report_run(config: Config) -> None:
@@ -31,65 +31,81 @@ def write_report(
     gallery_size: int = GALLERY_SIZE,
     only_if_changed: bool = False,
     published: Path | None = None,
+    reference: str | None = None,
 ) -> None:
-    """Print the ranked tables, and write the files. `figures=False` leaves out the slow pictures.
+    """Write the files, and print what they say first. `figures=False` leaves out the slow pictures.
 
-    `published` holds the authors' rows, in place of those that each run had.
+    `published` and `reference` take the place of those that each run was given.
     """
     out.mkdir(parents=True, exist_ok=True)
     with FileLock(out / ".report.lock"):  # read under it too, so that the last writer has seen the most
-        sections = load_sections(stores) + (imported or [])
+        sections = _named_apart(load_sections(stores) + (imported or []))
         extras = [(store, facts) for store in stores for name in EXTRAS if (facts := store.facts("extras", name))]
         if not sections and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
-        verdicts = _compare_with_authors(sections, published)
-        rankings, files = [ranking_table(section).text() for section in sections] + verdicts, sample_files(sections)
+        _choose_reference(sections, reference)
+        _compare_with_authors(sections, published)
+        files = sample_files(sections)
         for name, content in files.items() if sections else ():
             write_file(out / name, content)
-        keys = [[*section.rows.key.dropna(), *(job["id"] for job in section.jobs)] for section in sections]
-        digest = fingerprint(rankings, files, keys, [facts for _, facts in extras], figures, _drawing_code())
-        previous = _previous(out)
+        state, digest = _previous(out), _digest(sections, extras, files)
         intact = all(
-            (out / name).is_file() and (out / name).stat().st_size == size for name, size in previous["files"].items()
+            (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
         )
-        if not (only_if_changed and previous["digest"] == digest and intact):
-            written = {
-                str(path.relative_to(out)): path.stat().st_size
-                for path in _draw(out, sections, extras, figures, gallery_size)
+        if not (only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures):
+            written, text = _draw(out, sections, extras, figures, gallery_size)
+            state = {
+                "digest": digest,
+                "figures": figures,
+                "text": text,
+                "files": _replace_files(out, state, written, figures),
             }
-            for name in previous["files"].keys() - written.keys():  # ours, and out of date
-                if Path(name).parent.name in ("figures", "tables"):
-                    (out / Path(name).parent.name / Path(name).name).unlink(missing_ok=True)
-            write_json(out / ".report.json", {"digest": digest, "files": written})
-    for ranking in rankings:  # only now, so that a closed pipe loses no file
-        print(f"\n{ranking}")
-    places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
-    print("", *(f"{title + ':':<9}{out / name}" for title, name in places.items() if (out / name).exists()), sep="\n")
-    for figure in sorted(out.glob("figures/*convergence*.png")):
-        if figure.stem.endswith(("convergence", "convergence_stand-in")):
-            print(f"Scores against budget: {figure}")
+            write_json(out / ".report.json", state)
+    print(f"\n{state['text']}" * bool(state["text"]))  # only now, so that a closed pipe loses no file
+    _print_places(out, state)
 
 
-def _compare_with_authors(sections: list[Section], published: Path | None) -> list[str]:
-    """Give each section its reproduction. Returns what there is to say of them."""
+def _named_apart(sections: list[Section]) -> list[Section]:
+    """Two files may hold the same experiment."""
+    names = [section.name for section in sections]
+    for number, section in enumerate(sections, 1):
+        if section.origin != "run" and names.count(section.name) > 1:
+            is_told = sum(other.source == section.source for other in sections) == 1
+            section.name += f" in {section.source}" if is_told else f" #{number}"
+    return sections
+
+
+def _choose_reference(sections: list[Section], reference: str | None) -> None:
+    if reference is not None:
+        name = method_named(reference, {method: method for section in sections for method in section.methods.method})
+        for section in sections:
+            section.chosen_reference = name
+
+
+def _compare_with_authors(sections: list[Section], published: Path | None) -> None:
     for section in sections:
         section.reproduction = Reproduction.of(section, published)
-    reproductions = [section.reproduction for section in sections if section.reproduction]
-    if published and not any(reproduction.theirs for reproduction in reproductions):
+    if published and not any(section.reproduction and section.reproduction.theirs for section in sections):
         names = ", ".join(section.experiment for section in sections)
         raise ValueError(f"published: {published} holds no results of the authors' for {names}")
-    texts = []
-    for reproduction in reproductions:
-        if reproduction.set_up and not reproduction.is_paired:
-            texts.append(reproduction.set_up.conclusion)
-        if table := summary_table(reproduction):
-            texts.append(table.text())
-    return texts
+
+
+def _digest(sections: list[Section], extras: Extras, files: dict[str, str]) -> str:
+    """Of all that the report shows."""
+    shown = []
+    for section in sections:
+        theirs = section.reproduction and section.reproduction.theirs
+        keys = [*section.rows.key.dropna(), *(job["id"] for job in section.jobs)]
+        shown.append([keys, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
+    code = (path for folder in ("report", "reproduction") for path in Path(__file__).parents[1].glob(f"{folder}/**/*"))
+    drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
+    return fingerprint(files, shown, [facts for _, facts in extras], drawing)
 
 
 def _draw(
-    out: Path, sections: list[Section], extras: list[tuple[Store, Facts]], figures: bool, gallery_size: int
-) -> list[Path]:
+    out: Path, sections: list[Section], extras: Extras, figures: bool, gallery_size: int
+) -> tuple[list[Path], str]:
+    """The files written, and the text for the terminal."""
     from bench.report.chapters import compile_chapters
     from bench.report.page import render
     from bench.report.style import Picture, styled
@@ -99,18 +115,37 @@ def _draw(
     written = [out / "stats.json", out / "report.html"]
     write_json(written[0], next(iter(statistics.values())) if len(statistics) == 1 else {"experiments": statistics})
     write_file(written[1], render("report.html", chapters=chapters))
-    for item in (item for chapter in chapters for item in (*chapter.items, *chapter.details)):
+    for item in (item for chapter in chapters for item in (*chapter.items, *chapter.details, *chapter.unshown)):
         written += item.save(out / ("figures" if isinstance(item, Picture) else "tables"))
-    return written
+    return written, "\n\n".join(filter(None, (chapter.text() for chapter in chapters if not chapter.folded)))
+
+
+def _replace_files(out: Path, previous: Facts, written: list[Path], figures: bool) -> dict[str, int]:
+    """Remove what we wrote before and is now out of date. Figures stay until they are drawn anew."""
+    for name in previous["files"].keys() - {str(path.relative_to(out)) for path in written}:
+        path = out / Path(name).parent.name / Path(name).name
+        if path.parent.name == "tables" or (path.parent.name == "figures" and figures):
+            path.unlink(missing_ok=True)
+        elif path.parent.name == "figures" and path.exists():
+            written.append(path)
+    return {str(path.relative_to(out)): path.stat().st_size for path in written}
 
 
 def _previous(out: Path) -> Facts:
+    nothing: Facts = {"digest": None, "figures": False, "text": "", "files": {}}
     try:
-        return {"digest": None, "files": {}} | json.loads((out / ".report.json").read_bytes())
+        return nothing | json.loads((out / ".report.json").read_bytes())
     except (OSError, ValueError, TypeError):
-        return {"digest": None, "files": {}}
+        return nothing
 
 
-def _drawing_code() -> list[str]:
-    files = (path for folder in ("report", "reproduction") for path in Path(__file__).parents[1].glob(f"{folder}/**/*"))
-    return [file_hash(path) for path in sorted(files) if path.suffix in (".py", ".html", ".yaml")]
+def _print_places(out: Path, state: Facts) -> None:
+    places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
+    print()
+    for title, name in places.items():
+        if (out / name).exists():
+            is_old = name == "figures" and not state["figures"]
+            print(f"{title + ':':<9}{out / name}" + " (not redrawn, so perhaps of earlier results)" * is_old)
+    for figure in sorted(out.glob("figures/*convergence*.png")) if state["figures"] else ():
+        if figure.stem.endswith(("convergence", "convergence_stand-in")):
+            print(f"Scores against budget: {figure}")

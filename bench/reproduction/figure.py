@@ -1,7 +1,7 @@
 """Our score against the authors', sample by sample."""
 
 from bench.report.section import SCORES, TITLES
-from bench.report.style import Picture, colour, new_figure
+from bench.report.style import PAGE, Picture, colour, new_figure
 from bench.reproduction.scores import Reproduction
 
 
@@ -11,7 +11,7 @@ def scatter_plots(reproduction: Reproduction) -> Picture | None:
     scores = [score for score in SCORES if any(result.score == score for result in paired)]
     if not scores:
         return None
-    figure = new_figure(f"{section.title}: each sample here and in the authors' run", 1.75 * len(scores), 2.7)
+    figure = new_figure(f"{section.title}: each sample here and in the authors' run", PAGE, 2.5)
     legend = {}
     for axes, score in zip(figure.subplots(1, len(scores), squeeze=False)[0], scores, strict=True):
         for result in paired:

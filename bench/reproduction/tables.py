@@ -17,7 +17,7 @@ HEADER = ["Method", "Score", "Samples", "Published", "Here", "Difference", "95 %
 
 def full_row(result: Compared) -> list[str]:
     difference = result.difference
-    measured = [f"{difference.mean:+.4f}", span(difference.interval)] if difference else ["–", "–"]
+    measured = [f"{difference.mean:+z.4f}", span(difference.interval)] if difference else ["–", "–"]
     counted = [result.label, TITLES[result.score], str(result.samples or "–")]
     return [*counted, number(result.theirs), number(result.ours), *measured, f"±{result.tolerance:.2g}", result.verdict]
 
@@ -28,8 +28,11 @@ def summary_table(reproduction: Reproduction) -> Table | None:
     for result in reproduction.compared:
         if result.difference:
             outcome = "" if reproduction.obstacle else result.outcome
-            cells.setdefault(result.label, {})[result.score] = f"{result.difference.mean:+.4f} {outcome}".strip()
-    if not cells or (reproduction.obstacle and not reproduction.is_paired):
+            cells.setdefault(result.label, {})[result.score] = f"{result.difference.mean:+z.4f} {outcome}".strip()
+    is_their_own_file = reproduction.section.origin == "authors" and all(
+        result.verdict == "reproduced" for result in reproduction.compared
+    )
+    if not cells or (not reproduction.is_paired and (reproduction.obstacle or is_their_own_file)):
         return None
     section = reproduction.section
     rows = [[label, *(own.get(score, "–") for score in SCORES)] for label, own in cells.items()]

@@ -2,6 +2,7 @@
 
 import random
 import string
+from dataclasses import replace
 from pathlib import Path
 
 from bench.files import fingerprint, write_file, write_json
@@ -18,7 +19,7 @@ def write_questionnaire(section: Section, methods: list[str], images: int, seed:
         raise ValueError(f"The run has no maps of {', '.join(absent)}; the questionnaire needs {', '.join(methods)}")
     labels = {method: list(section.labels_of(method).values())[-1] for method in methods}
     usable = [
-        sample
+        replace(sample, unsigned=frozenset())  # one set of colours, which gives no method away
         for sample in Explained.all_of(section)
         if set(labels.values()) <= set(sample.rows.index) and sample.facts
     ]

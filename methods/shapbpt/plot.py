@@ -12,10 +12,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw_map(axes: "Axes", attribution: np.ndarray) -> None:
-    """Red raises the output, blue lowers it, white is zero."""
+MAP_COLOURS = {True: "RdBu_r", False: "Purples"}  # for a signed map, and for one of sizes
+
+
+def draw_map(axes: "Axes", attribution: np.ndarray, signed: bool = True) -> None:
+    """In a signed map, red raises the output and blue lowers it. White is zero."""
     limit = colour_limit(attribution)
-    axes.imshow(attribution, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=-limit * signed, vmax=limit)
+    bar = axes.figure.colorbar(shown, axes.inset_axes((0.15, -0.08, 0.7, 0.04)), orientation="horizontal")
+    bar.set_ticks(
+        [-limit, 0, limit] if signed else [0, limit], labels=["lowers", "0", "raises"] if signed else ["0", "large"]
+    )
     axes.set(xticks=[], yticks=[])
 
 
@@ -25,20 +32,23 @@ def colour_limit(attribution: np.ndarray) -> float:
     return float(np.quantile(size, 0.995) or size.max() or 1.0)
 
 
-def plot_maps(image: Any, maps: Any, titles: Sequence[str] = ()) -> "Figure":
-    """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`."""
+def plot_maps(image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[bool] = ()) -> "Figure":
+    """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`.
+
+    `signed` is false for each map that is only a size.
+    """
     from matplotlib.figure import Figure
 
     image, stack = as_uint8(channels_last(image)), as_array(maps)
     if stack.shape[-2:] != image.shape[:2]:
         raise ValueError(f"The maps have shape {stack.shape}, which must end in the image's {image.shape[:2]}")
     stack = stack.reshape(-1, *image.shape[:2])
-    figure = Figure(figsize=(2.4 * (len(stack) + 1), 2.8), layout="constrained")
+    figure = Figure(figsize=(2.4 * (len(stack) + 1), 3.1), layout="constrained")
     first, *others = figure.subplots(1, len(stack) + 1)
     first.imshow(image, cmap="gray", vmin=0, vmax=255)
     first.set(xticks=[], yticks=[])
-    for axes, attribution in zip(others, stack, strict=True):
-        draw_map(axes, attribution)
+    for axes, attribution, is_signed in zip(others, stack, signed or [True] * len(stack), strict=True):
+        draw_map(axes, attribution, is_signed)
     for axes, title in zip(others, titles, strict=False):
         axes.set_title(title, parse_math=False)
     return figure

@@ -44,7 +44,8 @@ def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
     section, stats = analysed("E2")
     assert [round(stats["anova"][score]["F"], 1) for score in SCORES] == [1672.6, 1025.9, 1029.7, 327.8]
     assert [row[2] for row in claims_table(section, stats).rows[:4]] == ["holds"] * 4
-    assert claims_table(*analysed("E4")).rows[0][:3] == ["BPT-b beats AA-b", "AUC+", "does not hold"]
+    assert claims_table(*analysed("E4")).rows[0][:3] == ["BPT-b beats AA-b", "AUC+", "contradicted"]
+    assert "AA at 100, 500; neither at 1000" in claims_table(*analysed("E4")).rows[0][3]
 
 
 def test_a_shifted_result_is_said_to_differ():
@@ -69,7 +70,7 @@ def test_result_files_as_people_save_them(tmp_path, content):
     (section,) = read_sections(tmp_path / "r.csv")
     expected = [["007", "BPT-100", 0.75], ["007", "GradCAM", 0.5], ["é", "BPT-100", 0.25]]
     assert section.rows[["sample", "label", "auc_plus"]].to_numpy().tolist() == expected
-    assert [row[1:3] for row in ranking_table(section).rows] == [["BPT-100", "0.7500"], ["GradCAM", "0.5000"]]
+    assert [row[1:3] for row in ranking_table(section).rows] == [["BPT-100", "0.5000"], ["GradCAM", "0.5000"]]
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,8 @@ def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp
     assert summary == {"BPT-10": "E1, E2", "Centre": "E1", "AA-10": "E2"}
     verdicts = [row["Verdict"] for row in read_csv(tmp_path / "all/tables/experiments.csv")]
     assert verdicts[:3] == ["stand-in: not comparable", "other data or model: not comparable", "not run"]
-    assert (tmp_path / "all/figures/E1_stand-in_saliency.pdf").exists()
+    drawn = {path.stem for path in tmp_path.glob("all/figures/*.pdf")}
+    assert drawn >= {"E1_stand-in_saliency", "standardised_summary_stand-in", "selected_maps_stand-in"}
 
 
 def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
@@ -132,6 +134,11 @@ def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
     assert page.locator("b").count() == 0
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert set(page.locator(".gallery .name").all_inner_texts()) == set(HOSTILE)
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.locator("figure img").first.click()
+    assert page.evaluate("document.querySelector('dialog[open] img').width") == 1400
+    page.keyboard.press("Escape")
     page.select_option(".gallery .method", "=1+1-10")
     for title, score, descending in (("max-IoU ↑", "max_iou", False), ("AUC− ↓", "auc_minus", True)):
         page.select_option(".gallery .score", label=title)

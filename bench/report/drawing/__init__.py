@@ -1,0 +1,1 @@
+"""Parts that several figures share, and the figures that span sections."""

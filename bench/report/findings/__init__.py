@@ -1,0 +1,1 @@
+"""What the scores say, in sentences and in tables that compare."""

@@ -1,0 +1,53 @@
+"""python -m scripts.doc_pictures
+
+Redraws docs/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0.
+"""
+
+import numpy as np
+from matplotlib.figure import Figure
+from skimage.segmentation import mark_boundaries
+
+from bench import cli
+from bench.config import build_model, load_config
+from bench.environment import SOURCE_ROOT
+from bench.method import Method
+from bench.report.style import colour, styled
+from datasets import photos
+from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
+from methods.shapbpt.plot import draw_map
+from metrics import auc
+
+
+def main(arguments: list[str]) -> int:
+    config = load_config(["dataset=folder", "methods=[bpt,aa,lime,gradcam]", "budgets=500", *arguments])
+    game, methods = build_model(config).game(photos.load()[0].load()), Method.all_of(config)
+    maps = {method.name: next(method.attributions(game, method.budgets)).map for method in methods}
+    example = plot_maps(game.image, list(maps.values()), list(maps), [method.signed for method in methods])
+    example.axes[0].set_title(game.target_name)
+    example.savefig(SOURCE_ROOT / "docs/example.png", dpi=70)
+
+    with styled():
+        figure = Figure(figsize=(7, 3.9), layout="constrained")
+        grid = figure.subplots(2, 4, width_ratios=[1, 1, 1, 1.15])
+        trees = {"BPT": build_tree(game.image), "AA": axis_aligned_tree(*game.image.shape[:2])}
+        for (regions, shown, top, _), (name, tree) in zip(grid, trees.items(), strict=True):
+            labels = np.argmax([tree.mask(node) for node in tree.level(4)], axis=0)
+            regions.imshow(mark_boundaries(game.image, labels, color=(1, 1, 1), mode="thick"))
+            regions.set(title=f"{name}: its first 16 regions", xticks=[], yticks=[])
+            draw_map(shown, maps[name])
+            shown.set_title(f'Its map for "{game.target_name}"')
+            top.imshow(np.where((maps[name] >= np.quantile(maps[name], 0.85))[..., None], game.image, 127))
+            top.set(title="The map's top pixels", xticks=[], yticks=[])
+            for axes, curve in zip(grid[:, 3], auc.response_curves(maps[name], game, *game.ends), strict=True):
+                axes.plot(curve.x, auc.rescale(curve.y, *game.ends).clip(0, 1), color=colour(name), label=name)
+        for axes, title, verb in zip(
+            grid[:, 3], ("AUC+ is the area", "AUC− is the area"), ("shown", "hidden"), strict=True
+        ):
+            axes.set(title=title, xlabel=f"Share of top pixels {verb}", ylabel="Output")
+        grid[0, 3].legend()
+        figure.savefig(SOURCE_ROOT / "docs/idea.png", dpi=130)
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run(main, __doc__)
