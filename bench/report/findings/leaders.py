@@ -32,12 +32,11 @@ def leader(section: Section, score: str) -> Facts:
 def what_was_run(section: Section) -> str:
     samples, config = section.ok["sample"].nunique(), section.config
     methods = ", ".join(section.methods.method.unique()) or "No method"
-    counted = f"{samples} sample{'s' * (samples != 1)}" + f" ({len(section.skipped)} more were skipped)" * bool(
-        section.skipped
-    )
+    counted = f"{samples} sample{'s' * (samples != 1)}"
     if not config:
         return f"{methods} on {counted}, read from {section.source or 'a file'}."
-    return f"{methods} explained the model {config['model']['about']['name']} on {counted} of {dataset_name(config)}."
+    model, skipped = config["model"]["about"]["name"], f" Skipped: {len(section.skipped)}." * bool(section.skipped)
+    return f"{methods} explained the model {model} on {counted} of the dataset {dataset_name(config)}.{skipped}"
 
 
 def answer(section: Section, stats: Facts) -> list[str]:

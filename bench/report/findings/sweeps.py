@@ -85,7 +85,7 @@ class Sweep:
         means = self.means.groupby([*keys, "label"], sort=False)[self.scores].mean().reset_index()
         for score in self.scores:
             top = means.loc[(direction(score) * means[score]).idxmax()]
-            own = self.means[self.means.label == top.label][score]
+            own = (means if keys else self.means).query("label == @top.label")[score]  # over the settings, or the seeds
             is_moved = own.nunique() > 1
             place = " at " + " ".join(f"{key}={top[key]}" for key in keys) if keys and is_moved else ""
             spread = (
