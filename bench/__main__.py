@@ -41,7 +41,7 @@ def usage() -> str:
     def listed(group: str) -> str:
         return textwrap.fill(" ".join(path.stem for path in files[group]), 70).replace("\n", "\n" + " " * 35)
 
-    experiments = "\n".join(f"  {name:<12} {title}" for name, title in titles.items())
+    experiments = "\n".join(f"  {name:<13} {title}" for name, title in titles.items())
     return _USAGE.format(experiments=experiments, models=listed("model"), methods=listed("methods"))
 
 

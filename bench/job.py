@@ -21,6 +21,7 @@ from bench.settings import Config, shard
 from bench.store import Arrays, Store
 from bench.targets import build, code_hash, nested_specs
 from datasets import notices
+from datasets.grid import mosaics
 from datasets.sample import Entry, Sample
 
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
@@ -62,7 +63,8 @@ class Job:
             if entry.id in seen:
                 raise ValueError(f"The dataset has two samples named {entry.id!r}")
             seen.add(entry.id)
-        return entries
+        side = self.config.get("grid")
+        return mosaics(entries, side, self.config["seed"]) if side else entries
 
     @cached_property
     def model_key(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import cast
 
+from bench.extra_scores import Score
 from bench.files import fingerprint, write_json
 from bench.job import Case, Job
 from bench.provenance import provenance
@@ -31,6 +32,7 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
     # Jobs that share a setting may be reported together.
     protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
     dataset = {key: value for key, value in config["dataset"].items() if value is not None or key not in _LATER_KEYS}
+    dataset |= {"grid": config["grid"]} if config.get("grid") else {}
     setting = fingerprint(dataset, job.model_key, protocol, config["seed"], config["curve_points"])
     job_id = fingerprint(asked, variant, setting)
     manifest: Manifest = {
@@ -57,6 +59,7 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
             "variant": variant,
             "setting": setting,
             "methods": methods,
+            "scores": {score.key: score.identity for score in Score.all_of(config)},
             "listed": [entry.id for entry in job.entries],
             "cases": [cast(CaseRecord, asdict(case)) for case in cases],
         }

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from bench import progress
 from bench.environment import cores
+from bench.extra_scores import Score, score_stored
 from bench.job import Case, Job, Missing
 from bench.models.game import Game
 from bench.record import record_job
@@ -56,7 +57,9 @@ def compute(config: Config, variant: str = "") -> list[str]:
     skipped = sum(case.status == "skipped" for case in cases)
     log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", len(kept), skipped, wanted - owed, owed)
     check_set_up(job, cases)
+    scores = Score.all_of(config)
     if work:
+        _ = [score.function for score in scores]  # a config that does not fit its function stops the run here
         _work_through(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
     for case, _ in work:
@@ -64,6 +67,7 @@ def compute(config: Config, variant: str = "") -> list[str]:
             facts = job.store.facts("results", key)
             if facts and facts["status"] == "failed":
                 failures.append(f"{case.id}, {name}: {facts['reason']}")
+    failures += score_stored(job, scores, kept)
     if cases and not kept and not failures and config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
     return failures

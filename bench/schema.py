@@ -50,6 +50,9 @@ class RunConfig(TypedDict):
     workers: int | None
     figures: bool
     extra_scores: list[str]
+    scores: NotRequired[dict[str, Spec]]  # of those
+    leaderboard: NotRequired[bool]
+    grid: NotRequired[int | None]
     reference: NotRequired[str | None]
     # Of single experiments and commands.
     side: NotRequired[int]
@@ -98,6 +101,7 @@ class JobRecord(Manifest):
     variant: str
     setting: str
     methods: list[MethodRecord]
+    scores: NotRequired[dict[str, str]]  # the identity of each extra score
     listed: list[str]
     cases: list[CaseRecord]
 
@@ -117,6 +121,14 @@ class CaseFacts(Stored, total=False):
     set_up: tuple[int, float, float] | None
     class_names: str  # a hash of the dataset's, as they were when the case was examined
     revision: str  # set once the case's game has changed under the same key; it enters the keys of its results
+
+
+class ScoreFacts(Stored, total=False):
+    """One extra score of one result."""
+
+    status: Required[Literal["ok", "unsupported", "failed"]]
+    reason: str
+    value: float  # left out where it is undefined
 
 
 class ResultFacts(Stored, total=False):

@@ -8,10 +8,11 @@ from typing import Any, cast
 from bench.cli import suggest
 from bench.files import safe_name
 from bench.schema import RunConfig, Spec
+from bench.score_specs import chosen_scores
 from methods.limits import MAX_BUDGET
 
 Config = RunConfig
-EXTRA_SCORES = ("pointing",)
+EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has all
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),
     "precision": ("float32", "bfloat16", "float16"),
@@ -41,8 +42,10 @@ def checked(config: Config) -> Config:
             raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
     if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(config["device"])):
         raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {config['device']!r}")
-    if not isinstance(config["extra_scores"], list) or not set(config["extra_scores"]) <= set(EXTRA_SCORES):
-        raise ValueError(f"extra_scores must be a list of: {', '.join(EXTRA_SCORES)}")
+    config["scores"] = chosen_scores(config)
+    config["extra_scores"] = list(config["scores"])
+    if config.get("grid") is not None:
+        whole_number("grid", config["grid"], 2, 8)
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
     if (published := config.get("published")) and not Path(published).exists():
@@ -89,7 +92,8 @@ def stand_ins(config: Config) -> list[str]:
 
 def dataset_name(config: Config) -> str:
     about = config["dataset"]["about"]
-    return about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
+    name = about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
+    return f"{name}-grid{config['grid']}" if config.get("grid") else name
 
 
 def default_folder(config: Config) -> Path:

@@ -2,6 +2,7 @@
 
     store/cases/ab/<key>.zip     a sample as one model sees it: kept or skipped, its image and ground truth
     store/results/ab/<key>.zip   one method and budget on one case: scores, map and curves
+    store/scores/ab/<key>.zip    one extra score of one result
     store/extras/ab/<name>.zip   what an experiment without scores leaves for the report
     store/jobs/<id>.json         which cases and results a command asked for, and where it ran
 
@@ -20,13 +21,13 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from bench.files import write_file, write_json
-from bench.schema import CaseFacts, JobRecord, ResultFacts
+from bench.files import fingerprint, write_file, write_json
+from bench.schema import CaseFacts, JobRecord, ResultFacts, ScoreFacts
 
 FORMAT_VERSION = 1
 Facts = dict[str, Any]  # of no fixed shape; bench/schema.py has those that have one
 Arrays = dict[str, np.ndarray]
-Kind = Literal["cases", "results", "extras"]
+Kind = Literal["cases", "results", "scores", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
 
@@ -48,6 +49,8 @@ class Store:
     @overload
     def write(self, kind: Literal["results"], key: str, facts: ResultFacts, arrays: Arrays | None = None) -> None: ...
     @overload
+    def write(self, kind: Literal["scores"], key: str, facts: ScoreFacts) -> None: ...
+    @overload
     def write(self, kind: Literal["extras"], key: str, facts: Facts, arrays: Arrays | None = None) -> None: ...
     def write(self, kind: Kind, key: str, facts: Any, arrays: Arrays | None = None) -> None:
         content = io.BytesIO()
@@ -62,6 +65,8 @@ class Store:
     def facts(self, kind: Literal["cases"], key: str) -> CaseFacts | None: ...
     @overload
     def facts(self, kind: Literal["results"], key: str) -> ResultFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["scores"], key: str) -> ScoreFacts | None: ...
     @overload
     def facts(self, kind: Literal["extras"], key: str) -> Facts | None: ...
     def facts(self, kind: Kind, key: str) -> Any:
@@ -90,6 +95,10 @@ class Store:
         """Newest first."""
         jobs = (_read_versioned(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
         return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
+
+
+def score_key(result: str, score_identity: str) -> str:
+    return fingerprint(result, score_identity)
 
 
 def _read_versioned(path: Path) -> Any:

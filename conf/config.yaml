@@ -5,6 +5,7 @@ defaults:
   - assets: stand_in  # or paper, when there is a data_root
   - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
+  - scores: [pointing, share, srg, road, sensitivity]  # extra_scores chooses among these and your own
   - experiment: E1
   - launcher: null
   - override hydra/job_logging: bench
@@ -22,6 +23,7 @@ curve_points: ${oc.select:dataset.about.curve_points,101}
 limit: null
 shuffle: false
 shard: 0/1
+grid: null
 seed: 0
 replacement: grey
 aa_through_shap: false
@@ -35,6 +37,7 @@ workers: null
 figures: true
 reference: null
 extra_scores: []
+leaderboard: false
 
 hydra:
   # Either names the run's folder, as `out` does. Each command keeps its Hydra files and its log there, under logs/.

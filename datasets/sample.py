@@ -22,6 +22,7 @@ class Sample:
     class_masks: Mapping[int, np.ndarray] = field(default_factory=dict)  # where the model picks the class
     excluded: str | None = None  # why the dataset's own protocol leaves this sample out
     class_names: Mapping[int, str] = field(default_factory=dict)  # of the dataset's classes, by their keys
+    is_tile: bool = False  # the label holds for the ground truth's part of a mosaic alone
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:

@@ -53,7 +53,7 @@ class Game(Protocol):
     batch_size: int
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
-        """(B, H, W) bool, True where a pixel is kept -> (B,)."""
+        """(B, H, W) bool, True where a pixel is kept -> (B,). Floats from 0 to 1 blend it with the background."""
 
     def outputs(self, masks: np.ndarray) -> np.ndarray:
         """The same for every output of the model: (B, classes)."""

@@ -1,4 +1,4 @@
-"""Scores against a ground truth G: max-IoU and AU-IoU (equation 7), and the pointing game.
+"""Scores against a ground truth G: max-IoU and AU-IoU (equation 7), the pointing game, and the share in G.
 
 Tied pixels count with their expected overlap under a random order. That needs no seed and cannot
 leak G. An empty G gives NaN: there is nothing to find.
@@ -32,6 +32,13 @@ def pointing(attribution: np.ndarray, truth: np.ndarray) -> float:
     """The chance that the highest pixel lies in G (Zhang et al., 2018, with no tolerance margin)."""
     _check(attribution, truth)
     return float(truth[attribution == attribution.max()].mean()) if truth.any() else float("nan")
+
+
+def share(attribution: np.ndarray, truth: np.ndarray) -> float:
+    """Of the positive attribution, how much lies in G. A map with none gets what an even one would."""
+    _check(attribution, truth)
+    positive = attribution.clip(0).astype(np.float64)
+    return float(positive[truth].sum() / positive.sum() if positive.any() else truth.mean())
 
 
 def _check(attribution: np.ndarray, truth: np.ndarray) -> None:

@@ -6,7 +6,7 @@ authors: https://raw.githubusercontent.com/rashidrao-pk/shap_bpt_tests/6c07d0913
 
 groups:
   - title: ResNet50
-    experiments: [E1, E2, E8, convergence, ablation, hierarchy, controls, exact]
+    experiments: [E1, E2, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
     licence: torchvision's BSD-3-Clause; trained on ImageNet, whose terms may apply
     files:
       - {torchvision: [resnet50, IMAGENET1K_V2], to: weights/resnet50-11ad3fa6.pth, megabytes: 103, checksum: "sha256:11ad3fa6"}
@@ -66,7 +66,7 @@ groups:
         checksum: sha256:4f7e2ccb2866ec5041993c9cf2a952bbed69647b115d0f74da7ce8f4bef82f05
         unpack: {part: val2017, pattern: "*.jpg", files: 5000}
   - title: ImageNet-S50's masks
-    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact]
+    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
     licence: see github.com/LUSSeg/ImageNet-S; ImageNet's terms may apply
     files:
       - url: https://github.com/LUSSeg/ImageNet-S/releases/download/ImageNet-S/ImageNetS50-a0fe9d82231f9bc4787ee76e304dfa51.zip
@@ -124,7 +124,7 @@ groups:
 
 # What needs the user's own registration or agreement. `found` are globs, one of which shows that it is there.
 by_hand:
-  - experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact]
+  - experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
     what: ImageNet's validation images. Register at image-net.org, and unpack ILSVRC2012_img_val.tar
     to: ILSVRC2012_img_val
     found: [ILSVRC2012_img_val/*, "*/ILSVRC2012_img_val/*", "*/validation/*/*"]

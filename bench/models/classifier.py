@@ -66,7 +66,11 @@ class Classifier(NetworkModel):
         background = replacement_image(sample.image, self.runtime.replacement)
         empty, full = self.end_outputs(sample.image, background, self._trained)
         names = self.class_list(len(full), sample)
-        sample, target = self._choose(sample, int(full.argmax()), names)
+        judged = full
+        if sample.is_tile and sample.mask is not None:
+            alone = np.where(sample.mask[..., None], sample.image, background)
+            judged = self.end_outputs(alone, background, self._trained)[1]
+        sample, target = self._choose(sample, int(judged.argmax()), names)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")

@@ -60,7 +60,9 @@ class TorchEngine:
             reduced = torch.autocast(self.device.type, self._reduced, enabled=self._reduced is not None)
             with torch.no_grad(), reduced:
                 on_device = torch.tensor(np.ascontiguousarray(masks), device=self.device)
-                return self.forward(torch.where(on_device[:, None], kept, hidden)).float().numpy(force=True)
+                shown = on_device[:, None]
+                images = torch.where(shown, kept, hidden) if masks.dtype == bool else torch.lerp(hidden, kept, shown)
+                return self.forward(images).float().numpy(force=True)
 
         return evaluate
 

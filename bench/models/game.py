@@ -110,6 +110,8 @@ class Game:
     set_up: SetUp | None = None  # as the model saw the sample when it chose it
     adaptation: str = ""  # what the harness made of the network, where that decides the game
     searches: int = 0  # for the GradCAM layer, which is then remembered
+    blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
+    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
 
     def __post_init__(self) -> None:
         check_shape(*self.image.shape[:2])
@@ -138,11 +140,26 @@ class Game:
 
     def outputs(self, masks: np.ndarray) -> np.ndarray:
         masks = np.asarray(masks)
-        if masks.dtype != bool or masks.shape[1:] != self.image.shape[:2] or len(masks) == 0:
+        if masks.dtype.kind not in "bf" or masks.shape[1:] != self.image.shape[:2] or len(masks) == 0:
             height, width = self.image.shape[:2]
-            raise ValueError(f"The game takes bool masks (B, {height}, {width}), not {masks.dtype} {masks.shape}")
+            raise ValueError(
+                f"The game takes bool masks (B, {height}, {width}), or floats, not {masks.dtype} {masks.shape}"
+            )
+        if masks.dtype != bool:
+            if not self.blends:
+                raise Unsupported("this game takes no fractional masks")
+            if not 0 <= masks.min() <= masks.max() <= 1:
+                raise ValueError(f"Fractional masks must lie from 0 to 1, not from {masks.min()} to {masks.max()}")
+            masks = masks.astype(np.float32, copy=False)
         self.calls += len(masks)
         return finite(np.concatenate(self.batcher.map(self.evaluate, masks), dtype=np.float64))
+
+    def value_of(self, picture: np.ndarray) -> float:
+        """The explained output on another picture of the same size, from 0 to 255."""
+        if self.evaluate_picture is None:
+            raise Unsupported("this game does not look at pictures")
+        self.calls += 1
+        return float(finite(self.evaluate_picture(picture))[self.target])
 
     def network(self) -> AbstractContextManager[Network]:
         if self.open_network is None:

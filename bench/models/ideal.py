@@ -69,10 +69,12 @@ class Ideal:
         background, area = replacement_image(sample.image, "grey"), np.count_nonzero(truth)
 
         def share_covered(masks: np.ndarray) -> np.ndarray:
+            if masks.dtype != bool:
+                return masks[:, truth].sum(axis=1, dtype=float)[:, None] / area
             return np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
 
         if classified is None or not self.blur_weighted:
-            return Game(sample, share_covered, background, Batcher(16), set_up=classified)
+            return Game(sample, share_covered, background, Batcher(16), set_up=classified, blends=True)
 
         from scipy.ndimage import gaussian_filter
 
@@ -84,4 +86,4 @@ class Ideal:
             return np.array([[(mask.take(inside) * weight).sum()] for mask in masks])
 
         ends = classified.empty, classified.full
-        return Game(sample, weight_covered, background, Batcher(16), auc_range=ends, set_up=classified)
+        return Game(sample, weight_covered, background, Batcher(16), auc_range=ends, set_up=classified, blends=True)

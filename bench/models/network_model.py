@@ -111,7 +111,13 @@ class NetworkModel:
 
     def make_game(self, sample: Sample, background: np.ndarray, **details: Any) -> Game:
         masked = self.runner.bind(self.normalise(sample.image), self.normalise(background))
-        return Game(sample, masked, background, self.batcher, engine=masked.engine_name, **details)
+
+        def evaluate_picture(picture: np.ndarray) -> np.ndarray:
+            normalised = self.normalise(picture)
+            return self.runner.bind(normalised, normalised)(end_masks(picture)[1:])[0]
+
+        abilities: dict[str, Any] = {"blends": True, "evaluate_picture": evaluate_picture}
+        return Game(sample, masked, background, self.batcher, engine=masked.engine_name, **abilities | details)
 
     @cached_property
     def _identity(self) -> dict[str, Any]:

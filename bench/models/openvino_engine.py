@@ -37,18 +37,23 @@ class OpenVinoEngine:
         self.name = f"openvino {precision}"
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        # Blending the bits is exact, and several times faster than np.where.
-        hidden = np.ascontiguousarray(background.transpose(2, 0, 1)[None]).view(np.uint32)
-        difference = np.ascontiguousarray(image.transpose(2, 0, 1)[None]).view(np.uint32) ^ hidden
+        kept, hidden = (np.ascontiguousarray(picture.transpose(2, 0, 1)[None]) for picture in (image, background))
+        difference, changed_bits = kept - hidden, kept.view(np.uint32) ^ hidden.view(np.uint32)
+
+        def apply(mask: np.ndarray, masked: np.ndarray) -> None:
+            if mask.dtype == bool:  # blending the bits is exact, and several times faster than np.where
+                bits = np.multiply(changed_bits, mask.astype(np.uint32), out=masked.view(np.uint32))
+                bits ^= hidden.view(np.uint32)
+            else:
+                np.multiply(difference, mask, out=masked)
+                masked += hidden
 
         def evaluate(masks: np.ndarray) -> np.ndarray:
             outputs: list[Any] = [None] * len(masks)
             try:
                 for index, mask in enumerate(masks):
                     request = self._queue[self._queue.get_idle_request_id()]
-                    masked = request.get_input_tensor().data.view(np.uint32)
-                    np.multiply(difference, mask.astype(np.uint32), out=masked)
-                    masked ^= hidden
+                    apply(mask, request.get_input_tensor().data)
                     self._queue.start_async(userdata=(outputs, index))
             finally:
                 self._queue.wait_all()

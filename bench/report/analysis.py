@@ -7,7 +7,7 @@ import pandas as pd
 from bench.report.findings.coverage import tiers
 from bench.report.findings.leaders import leader
 from bench.report.findings.paired import pairs_of, test_pairs, winner
-from bench.report.section import SCORES, TITLES, Section, direction
+from bench.report.section import SCORES, TITLES, Section
 from bench.report.table import Table, number, p_value, span
 from bench.store import Facts
 from metrics import comparison
@@ -34,13 +34,13 @@ def resampled_means(section: Section, score: str) -> pd.DataFrame:
 
 def statistics_tables(section: Section, stats: Facts) -> list[Table]:
     intervals = [
-        [TITLES[score], name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])]
+        [section.title_of(score), name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])]
         for score in section.scores
         for name, entry in stats["means"][score].items()
     ]
     friedman = [
         [
-            TITLES[score],
+            section.title_of(score),
             f"{test['chi2']:.2f}",
             p_value(test["p"]),
             str(test["blocks"]),
@@ -50,7 +50,7 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
         if "p" in test
     ]
     wilcoxon = [
-        [TITLES[score], pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
+        [section.title_of(score), pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
         + [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
         for score, test in stats["wilcoxon"].items()
         for pair in test.get("pairs", ())
@@ -144,7 +144,7 @@ def _friedman(section: Section, score: str) -> Facts:
         "chi2": statistic,
         "p": p,
         "blocks": len(table),
-        "mean_ranks": (-direction(score) * table).rank(axis=1).mean().to_dict(),
+        "mean_ranks": (-section.direction(score) * table).rank(axis=1).mean().to_dict(),
         "critical_difference": comparison.critical_difference(*table.shape),
     }
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from bench.report import claims, score_figures
 from bench.report.across import selected_maps, standardised_summary
 from bench.report.analysis import analyse, anova_table, statistics_tables
+from bench.report.drawing.leaderboard import against_calls
 from bench.report.drawing.sweep_plots import sweep_plots
 from bench.report.exact_figures import exact_items
+from bench.report.findings.agreement import agreement_table, gaming_table
 from bench.report.findings.leaders import answer, what_was_run
 from bench.report.findings.sweeps import Sweep
 from bench.report.gallery import gallery
@@ -38,6 +40,7 @@ class Chapter:
     answer: list[str] = field(default_factory=list)
     spoken: list[Table] = field(default_factory=list)  # those of its tables that the terminal shows too
     unshown: list[Table] = field(default_factory=list)  # saved, but not on the page
+    glossary: list[str] = field(default_factory=list)  # what its extra scores mean
     folded: bool = False  # one setting of a sweep
 
     def text(self) -> str:
@@ -103,15 +106,21 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     headline, ranking = headline_table(section), ranking_table(section)
     verdicts = summary_table(reproduction) if reproduction else None
     brief = [claims.matching_table(section), claims.ablation_table(section), verdicts]
+    if is_leaderboard := section.config.get("leaderboard"):
+        brief += [agreement_table(section), gaming_table(section)]
     items: list[Table | Picture | None] = [headline, *brief]
     if reproduction and reproduction.set_up:
         items.append(reproduction.set_up.table(section.file_name("set_up"), section.title))
     if drawn:
         items.insert(0, score_figures.convergence(section) or score_figures.mean_scores(section))
+        if is_leaderboard:
+            items.insert(0, against_calls(section))
         items += [scatter_plots(reproduction) if reproduction else None, *map_figures(section)]
         items += [score_figures.box_plots(section), score_figures.critical_differences(section, stats)]
     chapter = Chapter(section.title, list(filter(None, items)), jobs=section.jobs, stand_in=section.stand_in)
     chapter.about, chapter.answer = what_was_run(section), answer(section, stats)
+    described = section.config.get("scores", {}).values()
+    chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
     if reproduction and reproduction.set_up and not reproduction.is_paired:
         chapter.answer.append(reproduction.set_up.conclusion)

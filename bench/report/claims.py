@@ -4,7 +4,7 @@ import pandas as pd
 
 from bench.report.analysis import OURS, resampled_means
 from bench.report.findings.paired import pairs_of, test_pairs, winner
-from bench.report.section import PAPERS_METHODS, SCORES, TITLES, Section, direction
+from bench.report.section import PAPERS_METHODS, SCORES, Section
 from bench.report.table import Table, span
 from bench.store import Facts
 from metrics.summaries import budget_to_reach, interval
@@ -23,7 +23,9 @@ def claims_table(section: Section, stats: Facts) -> Table:
     }
     rows = []
     for claim, judge in claims.items():
-        judged = [[claim, TITLES[score], *judge(section, score)] for score in section.scores if score in SCORES]
+        judged = [
+            [claim, section.title_of(score), *judge(section, score)] for score in section.scores if score in SCORES
+        ]
         applies = any(row[2] != _NOT_APPLICABLE for row in judged)
         rows += judged if applies else [[claim, "–", *row[2:]] for row in judged[:1]]
     rows = rows if any(row[2] != _NOT_APPLICABLE for row in rows) else []
@@ -40,7 +42,7 @@ def matching_table(section: Section) -> Table | None:
     return Table(
         section.file_name("budget_to_match"),
         f"{section.title}: the budget that AA needs to match BPT",
-        ["To match", *(TITLES[score] for score in section.scores)],
+        ["To match", *(section.title_of(score) for score in section.scores)],
         rows,
         [f"Interpolated between the budgets that were run. n = {section.counts()[section.compared].max()}."],
     )
@@ -57,7 +59,7 @@ def ablation_table(section: Section) -> Table | None:
     ]
     changes = ((score, pair, *percent_change(section, score, *pair)) for score in section.scores for pair in pairs)
     rows = [
-        [TITLES[score], *pair, f"{change:+.2f}", span(limits, 2), str(len(section.comparable(score)))]
+        [section.title_of(score), *pair, f"{change:+.2f}", span(limits, 2), str(len(section.comparable(score)))]
         for score, pair, change, limits in changes
         if change is not None
     ]
@@ -82,7 +84,7 @@ def percent_change(
 
 
 def _goodness(section: Section, score: str) -> pd.Series:
-    return direction(score) * section.comparable(score).mean()
+    return section.direction(score) * section.comparable(score).mean()
 
 
 def _needed(section: Section, score: str, goal: str) -> tuple[float | None, str]:

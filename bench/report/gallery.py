@@ -1,6 +1,6 @@
 """The page's gallery of maps."""
 
-from bench.report.section import Section, direction, heading
+from bench.report.section import Section
 from bench.report.tiles import Explained, data_url
 from bench.store import Facts
 
@@ -12,12 +12,15 @@ def gallery(section: Section, most: int) -> Facts | None:
     samples, labels = Explained.all_of(section), section.headline
     total = len(samples)
     if total > most:
-        ranks = [(direction(score) * section.wide(score).filter(labels)).rank().min(axis=1) for score in section.scores]
+        ranks = [
+            (section.direction(score) * section.wide(score).filter(labels)).rank().min(axis=1)
+            for score in section.scores
+        ]
         worst = sorted(samples, key=lambda sample: min(rank.get(sample.name, total) for rank in ranks))[:most]
         names = {sample.name for sample in worst}
         samples = [sample for sample in samples if sample.name in names]
     rows = [_row(sample, labels, section.scores) for sample in samples if sample.facts]
-    scores = [{"title": heading(score), "direction": direction(score)} for score in section.scores]
+    scores = [{"title": section.heading(score), "direction": section.direction(score)} for score in section.scores]
     return {"labels": labels, "scores": scores, "rows": rows, "total": total} if rows else None
 
 

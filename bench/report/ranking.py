@@ -1,8 +1,10 @@
 """The ranked table, and the per-sample files."""
 
+import math
+
 import pandas as pd
 
-from bench.report.section import NUMBERS, TITLES, Section, direction, heading
+from bench.report.section import NUMBERS, TITLES, Section
 from bench.report.table import Table, number, to_csv
 
 TIE_DIGITS = 12  # means that differ only by the order of a sum are equal
@@ -12,7 +14,7 @@ _RANK = "Rank orders the methods by their mean rank over the scores. = marks a t
 def mean_ranks(section: Section, labels: list[str] | None = None) -> pd.Series:
     """Of the labels that were run on the same samples, best first. Equal means share their ranks."""
     compared = [label for label in section.compared if label in (labels or section.compared)]
-    goodness = {score: direction(score) * section.means(score).reindex(compared) for score in section.scores}
+    goodness = {score: section.direction(score) * section.means(score).reindex(compared) for score in section.scores}
     ranks = pd.DataFrame(goodness, compared).round(TIE_DIGITS).rank(ascending=False).mean(axis=1)
     return ranks.sort_index().sort_values(kind="stable")
 
@@ -47,11 +49,20 @@ def ranking_table(section: Section, labels: list[str] | None = None) -> Table:
     ]
     best = set()
     for column, score in enumerate(section.scores, 2):
-        goodness = (direction(score) * means[score].reindex(ranks.index)).round(TIE_DIGITS)
+        goodness = (section.direction(score) * means[score].reindex(ranks.index)).round(TIE_DIGITS)
         best |= {
             (list(shown).index(name), column) for name in ranks.index[goodness == goodness.max()] if len(ranks) > 1
         }
-    header = ["Rank", "Method", *map(heading, section.scores), "Mean rank", "n", TITLES["seconds"], "Calls", "Engine"]
+    header = [
+        "Rank",
+        "Method",
+        *map(section.heading, section.scores),
+        "Mean rank",
+        "n",
+        TITLES["seconds"],
+        "Calls",
+        "Engine",
+    ]
     count = int(counts[ranks.index].max()) if len(ranks) else 0
     caption = f"{section.title}: means over {count} sample{'s' * (count != 1)}" + ", or over n where that differs" * (
         counts.nunique() > 1
@@ -76,7 +87,9 @@ def sample_files(sections: list[Section]) -> dict[str, str]:
         settings = [section.settings.get(key, "") for key in keys]
         for row in section.rows.to_dict("records"):
             which = [section.name, row["sample"], row["method"], str(row["budget"] or "")]
-            scores.append([*which, row["status"], *(_exact(row[name], name) for name in columns), *settings])
+            scores.append(
+                [*which, row["status"], *(_exact(row.get(name, math.nan), name) for name in columns), *settings]
+            )
             if row["status"] == "failed":
                 failures.append([*which, row["reason"] if isinstance(row["reason"], str) else ""])
     skipped = [[section.name, case["id"], case["reason"] or ""] for section in sections for case in section.skipped]

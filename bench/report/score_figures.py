@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bench.report.ranking import mean_ranks
-from bench.report.section import Section, direction, heading
+from bench.report.section import Section
 from bench.report.style import MARKERS, PAGE, SMALL, Picture, colour, new_figure
 from bench.store import Facts
 from metrics.summaries import bootstrap_means
@@ -49,7 +49,7 @@ def mean_scores(section: Section) -> Picture:
         axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
         axes.scatter(table.mean(), rows, s=14, c=colours, zorder=3)
         axes.set_yticks(range(len(names)), names)
-        axes.set(title=f"{heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
+        axes.set(title=f"{section.heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.grid(axis="y", color="#eee")
     return Picture.of(section.file_name("means"), f"Mean scores, best rank on top. Bars are {_PAIRED}.", figure)
@@ -61,7 +61,7 @@ def box_plots(section: Section) -> Picture:
     figure, grid = panels(section.title, len(scores), 3, 0.5 + _ROW * max(3, len(shown)))
     for axes, score in zip(grid, scores, strict=True):
         table = section.comparable(score).filter(section.headline)
-        names = list((direction(score) * table.median()).sort_values().index)
+        names = list((section.direction(score) * table.median()).sort_values().index)
         drawn = axes.boxplot(
             [table[name].dropna() for name in names],
             tick_labels=names,
@@ -76,7 +76,7 @@ def box_plots(section: Section) -> Picture:
         )
         for box, name in zip(drawn["boxes"], names, strict=True):
             box.set(facecolor=colour(section.methods.method[name]), edgecolor=colour(section.methods.method[name]))
-        axes.set_title(f"{heading(score)} (n = {len(table)})")
+        axes.set_title(f"{section.heading(score)} (n = {len(table)})")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         if score == "seconds":
             log_axis(axes)
@@ -104,7 +104,7 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
             crossbar_props={"linewidth": 1.2},
         )
         axes.set_title(
-            f"{heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}"
+            f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}"
         )
     caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."
     return Picture.of(section.file_name("critical_difference"), caption, figure)
@@ -130,7 +130,7 @@ def convergence(section: Section) -> Picture | None:
             if method != subject and len(gaps):
                 resampled = bootstrap_means(gaps, section.groups(gaps))
                 _curve(column[1], list(gaps), gaps.mean(), resampled.quantile([0.025, 0.975]), look)
-        column[0].set(title=f"{heading(score)} (n = {len(table)})", xlabel="Budget (model calls)")
+        column[0].set(title=f"{section.heading(score)} (n = {len(table)})", xlabel="Budget (model calls)")
         column[-1].set_xlabel("Seconds")
         if has_rivals:
             column[1].axhline(0, color="grey", linewidth=0.6)

@@ -1,6 +1,7 @@
 """The results of one experiment in one setting."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast
@@ -51,8 +52,8 @@ def natural_order(text: str) -> list[tuple[float, str]]:
     return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
-def frame(rows: list[Facts]) -> pd.DataFrame:
-    numbers = [*NUMBERS, *EXTRA_SCORES, *SET_UP]
+def frame(rows: list[Facts], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
+    numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
     table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
     return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
 
@@ -98,6 +99,15 @@ class Section:
     @cached_property
     def scores(self) -> list[str]:
         return [score for score in (*SCORES, *self.config.get("extra_scores", ())) if self.ok[score].notna().any()]
+
+    def title_of(self, score: str) -> str:
+        return self.config.get("scores", {}).get(score, {}).get("name") or TITLES[score]
+
+    def direction(self, score: str) -> int:
+        return -1 if self.config.get("scores", {}).get(score, {}).get("better") == "lower" else direction(score)
+
+    def heading(self, score: str) -> str:
+        return f"{self.title_of(score)} {'↑' if self.direction(score) > 0 else '↓'}"
 
     @cached_property
     def specs(self) -> dict[str, Spec]:
@@ -189,7 +199,7 @@ class Section:
         fewer: dict[int, list[str]] = {}
         for score in self.scores:
             if (count := len(self.matrix(score))) < len(_main(self._coverage)):
-                fewer.setdefault(count, []).append(TITLES[score])
+                fewer.setdefault(count, []).append(self.title_of(score))
         notes += [
             f"{', '.join(titles)}: n = {count}, since the other samples have no such score."
             for count, titles in fewer.items()
@@ -210,7 +220,7 @@ class Section:
     @cached_property
     def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
         tables = {}
-        for score in (*NUMBERS, *EXTRA_SCORES):
+        for score in dict.fromkeys((*NUMBERS, *EXTRA_SCORES, *self.config.get("extra_scores", ()))):
             table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
             table = table.dropna(how="all").dropna(axis=1, how="all")
             tables[score] = table, tiers(table)

@@ -12,7 +12,7 @@ from bench.method import label
 from bench.report.section import Section, frame, natural_order
 from bench.schema import CaseRecord, JobRecord
 from bench.settings import stand_ins
-from bench.store import Facts, Store
+from bench.store import Facts, Store, score_key
 
 Jobs = list[tuple[Store, JobRecord]]
 
@@ -89,10 +89,11 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         filter(None, rows.values()), key=lambda r: (positions[r["sample"]], order.index(r["method"]), r["budget"])
     )
     config = newest["config"]
+    notes += _add_extra_scores(done, newest)
     return Section(
         experiment=config["name"],
         name=f"{config['name']} {newest['variant']}".strip(),
-        rows=frame(done),
+        rows=frame(done, config.get("extra_scores", ())),
         origin="run",
         stand_in=bool(stand_ins(config)),
         jobs=[job for _, job in jobs],
@@ -100,6 +101,20 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         notes=notes,
         settings=_settings(newest["variant"]),
     )
+
+
+def _add_extra_scores(rows: list[Facts], job: JobRecord) -> list[str]:
+    """Those of the newest command. Returns a note for each reason why some are absent."""
+    absent: Counter[tuple[str, str]] = Counter()
+    for name, identity in job.get("scores", {}).items():
+        for row in (row for row in rows if row["status"] == "ok"):
+            facts = row["store"].facts("scores", score_key(row["key"], identity))
+            if facts and facts["status"] == "ok":
+                row[name] = facts.get("value")
+            elif name not in row:
+                reason = facts["reason"] if facts else "run their command with this score in extra_scores"
+                absent[job["config"]["scores"][name]["name"], reason] += 1
+    return [f"{title} is absent for {count} results: {reason}." for (title, reason), count in absent.items()]
 
 
 def _settings(variant: str) -> dict[str, str]:

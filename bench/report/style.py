@@ -30,6 +30,11 @@ _COLOURS = {
     "Random": "#999999",
     "Centre": "#332288",
     "Edges": "#882255",
+    "Forest": "#000000",
+    "RISE": "#999933",
+    "KernelSHAP": "#AA4499",
+    "HSIC": "#44AA99",
+    "Greedy": "#CC3355",
     "BPT-no-perimeter": "#AA4499",
     "BPT-no-colour": "#44AA99",
 }
@@ -77,7 +82,7 @@ class Picture:
 
 
 def colour(method: str) -> str:
-    return _COLOURS.get(method) or _OTHERS[zlib.crc32(method.encode()) % len(_OTHERS)]
+    return _COLOURS.get(method.removesuffix("-tuned")) or _OTHERS[zlib.crc32(method.encode()) % len(_OTHERS)]
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:

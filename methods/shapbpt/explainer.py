@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from methods.limits import check_shape
+from methods.limits import MAX_BUDGET, check_count, check_shape
 from methods.shapbpt.axis_aligned import axis_aligned_tree
 from methods.shapbpt.builder import build_tree
+from methods.shapbpt.forest import Forest
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 from methods.shapbpt.owen import OwenQueue
 from methods.shapbpt.tree import Tree
+from methods.shapbpt.variation import varied_trees
 
 
 class Explainer:
@@ -43,24 +45,38 @@ class Explainer:
         self.empty, self.full = empty[self.classes], full[self.classes]
 
     def explain_instance(
-        self, max_evals: int = 500, method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None
+        self, max_evals: int = 500, method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None, seed: int = 0
     ) -> np.ndarray:
-        """(classes, H, W) after at most `max_evals` calls of ν. A `tree` takes the place of `method`."""
-        return self.explain_budgets([max_evals], method, batch_size, tree=tree)[max_evals]
+        """(classes, H, W) after at most `max_evals` calls of ν.
+
+        `method` is "BPT", "AA" or "forest", which alone uses `seed`. A `tree` takes the place of `method`.
+        """
+        return self.explain_budgets([max_evals], method, batch_size, tree=tree, seed=seed)[max_evals]
 
     def explain_budgets(
-        self, budgets: Sequence[int], method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None
+        self,
+        budgets: Sequence[int],
+        method: str = "BPT",
+        batch_size: int = 8,
+        *,
+        tree: Tree | None = None,
+        seed: int = 0,
     ) -> dict[int, np.ndarray]:
         """The maps of every budget, for the calls of the largest."""
+        if tree is None and method in ("forest", "Forest"):
+            for budget in budgets:
+                check_count("budget (max_evals)", budget, MAX_BUDGET)
+            forest = Forest(
+                self._explained, varied_trees(as_uint8(self.image), seed), self.empty, self.full, batch_size
+            )
+            return {budget: forest.maps(budget) for budget in sorted(budgets)}
         queue = OwenQueue(
-            lambda masks: self._outputs(masks)[:, self.classes],
-            self._hierarchy(method, tree),
-            self.empty,
-            self.full,
-            max(budgets),
-            batch_size,
+            self._explained, self._hierarchy(method, tree), self.empty, self.full, max(budgets), batch_size
         )
         return {budget: queue.maps(budget) for budget in budgets}
+
+    def _explained(self, masks: np.ndarray) -> np.ndarray:
+        return self._outputs(masks)[:, self.classes]
 
     def _hierarchy(self, method: str, tree: Tree | None) -> Tree:
         if tree is not None:
@@ -71,7 +87,7 @@ class Explainer:
             return build_tree(as_uint8(self.image))
         if method == "AA":
             return axis_aligned_tree(*self.image.shape[:2])
-        raise ValueError(f'method must be "BPT" or "AA", not {method!r}')
+        raise ValueError(f'method must be "BPT" or "AA" or "forest", not {method!r}')
 
     def _outputs(self, masks: np.ndarray) -> np.ndarray:
         values = as_array(self.nu(masks)).astype(np.float64)

@@ -2,11 +2,10 @@
 
 import heapq
 from collections.abc import Callable
-from numbers import Integral
 
 import numpy as np
 
-from methods.limits import MAX_BUDGET
+from methods.limits import MAX_BUDGET, check_count
 from methods.shapbpt.tree import Tree
 
 
@@ -29,8 +28,8 @@ class OwenQueue:
         budget: int,
         batch_size: int = 8,
     ) -> None:
-        _check_count("budget (max_evals)", budget, MAX_BUDGET)
-        _check_count("batch_size", batch_size, MAX_BUDGET)
+        check_count("budget (max_evals)", budget, MAX_BUDGET)
+        check_count("batch_size", batch_size, MAX_BUDGET)
         self._nu, self._tree, self._batch_size, self._max_splits = nu, tree, batch_size, budget // 2
         self._values = np.empty((2 + budget, len(empty)))
         self._values[:2] = empty, full
@@ -93,8 +92,3 @@ class OwenQueue:
         if node not in self._node_bits:
             self._node_bits[node] = np.packbits(self._tree.mask(node))
         return self._node_bits[node]
-
-
-def _check_count(name: str, value: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= value <= most:
-        raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")

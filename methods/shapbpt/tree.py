@@ -32,9 +32,12 @@ class Tree:
         first, second = self.merges[node - len(self.order)].tolist()
         return first, second
 
+    def pixels(self, node: int) -> np.ndarray:
+        return self.order[self.start[node] : self.start[node] + self.size[node]]
+
     def mask(self, node: int) -> np.ndarray:
         mask = np.zeros(len(self.order), dtype=bool)
-        mask[self.order[self.start[node] : self.start[node] + self.size[node]]] = True
+        mask[self.pixels(node)] = True
         return mask.reshape(self.shape)
 
     def level(self, depth: int) -> list[int]:

@@ -66,7 +66,7 @@ def test_contract(name):
     other_class = explain(method, new_game(target=3)[0]).map
     assert np.array_equal(other_class, first.map) == (name in CONTROLS)
     assert np.array_equal(explain(method, game).map, first.map)
-    if name in ("lime", "gradshap", "gradexpl", "random"):
+    if "seed" in method.spec["inputs"] and not name.startswith("aa"):  # shap's seed only breaks ties
         assert not np.array_equal(explain(method_named(name, seed=1), game).map, first.map)
 
 
@@ -93,6 +93,18 @@ def test_another_process_gives_the_same_maps():
     status, output = finish(start("-c", code, env={"PYTHONHASHSEED": "7"}))
     assert status == 0, output
     assert np.array_equal(np.load("maps.npy"), all_maps())
+
+
+@pytest.mark.parametrize("name", ["forest", "rise", "kernelshap", "hsic", "greedy"])
+def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
+    game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets="[6,31,100]")
+    together = list(method.attributions(game, method.budgets))
+    for budget, shared in zip(method.budgets, together, strict=True):
+        calls = game.calls
+        (alone,) = method.attributions(game, [budget])
+        assert game.calls - calls == alone.model_calls == shared.model_calls <= budget
+        assert np.array_equal(alone.map, shared.map)
+    assert together[-1].model_calls > 80
 
 
 @pytest.mark.parametrize("name", GRADIENT)

@@ -8,7 +8,7 @@ import pandas as pd
 from bench.files import safe_name
 from bench.report.findings.sweeps import SEED, Sweep
 from bench.report.score_figures import panels
-from bench.report.section import heading, natural_order
+from bench.report.section import natural_order
 from bench.report.style import MARKERS, Picture, colour
 
 _DASHES = ("-", "--", ":", "-.")
@@ -40,7 +40,7 @@ def _against(sweep: Sweep, key: str) -> Picture:
         is_long = sum(map(len, values)) > 16
         names = [textwrap.shorten(value, 20, placeholder="…") if " " in value else value[-20:] for value in values]
         axes.set_xticks(range(len(values)), names, rotation=35 * is_long, ha="right" if is_long else "center")
-        axes.set(title=heading(score), xlabel=key)
+        axes.set(title=sweep.having(score).heading(score), xlabel=key)
         axes.locator_params(axis="y", nbins=4)
     handles, labels = grid[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=min(6, len(labels)))

@@ -2,7 +2,7 @@
 
 from bench.report.findings.paired import test_pairs, winner
 from bench.report.ranking import TIE_DIGITS, places
-from bench.report.section import TITLES, Section, direction
+from bench.report.section import Section
 from bench.settings import dataset_name
 from bench.store import Facts
 
@@ -10,7 +10,7 @@ from bench.store import Facts
 def leader(section: Section, score: str) -> Facts:
     """The best mean against the best of any other method. It was picked for being best, so all rivals are tested."""
     table = section.comparable(score)
-    means = (direction(score) * table.mean()).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
+    means = (section.direction(score) * table.mean()).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
     best, methods = means.index[0], section.methods.method
     rivals = [label for label in means.index if methods[label] != methods[best]]
     facts = {"label": best, "mean": float(table[best].mean()), "samples": len(table)}
@@ -40,7 +40,7 @@ def what_was_run(section: Section) -> str:
 
 
 def answer(section: Section, stats: Facts) -> list[str]:
-    sentences = [_sentence(score, stats["leaders"][score]) for score in section.scores]
+    sentences = [_sentence(section, score, stats["leaders"][score]) for score in section.scores]
     if section.reference in section.own_methods:
         ranked = [
             f"{label} ranks {place}"
@@ -56,8 +56,8 @@ def answer(section: Section, stats: Facts) -> list[str]:
     return sentences
 
 
-def _sentence(score: str, lead: Facts) -> str:
-    opening = f"{TITLES[score]} (n = {lead['samples']}): {lead['label']}"
+def _sentence(section: Section, score: str, lead: Facts) -> str:
+    opening = f"{section.title_of(score)} (n = {lead['samples']}): {lead['label']}"
     if "runner_up" not in lead:
         return f"{opening} has {lead['mean']:.3f}, and no other method ran on the same samples."
     if lead["margin"] == 0:

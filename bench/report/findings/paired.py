@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from bench.report.section import Section, direction
+from bench.report.section import Section
 from bench.store import Facts
 from metrics import comparison
 from metrics.comparison import ALPHA
@@ -36,7 +36,8 @@ def test_pairs(section: Section, score: str, pairs: Sequence[Pair]) -> Facts:
             "note": f"Too few samples: a test needs {comparison.LEAST_BLOCKS} images, and has {max(counts.values())}."
         }
     found = [
-        test._asdict() | {"effect": direction(score) * test.effect + 0.0, "images": counts[test.first, test.second]}
+        test._asdict()
+        | {"effect": section.direction(score) * test.effect + 0.0, "images": counts[test.first, test.second]}
         for test in comparison.wilcoxon_holm(table, testable)
     ]
     limit = _lack_of_power(max(counts.values()), len(testable))

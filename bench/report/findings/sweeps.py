@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from bench.files import safe_name
-from bench.report.section import TITLES, Section, direction, heading, natural_order
+from bench.report.section import Section, natural_order
 from bench.report.table import Table, number
 
 SEED = "seed"
@@ -42,6 +42,9 @@ class Sweep:
     def scores(self) -> list[str]:
         return list(dict.fromkeys(score for section in self.sections for score in section.scores))
 
+    def having(self, score: str) -> Section:
+        return next((section for section in self.sections if score in section.scores), self.sections[0])
+
     def file_name(self, content: str) -> str:
         return safe_name(self.sections[0].experiment) + "_stand-in" * self.stand_in + f"_{content}"
 
@@ -70,9 +73,20 @@ class Sweep:
             rows.append(
                 [*values, *cells, number(own.seconds.mean(), 3), counts, *[str(len(own))] * (SEED in self.keys)]
             )
-        header = [*keys, "Method", *map(heading, self.scores), "Seconds", "n", *["Seeds"] * (SEED in self.keys)]
+        header = [
+            *keys,
+            "Method",
+            *(self.having(score).heading(score) for score in self.scores),
+            "Seconds",
+            "n",
+            *["Seeds"] * (SEED in self.keys),
+        ]
         means = groups[self.scores].mean().reset_index(drop=True)
-        best = {(row, header.index(heading(score))) for score in self.scores for row in _best(means[score], score)}
+        best = {
+            (row, len(keys) + 1 + self.scores.index(score))
+            for score in self.scores
+            for row in _best(self.having(score).direction(score) * means[score])
+        }
         notes = ["± is the standard deviation of the mean between seeds."] * (SEED in self.keys)
         if len({frozenset(section.ok["sample"]) for section in self.sections}) > 1:
             notes.append("The settings keep different samples, so their means are not on the same images.")
@@ -84,14 +98,16 @@ class Sweep:
         keys, sentences = [key for key in self.keys if key != SEED], []
         means = self.means.groupby([*keys, "label"], sort=False)[self.scores].mean().reset_index()
         for score in self.scores:
-            top = means.loc[(direction(score) * means[score]).idxmax()]
+            top = means.loc[(self.having(score).direction(score) * means[score]).idxmax()]
             own = (means if keys else self.means).query("label == @top.label")[score]  # over the settings, or the seeds
             is_moved = own.nunique() > 1
             place = " at " + " ".join(f"{key}={top[key]}" for key in keys) if keys and is_moved else ""
             spread = (
                 f"It ranges from {own.min():.3f} to {own.max():.3f}." if is_moved else "The sweep does not move it."
             )
-            sentences.append(f"{TITLES[score]}: {top.label} is best{place}, with {top[score]:.3f}. {spread}")
+            sentences.append(
+                f"{self.having(score).title_of(score)}: {top.label} is best{place}, with {top[score]:.3f}. {spread}"
+            )
         return sentences
 
 
@@ -99,6 +115,6 @@ def _mean_and_spread(values: pd.Series) -> str:
     return number(values.mean()) + (f" ± {values.std():.4f}" if values.count() > 1 else "")
 
 
-def _best(means: pd.Series, score: str) -> list[int]:
-    goodness = (direction(score) * means).round(12)
-    return list(means.index[goodness == goodness.max()])
+def _best(goodness: pd.Series) -> list[int]:
+    rounded = goodness.round(12)
+    return list(rounded.index[rounded == rounded.max()])

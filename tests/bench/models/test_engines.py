@@ -67,3 +67,11 @@ def test_a_network_that_needs_contiguous_input():
 def test_an_absent_device_is_named():
     with pytest.raises(ValueError, match="device=cuda:99 is not available"):
         choose_device("cuda:99")
+
+
+@pytest.mark.parametrize("engine", ["torch", "openvino"])
+def test_a_fractional_mask_blends_the_image_with_the_background(engine):
+    pytest.importorskip(engine)
+    module, masks = Residual().eval(), np.random.default_rng(2).random((3, 24, 36), np.float32)
+    blended = torch.tensor(masks[..., None] * IMAGE + (1 - masks[..., None]) * BACKGROUND).permute(0, 3, 1, 2)
+    np.testing.assert_allclose(masked(module, engine)(masks), module(blended).detach(), atol=1e-5)

@@ -1,0 +1,5 @@
+# @package methods.greedy
+_target_: methods.greedy.greedy
+name: Greedy
+inputs: [budget]
+regions: slic

@@ -1,0 +1,8 @@
+# @package methods.rise
+_target_: methods.rise.rise
+name: RISE
+inputs: [budgets, seed]
+cells: 7
+keep: 0.5
+smooth: true
+centred: false

@@ -1,0 +1,9 @@
+# @package methods.rise_tuned
+_target_: methods.rise.rise
+name: RISE-tuned
+variant_of: RISE
+inputs: [budgets, seed]
+cells: 4
+keep: 0.25
+smooth: true
+centred: true

@@ -1,0 +1,6 @@
+# @package scores.pointing
+_target_: metrics.overlap.pointing
+name: Pointing
+about: whether the highest pixel lies on the marked object
+better: higher
+inputs: [truth]

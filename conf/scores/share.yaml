@@ -1,0 +1,6 @@
+# @package scores.share
+_target_: metrics.overlap.share
+name: Share
+about: how much of the positive attribution lies on the marked object
+better: higher
+inputs: [truth]

@@ -1,0 +1,6 @@
+# @package scores.srg
+_target_: metrics.faithfulness.srg
+name: SRG
+about: AUC+ less AUC−, which is 0 for a random map
+better: higher
+inputs: [scores]

@@ -1,0 +1,56 @@
+"""The grid pointing game (Böhle et al., 2021): mosaics of different classes, made from any labelled dataset."""
+
+import logging
+import random
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from datasets.sample import Entry, Sample
+
+_TILE = 224  # pixels. The model then resizes the mosaic as it does any image
+log = logging.getLogger(__name__)
+
+
+def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0) -> list[Entry]:
+    """A sample for each tile of each mosaic, with the tile as its ground truth. No image is used twice."""
+    classes: dict[str, list[Entry]] = {}
+    unreadable = []
+    for entry in entries:
+        try:
+            sample = entry.load()
+        except Exception:
+            unreadable.append(entry)  # so that the run reports it
+            continue
+        if sample.label is not None and not sample.excluded:
+            classes.setdefault(str(sample.label), []).append(entry)
+    if len(classes) < side**2:
+        raise ValueError(f"grid={side} needs labelled images of {side**2} classes or more; found {len(classes)}")
+    made = [
+        Entry(name := f"grid{number}-{place}-{tile.id}", partial(_mosaic, name, f"grid{number}", tiles, place, side))
+        for number, tiles in enumerate(_deal(list(classes.values()), side**2, random.Random(seed)), 1)
+        for place, tile in enumerate(tiles)
+    ]
+    log.info("%d of the %d images make %d mosaics.", len(made), len(entries), len(made) // side**2)
+    return made + unreadable
+
+
+def _deal(piles: list[list[Entry]], count: int, chance: random.Random) -> Iterator[list[Entry]]:
+    """From the largest piles first, which leaves the fewest images over."""
+    for pile in piles:
+        chance.shuffle(pile)
+    while len(piles := [pile for pile in piles if pile]) >= count:
+        chance.shuffle(piles)
+        yield chance.sample([pile.pop() for pile in sorted(piles, key=len, reverse=True)[:count]], count)
+
+
+def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int) -> Sample:
+    samples = [tile.load().resized(_TILE) for tile in tiles]
+    rows = np.array([sample.image for sample in samples]).reshape(side, side, _TILE, _TILE, 3)
+    image = rows.swapaxes(1, 2).reshape(side * _TILE, side * _TILE, 3)
+    mask = (np.arange(side**2) == place).reshape(side, side).repeat(_TILE, 0).repeat(_TILE, 1)
+    own = samples[place]
+    # An object's label is a category's id, which means nothing without the masks.
+    label = own.class_names.get(own.label, own.label) if own.class_masks else own.label  # type: ignore[arg-type]
+    return Sample(name, image, mask, label, group, class_names={} if own.class_masks else own.class_names, is_tile=True)

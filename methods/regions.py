@@ -1,0 +1,36 @@
+"""Cut an image into so many regions, for methods whose players are regions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from skimage.segmentation import slic
+
+from methods.contract import Game
+from methods.shapbpt import build_tree
+
+build_tree(np.zeros((2, 2), np.uint8))  # loads the compiled code now, so that no sample's time includes it
+
+
+def cut(image: np.ndarray, count: int, kind: str) -> np.ndarray:
+    """(H, W) labels from 0 up: the regions that a BPT has before its last merges.
+
+    With `slic`, that tree is built over SLIC superpixels. SLIC gives only roughly the number asked for, so the tree
+    joins or splits a few.
+    """
+    if kind not in ("slic", "bpt"):
+        raise ValueError(f"regions must be slic or bpt, not {kind!r}")
+    count = min(count, image.shape[0] * image.shape[1])
+    tree = build_tree(image, segments=slic(image, count, compactness=30, sigma=1) if kind == "slic" else None)
+    labels = np.zeros(len(tree.order), int)
+    for label in range(1, count):
+        labels[tree.pixels(tree.children(tree.root + 1 - label)[1])] = label
+    return labels.reshape(tree.shape)
+
+
+def values_of(game: Game, labels: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+    """ν of each row of `coalitions`, (B, regions) bool."""
+    return np.concatenate([game(batch.take(labels, axis=1)) for batch in batches(coalitions, game.batch_size)])
+
+
+def batches(rows: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    return (rows[start : start + size] for start in range(0, len(rows), size))

@@ -1,0 +1,50 @@
+"""RISE (Petsiuk et al., 2018): random soft masks, weighted by the output that each leaves."""
+
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+
+import cv2
+import numpy as np
+
+from methods.contract import Attribution, Game
+from methods.limits import check_count
+
+
+def rise(
+    game: Game,
+    budgets: Sequence[int],
+    seed: int,
+    cells: int = 7,
+    keep: float = 0.5,
+    smooth: bool = True,
+    centred: bool = False,
+) -> Iterator[Attribution]:
+    """Σ y·m / (N·keep). `centred` takes the mean from y, which removes the noise of uneven coverage."""
+    check_count("cells", cells, 1000)
+    if not 0 < keep < 1:
+        raise ValueError(f"keep must lie between 0 and 1, not {keep!r}")
+    random, shape = np.random.default_rng(seed), game.image.shape[:2]
+    weighted, covered, total, calls, seconds = np.zeros(shape), np.zeros(shape), 0.0, 0, 0.0
+    for budget in budgets:
+        started = perf_counter()
+        while calls < budget:
+            count = min(game.batch_size, budget - calls)
+            masks = np.stack([_mask(random, shape, cells, keep, smooth) for _ in range(count)])
+            for mask, value in zip(masks, game(masks), strict=True):
+                weighted += value * mask
+                covered += mask
+                total += value
+            calls += count
+        attribution = (weighted - centred * covered * total / calls) / (calls * keep)
+        seconds += perf_counter() - started
+        yield Attribution(attribution, seconds, calls)
+
+
+def _mask(random: np.random.Generator, shape: tuple[int, ...], cells: int, keep: float, smooth: bool) -> np.ndarray:
+    grid, (height, width) = (random.random((cells, cells)) < keep).astype(np.float32), shape
+    if not smooth:
+        return cv2.resize(grid, (width, height), interpolation=cv2.INTER_NEAREST) > 0
+    tall, wide = -(-height // cells), -(-width // cells)
+    enlarged = cv2.resize(grid, ((cells + 1) * wide, (cells + 1) * tall), interpolation=cv2.INTER_LINEAR)
+    top, left = random.integers((tall, wide))
+    return enlarged[top : top + height, left : left + width].clip(0, 1)
