@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from bench.method import label
@@ -85,13 +84,15 @@ def _experiment_of(path: Path, cells: Row) -> str:
     return by_column or experiment_in_name(path) or path.stem
 
 
-def _set_up(cells: Row) -> Facts:
-    """No score depends on these, so a cell that is no number is passed over."""
+def _set_up(cells: Row, where: str) -> Facts:
+    """No score depends on these, so a cell that is no number is passed over, with a warning."""
     numbers = {}
     for name in SET_UP:
         if name in cells and not (name == "target" and _ATTRIBUTE in cells):
-            with suppress(ValueError):
-                numbers[name] = read_number(cells[name], name)
+            try:
+                numbers[name] = read_number(cells[name], where)
+            except ValueError as error:
+                logging.getLogger(__name__).warning("%s, so its set-up is not compared", error)
     return numbers
 
 
@@ -119,7 +120,7 @@ def _row(cells: Row, where: str) -> Facts:
     }
     return (
         numbers
-        | _set_up(cells)
+        | _set_up(cells, where)
         | {
             "sample": sample,
             "group": group,
