@@ -8,6 +8,7 @@ import yaml
 from omegaconf import OmegaConf
 
 from bench.cli import suggest
+from bench.environment import CONF
 from bench.schema import RunConfig, Spec
 from datasets.textfiles import read_text
 
@@ -20,14 +21,20 @@ _TAKEN = (  # the other columns of a run's table
 
 def chosen_scores(config: RunConfig) -> dict[str, Spec]:
     names, composed = config["extra_scores"], config.get("scores", {})
-    files = {path.stem: path for path in Path(config["plugins"], "scores").glob("[!.]*.y*ml")}
-    known = [*(key for key, spec in composed.items() if "_target_" in spec), *sorted(files)]
+    own, built_in = (
+        {path.stem: path for path in sorted(Path(folder, "scores").glob("[!.]*.y*ml"))}
+        for folder in (config["plugins"], CONF)
+    )
+    files = own | built_in  # a user's primary config may compose none of ours
+    known = [*(key for key, spec in composed.items() if "_target_" in spec), *files]
     choices = f"extra_scores must be a list of: {', '.join(dict.fromkeys(known))}."
     if not isinstance(names, list):
         raise ValueError(choices)
     for name in names:
         if name not in known:
             raise ValueError(f"{choices}{suggest(str(name), known)} Your own go in scores/NAME.yaml.")
+        if own.get(name, files.get(name)) != files.get(name):
+            raise ValueError(f"{own[name]} has the name of a built-in score. Rename it.")
     given = {name: composed.get(name, {}) for name in names}
     return {
         name: _checked(name, spec if "_target_" in spec else _read(files[name]) | spec) for name, spec in given.items()

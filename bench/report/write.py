@@ -96,7 +96,8 @@ def _digest(sections: list[Section], extras: Extras, files: dict[str, str]) -> s
     for section in sections:
         theirs = section.reproduction and section.reproduction.theirs
         keys = [*section.rows.key.dropna(), *(job["id"] for job in section.jobs)]
-        shown.append([keys, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
+        looks = [section.config.get(key) for key in ("scores", "leaderboard")]
+        shown.append([keys, looks, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
     code = (path for folder in ("report", "reproduction") for path in Path(__file__).parents[1].glob(f"{folder}/**/*"))
     drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
     return fingerprint(files, shown, [facts for _, facts in extras], drawing)

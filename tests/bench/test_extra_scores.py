@@ -47,6 +47,8 @@ def test_a_users_score_is_ranked_its_own_way_and_follows_its_settings(data, tmp_
     assert run.scores.area[0] == pytest.approx((run.map("a", "BPT-20") > 0).mean() / scene(0)[1].mean())
     leader = json.loads((tmp_path / "out/stats.json").read_text(encoding="utf-8"))["leaders"]["area"]
     assert leader["mean"] == pytest.approx(run.scores.groupby("method").area.mean().min())
+    assert bench([*arguments, "+scores.area.better=higher"]) == 0
+    assert "Área ↑" in capsys.readouterr().out
     assert bench([*arguments, "+scores.area.above=9"]) == 0
     assert set(package.load(tmp_path / "out").scores.area) == {0}
     assert bench([*arguments, "+scores.area.above=text"]) == 1

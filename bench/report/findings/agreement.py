@@ -32,8 +32,9 @@ def gaming_table(section: Section) -> Table | None:
     ]
     notes = [
         "A control never asks the model, and a search optimises the AUCs' curves directly. A score on which one of "
-        "them matches the leader does not show by itself that a method explains. The verdict is a paired Wilcoxon "
-        "test, with Holm's correction over the rivals."
+        "them beats most methods does not show by itself that a method explains.",
+        "The verdict is a paired Wilcoxon test with Holm's correction over all rivals. Not told apart is no proof "
+        "of being equal.",
     ]
     header = ["Score", "Challenger", "Its mean", "Beats", "Leader", "Its mean", "Against the leader"]
     caption = f"{section.title}: which scores a control or a search can win"
