@@ -75,7 +75,8 @@ def box_plots(section: Section) -> Picture:
             flierprops={"markersize": 1.5},
         )
         for box, name in zip(drawn["boxes"], names, strict=True):
-            box.set(facecolor=colour(section.methods.method[name]), edgecolor=colour(section.methods.method[name]))
+            shade = colour(section.methods.method[name])
+            box.set(facecolor=(shade, 0.6), edgecolor=shade)  # pale enough to show the median
         axes.set_title(f"{section.heading(score)} (n = {len(table)})")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         if score == "seconds":

@@ -81,8 +81,8 @@ def _wrapped(name: str, inches: float) -> str:
         return name
     if budgeted := re.fullmatch(r"(.+)-(\d+)", name):
         return f"{_wrapped(budgeted[1], inches + _LETTER)}\n{budgeted[2]}"
-    if name.startswith("Grad") and " " not in name:
-        return f"Grad\n{textwrap.fill(name[4:], width)}"
+    if words := re.fullmatch(r"([A-Z][a-z]+)([A-Z]\S*)", name):
+        return f"{textwrap.fill(words[1], width)}\n{textwrap.fill(words[2], width)}"
     return textwrap.fill(name, width, max_lines=4, placeholder="…")
 
 
