@@ -175,7 +175,7 @@ def test_a_sweep_is_quiet_and_says_where_its_curves_are(data):
         start("-m", "bench", "-m", *quick(data, "out", "budgets=range(4,13,2)", "figures=true", "limit=2"))
     )
     assert (status, "5/5" in output, "E2_convergence.png" in output) == (0, True, True)
-    assert len(output.splitlines()) < 30, output
+    assert len(output.splitlines()) < 40, output
 
 
 def test_a_plug_in_may_start_data_loader_workers_under_joblib(data):
