@@ -33,7 +33,7 @@ def chosen_scores(config: RunConfig) -> dict[str, Spec]:
     for name in names:
         if name not in known:
             raise ValueError(f"{choices}{suggest(str(name), known)} Your own go in scores/NAME.yaml.")
-        if own.get(name, files.get(name)) != files.get(name):
+        if name in own and own[name] != files[name]:
             raise ValueError(f"{own[name]} has the name of a built-in score. Rename it.")
     given = {name: composed.get(name, {}) for name in names}
     return {

@@ -4,9 +4,10 @@ import cv2
 import numpy as np
 from scipy.stats import qmc
 
+from methods.batching import batches
 from methods.contract import Game
 from methods.limits import check_count
-from methods.regions import batches, values_of
+from methods.regions import values_of
 
 _ROWS_AT_ONCE = 256  # of the kernel matrix, which is never held whole
 

@@ -7,6 +7,7 @@ import numpy as np
 from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
 
+from methods.batching import batches
 from methods.contract import Attribution, Game
 from methods.quickshift import QuickshiftTree
 
@@ -44,8 +45,8 @@ def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> n
     labels = segments.ravel()
     run_starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
     run_labels, run_lengths = labels[run_starts], np.diff(run_starts, append=labels.size)
-    batches = np.split(kept.astype(bool), range(game.batch_size, samples, game.batch_size))
-    masks = (np.repeat(batch[:, run_labels], run_lengths, axis=1).reshape(-1, *segments.shape) for batch in batches)
+    parts = batches(kept.astype(bool), game.batch_size)
+    masks = (np.repeat(batch[:, run_labels], run_lengths, axis=1).reshape(-1, *segments.shape) for batch in parts)
     values = np.concatenate([game(batch) for batch in masks])
     distances = pairwise_distances(kept, kept[:1], metric="cosine").ravel()
     _, weights, *_ = explainer.base.explain_instance_with_data(

@@ -1,10 +1,9 @@
 """Cut an image into so many regions, for methods whose players are regions."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from skimage.segmentation import slic
 
+from methods.batching import batches
 from methods.contract import Game
 from methods.shapbpt import build_tree
 
@@ -30,7 +29,3 @@ def cut(image: np.ndarray, count: int, kind: str) -> np.ndarray:
 def values_of(game: Game, labels: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
     """ν of each row of `coalitions`, (B, regions) bool."""
     return np.concatenate([game(batch.take(labels, axis=1)) for batch in batches(coalitions, game.batch_size)])
-
-
-def batches(rows: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    return (rows[start : start + size] for start in range(0, len(rows), size))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from methods.batching import batches
 from methods.limits import MAX_BUDGET, check_count
 from methods.shapbpt.tree import Tree
 
@@ -134,8 +135,7 @@ class Forest:
             for context, child in zip(parent.contexts, children, strict=True)
         ]
         masks = np.unpackbits(np.array(coalitions), axis=1, count=len(self._guide)).view(bool).reshape(-1, *self._shape)
-        batches = np.split(masks, range(self._batch_size, len(masks), self._batch_size))
-        values = np.concatenate([self._nu(batch) for batch in batches])
+        values = np.concatenate([self._nu(batch) for batch in batches(masks, self._batch_size)])
         self.spent += len(masks)
         for index, (member, parent, first, second) in enumerate(splits):
             (forward, backward), (low, high) = values[2 * index : 2 * index + 2], (parent.without, parent.including)

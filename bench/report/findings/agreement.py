@@ -43,7 +43,7 @@ def gaming_table(section: Section) -> Table | None:
 
 def _challenge(section: Section, score: str, role: str) -> list[str] | None:
     means = section.comparable(score).mean()
-    goodness = (section.direction(score) * means).sort_values(ascending=False, kind="stable")
+    goodness = _goodness(section, score).sort_values(ascending=False, kind="stable")
     challenger = next((name for name in goodness.index if _role(section, name) == role), None)
     rivals = [name for name in goodness.index if not _role(section, name)]
     if challenger is None or not rivals:

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from bench.files import safe_name
+from bench.report.ranking import TIE_DIGITS
 from bench.report.section import Section, natural_order
 from bench.report.table import Table, number
 
@@ -116,5 +117,5 @@ def _mean_and_spread(values: pd.Series) -> str:
 
 
 def _best(goodness: pd.Series) -> list[int]:
-    rounded = goodness.round(12)
+    rounded = goodness.round(TIE_DIGITS)
     return list(rounded.index[rounded == rounded.max()])
