@@ -134,20 +134,25 @@ class Job:
 
     def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
         """Store each result as it finishes. Only a failure to store stops the run."""
+        if (game := self.game_or_failure(case, missing)) is None:
+            return
+        for method in self.methods:
+            for result in results(game, method, missing.get(method.name, []), self.config["curve_points"]):
+                self.store_result(case, method.name, *result)
+                after_each(game)
+
+    def game_or_failure(self, case: Case, missing: Missing) -> Game | None:
+        """If the game cannot be made, each missing result is stored as failed."""
         try:
-            game = self.game(case)
+            return self.game(case)
         except Exception as error:
             for name, budgets in missing.items():
                 for budget in budgets:
-                    failure: ResultFacts = {"status": "failed", "reason": describe(error)}
-                    self.store.write("results", case.results[label(name, budget)], failure)
-            return
-        for method in self.methods:
-            for budget, facts, arrays in results(
-                game, method, missing.get(method.name, []), self.config["curve_points"]
-            ):
-                self.store.write("results", case.results[label(method.name, budget)], facts, arrays)
-                after_each(game)
+                    self.store_result(case, name, budget, {"status": "failed", "reason": describe(error)}, {})
+            return None
+
+    def store_result(self, case: Case, method: str, budget: int | None, facts: ResultFacts, arrays: Arrays) -> None:
+        self.store.write("results", case.results[label(method, budget)], facts, arrays)
 
     def _case(self, position: int) -> Case:
         entry = self.entries[position]

@@ -2,10 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Generator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import yaml
@@ -15,6 +15,7 @@ from bench.files import file_hash, fingerprint
 from bench.models.game import Game
 from bench.settings import Config
 from bench.targets import Spec, bind, build, check_arguments, code_hash, locate
+from methods.clock import now
 from methods.contract import Attribution
 from methods.randomness import seeded
 
@@ -64,6 +65,11 @@ class Method:
     def is_built_in(self) -> bool:
         return self.spec["_target_"].startswith("methods.")
 
+    @property
+    def overlaps(self) -> bool:
+        function = self.load()
+        return bool(getattr(getattr(function, "func", function), "overlapping", False))
+
     def key(self, case: str, sample: str, budget: int | None) -> str:
         file = self._file(sample)
         return fingerprint(case, self.identity, budget, file_hash(file) if file and file.is_file() else None)
@@ -100,15 +106,16 @@ class Method:
         function, inputs = self.load(), self.spec["inputs"]
         given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}
         arguments = {name: given.get(name) for name in inputs}
+        repeatable = nullcontext if game.is_overlapped else partial(seeded, self.seed)  # the generators are shared
         if "budgets" in inputs:
-            with seeded(self.seed):
+            with repeatable():
                 yield from function(game, **arguments)
             return
         for budget in budgets:
-            with seeded(self.seed):
-                calls, started = game.calls, perf_counter()
+            with repeatable():
+                calls, started = game.calls, now()
                 attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
-                seconds = perf_counter() - started
+                seconds = now() - started
             yield Attribution(attribution, seconds, game.calls - calls)
 
     def _parameters(self) -> Spec:

@@ -1,7 +1,6 @@
 """The run loop."""
 
 import logging
-from collections.abc import Iterator
 from contextlib import suppress
 from time import perf_counter
 
@@ -9,17 +8,18 @@ import numpy as np
 from tqdm import tqdm
 
 from bench import progress
+from bench.computing import Advance, Computer, Work
 from bench.environment import cores
 from bench.extra_scores import Score, score_stored
-from bench.job import Case, Job, Missing
-from bench.models.game import Game
+from bench.job import Case, Job
+from bench.models.game import LIGHT_SECONDS
 from bench.record import record_job
 from bench.reproduction.check import check_set_up
 from bench.settings import Config, dataset_name, stand_ins
-from bench.workers import compute_in_parallel
+from bench.workers import can_start_workers, compute_in_parallel
 
-Work = list[tuple[Case, Missing]]
 _WORTH_WORKERS_SECONDS = 15  # less work than this is done before they have started
+_MOST_LIGHT_WORKERS = 8  # each holds torch and the methods' libraries, about 1 GB
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 log = logging.getLogger(__name__)
 
@@ -90,47 +90,71 @@ def _work_through(job: Job, work: Work) -> None:
         )
         for case, missing in work
     }
-    workers = min(job.config["workers"] or (cores() if job.model.cheap else 1), len(work))
-    total = sum(calls.values())
-    if job.model.cheap:  # the methods' own work dominates, so time a whole sample
+    computer, asked = Computer(job, work[0][0]), job.config["workers"]
+    accelerators = [] if job.model.cheap else _accelerators(job)[: asked or len(work)]
+    workers = min(asked or max(1, len(accelerators)), len(work))
+    per_call = 0.0 if job.model.cheap else _seconds_per_call(computer, work[0][0], workers)
+    seconds = sum(calls.values()) * per_call / max(1, len(accelerators))
+    is_light = not (accelerators or asked or computer.plan) and per_call < LIGHT_SECONDS and can_start_workers()
+    if job.model.cheap or is_light:  # the methods' own work dominates, so time a whole sample
         started, (first, missing) = perf_counter(), work[0]
         job.compute(first, missing)
-        work, total = work[1:], total - calls[first.id]
-        seconds = (perf_counter() - started) * total / calls[first.id]
-        workers = workers if job.config["workers"] or seconds > _WORTH_WORKERS_SECONDS else 1
+        work, first_calls = work[1:], calls.pop(first.id)
+        seconds = (perf_counter() - started) * sum(calls.values()) / first_calls
+        if not asked and seconds > _WORTH_WORKERS_SECONDS:
+            workers = min(cores(), len(work), cores() if job.model.cheap else _MOST_LIGHT_WORKERS)
         seconds /= workers
-        for case, _ in work if workers > 1 else ():
-            with suppress(Exception):  # recorded when the sample's turn comes
-                job.set_up(case)  # which spares each worker the loading of a classifier
-    else:
-        seconds = total * _seconds_per_call(job, work[0][0])
     if not work:
         return
+    for case, _ in work if job.model.cheap and workers > 1 else ():
+        with suppress(Exception):  # recorded when the sample's turn comes
+            job.set_up(case)  # which spares each worker the loading of a classifier
+    if len(accelerators) > 1:
+        log.info("The samples are shared among %s.", ", ".join(accelerators))
     log.info("Estimated time: %s", tqdm.format_interval(seconds))
-    with progress.bar(total=total, desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
-        done = 0
-        finished = compute_in_parallel(job.config, work, workers) if workers > 1 else _in_turn(job, work, calls, bar)
-        for count, case in enumerate(finished, 1):
-            done += calls[case.id]
-            bar.set_postfix_str(f"{count}/{len(work)} samples", refresh=False)
-            bar.update(done - bar.n)
+    with progress.bar(total=sum(calls.values()), desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
+        advance = _advancing(bar, calls)
+        if workers == 1:
+            computer.compute(work, advance)
+        for case in compute_in_parallel(job.config, work, workers, accelerators) if workers > 1 else ():
+            advance(case, None)
 
 
-def _in_turn(job: Job, work: Work, calls: dict[str, int], bar: tqdm) -> Iterator[Case]:
-    for case, missing in work:
+def _accelerators(job: Job) -> list[str]:
+    """`device=cuda` means every GPU."""
+    device = job.device["device"]
+    if device == "cuda" and hasattr(job.model, "runner") and can_start_workers():
+        from bench.models.devices import like_gpus
 
-        def advance(game: Game, start: int = bar.n, most: int = calls[case.id]) -> None:
-            bar.update(start + min(game.calls, most) - bar.n)
+        gpus = like_gpus()
+        if job.config["device"] == "cuda":
+            return gpus
+        if len(gpus) > 1:
+            log.info("This machine has %d such GPUs. device=cuda uses them all.", len(gpus))
+    return [job.config["device"]] * (device != "cpu")
 
-        job.compute(case, missing, advance)
-        yield case
+
+def _advancing(bar: tqdm, calls: dict[str, int]) -> Advance:
+    """`calls` are those expected of each case, which the real ones need not match."""
+    left = dict(calls)
+
+    def advance(case: Case, spent: int | None) -> None:
+        step = left.pop(case.id) if spent is None else min(spent, left[case.id])
+        if spent is not None:
+            left[case.id] -= step
+        bar.set_postfix_str(f"{len(calls) - len(left)}/{len(calls)} samples", refresh=False)
+        bar.update(step)
+
+    return advance
 
 
-def _seconds_per_call(job: Job, case: Case) -> float:
+def _seconds_per_call(computer: Computer, case: Case, workers: int) -> float:
+    if workers == 1 and computer.plan:
+        return computer.plan.seconds_per_call
     with suppress(Exception):  # recorded when the sample's turn comes
-        game = job.game(case)
+        game = computer.job.game(case)
         masks = np.ones((game.batch_size, *game.image.shape[:2]), bool)
-        game(masks[:1])
+        game(masks)
         started = perf_counter()
         game(masks)
         return (perf_counter() - started) / len(masks)

@@ -48,6 +48,7 @@ class RunConfig(TypedDict):
     precision: str
     batch_size: int | None
     workers: int | None
+    overlap: NotRequired[int | None]
     figures: bool
     extra_scores: list[str]
     scores: NotRequired[dict[str, Spec]]  # of those

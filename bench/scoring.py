@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -17,10 +18,34 @@ Arrays = dict[str, np.ndarray]
 _IOU_POINTS = 201  # of the stored curve; the scores use every pixel
 
 
+@dataclass(frozen=True)
+class Unscored:
+    """A method's map for one budget, or why there is none."""
+
+    budget: int | None
+    facts: ResultFacts
+    attribution: Attribution | None = None
+    signed: bool = True
+
+    def scored(self, game: Game, curve_points: int) -> tuple[ResultFacts, Arrays]:
+        if self.attribution is None:
+            return self.facts, {}
+        try:
+            facts, arrays = _score(game, self.attribution, self.signed, curve_points)
+        except Exception as error:
+            return _failure(error), {}
+        return facts | self.facts, arrays
+
+
 def results(
     game: Game, method: Method, budgets: Sequence[int | None], curve_points: int
 ) -> Iterator[tuple[int | None, ResultFacts, Arrays]]:
     """One for each budget, as it finishes. A method's failure is a result too."""
+    for unscored in explanations(game, method, budgets):
+        yield unscored.budget, *unscored.scored(game, curve_points)
+
+
+def explanations(game: Game, method: Method, budgets: Sequence[int | None]) -> Iterator[Unscored]:
     left = list(budgets)
     while left:
         try:
@@ -28,17 +53,18 @@ def results(
             engine, _ = game.engine(), game.ends
             game.gradient_engine = None
             with closing(_fairly_timed(game, method, tuple(left))) as attributions:
-                for attribution in attributions:
-                    facts, arrays = _score(game, attribution, method.signed, curve_points)
-                    yield left.pop(0), facts | {"engine": game.gradient_engine or engine}, arrays
+                for given in attributions:
+                    attribution = Attribution(
+                        checked_map(given.map, game.image.shape[:2]), given.seconds, given.model_calls
+                    )
+                    facts: ResultFacts = {"status": "ok", "engine": game.gradient_engine or engine}
+                    yield Unscored(left.pop(0), facts, attribution, method.signed)
             if left:
                 raise ValueError("The method gave no map for this budget")
-        except Unsupported as reason:
-            yield left.pop(0), {"status": "unsupported", "reason": str(reason)}, {}
         except Exception as error:
             if not left:
                 return
-            yield left.pop(0), {"status": "failed", "reason": describe(error)}, {}
+            yield Unscored(left.pop(0), _failure(error))
 
 
 def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -50,6 +76,12 @@ def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise ValueError(f"The method must return a map of shape {shape}, not {values.shape}")
     auc.check_map(values)
     return values
+
+
+def _failure(error: Exception) -> ResultFacts:
+    if isinstance(error, Unsupported):
+        return {"status": "unsupported", "reason": str(error)}
+    return {"status": "failed", "reason": describe(error)}
 
 
 def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
@@ -67,7 +99,7 @@ def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> 
 
 
 def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[ResultFacts, Arrays]:
-    values = checked_map(attribution.map, game.image.shape[:2])
+    values = attribution.map
     empty, full = game.ends
     # The sign rule: where the image lowers ν, the evidence is the most negative pixels.
     negated = signed and full < empty

@@ -36,6 +36,8 @@ def checked(config: Config) -> Config:
     for key in ("limit", "workers", "batch_size"):
         if values[key] is not None:
             whole_number(key, values[key], 1, 10**9)
+    if config.get("overlap") is not None:
+        whole_number("overlap", config["overlap"], 1, 1024)
     config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
     for key, choices in _CHOICES.items():
         if values[key] not in choices:

@@ -4,31 +4,49 @@ import logging
 import multiprocessing
 import multiprocessing.connection
 import os
+import queue
 import signal
+import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
-from bench.job import Case, Job, Missing
+from bench.computing import Computer, Work
+from bench.job import Case, Job
 from bench.settings import Config
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
-_job: Job
+_POLL_SECONDS = 0.1
+_config: Config
+_finished: "multiprocessing.Queue[str]"
+_computers: dict[str, Computer] = {}  # by device
 
 
-def compute_in_parallel(config: Config, work: list[tuple[Case, Missing]], workers: int) -> Iterator[Case]:
-    """Yields each case once its results are stored."""
-    others = set(multiprocessing.active_children())
+def compute_in_parallel(config: Config, work: Work, workers: int, devices: Sequence[str] = ()) -> Iterator[Case]:
+    """Yields each case once its results are stored.
+
+    Given `devices`, the workers take one each in turn, and an equal share of the samples, which they overlap.
+    """
+    shares = [(config["device"], [one]) for one in work]
+    if devices:
+        shares = [(devices[number % len(devices)], work[number::workers]) for number in range(min(workers, len(work)))]
+    cases, others = {case.id: case for case, _ in work}, set(multiprocessing.active_children())
     # Spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start, (config,)) as pool:
+    context = multiprocessing.get_context("spawn")
+    finished = context.Queue()
+    with closing(finished), ProcessPoolExecutor(workers, context, _start, (config, finished)) as pool:
         try:
             with _one_thread_each():
-                futures = {pool.submit(_compute, case, missing): case for case, missing in work}
-            for future in as_completed(futures):
-                future.result()
-                yield futures[future]
+                futures = {pool.submit(_compute, *share) for share in shares}
+            while cases:
+                with suppress(queue.Empty):
+                    yield cases.pop(finished.get(timeout=_POLL_SECONDS))
+                ended, futures = wait(futures, timeout=0)
+                for future in ended:
+                    future.result()
         except BaseException as error:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
@@ -37,6 +55,15 @@ def compute_in_parallel(config: Config, work: list[tuple[Case, Missing]], worker
                     "A worker process died, perhaps out of memory. Rerun to resume, or try workers=1."
                 ) from None
             raise
+
+
+def can_start_workers() -> bool:
+    """Each worker imports the main script, which would start the run again unless it tests for `__main__`."""
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    try:
+        return not multiprocessing.current_process().daemon and (not script or b"__main__" in Path(script).read_bytes())
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -52,12 +79,12 @@ def _one_thread_each() -> Iterator[None]:
         os.environ.update(before)
 
 
-def _start(config: Config) -> None:
-    global _job
+def _start(config: Config, finished: "multiprocessing.Queue[str]") -> None:
+    global _config, _finished
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logging.getLogger("datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
-    _job = Job(config)
+    _config, _finished = config, finished
 
 
 def _exit_with_parent() -> None:
@@ -66,5 +93,12 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _compute(case: Case, missing: Missing) -> None:
-    _job.compute(case, missing)
+def _compute(device: str, work: Work) -> None:
+    if device not in _computers:
+        _computers[device] = Computer(Job(_config | {"device": device}), work[0][0])
+    _computers[device].compute(work, _tell_the_parent)
+
+
+def _tell_the_parent(case: Case, calls: int | None) -> None:
+    if calls is None:
+        _finished.put(case.id)

@@ -33,6 +33,7 @@ engine: auto
 precision: float32
 batch_size: null
 workers: null
+overlap: null
 
 figures: true
 reference: null

@@ -8,16 +8,28 @@ instead, in rising order, and yields an `Attribution` for each.
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
     import torch
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
 
 class Unsupported(Exception):
     """The method cannot apply to this model. It is reported as such, and not scored."""
+
+
+def overlapping(method: _Method) -> _Method:
+    """Marks a method that lets others run while it waits for the game, which keeps an accelerator busy.
+
+    It must keep no state outside the call, draw from no global random generator, and leave `game.network()` alone.
+    One that yields `Attribution`s times itself with `methods.clock.now`.
+    """
+    method.overlapping = True  # type: ignore[attr-defined]
+    return method
 
 
 class Attribution(NamedTuple):

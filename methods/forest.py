@@ -1,11 +1,11 @@
 """BPT-Forest as a method. methods/shapbpt/forest.py has the algorithm."""
 
 from collections.abc import Iterator, Sequence
-from time import perf_counter
 
 import numpy as np
 
-from methods.contract import Attribution, Game
+from methods.clock import now
+from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_budget
 from methods.shapbpt import build_tree
 from methods.shapbpt.forest import Forest
@@ -14,6 +14,7 @@ from methods.shapbpt.variation import varied_trees
 build_tree(np.zeros((2, 2), np.uint8))  # loads the compiled code now, so that no sample's time includes it
 
 
+@overlapping
 def forest(
     game: Game,
     budgets: Sequence[int],
@@ -27,15 +28,15 @@ def forest(
 ) -> Iterator[Attribution]:
     """One run to the largest budget. ν(∅) and ν(N) count against each."""
     check_budget("The forest", min(budgets), 2)
-    started, shape = perf_counter(), game.image.shape[:2]
+    started, shape = now(), game.image.shape[:2]
     empty, full = game(np.stack([np.zeros(shape, bool), np.ones(shape, bool)]))[:, None]
     trees = varied_trees(game.image, seed, most_trees, tint)
     grown = Forest(lambda masks: game(masks)[:, None], trees, empty, full, batch_size, trees_at_100, growth, area_power)
-    seconds = perf_counter() - started
+    seconds = now() - started
     for budget in budgets:
-        started = perf_counter()
+        started = now()
         grown.refine(budget - 2)
-        seconds += perf_counter() - started
-        started = perf_counter()
+        seconds += now() - started
+        started = now()
         attribution = grown.maps(budget - 2)[0]
-        yield Attribution(attribution, seconds + perf_counter() - started, grown.spent + 2)
+        yield Attribution(attribution, seconds + now() - started, grown.spent + 2)

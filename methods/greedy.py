@@ -5,11 +5,12 @@ from math import isqrt
 
 import numpy as np
 
-from methods.contract import Game
+from methods.contract import Game, overlapping
 from methods.limits import check_budget
 from methods.regions import cut, values_of
 
 
+@overlapping
 def greedy(game: Game, budget: int, regions: str = "slic") -> np.ndarray:
     """As many regions n as n(n + 1) calls allow. The map is an order alone: n for the first region, down to 1."""
     check_budget("Greedy search", budget, 6)

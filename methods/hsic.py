@@ -5,13 +5,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from methods.batching import batches
-from methods.contract import Game
+from methods.contract import Game, overlapping
 from methods.limits import check_count
 from methods.regions import values_of
 
 _ROWS_AT_ONCE = 256  # of the kernel matrix, which is never held whole
 
 
+@overlapping
 def hsic(game: Game, budget: int, seed: int, cells: int = 7, width: str = "median") -> np.ndarray:
     """`width` is that of the kernel on the outputs: their median, as published, or their standard deviation."""
     check_count("cells", cells, 1000)

@@ -6,11 +6,12 @@ from math import comb
 
 import numpy as np
 
-from methods.contract import Game
+from methods.contract import Game, overlapping
 from methods.limits import check_budget
 from methods.regions import cut, values_of
 
 
+@overlapping
 def kernelshap(
     game: Game, budget: int, seed: int, calls_per_region: float = 5, regions: str = "slic", most_regions: int = 400
 ) -> np.ndarray:

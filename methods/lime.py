@@ -1,17 +1,21 @@
 """LIME (Ribeiro et al., 2016) over quickshift segments. The fit is the `lime` package's."""
 
 from collections.abc import Iterator, Sequence
-from time import perf_counter
 
 import numpy as np
 from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
+from threadpoolctl import ThreadpoolController
 
 from methods.batching import batches
-from methods.contract import Attribution, Game
+from methods.clock import now
+from methods.contract import Attribution, Game, overlapping
 from methods.quickshift import QuickshiftTree
 
+_THREADS = ThreadpoolController()
 
+
+@overlapping
 def lime(
     game: Game,
     budgets: Sequence[int],
@@ -24,15 +28,15 @@ def lime(
     blend_background: bool = False,
 ) -> Iterator[Attribution]:
     """The budgets share one quickshift pass, and each is charged all of it."""
-    started = perf_counter()
+    started = now()
     picture = (game.image / 255 + game.background / 255) / 2 if blend_background else game.image
     tree = QuickshiftTree(picture, kernel_size, ratio, sigma)
-    segmenting = perf_counter() - started
+    segmenting = now() - started
     for budget in budgets:
-        started = perf_counter()
+        started = now()
         segments = tree.search(max(1, int(budget / samples_per_segment)), search_steps)
         attribution = coefficients(game, segments, budget, seed)[segments]
-        yield Attribution(attribution, segmenting + perf_counter() - started, budget)
+        yield Attribution(attribution, segmenting + now() - started, budget)
 
 
 def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> np.ndarray:
@@ -48,8 +52,9 @@ def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> n
     parts = batches(kept.astype(bool), game.batch_size)
     masks = (np.repeat(batch[:, run_labels], run_lengths, axis=1).reshape(-1, *segments.shape) for batch in parts)
     values = np.concatenate([game(batch) for batch in masks])
-    distances = pairwise_distances(kept, kept[:1], metric="cosine").ravel()
-    _, weights, *_ = explainer.base.explain_instance_with_data(
-        kept, values[:, None], distances, 0, count, feature_selection="none"
-    )
+    with _THREADS.limit(limits=1, user_api="blas"):  # more would spin on, against the network's
+        distances = pairwise_distances(kept, kept[:1], metric="cosine").ravel()
+        _, weights, *_ = explainer.base.explain_instance_with_data(
+            kept, values[:, None], distances, 0, count, feature_selection="none"
+        )
     return np.array([weight for _, weight in sorted(weights)])

@@ -1,11 +1,11 @@
 """BPT and AA: the Owen queue over a data-aware or an axis-aligned hierarchy."""
 
 from collections.abc import Callable, Iterator, Sequence
-from time import perf_counter
 
 import numpy as np
 
-from methods.contract import Attribution, Game
+from methods.clock import now
+from methods.contract import Attribution, Game, overlapping
 from methods.shapbpt import Tree, axis_aligned_tree, build_tree
 from methods.shapbpt.owen import OwenQueue
 
@@ -14,6 +14,7 @@ build_tree(np.zeros((2, 2), np.uint8))
 axis_aligned_tree(2, 2)
 
 
+@overlapping
 def bpt(
     game: Game,
     budgets: Sequence[int],
@@ -28,6 +29,7 @@ def bpt(
     return owen_maps(game, hierarchy, budgets, batch_size)
 
 
+@overlapping
 def aa(game: Game, budgets: Sequence[int], batch_size: int = 8) -> Iterator[Attribution]:
     return owen_maps(game, lambda: axis_aligned_tree(*game.image.shape[:2]), budgets, batch_size)
 
@@ -36,17 +38,17 @@ def owen_maps(
     game: Game, hierarchy: Callable[[], Tree], budgets: Sequence[int], batch_size: int
 ) -> Iterator[Attribution]:
     """One run to the largest budget. Each map is charged the tree, ν(∅), ν(N) and its own splits."""
-    started = perf_counter()
+    started = now()
     tree = hierarchy()
     empty, full = game(np.stack([np.zeros(tree.shape, bool), np.ones(tree.shape, bool)]))[:, None]
     queue = OwenQueue(lambda masks: game(masks)[:, None], tree, empty, full, max(budgets), batch_size)
-    setting_up, splitting = perf_counter() - started, 0.0
+    setting_up, splitting = now() - started, 0.0
     for budget in budgets:
-        started = perf_counter()
+        started = now()
         queue.refine(budget)
-        refined = perf_counter()
+        refined = now()
         splitting += refined - started
         attribution = queue.maps(budget)[0]
         calls = min(queue.spent, budget - budget % 2)  # the last round may have run past this budget
-        seconds = setting_up + splitting * calls / max(queue.spent, 1) + perf_counter() - refined
+        seconds = setting_up + splitting * calls / max(queue.spent, 1) + now() - refined
         yield Attribution(attribution, seconds, calls + 2)

@@ -1,15 +1,16 @@
 """RISE (Petsiuk et al., 2018): random soft masks, weighted by the output that each leaves."""
 
 from collections.abc import Iterator, Sequence
-from time import perf_counter
 
 import cv2
 import numpy as np
 
-from methods.contract import Attribution, Game
+from methods.clock import now
+from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_count
 
 
+@overlapping
 def rise(
     game: Game,
     budgets: Sequence[int],
@@ -26,7 +27,7 @@ def rise(
     random, shape = np.random.default_rng(seed), game.image.shape[:2]
     weighted, covered, total, calls, seconds = np.zeros(shape), np.zeros(shape), 0.0, 0, 0.0
     for budget in budgets:
-        started = perf_counter()
+        started = now()
         while calls < budget:
             count = min(game.batch_size, budget - calls)
             masks = np.stack([_mask(random, shape, cells, keep, smooth) for _ in range(count)])
@@ -36,7 +37,7 @@ def rise(
                 total += value
             calls += count
         attribution = (weighted - centred * covered * total / calls) / (calls * keep)
-        seconds += perf_counter() - started
+        seconds += now() - started
         yield Attribution(attribution, seconds, calls)
 
 

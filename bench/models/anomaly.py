@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 @dataclass
 class Anomaly(NetworkModel):
     """With x′ = R(x), the masked image y takes x on S and x′ elsewhere, and ν(S) = Σ (R(y) − y)²."""
+
+    has_one_size: ClassVar[bool] = True
 
     def game(self, sample: Sample) -> Game:
         import torch

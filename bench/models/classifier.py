@@ -47,6 +47,7 @@ class Classifier(NetworkModel):
     output: str | int | None = None  # the field of the network's output that holds the scores
     output_kind: str | None = None  # logits or probabilities
     shown_as: list[str] | None = None  # names for the report alone, where `classes` is unset
+    has_one_size: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("shown_as",)
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind")
 

@@ -38,6 +38,12 @@ def device_facts(device: torch.device) -> dict[str, str]:
     return {"device": str(device)} | ({"gpu": "Apple GPU"} if device.type == "mps" else {})
 
 
+def like_gpus() -> list[str]:
+    """The first GPU and those of its kind. Another kind would round differently, and its times would not compare."""
+    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
+    return [str(gpu) for gpu in gpus if device_facts(gpu)["gpu"] == device_facts(gpus[0])["gpu"]]
+
+
 def idle_gpu() -> str | None:
     """A sentence, if this machine has a GPU that torch cannot use. One that the user hid does not count."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1") or _is_usable("cuda") or _is_usable("mps"):

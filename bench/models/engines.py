@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from time import perf_counter
 from typing import Protocol
@@ -14,12 +15,13 @@ from bench.environment import cache_folder, cores, processor
 from bench.files import fingerprint, write_file
 from bench.models.cam_layer import CamLayer
 from bench.models.devices import choose_device, compute_in_full_float32, fast_layout
-from bench.models.game import Runtime
+from bench.models.game import LIGHT_SECONDS, Runtime
+from bench.models.masking import mask_pixels
 from methods.contract import Unsupported
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
 # The largest difference from torch that passes, as a share of the largest output.
-_TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
+TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
 log = logging.getLogger(__name__)
 
 
@@ -54,17 +56,31 @@ class TorchEngine:
         return outputs
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
-        kept, hidden = self.tensor(image), self.tensor(background)
+        masker = self.masker(image, background)
+        return lambda masks: self.outputs(masker(masks))
 
-        def evaluate(masks: np.ndarray) -> np.ndarray:
-            reduced = torch.autocast(self.device.type, self._reduced, enabled=self._reduced is not None)
-            with torch.no_grad(), reduced:
-                on_device = torch.tensor(np.ascontiguousarray(masks), device=self.device)
-                shown = on_device[:, None]
-                images = torch.where(shown, kept, hidden) if masks.dtype == bool else torch.lerp(hidden, kept, shown)
-                return self.forward(images).float().numpy(force=True)
+    def outputs(self, images: torch.Tensor) -> np.ndarray:
+        reduced = torch.autocast(self.device.type, self._reduced) if self._reduced else nullcontext()
+        with torch.no_grad(), reduced:
+            return self.forward(images).float().numpy(force=True)
 
-        return evaluate
+    def masker(self, image: np.ndarray, background: np.ndarray) -> Callable[[np.ndarray], torch.Tensor]:
+        """From masks to masked images, made in the layout that the network is given."""
+        pictures = [np.ascontiguousarray(picture) for picture in (image, background)]
+        kept, hidden = (
+            torch.from_numpy(picture)[None].permute(0, 3, 1, 2).contiguous(memory_format=self._layout).to(self.device)
+            for picture in pictures
+        )
+
+        def masked(masks: np.ndarray) -> torch.Tensor:
+            if masks.dtype == bool and self.device.type == "cpu":
+                images = torch.empty((*masks.shape, 3), dtype=kept.dtype)
+                mask_pixels(masks, pictures[0], pictures[1], images.numpy())
+                return images.permute(0, 3, 1, 2)
+            shown = torch.from_numpy(np.require(masks, requirements=["C", "W"])).to(self.device)[:, None]
+            return torch.where(shown, kept, hidden) if masks.dtype == bool else torch.lerp(hidden, kept, shown)
+
+        return masked
 
 
 class Runner:
@@ -98,9 +114,13 @@ class Runner:
         memo = cache_folder() / "engines" / fingerprint(self._identity, processor(), torch.__version__)
         memo.parent.mkdir(exist_ok=True)
         free_choice = self._runtime.engine == "auto"
+        masks = trial_masks(image.shape[:2], 8)
+        if free_choice and not memo.exists():
+            with FileLock(f"{memo}.lock"):
+                if not memo.exists() and _is_light(self._torch.bind(image, background), masks):
+                    write_file(memo, "torch")
         if free_choice and memo.exists() and memo.read_text() == "torch":
             return self._torch
-        masks = _probe_masks(image.shape[:2])
         try:
             from bench.models.openvino_engine import OpenVinoEngine
 
@@ -123,7 +143,7 @@ class Runner:
         reference = self.reference.bind(image, background)
         expected = np.concatenate([reference(mask[None]) for mask in masks])
         difference = np.abs(engine.bind(image, background)(masks) - expected).max()
-        if not difference <= _TOLERANCE[self._runtime.precision] * np.abs(expected).max():
+        if not difference <= TOLERANCE[self._runtime.precision] * np.abs(expected).max():
             raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
 
 
@@ -131,24 +151,32 @@ class MaskedImage:
     """The network's outputs on one image under masks."""
 
     def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray) -> None:
-        self._runner, self._pictures = runner, (image, background)
+        self._runner, self.pictures = runner, (image, background)
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         return self._evaluate(masks)
 
+    def engine(self) -> Engine:
+        return self._runner.engine(*self.pictures)
+
     def engine_name(self) -> str:
-        return self._runner.engine(*self._pictures).name
+        return self.engine().name
 
     @cached_property
     def _evaluate(self) -> Evaluate:
-        return self._runner.engine(*self._pictures).bind(*self._pictures)
+        return self.engine().bind(*self.pictures)
 
 
-def _probe_masks(shape: tuple[int, ...]) -> np.ndarray:
+def trial_masks(shape: tuple[int, ...], count: int) -> np.ndarray:
     """The whole image, then coarse random patterns."""
     rows, columns = (np.arange(side) * 6 // side for side in shape)
-    cells = np.random.default_rng(0).random((8, 6, 6)) < np.linspace(1, 0.3, 8)[:, None, None]
-    return cells[:, rows][:, :, columns]
+    cells = np.random.default_rng(0).random((count, 6, 6)) < np.linspace(1, 0.3, count)[:, None, None]
+    return cells.take(rows, axis=1).take(columns, axis=2)
+
+
+def _is_light(evaluate: Evaluate, masks: np.ndarray) -> bool:
+    """Converting such a network would take longer than it saves."""
+    return min(_seconds(evaluate, masks) for _ in range(2)) < LIGHT_SECONDS * len(masks)
 
 
 def _seconds(evaluate: Evaluate, masks: np.ndarray) -> float:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +15,8 @@ from methods.contract import Network, Unsupported
 from methods.limits import check_shape
 
 GREY = 127
+CPU_BATCH, ACCELERATOR_BATCH = 8, 64
+LIGHT_SECONDS = 5e-4  # a network that takes less for a call costs about as much as the methods' own work
 
 
 class Skip(Exception):
@@ -112,6 +114,8 @@ class Game:
     searches: int = 0  # for the GradCAM layer, which is then remembered
     blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
     evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
+    is_overlapped: bool = False  # whether other methods run while it waits for the model
+    alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
 
     def __post_init__(self) -> None:
         check_shape(*self.image.shape[:2])
@@ -136,9 +140,12 @@ class Game:
         return empty, full
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
-        return self.outputs(masks)[:, self.target].copy()
+        return self._outputs(masks)[:, self.target].astype(np.float64)
 
     def outputs(self, masks: np.ndarray) -> np.ndarray:
+        return self._outputs(masks).astype(np.float64)
+
+    def _outputs(self, masks: np.ndarray) -> np.ndarray:
         masks = np.asarray(masks)
         if masks.dtype.kind not in "bf" or masks.shape[1:] != self.image.shape[:2] or len(masks) == 0:
             height, width = self.image.shape[:2]
@@ -152,14 +159,16 @@ class Game:
                 raise ValueError(f"Fractional masks must lie from 0 to 1, not from {masks.min()} to {masks.max()}")
             masks = masks.astype(np.float32, copy=False)
         self.calls += len(masks)
-        return finite(np.concatenate(self.batcher.map(self.evaluate, masks), dtype=np.float64))
+        with self.alone():
+            return finite(np.concatenate(self.batcher.map(self.evaluate, masks)))
 
     def value_of(self, picture: np.ndarray) -> float:
         """The explained output on another picture of the same size, from 0 to 255."""
         if self.evaluate_picture is None:
             raise Unsupported("this game does not look at pictures")
         self.calls += 1
-        return float(finite(self.evaluate_picture(picture))[self.target])
+        with self.alone():
+            return float(finite(self.evaluate_picture(picture))[self.target])
 
     def network(self) -> AbstractContextManager[Network]:
         if self.open_network is None:

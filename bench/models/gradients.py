@@ -1,7 +1,9 @@
 """The differentiable side of a game, for gradient methods."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,18 @@ class _KnownGradient(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, upstream: torch.Tensor) -> tuple[torch.Tensor, None, None]:
         return ctx.saved_tensors[0] * upstream.view(-1, 1, 1, 1), None, None
+
+
+@dataclass(frozen=True)
+class _Lent(Network):
+    """A method that reaches for the module may hook or trace it, so from then on it has the module to itself."""
+
+    hand_over: Callable[[], None] = lambda: None
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("module", "cam_layer"):
+            self.hand_over()
+        return super().__getattribute__(name)
 
 
 @contextmanager
@@ -50,7 +64,8 @@ def open_network(
 
     def in_batches(function: Callable[[torch.Tensor], Any], images: torch.Tensor) -> list[Any]:
         calls = game.calls
-        results = game.batcher.for_gradients.map(function, images)
+        with game.alone():
+            results = game.batcher.for_gradients.map(function, images)
         game.calls = calls + len(images)  # not the batches that ran out of memory
         return results
 
@@ -72,5 +87,15 @@ def open_network(
             raise Unsupported(*found.args)
         return found
 
-    with runner.module.register_forward_pre_hook(count_calls), torch.enable_grad():
-        yield Network(runner.module, image, baseline, game.target, logit, cam, count_calls)
+    @cache
+    def hand_over() -> None:
+        if is_open:
+            held.enter_context(game.alone())
+            held.enter_context(runner.module.register_forward_pre_hook(count_calls))
+
+    with ExitStack() as held, torch.enable_grad():
+        is_open = True
+        try:
+            yield _Lent(runner.module, image, baseline, game.target, logit, cam, count_calls, hand_over)
+        finally:
+            is_open = False

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bench.files import file_hash, fingerprint
-from bench.models.game import Batcher, Game, Runtime, end_masks, finite
+from bench.models.game import ACCELERATOR_BATCH, CPU_BATCH, Batcher, Game, Runtime, end_masks, finite
 from bench.targets import Spec, build, code_hash
 from datasets.sample import Sample
 
@@ -27,6 +27,7 @@ class NetworkModel:
     training: Spec | None = None  # the recipe for `python -m bench.train`
     runtime: Runtime = field(default_factory=Runtime)
     cheap: ClassVar[bool] = False
+    has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
 
@@ -98,7 +99,9 @@ class NetworkModel:
 
     @cached_property
     def batcher(self) -> Batcher:
-        return Batcher(self.runtime.batch_size or (8 if self.runner.device.type == "cpu" else 64))
+        return Batcher(
+            self.runtime.batch_size or (CPU_BATCH if self.runner.device.type == "cpu" else ACCELERATOR_BATCH)
+        )
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         """(H, W, 3) from 0 to 255 -> the network's input, still (H, W, 3)."""

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from bench.environment import cores
+from bench.models.masking import mask_planes
 
 with contextlib.redirect_stdout(io.StringIO()):  # it announces that its telemetry is off
     import openvino
@@ -38,12 +39,11 @@ class OpenVinoEngine:
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         kept, hidden = (np.ascontiguousarray(picture.transpose(2, 0, 1)[None]) for picture in (image, background))
-        difference, changed_bits = kept - hidden, kept.view(np.uint32) ^ hidden.view(np.uint32)
+        difference = kept - hidden
 
         def apply(mask: np.ndarray, masked: np.ndarray) -> None:
-            if mask.dtype == bool:  # blending the bits is exact, and several times faster than np.where
-                bits = np.multiply(changed_bits, mask.astype(np.uint32), out=masked.view(np.uint32))
-                bits ^= hidden.view(np.uint32)
+            if mask.dtype == bool:
+                mask_planes(mask, kept, hidden, masked)
             else:
                 np.multiply(difference, mask, out=masked)
                 masked += hidden

@@ -1,0 +1,51 @@
+"""Compute samples in this process: overlapped where that pays, and otherwise in turn."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from bench.job import Case, Job, Missing
+from bench.models.game import Game
+
+if TYPE_CHECKING:
+    from bench.overlap.samples import Plan
+
+Work = list[tuple[Case, Missing]]
+Advance = Callable[[Case, int | None], None]  # by so many model calls; None once the case's results are stored
+
+
+class Computer:
+    def __init__(self, job: Job, first: Case) -> None:
+        self.job, self._first = job, first
+
+    @cached_property
+    def plan(self) -> "Plan | None":
+        if self.job.model.cheap or not hasattr(self.job.model, "runner"):
+            return None
+        from bench.overlap.samples import Plan
+
+        with suppress(Exception):  # recorded when the sample's turn comes
+            return Plan.of(self.job, self.job.game(self._first))
+        return None
+
+    def compute(self, work: Work, advance: Advance) -> None:
+        if self.plan:
+            from bench.overlap.samples import compute_overlapped
+
+            compute_overlapped(self.job, self.plan, work, advance)
+            return
+        for case, missing in work:
+            self.job.compute(case, missing, _counting(case, advance))
+            advance(case, None)
+
+
+def _counting(case: Case, advance: Advance) -> Callable[[Game], None]:
+    counted = 0
+
+    def after_each(game: Game) -> None:
+        nonlocal counted
+        advance(case, game.calls - counted)
+        counted = game.calls
+
+    return after_each

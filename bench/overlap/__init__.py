@@ -1,0 +1,1 @@
+"""Keep an accelerator busy: several methods and samples are at work at once, and share its batches."""

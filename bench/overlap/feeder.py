@@ -1,0 +1,125 @@
+"""Fill a device's batches with the masks of several tasks."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+from typing import Self
+
+import numpy as np
+import torch
+
+from bench.models.engines import TorchEngine
+from bench.models.game import Batcher
+from bench.overlap.trial import BatchTrial
+
+Masker = Callable[[np.ndarray], torch.Tensor]
+_THREADS = 2  # one masks the next batch while the other's is on the device
+
+
+@dataclass(eq=False)
+class _Request:
+    masker: Masker
+    masks: np.ndarray
+    taken: int = 0
+    outputs: dict[int, np.ndarray] = field(default_factory=dict)
+    answer: "Future[np.ndarray]" = field(default_factory=Future)
+
+    @property
+    def left(self) -> int:
+        return len(self.masks) - self.taken
+
+
+_Rows = list[tuple[_Request, int]]
+
+
+class Feeder:
+    """A batch leaves when it is full, or when the device has nothing else to do."""
+
+    def __init__(self, engine: TorchEngine, batcher: Batcher, trial: BatchTrial, device: threading.RLock) -> None:
+        self._engine, self._batcher, self._trial, self._device = engine, batcher, trial, device
+        self._waiting: list[_Request] = []
+        self._changed, self._under_way, self._is_closed = threading.Condition(), 0, False
+        self._threads = [threading.Thread(target=self._feed, name="feeder") for _ in range(_THREADS)]
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._is_closed = True
+            for request in self._waiting:
+                request.answer.cancel()
+            self._changed.notify_all()
+        for thread in self._threads:
+            thread.join()
+
+    def submit(self, masker: Masker, masks: np.ndarray) -> "Future[np.ndarray]":
+        request = _Request(masker, masks)
+        with self._changed:
+            self._waiting.append(request)
+            if self._is_closed:
+                request.answer.cancel()
+            self._changed.notify()
+        return request.answer
+
+    def _feed(self) -> None:
+        while rows := self._take():
+            self._answer(rows)
+            with self._changed:
+                self._under_way -= 1
+
+    def _take(self) -> _Rows:
+        with self._changed:
+            self._changed.wait_for(self._is_due)
+            if self._is_closed:
+                return []
+            rows: _Rows = []
+            # Small requests first: their methods have the most rounds to go, and the large ones can fill any gap.
+            for request in sorted(self._waiting, key=lambda request: request.left):
+                count = min(request.left, self._batcher.size - len(rows))
+                rows += [(request, request.taken + offset) for offset in range(count)]
+                request.taken += count
+            self._waiting = [request for request in self._waiting if request.left]
+            self._under_way += 1
+            self._changed.notify()
+            return rows
+
+    def _is_due(self) -> bool:
+        waiting = sum(request.left for request in self._waiting)
+        return self._is_closed or waiting >= (self._batcher.size if self._under_way else 1)
+
+    def _answer(self, rows: _Rows) -> None:
+        try:
+            outputs = np.concatenate(self._batcher.map(self._evaluate, rows))
+        except BaseException as error:
+            parts = _by_request(rows)
+            for part in parts if len(parts) > 1 else ():  # so that only the task at fault fails
+                self._answer(part)
+            with self._changed:
+                if len(parts) == 1 and not rows[0][0].answer.done():
+                    rows[0][0].answer.set_exception(error)
+            return
+        with self._changed:
+            for (request, index), output in zip(rows, outputs, strict=True):
+                request.outputs[index] = output
+                if len(request.outputs) == len(request.masks) and not request.answer.done():
+                    request.answer.set_result(np.array([request.outputs[at] for at in range(len(request.masks))]))
+
+    def _evaluate(self, rows: _Rows) -> np.ndarray:
+        with self._device if self._engine.device.type == "mps" else nullcontext():  # MPS takes one thread at a time
+            parts = [part[0][0].masker(part[0][0].masks[part[0][1] : part[-1][1] + 1]) for part in _by_request(rows)]
+            if spare := self._trial.padded(len(rows), self._batcher.size) - len(rows):
+                parts.append(parts[-1][-1:].expand(max(spare, 0), -1, -1, -1))
+            images = torch.cat(parts) if len(parts) > 1 else parts[0]
+        with self._device:
+            return self._engine.outputs(images)[: len(rows)]
+
+
+def _by_request(rows: _Rows) -> list[_Rows]:
+    return [list(part) for _, part in groupby(rows, itemgetter(0))]

@@ -1,0 +1,69 @@
+"""Tasks that take turns. Each has a thread, but only one runs at a time, so none needs to be thread-safe."""
+
+import contextvars
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Self
+
+
+class Stopped(BaseException):
+    """Ends a task because the run is ending. It is no `Exception`, which would be stored as the method's failure."""
+
+
+class Turns:
+    """The thread that enters has the first turn. An error in any task is raised in that thread."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._turn, self._free = most, threading.RLock(), threading.Semaphore(most)
+        self._threads = ThreadPoolExecutor(most, "task")
+        self._owner = threading.current_thread()
+        self._error: BaseException | None = None
+
+    def __enter__(self) -> Self:
+        self._turn.acquire()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._error = self._error or Stopped()
+        with suppress(RuntimeError):  # Ctrl-C may come while it waits for its turn
+            self._turn.release()
+        self._threads.shutdown()
+
+    def start(self, task: Callable[[], None]) -> None:
+        """Waits while `most` are at work."""
+        self._take_a_place()
+        self._threads.submit(contextvars.copy_context().run, self._run, task)
+
+    def finish(self) -> None:
+        for _ in range(self._most):
+            self._take_a_place()
+
+    @contextmanager
+    def giving_way(self) -> Iterator[None]:
+        """Around a wait."""
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
+            self.check()
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error if threading.current_thread() is self._owner else Stopped
+
+    def _take_a_place(self) -> None:
+        with self.giving_way():
+            self._free.acquire()
+
+    def _run(self, task: Callable[[], None]) -> None:
+        with self._turn:
+            try:
+                self.check()
+                task()
+            except BaseException as error:
+                self._error = self._error or error
+            finally:
+                self._free.release()

@@ -1,0 +1,19 @@
+"""The clock by which methods are timed. It leaves out what a method waits because others share the model."""
+
+import threading
+from time import perf_counter
+
+
+class _Discount(threading.local):
+    seconds = 0.0
+
+
+_discount = _Discount()
+
+
+def now() -> float:
+    return perf_counter() - _discount.seconds
+
+
+def leave_out(seconds: float) -> None:
+    _discount.seconds += seconds
