@@ -36,12 +36,12 @@ class Computer:
             compute_overlapped(self.job, self.plan, work, advance)
             return
         for case, missing in work:
-            self.job.compute(case, missing, _counting(case, advance))
+            self.job.compute(case, missing, counting(case, advance))
             advance(case, None)
 
 
-def _counting(case: Case, advance: Advance) -> Callable[[Game], None]:
-    counted = 0
+def counting(case: Case, advance: Advance, counted: int = 0) -> Callable[[Game], None]:
+    """Advances by the calls that a game has made since it was last shown."""
 
     def after_each(game: Game) -> None:
         nonlocal counted

@@ -94,7 +94,7 @@ class MaskReading:
         if picture.info.get("format") == "JPEG" and not is_told:
             return None
         colours = np.array(picture.convert("RGB"))
-        if np.ptp(colours, axis=2).any() and levels.any():
+        if any((colours[..., 0] != colours[..., other]).any() for other in (1, 2)) and levels.any():
             return _colour_ids(np.where(levels[..., None] > 0, colours, 0), is_told)
         return levels if is_told or _is_label_map(levels) else None
 

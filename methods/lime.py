@@ -7,10 +7,10 @@ from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
 from threadpoolctl import ThreadpoolController
 
-from methods.batching import batches
 from methods.clock import now
 from methods.contract import Attribution, Game, overlapping
 from methods.quickshift import QuickshiftTree
+from methods.region_masks import region_masks
 
 _THREADS = ThreadpoolController()
 
@@ -45,13 +45,7 @@ def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> n
     count = int(segments.max()) + 1
     kept = explainer.random_state.randint(0, 2, (samples, count))
     kept[0] = 1
-    # Copying whole runs of pixels is several times faster than looking each pixel up.
-    labels = segments.ravel()
-    run_starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
-    run_labels, run_lengths = labels[run_starts], np.diff(run_starts, append=labels.size)
-    parts = batches(kept.astype(bool), game.batch_size)
-    masks = (np.repeat(batch[:, run_labels], run_lengths, axis=1).reshape(-1, *segments.shape) for batch in parts)
-    values = np.concatenate([game(batch) for batch in masks])
+    values = np.concatenate([game(masks) for masks in region_masks(segments, kept.astype(bool), game.batch_size)])
     with _THREADS.limit(limits=1, user_api="blas"):  # more would spin on, against the network's
         distances = pairwise_distances(kept, kept[:1], metric="cosine").ravel()
         _, weights, *_ = explainer.base.explain_instance_with_data(

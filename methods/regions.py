@@ -3,8 +3,8 @@
 import numpy as np
 from skimage.segmentation import slic
 
-from methods.batching import batches
 from methods.contract import Game
+from methods.region_masks import region_masks
 from methods.shapbpt import build_tree
 
 build_tree(np.zeros((2, 2), np.uint8))  # loads the compiled code now, so that no sample's time includes it
@@ -28,4 +28,4 @@ def cut(image: np.ndarray, count: int, kind: str) -> np.ndarray:
 
 def values_of(game: Game, labels: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
     """ν of each row of `coalitions`, (B, regions) bool."""
-    return np.concatenate([game(batch.take(labels, axis=1)) for batch in batches(coalitions, game.batch_size)])
+    return np.concatenate([game(masks) for masks in region_masks(labels, coalitions, game.batch_size)])

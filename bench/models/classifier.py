@@ -115,7 +115,9 @@ class Classifier(NetworkModel):
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         mean, std = (self._input[key] if getattr(self, key) is None else getattr(self, key) for key in ("mean", "std"))
-        return (super().normalise(picture) - np.array(mean, np.float32)) / np.array(std, np.float32)
+        # Over whole rows, because numpy is slow on an axis of three.
+        mean, std = (np.ascontiguousarray(np.broadcast_to(np.float32(one), picture.shape[1:])) for one in (mean, std))
+        return (super().normalise(picture) - mean) / std
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
         from bench.models.checkpoints import load_file

@@ -24,6 +24,7 @@ _THREADS = 2  # one masks the next batch while the other's is on the device
 class _Request:
     masker: Masker
     masks: np.ndarray
+    rank: int
     taken: int = 0
     outputs: dict[int, np.ndarray] = field(default_factory=dict)
     answer: "Future[np.ndarray]" = field(default_factory=Future)
@@ -59,8 +60,9 @@ class Feeder:
         for thread in self._threads:
             thread.join()
 
-    def submit(self, masker: Masker, masks: np.ndarray) -> "Future[np.ndarray]":
-        request = _Request(masker, masks)
+    def submit(self, masker: Masker, masks: np.ndarray, rank: int = 0) -> "Future[np.ndarray]":
+        """Requests of a lower rank go first."""
+        request = _Request(masker, masks, rank)
         with self._changed:
             self._waiting.append(request)
             if self._is_closed:
@@ -80,8 +82,8 @@ class Feeder:
             if self._is_closed:
                 return []
             rows: _Rows = []
-            # Small requests first: their methods have the most rounds to go, and the large ones can fill any gap.
-            for request in sorted(self._waiting, key=lambda request: request.left):
+            # Then small requests first: their methods have the most rounds to go, and the large ones can fill any gap.
+            for request in sorted(self._waiting, key=lambda request: (request.rank, request.left)):
                 count = min(request.left, self._batcher.size - len(rows))
                 rows += [(request, request.taken + offset) for offset in range(count)]
                 request.taken += count

@@ -17,7 +17,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from bench.computing import Advance
+from bench.computing import Advance, counting
 from bench.job import Case, Job, Missing
 from bench.method import Method
 from bench.models.engines import MaskedImage, TorchEngine
@@ -102,7 +102,7 @@ class _Overlap:
         owed = [method for method in job.methods if method.name in missing]
         for method in sorted(owed, key=lambda method: not method.overlaps):
             budgets, shared = missing[method.name], _overlapped(game, evaluate)
-            store = partial(self._store, case, method, budgets)
+            store = partial(self._store, case, method)
             if method.overlaps:
                 self._turns.start(partial(store, shared, explanations(shared, method, budgets)))
             elif budgets == [None]:
@@ -117,13 +117,11 @@ class _Overlap:
         with nullcontext() if self._plan.engine.device.type == "cpu" else self._alone():
             return list(explanations(game, method, [None]))
 
-    def _store(
-        self, case: Case, method: Method, budgets: list[int | None], game: Game, maps: Iterable[Unscored]
-    ) -> None:
-        points = self._job.config["curve_points"]
+    def _store(self, case: Case, method: Method, game: Game, maps: Iterable[Unscored]) -> None:
+        points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.calls)
         for unscored in maps:
             self._job.store_result(case, method.name, unscored.budget, *unscored.scored(game, points))
-        self._advance(case, method.expected_calls(budgets, points))
+            after_each(game)
         self._methods_left[case.id] -= 1
         if not self._methods_left[case.id]:
             self._advance(case, None)
@@ -137,7 +135,7 @@ class _Overlap:
 
     def _shared_evaluation(self, game: Game) -> Callable[[np.ndarray], np.ndarray]:
         """It charges the caller's clock only what its masks would take in a batch of their own."""
-        masked = game.evaluate
+        masked, rank = game.evaluate, len(self._methods_left)  # so that the oldest sample finishes first
 
         def in_own_batch(masks: np.ndarray) -> tuple[np.ndarray, float]:
             with self._device:
@@ -146,7 +144,7 @@ class _Overlap:
                 return masked(masks), perf_counter() - started
 
         def in_shared_batches(masks: np.ndarray) -> tuple[np.ndarray, float]:
-            return self._feeder.submit(masker, masks).result(), self._plan.trial.cost(len(masks))
+            return self._feeder.submit(masker, masks, rank).result(), self._plan.trial.cost(len(masks))
 
         def evaluate(masks: np.ndarray) -> np.ndarray:
             started = perf_counter()
