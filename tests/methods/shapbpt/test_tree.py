@@ -1,10 +1,12 @@
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from skimage.color import rgb2lab
 
-from methods.shapbpt import axis_aligned_tree, build_tree
+from methods.shapbpt import axis_aligned_tree, build_tree, builder
 from methods.shapbpt.colour import quantised_lab
 
 sides, seeds = st.integers(1, 6), st.integers(0, 2**16)
@@ -42,8 +44,14 @@ def test_every_merge_is_a_cheapest_one(height, width, seed, levels, terms):
     assert_cheapest_merges(np.random.default_rng(seed).integers(0, levels, (height, width, 3), dtype=np.uint8), terms)
 
 
-def test_merges_stay_cheapest_when_the_neighbour_lists_are_compacted():
+def test_merges_stay_cheapest_when_the_neighbour_lists_are_compacted(monkeypatch):
+    monkeypatch.setattr(builder, "POOL_PER_PIXEL", 7)  # too little for all the lists that noise makes
     assert_cheapest_merges(np.random.default_rng(0).integers(0, 256, (19, 23, 3), dtype=np.uint8))
+
+
+def test_ties_are_broken_as_in_stored_results():
+    image = np.random.default_rng(0).integers(0, 3, (40, 50, 3), dtype=np.uint8)
+    assert zlib.crc32(build_tree(image).merges.tobytes()) == 833462394  # of the first release's tree
 
 
 def test_lab_equals_scikit_image():
