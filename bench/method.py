@@ -15,7 +15,7 @@ from bench.files import file_hash, fingerprint
 from bench.models.game import Game
 from bench.settings import Config
 from bench.targets import Spec, bind, build, check_arguments, code_hash, locate
-from methods.clock import now
+from methods.clock import perf_counter
 from methods.contract import Attribution
 from methods.randomness import seeded
 
@@ -113,9 +113,9 @@ class Method:
             return
         for budget in budgets:
             with repeatable():
-                calls, started = game.calls, now()
+                calls, started = game.calls, perf_counter()
                 attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
-                seconds = now() - started
+                seconds = perf_counter() - started
             yield Attribution(attribution, seconds, game.calls - calls)
 
     def _parameters(self) -> Spec:

@@ -1,7 +1,7 @@
 """The clock by which methods are timed. It leaves out what a method waits because others share the model."""
 
 import threading
-from time import perf_counter
+import time
 
 
 class _Discount(threading.local):
@@ -11,8 +11,9 @@ class _Discount(threading.local):
 _discount = _Discount()
 
 
-def now() -> float:
-    return perf_counter() - _discount.seconds
+def perf_counter() -> float:
+    """Takes the place of `time.perf_counter`."""
+    return time.perf_counter() - _discount.seconds
 
 
 def leave_out(seconds: float) -> None:

@@ -26,7 +26,7 @@ def overlapping(method: _Method) -> _Method:
     """Marks a method that lets others run while it waits for the game, which keeps an accelerator busy.
 
     It must keep no state outside the call, draw from no global random generator, and leave `game.network()` alone.
-    One that yields `Attribution`s times itself with `methods.clock.now`.
+    One that yields `Attribution`s times itself with `methods.clock.perf_counter`.
     """
     method.overlapping = True  # type: ignore[attr-defined]
     return method

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from methods.clock import now
+from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_budget
 from methods.shapbpt import build_tree
@@ -28,15 +28,15 @@ def forest(
 ) -> Iterator[Attribution]:
     """One run to the largest budget. ν(∅) and ν(N) count against each."""
     check_budget("The forest", min(budgets), 2)
-    started, shape = now(), game.image.shape[:2]
+    started, shape = perf_counter(), game.image.shape[:2]
     empty, full = game(np.stack([np.zeros(shape, bool), np.ones(shape, bool)]))[:, None]
     trees = varied_trees(game.image, seed, most_trees, tint)
     grown = Forest(lambda masks: game(masks)[:, None], trees, empty, full, batch_size, trees_at_100, growth, area_power)
-    seconds = now() - started
+    seconds = perf_counter() - started
     for budget in budgets:
-        started = now()
+        started = perf_counter()
         grown.refine(budget - 2)
-        seconds += now() - started
-        started = now()
+        seconds += perf_counter() - started
+        started = perf_counter()
         attribution = grown.maps(budget - 2)[0]
-        yield Attribution(attribution, seconds + now() - started, grown.spent + 2)
+        yield Attribution(attribution, seconds + perf_counter() - started, grown.spent + 2)

@@ -2,14 +2,14 @@
 
 import cv2
 import numpy as np
+from scipy.sparse import csc_array
 from scipy.stats import qmc
 
-from methods.batching import batches
 from methods.contract import Game, overlapping
 from methods.limits import check_count
 from methods.regions import values_of
 
-_ROWS_AT_ONCE = 256  # of the kernel matrix, which is never held whole
+_STEP, _REACH = 0.375, 16  # of the grid in `dependence`, which gives the kernel to 1e-14
 
 
 @overlapping
@@ -28,7 +28,14 @@ def hsic(game: Game, budget: int, seed: int, cells: int = 7, width: str = "media
 
 
 def dependence(shown: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """tr(KHLH)/N for each column of `shown`. For two-valued masks that is 2·cᵀLc/N, with c the centred column."""
-    centred = shown - shown.mean(axis=0)
-    parts = (np.exp(-((part[:, None] - outputs) ** 2) / 2) @ centred for part in batches(outputs, _ROWS_AT_ONCE))
-    return 2 * (centred * np.concatenate(list(parts))).mean(axis=0)
+    """tr(KHLH)/N for each column of `shown`. For two-valued masks that is 2·cᵀLc/N, with c the centred column.
+
+    L is never formed: exp(−(x − y)²/2) = √(2/π) ∫ exp(−(x − t)²) exp(−(y − t)²) dt, and on a grid of t each output
+    reaches only a few points.
+    """
+    steps = np.rint(outputs / _STEP)[:, None] + np.arange(-_REACH, _REACH + 1)
+    bumps = np.exp(-((outputs[:, None] - steps * _STEP) ** 2))
+    points = np.searchsorted(np.unique(steps), steps.ravel())
+    features = csc_array((bumps.ravel(), points, np.arange(len(outputs) + 1) * steps.shape[1]))
+    squares = np.array([np.square(features @ (column - column.mean())).sum() for column in shown.T])
+    return 2 * np.sqrt(2 / np.pi) * _STEP * squares / len(outputs)

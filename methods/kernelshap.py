@@ -6,9 +6,12 @@ from math import comb
 
 import numpy as np
 
+from methods.batching import batches
 from methods.contract import Game, overlapping
 from methods.limits import check_budget
 from methods.regions import cut, values_of
+
+_BLOCK = 512
 
 
 @overlapping
@@ -33,20 +36,24 @@ def shapley_values(nu: Callable[[np.ndarray], np.ndarray], players: int, budget:
     sizes = coalitions.sum(axis=1)
     # The Shapley kernel, over the share of the coalitions of that size that were drawn.
     roots = (sizes * (players - sizes) * np.bincount(sizes)[sizes]) ** -0.5
-    centred, left = coalitions - sizes[:, None] / players, nu(coalitions) - empty - sizes * even
-    return even + np.linalg.lstsq(centred * roots[:, None], left * roots, rcond=1e-10)[0]
+    left, triangle = nu(coalitions) - empty - sizes * even, np.empty((0, players + 1))
+    for rows in batches(np.arange(len(sizes)), _BLOCK):  # a QR factor stands for all the equations before it
+        equations = np.column_stack([coalitions[rows] - sizes[rows, None] / players, left[rows]]) * roots[rows, None]
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, equations]), mode="r"))
+    return even + np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=1e-10)[0]
 
 
 def _paired_coalitions(players: int, pairs: int, random: np.random.Generator) -> np.ndarray:
     """Every size equally often, each coalition with its complement, and none twice."""
-    drawn: dict[bytes, np.ndarray] = {}
+    drawn: dict[bytes, None] = {}  # as bits
     counts: Counter[int] = Counter()
-    while sizes := [size for size in range(1, players) if counts[size] < comb(players, size)]:
+    while len(drawn) < 2 * pairs and (sizes := [s for s in range(1, players) if counts[s] < comb(players, s)]):
         for size in random.permutation(sizes).tolist():
             if len(drawn) == 2 * pairs:
-                return np.array(list(drawn.values()))
+                break
             coalition = random.permutation(players) < size
-            if coalition.tobytes() not in drawn:
-                drawn |= {coalition.tobytes(): coalition, (~coalition).tobytes(): ~coalition}
+            if np.packbits(coalition).tobytes() not in drawn:
+                drawn |= dict.fromkeys(np.packbits(side).tobytes() for side in (coalition, ~coalition))
                 counts.update([size, players - size])
-    return np.array(list(drawn.values()))
+    bits = np.frombuffer(b"".join(drawn), np.uint8).reshape(len(drawn), -(-players // 8))
+    return np.unpackbits(bits, axis=1, count=players).view(bool)

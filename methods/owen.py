@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from methods.clock import now
+from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.shapbpt import Tree, axis_aligned_tree, build_tree
 from methods.shapbpt.owen import OwenQueue
@@ -38,17 +38,17 @@ def owen_maps(
     game: Game, hierarchy: Callable[[], Tree], budgets: Sequence[int], batch_size: int
 ) -> Iterator[Attribution]:
     """One run to the largest budget. Each map is charged the tree, ν(∅), ν(N) and its own splits."""
-    started = now()
+    started = perf_counter()
     tree = hierarchy()
     empty, full = game(np.stack([np.zeros(tree.shape, bool), np.ones(tree.shape, bool)]))[:, None]
     queue = OwenQueue(lambda masks: game(masks)[:, None], tree, empty, full, max(budgets), batch_size)
-    setting_up, splitting = now() - started, 0.0
+    setting_up, splitting = perf_counter() - started, 0.0
     for budget in budgets:
-        started = now()
+        started = perf_counter()
         queue.refine(budget)
-        refined = now()
+        refined = perf_counter()
         splitting += refined - started
         attribution = queue.maps(budget)[0]
         calls = min(queue.spent, budget - budget % 2)  # the last round may have run past this budget
-        seconds = setting_up + splitting * calls / max(queue.spent, 1) + now() - refined
+        seconds = setting_up + splitting * calls / max(queue.spent, 1) + perf_counter() - refined
         yield Attribution(attribution, seconds, calls + 2)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from methods.clock import now
+from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_count
 
@@ -27,7 +27,7 @@ def rise(
     random, shape = np.random.default_rng(seed), game.image.shape[:2]
     weighted, covered, total, calls, seconds = np.zeros(shape), np.zeros(shape), 0.0, 0, 0.0
     for budget in budgets:
-        started = now()
+        started = perf_counter()
         while calls < budget:
             count = min(game.batch_size, budget - calls)
             masks = np.stack([_mask(random, shape, cells, keep, smooth) for _ in range(count)])
@@ -37,7 +37,7 @@ def rise(
                 total += value
             calls += count
         attribution = (weighted - centred * covered * total / calls) / (calls * keep)
-        seconds += now() - started
+        seconds += perf_counter() - started
         yield Attribution(attribution, seconds, calls)
 
 

@@ -16,6 +16,23 @@ def nearly_free() -> nn.Module:
     return nn.Sequential(*features, nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(8, 1000))
 
 
+class Timed:
+    """That network, with a sum of the time of its forward passes."""
+
+    seconds = 0.0
+
+    @classmethod
+    def network(cls) -> nn.Module:
+        network = nearly_free()
+        network.register_forward_pre_hook(lambda *_: cls._add(-perf_counter()))
+        network.register_forward_hook(lambda *_: cls._add(perf_counter()), always_call=True)
+        return network
+
+    @classmethod
+    def _add(cls, seconds: float) -> None:
+        cls.seconds += seconds
+
+
 class Accelerator:
     """Makes that network take an accelerator's time, one batch at a time, and leave the processor idle.
 

@@ -41,9 +41,9 @@ def tree(side: str, size: int, root: str) -> Measured:
         from methods.shapbpt import build_tree
     else:
         from shap_bpt import build_bpt_from_image as build_tree  # type: ignore[no-redef]
-    images = [sample.image for sample in _samples(root, {224: 6, 640: 2}.get(size, 1), size)]
+    images = [sample.image for sample in first_samples(root, {224: 6, 640: 2}.get(size, 1), size)]
     build_tree(images[0][:8, :8].copy())
-    return {"seconds": statistics.mean(_timed(build_tree, image)[0] for image in images)}
+    return {"seconds": statistics.mean(timed(build_tree, image)[0] for image in images)}
 
 
 def queue(side: str, budget: int, root: str) -> Measured:
@@ -53,14 +53,14 @@ def queue(side: str, budget: int, root: str) -> Measured:
         from shap_bpt import Explainer  # type: ignore[no-redef]
         from shap_bpt import build_bpt_from_image as build_tree  # type: ignore[no-redef]
     times = []
-    for sample in _samples(root, 6):
+    for sample in first_samples(root, 6):
         nu = Stopwatch(_ideal(sample))
         explainer, hierarchy = (
             Explainer(nu, sample.image, 1),
             {"tree" if side == "ours" else "bpt": build_tree(sample.image)},
         )
         nu.seconds = 0
-        times.append(_timed(explainer.explain_instance, budget, batch_size=8, **hierarchy)[0] - nu.seconds)
+        times.append(timed(explainer.explain_instance, budget, batch_size=8, **hierarchy)[0] - nu.seconds)
     return {"seconds": statistics.median(times)}
 
 
@@ -69,7 +69,7 @@ def ideal(side: str, root: str, experiment: str) -> Measured:
     budgets = [100, 500, 1000] if experiment == "E2" else list(range(100, 2001, 100))
     if side == "ours":
         return _ours(root, [f"experiment={experiment}", f"budgets={budgets}"])
-    (sample,) = _samples(root, 1)
+    (sample,) = first_samples(root, 1)
     seconds, scores = _baseline(_ideal(sample), sample, budgets, 101, with_lime=experiment == "E2")
     return {"seconds": seconds, "scores": scores}
 
@@ -101,7 +101,7 @@ def resnet(side: str, scale: int, root: str) -> Measured:
 
     from bench.method import Method
 
-    config, (sample,) = load_config([*overrides, "engine=torch"]), _samples(root, 1)
+    config, (sample,) = load_config([*overrides, "engine=torch"]), first_samples(root, 1)
     model = build_model(config)
     game = model.game(sample)
     gradient_methods = [method for method in Method.all_of(config) if method.budgets == (None,)]
@@ -127,7 +127,7 @@ def _baseline(
 
     image, truth = sample.image, np.asarray(sample.mask)
     lime_budgets = budgets if with_lime else []
-    searching, segmentations = _timed(lambda: [baseline.search_segments(image, b * scale // 5) for b in lime_budgets])
+    searching, segmentations = timed(lambda: [baseline.search_segments(image, b * scale // 5) for b in lime_budgets])
     started = perf_counter()
     ends = nu(np.stack([np.zeros_like(truth), np.ones_like(truth)]))[:, 0]
     lime = baseline.lime_maps(nu, image, lime_budgets, segmentations)
@@ -151,7 +151,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
         engine, watch = game.engine(), Stopwatch(game.evaluate)
         game.evaluate = watch
         job.game = lambda case: game  # type: ignore[method-assign]
-        seconds, _ = _timed(job.compute, case, job.missing(case))
+        seconds, _ = timed(job.compute, case, job.missing(case))
         stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
     if failed := [facts for facts in stored if facts.get("status") != "ok"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
@@ -165,7 +165,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
     }
 
 
-def _samples(root: str, count: int, side: int = 224) -> list[Sample]:
+def first_samples(root: str, count: int, side: int = 224) -> list[Sample]:
     return [entry.load().resized(side) for entry in (folder.load(root) if root else photos.load())[:count]]
 
 
@@ -175,10 +175,14 @@ def _ideal(sample: Sample) -> Callable[[np.ndarray], np.ndarray]:
     return lambda masks: np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
 
 
-def _timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
     started = perf_counter()
     result = function(*arguments, **options)
     return perf_counter() - started, result
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main(workload: str, side: str, size: str, root: str) -> None:
@@ -187,8 +191,7 @@ def main(workload: str, side: str, size: str, root: str) -> None:
         measured = ideal(side, root, workload)
     else:
         measured = {"tree": tree, "queue": queue, "E1": resnet}[workload](side, int(size), root)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps(measured | {"megabytes": peak}))
+    print(json.dumps(measured | {"megabytes": peak_megabytes()}))
 
 
 if __name__ == "__main__":

@@ -97,3 +97,12 @@ def game_on(module, image, target=0, batch_size=4, cam_layer=None):
     model = Classifier({"_target_": "torch.nn.Module"}, runtime=runtime, **settings)
     model.architecture = module
     return model.game(Sample("test", image))
+
+
+def assert_same_scores(one, other):
+    """Up to the rounding of float32."""
+    assert scores(one)
+    for left, right in zip(scores(one), scores(other), strict=True):
+        for score in SCORES:
+            assert float(left.pop(score) or -1) == pytest.approx(float(right.pop(score) or -1), abs=1e-4)
+        assert left == right

@@ -10,6 +10,7 @@ import numpy as np
 
 from methods.batching import batches
 from methods.limits import MAX_BUDGET, check_count
+from methods.shapbpt.coalitions import Coalition, Masks
 from methods.shapbpt.tree import Tree
 
 
@@ -17,7 +18,7 @@ class Marginal(NamedTuple):
     """A node T in the two contexts Q that come before it, in one order of the tree and in the reverse order."""
 
     node: int
-    contexts: tuple[np.ndarray, np.ndarray]  # as bits
+    contexts: tuple[Coalition | None, Coalition | None]
     without: np.ndarray  # (2, classes): ν(Q)
     including: np.ndarray  # ν(Q ∪ T)
 
@@ -73,6 +74,7 @@ class Forest:
         self._round: list[_Split] = []
         self._plant()
         self._shape = self._members[0].tree.shape
+        self._masks = Masks(self._shape)
         self._guide = np.zeros(math.prod(self._shape))  # the sum of the trees' maps of the first class, less a constant
         self.spent = 0
 
@@ -98,10 +100,9 @@ class Forest:
 
     def _plant(self) -> None:
         if (tree := next(self._trees, None)) is not None:
-            nothing = np.packbits(np.zeros(tree.shape, bool))
             self._members.append(_Member(tree))
             empty, full = (np.stack([end, end]) for end in self._ends)
-            self._add(self._members[-1], Marginal(tree.root, (nothing, nothing), empty, full))
+            self._add(self._members[-1], Marginal(tree.root, (None, None), empty, full))
 
     def _add(self, member: _Member, marginal: Marginal) -> None:
         member.marginals[marginal.node] = marginal
@@ -130,11 +131,11 @@ class Forest:
 
     def _run(self, splits: list[_Split]) -> None:
         coalitions = [
-            context | np.packbits(member.tree.mask(child))
+            Coalition(member.tree, child, context)
             for member, parent, *children in splits
             for context, child in zip(parent.contexts, children, strict=True)
         ]
-        masks = np.unpackbits(np.array(coalitions), axis=1, count=len(self._guide)).view(bool).reshape(-1, *self._shape)
+        masks = self._masks.of(coalitions)
         values = np.concatenate([self._nu(batch) for batch in batches(masks, self._batch_size)])
         self.spent += len(masks)
         for index, (member, parent, first, second) in enumerate(splits):

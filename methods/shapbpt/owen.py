@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from methods.limits import MAX_BUDGET, check_count
+from methods.shapbpt.coalitions import Coalition, Masks
 from methods.shapbpt.tree import Tree
 
 
@@ -33,9 +34,8 @@ class OwenQueue:
         self._nu, self._tree, self._batch_size, self._max_splits = nu, tree, batch_size, budget // 2
         self._values = np.empty((2 + budget, len(empty)))
         self._values[:2] = empty, full
-        self._node_bits: dict[int, np.ndarray] = {}
-        # Coalitions are kept as bits, in the order of `_values`.
-        self._coalitions = [np.zeros_like(self._bits(tree.root)), self._bits(tree.root)]
+        self._masks = Masks(tree.shape)
+        self._coalitions = [None, Coalition(tree, tree.root, None)]  # in the order of `_values`
         # (node, weight, index of Q, index of Q ∪ T); split s appends numbers 4s + 1 … 4s + 4.
         self._marginals = [(tree.root, 1.0, 0, 1)]
         self._split: list[int] = []
@@ -66,7 +66,7 @@ class OwenQueue:
             left, right = self._tree.children(node)
             with_left, with_right = len(self._coalitions), len(self._coalitions) + 1
             context = self._coalitions[without]
-            self._coalitions += context | self._bits(left), context | self._bits(right)
+            self._coalitions += Coalition(self._tree, left, context), Coalition(self._tree, right, context)
             self._marginals += (
                 (left, weight / 2, without, with_left),
                 (left, weight / 2, with_right, including),
@@ -84,11 +84,5 @@ class OwenQueue:
 
     def _evaluate(self, first: int) -> None:
         for start in range(first, len(self._coalitions), self._batch_size):
-            bits = np.array(self._coalitions[start : start + self._batch_size])
-            masks = np.unpackbits(bits, axis=1, count=len(self._tree.order)).view(bool)
-            self._values[start : start + len(bits)] = self._nu(masks.reshape(-1, *self._tree.shape))
-
-    def _bits(self, node: int) -> np.ndarray:
-        if node not in self._node_bits:
-            self._node_bits[node] = np.packbits(self._tree.mask(node))
-        return self._node_bits[node]
+            masks = self._masks.of(self._coalitions[start : start + self._batch_size])
+            self._values[start : start + len(masks)] = self._nu(masks)

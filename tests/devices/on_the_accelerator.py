@@ -10,13 +10,14 @@ import torch
 from bench import scoring, verify
 from bench.config import CONF, build_model, load_config
 from bench.method import Method
+from bench.models import devices, engines
 from bench.models.networks import face_cnn
 from bench.store import Store
 from bench.train import classifiers, detector, loop, vae_gan
 from datasets.sample import Sample
 from tests import layouts
 from tests.devices import simulated
-from tests.helpers import PLUGINS, bench, quick, scene
+from tests.helpers import PLUGINS, assert_same_scores, bench, quick, scene
 
 simulated.install()
 METHODS = sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved")
@@ -144,3 +145,20 @@ def test_a_run_names_its_device_and_verifies_on_the_cpu(data, tmp_path, capsys):
         assert Store(tmp_path / "out").jobs()[0]["hardware"]["device"] == "sim:0"
     assert verify.main(["out", "device=cpu"]) == 0
     assert "device was sim:0, is cpu" in capsys.readouterr().out
+
+
+def test_every_gpu_of_one_kind_takes_a_share(data, tmp_path, monkeypatch):
+    def describe(device):
+        return {"device": str(device) if device.type == "cuda" else "cuda", "gpu": "AAB"[device.index]}
+
+    common = ["model=residual", "model.network._target_=trial_gpus.network", "engine=torch", "curve_points=5"]
+    monkeypatch.setenv("TRIAL_LOG", str(tmp_path / "log"))
+    monkeypatch.setattr(engines, "choose_device", engines.choose_device)
+    monkeypatch.setattr(devices, "device_facts", describe)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    assert bench(quick(data, "all", *common, "device=cuda")) == 0
+    processes = dict(line.split() for line in (tmp_path / "log").read_text().splitlines())
+    assert sorted(processes) == ["cuda", "cuda:0", "cuda:1"]
+    assert len(set(processes.values())) == 3
+    assert bench(quick(data, "one", *common, "device=cuda", "workers=1", "overlap=1")) == 0
+    assert_same_scores(tmp_path / "all", tmp_path / "one")

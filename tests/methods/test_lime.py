@@ -27,7 +27,15 @@ def test_the_search_equals_one_by_separate_calls(photo, segments):
     assert np.array_equal(QuickshiftTree(photo, 4, 0.2, 0).search(segments, 40), search_segments(photo, segments))
 
 
-def test_coefficients_equal_lime_image_explainer():
+@pytest.mark.parametrize("shape", [(2, 2), (3, 40), (30, 2), (17, 19)])
+@pytest.mark.parametrize("levels", [1, 3, 256])
+def test_thin_and_flat_images_are_cut_as_by_quickshift(shape, levels):
+    image = np.random.default_rng(0).integers(0, levels, (*shape, 3), dtype=np.uint8)
+    assert np.array_equal(QuickshiftTree(image, 2, 0.2, 1).cut(4), quickshift(image, 0.2, 2, 4, sigma=1))
+
+
+@pytest.mark.parametrize("samples", [5, 60, 600])
+def test_coefficients_equal_lime_image_explainer(samples):
     import torch
 
     image, module = scene(1)[0], Residual().eval()
@@ -36,9 +44,9 @@ def test_coefficients_equal_lime_image_explainer():
     def classify(images):
         return module(torch.from_numpy(images / 255 - 0.5).float().permute(0, 3, 1, 2)).detach().numpy()
 
-    options = {"labels": [2], "top_labels": None, "hide_color": 127, "num_samples": 60, "random_seed": 0}
+    options = {"labels": [2], "top_labels": None, "hide_color": 127, "num_samples": samples, "random_seed": 0}
     theirs = LimeImageExplainer(random_state=5).explain_instance(
         image, classify, segmentation_fn=lambda _: segments, **options
     )
     expected = [weight for _, weight in sorted(theirs.local_exp[2])]
-    np.testing.assert_allclose(coefficients(game_on(module, image, 2), segments, 60, 5), expected, atol=1e-6)
+    np.testing.assert_allclose(coefficients(game_on(module, image, 2), segments, samples, 5), expected, atol=1e-6)

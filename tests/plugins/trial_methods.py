@@ -4,6 +4,8 @@ import os
 import time
 from pathlib import Path
 
+from methods.contract import overlapping
+
 
 def flaky(game):
     if os.environ.get("TRIAL_FAIL") == game.sample.id:
@@ -12,3 +14,9 @@ def flaky(game):
         Path("holding").write_text(str(os.getpid()))
         time.sleep(120)
     return game.image[..., 0]
+
+
+@overlapping
+def prying(game):
+    with game.network():
+        return game.image[..., 0]

@@ -1,6 +1,7 @@
 """Small networks, and ones that misbehave."""
 
 import os
+from typing import ClassVar
 
 import torch
 from torch import nn
@@ -39,3 +40,30 @@ class Logged(Residual):
         super().__init__()
         with open(os.environ["TRIAL_LOG"], "a") as log:
             print(os.getpid(), file=log)
+
+
+class Watched(Residual):
+    """Notes each batch's size, and runs out of memory above `most` once it has seen `after` batches."""
+
+    sizes: ClassVar[list[int]] = []
+
+    def __init__(self, most=1000, after=0):
+        super().__init__()
+        self.most, self.after = most, after
+        self.sizes.clear()
+
+    def forward(self, images):
+        if len(images) > self.most and len(self.sizes) >= self.after:
+            raise torch.OutOfMemoryError("out of memory")
+        self.sizes.append(len(images))
+        return super().forward(images)
+
+
+class Noisy(Residual):
+    def forward(self, images):
+        return super().forward(images + torch.randn_like(images))
+
+
+class BatchCentred(Residual):
+    def forward(self, images):
+        return super().forward(images - images.mean())

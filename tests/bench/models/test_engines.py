@@ -44,7 +44,15 @@ def test_the_faster_engine_is_chosen_and_remembered(monkeypatch):
     pytest.importorskip("openvino")
     times = iter([2.0, 1.0])
     monkeypatch.setattr(engines, "_seconds", lambda *_: next(times))
+    monkeypatch.setattr(engines, "_is_light", lambda *_: False)
     assert [masked(Residual(), "auto").engine_name() for _ in range(2)] == ["torch-cpu float32"] * 2
+
+
+def test_a_light_network_is_not_converted(monkeypatch):
+    pytest.importorskip("openvino")
+    monkeypatch.setattr(engines, "_seconds", lambda *_: 1e-6)
+    monkeypatch.setattr("bench.models.openvino_engine.OpenVinoEngine", lambda *_: pytest.fail("It was converted"))
+    assert masked(Residual(), "auto").engine_name() == "torch-cpu float32"
 
 
 def test_reduced_precision_is_named_and_moves_the_outputs_a_little():

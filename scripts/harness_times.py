@@ -1,0 +1,136 @@
+"""One measurement of `scripts/speed.py` that has no baseline: what the harness itself costs. Prints sentences."""
+
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from bench.config import load_config
+from bench.environment import cores
+from bench.job import Job
+from bench.run import compute
+from bench.scoring import results
+from bench.settings import Config
+from scripts import workloads
+
+_BUDGETED = "methods=[bpt,aa,lime,forest,rise,kernelshap,hsic,greedy]"
+_GALLERY = 574  # E1's samples in the paper
+
+
+def host(photos: str) -> Iterator[str]:
+    """The time of one more image, which leaves out the start of a process."""
+    from scripts.timing_networks import Timed
+
+    peer = workloads.tree("baseline", 224, photos)["seconds"]
+    _seconds(photos, "Timed.network", 1)
+    Timed.seconds = 0
+    alone = _seconds(photos, "Timed.network", 8, "workers=1") / 8
+    yield f"An E1 image in one process: {alone:.2f} s, of which {Timed.seconds / 8:.2f} s in the network."
+    few, many = (_seconds(photos, "nearly_free", n * cores(), f"workers={cores()}") for n in (2, 18))
+    each, peer = (many - few) / 16 / cores(), (peer + workloads.tree("baseline", 224, photos)["seconds"]) / 2
+    yield f"On all cores: {each:.2f} s, with the network, or {each / peer:.1f}× the baseline's tree ({peer:.2f} s)."
+
+
+def accelerator(photos: str) -> Iterator[str]:
+    from scripts.timing_networks import Accelerator
+
+    _seconds(photos, "Accelerator.network", 1, "budgets=20")
+    for name, count, overrides in (("in turn", 2, ["overlap=1"]), ("by default", 24, [])):
+        Accelerator.batches.clear()
+        seconds = _seconds(photos, "Accelerator.network", count, *overrides)
+        images, busy = sum(Accelerator.batches), Accelerator.busy_seconds() / seconds
+        yield (
+            f"E1 on a simulated accelerator, {name}: {seconds / count:.1f} s and {images / count:.0f} calls an image, "
+            f"{busy:.0%} busy, in batches of {images / len(Accelerator.batches):.0f}."
+        )
+
+
+def report(photos: str) -> Iterator[str]:
+    with _run(photos, "nearly_free", 12) as config:
+        compute(config)
+        yield f"The report of 14 methods on 12 images: {_command('bench.report', config['out']):.1f} s."
+    cheap = "methods=[bpt,aa,random,centre,edges]", "budgets=[10,20,30]", "curve_points=3"
+    with _run(photos, "nearly_free", _GALLERY, *cheap) as config:
+        compute(config)
+        seconds = _command("bench.report", config["out"], f"gallery={_GALLERY}")
+    yield f"The report of 9 methods, with a gallery of {_GALLERY} images: {seconds:.1f} s."
+
+
+def budgets(photos: str) -> Iterator[str]:
+    """Memory is what the method and its scores allocate at their peak, traced in a second pass."""
+    with _run(photos, "nearly_free", 1, _BUDGETED) as config:
+        job = Job(config)
+        game = job.game(list(job.cases())[-1])
+    for method in job.methods:
+        list(results(game, method, [10], 3))
+        costs = []
+        for budget in (1000, 10000):
+            seconds = min(workloads.timed(list, results(game, method, [budget], 101))[0] for _ in range(2))
+            tracemalloc.start()
+            ((_, facts, _),) = results(game, method, [budget], 101)
+            costs.append(f"{seconds:.2f} s and {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB at b = {budget}")
+            tracemalloc.stop()
+            if facts["status"] != "ok":
+                raise RuntimeError(f"{method.name} did not finish: {facts}")
+        yield f"{method.name}: {', '.join(costs)}."
+
+
+def samples(photos: str) -> Iterator[str]:
+    """Memory is the process's peak so far."""
+    overrides = _BUDGETED, "budgets=50", "extra_scores=[pointing,share,srg,road,sensitivity]", "workers=1"
+    _seconds(photos, "nearly_free", 1, *overrides)
+    for count in (3, 30):
+        seconds = _seconds(photos, "nearly_free", count, *overrides)
+        yield f"8 methods and every score on {count} images: {seconds:.0f} s, {workloads.peak_megabytes():.0f} MB."
+
+
+def commands(_: str) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as out:
+        first, again = (_command("bench", "experiment=E1", "assets=stand_in", f"out={out}") for _ in range(2))
+    yield f"--help: {_command('bench', '--help'):.2f} s."
+    yield f"make run: {first:.0f} s; again, with everything stored: {again:.1f} s."
+
+
+@contextmanager
+def _run(photos: str, network: str, count: int, *overrides: str) -> Iterator[Config]:
+    """E1 on `count` photos, with one of the timing networks."""
+    model = "model=custom", f"model.network._target_=scripts.timing_networks.{network}", "model.target=predicted"
+    with tempfile.TemporaryDirectory() as folder:
+        _repeat_photos(photos, Path(folder), count)
+        dataset = "dataset=folder", f"dataset.root={folder}", f"out={folder}/out"
+        yield load_config(["experiment=E1", *model, *dataset, "device=cpu", "engine=torch", *overrides])
+
+
+def _repeat_photos(photos: str, folder: Path, count: int) -> None:
+    """Each round is shifted by a pixel, since equal images would share their results."""
+    originals = workloads.first_samples(photos, count)
+    for number in range(count):
+        shift, sample = number // len(originals), originals[number % len(originals)]
+        for kind, picture in (("images", sample.image), ("masks", sample.mask)):
+            (folder / kind).mkdir(exist_ok=True)
+            Image.fromarray(np.roll(np.asarray(picture), shift, 1)).save(folder / kind / f"{number:03}.png")
+
+
+def _seconds(photos: str, network: str, count: int, *overrides: str) -> float:
+    with _run(photos, network, count, *overrides) as config:
+        seconds, failures = workloads.timed(compute, config)
+    if failures:
+        raise RuntimeError(f"A method did not finish: {failures[0]}")
+    return seconds
+
+
+def _command(*arguments: str) -> float:
+    return workloads.timed(subprocess.run, [sys.executable, "-m", *arguments], capture_output=True, check=True)[0]
+
+
+MEASUREMENTS = {measure.__name__: measure for measure in (host, accelerator, report, budgets, samples, commands)}
+
+if __name__ == "__main__":
+    for sentence in MEASUREMENTS[sys.argv[1]](sys.argv[2]):
+        print(sentence, flush=True)
