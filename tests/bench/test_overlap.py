@@ -61,7 +61,7 @@ def test_a_network_whose_outputs_would_change_is_not_overlapped(data, messages, 
     assert "methods run in turn" in messages.text
 
 
-def test_a_failure_is_the_methods_own(data, tmp_path, monkeypatch):
+def test_a_failure_is_the_methods_own(data, tmp_path, monkeypatch, messages):
     monkeypatch.setenv("TRIAL_FAIL", "b")
     prying = "+methods.prying={_target_:trial_methods.prying,name:Prying}"
     assert run(data, "out", *NETWORK, "methods=[bpt,flaky]", prying, "overlap=8") == 1
@@ -70,7 +70,7 @@ def test_a_failure_is_the_methods_own(data, tmp_path, monkeypatch):
         ("Flaky", "b"),
         *(("Prying", s) for s in "abcd"),
     ]
-    assert all("Remove the mark" in row["reason"] for row in failed if row["method"] == "Prying")
+    assert messages.text.count("Remove the mark") == 4
 
 
 @pytest.mark.parametrize("error", [OSError, KeyboardInterrupt])
