@@ -10,11 +10,13 @@ from typing import NoReturn
 # The optional packages, by the name that they are imported as.
 _EXTRAS = {"ultralytics": "ultralytics-opencv-headless"}
 LOGGERS = ("bench", "datasets", "methods")
+is_command = False  # whether this process is one of our commands, and not a program that imports them
 
 
 def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None) -> NoReturn:
     """Exit 0 when all went well, 1 when some results failed, 2 on bad input, 130 on Ctrl-C."""
-    arguments = sys.argv[1:]
+    global is_command
+    arguments, is_command = sys.argv[1:], True
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     if {"-h", "--help"} & set(arguments):

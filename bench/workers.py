@@ -2,12 +2,9 @@
 
 import logging
 import multiprocessing
-import multiprocessing.connection
 import os
 import queue
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -16,6 +13,7 @@ from pathlib import Path
 
 from bench.computing import Computer, Work
 from bench.job import Case, Job
+from bench.processes import follow_the_parent
 from bench.settings import Config
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
@@ -81,16 +79,9 @@ def _one_thread_each() -> Iterator[None]:
 
 def _start(config: Config, finished: "multiprocessing.Queue[str]") -> None:
     global _config, _finished
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    follow_the_parent()
     logging.getLogger("datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
     _config, _finished = config, finished
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        multiprocessing.connection.wait([parent.sentinel])
-        os._exit(1)
 
 
 def _compute(device: str, work: Work) -> None:

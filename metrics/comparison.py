@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scikit_posthocs
 from scipy import stats
 
 ALPHA = 0.05
@@ -49,9 +48,10 @@ def friedman(table: pd.DataFrame) -> tuple[float, float]:
 def nemenyi(table: pd.DataFrame) -> pd.DataFrame:
     """p for each pair of methods, after a Friedman test."""
     _require(table, samples=3, methods=3)
-    return pd.DataFrame(
-        scikit_posthocs.posthoc_nemenyi_friedman(table.to_numpy()).to_numpy(), table.columns, table.columns
-    )
+    (samples, methods), ranks = table.shape, table.rank(axis=1).mean().to_numpy()
+    gaps, which = np.unique(np.abs(ranks[:, None] - ranks), return_inverse=True)
+    p = stats.studentized_range.sf(gaps / np.sqrt(methods * (methods + 1) / (12 * samples)), methods, np.inf)
+    return pd.DataFrame(p[which].reshape(methods, methods), table.columns, table.columns)
 
 
 def critical_difference(samples: int, methods: int) -> float:

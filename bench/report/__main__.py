@@ -9,6 +9,8 @@ Redraws the tables, figures and report.html from stored results. It runs no mode
   gallery     the most samples of each experiment that the page's gallery shows
 """
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -47,4 +49,8 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
+    # Libraries make a million lasting objects as they load. Searching them for garbage, again and again and once
+    # more at the end, would take a sixth of the time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     cli.run(main, __doc__)

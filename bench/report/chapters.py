@@ -1,7 +1,10 @@
 """What a report contains."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from bench import progress
+from bench.processes import side_by_side
 from bench.report import claims, score_figures
 from bench.report.across import selected_maps, standardised_summary
 from bench.report.analysis import analyse, anova_table, statistics_tables
@@ -106,17 +109,14 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     headline, ranking = headline_table(section), ranking_table(section)
     verdicts = summary_table(reproduction) if reproduction else None
     brief = [claims.matching_table(section), claims.ablation_table(section), verdicts]
-    if is_leaderboard := section.config.get("leaderboard"):
+    if section.config.get("leaderboard"):
         brief += [agreement_table(section), gaming_table(section)]
     items: list[Table | Picture | None] = [headline, *brief]
     if reproduction and reproduction.set_up:
         items.append(reproduction.set_up.table(section.file_name("set_up"), section.title))
     if drawn:
-        items.insert(0, score_figures.convergence(section) or score_figures.mean_scores(section))
-        if is_leaderboard:
-            items.insert(0, against_calls(section))
-        items += [scatter_plots(reproduction) if reproduction else None, *map_figures(section)]
-        items += [score_figures.box_plots(section), score_figures.critical_differences(section, stats)]
+        opening, closing = _figures(section, stats)
+        items = [*opening, *items, *closing]
     chapter = Chapter(section.title, list(filter(None, items)), jobs=section.jobs, stand_in=section.stand_in)
     chapter.about, chapter.answer = what_was_run(section), answer(section, stats)
     described = section.config.get("scores", {}).values()
@@ -138,6 +138,22 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
         )
     chapter.gallery = gallery(section, gallery_size) if drawn else None
     return chapter
+
+
+def _figures(section: Section, stats: Facts) -> tuple[list[Picture | None], list[Picture | None]]:
+    """Those that stand before the tables, and those after."""
+    reproduction = section.reproduction
+    jobs: list[Callable[[], Sequence[Picture | None]]] = [  # the slowest first
+        lambda: map_figures(section),
+        lambda: [score_figures.box_plots(section)],
+        lambda: [score_figures.critical_differences(section, stats)],
+        lambda: [score_figures.convergence(section) or score_figures.mean_scores(section)],
+        lambda: [against_calls(section) if section.config.get("leaderboard") else None],
+        lambda: [scatter_plots(reproduction) if reproduction else None],
+    ]
+    shown = progress.bar(side_by_side(jobs), total=len(jobs), desc="Drawing figures", delay=5, leave=False)
+    maps, boxes, ranks, means, calls, scatter = shown
+    return [*calls, *means], [*scatter, *maps, *boxes, *ranks]
 
 
 def _extra_items(store: Store, facts: Facts, statistics: dict[str, Facts]) -> list[Table | Picture]:

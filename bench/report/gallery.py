@@ -1,5 +1,10 @@
 """The page's gallery of maps."""
 
+from dataclasses import replace
+from functools import partial
+
+from bench import progress
+from bench.processes import side_by_side
 from bench.report.section import Section
 from bench.report.tiles import Explained, data_url
 from bench.store import Facts
@@ -19,21 +24,23 @@ def gallery(section: Section, most: int) -> Facts | None:
         worst = sorted(samples, key=lambda sample: min(rank.get(sample.name, total) for rank in ranks))[:most]
         names = {sample.name for sample in worst}
         samples = [sample for sample in samples if sample.name in names]
-    rows = [_row(sample, labels, section.scores) for sample in samples if sample.facts]
+    jobs = [partial(_row, sample, labels, section.scores) for sample in samples]
+    shown = progress.bar(side_by_side(jobs), total=len(jobs), desc="Gallery", unit=" samples", delay=2, leave=False)
+    rows = [row for row in shown if row]
     scores = [{"title": section.heading(score), "direction": section.direction(score)} for score in section.scores]
     return {"labels": labels, "scores": scores, "rows": rows, "total": total} if rows else None
 
 
-def _row(sample: Explained, labels: list[str], scores: list[str]) -> Facts:
+def _row(sample: Explained, labels: list[str], scores: list[str]) -> Facts | None:
+    sample = replace(sample)  # a copy, so that its pictures do not stay in memory
+    if not sample.facts:
+        return None
+    values = dict(zip(sample.rows.index, sample.rows[scores].to_numpy(float).tolist(), strict=True))
     cells: list[Facts | None] = []
     for name in labels:
         tile = sample.map_tile(name, _SIDE)
-        values = (
-            []
-            if tile is None
-            else [None if value != value else round(value, 4) for value in sample.rows.loc[name, scores]]
-        )
-        cells.append(None if tile is None else {"picture": data_url(tile), "scores": values})
+        rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]
+        cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
     return {
         "name": sample.name,
         "target": sample.target_name,

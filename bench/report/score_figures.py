@@ -3,7 +3,6 @@
 from typing import Any
 
 import pandas as pd
-import scikit_posthocs
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -90,6 +89,8 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
     tests = {score: test for score, test in stats["friedman"].items() if "p" in test}
     if not tests:
         return None
+    import scikit_posthocs  # slow, and so left to the process that draws this
+
     figure, grid = panels(section.title, len(tests), 2, 0.75 + 0.1 * len(section.headline))
     for axes, (score, test) in zip(grid, tests.items(), strict=True):
         scikit_posthocs.critical_difference_diagram(
@@ -105,7 +106,8 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
             crossbar_props={"linewidth": 1.2},
         )
         axes.set_title(
-            f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}"
+            f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",
+            pad=14,  # above the ranks
         )
     caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."
     return Picture.of(section.file_name("critical_difference"), caption, figure)

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
+from bench import progress
 from bench.method import label
 from bench.report.section import Section, frame, natural_order
 from bench.schema import CaseRecord, JobRecord
@@ -71,7 +72,7 @@ def _section(jobs: Jobs, superseded: int) -> Section:
     for store, job in jobs:
         methods = [method for method in job["methods"] if method["identity"] == identities[method["name"]]]
         superseded += len(methods) < len(job["methods"])
-        for case in job["cases"]:
+        for case in progress.bar(job["cases"], desc="Reading results", unit=" samples", delay=3, leave=False):
             if case["id"] not in positions or cases.setdefault(case["id"], case)["key"] != case["key"]:
                 continue  # the sample has gone or changed since
             for name, budget in ((method["name"], budget) for method in methods for budget in method["budgets"]):

@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from bench.files import write_file
+from bench.report.drawing.fonts import font_families
 
 PAGE, COLUMN = 7.0, 3.3  # inches, in a paper of two columns. A figure is drawn at the size at which it is printed
 SMALL = 7  # points
@@ -52,6 +53,8 @@ _SETTINGS = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "pdf.fonttype": 42,
+    "pdf.compression": 3,
+    "axes.titley": 1.0,  # else each drawing measures every label again, to place the title
 }
 
 
@@ -67,6 +70,8 @@ class Picture:
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
         figure.set_layout_engine("none")  # laid out once is enough
+        for image in (image for axes in figure.axes for image in axes.images):
+            image.set_interpolation("none")  # a PDF holds the pixels as they are
         figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
         return cls(name, caption, png.getvalue(), pdf.getvalue())
 
@@ -93,6 +98,6 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(_SETTINGS | {"font.family": font_families()}), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -15,7 +15,7 @@ from PIL import Image
 from bench.report.section import Section
 from bench.schema import CaseFacts
 from bench.store import Store
-from methods.shapbpt.plot import MAP_COLOURS, colour_limit
+from methods.map_colours import MAP_COLOURS, colour_limit
 
 OVERLAY_KEY = "The best threshold is the one with the largest IoU."
 OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP

@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from methods.map_colours import MAP_COLOURS, colour_limit
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-MAP_COLOURS = {True: "RdBu_r", False: "Purples"}  # for a signed map, and for one of sizes
 
 
 def draw_map(axes: "Axes", attribution: np.ndarray, signed: bool = True) -> None:
@@ -24,12 +22,6 @@ def draw_map(axes: "Axes", attribution: np.ndarray, signed: bool = True) -> None
         [-limit, 0, limit] if signed else [0, limit], labels=["lowers", "0", "raises"] if signed else ["0", "large"]
     )
     axes.set(xticks=[], yticks=[])
-
-
-def colour_limit(attribution: np.ndarray) -> float:
-    """Where the colours saturate: short of the maximum, so that a few pixels do not bleach the rest."""
-    size = np.abs(attribution)
-    return float(np.quantile(size, 0.995) or size.max() or 1.0)
 
 
 def plot_maps(image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[bool] = ()) -> "Figure":

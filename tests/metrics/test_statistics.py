@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scikit_posthocs
 from scipy import stats
 
 from metrics import comparison
@@ -11,6 +12,11 @@ TABLE = pd.DataFrame(np.random.default_rng(0).normal([0, 0.4, 1], 1, (30, 3)), c
 
 def test_anova_is_the_ratio_of_variances():
     assert comparison.anova(TABLE)[0] == pytest.approx(30 * TABLE.mean().var() / TABLE.var().mean())
+
+
+def test_nemenyi_equals_scikit_posthocs():
+    table = pd.DataFrame(np.random.default_rng(0).integers(0, 4, (9, 6)) + np.arange(6) / 2)
+    np.testing.assert_allclose(comparison.nemenyi(table), scikit_posthocs.posthoc_nemenyi_friedman(table.to_numpy()))
 
 
 def test_friedman_and_nemenyi_follow_from_mean_ranks():
