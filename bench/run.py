@@ -95,7 +95,7 @@ def _work_through(job: Job, work: Work) -> None:
     workers = min(asked or max(1, len(accelerators)), len(work))
     per_call = 0.0 if job.model.cheap else _seconds_per_call(computer, work[0][0], workers)
     seconds = sum(calls.values()) * per_call / max(1, len(accelerators))
-    is_light = not (accelerators or asked or computer.plan) and per_call < LIGHT_SECONDS and can_start_workers()
+    is_light = not (accelerators or asked or computer.plan) and 0 < per_call < LIGHT_SECONDS and can_start_workers()
     if job.model.cheap or is_light:  # the methods' own work dominates, so time a whole sample
         started, (first, missing) = perf_counter(), work[0]
         job.compute(first, missing)

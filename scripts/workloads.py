@@ -41,7 +41,7 @@ def tree(side: str, size: int, root: str) -> Measured:
         from methods.shapbpt import build_tree
     else:
         from shap_bpt import build_bpt_from_image as build_tree  # type: ignore[no-redef]
-    images = [sample.image for sample in first_samples(root, {224: 6, 640: 2}.get(size, 1), size)]
+    images = [sample.image for sample in first_samples(root, {224: 12, 640: 6}.get(size, 2), size)]
     build_tree(images[0][:8, :8].copy())
     return {"seconds": statistics.mean(timed(build_tree, image)[0] for image in images)}
 

@@ -154,6 +154,13 @@ def merge_regions(
         buckets[index(bucket)] = slot
         return length
 
+    def fetch_neighbours(slot: int) -> None:
+        """All at once, where listing would wait for each in turn. A fixed number of them needs no branch."""
+        first = min(max(regions[index(slot)].first, 0), len(lists) - 8)
+        for at in range(8):
+            prefetch(regions, lists[index(first + at)] & _LOW_HALF)
+            prefetch(owner, lists[index(first + at)] & _LOW_HALF)
+
     def list_neighbour(stamp: int, end: int, neighbour: int, shared: int) -> int:
         """Add to the list draft[:end], summing the boundary of a repeated neighbour."""
         root = owner[index(owner[index(neighbour)])]
@@ -211,6 +218,10 @@ def merge_regions(
                 for later in (heap_slot[2], heap_slot[3], heap_slot[index(length)]):
                     prefetch(regions, later)
                     prefetch(entries, later)
+                for beside in (coming - width, coming + width):
+                    prefetch(regions, beside - 1)
+                    prefetch(regions, beside + 1)
+                    prefetch(owner, beside)
                 prefetch(lists, regions[coming].first)
                 prefetch(lists, regions[index(entries[coming].partner)].first)
             if owner[index(slot)] != slot:
@@ -222,6 +233,8 @@ def merge_regions(
         if top + pixels + 1 > len(pool):
             top = _compact(pool, top, regions)
         region = regions[index(slot)]
+        fetch_neighbours(slot)
+        fetch_neighbours(absorbed if absorbed >= 0 else slot)
         if absorbed >= 0:
             other = regions[index(absorbed)]
             merges[index(done), 0], merges[index(done), 1] = region.node, other.node

@@ -10,6 +10,7 @@ from bench.models.game import Batcher
 from bench.overlap.feeder import Feeder
 from bench.overlap.trial import BatchTrial
 from bench.store import Store
+from tests import layouts
 from tests.helpers import assert_same_scores, bench, game_on, quick, read_csv, scene, scores, stored
 
 NETWORK = ["model=residual", "engine=torch", "curve_points=9", "batch_size=32"]
@@ -111,3 +112,22 @@ def test_a_bad_request_does_not_fail_those_in_its_batch():
 def test_overlap_is_a_count(data, value):
     with pytest.raises(ValueError, match="overlap"):
         run(data, "out", f"overlap={value}")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ["experiment=E6", "~model.source", "model.network.width=2"],
+        ["experiment=E4", "model.weights=yolo.pt", "model.long_side=32"],
+    ],
+    ids=["anomaly", "detector"],
+)
+def test_other_games_give_the_same_results(data, tmp_path, messages, model):
+    if "experiment=E4" in model:
+        pytest.importorskip("ultralytics")
+        layouts.yolo_that_detects("yolo.pt", "yolo11n", classes=4, image=scene(0)[0], size=(32, 32))
+    common = ["dataset=folder", f"dataset.root={data}", "methods=[bpt,aa]", "budgets=10", "curve_points=5", "limit=2"]
+    for overlap in (1, 4):
+        assert bench([*model, *common, "engine=torch", "figures=false", f"overlap={overlap}", f"out={overlap}"]) == 0
+    assert "methods run in turn" not in messages.text
+    assert_same_scores(tmp_path / "1", tmp_path / "4")

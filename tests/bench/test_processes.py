@@ -21,7 +21,8 @@ print(parent in list(side_by_side(jobs[:2])), list(side_by_side(jobs))[2:])
 @pytest.fixture
 def _two_cores(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    if cores() < 2 or not hasattr(os, "sched_getaffinity"):
+    monkeypatch.setattr("bench.processes.cores", lambda: 2)
+    if not hasattr(os, "sched_getaffinity") or cores.__wrapped__() < 2:
         pytest.skip("It takes Linux and two cores")
 
 
