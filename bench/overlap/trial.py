@@ -8,6 +8,7 @@ import numpy as np
 from bench.models.engines import TOLERANCE, Evaluate, trial_masks
 
 _SIZES = 8  # tried, evenly up to the full batch
+_TRIALS, _TRIAL_SECONDS = 8, 0.25
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,12 @@ class BatchTrial:
 
 def computes_elsewhere(evaluate: Evaluate, shape: tuple[int, ...]) -> bool:
     """Like a function that wraps a GPU of its own: the caller only waits, and much of that is for the batch itself."""
-    masks = trial_masks(shape, 8)
-    _, alone, _ = _timed(evaluate, masks[:1])
-    for _ in range(3):
-        _, seconds, working = _timed(evaluate, masks)
-        if working > seconds / 3 or seconds > 4 * alone:
-            return False
-    return True
+    masks, started = trial_masks(shape, 8), perf_counter()
+    trials: list[tuple[float, ...]] = []
+    while len(trials) < _TRIALS and (not trials or perf_counter() < started + _TRIAL_SECONDS):
+        trials.append((_timed(evaluate, masks[:1])[1], *_timed(evaluate, masks)[1:]))
+    alone, seconds, working = np.min(trials, axis=0)  # the least of each is the least disturbed
+    return bool(working < seconds / 2 and seconds < 4 * alone)
 
 
 def _timed(evaluate: Evaluate, masks: np.ndarray) -> tuple[np.ndarray, float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bench.models.game import Batcher
+from bench.overlap import trial
 from bench.overlap.feeder import Feeder
 from bench.overlap.trial import BatchTrial
 from bench.store import Store
@@ -131,3 +132,19 @@ def test_other_games_give_the_same_results(data, tmp_path, messages, model):
         assert bench([*model, *common, "engine=torch", "figures=false", f"overlap={overlap}", f"out={overlap}"]) == 0
     assert "methods run in turn" not in messages.text
     assert_same_scores(tmp_path / "1", tmp_path / "4")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "share_worked", "expected"),
+    [
+        (lambda size: 5 + 0.75 * size, 0.2, True),
+        (lambda size: 5 + 0.75 * size, 1, False),
+        (lambda size: size, 0.2, False),
+    ],
+    ids=["a device of its own", "the processor", "a crowded processor"],
+)
+def test_a_network_that_computes_elsewhere_is_known_by_its_waiting(monkeypatch, seconds, share_worked, expected):
+    monkeypatch.setattr(
+        trial, "_timed", lambda _, masks: (None, seconds(len(masks)), share_worked * seconds(len(masks)))
+    )
+    assert trial.computes_elsewhere(None, (8, 8)) == expected
