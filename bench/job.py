@@ -3,6 +3,7 @@
 import logging
 import random
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -53,6 +54,7 @@ class Job:
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)
         self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
+        self._read_ahead: dict[str, Sample] = {}
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -113,14 +115,17 @@ class Job:
         return missing
 
     def game(self, case: Case) -> Game:
-        sample = self.entries[case.position].load()
-        if sample.digest() != case.digest:
-            raise ValueError("Its files changed after the run had read them")
+        sample = self._read_ahead.pop(case.id, None) or self._sample(case)
         if hasattr(self.model, "resume"):
             facts = self.store.facts("cases", case.key)
             if facts and "set_up" in facts:
                 return self.model.resume(sample, SetUp.of(facts))
         return self.model.game(sample)
+
+    def read_ahead(self, case: Case) -> None:
+        """The part of its next `game` that needs no model. An error is left for that."""
+        with suppress(Exception):
+            self._read_ahead = {case.id: self._sample(case)}
 
     def set_up(self, case: Case) -> SetUp | None:
         """Of a kept case. One that was stored without it gains it now."""
@@ -153,6 +158,12 @@ class Job:
 
     def store_result(self, case: Case, method: str, budget: int | None, facts: ResultFacts, arrays: Arrays) -> None:
         self.store.write("results", case.results[label(method, budget)], facts, arrays)
+
+    def _sample(self, case: Case) -> Sample:
+        sample = self.entries[case.position].load()
+        if sample.digest() != case.digest:
+            raise ValueError("Its files changed after the run had read them")
+        return sample
 
     def _case(self, position: int) -> Case:
         entry = self.entries[position]

@@ -32,6 +32,11 @@ class Engine(Protocol):
         """Both normalised, (H, W, 3). The result takes masks (B, H, W) to outputs (B, classes)."""
 
 
+class Masker(Protocol):
+    def __call__(self, masks: np.ndarray, into: torch.Tensor | None = None) -> torch.Tensor:
+        """`into` is part of an `empty_batch`."""
+
+
 class TorchEngine:
     """Keeps the image on the device, and masks it there."""
 
@@ -64,7 +69,11 @@ class TorchEngine:
         with torch.no_grad(), reduced:
             return self.forward(images).float().numpy(force=True)
 
-    def masker(self, image: np.ndarray, background: np.ndarray) -> Callable[[np.ndarray], torch.Tensor]:
+    def empty_batch(self, count: int, shape: tuple[int, ...]) -> torch.Tensor:
+        layout = torch.channels_last if self.device.type == "cpu" else self._layout
+        return torch.empty((count, 3, *shape), dtype=torch.float32, device=self.device, memory_format=layout)
+
+    def masker(self, image: np.ndarray, background: np.ndarray) -> Masker:
         """From masks to masked images, made in the layout that the network is given."""
         pictures = [np.ascontiguousarray(picture) for picture in (image, background)]
         kept, hidden = (
@@ -72,13 +81,14 @@ class TorchEngine:
             for picture in pictures
         )
 
-        def masked(masks: np.ndarray) -> torch.Tensor:
-            if masks.dtype == bool and self.device.type == "cpu":
-                images = torch.empty((*masks.shape, 3), dtype=kept.dtype)
-                mask_pixels(masks, pictures[0], pictures[1], images.numpy())
-                return images.permute(0, 3, 1, 2)
+        def masked(masks: np.ndarray, into: torch.Tensor | None = None) -> torch.Tensor:
+            if masks.dtype == bool and self.device.type == "cpu" and kept.dtype == torch.float32:
+                images = self.empty_batch(len(masks), masks.shape[1:]) if into is None else into
+                mask_pixels(masks, pictures[0], pictures[1], images.numpy().transpose(0, 2, 3, 1))
+                return images
             shown = torch.from_numpy(np.require(masks, requirements=["C", "W"])).to(self.device)[:, None]
-            return torch.where(shown, kept, hidden) if masks.dtype == bool else torch.lerp(hidden, kept, shown)
+            images = torch.where(shown, kept, hidden) if masks.dtype == bool else torch.lerp(hidden, kept, shown)
+            return images if into is None else into.copy_(images)
 
         return masked
 

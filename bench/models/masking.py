@@ -17,6 +17,8 @@ def mask_pixels(masks: np.ndarray, kept: np.ndarray, hidden: np.ndarray, images:
     """Fill `images` (B, H, W, 3) from `kept` (H, W, 3) where `masks` (B, H, W) hold, and elsewhere from `hidden`."""
     if not (kept.shape == hidden.shape == (*masks.shape[1:], 3) and kept.dtype == hidden.dtype == images.dtype):
         raise ValueError(f"Masks {masks.shape} do not fit the pictures {kept.shape} and {hidden.shape}")
+    if images.shape != (*masks.shape, 3) or not images.flags.c_contiguous:
+        raise ValueError(f"Masks {masks.shape} do not fit the batch {images.shape}")
     _select_triples(_rows(masks), kept.ravel(), hidden.ravel(), images.reshape(len(masks), -1))
 
 

@@ -1,8 +1,8 @@
 """Fill a device's batches with the masks of several tasks."""
 
+import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -12,12 +12,14 @@ from typing import Self
 import numpy as np
 import torch
 
-from bench.models.engines import TorchEngine
+from bench.models.engines import Masker, TorchEngine
 from bench.models.game import Batcher
+from bench.overlap.device_lock import DeviceLock
 from bench.overlap.trial import BatchTrial
 
-Masker = Callable[[np.ndarray], torch.Tensor]
 _THREADS = 2  # one masks the next batch while the other's is on the device
+# Each of a network's operations takes Python's lock anew, and by default a busy task would keep it for 5 ms.
+_SWITCH_SECONDS = 1e-4
 
 
 @dataclass(eq=False)
@@ -40,13 +42,17 @@ _Rows = list[tuple[_Request, int]]
 class Feeder:
     """A batch leaves when it is full, or when the device has nothing else to do."""
 
-    def __init__(self, engine: TorchEngine, batcher: Batcher, trial: BatchTrial, device: threading.RLock) -> None:
+    def __init__(self, engine: TorchEngine, batcher: Batcher, trial: BatchTrial, device: DeviceLock) -> None:
         self._engine, self._batcher, self._trial, self._device = engine, batcher, trial, device
         self._waiting: list[_Request] = []
+        self._own = threading.local()
+        self._driver = ThreadPoolExecutor(1, "driver")  # it goes from one batch to the next with no thread to wake
         self._changed, self._under_way, self._is_closed = threading.Condition(), 0, False
         self._threads = [threading.Thread(target=self._feed, name="feeder") for _ in range(_THREADS)]
 
     def __enter__(self) -> Self:
+        self._usual_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         for thread in self._threads:
             thread.start()
         return self
@@ -59,6 +65,8 @@ class Feeder:
             self._changed.notify_all()
         for thread in self._threads:
             thread.join()
+        self._driver.shutdown()
+        sys.setswitchinterval(self._usual_interval)
 
     def submit(self, masker: Masker, masks: np.ndarray, rank: int = 0) -> "Future[np.ndarray]":
         """Requests of a lower rank go first."""
@@ -115,12 +123,25 @@ class Feeder:
 
     def _evaluate(self, rows: _Rows) -> np.ndarray:
         with self._device if self._engine.device.type == "mps" else nullcontext():  # MPS takes one thread at a time
-            parts = [part[0][0].masker(part[0][0].masks[part[0][1] : part[-1][1] + 1]) for part in _by_request(rows)]
-            if spare := self._trial.padded(len(rows), self._batcher.size) - len(rows):
-                parts.append(parts[-1][-1:].expand(max(spare, 0), -1, -1, -1))
-            images = torch.cat(parts) if len(parts) > 1 else parts[0]
+            count = max(len(rows), self._trial.padded(len(rows), self._batcher.size))
+            images, start = self._batch(count, rows[0][0].masks.shape[1:]), 0
+            for part in _by_request(rows):
+                request, first = part[0]
+                request.masker(request.masks[first : first + len(part)], images[start : start + len(part)])
+                start += len(part)
+            images[start:] = images[start - 1]
+        return self._driver.submit(self._outputs, images).result()[: len(rows)].copy()
+
+    def _outputs(self, images: torch.Tensor) -> np.ndarray:
         with self._device:
-            return self._engine.outputs(images)[: len(rows)]
+            return self._engine.outputs(images)
+
+    def _batch(self, count: int, shape: tuple[int, ...]) -> torch.Tensor:
+        """Each thread fills the same memory again: the system takes longer to clear new pages than masking does."""
+        batch = getattr(self._own, "batch", None)
+        if batch is None or len(batch) < count or batch.shape[2:] != shape:
+            batch = self._own.batch = self._engine.empty_batch(count, shape)
+        return batch[:count]
 
 
 def _by_request(rows: _Rows) -> list[_Rows]:

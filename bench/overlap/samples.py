@@ -6,7 +6,6 @@ thread, in batches of its own, and no task runs beside it.
 
 import copy
 import logging
-import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -22,6 +21,7 @@ from bench.job import Case, Job, Missing
 from bench.method import Method
 from bench.models.engines import MaskedImage, TorchEngine
 from bench.models.game import ACCELERATOR_BATCH, Batcher, Game
+from bench.overlap.device_lock import DeviceLock
 from bench.overlap.feeder import Feeder
 from bench.overlap.trial import BatchTrial, computes_elsewhere
 from bench.overlap.turns import Turns
@@ -72,7 +72,7 @@ class Plan:
 
 
 def compute_overlapped(job: Job, plan: Plan, work: Iterable[tuple[Case, Missing]], advance: Advance) -> None:
-    device = threading.RLock()
+    device = DeviceLock()
     with Turns(plan.tasks) as turns, Feeder(plan.engine, plan.batcher, plan.trial, device) as feeder:
         overlap = _Overlap(job, plan, turns, feeder, device, advance)
         for case, missing in work:
@@ -82,7 +82,7 @@ def compute_overlapped(job: Job, plan: Plan, work: Iterable[tuple[Case, Missing]
 
 class _Overlap:
     def __init__(
-        self, job: Job, plan: Plan, turns: Turns, feeder: Feeder, device: threading.RLock, advance: Advance
+        self, job: Job, plan: Plan, turns: Turns, feeder: Feeder, device: DeviceLock, advance: Advance
     ) -> None:
         self._job, self._plan, self._turns, self._feeder = job, plan, turns, feeder
         self._device, self._advance = device, advance
@@ -90,6 +90,7 @@ class _Overlap:
 
     def begin(self, case: Case, missing: Missing) -> None:
         job = self._job
+        job.read_ahead(case)
         with self._alone():
             game = job.game_or_failure(case, missing)
             if game is None:

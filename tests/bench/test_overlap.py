@@ -8,6 +8,7 @@ import pytest
 
 from bench.models.game import Batcher
 from bench.overlap import trial
+from bench.overlap.device_lock import DeviceLock
 from bench.overlap.feeder import Feeder
 from bench.overlap.trial import BatchTrial
 from bench.store import Store
@@ -101,7 +102,7 @@ def test_a_bad_request_does_not_fail_those_in_its_batch():
 
     masked = game_on(Residual(), scene(0)[0]).evaluate
     masks, engine = np.random.default_rng(0).random((3, 32, 32)) < 0.5, masked.engine()
-    masker, feeder = engine.masker(*masked.pictures), Feeder(engine, Batcher(8), BatchTrial({}, [8]), threading.RLock())
+    masker, feeder = engine.masker(*masked.pictures), Feeder(engine, Batcher(8), BatchTrial({}, [8]), DeviceLock())
     good, bad = feeder.submit(masker, masks), feeder.submit(masker, masks[:, :5])
     with feeder:
         np.testing.assert_allclose(good.result(), masked(masks), atol=1e-6)
