@@ -31,10 +31,13 @@ def host(photos: str) -> Iterator[str]:
     _seconds(photos, "Timed.network", 1)
     Timed.seconds = 0
     alone = _seconds(photos, "Timed.network", 8, "workers=1") / 8
-    yield f"An E1 image in one process: {alone:.2f} s, of which {Timed.seconds / 8:.2f} s in the network."
+    in_network = Timed.seconds / 8
+    yield f"An E1 image in one process: {alone:.2f} s, of which {in_network:.2f} s in the network's forward passes."
     few, many = (_seconds(photos, "nearly_free", n * cores(), f"workers={cores()}") for n in (2, 18))
     each, peer = (many - few) / 16 / cores(), (peer + workloads.tree("baseline", 224, photos)["seconds"]) / 2
-    yield f"On all cores: {each:.2f} s, with the network, or {each / peer:.1f}× the baseline's tree ({peer:.2f} s)."
+    own = each * (1 - in_network / alone)
+    yield f"On all cores: {each:.2f} s, or {own:.2f} s without the network's share."
+    yield f"That is {each / peer:.1f} and {own / peer:.1f} times the baseline's tree at 224² ({peer:.2f} s)."
 
 
 def accelerator(photos: str) -> Iterator[str]:
