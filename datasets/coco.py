@@ -89,8 +89,11 @@ def _read(
 ) -> Sample:
     name, image = str(record["id"]), read_image(path, white)
     height, width = image.shape[:2]
-    if (record.get("height") or height, record.get("width") or width) != (height, width):
-        raise ValueError(f"{path} is {width}×{height}, but is annotated as {record['width']!r}×{record['height']!r}")
+    sides = {"height": height, "width": width}
+    if any(str(record.get(key) or side) != str(side) for key, side in sides.items()):  # converters from XML quote them
+        raise ValueError(
+            f"{path} is {width}×{height}, but is annotated as {record.get('width')}×{record.get('height')}"
+        )
     masks: dict[int, np.ndarray] = {}
     for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
         masks[index] = masks.get(index, False) | _decode(annotation, height, width)

@@ -1,6 +1,7 @@
 """Find a COCO file and its images: in the official layout, or as CVAT, Roboflow and LabelMe export them."""
 
 import json
+import unicodedata
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -45,7 +46,8 @@ def find_images(annotations: Path, file_names: list[str], split: str, named: Pat
     written = [PureWindowsPath(name) for name in file_names]  # which takes either slash for a separator
     options = [[place / path.as_posix() for path in written] for place in places]
     options += [[place / path.name for path in written] for place in places]
-    best = max(options, key=lambda paths: sum(path.is_file() for path in paths[:50]))
+    likeliest = max(options, key=lambda paths: sum(_as_spelled(path).is_file() for path in paths[:50]))
+    best = [_as_spelled(path) for path in likeliest]
     is_official = subset == split and (above / split).is_dir()  # each missing image is then named as it is read
     if file_names and not is_official and not any(path.is_file() for path in best):
         searched = f"in {named}" if named else "near it"
@@ -60,6 +62,14 @@ def read_json(path: Path) -> Any:
         return json.loads(read_text(path), parse_float=_number)
     except json.JSONDecodeError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from error
+
+
+def _as_spelled(path: Path) -> Path:
+    """macOS writes an accent apart from its letter, and other systems write the two as one."""
+    if str(path).isascii() or path.is_file():
+        return path
+    spellings = (path.with_name(unicodedata.normalize(form, path.name)) for form in ("NFC", "NFD"))
+    return next((spelling for spelling in spellings if spelling.is_file()), path)
 
 
 def _coco_files(folders: list[Path]) -> list[Path]:

@@ -82,6 +82,8 @@ def export(name, file_name, image, annotation=None):
         ("annotations/instances_Train.json", "a.png", "images/Train/a.png"),
         ("valid/_annotations.coco.json", "a.png", "valid/a.png"),
         ("annotations.json", "JPEGImages\\a.png", "JPEGImages/a.png"),
+        ("mac.json", "cafe\u0301.png", "caf\u00e9.png"),
+        ("linux.json", "caf\u00e9.png", "cafe\u0301.png"),
         ("result.json", "/upload/7/a.png", "images/a.png", {"bbox": [4, 4, 12, 12]}),
         ("x.json", "a.png", "a.png", {"segmentation": [[]], "bbox": [4.0, 4.0, 12.0, 12.0]}),
     ],
@@ -91,6 +93,16 @@ def test_coco_exports(layout):
     sample = coco.load("data")[0].load()
     assert np.array_equal(np.argwhere(sample.mask)[[0, -1]], [[4, 4], [15, 15]])
     assert (sample.mask.sum(), sample.class_names[sample.label], len(sample.class_names)) == (144, "square", 2)
+
+
+def test_coco_sizes_may_be_quoted():
+    export("x.json", "a.png", "a.png")
+    path = Path("data/x.json")
+    path.write_text(path.read_text().replace("32", '"32"'))
+    assert coco.load("data")[0].load().mask.sum() == 144
+    path.write_text(path.read_text().replace("32", "33"))
+    with pytest.raises(ValueError, match="annotated as 33×33"):
+        coco.load("data")[0].load()
 
 
 def test_keys_settle_what_cannot_be_found():
