@@ -116,8 +116,9 @@ def _work_through(job: Job, work: Work) -> None:
         advance = _advancing(bar, calls)
         if workers == 1:
             computer.compute(work, advance)
-        for case in compute_in_parallel(job.config, work, workers, accelerators) if workers > 1 else ():
-            advance(case, None)
+        else:
+            for case in compute_in_parallel(job.config, work, workers, accelerators):
+                advance(case, None)
 
 
 def _accelerators(job: Job) -> list[str]:
@@ -139,8 +140,10 @@ def _advancing(bar: tqdm, calls: dict[str, int]) -> Advance:
     left = dict(calls)
 
     def advance(case: Case, spent: int | None) -> None:
-        step = left.pop(case.id) if spent is None else min(spent, left[case.id])
-        if spent is not None:
+        if spent is None:
+            step = left.pop(case.id)
+        else:
+            step = min(spent, left[case.id])
             left[case.id] -= step
         bar.set_postfix_str(f"{len(calls) - len(left)}/{len(calls)} samples", refresh=False)
         bar.update(step)

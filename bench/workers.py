@@ -6,7 +6,7 @@ import os
 import queue
 import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -35,16 +35,17 @@ def compute_in_parallel(config: Config, work: Work, workers: int, devices: Seque
     # Spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
     context = multiprocessing.get_context("spawn")
     finished = context.Queue()
+    ended: list[Future[None]] = []
     with closing(finished), ProcessPoolExecutor(workers, context, _start, (config, finished)) as pool:
         try:
             with _one_thread_each():
-                futures = {pool.submit(_compute, *share) for share in shares}
+                for share in shares:
+                    pool.submit(_compute, *share).add_done_callback(ended.append)
             while cases:
                 with suppress(queue.Empty):
                     yield cases.pop(finished.get(timeout=_POLL_SECONDS))
-                ended, futures = wait(futures, timeout=0)
-                for future in ended:
-                    future.result()
+                while ended:
+                    ended.pop().result()
         except BaseException as error:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()

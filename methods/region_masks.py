@@ -12,8 +12,9 @@ def region_masks(labels: np.ndarray, coalitions: np.ndarray, batch_size: int) ->
     """Batches of `coalitions[:, labels]`. Filling runs of pixels is several times faster than looking each one up."""
     flat = labels.ravel()
     starts = np.flatnonzero(np.r_[True, flat[1:] != flat[:-1]])
+    run_labels = flat[starts]
     for batch in batches(coalitions, batch_size):
-        yield _fill_runs(batch.take(flat[starts], axis=1), starts, flat.size).reshape(-1, *labels.shape)
+        yield _fill_runs(batch.take(run_labels, axis=1), starts, flat.size).reshape(-1, *labels.shape)
 
 
 @compiled

@@ -50,15 +50,13 @@ def nemenyi(table: pd.DataFrame) -> pd.DataFrame:
     _require(table, samples=3, methods=3)
     (samples, methods), ranks = table.shape, table.rank(axis=1).mean().to_numpy()
     gaps, which = np.unique(np.abs(ranks[:, None] - ranks), return_inverse=True)
-    p = stats.studentized_range.sf(gaps / np.sqrt(methods * (methods + 1) / (12 * samples)), methods, np.inf)
+    p = stats.studentized_range.sf(gaps / _rank_error(samples, methods), methods, np.inf)
     return pd.DataFrame(p[which].reshape(methods, methods), table.columns, table.columns)
 
 
 def critical_difference(samples: int, methods: int) -> float:
     """The least difference of mean ranks that Nemenyi's test calls significant (Demšar, 2006)."""
-    return float(
-        stats.studentized_range.ppf(1 - ALPHA, methods, np.inf) * np.sqrt(methods * (methods + 1) / (12 * samples))
-    )
+    return float(stats.studentized_range.ppf(1 - ALPHA, methods, np.inf) * _rank_error(samples, methods))
 
 
 def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list[Paired]:
@@ -80,6 +78,11 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
     order = np.argsort(p_values)
     rising = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
     return np.minimum(rising, 1)[np.argsort(order)]
+
+
+def _rank_error(samples: int, methods: int) -> float:
+    """The unit in which Nemenyi's test measures a difference of mean ranks."""
+    return float(np.sqrt(methods * (methods + 1) / (12 * samples)))
 
 
 def _signed_rank(difference: np.ndarray) -> tuple[float, float]:

@@ -76,10 +76,7 @@ class TorchEngine:
     def masker(self, image: np.ndarray, background: np.ndarray) -> Masker:
         """From masks to masked images, made in the layout that the network is given."""
         pictures = [np.ascontiguousarray(picture) for picture in (image, background)]
-        kept, hidden = (
-            torch.from_numpy(picture)[None].permute(0, 3, 1, 2).contiguous(memory_format=self._layout).to(self.device)
-            for picture in pictures
-        )
+        kept, hidden = (self.tensor(picture).contiguous(memory_format=self._layout) for picture in pictures)
 
         def masked(masks: np.ndarray, into: torch.Tensor | None = None) -> torch.Tensor:
             if masks.dtype == bool and self.device.type == "cpu" and kept.dtype == torch.float32:
