@@ -18,6 +18,7 @@ lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 paper: .venv/.paper
 	$(BIN)/python -m bench.paper $(ARGS)

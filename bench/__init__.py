@@ -6,7 +6,8 @@ From Python, `evaluate` scores methods on your model and images, and `load` open
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bench.environment import prepare_process
+from bench.base.environment import prepare_process
+from bench.compat.hook import install
 
 if TYPE_CHECKING:
     from bench.api.evaluation import evaluate
@@ -16,6 +17,7 @@ __all__ = ["evaluate", "load", "prepare_process"]
 _MODULES = {"evaluate": "bench.api.evaluation", "load": "bench.api.loaded"}
 
 prepare_process()
+install()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,8 +5,8 @@ from typing import NoReturn
 
 import yaml
 
-from bench import cli
-from bench.environment import CONF
+from bench.base import commands
+from bench.base.environment import CONF
 
 _USAGE = """\
 usage: python -m bench [-m] experiment=NAME [key=value ...]
@@ -46,14 +46,14 @@ def usage() -> str:
 
 
 def main(arguments: list[str]) -> int:
-    from bench.app.command import execute
-    from bench.app.flags import Flags
+    from bench.cli.command import execute
+    from bench.config.flags import Flags
 
     return execute(Flags.parse(arguments))
 
 
 def entry_point() -> NoReturn:
-    cli.run(main, usage)
+    commands.run(main, usage)
 
 
 if __name__ == "__main__":

@@ -7,26 +7,14 @@ environment differ. It changes nothing in RUN, and exits with 1 if a score or an
   device      where to recompute. Default: the run's device if this machine has it, or else the best that it has
 """
 
-import math
-import random
-import tempfile
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
 
-from bench import cli
-
-if TYPE_CHECKING:
-    from bench.job import Job
-    from bench.method import Method
-    from bench.models.game import Game
-    from bench.report.section import Section
-    from bench.schema import JobRecord
+from bench.base import commands
 
 
 def main(arguments: list[str]) -> int:
     defaults = {"run": None, "samples": "2", "tolerance": "0.001", "data_root": None, "device": None, "seed": "0"}
-    options = cli.parse(arguments, defaults, positional="run")
+    options = commands.parse(arguments, defaults, positional="run")
     if options["run"] is None or not Path(options["run"]).is_dir():
         raise ValueError(f"Give the folder of a run: python -m bench.verify RUN (got {options['run']})")
     try:
@@ -35,126 +23,10 @@ def main(arguments: list[str]) -> int:
         samples = tolerance = 0
     if samples < 1 or not tolerance >= 0:
         raise ValueError("samples must be a positive whole number, and tolerance a number of at least 0")
-    from bench.report.stored import find_stores, load_sections
+    from bench.run.verification import verify
 
-    sections = [section for section in load_sections(find_stores(Path(options["run"]))) if len(section.ok)]
-    if not sections:
-        raise ValueError(f"{options['run']} holds no finished results")
-    problems = []
-    for section in sections:
-        names = list(section.ok["sample"].unique())
-        chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
-        print(f"{section.title}: recomputing {', '.join(chosen)}")
-        check = _recompute(section, chosen, tolerance, options)
-        problems += check.problems
-        print(*_environment_changes(section.jobs[0], check.device) or ["The environment is the same."], sep="\n")
-    print(*problems or ["Verified."], sep="\n")
-    return int(bool(problems))
-
-
-@dataclass
-class _Check:
-    """Recomputes the stored rows of some samples, job by job."""
-
-    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and label
-    tolerance: float
-    problems: list[str] = field(default_factory=list)
-    differences: list[float] = field(default_factory=list)
-    corrected: set[str] = field(default_factory=set)
-    device: dict[str, str] = field(default_factory=dict)
-
-    def job(self, job: "Job", record: "JobRecord") -> None:
-        recorded = {method["name"]: method["identity"] for method in record["methods"]}
-        for case in record["cases"]:
-            labels = [
-                name for name, key in case["results"].items() if self.rows.get((case["id"], name), {}).get("key") == key
-            ]
-            if not labels:
-                continue
-            rows = {name: self.rows.pop((case["id"], name)) for name in labels}
-            entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
-            if entry is None or (sample := entry.load()).digest() != case["digest"]:
-                self.problems.append(f"DIFFERS {case['id']}: its image, mask or label has changed or gone")
-                continue
-            if job.model.identity() != record["model"]:
-                self.problems.append("DIFFERS: the model's weights or code have changed")
-                return
-            job.prepare()
-            game, self.device = job.model.game(sample), job.device
-            for method in job.methods:
-                if method.is_built_in and method.identity != recorded[method.name]:
-                    self.corrected.add(method.name)
-                else:
-                    self._method(game, method, rows, job.config["curve_points"])
-
-    def _method(self, game: "Game", method: "Method", rows: dict[str, Any], curve_points: int) -> None:
-        from bench.method import label
-        from bench.report.section import SCORES
-        from bench.scoring import results
-
-        budgets = [budget for budget in method.budgets if label(method.name, budget) in rows]
-        for budget, facts, _ in results(game, method, budgets, curve_points):
-            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts)
-            for score in (score for score in SCORES if not math.isnan(row[score])):
-                self.differences.append(abs(now.get(score, math.inf) - row[score]))
-                if self.differences[-1] > self.tolerance:
-                    change = f"stored {row[score]}, now {now.get(score, now.get('reason'))}"
-                    self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
-
-
-def _recompute(section: "Section", samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
-    from bench.job import Job
-
-    chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
-    check = _Check({(row["sample"], row["label"]): row for row in chosen}, tolerance)
-    for record in section.jobs:
-        with tempfile.TemporaryDirectory() as scratch:
-            config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
-            device = options["device"] or _device_here(config["device"])
-            check.job(Job(config | {"out": scratch, "device": device}), record)
-    print(
-        f"{len(check.differences)} scores compared; the largest difference is {max(check.differences, default=0):.2g}."
-    )
-    for name in sorted(check.corrected):
-        print(f"{name} has been corrected since this run, and is not compared. The run's command recomputes it.")
-    if not check.differences and not check.problems:
-        check.problems.append("Nothing could be compared.")
-    return check
-
-
-def _device_here(recorded: str) -> str:
-    if recorded in ("auto", "cpu"):
-        return recorded
-    from bench.models.devices import choose_device
-
-    try:
-        choose_device(recorded)
-    except ValueError:
-        print(f"The run used device={recorded}, which this machine lacks. Another device may round differently.")
-        return "auto"
-    return recorded
-
-
-def _moved(value: Any, old: str | None, new: str | None) -> Any:
-    """The config with its paths under a new data root."""
-    if isinstance(value, dict):
-        return {key: _moved(item, old, new) for key, item in value.items()}
-    if old and new and isinstance(value, str) and Path(value).is_relative_to(old):
-        return str(Path(new).absolute() / Path(value).relative_to(old))
-    return value
-
-
-def _environment_changes(record: "JobRecord", device: dict[str, str]) -> list[str]:
-    from bench.provenance import provenance
-
-    here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)
-    then, now = ({"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, here))
-    return [
-        f"Environment: {key} was {then.get(key)}, is {now.get(key)}"
-        for key in then | now
-        if then.get(key) != now.get(key)
-    ]
+    return verify(Path(options["run"]), samples, tolerance, options)
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

@@ -11,7 +11,7 @@ defaults:
   - override hydra/job_logging: bench
 
 task:
-  _target_: bench.run.run
+  _target_: bench.run.loop.run
 
 data_root: null
 published: null

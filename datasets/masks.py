@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from datasets.decoding import open_picture
 from datasets.notices import say_once, some
-from datasets.pictures import open_picture
 from datasets.sample import nearest, plain_name
 
 _KINDS = ("auto", "threshold", "labels")

@@ -1,15 +1,16 @@
 """Read images as people save them."""
 
 import logging
-import warnings
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
+from datasets.decoding import MAX_FILE_PIXELS, open_picture
+from datasets.masks import MaskReading
 from datasets.notices import say_once
 
-MAX_FILE_PIXELS = 120_000_000
+__all__ = ["MAX_FILE_PIXELS", "open_picture", "read_image", "read_mask"]
 _NEARLY_BLACK = 64  # of 255: 14 bits or fewer, in a file of 16
 
 
@@ -30,36 +31,12 @@ def read_image(path: Path, white: float | None = None) -> np.ndarray:
 
 def read_mask(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     """bool `shape`, from a file that shows one object. `datasets.masks` reads those of several classes too."""
-    from datasets.masks import MaskReading
-
     regions = MaskReading().regions(path, shape)
     if len(regions.ids) > 1 and regions.ids[-1] <= 127:
         raise ValueError(
             f"{path} has several dark levels (up to {regions.ids[-1]}); save the object as 255 and the rest as 0"
         )
     return regions.of(regions.ids)
-
-
-def open_picture(path: Path) -> Image.Image:
-    """Decoded by content, whatever the extension, and upright."""
-    if not path.is_file():
-        raise FileNotFoundError(f"{path} does not exist")
-    try:
-        with (
-            warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
-            Image.open(path) as file,
-        ):
-            if file.width * file.height > MAX_FILE_PIXELS:
-                raise Image.DecompressionBombError
-            # Pillow keeps only the upper 8 bits of such a file.
-            facts = {"format": file.format, "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile)}
-            picture = ImageOps.exif_transpose(file)
-    except Image.DecompressionBombError:
-        raise ValueError(f"{path} has more than the limit of {MAX_FILE_PIXELS:,} pixels") from None
-    except (OSError, SyntaxError, ValueError, ImportError) as error:  # ultralytics makes Pillow look for a plug-in
-        raise ValueError(f"{path} cannot be read as an image: {error}") from error
-    picture.info.update(facts.items())
-    return picture
 
 
 def _in_8_bits(picture: Image.Image, path: Path, white: float | None) -> Image.Image:

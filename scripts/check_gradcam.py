@@ -9,9 +9,9 @@ from typing import Any
 
 import torch
 
-from bench import cli
-from bench.models.cam_layer import find_cam_layer
-from bench.models.networks.zoo import timm_classifier, torchvision_classifier
+from bench.base import commands
+from bench.networks.architectures.zoo import timm_classifier, torchvision_classifier
+from bench.networks.cam_layer import find_cam_layer
 from methods.contract import Unsupported
 from methods.randomness import seeded
 
@@ -32,7 +32,7 @@ _EVEN = 0.5  # some untrained networks spread each cell's gradient over the whol
 
 
 def main(arguments: list[str]) -> int:
-    only = cli.parse(arguments, {"only": ""})["only"] or ""
+    only = commands.parse(arguments, {"only": ""})["only"] or ""
     verdicts = []
     for library, build, names in (
         ("torchvision", torchvision_classifier, _TORCHVISION),
@@ -91,4 +91,4 @@ def _quarters(values: torch.Tensor) -> list[torch.Tensor]:
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

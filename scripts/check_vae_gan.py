@@ -13,17 +13,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from bench import cli
-from bench.config import build_model, load_config
-from bench.models.keras_import.layers import import_part
-from bench.models.networks.vae_gan import VaeGan
+from bench.base import commands
+from bench.config.compose import load_config
+from bench.games.model import build_model
+from bench.networks.architectures.vae_gan import VaeGan
+from bench.networks.keras_import.layers import import_part
 from datasets import photos
 
 _TOLERANCE = 1e-5  # of 1, or of the largest output if that is larger
 
 
 def main(arguments: list[str]) -> int:
-    options = cli.parse(arguments, {"python": None, "theirs": None})
+    options = commands.parse(arguments, {"python": None, "theirs": None})
     if options["python"] is None:
         raise ValueError("Name an interpreter that has TensorFlow: python=PATH")
     images = np.stack([entry.load().resized(128).image for entry in photos.load()]).astype(np.float32) / 255
@@ -67,4 +68,4 @@ def _our_outputs(network: VaeGan, images: np.ndarray, theirs: str | None) -> dic
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from skimage.segmentation import mark_boundaries
 
-from bench import cli
-from bench.config import build_model, load_config
-from bench.environment import SOURCE_ROOT
-from bench.method import Method
-from bench.report.style import colour, styled
+from bench.base import commands
+from bench.base.environment import SOURCE_ROOT
+from bench.config.compose import load_config
+from bench.games.model import build_model
+from bench.report.figures.style import colour, styled
+from bench.run.method import Method
 from datasets import photos
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
@@ -50,4 +51,4 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from bench.config import load_config
-from bench.environment import cores
-from bench.job import Job
-from bench.run import compute
-from bench.scoring import results
-from bench.settings import Config
+from bench.base.environment import cores
+from bench.config.compose import load_config
+from bench.config.settings import Config
+from bench.run.job import Job
+from bench.run.loop import compute
+from bench.run.scoring import results
 from scripts import workloads
 
 _BUDGETED = "methods=[bpt,aa,lime,forest,rise,kernelshap,hsic,greedy]"

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bench import cli
-from bench.config import load_config
-from bench.report.section import SCORES, Section
-from bench.report.stored import load_sections
-from bench.run import compute, list_failures
-from bench.store import Store
+from bench.base import commands
+from bench.config.compose import load_config
+from bench.results.section import SCORES, Section
+from bench.results.store import Store
+from bench.results.stored import load_sections
+from bench.run.loop import compute, list_failures
 from methods.contract import Attribution, Game
 from methods.owen import owen_maps
 from methods.shapbpt import Tree, build_tree
@@ -55,4 +55,4 @@ def _bound(usual: Section, other: Section, score: str) -> pd.Series:
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

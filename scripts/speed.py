@@ -12,9 +12,9 @@ import subprocess
 import sys
 from typing import Any
 
-from bench import cli
-from bench.environment import cores, processor
-from bench.report.table import Table
+from bench.base import commands
+from bench.base.environment import cores, processor
+from bench.results.table import Table
 from scripts.harness_times import MEASUREMENTS
 
 # The workload, its size, and what it is called.
@@ -31,7 +31,7 @@ _COMPARISONS = (
 
 def main(arguments: list[str]) -> int:
     known = [*dict.fromkeys(workload for workload, *_ in _COMPARISONS), *MEASUREMENTS]
-    options = cli.parse(arguments, {"photos": "", "only": ",".join(known), "scale": "1"})
+    options = commands.parse(arguments, {"photos": "", "only": ",".join(known), "scale": "1"})
     only, rows, notes = str(options["only"]).split(","), [], []
     if unknown := set(only) - set(known):
         raise ValueError(f"only takes some of {','.join(known)}, not {min(unknown)!r}")
@@ -72,4 +72,4 @@ def _lines(*arguments: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

@@ -88,7 +88,8 @@ def resnet(side: str, scale: int, root: str) -> Measured:
     overrides += [f"methods.{name}.samples={max(1, 20 // scale)}" for name in ("gradshap", "gradexpl")]
     # LIME keeps the paper's numbers of segments.
     overrides += [f"methods.lime.samples_per_segment={5 / scale}"]
-    from bench.config import build_model, load_config
+    from bench.config.compose import load_config
+    from bench.games.model import build_model
 
     try:
         build_model(load_config(overrides)).weights_file(obtain=False)
@@ -99,7 +100,7 @@ def resnet(side: str, scale: int, root: str) -> Measured:
 
     import torch
 
-    from bench.method import Method
+    from bench.run.method import Method
 
     config, (sample,) = load_config([*overrides, "engine=torch"]), first_samples(root, 1)
     model = build_model(config)
@@ -138,8 +139,8 @@ def _baseline(
 
 def _ours(root: str, overrides: list[str]) -> Measured:
     """The product's own path for one sample, storing included."""
-    from bench.config import load_config
-    from bench.job import Job
+    from bench.config.compose import load_config
+    from bench.run.job import Job
 
     dataset = ["dataset=folder", f"dataset.root={root}"] if root else ["dataset=photos", "dataset.about.size=224"]
     with tempfile.TemporaryDirectory() as out:

@@ -88,8 +88,8 @@ def stored(out):
 
 def game_on(module, image, target=0, batch_size=4, cam_layer=None):
     """A real game on any network, with inputs from −0.5 to 0.5."""
-    from bench.models.classifier import Classifier
-    from bench.models.game import Runtime
+    from bench.games.classifier import Classifier
+    from bench.networks.runtime import Runtime
     from datasets.sample import Sample
 
     runtime = Runtime("cpu", "torch", batch_size=batch_size)

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bench import cli
 from bench.api.live import Shelf
 from bench.api.loaded import load
 from bench.api.samples import Normalisation, entries_of, named_images
-from bench.app.overrides import quote
-from bench.config import load_config
-from bench.method import Method
+from bench.base import commands
+from bench.base.schema import Spec
+from bench.config.compose import load_config
+from bench.config.overrides import quote
+from bench.config.settings import Config
 from bench.report.write import report_run
-from bench.run import compute, list_failures
-from bench.schema import Spec
-from bench.settings import Config
+from bench.run.loop import compute, list_failures
+from bench.run.method import Method
 from datasets import notices
 from datasets.masks import MaskReading
 from datasets.sample import Entry, height_and_width
@@ -59,7 +59,7 @@ def evaluate(
     settings   any config key, as seed=1 or **{"methods.bpt.batch_size": 4}. The model's and dataset's need no prefix
     """
     if not logging.getLogger("bench").hasHandlers():
-        cli.show_messages()
+        commands.show_messages()
     with contextlib.ExitStack() as stack:
         folder = out or stack.enter_context(tempfile.TemporaryDirectory())
         shelf = Shelf()

@@ -20,7 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.environment import SOURCE_ROOT
+from bench.base.environment import SOURCE_ROOT
+from bench.base.files import lasting_path
 
 _THIS_PROCESS = uuid.uuid4().hex
 _INSTALLED = (
@@ -68,21 +69,21 @@ def _parts(thing: Any) -> Iterable[Any]:
         content = thing.detach().to_dense().cpu().flatten().contiguous().view(torch.uint8).numpy()
         return str(thing.dtype), *thing.shape, hashlib.sha256(content).digest()
     if torch and isinstance(thing, torch.jit.ScriptModule | torch.export.ExportedProgram):
-        from bench.models.networks.programs import as_module, program_hash
+        from bench.networks.architectures.programs import as_module, program_hash
 
         program = as_module(thing)
         return program_hash(program), dict(program.state_dict())
     if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
         return str(thing.dtype), *thing.shape, hashlib.sha256(thing.tobytes()).digest()
     if isinstance(thing, types.ModuleType):
-        return (thing.__name__,)  # a function adds the attributes of it that it names
+        return (lasting_path(thing.__name__),)  # a function adds the attributes of it that it names
     if isinstance(thing, types.CodeType):
         return thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_exceptiontable
     if isinstance(thing, types.FunctionType):
         return _of_function(thing)
     if isinstance(thing, type):
         if _is_installed(getattr(sys.modules.get(thing.__module__), "__file__", None), thing.__module__):
-            return thing.__module__, thing.__qualname__
+            return _lasting_module(thing), thing.__qualname__
         return thing.__bases__, _attributes(thing)
     if isinstance(thing, types.MethodType):
         return thing.__func__, thing.__self__
@@ -107,7 +108,7 @@ def _of_function(function: types.FunctionType) -> Iterator[Any]:
     code = function.__code__
     cells = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
     if _is_installed(code.co_filename, function.__module__):  # its closure may hold the user's, as a decorator's does
-        yield from (function.__module__, function.__qualname__, cells)
+        yield from (_lasting_module(function), function.__qualname__, cells)
         return
     names = sorted(_names_in(code))
     reached = {name: function.__globals__[name] for name in names if name in function.__globals__}
@@ -147,6 +148,11 @@ def _of_object(thing: Any) -> Iterable[Any]:
     if isinstance(state, dict):
         state = {key: _hooks_in_order(key, value) for key, value in state.items() if key not in _BOOKKEEPING}
     return type(thing), arguments, state, list(items or ()), list(pairs or ())
+
+
+def _lasting_module(thing: Any) -> str | None:
+    name = thing.__qualname__.partition(".")[0]
+    return thing.__module__ and lasting_path(f"{thing.__module__}.{name}").rpartition(".")[0]
 
 
 def _hooks_in_order(key: Any, value: Any) -> Any:

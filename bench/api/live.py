@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bench.api.identity import identity_of
-from bench.schema import Spec
+from bench.base.schema import Spec
 
 _current: ContextVar["Shelf | None"] = ContextVar("shelf", default=None)
 # A function that counts its calls, or draws from a generator, is changed by being run. It is still the same function.

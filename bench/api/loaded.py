@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bench.cli import suggest
-from bench.report.ranking import ranking_table, score_frame
-from bench.report.section import Section
-from bench.report.stored import find_stores, load_sections
-from bench.store import Facts
+from bench.analysis.ranking import ranking_table
+from bench.base.messages import suggest
+from bench.results.score_files import score_frame
+from bench.results.section import Section
+from bench.results.store import Facts
+from bench.results.stored import find_stores, load_sections
 from datasets.notices import some
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bench.report.style import Picture
+    from bench.report.figures.style import Picture
 
 _CURVES = ("insertion", "deletion", "iou")
 
@@ -70,7 +71,7 @@ class Run:
     @cached_property
     def statistics(self) -> Facts:
         """As stats.json has them."""
-        from bench.report.analysis import analyse
+        from bench.analysis.statistics import analyse
 
         return analyse(self._section)
 
@@ -78,7 +79,7 @@ class Run:
     def figures(self) -> dict[str, "Picture"]:
         """The report's, by name. A notebook shows one, and `.save(folder)` writes it as PDF and PNG."""
         from bench.report.chapters import compile_chapters
-        from bench.report.style import Picture, styled
+        from bench.report.figures.style import Picture, styled
 
         with styled():
             chapters, _ = compile_chapters(self.sections, [], figures=True, gallery_size=0)

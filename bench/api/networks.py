@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from bench.models.networks.programs import as_module
+from bench.networks.architectures.programs import as_module
 
 
 class OfTensors(nn.Module):

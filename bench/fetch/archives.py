@@ -8,9 +8,9 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from tqdm import tqdm
 
+from bench.base.files import atomic
 from bench.fetch.catalogue import Unpack
 from bench.fetch.transfer import DownloadError, require_space
-from bench.files import atomic
 
 
 def is_unpacked(folder: Path, wanted: Unpack) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from bench.cli import suggest
+from bench.base.messages import suggest
 
 CATALOGUE = Path(__file__).with_suffix(".yaml")
 
@@ -43,7 +43,7 @@ class Download:
         if mirror:
             return f"{mirror.rstrip('/')}/{self.name}"
         if self.torchvision:
-            from bench.models.networks.zoo import torchvision_weights
+            from bench.networks.architectures.zoo import torchvision_weights
 
             return torchvision_weights(*self.torchvision).url
         if self.timm:

@@ -8,18 +8,18 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bench import cli
+from bench.base import commands
+from bench.base.files import atomic
 from bench.fetch.archives import is_unpacked, unpack
 from bench.fetch.catalogue import ByHand, Download, needs_of
 from bench.fetch.transfer import DownloadError, transfer
 from bench.fetch.verification import flaw
-from bench.files import atomic
 
 _WORK = ".downloads"  # in the data root, so that a finished file moves into place at once
 
 
 def fetch(arguments: list[str]) -> int:
-    options = cli.parse(arguments, {"data_root": os.environ.get("BENCH_DATA"), "experiment": None, "mirror": None})
+    options = commands.parse(arguments, {"data_root": os.environ.get("BENCH_DATA"), "experiment": None, "mirror": None})
     if not options["data_root"]:
         raise ValueError("Say where the files go: python -m bench.data fetch data_root=DIR")
     root = Path(options["data_root"]).absolute()

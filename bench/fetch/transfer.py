@@ -12,7 +12,7 @@ import pooch
 import requests
 from tqdm import tqdm
 
-from bench import progress
+from bench.base import progress
 
 TRIES = 4  # in a row, without gaining a byte
 PAUSE_SECONDS = 2.0

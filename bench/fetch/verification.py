@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
+from bench.base.files import file_hash
 from bench.fetch.catalogue import Download
-from bench.files import file_hash
 
 
 def flaw(path: Path, download: Download) -> str | None:
@@ -23,8 +23,8 @@ def git_blob_id(path: Path) -> str:
 
 
 def _misfit(path: Path, name: str) -> str | None:
-    from bench.models.checkpoints import load_into, read_state
-    from bench.models.networks.zoo import timm_classifier
+    from bench.networks.architectures.zoo import timm_classifier
+    from bench.networks.weights.checkpoints import load_into, read_state
 
     try:
         load_into(timm_classifier(name), read_state(path), path)

@@ -14,22 +14,22 @@ import gc
 import os
 from pathlib import Path
 
-from bench import cli
+from bench.base import commands
 
 _DEFAULTS = {"out": None, "reference": None, "published": None, "gallery": "100"}
 
 
 def main(arguments: list[str]) -> int:
     named = [one for one in arguments if one.startswith("results=") or "=" not in one or os.path.exists(one)]
-    options = cli.parse([one for one in arguments if one not in named], _DEFAULTS)
+    options = commands.parse([one for one in arguments if one not in named], _DEFAULTS)
     paths = [Path(one.removeprefix("results=")).expanduser().absolute() for one in named or ["outputs"]]
     if missing := [path for path in paths if not path.exists()]:
         raise FileNotFoundError(f"results: {missing[0]} does not exist")
     if not (gallery := str(options["gallery"])).isdecimal():
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
-    from bench.report.imported import read_folder, read_sections
-    from bench.report.stored import find_stores
     from bench.report.write import write_report
+    from bench.results.imported import read_folder, read_sections
+    from bench.results.stored import find_stores
 
     stores, imported = [], []
     for path in dict.fromkeys(paths):
@@ -53,4 +53,4 @@ if __name__ == "__main__":
     # more at the end, would take a sixth of the time.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

@@ -3,30 +3,32 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from bench import progress
-from bench.processes import side_by_side
-from bench.report import claims, score_figures
-from bench.report.across import selected_maps, standardised_summary
-from bench.report.analysis import analyse, anova_table, statistics_tables
-from bench.report.drawing.leaderboard import against_calls
-from bench.report.drawing.sweep_plots import sweep_plots
-from bench.report.exact_figures import exact_items
-from bench.report.findings.agreement import agreement_table, gaming_table
-from bench.report.findings.leaders import answer, what_was_run
-from bench.report.findings.sweeps import Sweep
+from bench.analysis import claims
+from bench.analysis.agreement import agreement_table, gaming_table
+from bench.analysis.leaders import answer, what_was_run
+from bench.analysis.published import comparison_table, verdict_table
+from bench.analysis.ranking import headline_table, ranking_table
+from bench.analysis.reproduction.tables import as_facts, summary_table
+from bench.analysis.statistics import analyse, anova_table, statistics_tables
+from bench.analysis.study import analyse_study, study_verdict
+from bench.analysis.sweeps import Sweep
+from bench.base import progress
+from bench.base.processes import side_by_side
+from bench.base.schema import JobRecord
+from bench.report.figures.across import selected_maps, standardised_summary
+from bench.report.figures.exact import exact_items
+from bench.report.figures.leaderboard import against_calls
+from bench.report.figures.maps import map_figures
+from bench.report.figures.reproduction import scatter_plots
+from bench.report.figures.scores import box_plots, convergence, critical_differences, mean_scores
+from bench.report.figures.study import study_items
+from bench.report.figures.style import Picture
+from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import gallery
-from bench.report.map_figures import map_figures
-from bench.report.published import comparison_table, verdict_table
-from bench.report.ranking import headline_table, ranking_table
-from bench.report.section import Section
-from bench.report.study_results import analyse_study, study_items, study_verdict
-from bench.report.style import Picture
-from bench.report.table import Table
-from bench.reproduction.figure import scatter_plots
-from bench.reproduction.paper import published
-from bench.reproduction.tables import as_facts, summary_table
-from bench.schema import JobRecord
-from bench.store import Facts, Store
+from bench.results.paper import published
+from bench.results.section import Section
+from bench.results.store import Facts, Store
+from bench.results.table import Table
 
 Extra = tuple[Store, Facts]
 
@@ -145,9 +147,9 @@ def _figures(section: Section, stats: Facts) -> tuple[list[Picture | None], list
     reproduction = section.reproduction
     jobs: list[Callable[[], Sequence[Picture | None]]] = [  # the slowest first
         lambda: map_figures(section),
-        lambda: [score_figures.box_plots(section)],
-        lambda: [score_figures.critical_differences(section, stats)],
-        lambda: [score_figures.convergence(section) or score_figures.mean_scores(section)],
+        lambda: [box_plots(section)],
+        lambda: [critical_differences(section, stats)],
+        lambda: [convergence(section) or mean_scores(section)],
         lambda: [against_calls(section) if section.config.get("leaderboard") else None],
         lambda: [scatter_plots(reproduction) if reproduction else None],
     ]
@@ -161,6 +163,7 @@ def _extra_items(store: Store, facts: Facts, statistics: dict[str, Facts]) -> li
         return study_items(facts, statistics["E8"])
     if facts["key"] == "exact":
         return exact_items(facts)
-    from bench.report.hierarchy_figures import hierarchies, merging
+    from bench.report.figures.hierarchies import hierarchies
+    from bench.report.figures.merging import merging
 
     return [hierarchies(facts, store.arrays("extras", facts["key"])), merging()]

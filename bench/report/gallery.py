@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import partial
 
-from bench import progress
-from bench.processes import side_by_side
-from bench.report.section import Section
-from bench.report.tiles import Explained, data_url
-from bench.store import Facts
+from bench.base import progress
+from bench.base.processes import side_by_side
+from bench.report.figures.tiles import Explained, data_url
+from bench.results.section import Section
+from bench.results.store import Facts
 
 _SIDE = 112
 

@@ -5,15 +5,16 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bench.files import file_hash, fingerprint, write_file, write_json
-from bench.report.ranking import sample_files
-from bench.report.section import Section
-from bench.report.stored import load_sections
-from bench.reproduction.scores import Reproduction
-from bench.settings import Config, method_named
-from bench.store import EXTRAS, Facts, Store
+from bench.analysis.reproduction.scores import Reproduction
+from bench.base.files import file_hash, fingerprint, write_file, write_json
+from bench.config.settings import Config, method_named
+from bench.results.score_files import sample_files
+from bench.results.section import Section
+from bench.results.store import EXTRAS, Facts, Store
+from bench.results.stored import load_sections
 
 GALLERY_SIZE = 100
+_LAYERS_SHOWN = ("results", "analysis", "report")  # a change to their code redraws a report
 Extras = list[tuple[Store, Facts]]
 
 
@@ -98,7 +99,7 @@ def _digest(sections: list[Section], extras: Extras, files: dict[str, str]) -> s
         keys = [*section.rows.key.dropna(), *(job["id"] for job in section.jobs)]
         looks = [section.config.get(key) for key in ("scores", "leaderboard")]
         shown.append([keys, looks, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
-    code = (path for folder in ("report", "reproduction") for path in Path(__file__).parents[1].glob(f"{folder}/**/*"))
+    code = (path for layer in _LAYERS_SHOWN for path in Path(__file__).parents[1].glob(f"{layer}/**/*"))
     drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
     return fingerprint(files, shown, [facts for _, facts in extras], drawing)
 
@@ -108,8 +109,8 @@ def _draw(
 ) -> tuple[list[Path], str]:
     """The files written, and the text for the terminal."""
     from bench.report.chapters import compile_chapters
+    from bench.report.figures.style import Picture, styled
     from bench.report.page import render
-    from bench.report.style import Picture, styled
 
     with styled():
         chapters, statistics = compile_chapters(sections, extras, figures, gallery_size)

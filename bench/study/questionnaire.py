@@ -5,10 +5,10 @@ import string
 from dataclasses import replace
 from pathlib import Path
 
-from bench.files import fingerprint, write_file, write_json
+from bench.base.files import fingerprint, write_file, write_json
+from bench.report.figures.tiles import Explained, data_url
 from bench.report.page import render
-from bench.report.section import Section
-from bench.report.tiles import Explained, data_url
+from bench.results.section import Section
 
 _SIDE = 224
 

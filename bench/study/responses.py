@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.store import Facts
+from bench.results.store import Facts
 from datasets.textfiles import Row, read_table, read_text
 
 # Which method stood at A, B, C and D in the authors' study. Their sheet does not say.

@@ -4,11 +4,11 @@ import json
 import logging
 from pathlib import Path
 
-from bench.report.stored import find_stores, load_sections
+from bench.config.settings import Config, default_folder, whole_number
 from bench.report.write import report_run
-from bench.run import compute, list_failures
-from bench.settings import Config, default_folder, whole_number
-from bench.store import Store
+from bench.results.store import Store
+from bench.results.stored import find_stores, load_sections
+from bench.run.loop import compute, list_failures
 from bench.study.questionnaire import write_questionnaire
 from bench.study.responses import read_responses
 

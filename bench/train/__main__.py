@@ -6,11 +6,12 @@ An interrupted run resumes from its last checkpoint.
 
 from pathlib import Path
 
-from bench import cli
+from bench.base import commands
 
 
 def main(arguments: list[str]) -> int:
-    from bench.config import build_model, load_config
+    from bench.config.compose import load_config
+    from bench.games.model import build_model
 
     model = build_model(load_config(arguments))
     if getattr(model, "training", None) is None:
@@ -29,4 +30,4 @@ def main(arguments: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    cli.run(main, __doc__)
+    commands.run(main, __doc__)

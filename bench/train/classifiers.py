@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from bench.models.game import GREY
-from bench.models.network_model import NetworkModel
+from bench.games.background import GREY
+from bench.games.network_model import NetworkModel
 from bench.train.loop import as_batch, can_fuse, descend
 from datasets import celeba, scenes
 from datasets.folders import find_root

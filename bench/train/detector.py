@@ -9,8 +9,8 @@ from torchvision.ops import box_convert, box_iou, masks_to_boxes
 from ultralytics.cfg import get_cfg
 from ultralytics.utils.nms import non_max_suppression
 
-from bench.models.network_model import NetworkModel
-from bench.models.networks.yolo import MIN_CONFIDENCE, NMS_IOU
+from bench.games.network_model import NetworkModel
+from bench.networks.architectures.yolo import MIN_CONFIDENCE, NMS_IOU
 from bench.train.loop import as_batch, can_fuse, descend
 from datasets import scenes
 from datasets.sample import Sample

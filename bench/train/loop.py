@@ -9,13 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 import torch
 
-from bench import progress
-from bench.environment import cores
-from bench.files import atomic, fingerprint, write_json
-from bench.models.devices import choose_device, device_facts, fast_layout, repeatable
-from bench.models.network_model import NetworkModel
-from bench.settings import whole_number
-from bench.targets import build
+from bench.base import progress
+from bench.base.environment import cores
+from bench.base.files import atomic, fingerprint, write_json
+from bench.base.targets import build
+from bench.config.settings import whole_number
+from bench.games.network_model import NetworkModel
+from bench.networks.devices import choose_device, device_facts, fast_layout, repeatable
 from methods.randomness import seeded
 
 CHECKPOINT_SECONDS = 30

@@ -8,8 +8,8 @@ import torch
 from sklearn.metrics import roc_auc_score
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from bench.models.network_model import NetworkModel
-from bench.models.networks.vae_gan import VaeGan
+from bench.games.network_model import NetworkModel
+from bench.networks.architectures.vae_gan import VaeGan
 from bench.train.loop import as_batch, can_fuse, set_rate
 from datasets import mvtec, scenes
 from datasets.sample import Sample

@@ -2,7 +2,7 @@
 name: exact
 title: "Not in the paper: the error against exact Owen values on small games"
 task:
-  _target_: bench.exact.run
+  _target_: bench.run.exact.run
 
 budgets: [4, 10, 20, 50, 100, 200, 500]
 limit: 6

@@ -2,6 +2,6 @@
 name: hierarchy
 title: The AA and BPT hierarchies of one E1 image, with their largest marginals
 task:
-  _target_: bench.hierarchy.run
+  _target_: bench.run.hierarchy.run
 
 depth: 4

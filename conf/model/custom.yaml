@@ -1,5 +1,5 @@
 # Any factory that returns an nn.Module. The other classifiers extend this file.
-_target_: bench.models.classifier.Classifier
+_target_: bench.games.classifier.Classifier
 network:
   _target_: ???
 weights: null

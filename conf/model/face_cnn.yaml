@@ -1,8 +1,8 @@
 defaults: [custom, _self_]
 
-network: {_target_: bench.models.networks.face_cnn.FaceCnn, width: 32}
+network: {_target_: bench.networks.architectures.face_cnn.FaceCnn, width: 32}
 source:
-  _target_: bench.models.weights.Supplied
+  _target_: bench.networks.sources.Supplied
   file: model.pth
   how: python -m bench.data fetch gets the authors' file, and python -m bench.train experiment=E5 trains one.
 training:

@@ -1,4 +1,4 @@
-_target_: bench.models.ideal.Ideal
+_target_: bench.games.ideal.Ideal
 size: ${oc.select:dataset.about.size,224}
 blur_weighted: ${protocol.blur_weighted_ideal}
 only_correct: ${oc.select:dataset.about.only_correct,false}

@@ -2,6 +2,6 @@
 defaults: [custom, _self_]
 
 network:
-  _target_: bench.models.networks.programs.load_program
+  _target_: bench.networks.architectures.programs.load_program
   file: ???
 about: {name: program}

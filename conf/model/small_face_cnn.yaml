@@ -1,7 +1,7 @@
 defaults: [custom, _self_]
 
-network: {_target_: bench.models.networks.face_cnn.FaceCnn, width: 4}
-source: {_target_: bench.models.weights.Trained}
+network: {_target_: bench.networks.architectures.face_cnn.FaceCnn, width: 4}
+source: {_target_: bench.train.stand_in.Trained}
 training: {_target_: bench.train.classifiers.CartoonFaces, steps: 200, batch_size: 8, learning_rate: 0.004, seed: 0}
 size: 224
 target: label

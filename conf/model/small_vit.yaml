@@ -9,7 +9,7 @@ network:
   hidden_dim: 64
   mlp_dim: 128
   num_classes: 5
-source: {_target_: bench.models.weights.Trained}
+source: {_target_: bench.train.stand_in.Trained}
 training: {_target_: bench.train.classifiers.Shapes, steps: 250, batch_size: 16, learning_rate: 0.002, seed: 0}
 size: 64
 classes: [red disc, blue square, yellow triangle, green hexagon, nothing]

@@ -1,7 +1,7 @@
-_target_: bench.models.detector.Detector
-network: {_target_: bench.models.networks.yolo.yolo, architecture: yolo11n, classes: 4}
+_target_: bench.games.detector.Detector
+network: {_target_: bench.networks.architectures.yolo.yolo, architecture: yolo11n, classes: 4}
 weights: null
-source: {_target_: bench.models.weights.Trained}
+source: {_target_: bench.train.stand_in.Trained}
 training: {_target_: bench.train.detector.ShapeDetection, steps: 300, batch_size: 8, learning_rate: 0.004, seed: 0}
 long_side: 96
 weakest_box: ${protocol.weakest_box}

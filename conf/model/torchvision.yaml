@@ -1,11 +1,11 @@
 defaults: [custom, _self_]
 
 network:
-  _target_: bench.models.networks.zoo.torchvision_classifier
+  _target_: bench.networks.architectures.zoo.torchvision_classifier
   name: ???
   version: DEFAULT
 source:
-  _target_: bench.models.weights.Torchvision
+  _target_: bench.networks.sources.Torchvision
   name: ${..network.name}
   version: ${..network.version}
 about:

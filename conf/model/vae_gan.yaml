@@ -1,8 +1,8 @@
-_target_: bench.models.anomaly.Anomaly
-network: {_target_: bench.models.networks.vae_gan.VaeGan, width: 32}
+_target_: bench.games.anomaly.Anomaly
+network: {_target_: bench.networks.architectures.vae_gan.VaeGan, width: 32}
 weights: null
 source:
-  _target_: bench.models.weights.SuppliedOrKeras
+  _target_: bench.networks.sources.SuppliedOrKeras
   file: vae_gan_${model.training.category}.pt
   checkpoints: ${model.training.category}_VAE_GAN_30000
   how: For hazelnut, python -m bench.data fetch gets the authors' model. python -m bench.train trains one, given the same overrides.

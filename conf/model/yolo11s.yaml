@@ -1,8 +1,8 @@
-_target_: bench.models.detector.Detector
-network: {_target_: bench.models.networks.yolo.yolo, architecture: yolo11s, classes: 80}
+_target_: bench.games.detector.Detector
+network: {_target_: bench.networks.architectures.yolo.yolo, architecture: yolo11s, classes: 80}
 weights: null
 source:
-  _target_: bench.models.weights.Supplied
+  _target_: bench.networks.sources.Supplied
   file: yolo11s.pt
   how: python -m bench.data fetch gets it (AGPL-3.0).
 long_side: 640

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from datasets import pictures
 from datasets.pictures import read_image, read_mask
 from datasets.sample import nearest
 from tests.helpers import save
@@ -77,7 +76,7 @@ def test_cut_off_and_huge_files_are_named(tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:90])
     with pytest.raises(ValueError, match=r"a\.png cannot be read"):
         read_image(path)
-    monkeypatch.setattr(pictures, "MAX_FILE_PIXELS", 100)
+    monkeypatch.setattr("datasets.decoding.MAX_FILE_PIXELS", 100)
     with pytest.raises(ValueError, match="limit of 100 pixels"):
         read_image(path)
 

@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 import torch
 
-from bench import scoring, verify
-from bench.config import CONF, build_model, load_config
-from bench.method import Method
-from bench.models import devices, engines
-from bench.models.networks import face_cnn
-from bench.store import Store
+from bench import verify
+from bench.base.environment import CONF
+from bench.config.compose import load_config
+from bench.games.model import build_model
+from bench.networks import devices
+from bench.networks.architectures import face_cnn
+from bench.networks.engines import runner as engines
+from bench.results.store import Store
+from bench.run import scoring
+from bench.run.method import Method
 from bench.train import classifiers, detector, loop, vae_gan
 from datasets.sample import Sample
 from tests import layouts
@@ -117,7 +121,7 @@ def scored(method, monkeypatch):
     given = []
     with game.network() as network:
         network.module.register_forward_pre_hook(lambda _, inputs: given.append(len(inputs[0])))
-    for module in ("bench.method", "methods.owen"):
+    for module in ("bench.run.method", "methods.owen"):
         monkeypatch.setattr(f"{module}.perf_counter", lambda: sum(given))
     ((_, facts, _),) = scoring.results(game, method, method.budgets, 3)
     return game, facts

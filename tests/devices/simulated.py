@@ -122,7 +122,7 @@ _library.impl("_copy_from", _copy, "PrivateUse1")
 
 def install():
     """Every device but `cpu` becomes the simulated one."""
-    from bench.models import engines
+    from bench.networks.engines import runner as engines
     from bench.train import loop
 
     engines.choose_device = loop.choose_device = lambda name: torch.device("cpu") if name == "cpu" else DEVICE

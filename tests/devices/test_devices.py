@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from bench import verify
-from bench.models import devices
-from bench.store import Store
+from bench.networks import devices
+from bench.results.store import Store
 from bench.train import loop
 from tests.helpers import ROOT, bench, finish, quick, scores, start
 
@@ -87,7 +87,8 @@ def test_a_run_from_a_gpu_is_verified_without_one(data, tmp_path, capsys, messag
 
 
 def test_training_turns_off_what_varies_between_runs(tmp_path, monkeypatch):
-    from bench.config import build_model, load_config
+    from bench.config.compose import load_config
+    from bench.games.model import build_model
 
     def look(*_):
         backends = torch.backends

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from bench.config import CONF, load_config
-from bench.method import Method
-from bench.models.checkpoints import state_hash
-from bench.models.ideal import Ideal
+from bench.base.environment import CONF
+from bench.config.compose import load_config
+from bench.games.ideal import Ideal
+from bench.networks.weights.checkpoints import state_hash
+from bench.run.method import Method
 from datasets.sample import Sample
 from methods.contract import Unsupported
 from methods.randomness import seeded

@@ -6,7 +6,8 @@ from math import factorial
 import numpy as np
 import pytest
 
-from bench.models.game import Batcher, Game
+from bench.games.batcher import Batcher
+from bench.games.game import Game
 from datasets.sample import Sample
 from methods.contract import Unsupported
 from methods.greedy import greedy, greedy_order

@@ -5,7 +5,7 @@ import pytest
 import torch
 from PIL import Image
 
-from bench.models.ideal import Ideal
+from bench.games.ideal import Ideal
 from datasets.sample import Sample
 from methods.saved import saved_map
 from methods.shapbpt import Explainer, plot_maps

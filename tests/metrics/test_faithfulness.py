@@ -4,7 +4,8 @@ import torch
 from pytorch_grad_cam.metrics.road import ROADCombined
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 
-from bench.models.game import Batcher, Game
+from bench.games.batcher import Batcher
+from bench.games.game import Game
 from datasets.sample import Sample
 from methods.randomness import seeded
 from metrics import auc

@@ -4,7 +4,7 @@ import os
 
 from trial_models import Residual
 
-from bench.models import engines
+from bench.networks.engines import runner as engines
 from tests.devices import simulated
 
 

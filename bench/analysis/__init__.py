@@ -1,0 +1,1 @@
+"""Tables in, tables and sentences out. Nothing here draws."""

@@ -1,0 +1,160 @@
+"""Each of our mean scores against the authors', with a verdict."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from bench.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
+from bench.base.schema import SetUp
+from bench.results.paper import has_papers_data, has_papers_game, has_papers_model, image_count, published
+from bench.results.section import SCORES, SET_UP, Section
+from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
+from metrics.equivalence import Difference
+
+# How far another order of ties or another seed moves a mean of 100 images: scripts/noise.py measures it.
+# For each of SCORES.
+TOLERANCES = {
+    "ideal": (0.001, 0.001, 0.01, 0.001),
+    "ideal, under 500 calls": (0.002, 0.002, 0.016, 0.002),
+    "network": (0.007, 0.021, 0.026, 0.012),
+}
+
+
+@dataclass
+class Compared:
+    label: str
+    score: str
+    theirs: float
+    tolerance: float
+    verdict: str = "not run"
+    difference: Difference | None = None  # ours − theirs
+    samples: int = 0
+    pairs: pd.DataFrame | None = None  # `ours` and `theirs` for each sample
+
+    @property
+    def ours(self) -> float | None:
+        return self.theirs + self.difference.mean if self.difference else None
+
+    @property
+    def outcome(self) -> str:
+        """The verdict without its advice."""
+        return "undecided" if self.verdict.startswith("undecided") else self.verdict
+
+
+@dataclass(eq=False)
+class Reproduction:
+    section: Section
+    theirs: TheirRows | None = None
+
+    @classmethod
+    def of(cls, section: Section, path: Path | None = None) -> "Reproduction | None":
+        """`path` holds the authors' rows, in place of those that the run had. None if the paper has no such results."""
+        if path and path.is_file() and section.origin != "run" and section.experiment not in published():
+            section.experiment = TheirRows.read(path).experiment or section.experiment
+        if "samples" not in published().get(section.experiment, {}):
+            return None
+        if path or not section.config:
+            return cls(section, rows_at(path, section.experiment) if path else None)
+        try:
+            return cls(section, rows_for_run(section.config))
+        except FileNotFoundError as error:
+            section.notes.append(f"{error}. Say where it is now with python -m bench.report published=PATH.")
+            return cls(section)
+
+    @cached_property
+    def set_up(self) -> SetUpComparison | None:
+        if self.theirs is None:
+            return None
+        return compare_set_up(_our_set_ups(self.section), self.theirs, self.section.experiment, self.section.config)
+
+    @cached_property
+    def is_paired(self) -> bool:
+        return self.theirs is not None and any(
+            sample_key(name) in self.theirs.set_ups.index for name in self.section.ok["sample"].unique()
+        )
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why no verdict can be given."""
+        config = self.section.config
+        if self.section.stand_in:
+            return "stand-in: not comparable"
+        if not config:
+            return None if self.section.origin == "authors" or self.is_paired else "unknown data: not comparable"
+        is_whole = len(self.section.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
+        is_named_so = is_whole and has_papers_data(config) and has_papers_model(config)
+        if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
+            return "other data or model: not comparable"
+        return None if has_papers_game(config) else "other game: not comparable"
+
+    def tolerance(self, label: str, score: str) -> float:
+        budget = label.rpartition("-")[2]
+        game = "ideal, under 500 calls" if budget.isdecimal() and int(budget) < 500 else "ideal"
+        is_ideal = published()[self.section.experiment]["model"] == "ideal"
+        return TOLERANCES[game if is_ideal else "network"][SCORES.index(score)]
+
+    @cached_property
+    def compared(self) -> list[Compared]:
+        return self._by_pairs(self.theirs) if self.theirs and self.is_paired else self._by_means()
+
+    def verdict(self, result: Compared) -> str:
+        if result.difference is None:
+            return "not run"
+        verdict = self.obstacle or result.difference.verdict(result.tolerance)
+        if verdict != "undecided":
+            return verdict
+        needed = self.samples_to_decide(result)
+        return (
+            f"undecided: about {needed} samples would decide"
+            if needed
+            else "undecided: even all samples may not decide"
+        )
+
+    def samples_to_decide(self, result: Compared) -> int | None:
+        if (difference := result.difference) is None:
+            return None
+        images = difference.groups_to_decide(result.tolerance, image_count(self.section.experiment))
+        return images and round(images * result.samples / difference.groups)
+
+    def _by_means(self) -> list[Compared]:
+        """Our images are a part of theirs, so the uncertainty shrinks to nothing as a run nears all of them."""
+        experiment, results = self.section.experiment, []
+        for label, means in published()[experiment].get("means", {}).items():
+            for score, mean in zip(SCORES, means, strict=True):
+                results.append(result := Compared(label, score, mean, self.tolerance(label, score)))
+                if label in self.section.wide(score):
+                    ours = self.section.wide(score)[[label]].dropna()
+                    self._judge(result, ours[label] - mean, image_count(experiment))
+        return results
+
+    def _by_pairs(self, theirs: TheirRows) -> list[Compared]:
+        left_out, results = published()[self.section.experiment].get("left_out", ()), []
+        tables = {score: (self.section.wide(score), theirs.scores(score)) for score in SCORES}
+        for label in (label for label in theirs.section.methods.index if label not in left_out):
+            for score, (ours, their) in ((score, pair) for score, pair in tables.items() if label in pair[1]):
+                results.append(result := Compared(label, score, their[label].mean(), self.tolerance(label, score)))
+                if label not in ours:
+                    continue
+                pairs = by_sample_key(pd.DataFrame({"ours": ours[label], "sample": ours.index}))
+                pairs = pairs.assign(theirs=their[label]).dropna().set_index("sample")
+                if len(pairs):
+                    result.theirs, result.pairs = pairs.theirs.mean(), pairs
+                    self._judge(result, pairs.ours - pairs.theirs, float("inf"))
+        return results
+
+    def _judge(self, result: Compared, differences: pd.Series, population: float) -> None:
+        result.difference = Difference.of(differences, self.section.groups(differences), population)
+        result.samples = len(differences)
+        result.verdict = self.verdict(result)
+
+
+def _our_set_ups(section: Section) -> Ours:
+    ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in section.skipped}
+    for row in section.ok.drop_duplicates("sample").to_dict("records"):
+        if section.origin == "run":
+            ours[row["sample"]] = SetUp.of(row["store"].facts("cases", row["case"]))
+        else:
+            ours[row["sample"]] = SetUp(*(row[name] for name in SET_UP))
+    return ours

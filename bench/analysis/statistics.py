@@ -1,0 +1,174 @@
+"""The statistics of a section, as they go into stats.json, and their tables."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from bench.analysis.leaders import leader
+from bench.analysis.paired import pairs_of, test_pairs, winner
+from bench.results.coverage import tiers
+from bench.results.section import SCORES, TITLES, Section
+from bench.results.store import Facts
+from bench.results.table import Table, number, p_value, span
+from metrics import comparison
+from metrics.summaries import bootstrap_means, interval
+
+OURS = "BPT"
+
+
+def analyse(section: Section) -> Facts:
+    """{test: {score: result}}. A test that cannot be made has a `note` that says why."""
+    tests = {"anova": _anova, "friedman": _friedman, "nemenyi": _nemenyi, "wilcoxon": _wilcoxon, "means": _means}
+    tests["leaders"] = leader
+    results = {
+        name: {score: _attempt(test, section, score) for score in section.scores} for name, test in tests.items()
+    }
+    about = {"experiment": section.name, "stand_in": section.stand_in, "reference": section.reference}
+    return {**about, **results, "notes": section.caveats()}
+
+
+def resampled_means(section: Section, score: str) -> pd.DataFrame:
+    table = section.matrix(score)
+    return bootstrap_means(table, section.groups(table))
+
+
+def statistics_tables(section: Section, stats: Facts) -> list[Table]:
+    intervals = [
+        [section.title_of(score), name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])]
+        for score in section.scores
+        for name, entry in stats["means"][score].items()
+    ]
+    friedman = [
+        [
+            section.title_of(score),
+            f"{test['chi2']:.2f}",
+            p_value(test["p"]),
+            str(test["blocks"]),
+            f"{test['critical_difference']:.2f}",
+        ]
+        for score, test in stats["friedman"].items()
+        if "p" in test
+    ]
+    wilcoxon = [
+        [section.title_of(score), pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
+        + [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
+        for score, test in stats["wilcoxon"].items()
+        for pair in test.get("pairs", ())
+    ]
+    unit = "Samples from one source image count as one."
+    shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * (
+        len(section.headline) < len(section.methods)
+    )
+    return [
+        Table(
+            section.file_name("intervals"),
+            f"{section.title}: means with 95 % bootstrap intervals",
+            ["Score", "Method", "Mean", "Interval", "Samples"],
+            intervals,
+            [unit],
+        ),
+        Table(
+            section.file_name("friedman"),
+            f"{section.title}: Friedman tests",
+            ["Score", "χ²", "p", "Images", "Critical difference"],
+            friedman,
+            [unit, *shown, *untested(stats["friedman"])],
+        ),
+        Table(
+            section.file_name("wilcoxon"),
+            f"{section.title}: paired Wilcoxon tests of {section.reference} against each rival",
+            [
+                "Score",
+                "Method",
+                "Rival",
+                "Mean difference",
+                "Effect",
+                "p",
+                "p (Holm)",
+                "Images",
+                "Significantly better",
+            ],
+            wilcoxon,
+            [
+                f"The effect is the rank-biserial correlation, positive where {section.reference} is better.",
+                *dict.fromkeys(test["limit"] for test in stats["wilcoxon"].values() if "limit" in test),
+                *shown,
+                *untested(stats["wilcoxon"]),
+            ],
+        ),
+    ]
+
+
+def anova_table(analysed: list[tuple[Section, Facts]]) -> Table:
+    """In the layout of the paper's."""
+    rows, notes = [], []
+    for section, stats in analysed:
+        tests = [stats["anova"].get(score, {}) for score in SCORES]
+        cells = [f"{p_value(test['p'])} (F = {test['F']:.2f})" if "p" in test else "–" for test in tests]
+        sizes = (sorted({test[key] for test in tests if key in test}) for key in ("methods", "samples"))
+        rows.append([section.title, *(" to ".join(map(str, size)) or "–" for size in sizes), *cells])
+        notes += [f"{section.title}: {note}" for note in untested(stats["anova"])]
+    header = ["Experiment", "Methods", "Samples", *(TITLES[score] for score in SCORES)]
+    return Table(
+        "anova", "One-way ANOVA as in the paper: p (F). It ignores that methods share their images", header, rows, notes
+    )
+
+
+def untested(by_score: Facts) -> list[str]:
+    return list(dict.fromkeys(test["note"] for test in by_score.values() if "note" in test))
+
+
+def _attempt(test: Callable[[Section, str], Facts], section: Section, score: str) -> Facts:
+    try:
+        return test(section, score)
+    except comparison.NotTestable as reason:
+        return {"note": str(reason)}
+
+
+def _blocks(section: Section, score: str) -> pd.DataFrame:
+    """A row for each source image."""
+    table = section.matrix(score)
+    return table.groupby(section.groups(table)).mean().filter(section.headline)
+
+
+def _anova(section: Section, score: str) -> Facts:
+    table = section.matrix(score)
+    statistic, p = comparison.anova(table)
+    return {"F": statistic, "p": p, "samples": len(table), "methods": table.shape[1]}
+
+
+def _friedman(section: Section, score: str) -> Facts:
+    table = _blocks(section, score)
+    statistic, p = comparison.friedman(table)
+    return {
+        "chi2": statistic,
+        "p": p,
+        "blocks": len(table),
+        "mean_ranks": (-section.direction(score) * table).rank(axis=1).mean().to_dict(),
+        "critical_difference": comparison.critical_difference(*table.shape),
+    }
+
+
+def _nemenyi(section: Section, score: str) -> Facts:
+    return comparison.nemenyi(_blocks(section, score)).to_dict()
+
+
+def _wilcoxon(section: Section, score: str) -> Facts:
+    return test_pairs(section, score, pairs_of(section, str(section.reference), score))
+
+
+def _means(section: Section, score: str) -> Facts:
+    found = {}
+    for table in tiers(section.wide(score)):
+        resampled = bootstrap_means(table, section.groups(table))
+        for name, column in table.items():
+            found[name] = {"mean": float(column.mean()), "interval": interval(resampled[name]), "samples": len(table)}
+    return found
+
+
+def paired_limits(section: Section, table: pd.DataFrame) -> pd.DataFrame:
+    """Lower and upper limits of each column's mean, free of the spread between images (Morey, 2008)."""
+    count = table.shape[1]
+    centred = table.sub(table.mean(axis=1), axis=0) * (count / (count - 1)) ** 0.5 if count > 1 else table
+    errors = bootstrap_means(centred - centred.mean(), section.groups(table))
+    return (errors.quantile([0.025, 0.975]) + table.mean()).astype(float)

@@ -1,1 +1,0 @@
-"""The command as a Hydra application: its flags, search path, folders and logs."""

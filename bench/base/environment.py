@@ -1,0 +1,83 @@
+"""This process and its machine: opt-outs, the cache folder, cores."""
+
+import ctypes
+import getpass
+import importlib.util
+import os
+import platform
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
+CONF = SOURCE_ROOT / "conf"
+_OPT_OUTS = {
+    "YOLO_OFFLINE": "1",
+    "YOLO_AUTOINSTALL": "false",
+    "ULTRALYTICS_SAFE_LOAD": "1",
+    "OPENVINO_TELEMETRY_OPTOUT": "1",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "HF_HUB_DISABLE_TELEMETRY": "1",
+}
+
+
+def prepare_process() -> None:
+    os.environ.update(_OPT_OUTS)
+    os.environ.setdefault("YOLO_VERBOSE", "false")
+    os.environ.setdefault("YOLO_CONFIG_DIR", str(cache_folder()))
+    os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
+    os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
+    cores()  # before ultralytics sets OMP_NUM_THREADS to 1
+    _keep_freed_memory()
+    _share_datasets_name()
+
+
+@cache
+def cache_folder() -> Path:
+    """$BENCH_CACHE or the user's cache folder; a temporary one where that cannot be written."""
+    folder = Path(os.environ.get("BENCH_CACHE") or platformdirs.user_cache_path("shapbpt-bench")).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+        folder = Path(tempfile.gettempdir()) / f"shapbpt-bench-{user}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if isinstance(user, int) and folder.stat().st_uid != user:  # numba runs what it finds there
+            folder = Path(tempfile.mkdtemp(prefix="shapbpt-bench-"))
+    return folder
+
+
+@cache
+def cores() -> int:
+    """The cores that are this process's to use. Launchers share them out through these variables."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"))
+    return max(1, min([available, *(int(limit) for limit in limits if limit.isdigit())]))
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
+
+
+def _share_datasets_name() -> None:
+    """Where Hugging Face's `datasets` hides our folder of that name, make it search ours too."""
+    spec, ours = importlib.util.find_spec("datasets"), str(SOURCE_ROOT / "datasets")
+    if spec and spec.origin and Path(spec.origin).resolve().parent != Path(ours):
+        path = importlib.import_module("datasets").__path__
+        if ours not in path:
+            path.append(ours)
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing large blocks back at once: a network would fault them in on every call."""
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 1 << 30)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 1 << 28)

@@ -1,0 +1,21 @@
+"""The wording of errors."""
+
+import difflib
+
+# The optional packages, by the name that they are imported as.
+_EXTRAS = {"ultralytics": "ultralytics-opencv-headless"}
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, ModuleNotFoundError) and (package := (error.name or "").partition(".")[0]) in _EXTRAS:
+        return f"{package} is not installed. Add it with: pip install {_EXTRAS[package]}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    expected = isinstance(error, ValueError | OSError | ImportError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"
+
+
+def suggest(word: str, choices: list[str]) -> str:
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, 1)
+    return f" Did you mean {by_lower[close[0]]}?" if close else ""

@@ -1,0 +1,167 @@
+"""The shapes of a run's config, a job's record and what the store holds. At run time they are plain dicts."""
+
+from typing import Any, Literal, NamedTuple, NotRequired, Required, TypedDict
+
+# A `_target_` with its arguments, which are whatever that target takes.
+Spec = dict[str, Any]
+
+
+class ProtocolConfig(TypedDict):
+    name: str
+    blur_weighted_ideal: bool
+    weakest_box: bool
+    swap_channels: bool
+    detection_lime: dict[str, int]
+    aa_through_shap: bool
+    owen_batch: NotRequired[dict[str, int]]
+
+
+class StudyConfig(TypedDict):
+    images: int
+    methods: list[str]
+
+
+class RunConfig(TypedDict):
+    """conf/config.yaml, resolved and checked. docs/config.md explains the keys."""
+
+    name: str
+    title: str
+    task: Spec
+    dataset: Spec
+    model: Spec
+    methods: dict[str, Spec]
+    protocol: ProtocolConfig
+    assets: Literal["paper", "stand_in"]
+    data_root: str | None
+    published: NotRequired[str | None]
+    plugins: str
+    out: str
+    budgets: list[int]
+    curve_points: int
+    limit: int | None
+    shuffle: bool
+    shard: str
+    seed: int
+    replacement: str
+    device: str
+    engine: str
+    precision: str
+    batch_size: int | None
+    workers: int | None
+    overlap: NotRequired[int | None]
+    figures: bool
+    extra_scores: list[str]
+    scores: NotRequired[dict[str, Spec]]  # of those
+    leaderboard: NotRequired[bool]
+    grid: NotRequired[int | None]
+    reference: NotRequired[str | None]
+    # Of single experiments and commands.
+    side: NotRequired[int]
+    depth: NotRequired[int]
+    results: NotRequired[str | None]
+    responses: NotRequired[str | None]
+    study: NotRequired[StudyConfig]
+    image: NotRequired[str]
+    top: NotRequired[int]
+
+
+class Provenance(TypedDict):
+    commit: str | None
+    packages: dict[str, str]
+    hardware: dict[str, str | int]
+
+
+class Manifest(Provenance):
+    started: str
+    config: RunConfig
+    model: dict[str, Any]  # the model's own account of what decides its games
+    weights_hash: str | None
+    data_hash: str
+
+
+class MethodRecord(TypedDict):
+    name: str
+    identity: str
+    budgets: list[int | None]
+    of: str | None  # the method that it is a variant of
+
+
+class CaseRecord(TypedDict):
+    id: str
+    position: int
+    status: str
+    reason: str | None
+    group: str | None
+    digest: str | None
+    key: str
+    results: dict[str, str]  # the key of each method and budget
+
+
+class JobRecord(Manifest):
+    id: str
+    variant: str
+    setting: str
+    methods: list[MethodRecord]
+    scores: NotRequired[dict[str, str]]  # the identity of each extra score
+    listed: list[str]
+    cases: list[CaseRecord]
+
+
+class Stored(TypedDict, total=False):
+    """The store adds these as it writes."""
+
+    key: str
+    arrays: list[str]
+
+
+class CaseFacts(Stored, total=False):
+    status: Required[Literal["kept", "skipped"]]
+    reason: str
+    target: int
+    target_name: str
+    set_up: tuple[int, float, float] | None
+    class_names: str  # a hash of the dataset's, as they were when the case was examined
+    revision: str  # set once the case's game has changed under the same key; it enters the keys of its results
+
+
+class ScoreFacts(Stored, total=False):
+    """One extra score of one result."""
+
+    status: Required[Literal["ok", "unsupported", "failed"]]
+    reason: str
+    value: float  # left out where it is undefined
+
+
+class ResultFacts(Stored, total=False):
+    """A score that is undefined is left out."""
+
+    status: Required[Literal["ok", "unsupported", "failed"]]
+    reason: str
+    auc_plus: float
+    auc_minus: float
+    max_iou: float
+    au_iou: float
+    pointing: float
+    best_pixels: int
+    negated: bool
+    seconds: float
+    model_calls: int
+    engine: str
+
+
+class SetUp(NamedTuple):
+    """The explained output, and its values on ∅ and N by torch in float32. The ideal game has its classifier's."""
+
+    target: int
+    empty: float
+    full: float
+
+    @classmethod
+    def of(cls, case: CaseFacts | None) -> "SetUp | None":
+        """From the stored facts of a case."""
+        values = case.get("set_up") if case else None
+        return cls(*values) if values else None
+
+
+def label(method: str, budget: int | None) -> str:
+    return f"{method}-{budget}" if budget else method

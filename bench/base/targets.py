@@ -1,0 +1,162 @@
+"""Turn a config's `_target_` into the thing that it names, by Hydra's `instantiate`, only when it is needed."""
+
+import importlib.util
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+from bench.base.files import file_hash, fingerprint
+from bench.base.messages import suggest
+from bench.base.schema import Spec
+
+HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")
+_OUR_PACKAGES = ("bench", "methods", "datasets")
+
+
+def locate(target: str) -> Callable[..., Any]:
+    with _own_errors(target):
+        return instantiate({"_target_": target, "_partial_": True}).func
+
+
+def build(spec: Spec, **extra: Any) -> Any:
+    """Call the target with the spec's keys, bar `about`, which is for the harness."""
+    if not isinstance(spec, Mapping):  # a nested target that Hydra has built already
+        return spec
+    function = bind({key: value for key, value in spec.items() if key not in ("about", *extra)})
+    check_arguments(function, spec["_target_"], extra)
+    with _own_errors(spec["_target_"]):
+        return function(**extra)
+
+
+def bind(spec: Spec) -> Callable[..., Any]:
+    """The target with its arguments built and bound, waiting for any others.
+
+    Containers arrive as plain lists and dicts unless `_convert_` says otherwise. A parameter that is annotated as a
+    dict gets its nested config unbuilt, as the models get their networks, which need not be built at all.
+    """
+    parameters = _parameters(locate(spec["_target_"]))
+    unbuilt = {
+        key: value
+        for key, value in spec.items()
+        if _is_spec(value) and key in parameters and re.search("Spec|dict|Mapping", str(parameters[key].annotation))
+    }
+    is_recursive = spec.get("_recursive_", True)
+    rest = {key: _literal(value) if is_recursive else value for key, value in spec.items() if key not in unbuilt}
+    with _own_errors(spec["_target_"]):
+        function = instantiate({"_convert_": "all"} | rest | {"_partial_": True})
+    function.keywords.update(unbuilt)
+    return function
+
+
+def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, positional: int = 0) -> None:
+    """`function` may have arguments bound to it already."""
+    bound, keywords = getattr(function, "args", ()), getattr(function, "keywords", {})
+    function = getattr(function, "func", function)
+    try:
+        inspect.signature(function).bind(*bound, *[None] * positional, **keywords | arguments)
+    except TypeError as error:
+        unknown = next((key for key in keywords | arguments if key not in _parameters(function)), "")
+        hint = suggest(unknown, list(_parameters(function)))
+        raise ValueError(f"The config does not fit {target}: {error}.{hint}") from None
+    except ValueError:  # compiled code may have no signature
+        return
+
+
+def source_hash(target: str) -> str | None:
+    """A hash of the file that defines a user's own target, so that an edit invalidates its results. It imports nothing.
+
+    Our own code has version numbers instead, and installed packages are listed in the manifest.
+    """
+    package, *parts = target.split(".")
+    if package in _OUR_PACKAGES or package in sys.stdlib_module_names:
+        return None
+    if (module := importlib.util.find_spec(package)) is None:
+        raise ModuleNotFoundError(f"_target_ {target}: there is no module {package}", name=package)
+    if "site-packages" in Path(module.origin or "").parts:
+        return None
+    for part in parts[:-1]:
+        folders = module.submodule_search_locations
+        if not folders or (inner := PathFinder.find_spec(part, list(folders))) is None:
+            break
+        module = inner
+    return file_hash(Path(module.origin)) if module.origin and module.has_location else None
+
+
+def code_hash(spec: Spec) -> str | None:
+    """`source_hash` of the spec's target, and of all the user's targets nested in it."""
+    own = source_hash(spec["_target_"])
+    nested = [digest for inner in nested_specs(spec) if (digest := source_hash(_named_by(inner)))]
+    return fingerprint(own, nested) if nested else own
+
+
+def nested_specs(spec: Any) -> Iterator[Spec]:
+    children = spec.values() if isinstance(spec, Mapping) else spec if isinstance(spec, list) else ()
+    for child in children:
+        if _is_spec(child):
+            yield child
+        yield from nested_specs(child)
+
+
+def _named_by(spec: Spec) -> str:
+    """Hydra's get_class and its like stand for the path that they are given."""
+    if spec["_target_"].startswith("hydra.utils.get_"):
+        return spec.get("path") or next(iter(spec.get("_args_", ())), spec["_target_"])
+    return spec["_target_"]
+
+
+def _is_spec(value: Any) -> bool:
+    return isinstance(value, Mapping) and "_target_" in value
+
+
+def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:
+        return {}
+
+
+def _literal(value: Any) -> Any:
+    """The config is resolved, but Hydra would resolve it again, and a path may hold "${"."""
+    if isinstance(value, str) and "${" in value:
+        return {"_target_": "urllib.parse.unquote", "_args_": [quote(value)]}
+    if isinstance(value, dict):
+        return {key: _literal(item) for key, item in value.items()}
+    return [_literal(item) for item in value] if isinstance(value, list) else value
+
+
+@contextmanager
+def _own_errors(target: str) -> Iterator[None]:
+    """The error itself, which Hydra wraps."""
+    try:
+        yield
+    except InstantiationException as wrapped:
+        first_line = str(wrapped).partition("\n")[0]
+        cause = wrapped.__cause__
+        if named := re.match(r"Error (locating|in call to) target '([^']+)'", first_line):
+            target = named[2]
+        if named and named[1] == "locating" and cause:
+            raise _not_located(target, cause.__cause__ or cause) from None
+        if cause is None or (isinstance(cause, TypeError) and cause.__traceback__ and not cause.__traceback__.tb_next):
+            raise ValueError(f"The config does not fit {target}: {cause or first_line}") from None
+        raise cause from cause.__cause__
+
+
+def _not_located(target: str, error: BaseException) -> BaseException:
+    missing = getattr(error, "name", None) or ""
+    if isinstance(error, ModuleNotFoundError) and f"{target}.".startswith(f"{missing}."):
+        module, _, name = missing.rpartition(".")
+        if not module:
+            return ModuleNotFoundError(f"_target_ {target}: there is no module {name}", name=name)
+        return ValueError(
+            f"_target_ {target}: the module {module} has no {name}.{suggest(name, dir(sys.modules[module]))}"
+        )
+    return ValueError(f"_target_ {target}: {error}") if isinstance(error, AttributeError) else error

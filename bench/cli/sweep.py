@@ -1,0 +1,177 @@
+"""Hydra multirun: the jobs share one store, and one report covers them."""
+
+import json
+import logging
+import multiprocessing
+import os
+import shlex
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from bench.base import progress
+from bench.base.files import safe_name, write_json
+from bench.base.messages import describe
+from bench.base.targets import build
+from bench.cli.folders import command_folder, into_folder
+from bench.cli.inspection import show
+from bench.cli.launch import copy_hydra_files, launch
+from bench.cli.logs import job_logging, note_in_log
+from bench.config.compose import Draft, resolve
+from bench.config.errors import ONE_SWEEPER, plain_errors
+from bench.config.flags import Flags
+from bench.config.overrides import expand, prepare_overrides, quote
+from bench.config.search import Search
+from bench.config.settings import stand_ins
+from bench.results.store import Store
+
+# Jobs that differ only in these add to the same results; any other swept key starts a section of its own.
+_ADDITIVE = ("experiment", "budgets", "shard", "methods", "limit")
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Plan:
+    """The jobs that the sweeper will launch, so that a mistake in any stops the sweep before it starts."""
+
+    overrides: list[str]
+    swept: list[str]
+    jobs: list[Draft]
+
+    @classmethod
+    def of(cls, flags: Flags) -> "_Plan":
+        search = Search.of(flags)
+        overrides = prepare_overrides(flags.overrides, sweeping=True, search=search)
+        with search.started(), plain_errors(overrides):
+            one_job = expand(overrides)[1][0]
+        first = Draft.compose(one_job, search)
+        overrides += first.overrides[len(one_job) :]
+        sweeper = first.hydra.sweeper
+        if not sweeper._target_.endswith(".BasicSweeper"):
+            raise ValueError(f"The sweeper {sweeper._target_.rpartition('.')[2]} cannot be used. {ONE_SWEEPER}")
+        from_config = [f"{key}={value}" for key, value in (sweeper.params or {}).items()]
+        with search.started(), plain_errors(overrides):
+            swept, jobs = expand([*from_config, *overrides])
+        if any(key.startswith("hydra") for key in swept):
+            raise ValueError("Hydra's own settings cannot be swept")
+        return cls(overrides, swept, [Draft.compose(job, search, sweeping=True) for job in jobs])
+
+    def folder(self) -> str:
+        configs = [job.config for job in self.jobs]
+        names = "+".join(dict.fromkeys(safe_name(config["name"]) for config in configs))
+        default = Path("outputs", f"sweep_{names}" + "_stand-in" * any(map(stand_ins, configs))).absolute()
+        return self.jobs[0].named_folder or str(default)
+
+    def name(self, number: int) -> str:
+        own = (item for item in self.jobs[number].overrides if item.partition("=")[0] in self.swept)
+        return " ".join([f"job {number}", *own])
+
+
+def run_sweep(flags: Flags) -> int:
+    plan = _Plan.of(flags)
+    if flags.inspection:
+        return _show(plan, flags)
+    from bench.run.loop import list_failures
+
+    out, count = plan.folder(), len(plan.jobs)
+    store, logs = Store(Path(out)), command_folder(out)
+    log.info("%d jobs, into %s. Their logs are in %s.", count, out, logs.relative_to(out))
+    if any(stand_ins(job.config) for job in plan.jobs):
+        log.info("STAND-IN: this is no reproduction of the paper. For its assets, set data_root=DIR.")
+    telling = [key for key in plan.swept if key.lstrip("+") not in _ADDITIVE]
+    overrides = [*into_folder(plan.overrides, out), f"hydra.sweep.dir={quote(str(logs))}", "hydra.mode=MULTIRUN"]
+    if not plan.jobs[0].hydra.verbose:
+        overrides.append("++hydra.hydra_logging.root.level=WARNING")  # or it lists each job's overrides
+    failures = []
+    with _progress_over(logs, count):
+        try:
+            task = partial(run_job, telling=telling, outcomes=logs, launcher_pid=os.getpid())
+            launch(plan.jobs[0].search, ["--multirun", *overrides], task)
+        except (Exception, SystemExit) as error:
+            failures.append(f"the launcher failed: {describe(error)}")
+    for number in range(count):
+        outcome = _outcome(logs, number)
+        lines = json.loads(outcome.read_bytes()) if outcome.exists() else [f"it died or has not finished; see {logs}"]
+        failures += [f"{plan.name(number)}: {line}" for line in lines]
+    if store.jobs():
+        from bench.report.write import report_run
+
+        report_run(plan.jobs[0].config | {"out": out})
+    return list_failures(failures)
+
+
+def run_job(
+    composed: DictConfig, telling: Sequence[str] = (), outcomes: Path | None = None, launcher_pid: int | None = None
+) -> None:
+    """Runs wherever the launcher puts it. It leaves its failures in a file, so that the other jobs go on.
+
+    `telling` are the swept keys that tell its results from those of the other jobs.
+    """
+    from bench.run.loop import compute, gives_scores
+
+    _allow_child_processes()
+    job = HydraConfig.get()
+    has_the_terminal = launcher_pid == os.getpid() and os.isatty(2)
+    with job_logging(only_warnings_shown=True), progress.nested(shown=has_the_terminal):
+        note_in_log(f"Overrides: {shlex.join(job.overrides.task)}")
+        try:
+            config = resolve(composed)
+            copy_hydra_files(Path(config["out"]))
+            if gives_scores(config):
+                variant = " ".join(sorted(item for item in job.overrides.task if item.partition("=")[0] in telling))
+                failures = compute(config, variant)
+            else:  # it has no scores to share, and would overwrite its like
+                own = Path(config["out"], f"{safe_name(config['name'])}_{job.job.num}")
+                failures = ["it failed; see its log"] * bool(build(config["task"], config=config | {"out": str(own)}))
+        except Exception as error:
+            note_in_log("The job stopped", error)
+            failures = [describe(error)]
+    write_json(_outcome(outcomes, job.job.num) if outcomes else Path(job.runtime.output_dir, "outcome.json"), failures)
+
+
+def _show(plan: _Plan, flags: Flags) -> int:
+    """Each job's config, as a YAML document. What Hydra says of itself is the same for all."""
+    is_per_job = flags.cfg in ("checked", "job", "all")
+    for number, job in enumerate(plan.jobs if is_per_job else plan.jobs[:1]):
+        if is_per_job:
+            print(f"--- # {plan.name(number)}", flush=True)
+        show(job, flags, plan.folder)
+    return 0
+
+
+def _outcome(logs: Path, number: int) -> Path:
+    return logs / str(number) / "outcome.json"
+
+
+@contextmanager
+def _progress_over(logs: Path, count: int) -> Iterator[None]:
+    """Counted by their outcomes, which works wherever the jobs run."""
+    stop = threading.Event()
+
+    def watch() -> None:
+        with progress.bar(total=count, desc="Jobs", unit="job", smoothing=0) as bar:
+            while True:
+                is_last_look = stop.wait(0.5)
+                bar.update(sum(1 for _ in logs.glob("*/outcome.json")) - bar.n)
+                if is_last_look:
+                    return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        watcher.join()
+
+
+def _allow_child_processes() -> None:
+    """joblib's workers make their own way of starting processes the default, and a DataLoader's fail with it."""
+    if (multiprocessing.get_start_method(allow_none=True) or "").startswith("loky"):
+        multiprocessing.set_start_method(None, force=True)

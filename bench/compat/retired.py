@@ -1,0 +1,15 @@
+"""Released functions and classes that the harness no longer uses."""
+
+from bench.cli.sweep import run_sweep
+from bench.config.compose import Draft
+from bench.config.flags import Flags
+from bench.config.search import Search
+from bench.config.settings import Config
+
+
+def compose_config(overrides: list[str]) -> Config:
+    return Draft.compose(overrides, Search()).config
+
+
+def sweep(arguments: list[str]) -> int:
+    return run_sweep(Flags.parse(arguments))

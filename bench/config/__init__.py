@@ -1,0 +1,1 @@
+"""Compose a config, and check it."""

@@ -1,0 +1,144 @@
+"""Checks on a resolved config, and what follows from it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, cast
+
+from bench.base.files import safe_name
+from bench.base.messages import suggest
+from bench.base.schema import RunConfig, Spec
+from bench.config.scores import chosen_scores
+from methods.limits import MAX_BUDGET
+
+Config = RunConfig
+EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has all
+_CHOICES = {
+    "engine": ("auto", "torch", "openvino"),
+    "precision": ("float32", "bfloat16", "float16"),
+    "replacement": ("grey", "black", "mean", "blur"),
+    "assets": ("paper", "stand_in"),
+    "figures": (True, False),
+    "shuffle": (True, False),
+}
+
+
+def checked(config: Config) -> Config:
+    values = cast(dict[str, Any], config)
+    values.pop("ideal_classifier", None)  # the ideal model has its copy
+    config["plugins"] = os.path.abspath(config["plugins"])
+    budgets = config["budgets"] if isinstance(config["budgets"], list) else [config["budgets"]]
+    if not budgets:
+        raise ValueError("budgets is empty")
+    config["budgets"] = sorted({whole_number("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
+    whole_number("seed", config["seed"], 0, 2**32 - 1)
+    whole_number("curve_points", config["curve_points"], 2, 10_001)
+    for key in ("limit", "workers", "batch_size"):
+        if values[key] is not None:
+            whole_number(key, values[key], 1, 10**9)
+    if config.get("overlap") is not None:
+        whole_number("overlap", config["overlap"], 1, 1024)
+    config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
+    for key, choices in _CHOICES.items():
+        if values[key] not in choices:
+            raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(config["device"])):
+        raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {config['device']!r}")
+    config["scores"] = chosen_scores(config)
+    config["extra_scores"] = list(config["scores"])
+    if config.get("grid") is not None:
+        whole_number("grid", config["grid"], 2, 8)
+    if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
+        raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
+    if (published := config.get("published")) and not Path(published).exists():
+        raise FileNotFoundError(f"published: {published} does not exist")
+    shard(config)
+    # An experiment may tune a method that was not chosen, which leaves an entry with no target.
+    methods = {key: _unwrapped(spec) for key, spec in config.get("methods", {}).items()}
+    config["methods"] = _named_apart({key: spec for key, spec in methods.items() if _is_chosen(key, spec)})
+    if not config["methods"]:
+        raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
+    if (reference := config.get("reference")) is not None:
+        names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
+        config["reference"] = method_named(str(reference), names)
+    for group, spec in _sides(config).items():
+        if "_target_" not in spec:
+            raise ValueError(f"The {group}'s config has no _target_")
+        spec.setdefault("about", {}).setdefault("name", spec["_target_"].rpartition(".")[2])
+    config["out"] = config["out"] or str(default_folder(config))
+    return config
+
+
+def shard(config: Config) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d+)/(\d+)", str(config["shard"]))
+    if not found or int(found[1]) >= int(found[2]):
+        raise ValueError(f"shard must be i/n with i from 0 to n − 1, as in 0/4, not {config['shard']!r}")
+    return int(found[1]), int(found[2])
+
+
+def method_named(reference: str, names: dict[str, str]) -> str:
+    """`names` are by the methods' keys. Either will do, in any case."""
+    for key, name in names.items():
+        if reference.casefold() in (key.casefold(), name.casefold()):
+            return name
+    choices = list(names.values())
+    raise ValueError(
+        f"reference: there is no method {reference!r}.{suggest(reference, choices)} Choose from {', '.join(choices)}."
+    )
+
+
+def stand_ins(config: Config) -> list[str]:
+    """Which of the dataset and the model stand in for the paper's."""
+    return [group for group, spec in _sides(config).items() if spec["about"].get("stand_in")]
+
+
+def dataset_name(config: Config) -> str:
+    about = config["dataset"]["about"]
+    name = about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
+    return f"{name}-grid{config['grid']}" if config.get("grid") else name
+
+
+def default_folder(config: Config) -> Path:
+    if config.get("responses"):  # their analysis uses neither the dataset nor the model
+        return Path("outputs", safe_name(config["name"])).absolute()
+    parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
+    parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
+    return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
+
+
+def _sides(config: Config) -> dict[str, Spec]:
+    return {"dataset": config["dataset"], "model": config["model"]}
+
+
+def _unwrapped(spec: Any) -> Any:
+    """+methods@methods.copy=mine puts a file's top-level key below `copy`, beside the overrides of the copy."""
+    if not isinstance(spec, dict) or "_target_" in spec:
+        return spec
+    inner = [key for key, value in spec.items() if isinstance(value, dict) and "_target_" in value]
+    if len(inner) != 1:
+        return spec
+    return spec[inner[0]] | {key: value for key, value in spec.items() if key != inner[0]}
+
+
+def _named_apart(methods: dict[str, Spec]) -> dict[str, Spec]:
+    """A second copy of a method goes by its key."""
+    names = set()
+    for key, spec in methods.items():
+        if spec.get("name") in names:
+            spec["name"] = key
+        names.add(spec.get("name") or key)
+    return methods
+
+
+def _is_chosen(key: str, spec: Any) -> bool:
+    if not isinstance(spec, dict):
+        raise ValueError(f"A method's YAML file must have one top-level key with its settings below it; found {key!r}")
+    if "name" in spec and "_target_" not in spec:
+        raise ValueError(f"The method {key} needs a _target_: the function to call, as module.function")
+    return "_target_" in spec
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return value

@@ -1,0 +1,79 @@
+"""python -m bench.data: which of each experiment's files are here, and whether they can be read."""
+
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+from tqdm import tqdm
+
+from bench.base.environment import cores
+from bench.base.files import fingerprint
+from bench.base.messages import describe
+from bench.base.targets import build
+from bench.config.compose import load_config
+from bench.config.settings import Config
+from bench.games.model import build_model
+from bench.results.paper import has_papers_data
+from bench.results.their_rows import rows_for_run
+from datasets.sample import Entry, Sample
+
+
+def take_stock(arguments: list[str]) -> int:
+    named = any(argument.startswith("experiment=") for argument in arguments)
+    read: dict[str, str] = {}  # several experiments share a dataset
+    for choice in [[]] if named else [[f"experiment=E{number}"] for number in range(1, 8)]:
+        config = load_config(["assets=paper", *choice, *arguments])
+        print(f"{config['name']}: {config['title']}", flush=True)
+        if (key := fingerprint(config["dataset"])) not in read:
+            read[key] = _dataset_state(config)
+        for kind, state in (("data", read[key]), ("weights", _weights_state(config)), ("results", _rows_state(config))):
+            wrapping = {"break_long_words": False, "break_on_hyphens": False}
+            print(textwrap.fill(f"  {kind:<8} {state}", 116, subsequent_indent=" " * 11, **wrapping))  # type: ignore[arg-type]
+    if config["data_root"] is None:
+        print("\nNo data_root=DIR or $BENCH_DATA is set, so the experiments run on stand-ins.")
+    return 0
+
+
+def _dataset_state(config: Config) -> str:
+    try:
+        entries = list(build(config["dataset"]))
+    except (ValueError, OSError) as error:
+        return f"missing: {describe(error)}"
+    with ThreadPoolExecutor(cores()) as pool:
+        outcomes = tqdm(pool.map(_problem, entries), "Reading", len(entries), leave=False, delay=2, unit=" samples")
+        problems = [problem for problem in outcomes if problem]
+    count = len(entries) - len(problems)
+    expected = config["dataset"]["about"].get("expected") if has_papers_data(config) else None
+    is_whole = not problems and count >= (expected or 0)
+    state = f"{'found' if is_whole else 'incomplete'}: {count} samples of the {expected or len(entries)} expected"
+    if files := list(dict.fromkeys(problems)):  # samples may share a file
+        state += f". {len(files)} files are missing or damaged. The first: {files[0]}"
+    return state
+
+
+def _problem(entry: Entry | Sample) -> str | None:
+    try:
+        getattr(entry, "load", lambda: entry)()
+    except Exception as error:
+        return describe(error)
+    return None
+
+
+def _weights_state(config: Config) -> str:
+    model = build_model(config)
+    model = getattr(model, "helper", model)
+    try:
+        path = model.weights_file(obtain=False) if model else None
+        if path is None:
+            return "none needed"
+        _ = model.module
+    except (FileNotFoundError, ImportError) as error:
+        return f"missing: {describe(error)}"
+    except ValueError as error:
+        return f"unusable: {error}"
+    return f"found: {path}"
+
+
+def _rows_state(config: Config) -> str:
+    if theirs := rows_for_run(config):
+        return f"found: the authors' scores for {len(theirs.set_ups)} samples, in {theirs.path}"
+    return "none of the authors' to compare with, sample by sample. python -m bench.data fetch gets those that exist."

@@ -1,0 +1,70 @@
+"""A model's classes, found by index, WordNet id or name."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from bench.games.model import Misconfigured
+from datasets.sample import plain_name
+
+
+@dataclass(frozen=True)
+class Classes:
+    aliases: tuple[tuple[str, ...], ...]  # each class's names, the usual one first
+
+    @staticmethod
+    @cache
+    def of(names: tuple[str, ...], outputs: int) -> "Classes":
+        if names and len(names) != outputs:
+            raise Misconfigured(f"model.classes has {len(names)} names, but the network has {outputs} outputs")
+        if names or outputs != 1000:
+            return Classes(tuple((str(name),) for name in names or [f"class {index}" for index in range(outputs)]))
+        from timm.data import ImageNetInfo
+
+        info = ImageNetInfo()
+        lemmas = ((wnid, info.label_name_to_description(wnid)) for wnid in info.label_names())
+        return Classes(tuple((*text.split(", "), text, wnid) for wnid, text in lemmas))
+
+    def name(self, index: int) -> str:
+        return self.aliases[index][0]
+
+    def index(self, label: int | str) -> int:
+        text = str(label).strip()
+        if (text,) in self.aliases:
+            return self.aliases.index((text,))
+        if number := re.fullmatch(r"(\d+)([.,]0+)?", text):  # spreadsheets write 7 as 7.0
+            if int(number[1]) >= len(self.aliases):
+                raise ValueError(
+                    f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}"
+                )
+            return int(number[1])
+        wanted = plain_name(text)
+        found = [index for index, names in enumerate(self.aliases) if wanted in map(plain_name, names)]
+        found = [index for index in found if plain_name(self.name(index)) == wanted] or found
+        if len(found) > 1:
+            raise ValueError(f"The label {text!r} fits classes {found}; give the index or the WordNet id")
+        if not found:
+            raise ValueError(
+                f"The label {text!r} is no index, WordNet id or name of the model's classes; see model.classes"
+            )
+        return found[0]
+
+
+def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:
+    """For each class of a model, the dataset's categories of that name.
+
+    They go by rank only where that cannot be wrong: one of each, or lists of one length that agree wherever they
+    share a name, and share most.
+    """
+    by_name: dict[str, list[int]] = {}
+    for key, name in categories.items():
+        by_name.setdefault(plain_name(name), []).append(key)
+    matched = {}
+    for index, aliases in enumerate(classes.aliases):
+        if own := next((by_name[name] for name in map(plain_name, aliases) if name in by_name), None):
+            matched[index] = own
+    by_rank = {index: [key] for index, key in enumerate(sorted(categories))}
+    if len(categories) != len(classes.aliases) or any(own != by_rank[index] for index, own in matched.items()):
+        return matched
+    return by_rank if len(categories) == 1 or 2 * len(matched) > len(categories) else matched

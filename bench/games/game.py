@@ -1,0 +1,107 @@
+"""ν: masks in, values out. Batching and call counting live here."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bench.base.schema import SetUp
+from bench.games.batcher import Batcher
+from datasets.sample import Sample
+from methods.contract import Network, Unsupported
+from methods.limits import check_shape
+
+
+@dataclass(eq=False)
+class Game:
+    """See `methods.contract.Game` for what methods may use."""
+
+    sample: Sample  # at the size at which it is explained
+    evaluate: Callable[[np.ndarray], np.ndarray]  # (B, H, W) bool -> (B, classes)
+    background: np.ndarray
+    batcher: Batcher
+    target: int = 0
+    target_name: str = ""
+    engine: Callable[[], str] = lambda: "numpy float64"
+    open_network: Callable[["Game"], AbstractContextManager[Network]] | None = None
+    panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures for the report
+    auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
+    calls: int = 0
+    gradient_engine: str | None = None  # set when the network is opened
+    set_up: SetUp | None = None  # as the model saw the sample when it chose it
+    adaptation: str = ""  # what the harness made of the network, where that decides the game
+    searches: int = 0  # for the GradCAM layer, which is then remembered
+    blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
+    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
+    is_overlapped: bool = False  # whether other methods run while it waits for the model
+    alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
+
+    def __post_init__(self) -> None:
+        check_shape(*self.image.shape[:2])
+
+    @property
+    def image(self) -> np.ndarray:
+        return self.sample.image
+
+    @property
+    def batch_size(self) -> int:
+        return self.batcher.size
+
+    @property
+    def one_off_costs(self) -> int:
+        """Rises when time goes to something that will not happen again, and so is no method's cost."""
+        return self.batcher.halvings + self.batcher.for_gradients.halvings + self.searches
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """ν(∅) and ν(N)."""
+        empty, full = self(end_masks(self.image)).tolist()
+        return empty, full
+
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        return self._outputs(masks)[:, self.target].astype(np.float64)
+
+    def outputs(self, masks: np.ndarray) -> np.ndarray:
+        return self._outputs(masks).astype(np.float64)
+
+    def _outputs(self, masks: np.ndarray) -> np.ndarray:
+        masks = np.asarray(masks)
+        if masks.dtype.kind not in "bf" or masks.shape[1:] != self.image.shape[:2] or len(masks) == 0:
+            height, width = self.image.shape[:2]
+            raise ValueError(
+                f"The game takes bool masks (B, {height}, {width}), or floats, not {masks.dtype} {masks.shape}"
+            )
+        if masks.dtype != bool:
+            if not self.blends:
+                raise Unsupported("this game takes no fractional masks")
+            if not 0 <= masks.min() <= masks.max() <= 1:
+                raise ValueError(f"Fractional masks must lie from 0 to 1, not from {masks.min()} to {masks.max()}")
+            masks = masks.astype(np.float32, copy=False)
+        self.calls += len(masks)
+        with self.alone():
+            return finite(np.concatenate(self.batcher.map(self.evaluate, masks)))
+
+    def value_of(self, picture: np.ndarray) -> float:
+        """The explained output on another picture of the same size, from 0 to 255."""
+        if self.evaluate_picture is None:
+            raise Unsupported("this game does not look at pictures")
+        self.calls += 1
+        with self.alone():
+            return float(finite(self.evaluate_picture(picture))[self.target])
+
+    def network(self) -> AbstractContextManager[Network]:
+        if self.open_network is None:
+            raise Unsupported("this game is not the output of a differentiable network")
+        return self.open_network(self)
+
+
+def end_masks(image: np.ndarray) -> np.ndarray:
+    return np.stack([np.full(image.shape[:2], kept) for kept in (False, True)])
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise ValueError("The model returned NaN or infinity")
+    return values

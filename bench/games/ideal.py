@@ -1,0 +1,94 @@
+"""The ideal game of E2: ν(S) = |S ∩ G| / |G|."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bench.base.schema import SetUp
+from bench.base.targets import Spec, build
+from bench.games.background import replacement_image
+from bench.games.batcher import Batcher
+from bench.games.game import Game
+from bench.games.model import Model, Skip
+from bench.networks.runtime import Runtime
+from datasets.sample import Sample, Size
+
+_BLUR_SIGMA = 16
+
+
+@dataclass
+class Ideal:
+    """With `blur_weighted`, the game that the authors ran: pixels weigh G·blur(G), ν(N) is the
+    classifier's logit, and curves are rescaled with the classifier's ν(∅)."""
+
+    size: Size | None = 224
+    blur_weighted: bool = False
+    only_correct: bool = False  # keep only the images that the classifier gets right
+    classifier: Spec | None = None
+    weights: str | None = None  # the classifier's
+    runtime: Runtime = field(default_factory=Runtime)
+    cheap: ClassVar[bool] = True
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "game": "ideal",
+            "size": self.size,
+            "blur_weighted": self.blur_weighted,
+            "only_correct": self.only_correct,
+            "classifier": self.helper.identity() if self.helper else None,
+        }
+
+    def prepare(self) -> None:
+        if self.helper:
+            self.helper.prepare()
+
+    @property
+    def device(self) -> Any:
+        return getattr(self.helper, "device", None)
+
+    @cached_property
+    def helper(self) -> Model | None:
+        """The classifier, if these settings need one."""
+        if not (self.blur_weighted or self.only_correct):
+            return None
+        if self.classifier is None:
+            raise ValueError("The ideal model needs a classifier for blur_weighted and only_correct")
+        runtime = Runtime(self.runtime.device, engine="torch", data_root=self.runtime.data_root)
+        target = "correct" if self.only_correct else "predicted"
+        weights = self.weights or self.classifier.get("weights")
+        return build(self.classifier, weights=weights, target=target, runtime=runtime)
+
+    def game(self, sample: Sample) -> Game:
+        return self.resume(sample, self.helper.game(sample).set_up if self.helper else None)
+
+    def resume(self, sample: Sample, classified: SetUp | None) -> Game:
+        """The game of a sample that the classifier has seen before, so that it need not be loaded."""
+        sample = sample.resized(self.size)
+        truth = sample.mask
+        if truth is None or not truth.any():
+            raise Skip(
+                f"the ideal game needs a ground truth, and its mask is {'missing' if truth is None else 'empty'}"
+            )
+        background, area = replacement_image(sample.image, "grey"), np.count_nonzero(truth)
+
+        def share_covered(masks: np.ndarray) -> np.ndarray:
+            if masks.dtype != bool:
+                return masks[:, truth].sum(axis=1, dtype=float)[:, None] / area
+            return np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
+
+        if classified is None or not self.blur_weighted:
+            return Game(sample, share_covered, background, Batcher(16), set_up=classified, blends=True)
+
+        from scipy.ndimage import gaussian_filter
+
+        weight = gaussian_filter(truth.astype(float), _BLUR_SIGMA, mode="reflect")[truth]
+        weight *= classified.full / weight.sum()
+        inside = np.flatnonzero(truth)
+
+        def weight_covered(masks: np.ndarray) -> np.ndarray:
+            return np.array([[(mask.take(inside) * weight).sum()] for mask in masks])
+
+        ends = classified.empty, classified.full
+        return Game(sample, weight_covered, background, Batcher(16), auc_range=ends, set_up=classified, blends=True)

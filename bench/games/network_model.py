@@ -1,0 +1,151 @@
+"""What the models with a network share: weights, preprocessing and the engine."""
+
+import json
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bench.base.files import file_hash, fingerprint
+from bench.base.targets import Spec, build, code_hash
+from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
+from bench.games.game import Game, end_masks, finite
+from bench.networks.runtime import Runtime
+from datasets.sample import Sample
+
+if TYPE_CHECKING:
+    import torch
+
+    from bench.networks.engines.runner import Runner
+
+
+@dataclass
+class NetworkModel:
+    network: Spec  # a factory that returns an nn.Module
+    weights: str | None = None
+    source: Spec | None = None  # where the weights come from when none are given
+    training: Spec | None = None  # the recipe for `python -m bench.train`
+    runtime: Runtime = field(default_factory=Runtime)
+    cheap: ClassVar[bool] = False
+    has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
+    unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
+
+    def identity(self) -> dict[str, Any]:
+        return self._identity
+
+    def prepare(self) -> None:
+        _ = self.runner
+
+    @property
+    def device(self) -> "torch.device":
+        return self.runner.device
+
+    def weights_file(self, obtain: bool = True) -> Path | None:
+        """`obtain` allows a download or training. None if the factory brings its own weights."""
+        if self.weights is not None:
+            if not Path(self.weights).is_file():
+                raise FileNotFoundError(f"model.weights: {self.weights} is not a file")
+            return Path(self.weights)
+        return self.weights_source.locate(self, obtain) if self.source else None
+
+    @cached_property
+    def weights_source(self) -> Any:
+        return build(self.source) if self.source else None
+
+    def new_network(self, seed: int = 0) -> "torch.nn.Module":
+        import torch
+
+        from bench.networks.architectures.programs import as_module
+        from methods.randomness import seeded
+
+        with seeded(seed):
+            module = as_module(build(self.network))
+        if not isinstance(module, torch.nn.Module):
+            raise ValueError(f"{self.network['_target_']} must return an nn.Module, not {type(module).__name__}")
+        return module
+
+    @cached_property
+    def architecture(self) -> "torch.nn.Module":
+        """The network, which can tell its preprocessing before it has weights."""
+        return self.new_network()
+
+    @cached_property
+    def module(self) -> "torch.nn.Module":
+        """The network with its weights, frozen."""
+        if path := self.weights_file():
+            self.load_weights(self.architecture, path)
+        return self.frozen(self.architecture)
+
+    @staticmethod
+    def frozen(module: "torch.nn.Module") -> "torch.nn.Module":
+        for parameter in module.parameters():  # a TorchScript module has no requires_grad_ of its own
+            parameter.requires_grad_(False)
+        return module.float().eval()
+
+    def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
+        from bench.networks.weights.checkpoints import load_file
+
+        load_file(module, path)
+
+    @cached_property
+    def runner(self) -> "Runner":
+        return self.make_runner(self.module)
+
+    def make_runner(self, module: "torch.nn.Module", traceable: bool = True) -> "Runner":
+        from bench.networks.engines.runner import Runner
+
+        return Runner(module, self.runtime, fingerprint(self.identity()), traceable)
+
+    @cached_property
+    def batcher(self) -> Batcher:
+        return Batcher(
+            self.runtime.batch_size or (CPU_BATCH if self.runner.device.type == "cpu" else ACCELERATOR_BATCH)
+        )
+
+    def normalise(self, picture: np.ndarray) -> np.ndarray:
+        """(H, W, 3) from 0 to 255 -> the network's input, still (H, W, 3)."""
+        return picture.astype(np.float32) / 255
+
+    def end_outputs(self, image: np.ndarray, background: np.ndarray, runner: "Runner | None" = None) -> np.ndarray:
+        """All outputs on ∅ and N, by torch in float32: no engine can change which samples are kept."""
+        evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
+        return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
+
+    def make_game(self, sample: Sample, background: np.ndarray, **details: Any) -> Game:
+        masked = self.runner.bind(self.normalise(sample.image), self.normalise(background))
+
+        def evaluate_picture(picture: np.ndarray) -> np.ndarray:
+            normalised = self.normalise(picture)
+            return self.runner.bind(normalised, normalised)(end_masks(picture)[1:])[0]
+
+        abilities: dict[str, Any] = {"blends": True, "evaluate_picture": evaluate_picture}
+        return Game(sample, masked, background, self.batcher, engine=masked.engine_name, **abilities | details)
+
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
+        unset = [name for name in self.keyed_only_if_set if getattr(self, name) is None]
+        settings = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.name not in (*places, *self.unkeyed, *unset)
+        }
+        settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
+        if path := self.weights_file():
+            weights = file_hash(path)
+        else:
+            from bench.networks.architectures.programs import program_hash
+            from bench.networks.weights.checkpoints import state_hash
+
+            weights = state_hash(self.module)
+            if program := program_hash(self.module):
+                settings["program"] = program
+        return settings | {
+            "weights": weights,
+            "code": code_hash(self.network),
+            "precision": self.runtime.precision,
+            "replacement": self.runtime.replacement,
+        }

@@ -1,1 +1,0 @@
-"""Models turn a sample into a game. Torch is imported only once a network has to run."""

@@ -1,0 +1,73 @@
+"""YOLO through ultralytics (AGPL-3.0, so an extra), as a batched function from images to confidences."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+from torch.nn import functional
+from ultralytics.nn.tasks import DetectionModel, torch_safe_load
+from ultralytics.utils.nms import non_max_suppression
+
+from bench.networks.weights.checkpoints import State, read_state
+
+# ultralytics' prediction defaults.
+MIN_CONFIDENCE = 0.25
+NMS_IOU = 0.7
+_STRIDE = 32
+_PADDING = 114 / 255
+
+
+def yolo(architecture: str, classes: int) -> nn.Module:
+    return DetectionModel(f"{architecture}.yaml", nc=classes, verbose=False)
+
+
+def read_yolo_state(path: Path) -> State:
+    """From a state dict, or from an official checkpoint through ultralytics' list of allowed classes."""
+    saved = read_yolo(path)
+    return read_state(path) if saved is None else saved.state_dict()
+
+
+def read_yolo(path: Path) -> Any:
+    """The network in a checkpoint of ultralytics, with its architecture and names. None for any other file."""
+    try:
+        # An absolute path to an existing file, or ultralytics would try to download it.
+        checkpoint, _ = torch_safe_load(str(path.absolute()), safe_only=True)
+        network = (checkpoint.get("ema") or checkpoint["model"]).float()
+    except Exception:
+        return None
+    if type(network) is not DetectionModel:
+        raise ValueError(f"{path} holds a {type(network).__name__}, and only YOLO's detection models can be explained")
+    if getattr(network, "end2end", False):  # its other head scores every box, as the earlier YOLOs do
+        network.end2end = False
+    return network
+
+
+class ClassConfidence(nn.Module):
+    """(B, 3, H, W) RGB in [0, 1] -> (B, classes): the confidence of each class's best box, or 0."""
+
+    def __init__(self, detector: Any, long_side: int, weakest_box: bool = False) -> None:
+        super().__init__()
+        self.detector, self.long_side, self.weakest_box = detector.fuse(verbose=False), long_side, weakest_box
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        predictions = self.detector(self._letterbox(images))[0]
+        scores = predictions[:, 4:]
+        if not self.weakest_box:
+            # A box counts for its top class only, and the best box of a class always survives NMS.
+            counted = (scores == scores.amax(1, keepdim=True)) & (scores > MIN_CONFIDENCE)
+            return (scores * counted).amax(2)
+        weakest = torch.zeros_like(scores[..., 0])
+        for index, row in enumerate(weakest):
+            (boxes,) = non_max_suppression(predictions[index : index + 1].float(), MIN_CONFIDENCE, NMS_IOU)
+            row.scatter_reduce_(0, boxes[:, 5].long(), boxes[:, 4].to(row.dtype), "amin", include_self=False)
+        return weakest
+
+    def _letterbox(self, images: torch.Tensor) -> torch.Tensor:
+        """Scale the long side, then pad evenly to a multiple of the stride."""
+        height, width = int(images.shape[2]), int(images.shape[3])
+        rows, columns = (max(1, round(side * self.long_side / max(height, width))) for side in (height, width))
+        if (rows, columns) != (height, width):
+            images = functional.interpolate(images, (rows, columns), mode="bilinear")
+        down, across = -rows % _STRIDE, -columns % _STRIDE
+        return functional.pad(images, (across // 2, across - across // 2, down // 2, down - down // 2), value=_PADDING)

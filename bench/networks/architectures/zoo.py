@@ -1,0 +1,71 @@
+"""Classifiers of torchvision and timm by name.
+
+Each carries its preprocessing in `pretrained_cfg`, and in `upgrade_state` what its library does to a published file.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+from torch import nn
+from torchvision.models import get_model, get_model_weights
+
+from bench.networks.weights.checkpoints import State
+
+
+def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
+    network, transforms = _as_torchvision_loads(name, version, {})[0], torchvision_weights(name, version).transforms()
+    side = transforms.crop_size[0]
+    network.pretrained_cfg = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std}
+    network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
+    return network
+
+
+def timm_classifier(name: str, options: dict[str, Any] | None = None) -> nn.Module:
+    import timm
+
+    if not timm.is_model(name):
+        raise ValueError(f"timm has no model {name!r}")
+    network = timm.create_model(name, **(options or {}))
+    network.upgrade_state = partial(_upgraded, partial(_as_timm_loads, name, options or {}, network.num_classes))
+    return network
+
+
+def torchvision_weights(name: str, version: str) -> Any:
+    published = get_model_weights(name).__members__
+    if version not in published:
+        raise ValueError(f"torchvision has no {version!r} weights for {name}; choose from {', '.join(published)}")
+    return published[version]
+
+
+def _as_torchvision_loads(name: str, version: str, state: State) -> tuple[Any, State]:
+    """The weights decide parts of the architecture, such as a ViT's image size or Inception's input transform."""
+    weights = torchvision_weights(name, version)
+    options = {"aux_logits": True} if name == "googlenet" else {}  # its file holds the heads that trained it
+    with patch.object(weights, "get_state_dict", return_value=state), warnings.catch_warnings(action="ignore"):
+        return _short_of_loading(partial(get_model, name, weights=weights, **options))
+
+
+def _as_timm_loads(name: str, options: dict[str, Any], classes: int, state: State) -> tuple[Any, State]:
+    import timm
+
+    # Told of another number of classes, timm would drop the head.
+    source = {"state_dict": state, "num_classes": classes}
+    return _short_of_loading(
+        partial(timm.create_model, name, **options | {"pretrained": True, "pretrained_cfg_overlay": source})
+    )
+
+
+def _short_of_loading(build: Callable[[], nn.Module]) -> tuple[Any, State]:
+    """Run a library's loader up to its last step. Returns its network, and the state that it would have loaded."""
+    nothing_amiss = SimpleNamespace(missing_keys=[], unexpected_keys=[])
+    with patch.object(nn.Module, "load_state_dict", return_value=nothing_amiss) as load:
+        network = build()
+    return network, load.call_args.args[0]
+
+
+def _upgraded(loader: Callable[[State], tuple[Any, State]], state: State) -> State:
+    return loader(state)[1]

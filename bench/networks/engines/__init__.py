@@ -1,0 +1,1 @@
+"""Run a network on masked images."""

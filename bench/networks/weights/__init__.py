@@ -1,0 +1,1 @@
+"""Read a file of weights, and fit it to a network."""

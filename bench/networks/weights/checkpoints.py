@@ -1,0 +1,177 @@
+"""Put weights, and nothing but weights, into a network."""
+
+import hashlib
+import logging
+import re
+import sys
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from bench.networks.weights.files import State, find_states, renamed
+from bench.networks.weights.fine_tuning import fit_to, without_training_heads
+from datasets.notices import some
+
+# Where training scripts keep the model itself, rather than its average or a teacher.
+_USUAL = re.compile(r"((state_dict|model_state_dict|model_state|model|net|network|weights|module)(\.|$))*")
+log = logging.getLogger(__name__)
+
+
+def read_state(path: Path) -> State:
+    """The file's main state dict."""
+    states = find_states(path)
+    return _unwrapped(states[next(filter(_USUAL.fullmatch, states), next(iter(states)))])
+
+
+def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | None = None) -> None:
+    """From wherever in a training checkpoint the network's tensors are. `key` says where, if several places fit."""
+    parts = {
+        f"{place}.{prefix}".strip("."): (part, state)
+        for place, state in find_states(path).items()
+        for prefix, part in _parts(module, _unwrapped(state))
+    }
+    if key is not None and key not in parts:
+        raise ValueError(f"model.weights_key: {path} has no {key!r}; it has {some(parts, 9)}")
+    misfits = {name: _try_readings(module, part, in_order) for name, (part, _) in parts.items() if key in (None, name)}
+    fitting = [name for name, misfit in misfits.items() if misfit is None]
+    if not fitting:
+        closest = max(misfits, key=lambda name: len(parts[name][0].keys() & module.state_dict().keys()))
+        raise _refusal(module, parts[closest][0], path, str(misfits[closest]))
+    usual = [name for name in fitting if _USUAL.fullmatch(name)]
+    if len(fitting) > 1 and len(usual) != 1:
+        raise ValueError(f"{path} holds this network as {some(fitting)}. Choose, as in model.weights_key={fitting[0]}")
+    chosen = (usual or fitting)[0]
+    part, whole = parts[chosen]
+    if len(misfits) > 1:
+        _try_readings(module, part, in_order)
+    if len(fitting) > 1:
+        log.warning(
+            "%s holds this network as %s; using %s. model.weights_key chooses.",
+            path,
+            some(fitting),
+            chosen or "the top",
+        )
+    elif len(part) < len(whole):
+        log.warning("Of %s, only %s is loaded, and %d other tensors are not.", path, chosen, len(whole) - len(part))
+
+
+def load_into(module: nn.Module, state: State, path: Path, in_order: bool = False) -> None:
+    if misfit := _try_readings(module, state, in_order):
+        raise _refusal(module, state, path, misfit)
+
+
+def state_hash(module: nn.Module) -> str:
+    digest = hashlib.sha256()
+    for name, tensor in module.state_dict().items():
+        if isinstance(tensor, torch.Tensor):
+            digest.update(name.encode() + tensor.flatten().contiguous().view(torch.uint8).numpy(force=True).tobytes())
+    return digest.hexdigest()
+
+
+def _unwrapped(state: State) -> State:
+    """Without what DataParallel and torch.compile add to the names."""
+    return renamed(state, lambda key: key.replace("_orig_mod.", "").removeprefix("module."))
+
+
+def _parts(module: nn.Module, state: State) -> Iterator[tuple[str, State]]:
+    """The state itself, and what follows each prefix under which a wrapper may have kept the network."""
+    expected = list(module.state_dict())
+    yield "", state
+    if not expected or expected[0] in state:
+        return
+    for prefix in (key.removesuffix(expected[0]) for key in state if key.endswith(f".{expected[0]}")):
+        yield prefix, renamed(state, lambda key, prefix=prefix: key[len(prefix) :] if key.startswith(prefix) else None)  # type: ignore[misc]
+    first = next(iter(state))
+    if expected[0].endswith(f".{first}"):  # it is the network that is wrapped
+        yield "", renamed(state, lambda key: expected[0].removesuffix(first) + key)
+
+
+def _try_readings(module: nn.Module, state: State, in_order: bool) -> str | None:
+    """Load first and judge afterwards, because layers upgrade the tensors of older files as they load them."""
+    misfits = []
+    for reading in _readings(module, state, in_order):
+        if (misfit := _load(module, reading)) is None:
+            return None
+        misfits.append(misfit)
+    return misfits[0]
+
+
+def _readings(module: nn.Module, state: State, in_order: bool) -> Iterator[State]:
+    """The ways in which the file may be meant, the plainest first."""
+    expected = module.state_dict()
+    yield state
+    if not hasattr(state, "_metadata"):  # it names no layer versions, so it may hold today's as well as the first
+        state = _with_versions_of(expected, state)
+        yield state
+    if in_order and len(state) == len(expected):
+        yield _with_versions_of(expected, dict(zip(expected, state.values(), strict=True)))
+    if hasattr(module, "pretrained_cfg"):  # a library's architecture, whose ends are the user's to change
+        yield fit_to(module, state)
+    upgraded = None
+    with suppress(Exception):  # another network's file, which the first reading describes
+        upgraded = _upgraded_by_library(module, renamed(state, str))
+    if upgraded is not None:
+        yield upgraded
+        yield fit_to(module, upgraded)
+
+
+def _upgraded_by_library(module: nn.Module, state: State) -> State | None:
+    """The zoo's networks carry their library's loader. For a user's own timm network there is timm's filter."""
+    if upgrade := getattr(module, "upgrade_state", None):
+        return upgrade(state)
+    rename = getattr(sys.modules.get(type(module).__module__), "checkpoint_filter_fn", None)
+    return rename(state, module) if rename else None
+
+
+def _load(module: nn.Module, state: State) -> str | None:
+    """What does not fit, if anything."""
+    try:
+        missing, unexpected = module.load_state_dict(state, strict=False)
+    except Exception as error:  # torch's own check of the shapes, or a layer's hook
+        return _plain_misfit(module.state_dict(), state) or " ".join(str(error).split())
+    expected = module.state_dict(keep_vars=True)
+    # safetensors stores a tensor that several layers share under one of its names.
+    loaded = {id(tensor) for key, tensor in expected.items() if key not in missing}
+    missing = [key for key in without_training_heads(missing) if id(expected.get(key)) not in loaded]
+    return _key_misfit(missing, without_training_heads(unexpected), len(expected))
+
+
+def _plain_misfit(expected: State, state: State) -> str | None:
+    missing, unexpected = [key for key in expected if key not in state], [key for key in state if key not in expected]
+    reshaped = (
+        f"{key} has shape {tuple(state[key].shape)}, not {tuple(tensor.shape)}"
+        for key, tensor in expected.items()
+        if key in state and state[key].shape != tensor.shape
+    )
+    return _key_misfit(missing, unexpected, len(expected)) or next(reshaped, None)
+
+
+def _key_misfit(missing: list[str], unexpected: list[str], total: int) -> str | None:
+    if missing := [key for key in missing if not key.endswith("num_batches_tracked")]:
+        return f"it lacks {len(missing)} of {total} tensors, such as {missing[0]}"
+    return f"it has a tensor {unexpected[0]} that the network does not" if unexpected else None
+
+
+def _refusal(module: nn.Module, state: State, path: Path, misfit: str) -> ValueError:
+    found, expected = (
+        [f"{key} {tuple(value.shape)}" for key, value in one.items()] for one in (state, module.state_dict())
+    )
+    only_found, only_expected = (
+        [item for item in one if item not in other] for one, other in ((found, set(expected)), (expected, set(found)))
+    )
+    return ValueError(
+        f"{path} is the wrong file for this {type(module).__name__}: {misfit}.\n"
+        f"  Found in the file only:    {some(only_found, 4) or 'nothing'}\n"
+        f"  Expected, and not found:   {some(only_expected, 4) or 'nothing'}"
+    )
+
+
+def _with_versions_of(expected: State, state: State) -> State:
+    copy: Any = OrderedDict(state)
+    copy._metadata = OrderedDict(getattr(expected, "_metadata", {}))
+    return copy

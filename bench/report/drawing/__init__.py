@@ -1,1 +1,0 @@
-"""Parts that several figures share, and the figures that span sections."""

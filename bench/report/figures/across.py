@@ -1,0 +1,72 @@
+"""Figures across experiments: the paper's Figures 4 and 5."""
+
+from bench.analysis.across import counted_labels, one_setting_each, standardised_means
+from bench.report.figures.maps import OWN_SCALE, first_samples, key_for, map_blocks
+from bench.report.figures.scores import log_axis, panels
+from bench.report.figures.sheet import sheet
+from bench.report.figures.style import Picture, colour
+from bench.results.section import SCORES, Section, direction, heading
+from bench.results.table import Table, number
+
+
+def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
+    chosen = [section for section in one_setting_each(sections) if len(section.compared) > 1]
+    if len({section.experiment for section in chosen}) < 2:
+        return []
+    tables = {score: table for score in (*SCORES, "seconds") if not (table := standardised_means(chosen, score)).empty}
+    method_of = {name: method for section in chosen for name, method in section.methods.method.items()}
+    labels = [name for name in method_of if any(name in table.index for table in tables.values())]
+    title = _title(chosen)
+    figure, grid = panels(title, len(tables), 3, 0.6 + 0.135 * max(3, len(labels)))
+    for axes, (score, table) in zip(grid, tables.items(), strict=True):
+        table = table.loc[(direction(score) * table.mean(axis=1)).sort_values().index]
+        colours = [colour(method_of[name]) for name in table.index]
+        for _, column in table.items():
+            dots = axes.scatter(column, range(len(table)), s=7, c=colours, alpha=0.45, linewidths=0)
+        means = axes.scatter(
+            table.mean(axis=1), range(len(table)), s=16, c=colours, marker="D", edgecolors="black", linewidths=0.4
+        )
+        axes.set_yticks(range(len(table)), [f"{name} ({count})" for name, count in table.count(axis=1).items()])
+        axes.axvline(table.mean(axis=1).mean(), color="grey", linewidth=0.6)
+        axes.set(title=heading(score), xlabel="seconds" if score == "seconds" else "z-score")
+        if score == "seconds":
+            log_axis(axes)
+    figure.legend(
+        [dots, means], ["One experiment", "Their mean; brackets count them"], loc="outside lower center", ncols=2
+    )
+    rows = [
+        [name, *(number(table.mean(axis=1).get(name), 2) for table in tables.values())]
+        + [", ".join(section.name for section in chosen if name in counted_labels(section))]
+        for name in labels
+    ]
+    note = "Method means are z-scored within each experiment, then averaged over the experiments that have the method."
+    counts = ", ".join(f"{section.name} {section.counts()[section.compared].max()}" for section in chosen)
+    note += f" n: {counts}."
+    return [
+        Picture.of(_file_name("standardised_summary", chosen), note, figure),
+        Table("standardised_summary", title, ["Method", *map(heading, tables), "Experiments"], rows, [note]),
+    ]
+
+
+def selected_maps(sections: list[Section]) -> Picture | None:
+    chosen = [section for section in one_setting_each(sections) if first_samples(section, 1)]
+    if len({section.experiment for section in chosen}) < 2:
+        return None
+    blocks, shown = [], []
+    for section in chosen:
+        samples = first_samples(section, 2 if len(chosen) < 5 else 1)
+        blocks += map_blocks(section, samples, [f"{section.title}\n{sample.target_name}" for sample in samples])
+        shown += samples
+    figure = sheet(_title(chosen), blocks, key_for(shown))
+    return Picture.of(_file_name("selected_maps", chosen), f"The first maps of each experiment. {OWN_SCALE}", figure)
+
+
+def _title(sections: list[Section]) -> str:
+    title = "Across " + ", ".join(section.name for section in sections)
+    if stand_ins := [section.name for section in sections if section.stand_in]:
+        title += " (all stand-ins)" if len(stand_ins) == len(sections) else f" (stand-ins: {', '.join(stand_ins)})"
+    return title
+
+
+def _file_name(name: str, sections: list[Section]) -> str:
+    return name + "_stand-in" * any(section.stand_in for section in sections)

@@ -1,0 +1,122 @@
+"""Figures of stored maps."""
+
+from itertools import islice
+
+import numpy as np
+from matplotlib import colormaps
+
+from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
+from bench.report.figures.style import PAGE, Picture, colour
+from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
+from bench.results.section import Section
+
+_ROWS = 8
+_SIDE = 150
+_PANEL = "panel "
+_MOST_BUDGETS = 5
+_CURVES = {
+    "insertion": "Share of pixels inserted",
+    "deletion": "Share of pixels deleted",
+    "iou": "Share of pixels taken",
+}
+OWN_SCALE = "Each map has its own colour scale."
+
+
+def map_figures(section: Section) -> list[Picture]:
+    samples = first_samples(section, _ROWS)
+    if not samples:
+        return []
+    pictures = [_saliency_grid(section, samples), _by_budget(section, samples), _with_panels(section, samples[:5])]
+    return [picture for picture in pictures if picture]
+
+
+def first_samples(section: Section, count: int) -> list[Explained]:
+    return list(islice((sample for sample in Explained.all_of(section) if sample.facts), count))
+
+
+def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> list[Block]:
+    """The image and its maps. Too many for a line go on in another block."""
+    labels, blocks = section.headline, []
+    for part in np.array_split(labels, -(-len(labels) // (MOST_COLUMNS - 1))):
+        tiles = [[sample.image_tile(_SIDE), *(sample.map_tile(name, _SIDE) for name in part)] for sample in samples]
+        blocks.append(Block(tiles, ["Image", *part], rows))
+    return blocks
+
+
+def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
+    kinds = {sample.is_signed(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
+    has_truth = any(sample.truth is not None for sample in samples)
+    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth)
+
+
+def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:
+    samples = samples[: _ROWS // -(-len(section.headline) // (MOST_COLUMNS - 1))]
+    blocks = map_blocks(section, samples, [_row_name(sample) for sample in samples])
+    figure = sheet(section.title, blocks, key_for(samples, section.headline))
+    return Picture.of(
+        section.file_name("saliency"), f"The maps of the first {len(samples)} samples. {OWN_SCALE}", figure
+    )
+
+
+def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
+    """For a model with pictures of its own, such as a reconstruction and its anomaly map."""
+    panels = [name for name in samples[0].pictures if name.startswith(_PANEL)]
+    if not panels:
+        return None
+    shown = section.methods.loc[section.headline]
+    labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")][:6]
+    tiles = [
+        [
+            sample.image_tile(_SIDE),
+            *(fit(_coloured(sample.pictures[name]), _SIDE) for name in panels),
+            *(tile for name in labels for tile in (sample.map_tile(name, _SIDE), sample.overlay_tile(name, _SIDE))),
+        ]
+        for sample in samples
+    ]
+    columns = ["Input", *(name.removeprefix(_PANEL).replace("Reconstruction", "Recon-struction") for name in panels)]
+    columns += [title for name in labels for title in (name, "Best threshold")]
+    block = Block(tiles, columns, [_row_name(sample) for sample in samples])
+    figure = sheet(section.title, [block], key_for(samples, labels, overlay=True))
+    caption = f"{OWN_SCALE} An anomaly map runs from black, for no error, to yellow. {OVERLAY_KEY}"
+    return Picture.of(section.file_name("workflow"), caption, figure)
+
+
+def _by_budget(section: Section, samples: list[Explained]) -> Picture | None:
+    sample = max(samples, key=lambda one: len(one.rows))
+    own = section.methods.loc[[name for name in section.methods.index if name in sample.rows.index]].query("budget > 0")
+    if own.budget.nunique() > _MOST_BUDGETS:
+        own = own[own.index.isin(section.headline)]
+    if own.empty:
+        return None
+    budgets, methods = sorted(set(own.budget))[-_MOST_BUDGETS:], list(own.method.unique())[:6]
+    largest = {method: own[own.method == method].index[-1] for method in methods}
+    overlaid = [sample.overlay_tile(largest[method], _SIDE) for method in methods]
+    has_truth = any(tile is not None for tile in overlaid)
+    tiles = [
+        [sample.image_tile(_SIDE), *(sample.map_tile(section.labels_of(method).get(b, ""), _SIDE) for b in budgets)]
+        + [overlay] * has_truth
+        for method, overlay in zip(methods, overlaid, strict=True)
+    ]
+    block = Block(tiles, ["Image", *(f"b = {budget}" for budget in budgets), *["Best threshold"] * has_truth], methods)
+    title = f"{section.title}: {' '.join(_row_name(sample).splitlines())}"
+    figure = sheet(title, [block], key_for([sample], list(own.index), overlay=True), below=1.75)
+    results = {method: sample.result(name) for method, name in largest.items()}
+    curves = [curve for curve in _CURVES if all(curve in result for result in results.values())]
+    height = figure.get_figheight()
+    for index, curve in enumerate(curves):
+        axes = figure.add_axes(((0.55 + 1.95 * index) / PAGE, 0.4 / height, 1.42 / PAGE, 1.3 / height))
+        for (method, result), dashes in zip(results.items(), ["-", "--", ":", "-."] * len(results), strict=False):
+            axes.plot(*result[curve], dashes, color=colour(method), label=largest[method])
+        axes.set(xlabel=_CURVES[curve], ylabel="IoU" if curve == "iou" else "Output, rescaled")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    caption = f"Maps by budget b, with the curves of the largest. {OWN_SCALE} {OVERLAY_KEY * has_truth}"
+    return Picture.of(section.file_name("by_budget"), caption.strip(), figure)
+
+
+def _coloured(panel: np.ndarray) -> np.ndarray:
+    return panel if panel.ndim == 3 else colormaps["inferno"](panel / (panel.max() or 1), bytes=True)[..., :3]
+
+
+def _row_name(sample: Explained) -> str:
+    name = sample.name if len(sample.name) <= 14 else f"…{sample.name[-12:]}"
+    return f"{sample.target_name}\n{name}".strip()

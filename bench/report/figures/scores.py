@@ -1,0 +1,157 @@
+"""Figures of one section's scores."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from bench.analysis.ranking import mean_ranks
+from bench.analysis.statistics import paired_limits
+from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, new_figure
+from bench.results.section import Section
+from bench.results.store import Facts
+from metrics.summaries import bootstrap_means
+
+_WHISKERS = 10  # interquartile ranges, as the paper's text says
+_ROW = 0.135  # inches for each label
+_PAIRED = "95 % intervals with each image's own level taken out, so they show how sure the differences are"
+
+
+def panels(title: str, count: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """`count` panels across the page, in rows of `height` inches."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = new_figure(title, PAGE, 0.3 + rows * height)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return figure, grid[:count]
+
+
+def mean_scores(section: Section) -> Picture:
+    """The key figure: the ranked table at a glance."""
+    names = list(mean_ranks(section, section.headline).index)[::-1]
+    figure, grid = panels(section.title, len(section.scores), 4, 0.5 + _ROW * max(3, len(names)), sharey=True)
+    for axes, score in zip(grid, section.scores, strict=True):
+        table = section.comparable(score).filter(names)
+        limits, rows = paired_limits(section, table), [names.index(name) for name in table]
+        colours = [colour(section.methods.method[name]) for name in table]
+        axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
+        axes.scatter(table.mean(), rows, s=14, c=colours, zorder=3)
+        axes.set_yticks(range(len(names)), names)
+        axes.set(title=f"{section.heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.grid(axis="y", color="#eee")
+    return Picture.of(section.file_name("means"), f"Mean scores, best rank on top. Bars are {_PAIRED}.", figure)
+
+
+def box_plots(section: Section) -> Picture:
+    scores = [score for score in (*section.scores, "seconds") if section.ok[score].notna().any()]
+    shown = [name for name in section.headline if name in section.compared]
+    figure, grid = panels(section.title, len(scores), 3, 0.5 + _ROW * max(3, len(shown)))
+    for axes, score in zip(grid, scores, strict=True):
+        table = section.comparable(score).filter(section.headline)
+        names = list((section.direction(score) * table.median()).sort_values().index)
+        drawn = axes.boxplot(
+            [table[name].dropna() for name in names],
+            tick_labels=names,
+            orientation="horizontal",
+            whis=_WHISKERS,
+            widths=0.65,
+            patch_artist=True,
+            medianprops={"color": "black"},
+            whiskerprops={"color": "grey"},
+            showcaps=False,
+            flierprops={"markersize": 1.5},
+        )
+        for box, name in zip(drawn["boxes"], names, strict=True):
+            shade = colour(section.methods.method[name])
+            box.set(facecolor=(shade, 0.6), edgecolor=shade)  # pale enough to show the median
+        axes.set_title(f"{section.heading(score)} (n = {len(table)})")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        if score == "seconds":
+            log_axis(axes)
+    engines = ", ".join(section.ok.engine.dropna().unique())
+    caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
+    return Picture.of(section.file_name("box_plots"), caption + f" Times are of: {engines}." * bool(engines), figure)
+
+
+def critical_differences(section: Section, stats: Facts) -> Picture | None:
+    tests = {score: test for score, test in stats["friedman"].items() if "p" in test}
+    if not tests:
+        return None
+    import scikit_posthocs  # slow, and so left to the process that draws this
+
+    figure, grid = panels(section.title, len(tests), 2, 0.75 + 0.1 * len(section.headline))
+    for axes, (score, test) in zip(grid, tests.items(), strict=True):
+        scikit_posthocs.critical_difference_diagram(
+            test["mean_ranks"],
+            pd.DataFrame(stats["nemenyi"][score]),
+            ax=axes,
+            color_palette={name: colour(section.methods.method[name]) for name in test["mean_ranks"]},
+            label_fmt_left="{label} ({rank:.1f}) ",
+            label_fmt_right=" ({rank:.1f}) {label}",
+            label_props={"fontsize": SMALL},
+            marker_props={"s": 8},
+            elbow_props={"linewidth": 0.7},
+            crossbar_props={"linewidth": 1.2},
+        )
+        axes.set_title(
+            f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",
+            pad=14,  # above the ranks
+        )
+    caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."
+    return Picture.of(section.file_name("critical_difference"), caption, figure)
+
+
+def convergence(section: Section) -> Picture | None:
+    if not section.swept:
+        return None
+    subject = section.reference if section.reference in section.swept else section.swept[0]
+    has_rivals = len(section.swept) > 1
+    figure = new_figure(section.title, PAGE, 0.6 + 1.45 * (2 + has_rivals))
+    grid: Any = figure.subplots(2 + has_rivals, len(section.scores), squeeze=False)
+    seconds = section.means("seconds")
+    for column, score in zip(grid.T, section.scores, strict=True):
+        table = section.comparable(score)
+        limits, ours = paired_limits(section, table), section.labels_of(subject)
+        for method, marker in zip(section.swept, MARKERS * len(section.swept), strict=False):
+            labels = {budget: name for budget, name in section.labels_of(method).items() if name in table}
+            names, look = list(labels.values()), {"color": colour(method), "marker": marker, "label": method}
+            _curve(column[0], list(labels), table[names].mean(), limits[names], look)
+            _curve(column[-1], seconds.reindex(names), table[names].mean(), limits[names], look)
+            gaps = pd.DataFrame({b: table[ours[b]] - table[name] for b, name in labels.items() if ours.get(b) in table})
+            if method != subject and len(gaps):
+                resampled = bootstrap_means(gaps, section.groups(gaps))
+                _curve(column[1], list(gaps), gaps.mean(), resampled.quantile([0.025, 0.975]), look)
+        column[0].set(title=f"{section.heading(score)} (n = {len(table)})", xlabel="Budget (model calls)")
+        column[-1].set_xlabel("Seconds")
+        if has_rivals:
+            column[1].axhline(0, color="grey", linewidth=0.6)
+            column[1].set_xlabel("Budget (model calls)")
+    for axes, text in zip(grid[:, 0], ["Mean", *[f"{subject} less its rival"] * has_rivals, "Mean"], strict=True):
+        axes.set_ylabel(text)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=min(6, len(section.swept)))
+    engines = ", ".join(section.ok.engine.dropna().unique()) or "unknown"
+    middle = " In the middle, the paired difference at each budget." * has_rivals
+    caption = f"Mean scores against budget and against time (engine: {engines}). Bands are {_PAIRED}.{middle}"
+    return Picture.of(section.file_name("convergence"), caption, figure)
+
+
+def log_axis(axes: Axes) -> None:
+    """A logarithmic x axis where the data spans enough for one. Its numbers are plain, since mathtext is off."""
+    low, high = axes.dataLim.intervalx
+    if high <= 5 * max(low, 0):
+        return
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1.0,) if high > 30 * low else (1.0, 3.0), numticks=6))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _curve(axes: Axes, x: Any, means: pd.Series, limits: pd.DataFrame, look: dict[str, Any]) -> None:
+    axes.plot(x, means, markersize=2, **look)
+    axes.fill_between(x, *limits.to_numpy(float), color=look["color"], alpha=0.2, linewidth=0)
+    axes.locator_params(nbins=4)

@@ -1,0 +1,103 @@
+"""How figures look, and how they are saved."""
+
+import io
+import textwrap
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from bench.base.files import write_file
+from bench.report.figures.fonts import font_families
+
+PAGE, COLUMN = 7.0, 3.3  # inches, in a paper of two columns. A figure is drawn at the size at which it is printed
+SMALL = 7  # points
+MARKERS = "os^Dv<>ph"
+# Okabe and Ito's colour-blind-safe palette for the paper's methods, and Paul Tol's muted one for all others.
+_COLOURS = {
+    "BPT": "#D55E00",
+    "AA": "#0072B2",
+    "LIME": "#009E73",
+    "GradCAM": "#E69F00",
+    "IDG": "#CC79A7",
+    "LRP": "#56B4E9",
+    "GradShap": "#C4B400",
+    "GradExpl": "#444444",
+    "Random": "#999999",
+    "Centre": "#332288",
+    "Edges": "#882255",
+    "Forest": "#000000",
+    "RISE": "#999933",
+    "KernelSHAP": "#AA4499",
+    "HSIC": "#44AA99",
+    "Greedy": "#CC3355",
+    "BPT-no-perimeter": "#AA4499",
+    "BPT-no-colour": "#44AA99",
+}
+_OTHERS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
+_SETTINGS = {
+    "text.parse_math": False,  # a $ in a name is a dollar
+    "font.size": 8,
+    "figure.titlesize": 9,
+    "axes.titlesize": 8,
+    **dict.fromkeys(("axes.labelsize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), SMALL),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2),
+    "lines.linewidth": 1.1,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "pdf.compression": 3,
+    "axes.titley": 1.0,  # else each drawing measures every label again, to place the title
+}
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    png: bytes = field(repr=False)
+    pdf: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, name: str, caption: str, figure: Figure) -> "Picture":
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine("none")  # laid out once is enough
+        for image in (image for axes in figure.axes for image in axes.images):
+            image.set_interpolation("none")  # a PDF holds the pixels as they are
+        figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
+        return cls(name, caption, png.getvalue(), pdf.getvalue())
+
+    def _repr_png_(self) -> bytes:
+        return self.png
+
+    def save(self, folder: Path | str) -> list[Path]:
+        folder = Path(folder)
+        files = {folder / f"{self.name}.png": self.png, folder / f"{self.name}.pdf": self.pdf}
+        for path, content in files.items():
+            write_file(path, content)
+        return list(files)
+
+
+def colour(method: str) -> str:
+    return _COLOURS.get(method.removesuffix("-tuned")) or _OTHERS[zlib.crc32(method.encode()) % len(_OTHERS)]
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(13 * width)), fontweight="bold")
+    return figure
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS | {"font.family": font_families()}), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

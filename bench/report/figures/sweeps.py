@@ -1,0 +1,54 @@
+"""Scores against each swept key."""
+
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from bench.analysis.sweeps import SEED, Sweep
+from bench.base.files import safe_name
+from bench.report.figures.scores import panels
+from bench.report.figures.style import MARKERS, Picture, colour
+from bench.results.section import natural_order
+
+_DASHES = ("-", "--", ":", "-.")
+
+
+def sweep_plots(sweep: Sweep) -> list[Picture]:
+    return [_against(sweep, key) for key in [key for key in sweep.keys if key != SEED] or [SEED]]
+
+
+def _against(sweep: Sweep, key: str) -> Picture:
+    means = sweep.means
+    values = sorted(means[key].unique(), key=natural_order)
+    figure, grid = panels(sweep.title, len(sweep.scores), 4, 1.9 + 0.15 * (means.label.nunique() // 6))
+    is_by_seed = SEED in sweep.keys and key != SEED
+    for axes, score in zip(grid, sweep.scores, strict=True):
+        for index, (method, rows) in enumerate(means.groupby("method", sort=False)):
+            for dashes, (label, own) in zip(_DASHES * len(rows), rows.groupby("label", sort=False), strict=False):
+                # Over any other keys first, so that the spread is the seeds' alone.
+                by_seed = own.groupby([key, SEED] if is_by_seed else key)[score].mean().groupby(key)
+                spread = by_seed.std().reindex(values) if is_by_seed else None
+                look: dict[str, Any] = {
+                    "color": colour(method),
+                    "marker": MARKERS[index % len(MARKERS)],
+                    "linestyle": dashes,
+                }
+                axes.errorbar(
+                    range(len(values)), by_seed.mean().reindex(values), spread, markersize=3, label=label, **look
+                )
+        is_long = sum(map(len, values)) > 16
+        names = [textwrap.shorten(value, 20, placeholder="…") if " " in value else value[-20:] for value in values]
+        axes.set_xticks(range(len(values)), names, rotation=35 * is_long, ha="right" if is_long else "center")
+        axes.set(title=sweep.having(score).heading(score), xlabel=key)
+        axes.locator_params(axis="y", nbins=4)
+    handles, labels = grid[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(6, len(labels)))
+    others = [other for other in sweep.keys if other not in (key, SEED)]
+    caption = f"Mean scores against {key}" + f", averaged over {', '.join(others)}" * bool(others) + _counts(means)
+    caption += " Bars are the standard deviation between seeds." * is_by_seed
+    return Picture.of(sweep.file_name(f"against_{safe_name(key.rpartition('.')[2])}"), caption, figure)
+
+
+def _counts(means: pd.DataFrame) -> str:
+    return f" (n = {' to '.join(map(str, sorted({means.n.min(), means.n.max()})))})."

@@ -1,0 +1,126 @@
+"""Images and maps as RGB tiles, for figures, the gallery and the questionnaire."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from PIL import Image
+
+from bench.base.schema import CaseFacts
+from bench.results.section import Section
+from bench.results.store import Store
+from methods.map_colours import MAP_COLOURS, colour_limit
+
+OVERLAY_KEY = "The best threshold is the one with the largest IoU."
+OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
+_PAINTS = {signed: colormaps[name](np.linspace(0, 1, 255), bytes=True)[:, :3] for signed, name in MAP_COLOURS.items()}
+
+
+@dataclass
+class Explained:
+    """One sample of a section, with its stored pictures."""
+
+    name: str
+    rows: pd.DataFrame  # its finished results, by label
+    unsigned: frozenset[str] = frozenset()  # the labels whose maps are only sizes
+
+    @classmethod
+    def all_of(cls, section: Section) -> list["Explained"]:
+        stored = section.ok[section.ok.store.notna()].groupby("sample", sort=False)
+        unsigned = frozenset(label for label, method in section.methods.method.items() if not section.is_signed(method))
+        return [cls(str(name), rows.set_index("label"), unsigned) for name, rows in stored]
+
+    def is_signed(self, label: str) -> bool:
+        return label not in self.unsigned
+
+    @cached_property
+    def facts(self) -> CaseFacts | None:
+        """None if the stored image is damaged."""
+        return self._store.facts("cases", self.rows.case.iloc[0])
+
+    @property
+    def target_name(self) -> str:
+        return self.facts["target_name"] if self.facts else ""
+
+    @cached_property
+    def pictures(self) -> dict[str, np.ndarray]:
+        return self._store.arrays("cases", self.rows.case.iloc[0])
+
+    @property
+    def truth(self) -> np.ndarray | None:
+        return self.pictures.get("truth")
+
+    def result(self, label: str) -> dict[str, np.ndarray]:
+        return self.rows.store[label].arrays("results", self.rows.key[label])
+
+    def image_tile(self, side: int, outlined: bool = True) -> np.ndarray:
+        return _outline(fit(self.pictures["image"], side), self.truth if outlined else None, (255, 255, 0))
+
+    def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
+        if label not in self.rows.index:
+            return None
+        painted = paint(self.result(label)["map"], self.is_signed(label))
+        return _outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0))
+
+    def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
+        if label not in self.rows.index or self.truth is None or not self.truth.any():
+            return None
+        facts, values = self.rows.store[label].facts("results", self.rows.key[label]), self.result(label)["map"]
+        ranking = -values if facts["negated"] else values
+        chosen = ranking >= np.sort(ranking, axis=None)[-facts["best_pixels"]]
+        return fit(OVERLAY[2 * chosen + self.truth], side)
+
+    @property
+    def _store(self) -> Store:
+        return self.rows.store.iloc[0]
+
+
+def paint(attribution: np.ndarray, signed: bool = True) -> np.ndarray:
+    """Each map has a scale of its own."""
+    scaled = attribution / colour_limit(attribution)
+    return _PAINTS[signed].take(
+        np.rint(127 + 127 * scaled.clip(-1, 1) if signed else 254 * scaled.clip(0, 1)).astype(int), axis=0
+    )
+
+
+def fit(picture: np.ndarray, side: int) -> np.ndarray:
+    """Scaled so that the longer side is `side`."""
+    longest = max(picture.shape[:2])
+    height, width = (max(1, round(length * side / longest)) for length in picture.shape[:2])
+    smooth = longest > side and picture.ndim == 3
+    return np.array(
+        Image.fromarray(picture).resize((width, height), Image.Resampling.BOX if smooth else Image.Resampling.NEAREST)
+    )
+
+
+def data_url(tile: np.ndarray, quality: int = 75) -> str:
+    content = io.BytesIO()
+    Image.fromarray(tile).save(content, "JPEG", quality=quality, subsampling=0)
+    return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def join_tiles(tiles: Sequence[Sequence[np.ndarray | None]]) -> np.ndarray:
+    """A grid of tiles as one image, which draws far faster than an axes for each. Its cells are at least square."""
+    height, width = (max(tile.shape[axis] for row in tiles for tile in row if tile is not None) + 6 for axis in (0, 1))
+    width = max(width, height)
+    sheet = np.full((len(tiles) * height, len(tiles[0]) * width, 3), 255, np.uint8)
+    for row, line in enumerate(tiles):
+        for column, tile in enumerate(line):
+            if tile is not None:
+                top, left = row * height + (height - tile.shape[0]) // 2, column * width + (width - tile.shape[1]) // 2
+                sheet[top - 1 : top + tile.shape[0] + 1, left - 1 : left + tile.shape[1] + 1] = 190
+                sheet[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
+    return sheet
+
+
+def _outline(tile: np.ndarray, truth: np.ndarray | None, colour: tuple[int, int, int]) -> np.ndarray:
+    if truth is not None:
+        inside = np.pad(fit(truth.astype(np.uint8), max(tile.shape[:2])) > 0, 1, mode="edge")
+        interior = inside[:-2, 1:-1] & inside[2:, 1:-1] & inside[1:-1, :-2] & inside[1:-1, 2:]
+        tile[inside[1:-1, 1:-1] & ~interior] = colour
+    return tile

@@ -1,1 +1,0 @@
-"""What the scores say, in sentences and in tables that compare."""

@@ -1,0 +1,132 @@
+"""Sections from a per-image CSV: our scores.csv, or the authors' files with their own column names."""
+
+import logging
+import math
+import re
+from pathlib import Path
+
+from bench.base.schema import label
+from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
+from bench.results.store import Facts, Store
+from bench.results.stored import load_sections
+from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table
+
+_THEIR_COLUMNS = {
+    "auci_clipr": "auc_plus",
+    "aucd_clipr": "auc_minus",
+    "auc_iou": "au_iou",
+    "time_exp": "seconds",
+    "image": "sample",
+    "pred_cls": "target",
+    "f_0": "empty",
+    "f_s": "full",
+}
+_THEIR_METHODS = {"ShapGradE": "GradShap", "Partition": "AA"}
+_ATTRIBUTE = "intrested_class_lbl"  # their spelling; E5 has a row for each attribute of a face
+_EXPECTED = "method, sample (or image) and a score such as auc_plus (or aucI_clipr)"
+
+
+def read_sections(path: Path) -> list[Section]:
+    table = read_table(path, _is_header, _EXPECTED)
+    if not table:
+        raise ValueError(f"{path} has a header but no rows")
+    theirs = "auci_clipr" in table[0]
+    by_experiment: dict[str, dict[tuple[str, str], Facts]] = {}
+    for number, cells in enumerate(table, 1):
+        row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, f"{path}, data row {number}")
+        rows = by_experiment.setdefault(cells.get("experiment") or _experiment_of(path, cells), {})
+        if rows.setdefault((row["sample"], row["label"]), row) is not row:
+            raise ValueError(f"{path} has two rows for {row['label']} on {row['sample']}")
+    # A scores.csv still in its run folder: that knows the stand-ins and the source images.
+    runs = {run.name: run for run in load_sections([Store(path.parent)])} if path.name == "scores.csv" else {}
+    sections = []
+    for name, rows in by_experiment.items():
+        section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
+        if run := runs.get(name):
+            section.stand_in = run.stand_in
+            groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
+            section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
+        sections.append(section)
+    return sections
+
+
+def read_folder(folder: Path) -> list[Section]:
+    """The files of results directly in it. A run's or a report's own scores.csv is none."""
+    if (folder / "store").is_dir():
+        return []
+    sections = []
+    for path in sorted(folder.glob("[!.~]*")):
+        is_ours = path.name in ("scores.csv", "skipped.csv", "failures.csv") and (folder / ".report.json").exists()
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx") and not is_ours:
+            try:
+                sections += read_sections(path)
+            except NoHeader:
+                logging.getLogger(__name__).warning("%s holds no per-image scores, and is passed over.", path)
+    return sections
+
+
+def experiment_in_name(path: Path) -> str | None:
+    if "converg" in path.stem.lower():  # its name has E2 in it too
+        return "convergence"
+    named = re.search(r"(?<![A-Z0-9])E[1-7](?![0-9])", path.stem.upper())
+    return named[0] if named else None
+
+
+def _is_header(names: set[str]) -> bool:
+    ours = {_THEIR_COLUMNS.get(name, name) for name in names}
+    return "method" in ours and bool(ours & {"sample", "img_no"}) and bool(ours & set(SCORES))
+
+
+def _experiment_of(path: Path, cells: Row) -> str:
+    """The authors' files do not name their experiment, but three have columns of their own."""
+    own_columns = {"a_type": "E6", _ATTRIBUTE: "E5", "object_count": "E4"}
+    by_column = next((experiment for column, experiment in own_columns.items() if column in cells), None)
+    return by_column or experiment_in_name(path) or path.stem
+
+
+def _set_up(cells: Row, where: str) -> Facts:
+    """No score depends on these, so a cell that is no number is passed over, with a warning."""
+    numbers = {}
+    for name in SET_UP:
+        if name in cells and not (name == "target" and _ATTRIBUTE in cells):
+            try:
+                numbers[name] = read_number(cells[name], where)
+            except ValueError as error:
+                logging.getLogger(__name__).warning("%s, so its set-up is not compared", error)
+    return numbers
+
+
+def _row(cells: Row, where: str) -> Facts:
+    if _ATTRIBUTE in cells and "sample" in cells:
+        sample, group = f"{cells['sample']}_{cells[_ATTRIBUTE]}", cells["sample"]
+    elif "sample" in cells:
+        sample, group = cells["sample"], re.sub(r"_r(0|90|180|270)$", "", cells["sample"])
+    else:  # E6 numbers its samples 4 · file + rotation
+        number = int(read_number(cells["img_no"], where))
+        sample, group = (f"{cells.get('a_type', '')}_{index}" for index in (number, number // 4))
+    method, budget = cells["method"], read_count(cells.get("budget", ""), f"{where}, budget")
+    if math.isnan(budget) and (named := re.fullmatch(r"(.+)-(\d+)", method)) and "budget" not in cells:
+        method, budget = named[1], int(named[2])
+    status = cells.get("status", "ok").lower()
+    if not sample or not method or status not in ("ok", "unsupported", "failed"):
+        raise ValueError(f"{where} needs a sample, a method, and a status of ok, unsupported or failed")
+    if not (math.isnan(budget) or (budget >= 1 and float(budget).is_integer())):
+        raise ValueError(f"{where}: the budget {cells['budget']!r} is not a positive whole number")
+    method, whole = _THEIR_METHODS.get(method, method), 0 if math.isnan(budget) else int(budget)
+    numbers = {
+        name: (read_count if name == "model_calls" else read_number)(cells[name], f"{where}, {name}")
+        for name in NUMBERS
+        if name in cells and status == "ok"
+    }
+    return (
+        numbers
+        | _set_up(cells, where)
+        | {
+            "sample": sample,
+            "group": group,
+            "method": method,
+            "budget": whole,
+            "label": label(method, whole),
+            "status": status,
+        }
+    )

@@ -1,0 +1,229 @@
+"""The results of one experiment in one setting."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, cast
+
+import pandas as pd
+
+from bench.base.files import safe_name
+from bench.base.schema import CaseRecord, JobRecord, Spec
+from bench.config.settings import EXTRA_SCORES, Config
+from bench.results.coverage import tiers
+from bench.results.store import Facts
+from datasets.notices import some
+
+SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
+TITLES = {
+    "auc_plus": "AUC+",
+    "auc_minus": "AUC−",
+    "max_iou": "max-IoU",
+    "au_iou": "AU-IoU",
+    "pointing": "Pointing",
+    "seconds": "Seconds",
+}
+NUMBERS = (*SCORES, "seconds", "model_calls")
+SET_UP = ("target", "empty", "full")  # in the authors' files: the explained class, ν(∅) and ν(N)
+# `budget` is 0 where a method has none. `store`, `case` and `key` lead to the maps.
+_TEXTS = ("sample", "group", "method", "label", "status", "reason", "engine", "store", "case", "key")
+_PAPER_BUDGETS = (100, 500, 1000)
+_MOST_BUDGETS_SHOWN = 4
+PAPERS_METHODS = ("BPT", "AA", "LIME", "GradCAM", "IDG", "LRP", "GradShap", "GradExpl")
+_SIZES_ONLY = PAPERS_METHODS[3:]
+
+
+def direction(score: str) -> int:
+    """1 if higher is better, −1 if lower is."""
+    return -1 if score in ("auc_minus", "seconds") else 1
+
+
+def heading(score: str) -> str:
+    return f"{TITLES[score]} {'↑' if direction(score) > 0 else '↓'}"
+
+
+def natural_order(text: str) -> list[tuple[float, str]]:
+    """2 before 8 before 32, and 0.05 before 0.5."""
+    parts = re.split(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e-?\d+)?)", text)
+    return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def frame(rows: list[Facts], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
+    numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
+    table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
+    return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
+
+
+@dataclass(eq=False)
+class Section:
+    experiment: str
+    name: str  # unique in its report
+    rows: pd.DataFrame
+    origin: Literal["run", "authors", "csv"]
+    stand_in: bool = False
+    jobs: list[JobRecord] = field(default_factory=list)  # newest first
+    skipped: list[CaseRecord] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    reproduction: Any = None  # kept here for the analysis: its comparison with the authors' results
+    settings: dict[str, str] = field(default_factory=dict)  # the value of each swept key
+    source: str = ""  # the name of the file that it was read from
+    chosen_reference: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name + " (stand-in)" * self.stand_in
+
+    def file_name(self, content: str) -> str:
+        return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)
+
+    @property
+    def config(self) -> Config:
+        """Empty for results that come from a file."""
+        return self.jobs[0]["config"] if self.jobs else cast(Config, {})
+
+    @cached_property
+    def ok(self) -> pd.DataFrame:
+        return self.rows[self.rows.status == "ok"]
+
+    @cached_property
+    def methods(self) -> pd.DataFrame:
+        """The method and budget of each label that has scores, in display order."""
+        order = {name: index for index, name in enumerate(self.rows.method.unique())}
+        table = self.ok.drop_duplicates("label").set_index("label")[["method", "budget"]]
+        return table.assign(order=table.method.map(order)).sort_values(["order", "budget"])
+
+    @cached_property
+    def scores(self) -> list[str]:
+        return [score for score in (*SCORES, *self.config.get("extra_scores", ())) if self.ok[score].notna().any()]
+
+    def title_of(self, score: str) -> str:
+        return self.config.get("scores", {}).get(score, {}).get("name") or TITLES[score]
+
+    def direction(self, score: str) -> int:
+        return -1 if self.config.get("scores", {}).get(score, {}).get("better") == "lower" else direction(score)
+
+    def heading(self, score: str) -> str:
+        return f"{self.title_of(score)} {'↑' if self.direction(score) > 0 else '↓'}"
+
+    @cached_property
+    def specs(self) -> dict[str, Spec]:
+        """The config of each method, by its name."""
+        configs = (job["config"]["methods"] for job in reversed(self.jobs))
+        return {str(spec.get("name") or key): spec for methods in configs for key, spec in methods.items()}
+
+    @cached_property
+    def own_methods(self) -> list[str]:
+        """The user's."""
+        names = list(self.methods.method.unique())
+        if not self.jobs:
+            return [name for name in names if name.partition("-")[0] not in PAPERS_METHODS]
+        targets = {name: self.specs[name]["_target_"] for name in names}
+        return [name for name, target in targets.items() if not re.match(r"methods\.(?!saved)", target)]
+
+    @property
+    def reference(self) -> str | None:
+        """The subject of the paired tests."""
+        present = list(self.methods.method.unique())
+        choices = [self.chosen_reference, self.config.get("reference"), *self.own_methods, "BPT", *present]
+        return next((name for name in choices if name in present), None)
+
+    def is_signed(self, method: str) -> bool:
+        return bool(self.specs[method].get("signed", True)) if method in self.specs else method not in _SIZES_ONLY
+
+    @cached_property
+    def compared(self) -> list[str]:
+        """The labels that were run on the same samples, and so are ranked and tested together."""
+        return list(_main(self._coverage))
+
+    @cached_property
+    def swept(self) -> list[str]:
+        """The methods that have a curve of budgets."""
+        counts = self.methods.method[self.compared].value_counts(sort=False)
+        return [name for name, count in counts.items() if count >= _MOST_BUDGETS_SHOWN]
+
+    @cached_property
+    def headline(self) -> list[str]:
+        """The labels to draw and rank-test: of a long sweep, three budgets, and of any method its fullest runs."""
+        labels = []
+        for _, own in self.methods.groupby("order"):
+            if own.index.isin(self.compared).any():
+                own = own[own.index.isin(self.compared)]
+            if len(own) > _MOST_BUDGETS_SHOWN:
+                usual = own[own.budget.isin(_PAPER_BUDGETS)]
+                own = usual if len(usual) == len(_PAPER_BUDGETS) else own.iloc[[0, len(own) // 2, -1]]
+            labels += list(own.index)
+        return labels
+
+    def labels_of(self, method: str) -> dict[int, str]:
+        own = self.methods[self.methods.method == method]
+        return dict(zip(own.budget.tolist(), own.index, strict=True))
+
+    def wide(self, score: str) -> pd.DataFrame:
+        """Samples × labels, with gaps."""
+        return self._tables[score][0]
+
+    def matrix(self, score: str) -> pd.DataFrame:
+        """The labels that have the score on the same samples, with no gaps."""
+        return _main(self._tables[score][1])
+
+    def comparable(self, score: str) -> pd.DataFrame:
+        return self.matrix(score)
+
+    def means(self, score: str) -> pd.Series:
+        """Of every label, over the samples that it shares with its like."""
+        return pd.concat([pd.Series(dtype=float), *(tier.mean() for tier in self._tables[score][1])])
+
+    def counts(self, score: str | None = None) -> pd.Series:
+        """The samples behind each label's means."""
+        found = self._tables[score][1] if score else self._coverage
+        return pd.Series({label: len(tier) for tier in found for label in tier}, dtype=int)
+
+    def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
+        """The source image of each row."""
+        return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
+
+    def caveats(self) -> list[str]:
+        notes, samples = list(self.notes), self.ok["sample"].nunique()
+        for tier in self._coverage:
+            if list(tier) != self.compared:
+                share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"
+                notes.append(f"{some(tier)}: means cover {share}, not the same as the others', and so have no rank.")
+            elif len(tier) < samples:
+                notes.append(
+                    f"The ranked methods' means cover the {len(tier)} of {samples} samples that all of them have."
+                )
+        fewer: dict[int, list[str]] = {}
+        for score in self.scores:
+            if (count := len(self.matrix(score))) < len(_main(self._coverage)):
+                fewer.setdefault(count, []).append(self.title_of(score))
+        notes += [
+            f"{', '.join(titles)}: n = {count}, since the other samples have no such score."
+            for count, titles in fewer.items()
+        ]
+        for (method, status), rows in self.rows[self.rows.status != "ok"].groupby(["method", "status"], sort=False):
+            reason = f": {rows.reason.iloc[0]}" if isinstance(rows.reason.iloc[0], str) else ""
+            notes.append(f"{method}: {status} on {rows['sample'].nunique()} samples{reason}.")
+        if len(engines := self.ok.engine.dropna().unique()) > 1:
+            notes.append(f"The times come from several engines: {', '.join(engines)}.")
+        if len({job["hardware"]["processor"] for job in self.jobs}) > 1:
+            notes.append("The jobs ran on different processors, so their times differ for that reason too.")
+        return notes
+
+    @cached_property
+    def _coverage(self) -> list[pd.DataFrame]:
+        return tiers(self.ok.pivot(index="sample", columns="label", values="budget")[self.methods.index])
+
+    @cached_property
+    def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
+        tables = {}
+        for score in dict.fromkeys((*NUMBERS, *EXTRA_SCORES, *self.config.get("extra_scores", ()))):
+            table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
+            table = table.dropna(how="all").dropna(axis=1, how="all")
+            tables[score] = table, tiers(table)
+        return tables
+
+
+def _main(found: list[pd.DataFrame]) -> pd.DataFrame:
+    """The fullest that holds a comparison."""
+    return next((tier for tier in found if tier.shape[1] > 1), found[0] if found else pd.DataFrame())

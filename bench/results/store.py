@@ -1,0 +1,116 @@
+"""The result store: one small file for each result, named by a hash of all that decides it.
+
+    store/cases/ab/<key>.zip     a sample as one model sees it: kept or skipped, its image and ground truth
+    store/results/ab/<key>.zip   one method and budget on one case: scores, map and curves
+    store/scores/ab/<key>.zip    one extra score of one result
+    store/extras/ab/<name>.zip   what an experiment without scores leaves for the report
+    store/jobs/<id>.json         which cases and results a command asked for, and where it ran
+
+A .zip holds facts.json and .npy arrays, so `numpy.load` opens it. Files appear atomically and
+carry checksums; a damaged one reads as absent, and is computed again.
+"""
+
+import io
+import json
+import logging
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from bench.base.files import fingerprint, write_file, write_json
+from bench.base.schema import CaseFacts, JobRecord, ResultFacts, ScoreFacts
+
+FORMAT_VERSION = 1
+Facts = dict[str, Any]  # of no fixed shape; bench/base/schema.py has those that have one
+Arrays = dict[str, np.ndarray]
+Kind = Literal["cases", "results", "scores", "extras"]
+EXTRAS = ("hierarchy", "exact", "rankings")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path  # the run's
+
+    def __post_init__(self) -> None:
+        manifest = self.folder / "manifest.json"
+        if manifest.exists():
+            _read_versioned(manifest)
+
+    def path(self, kind: Kind, key: str) -> Path:
+        return self.folder / "store" / kind / key[:2] / f"{key}.zip"
+
+    @overload
+    def write(self, kind: Literal["cases"], key: str, facts: CaseFacts, arrays: Arrays | None = None) -> None: ...
+    @overload
+    def write(self, kind: Literal["results"], key: str, facts: ResultFacts, arrays: Arrays | None = None) -> None: ...
+    @overload
+    def write(self, kind: Literal["scores"], key: str, facts: ScoreFacts) -> None: ...
+    @overload
+    def write(self, kind: Literal["extras"], key: str, facts: Facts, arrays: Arrays | None = None) -> None: ...
+    def write(self, kind: Kind, key: str, facts: Any, arrays: Arrays | None = None) -> None:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("facts.json", json.dumps(facts | {"key": key, "arrays": list(arrays or {})}))
+            for name, array in (arrays or {}).items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        write_file(self.path(kind, key), content.getvalue())
+
+    @overload
+    def facts(self, kind: Literal["cases"], key: str) -> CaseFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["results"], key: str) -> ResultFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["scores"], key: str) -> ScoreFacts | None: ...
+    @overload
+    def facts(self, kind: Literal["extras"], key: str) -> Facts | None: ...
+    def facts(self, kind: Kind, key: str) -> Any:
+        """None if the file is missing, or damaged anywhere."""
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.path(kind, key).read_bytes())) as archive:
+                facts = json.loads(archive.read("facts.json"))
+                for name in facts["arrays"]:
+                    archive.read(f"{name}.npy")  # which checks its checksum
+                return facts if facts["key"] == key else None
+        except (FileNotFoundError, *_DAMAGE):
+            return None
+
+    def arrays(self, kind: Kind, key: str) -> Arrays:
+        with np.load(self.path(kind, key), allow_pickle=False) as archive:
+            return {name: archive[name] for name in archive.files if name != "facts.json"}
+
+    def write_job(self, job: JobRecord) -> None:
+        write_json(self.folder / "store" / "jobs" / f"{job['id']}.json", {"format_version": FORMAT_VERSION, **job})
+
+    def job(self, job_id: str) -> JobRecord | None:
+        path = self.folder / "store" / "jobs" / f"{job_id}.json"
+        return _read_versioned(path) if path.exists() else None
+
+    def jobs(self) -> list[JobRecord]:
+        """Newest first."""
+        jobs = (_read_versioned(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
+        return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
+
+
+def score_key(result: str, score_identity: str) -> str:
+    return fingerprint(result, score_identity)
+
+
+def _read_versioned(path: Path) -> Any:
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+    except (ValueError, KeyError, TypeError):
+        logging.getLogger(__name__).warning("%s is damaged; running its command again restores it", path)
+        return None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this program reads. "
+            "Upgrade the program, or use another out= folder."
+        )
+    return content

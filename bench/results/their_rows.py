@@ -1,0 +1,103 @@
+"""The authors' per-image results: where they are, and how their sample names meet ours."""
+
+import logging
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from bench.config.settings import Config, stand_ins
+from bench.results.imported import experiment_in_name, read_sections
+from bench.results.paper import has_papers_data, image_count, published
+from bench.results.section import SET_UP, Section
+
+FOLDER = "published"  # in the data root
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class TheirRows:
+    path: Path
+    section: Section
+
+    @classmethod
+    def read(cls, path: Path) -> "TheirRows":
+        sections = read_sections(path)
+        if len(sections) > 1:
+            raise ValueError(f"published: {path} holds several experiments; give a file of one")
+        return cls(path, sections[0])
+
+    @property
+    def experiment(self) -> str | None:
+        """None if neither the file's columns nor its name tell."""
+        return self.section.experiment if self.section.experiment in published() else None
+
+    @cached_property
+    def set_ups(self) -> pd.DataFrame:
+        """The class, ν(∅) and ν(N) of each sample, by `sample_key`."""
+        return by_sample_key(self.section.rows.groupby("sample")[list(SET_UP)].first())
+
+    def scores(self, score: str) -> pd.DataFrame:
+        """Samples × labels, by `sample_key`."""
+        return by_sample_key(self.section.wide(score))
+
+    def is_whole(self, experiment: str) -> bool:
+        """If so, a sample without a row is one that they skipped."""
+        return self.section.rows.group.nunique() >= image_count(experiment)
+
+
+def sample_key(name: str) -> str:
+    """The same for their name of a sample and ours, whatever the extension or the leading zeros."""
+    if rotated := re.fullmatch(r"(.+)_(\d+)_r(0|90|180|270)", name):  # they number E6's 4 · file + rotation
+        name = f"{rotated[1]}_{4 * int(rotated[2]) + int(rotated[3]) // 90}"
+    name = re.sub(r"\.(jpe?g|png)(?![a-z])|(?<=\d)[.,]0+(?!\d)", "", name.casefold())
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name)
+
+
+def by_sample_key(table: pd.DataFrame) -> pd.DataFrame:
+    keyed = table.rename(index=sample_key)
+    if keyed.index.has_duplicates:
+        twins = table.index[keyed.index.duplicated(keep=False)]
+        raise ValueError(f"{twins[0]} and {twins[1]} cannot be told apart when they are paired with the authors' rows")
+    return keyed
+
+
+def rows_for_run(config: Config) -> TheirRows | None:
+    """Those that `published` names, or else the fetched ones if the run has the paper's data."""
+    experiment = config["name"]
+    if named := config.get("published"):
+        path = Path(named)
+        rows = rows_at(path, experiment)
+        if rows is None and path.is_file():
+            raise ValueError(f"published: {path} is not the authors' file for {experiment}")
+        if rows is None:
+            log.warning("%s holds no file of the authors' for %s, so only means can be compared.", path, experiment)
+        return rows
+    folder = Path(config["data_root"], FOLDER) if config["data_root"] else None
+    if folder is None or not folder.is_dir() or stand_ins(config) or not has_papers_data(config):
+        return None
+    try:
+        return rows_at(folder, experiment)
+    except ValueError as error:  # they were not asked for, so they stop nothing
+        log.warning("The authors' rows cannot be used, so only means can be compared: %s", error)
+        return None
+
+
+def rows_at(path: Path, experiment: str) -> TheirRows | None:
+    """From a file, or from the file of a folder that is named for the experiment."""
+    if not path.exists():
+        raise FileNotFoundError(f"published: {path} does not exist")
+    if "samples" not in published().get(experiment, {}):
+        return None
+    if path.is_dir():
+        tables = (file for file in sorted(path.glob("[!.~]*")) if file.suffix.lower() in (".csv", ".tsv", ".xlsx"))
+        named = [file for file in tables if experiment_in_name(file) == experiment]
+        if len(named) > 1:
+            raise ValueError(f"published: {named[0].name} and {named[1].name} both fit {experiment}; name one")
+        if not named:
+            return None
+        path = named[0]
+    rows = TheirRows.read(path)
+    return rows if rows.experiment in (experiment, None) else None

@@ -1,0 +1,1 @@
+"""Choose the samples, compute what the store lacks, and score it."""

@@ -1,0 +1,61 @@
+"""experiment=exact: how fast the Owen queue nears the exact values, on games of a few large pixels."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from bench.base.files import fingerprint
+from bench.config.settings import Config, stand_ins, whole_number
+from bench.games.game import Game
+from bench.report.write import report_run
+from bench.run.job import Job
+from datasets.sample import nearest
+from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
+from methods.shapbpt.exact import all_marginals, owen_values
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config) -> int:
+    side, job = whole_number("side", config["side"], 2, 8), Job(config)
+    cases = [case for case in job.cases() if case.status == "kept"]
+    if not cases:
+        raise ValueError("The model keeps none of the dataset's samples")
+    errors: dict[str, list[list[float]]] = {"BPT": [], "AA": []}
+    for number, case in enumerate(cases, 1):
+        key = fingerprint("exact", case.key, side, config["budgets"])
+        facts: Any = job.store.facts("results", key)  # of its own shape: the errors of each method
+        if facts is None:
+            log.info("Sample %d of %d", number, len(cases))
+            facts = relative_errors(job.game(case), side, config["budgets"])
+            job.store.write("results", key, facts)
+        for method, own in errors.items():
+            own.append(facts[method])
+    stand_in = bool(stand_ins(config))
+    title = f"Error against exact Owen values, {side}×{side} players" + " (stand-in)" * stand_in
+    job.store.write(
+        "extras", "exact", {"title": title, "stand_in": stand_in, "budgets": config["budgets"], "errors": errors}
+    )
+    report_run(config)
+    return 0
+
+
+def relative_errors(game: Game, side: int, budgets: list[int]) -> dict[str, list[float]]:
+    """The players are the cells of a `side`×`side` grid over the image. Each coalition is evaluated once."""
+    known: dict[bytes, float] = {}
+
+    def nu(cells: np.ndarray) -> np.ndarray:
+        if new := {mask.tobytes(): mask for mask in cells if mask.tobytes() not in known}:
+            values = game(np.stack([nearest(mask, game.image.shape[:2]) for mask in new.values()]))
+            known.update(zip(new, values, strict=True))
+        return np.array([known[mask.tobytes()] for mask in cells])
+
+    small = np.array(Image.fromarray(game.image).resize((side, side), Image.Resampling.BOX))
+    errors = {}
+    for method, tree in (("BPT", build_tree(small)), ("AA", axis_aligned_tree(side, side))):
+        exact = owen_values(tree, all_marginals(nu, tree))
+        estimates = Explainer(nu, small).explain_budgets(budgets, tree=tree)
+        errors[method] = [float(np.abs(maps[0] - exact).sum() / np.abs(exact).sum()) for maps in estimates.values()]
+    return errors

@@ -1,0 +1,46 @@
+"""experiment=hierarchy: store what the paper's Figure 1 shows, for the first kept sample."""
+
+import numpy as np
+
+from bench.config.settings import Config, stand_ins, whole_number
+from bench.games.game import Game
+from bench.report.write import report_run
+from bench.run.job import Job
+from methods.shapbpt import axis_aligned_tree, build_tree
+from methods.shapbpt.exact import all_marginals, owen_values
+from methods.shapbpt.tree import Tree
+
+_SHOWN = 6
+
+
+def run(config: Config) -> int:
+    depth, stand_in = whole_number("depth", config["depth"], 1, 6), bool(stand_ins(config))
+    job = Job(config | {"limit": 1})
+    case = next((case for case in job.cases() if case.status == "kept"), None)
+    if case is None:
+        raise ValueError("The model keeps none of the dataset's samples")
+    stored = job.store.facts("extras", "hierarchy") or {}
+    if (stored.get("case"), stored.get("depth")) != (case.key, depth):
+        game = job.game(case)
+        arrays, marginals = {"image": game.image}, {}
+        for name, tree in (("AA", axis_aligned_tree(*game.image.shape[:2])), ("BPT", build_tree(game.image))):
+            marginals[name], own = _describe(game, tree, depth)
+            arrays |= {f"{name} {part}": array for part, array in own.items()}
+        title = (
+            f"Hierarchies of {case.id}" + f": {game.target_name}" * bool(game.target_name) + " (stand-in)" * stand_in
+        )
+        facts = {"title": title, "stand_in": stand_in, "case": case.key, "depth": depth, "marginals": marginals}
+        job.store.write("extras", "hierarchy", facts, arrays)
+    report_run(config)
+    return 0
+
+
+def _describe(game: Game, tree: Tree, depth: int) -> tuple[list[float], dict[str, np.ndarray]]:
+    marginals = list(all_marginals(game, tree, depth))
+    largest = sorted(marginals, key=lambda marginal: -marginal.change)[:_SHOWN]
+    levels = [np.argmax([tree.mask(node) for node in tree.level(level)], axis=0) for level in range(1, depth + 1)]
+    return [marginal.change for marginal in largest], {
+        "levels": np.array(levels, np.uint8),
+        "map": owen_values(tree, marginals),
+        "coalitions": np.array([marginal.context + 2 * tree.mask(marginal.node) for marginal in largest], np.uint8),
+    }

@@ -1,0 +1,148 @@
+"""Fill a device's batches with the masks of several tasks."""
+
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+from typing import Self
+
+import numpy as np
+import torch
+
+from bench.games.batcher import Batcher
+from bench.networks.engines.runner import Masker, TorchEngine
+from bench.run.schedulers.overlap.device_lock import DeviceLock
+from bench.run.schedulers.overlap.trial import BatchTrial
+
+_THREADS = 2  # one masks the next batch while the other's is on the device
+# Each of a network's operations takes Python's lock anew, and by default a busy task would keep it for 5 ms.
+_SWITCH_SECONDS = 1e-4
+
+
+@dataclass(eq=False)
+class _Request:
+    masker: Masker
+    masks: np.ndarray
+    rank: int
+    taken: int = 0
+    outputs: dict[int, np.ndarray] = field(default_factory=dict)
+    answer: "Future[np.ndarray]" = field(default_factory=Future)
+
+    @property
+    def left(self) -> int:
+        return len(self.masks) - self.taken
+
+
+_Rows = list[tuple[_Request, int]]
+
+
+class Feeder:
+    """A batch leaves when it is full, or when the device has nothing else to do."""
+
+    def __init__(self, engine: TorchEngine, batcher: Batcher, trial: BatchTrial, device: DeviceLock) -> None:
+        self._engine, self._batcher, self._trial, self._device = engine, batcher, trial, device
+        self._waiting: list[_Request] = []
+        self._own = threading.local()
+        self._driver = ThreadPoolExecutor(1, "driver")  # it goes from one batch to the next with no thread to wake
+        self._changed, self._under_way, self._is_closed = threading.Condition(), 0, False
+        self._threads = [threading.Thread(target=self._feed, name="feeder") for _ in range(_THREADS)]
+
+    def __enter__(self) -> Self:
+        self._usual_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._is_closed = True
+            for request in self._waiting:
+                request.answer.cancel()
+            self._changed.notify_all()
+        for thread in self._threads:
+            thread.join()
+        self._driver.shutdown()
+        sys.setswitchinterval(self._usual_interval)
+
+    def submit(self, masker: Masker, masks: np.ndarray, rank: int = 0) -> "Future[np.ndarray]":
+        """Requests of a lower rank go first."""
+        request = _Request(masker, masks, rank)
+        with self._changed:
+            self._waiting.append(request)
+            if self._is_closed:
+                request.answer.cancel()
+            self._changed.notify()
+        return request.answer
+
+    def _feed(self) -> None:
+        while rows := self._take():
+            self._answer(rows)
+            with self._changed:
+                self._under_way -= 1
+
+    def _take(self) -> _Rows:
+        with self._changed:
+            self._changed.wait_for(self._is_due)
+            if self._is_closed:
+                return []
+            rows: _Rows = []
+            # Then small requests first: their methods have the most rounds to go, and the large ones can fill any gap.
+            for request in sorted(self._waiting, key=lambda request: (request.rank, request.left)):
+                count = min(request.left, self._batcher.size - len(rows))
+                rows += [(request, request.taken + offset) for offset in range(count)]
+                request.taken += count
+            self._waiting = [request for request in self._waiting if request.left]
+            self._under_way += 1
+            self._changed.notify()
+            return rows
+
+    def _is_due(self) -> bool:
+        waiting = sum(request.left for request in self._waiting)
+        return self._is_closed or waiting >= (self._batcher.size if self._under_way else 1)
+
+    def _answer(self, rows: _Rows) -> None:
+        try:
+            outputs = np.concatenate(self._batcher.map(self._evaluate, rows))
+        except BaseException as error:
+            parts = _by_request(rows)
+            for part in parts if len(parts) > 1 else ():  # so that only the task at fault fails
+                self._answer(part)
+            with self._changed:
+                if len(parts) == 1 and not rows[0][0].answer.done():
+                    rows[0][0].answer.set_exception(error)
+            return
+        with self._changed:
+            for (request, index), output in zip(rows, outputs, strict=True):
+                request.outputs[index] = output
+                if len(request.outputs) == len(request.masks) and not request.answer.done():
+                    request.answer.set_result(np.array([request.outputs[at] for at in range(len(request.masks))]))
+
+    def _evaluate(self, rows: _Rows) -> np.ndarray:
+        with self._device if self._engine.device.type == "mps" else nullcontext():  # MPS takes one thread at a time
+            count = max(len(rows), self._trial.padded(len(rows), self._batcher.size))
+            images, start = self._batch(count, rows[0][0].masks.shape[1:]), 0
+            for part in _by_request(rows):
+                request, first = part[0]
+                request.masker(request.masks[first : first + len(part)], images[start : start + len(part)])
+                start += len(part)
+            images[start:] = images[start - 1]
+        return self._driver.submit(self._outputs, images).result()[: len(rows)].copy()
+
+    def _outputs(self, images: torch.Tensor) -> np.ndarray:
+        with self._device:
+            return self._engine.outputs(images)
+
+    def _batch(self, count: int, shape: tuple[int, ...]) -> torch.Tensor:
+        """Each thread fills the same memory again: the system takes longer to clear new pages than masking does."""
+        batch = getattr(self._own, "batch", None)
+        if batch is None or len(batch) < count or batch.shape[2:] != shape:
+            batch = self._own.batch = self._engine.empty_batch(count, shape)
+        return batch[:count]
+
+
+def _by_request(rows: _Rows) -> list[_Rows]:
+    return [list(part) for _, part in groupby(rows, itemgetter(0))]

@@ -1,0 +1,59 @@
+"""Try a network before its batches are shared: does sharing pay, and does it leave the outputs as they are?"""
+
+from dataclasses import dataclass
+from time import perf_counter, thread_time
+
+import numpy as np
+
+from bench.networks.engines.runner import TOLERANCE, Evaluate, trial_masks
+
+_SIZES = 8  # tried, evenly up to the full batch
+_TRIALS, _TRIAL_SECONDS = 8, 0.25
+
+
+@dataclass(frozen=True)
+class BatchTrial:
+    seconds: dict[int, float]  # of a batch of each size
+    # Libraries choose their arithmetic by the batch's size. These sizes round every output as the full batch does.
+    exact_sizes: list[int]
+
+    @classmethod
+    def of(cls, evaluate: Evaluate, shape: tuple[int, ...], full: int, precision: str) -> "BatchTrial | None":
+        """None if the outputs are random, or depend on the other images of a batch."""
+        masks = trial_masks(shape, full)
+        expected, seconds, exact_sizes = evaluate(masks), {}, []
+        scale = np.abs(expected).max()
+        for size in sorted({1, *(-(-full * step // _SIZES) for step in range(1, _SIZES + 1))}):
+            first, first_seconds, _ = _timed(evaluate, masks[-size:])
+            again, again_seconds, _ = _timed(evaluate, masks[-size:])
+            is_repeatable = np.abs(first - again).max() <= TOLERANCE["float32"] * scale
+            if not (is_repeatable and np.abs(first - expected[-size:]).max() <= TOLERANCE[precision] * scale):
+                return None
+            seconds[size] = min(first_seconds, again_seconds)
+            if size > 1 and np.array_equal(first, expected[-size:]):  # one image could agree by chance
+                exact_sizes.append(size)
+        return cls(seconds, exact_sizes)
+
+    def cost(self, size: int) -> float:
+        """The seconds that so many images take in a batch of their own."""
+        return float(np.interp(size, list(self.seconds), list(self.seconds.values())))
+
+    def padded(self, size: int, most: int) -> int:
+        return next((exact for exact in self.exact_sizes if size <= exact <= most), most)
+
+
+def computes_elsewhere(evaluate: Evaluate, shape: tuple[int, ...]) -> bool:
+    """Like a function that wraps a GPU of its own: the caller only waits, and much of that is for the batch itself."""
+    masks, started = trial_masks(shape, 8), perf_counter()
+    trials: list[tuple[float, ...]] = []
+    while len(trials) < _TRIALS and (not trials or perf_counter() < started + _TRIAL_SECONDS):
+        trials.append((_timed(evaluate, masks[:1])[1], *_timed(evaluate, masks)[1:]))
+    alone, seconds, working = np.min(trials, axis=0)  # the least of each is the least disturbed
+    return bool(working < seconds / 2 and seconds < 4 * alone)
+
+
+def _timed(evaluate: Evaluate, masks: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The outputs, the seconds that passed, and those for which this thread worked."""
+    started, worked = perf_counter(), thread_time()
+    outputs = evaluate(masks)
+    return outputs, perf_counter() - started, thread_time() - worked

@@ -1,0 +1,130 @@
+"""Explain one game with one method, and score the maps."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from bench.base.messages import describe
+from bench.base.schema import ResultFacts
+from bench.games.game import Game
+from bench.run.method import Method
+from methods.contract import Attribution, Unsupported
+from metrics import auc, overlap
+
+Arrays = dict[str, np.ndarray]
+_IOU_POINTS = 201  # of the stored curve; the scores use every pixel
+
+
+@dataclass(frozen=True)
+class Unscored:
+    """A method's map for one budget, or why there is none."""
+
+    budget: int | None
+    facts: ResultFacts
+    attribution: Attribution | None = None
+    signed: bool = True
+
+    def scored(self, game: Game, curve_points: int) -> tuple[ResultFacts, Arrays]:
+        if self.attribution is None:
+            return self.facts, {}
+        try:
+            facts, arrays = _score(game, self.attribution, self.signed, curve_points)
+        except Exception as error:
+            return _failure(error), {}
+        return facts | self.facts, arrays
+
+
+def results(
+    game: Game, method: Method, budgets: Sequence[int | None], curve_points: int
+) -> Iterator[tuple[int | None, ResultFacts, Arrays]]:
+    """One for each budget, as it finishes. A method's failure is a result too."""
+    for unscored in explanations(game, method, budgets):
+        yield unscored.budget, *unscored.scored(game, curve_points)
+
+
+def explanations(game: Game, method: Method, budgets: Sequence[int | None]) -> Iterator[Unscored]:
+    left = list(budgets)
+    while left:
+        try:
+            # Asked for first, so that compiling the engine is not charged to the method.
+            engine, _ = game.engine(), game.ends
+            game.gradient_engine = None
+            with closing(_fairly_timed(game, method, tuple(left))) as attributions:
+                for given in attributions:
+                    attribution = Attribution(
+                        checked_map(given.map, game.image.shape[:2]), given.seconds, given.model_calls
+                    )
+                    facts: ResultFacts = {"status": "ok", "engine": game.gradient_engine or engine}
+                    yield Unscored(left.pop(0), facts, attribution, method.signed)
+            if left:
+                raise ValueError("The method gave no map for this budget")
+        except Exception as error:
+            if not left:
+                return
+            yield Unscored(left.pop(0), _failure(error))
+
+
+def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """As it is stored, so that the stored map gives the stored scores."""
+    if hasattr(attribution, "detach"):
+        attribution = attribution.detach().cpu()
+    values = np.asarray(attribution).astype(np.float32)
+    if values.shape != shape:
+        raise ValueError(f"The method must return a map of shape {shape}, not {values.shape}")
+    auc.check_map(values)
+    return values
+
+
+def _failure(error: Exception) -> ResultFacts:
+    if isinstance(error, Unsupported):
+        return {"status": "unsupported", "reason": str(error)}
+    return {"status": "failed", "reason": describe(error)}
+
+
+def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
+    """A method that met a one-off cost, such as a batch that ran out of memory, starts again."""
+    with closing(method.attributions(game, budgets)) as attributions:
+        done, costs = 0, game.one_off_costs
+        for attribution in attributions:
+            if game.one_off_costs > costs:
+                break
+            yield attribution
+            done, costs = done + 1, game.one_off_costs
+        else:
+            return
+    yield from _fairly_timed(game, method, budgets[done:])
+
+
+def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[ResultFacts, Arrays]:
+    values = attribution.map
+    empty, full = game.ends
+    # The sign rule: where the image lowers ν, the evidence is the most negative pixels.
+    negated = signed and full < empty
+    ranking = -values if negated else values
+    insertion, deletion = auc.response_curves(ranking, game, empty, full, curve_points, game.batch_size)
+    low, high = game.auc_range or game.ends
+    facts: ResultFacts = {
+        "status": "ok",
+        "auc_plus": auc.area(insertion, low, high),
+        "auc_minus": auc.area(deletion, low, high),
+        "seconds": float(attribution.seconds),
+        "model_calls": int(attribution.model_calls),
+        "negated": negated,
+    }
+    arrays = {
+        "map": values,
+        "insertion": np.stack([insertion.x, auc.rescale(insertion.y, low, high)]),
+        "deletion": np.stack([deletion.x, auc.rescale(deletion.y, low, high)]),
+    }
+    truth = game.sample.mask
+    if truth is not None and truth.any():
+        curve = overlap.iou_curve(ranking, truth)
+        facts["max_iou"], facts["au_iou"] = overlap.iou_scores(curve)
+        facts["best_pixels"], facts["pointing"] = int(curve.argmax()), overlap.pointing(ranking, truth)
+        taken = np.union1d(np.linspace(0, truth.size, _IOU_POINTS).astype(int), curve.argmax())
+        arrays["iou"] = np.stack([taken / truth.size, curve[taken]])
+    defined = {key: value for key, value in facts.items() if value == value}  # a NaN score is left out
+    return cast(ResultFacts, defined), arrays

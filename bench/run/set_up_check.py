@@ -1,0 +1,33 @@
+"""The check of a run's set-up, before its long work."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+from bench.base.schema import SetUp
+from bench.run.job import Case, Job
+
+log = logging.getLogger(__name__)
+
+
+def check_set_up(job: Job, cases: list[Case]) -> None:
+    config = job.config
+    if not config.get("published") and not (config["data_root"] and Path(config["data_root"], "published").is_dir()):
+        return
+    from bench.analysis.reproduction.set_up import compare_set_up
+    from bench.results.their_rows import rows_for_run
+
+    if (theirs := rows_for_run(config)) is None:
+        return
+    ours: dict[str, SetUp | str | None] = {}
+    for case in cases:
+        if case.status == "skipped":
+            ours[case.id] = case.reason
+        elif case.status == "kept":
+            with suppress(Exception):  # recorded when the sample's turn comes
+                ours[case.id] = job.set_up(case)
+    comparison = compare_set_up(ours, theirs, config["name"], config)
+    if comparison.differs:
+        log.warning("\n%s\nThe run goes on; Ctrl-C stops it.\n", comparison.table("", config["name"]).text())
+    else:
+        log.info("Against %s: %s", theirs.path.name, comparison.conclusion)

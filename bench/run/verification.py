@@ -1,0 +1,129 @@
+"""python -m bench.verify: compute some of a run's samples again, and compare."""
+
+import math
+import random
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, cast
+
+from bench.base.schema import JobRecord, label
+from bench.games.game import Game
+from bench.results.section import SCORES, Section
+from bench.results.stored import find_stores, load_sections
+from bench.run.job import Job
+from bench.run.method import Method
+from bench.run.provenance import provenance
+from bench.run.scoring import results
+
+
+def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | None]) -> int:
+    sections = [section for section in load_sections(find_stores(run)) if len(section.ok)]
+    if not sections:
+        raise ValueError(f"{run} holds no finished results")
+    problems = []
+    for section in sections:
+        names = list(section.ok["sample"].unique())
+        chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
+        print(f"{section.title}: recomputing {', '.join(chosen)}")
+        check = _recompute(section, chosen, tolerance, options)
+        problems += check.problems
+        print(*_environment_changes(section.jobs[0], check.device) or ["The environment is the same."], sep="\n")
+    print(*problems or ["Verified."], sep="\n")
+    return int(bool(problems))
+
+
+@dataclass
+class _Check:
+    """Recomputes the stored rows of some samples, job by job."""
+
+    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and label
+    tolerance: float
+    problems: list[str] = field(default_factory=list)
+    differences: list[float] = field(default_factory=list)
+    corrected: set[str] = field(default_factory=set)
+    device: dict[str, str] = field(default_factory=dict)
+
+    def job(self, job: Job, record: JobRecord) -> None:
+        recorded = {method["name"]: method["identity"] for method in record["methods"]}
+        for case in record["cases"]:
+            labels = [
+                name for name, key in case["results"].items() if self.rows.get((case["id"], name), {}).get("key") == key
+            ]
+            if not labels:
+                continue
+            rows = {name: self.rows.pop((case["id"], name)) for name in labels}
+            entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
+            if entry is None or (sample := entry.load()).digest() != case["digest"]:
+                self.problems.append(f"DIFFERS {case['id']}: its image, mask or label has changed or gone")
+                continue
+            if job.model.identity() != record["model"]:
+                self.problems.append("DIFFERS: the model's weights or code have changed")
+                return
+            job.prepare()
+            game, self.device = job.model.game(sample), job.device
+            for method in job.methods:
+                if method.is_built_in and method.identity != recorded[method.name]:
+                    self.corrected.add(method.name)
+                else:
+                    self._method(game, method, rows, job.config["curve_points"])
+
+    def _method(self, game: Game, method: Method, rows: dict[str, Any], curve_points: int) -> None:
+        budgets = [budget for budget in method.budgets if label(method.name, budget) in rows]
+        for budget, facts, _ in results(game, method, budgets, curve_points):
+            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts)
+            for score in (score for score in SCORES if not math.isnan(row[score])):
+                self.differences.append(abs(now.get(score, math.inf) - row[score]))
+                if self.differences[-1] > self.tolerance:
+                    change = f"stored {row[score]}, now {now.get(score, now.get('reason'))}"
+                    self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
+
+
+def _recompute(section: Section, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
+    chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
+    check = _Check({(row["sample"], row["label"]): row for row in chosen}, tolerance)
+    for record in section.jobs:
+        with tempfile.TemporaryDirectory() as scratch:
+            config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
+            device = options["device"] or _device_here(config["device"])
+            check.job(Job(config | {"out": scratch, "device": device}), record)
+    print(
+        f"{len(check.differences)} scores compared; the largest difference is {max(check.differences, default=0):.2g}."
+    )
+    for name in sorted(check.corrected):
+        print(f"{name} has been corrected since this run, and is not compared. The run's command recomputes it.")
+    if not check.differences and not check.problems:
+        check.problems.append("Nothing could be compared.")
+    return check
+
+
+def _device_here(recorded: str) -> str:
+    if recorded in ("auto", "cpu"):
+        return recorded
+    from bench.networks.devices import choose_device
+
+    try:
+        choose_device(recorded)
+    except ValueError:
+        print(f"The run used device={recorded}, which this machine lacks. Another device may round differently.")
+        return "auto"
+    return recorded
+
+
+def _moved(value: Any, old: str | None, new: str | None) -> Any:
+    """The config with its paths under a new data root."""
+    if isinstance(value, dict):
+        return {key: _moved(item, old, new) for key, item in value.items()}
+    if old and new and isinstance(value, str) and Path(value).is_relative_to(old):
+        return str(Path(new).absolute() / Path(value).relative_to(old))
+    return value
+
+
+def _environment_changes(record: JobRecord, device: dict[str, str]) -> list[str]:
+    here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)
+    then, now = ({"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, here))
+    return [
+        f"Environment: {key} was {then.get(key)}, is {now.get(key)}"
+        for key in then | now
+        if then.get(key) != now.get(key)
+    ]

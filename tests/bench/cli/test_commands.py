@@ -1,0 +1,78 @@
+"""The commands beside the run loop."""
+
+import numpy as np
+import pytest
+
+from bench import explain, paper
+from bench.results.store import Store
+from datasets import photos
+from tests.helpers import PLUGINS, bench, finish, quick, read_csv, save, start
+
+SMALL = ["dataset=folder", "model=residual", "engine=torch", f"plugins={PLUGINS}"]
+
+
+def test_explain_names_the_class_and_saves_its_maps(tmp_path, capsys):
+    save(tmp_path / "my cup.png", photos.load()[0].load().image)
+    assert explain.main(["image=my cup.png", "methods=[bpt,gradcam]", "budgets=6", "top=2", "engine=torch"]) == 0
+    assert "espresso (967)" in capsys.readouterr().out.splitlines()[0]
+    (cam,) = tmp_path.glob("outputs/explain/*espresso_GradCAM.npy")
+    row, column = np.unravel_index(np.load(cam).argmax(), (224, 224))
+    assert photos.load()[0].load().resized(224).mask[row, column]
+    assert [len(list(cam.parent.glob(pattern))) for pattern in ("*.png", "*.npy")] == [2, 4]
+
+
+def test_the_error_against_exact_values_reaches_zero(data, tmp_path):
+    assert bench(["experiment=exact", *SMALL, f"dataset.root={data}", "side=3", "budgets=[2,2000]", "out=out"]) == 0
+    coarse, full = read_csv(tmp_path / "out/tables/exact_error.csv")
+    assert (full["BPT"], full["AA"]) == ("0.0000", "0.0000")
+    assert float(coarse["AA"]) > 0.01
+
+
+def test_the_hierarchy_figure_holds_owen_values(data, tmp_path):
+    assert (
+        bench(
+            [
+                "experiment=hierarchy",
+                "dataset=folder",
+                f"dataset.root={data}",
+                "model=ideal",
+                "model.size=32",
+                "out=out",
+            ]
+        )
+        == 0
+    )
+    arrays = Store(tmp_path / "out").arrays("extras", "hierarchy")
+    assert (arrays["AA map"].sum(), arrays["BPT map"].sum()) == pytest.approx((1, 1))
+    assert [len(np.unique(level)) for level in arrays["AA levels"]] == [2, 4, 8, 16]
+    assert {path.name for path in tmp_path.glob("out/figures/*.pdf")} == {"hierarchies.pdf", "merging.pdf"}
+
+
+def test_paper_reports_what_ran_and_goes_on_after_a_failure(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(paper, "EXPERIMENTS", ("E1", "ablation", "E8"))
+    arguments = [
+        *SMALL,
+        f"dataset.root={data}",
+        "methods=[bpt,bpt_no_colour]",
+        "budgets=10",
+        "figures=false",
+        "out=out",
+    ]
+    assert paper.main(arguments) == 1  # E8 lacks its four methods
+    verdicts = {row["Experiment"]: row["Verdict"] for row in read_csv(tmp_path / "out/tables/experiments.csv")}
+    assert (verdicts["E1"], verdicts["E8"]) == ("other data or model: not comparable", "not run")
+    assert read_csv(tmp_path / "out/tables/ablation.csv")[0]["Variant"] == "BPT-no-colour-10"
+
+
+def test_our_loaders_work_beside_another_datasets_package(data, tmp_path):
+    (tmp_path / "datasets").mkdir()
+    (tmp_path / "datasets/__init__.py").write_text("load_dataset = 'theirs'")
+    code = f"import datasets; from bench.__main__ import main; main({quick(data, 'out')}); print(datasets.load_dataset)"
+    status, output = finish(start("-c", code))
+    assert (status, output.split()[-1]) == (0, "theirs")
+
+
+def test_a_missing_extra_names_the_command_that_adds_it():
+    from bench.base.messages import describe
+
+    assert "pip install ultralytics-opencv-headless" in describe(ModuleNotFoundError(name="ultralytics.nn"))

@@ -1,0 +1,33 @@
+import pytest
+
+from tests.helpers import bench, finish, quick, read_csv, scores, start
+
+SWEEP = ["methods=[bpt,random]", "budgets=[10,20]", "seed=0,1"]
+
+
+@pytest.mark.parametrize("launcher", ["launcher=joblib", "hydra/launcher=submitit_local"])
+def test_launchers_give_the_serial_scores(data, tmp_path, launcher):
+    pytest.importorskip("submitit")
+    process = start("-m", "bench", "-m", *quick(data, tmp_path / "launched", *SWEEP, launcher))
+    assert bench(["-m", *quick(data, tmp_path / "serial", *SWEEP, "shard=0/2,1/2")]) == 0
+    status, output = finish(process)
+    assert status == 0, output
+    assert scores(tmp_path / "launched") == scores(tmp_path / "serial")
+    assert [row["experiment"] for row in scores(tmp_path / "serial")] == ["E2 seed=0"] * 12 + ["E2 seed=1"] * 12
+
+
+def test_a_sweep_over_budgets_gives_the_convergence_curve(data, tmp_path):
+    bench(["-m", *quick(data, tmp_path / "swept", "budgets=range(10,51,10)")])
+    bench(quick(data, tmp_path / "single", "experiment=convergence", "budgets=[10,20,30,40,50]"))
+    assert scores(tmp_path / "swept") == [row | {"experiment": "E2"} for row in scores(tmp_path / "single")]
+    assert read_csv(tmp_path / "swept/tables/E2_budget_to_match.csv") == read_csv(
+        tmp_path / "single/tables/convergence_budget_to_match.csv"
+    )
+
+
+def test_a_failing_job_is_listed_and_the_rest_go_on(data, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("bench.run.loop.log.handlers", [caplog.handler])
+    assert bench(["-m", *quick(f"{tmp_path}/no/where,{data}", tmp_path / "out")]) == 1
+    assert "job 0" in caplog.text
+    assert "where is not a folder" in caplog.text
+    assert len(scores(tmp_path / "out")) == 16

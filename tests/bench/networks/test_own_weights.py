@@ -1,0 +1,134 @@
+"""Checkpoints as training scripts write them."""
+
+import argparse
+import collections
+from pathlib import Path
+
+import numpy as np
+import pytest
+import timm
+import torch
+import torchvision
+from omegaconf import OmegaConf
+from torch import nn
+
+from bench.config.compose import load_config
+from bench.games.classes import Classes, categories_of
+from bench.games.classifier import Classifier
+from bench.games.model import Misconfigured, build_model
+from datasets.sample import Sample
+from tests import layouts
+from tests.helpers import scene
+from tests.plugins.trial_models import Residual
+
+NETWORK, OTHER = Residual(), Residual()
+STATE = NETWORK.state_dict()
+
+
+class Payload:
+    def __reduce__(self):
+        return open, ("was_run", "w")
+
+
+def load(content, **keys):
+    torch.save(content, "last.ckpt")
+    return Classifier({"_target_": "tests.plugins.trial_models.Residual"}, "last.ckpt", **keys).module
+
+
+def wrapped(**parts):
+    return nn.ModuleDict(parts).state_dict()
+
+
+def optimiser_state():
+    optimiser = torch.optim.Adam(OTHER.parameters())
+    OTHER(torch.ones(2, 3, 4, 4)).sum().backward()
+    optimiser.step()
+    return optimiser.state_dict()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {
+            "net": STATE,
+            "acc": np.float64(0.9),
+            "history": collections.defaultdict(list, loss=[np.ones(2)]),
+            "to": Path("a"),
+        },
+        {"best_so_far": STATE, "args": argparse.Namespace(lr=0.1), "adam": optimiser_state()},
+        {
+            "state_dict": wrapped(backbone=NETWORK, loss=nn.CrossEntropyLoss(torch.ones(5))),
+            "hyper_parameters": OmegaConf.create({"a": [1]}),
+        },
+        {"state_dict": wrapped(model=NETWORK, ema=OTHER)},
+        {"model_ema": OTHER.state_dict(), "model": STATE},
+        {"trainer": {"weights": nn.DataParallel(NETWORK).state_dict()}},
+        torch.compile(NETWORK, backend="eager").state_dict(),
+        (3, STATE),
+        {"model": STATE, "hook": Payload()},
+    ],
+)
+def test_the_network_is_found_and_no_code_runs(content):
+    assert torch.equal(load(content).head.weight, NETWORK.head.weight)
+    assert not Path("was_run").exists()
+
+
+def test_two_networks_of_equal_standing_need_a_key():
+    content = {"student": OTHER.state_dict(), "teacher": STATE}
+    with pytest.raises(ValueError, match=r"as student, teacher.*model\.weights_key=student"):
+        load(content)
+    assert torch.equal(load(content, weights_key="teacher").head.weight, NETWORK.head.weight)
+
+
+def test_a_refusal_shows_what_was_found_beside_what_was_expected():
+    with pytest.raises(ValueError, match=r"(?s)Found.*head.weight \(7, 6\).*Expected.*head.weight \(5, 6\)"):
+        load({"state_dict": wrapped(model=Residual(classes=7))})
+
+
+def with_dropout_head():
+    network = torchvision.models.resnet18()
+    network.fc, network.conv1 = nn.Sequential(nn.Dropout(), nn.Linear(512, 3)), nn.Conv2d(1, 64, 7, 2, 3, bias=False)
+    return network
+
+
+@pytest.mark.parametrize(
+    ("library", "name", "make"),
+    [
+        ("torchvision", "squeezenet1_1", lambda: torchvision.models.squeezenet1_1(num_classes=3)),
+        ("torchvision", "resnet18", with_dropout_head),
+        ("torchvision", "googlenet", lambda: torchvision.models.GoogLeNet(3, False, True, init_weights=False)),
+        ("timm", "test_resnet", lambda: timm.create_model("test_resnet", num_classes=3)),
+    ],
+)
+def test_a_fine_tuned_network_brings_its_ends(library, name, make):
+    original = make().eval()
+    torch.save({"state_dict": wrapped(model=original)}, "w.ckpt")
+    image = torch.randn(1, next(original.parameters()).shape[1], 64, 64)
+    model = build_model(load_config([f"model={library}", f"model.network.name={name}", "model.weights=w.ckpt"]))
+    assert torch.equal(model.module(image), original(image))
+
+
+@pytest.mark.parametrize("architecture", ["yolov8n", "yolo26n"])
+def test_a_yolo_file_brings_its_architecture_and_names_which_meet_the_categories(architecture):
+    pytest.importorskip("ultralytics")
+    image, mask = scene(0)
+    layouts.yolo_that_detects("best.pt", architecture, 2, image, (64, 64), favourite=1, names=["crack", "dent"])
+    model = build_model(load_config(["experiment=E4", "model=yolo11s", "model.weights=best.pt", "model.long_side=64"]))
+    game = model.game(Sample("a", image, class_masks={1: ~mask, 2: mask}, class_names={1: "crack", 2: "Dent", 3: "x"}))
+    assert (game.target_name, np.array_equal(game.sample.mask, mask)) == ("dent", True)
+    with pytest.raises(Misconfigured, match=r"Riss, Delle.*crack, dent.*model\.classes"):
+        model.game(Sample("a", image, class_masks={1: mask}, class_names={0: "Riss", 1: "Delle"}))
+
+
+@pytest.mark.parametrize(
+    ("classes", "categories", "expected"),
+    [
+        ("a b", {1: "B", 2: "A"}, {0: [2], 1: [1]}),
+        ("a b", {0: "x", 1: "y"}, {}),
+        ("item", {3: "crack"}, {0: [3]}),
+        ("a b motorbike", {0: "a", 1: "b", 2: "motorcycle"}, {0: [0], 1: [1], 2: [2]}),
+        ("a b motorbike", {0: "b", 1: "a", 2: "motorcycle"}, {0: [1], 1: [0]}),
+    ],
+)
+def test_categories_go_by_rank_only_where_that_cannot_be_wrong(classes, categories, expected):
+    assert categories_of(Classes.of(tuple(classes.split()), len(classes.split())), categories) == expected
