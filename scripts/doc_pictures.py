@@ -24,7 +24,7 @@ def main(arguments: list[str]) -> int:
     game, methods = build_model(config).game(photos.load()[0].load()), Method.all_of(config)
     maps = {method.name: next(method.attributions(game, method.budgets)).map for method in methods}
     example = plot_maps(game.image, list(maps.values()), list(maps), [method.signed for method in methods])
-    example.axes[0].set_title(game.target_name)
+    example.axes[0].set_title(game.about.target_name)
     example.savefig(SOURCE_ROOT / "docs/example.png", dpi=70)
 
     with styled():
@@ -36,7 +36,7 @@ def main(arguments: list[str]) -> int:
             regions.imshow(mark_boundaries(game.image, labels, color=(1, 1, 1), mode="thick"))
             regions.set(title=f"{name}: its first 16 regions", xticks=[], yticks=[])
             draw_map(shown, maps[name])
-            shown.set_title(f'Its map for "{game.target_name}"')
+            shown.set_title(f'Its map for "{game.about.target_name}"')
             top.imshow(np.where((maps[name] >= np.quantile(maps[name], 0.85))[..., None], game.image, 127))
             top.set(title="The map's top pixels", xticks=[], yticks=[])
             for axes, curve in zip(grid[:, 3], auc.response_curves(maps[name], game, *game.ends), strict=True):

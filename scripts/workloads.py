@@ -149,7 +149,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
         for method in job.methods:
             method.load()
         game = job.game(case)
-        engine, watch = game.engine(), Stopwatch(game.evaluate)
+        engine, watch = game.can.engine(), Stopwatch(game.evaluate)
         game.evaluate = watch
         job.game = lambda case: game  # type: ignore[method-assign]
         seconds, _ = timed(job.compute, case, job.missing(case))

@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import Any
 
 from bench.base.files import RELEASED_AS
-from bench.compat.table import ADAPTERS, MODULES, NAMES
+from bench.compat.members import RESTORERS
+from bench.compat.table import MODULES, NAMES
 
 _SPLIT = {name.rpartition(".")[0] for name in NAMES}
 _PACKAGES = {name.rpartition(".")[0] for name in MODULES}
@@ -64,8 +65,8 @@ class _Changed(SourceFileLoader):
         super().exec_module(module)
         if module.__name__ in _SPLIT:
             module.__class__ = _Forwarding
-        if module.__name__ in ADAPTERS:
-            import_module(ADAPTERS[module.__name__])
+        if module.__name__ in RESTORERS:
+            RESTORERS[module.__name__](module)
 
 
 class _Finder(MetaPathFinder):
@@ -74,7 +75,7 @@ class _Finder(MetaPathFinder):
             return ModuleSpec(name, _Gone())
         if name in _PACKAGES:
             return PathFinder.find_spec(name, path) or ModuleSpec(name, _Gone(), is_package=True)
-        if (name in _SPLIT or name in ADAPTERS) and (spec := PathFinder.find_spec(name, path)):
+        if (name in _SPLIT or name in RESTORERS) and (spec := PathFinder.find_spec(name, path)):
             spec.loader = _Changed(name, str(spec.origin))
             return spec
         return None

@@ -152,6 +152,3 @@ NAMES = {
     "bench.run.run": "bench.run.loop",
     "bench.sweep.sweep": "bench.compat.retired",
 }
-
-# For a module whose classes have lost members or arguments: the adapter that gives them back as it is imported.
-ADAPTERS: dict[str, str] = {}

@@ -11,7 +11,9 @@ from bench.base.messages import describe
 from bench.base.targets import build
 from bench.config.compose import load_config
 from bench.config.settings import Config
+from bench.games.ideal import Ideal
 from bench.games.model import build_model
+from bench.games.network_model import NetworkModel
 from bench.results.paper import has_papers_data
 from bench.results.their_rows import rows_for_run
 from datasets.sample import Entry, Sample
@@ -52,7 +54,8 @@ def _dataset_state(config: Config) -> str:
 
 def _problem(entry: Entry | Sample) -> str | None:
     try:
-        getattr(entry, "load", lambda: entry)()
+        if isinstance(entry, Entry):
+            entry.load()
     except Exception as error:
         return describe(error)
     return None
@@ -60,10 +63,9 @@ def _problem(entry: Entry | Sample) -> str | None:
 
 def _weights_state(config: Config) -> str:
     model = build_model(config)
-    model = getattr(model, "helper", model)
+    model = model.helper if isinstance(model, Ideal) else model
     try:
-        path = model.weights_file(obtain=False) if model else None
-        if path is None:
+        if not isinstance(model, NetworkModel) or (path := model.weights_file(obtain=False)) is None:
             return "none needed"
         _ = model.module
     except (FileNotFoundError, ImportError) as error:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from bench.base.schema import SetUp
-from bench.games.game import Game, finite
+from bench.games.game import About, Game, finite
 from bench.games.network_model import NetworkModel
 from bench.networks.keras_import.files import converted, find_checkpoints
 from datasets.mvtec import SIDE
@@ -38,7 +38,7 @@ class Anomaly(NetworkModel):
         }
         background = 255 * reconstruction
         set_up = SetUp(0, *self.end_outputs(sample.image, background)[:, 0].tolist())
-        return self.make_game(sample, background, target_name="anomaly", panels=panels, set_up=set_up)
+        return self.make_game(sample, background, about=About("anomaly", set_up, panels))
 
     def weights_file(self, obtain: bool = True) -> Path | None:
         """`weights` may also name TensorFlow checkpoints like the authors'."""

@@ -12,8 +12,8 @@ import numpy as np
 from bench.base.schema import CaseFacts, SetUp
 from bench.games.background import replacement_image
 from bench.games.classes import Classes, categories_of
-from bench.games.game import Game
-from bench.games.model import Skip
+from bench.games.game import About, Game
+from bench.games.model import Doubting, Skip
 from bench.games.network_model import NetworkModel
 from datasets.notices import say_once, some
 from datasets.sample import Sample, Size, height_and_width
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Classifier(NetworkModel):
+class Classifier(NetworkModel, Doubting):
     # Unset, these come from the network's `pretrained_cfg`, or else are ImageNet's.
     size: Size | None = None
     mean: list[float] | None = None
@@ -77,15 +77,12 @@ class Classifier(NetworkModel):
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
-        return self.make_game(
-            sample,
-            background,
-            target=target,
-            target_name=self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
-            open_network=self._open,
-            set_up=SetUp(target, float(empty[target]), float(full[target])),
+        about = About(
+            self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
+            SetUp(target, float(empty[target]), float(full[target])),
             adaptation="one output as two classes" * self.interface.single,
         )
+        return self.make_game(sample, background, self._open, target=target, about=about)
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})

@@ -10,8 +10,8 @@ import numpy as np
 from bench.base.schema import CaseFacts, SetUp
 from bench.games.background import replacement_image
 from bench.games.classes import Classes, categories_of
-from bench.games.game import Game
-from bench.games.model import Misconfigured, Skip
+from bench.games.game import About, Game
+from bench.games.model import Doubting, Misconfigured, Skip
 from bench.games.network_model import NetworkModel
 from datasets.coco import NAMES as COCO_NAMES
 from datasets.notices import some
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Detector(NetworkModel):
+class Detector(NetworkModel, Doubting):
     """ν is the best confidence of the most confident class, and 0 when it has no detection."""
 
     long_side: int = 640
@@ -49,7 +49,7 @@ class Detector(NetworkModel):
                 raise Skip(f"the detected class, {name}, is not annotated")
             sample = replace(sample, mask=sample.objects(categories[target]))
         set_up = SetUp(target, float(empty[target]), float(full[target]))
-        return self.make_game(sample, background, target=target, target_name=name, set_up=set_up)
+        return self.make_game(sample, background, target=target, about=About(name, set_up))
 
     def doubts(self, case: CaseFacts) -> bool:
         """The classes of a user's own file once had the config's names."""

@@ -1,4 +1,4 @@
-"""ν: masks in, values out. Batching and call counting live here."""
+"""ν: masks in, values out. Every call is batched and counted here."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -13,6 +13,40 @@ from datasets.sample import Sample
 from methods.contract import Network, Unsupported
 from methods.limits import check_shape
 
+Opener = Callable[["Game"], AbstractContextManager[Network]]
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a game can do, beside giving ν on bool masks."""
+
+    blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
+    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
+    open_network: Opener | None = None  # for gradient methods
+    engine: Callable[[], str] = lambda: "numpy float64"  # names what computes it, which may first be compiled
+
+
+@dataclass(frozen=True)
+class About:
+    """What the store and the report need to know of a game."""
+
+    target_name: str = ""
+    set_up: SetUp | None = None  # as the model saw the sample when it chose it
+    panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures
+    auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
+    adaptation: str = ""  # what the harness made of the network, where that decides the game
+
+
+@dataclass
+class Ledger:
+    """The run's bookkeeping, which neither a model nor a method touches."""
+
+    calls: int = 0
+    searches: int = 0  # for the GradCAM layer, which is then remembered
+    gradient_engine: str | None = None  # set when the network is opened
+    is_overlapped: bool = False  # whether other methods run while it waits for the model
+    alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
+
 
 @dataclass(eq=False)
 class Game:
@@ -23,20 +57,9 @@ class Game:
     background: np.ndarray
     batcher: Batcher
     target: int = 0
-    target_name: str = ""
-    engine: Callable[[], str] = lambda: "numpy float64"
-    open_network: Callable[["Game"], AbstractContextManager[Network]] | None = None
-    panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures for the report
-    auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
-    calls: int = 0
-    gradient_engine: str | None = None  # set when the network is opened
-    set_up: SetUp | None = None  # as the model saw the sample when it chose it
-    adaptation: str = ""  # what the harness made of the network, where that decides the game
-    searches: int = 0  # for the GradCAM layer, which is then remembered
-    blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
-    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
-    is_overlapped: bool = False  # whether other methods run while it waits for the model
-    alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
+    can: Abilities = field(default_factory=Abilities, kw_only=True)
+    about: About = field(default_factory=About, kw_only=True)
+    ledger: Ledger = field(default_factory=Ledger, kw_only=True)
 
     def __post_init__(self) -> None:
         check_shape(*self.image.shape[:2])
@@ -52,7 +75,7 @@ class Game:
     @property
     def one_off_costs(self) -> int:
         """Rises when time goes to something that will not happen again, and so is no method's cost."""
-        return self.batcher.halvings + self.batcher.for_gradients.halvings + self.searches
+        return self.batcher.halvings + self.batcher.for_gradients.halvings + self.ledger.searches
 
     @cached_property
     def ends(self) -> tuple[float, float]:
@@ -74,27 +97,27 @@ class Game:
                 f"The game takes bool masks (B, {height}, {width}), or floats, not {masks.dtype} {masks.shape}"
             )
         if masks.dtype != bool:
-            if not self.blends:
+            if not self.can.blends:
                 raise Unsupported("this game takes no fractional masks")
             if not 0 <= masks.min() <= masks.max() <= 1:
                 raise ValueError(f"Fractional masks must lie from 0 to 1, not from {masks.min()} to {masks.max()}")
             masks = masks.astype(np.float32, copy=False)
-        self.calls += len(masks)
-        with self.alone():
+        self.ledger.calls += len(masks)
+        with self.ledger.alone():
             return finite(np.concatenate(self.batcher.map(self.evaluate, masks)))
 
     def value_of(self, picture: np.ndarray) -> float:
         """The explained output on another picture of the same size, from 0 to 255."""
-        if self.evaluate_picture is None:
+        if self.can.evaluate_picture is None:
             raise Unsupported("this game does not look at pictures")
-        self.calls += 1
-        with self.alone():
-            return float(finite(self.evaluate_picture(picture))[self.target])
+        self.ledger.calls += 1
+        with self.ledger.alone():
+            return float(finite(self.can.evaluate_picture(picture))[self.target])
 
     def network(self) -> AbstractContextManager[Network]:
-        if self.open_network is None:
+        if self.can.open_network is None:
             raise Unsupported("this game is not the output of a differentiable network")
-        return self.open_network(self)
+        return self.can.open_network(self)
 
 
 def end_masks(image: np.ndarray) -> np.ndarray:

@@ -47,11 +47,11 @@ def open_network(
     if not all(getattr(layer, "is_differentiable", True) for layer in runner.module.modules()):
         raise Unsupported("the model is a function that gives no gradients")
     engine = runner.reference
-    game.gradient_engine = engine.name
+    game.ledger.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
 
     def count_calls(_: Any, inputs: Any) -> None:
-        game.calls += len(inputs[0])
+        game.ledger.calls += len(inputs[0])
 
     def values(batch: torch.Tensor) -> torch.Tensor:
         logits = engine.forward(batch)[:, game.target]
@@ -63,10 +63,10 @@ def open_network(
         return logits.detach(), torch.autograd.grad(logits.sum(), batch)[0].contiguous()
 
     def in_batches(function: Callable[[torch.Tensor], Any], images: torch.Tensor) -> list[Any]:
-        calls = game.calls
-        with game.alone():
+        calls = game.ledger.calls
+        with game.ledger.alone():
             results = game.batcher.for_gradients.map(function, images)
-        game.calls = calls + len(images)  # not the batches that ran out of memory
+        game.ledger.calls = calls + len(images)  # not the batches that ran out of memory
         return results
 
     def logit(images: torch.Tensor) -> torch.Tensor:
@@ -77,7 +77,7 @@ def open_network(
 
     def cam() -> CamLayer:
         if image.shape not in runner.cam_layers:
-            game.searches += 1
+            game.ledger.searches += 1
             try:
                 runner.cam_layers[image.shape] = find_cam_layer(runner.module, cam_layer, image)
             except Unsupported as refusal:
@@ -90,7 +90,7 @@ def open_network(
     @cache
     def hand_over() -> None:
         if is_open:
-            held.enter_context(game.alone())
+            held.enter_context(game.ledger.alone())
             held.enter_context(runner.module.register_forward_pre_hook(count_calls))
 
     with ExitStack() as held, torch.enable_grad():

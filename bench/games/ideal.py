@@ -10,16 +10,17 @@ from bench.base.schema import SetUp
 from bench.base.targets import Spec, build
 from bench.games.background import replacement_image
 from bench.games.batcher import Batcher
-from bench.games.game import Game
-from bench.games.model import Model, Skip
+from bench.games.game import Abilities, About, Game
+from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size
 
 _BLUR_SIGMA = 16
+_BLENDS = Abilities(blends=True)
 
 
 @dataclass
-class Ideal:
+class Ideal(Model, Resumable, OnDevice):
     """With `blur_weighted`, the game that the authors ran: pixels weigh G·blur(G), ν(N) is the
     classifier's logit, and curves are rescaled with the classifier's ν(∅)."""
 
@@ -46,7 +47,7 @@ class Ideal:
 
     @property
     def device(self) -> Any:
-        return getattr(self.helper, "device", None)
+        return self.helper.device if isinstance(self.helper, OnDevice) else None
 
     @cached_property
     def helper(self) -> Model | None:
@@ -61,7 +62,7 @@ class Ideal:
         return build(self.classifier, weights=weights, target=target, runtime=runtime)
 
     def game(self, sample: Sample) -> Game:
-        return self.resume(sample, self.helper.game(sample).set_up if self.helper else None)
+        return self.resume(sample, self.helper.game(sample).about.set_up if self.helper else None)
 
     def resume(self, sample: Sample, classified: SetUp | None) -> Game:
         """The game of a sample that the classifier has seen before, so that it need not be loaded."""
@@ -79,7 +80,7 @@ class Ideal:
             return np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
 
         if classified is None or not self.blur_weighted:
-            return Game(sample, share_covered, background, Batcher(16), set_up=classified, blends=True)
+            return Game(sample, share_covered, background, Batcher(16), can=_BLENDS, about=About(set_up=classified))
 
         from scipy.ndimage import gaussian_filter
 
@@ -90,5 +91,5 @@ class Ideal:
         def weight_covered(masks: np.ndarray) -> np.ndarray:
             return np.array([[(mask.take(inside) * weight).sum()] for mask in masks])
 
-        ends = classified.empty, classified.full
-        return Game(sample, weight_covered, background, Batcher(16), auc_range=ends, set_up=classified, blends=True)
+        about = About(set_up=classified, auc_range=(classified.empty, classified.full))
+        return Game(sample, weight_covered, background, Batcher(16), can=_BLENDS, about=about)

@@ -1,13 +1,17 @@
 """What a model is to a run: something that turns a sample into a game."""
 
 from dataclasses import fields
-from typing import Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast, runtime_checkable
 
+from bench.base.schema import CaseFacts, SetUp
 from bench.base.targets import build
 from bench.config.settings import Config
 from bench.games.game import Game
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
+
+if TYPE_CHECKING:
+    import torch
 
 
 class Skip(Exception):
@@ -19,16 +23,38 @@ class Misconfigured(ValueError):
 
 
 class Model(Protocol):
-    cheap: bool  # if so, samples are spread over the cores
+    """It may also be `Resumable`, `Doubting` or `OnDevice`. Its constructor takes a `runtime`."""
+
+    cheap: ClassVar[bool] = False  # if so, samples are spread over the cores
 
     def identity(self) -> dict[str, Any]:
         """All that decides its games, including the hash of any weights."""
 
     def prepare(self) -> None:
         """Load what every game needs. An error here stops the run; one in `game` fails a sample."""
+        return
 
-    def game(self, sample: Sample) -> "Game":
+    def game(self, sample: Sample) -> Game:
         """Raises `Skip` for a sample that the protocol leaves out."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    def resume(self, sample: Sample, classified: SetUp | None) -> Game:
+        """The game of a sample that was kept with this set-up, at less cost than `game`."""
+
+
+@runtime_checkable
+class Doubting(Protocol):
+    def doubts(self, case: CaseFacts) -> bool:
+        """Whether a correction may concern this stored case, which is then examined again."""
+
+
+@runtime_checkable
+class OnDevice(Protocol):
+    @property
+    def device(self) -> "torch.device | None":
+        """Where it computes, once it is prepared."""
 
 
 def build_model(config: Config) -> Any:

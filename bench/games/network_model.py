@@ -11,7 +11,8 @@ import numpy as np
 from bench.base.files import file_hash, fingerprint
 from bench.base.targets import Spec, build, code_hash
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
-from bench.games.game import Game, end_masks, finite
+from bench.games.game import Abilities, Game, Opener, end_masks, finite
+from bench.games.model import Model, OnDevice
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
 
@@ -22,13 +23,12 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class NetworkModel:
+class NetworkModel(Model, OnDevice):
     network: Spec  # a factory that returns an nn.Module
     weights: str | None = None
     source: Spec | None = None  # where the weights come from when none are given
     training: Spec | None = None  # the recipe for `python -m bench.train`
     runtime: Runtime = field(default_factory=Runtime)
-    cheap: ClassVar[bool] = False
     has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
@@ -114,15 +114,18 @@ class NetworkModel:
         evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
         return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
 
-    def make_game(self, sample: Sample, background: np.ndarray, **details: Any) -> Game:
+    def make_game(
+        self, sample: Sample, background: np.ndarray, open_network: Opener | None = None, **details: Any
+    ) -> Game:
+        """`details` are the game's `target` and `about`."""
         masked = self.runner.bind(self.normalise(sample.image), self.normalise(background))
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
             normalised = self.normalise(picture)
             return self.runner.bind(normalised, normalised)(end_masks(picture)[1:])[0]
 
-        abilities: dict[str, Any] = {"blends": True, "evaluate_picture": evaluate_picture}
-        return Game(sample, masked, background, self.batcher, engine=masked.engine_name, **abilities | details)
+        can = Abilities(True, evaluate_picture, open_network, masked.engine_name)
+        return Game(sample, masked, background, self.batcher, can=can, **details)
 
     @cached_property
     def _identity(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from bench.games.game import Game
+from bench.games.network_model import NetworkModel
 from bench.run.job import Case, Job, Missing
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class Computer:
 
     @cached_property
     def plan(self) -> "Plan | None":
-        if self.job.model.cheap or not hasattr(self.job.model, "runner"):
+        if not isinstance(self.job.model, NetworkModel):
             return None
         from bench.run.schedulers.overlapped import Plan
 
@@ -45,7 +46,7 @@ def counting(case: Case, advance: Advance, counted: int = 0) -> Callable[[Game],
 
     def after_each(game: Game) -> None:
         nonlocal counted
-        advance(case, game.calls - counted)
-        counted = game.calls
+        advance(case, game.ledger.calls - counted)
+        counted = game.ledger.calls
 
     return after_each

@@ -27,7 +27,9 @@ def run(config: Config) -> int:
             marginals[name], own = _describe(game, tree, depth)
             arrays |= {f"{name} {part}": array for part, array in own.items()}
         title = (
-            f"Hierarchies of {case.id}" + f": {game.target_name}" * bool(game.target_name) + " (stand-in)" * stand_in
+            f"Hierarchies of {case.id}"
+            + f": {game.about.target_name}" * bool(game.about.target_name)
+            + " (stand-in)" * stand_in
         )
         facts = {"title": title, "stand_in": stand_in, "case": case.key, "depth": depth, "marginals": marginals}
         job.store.write("extras", "hierarchy", facts, arrays)

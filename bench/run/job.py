@@ -17,7 +17,7 @@ from bench.base.targets import build, code_hash, nested_specs
 from bench.config.plugins import make_importable
 from bench.config.settings import Config, shard
 from bench.games.game import Game
-from bench.games.model import Misconfigured, Model, Skip, build_model
+from bench.games.model import Doubting, Misconfigured, Model, OnDevice, Resumable, Skip, build_model
 from bench.results.store import Arrays, Store
 from bench.run.method import Method
 from bench.run.scoring import results
@@ -82,10 +82,10 @@ class Job:
             return
         self.model.prepare()
         self.device = {"device": "cpu"}
-        if (device := getattr(self.model, "device", None)) is not None:
+        if isinstance(self.model, OnDevice) and self.model.device is not None:
             from bench.networks.devices import device_facts
 
-            self.device = device_facts(device)
+            self.device = device_facts(self.model.device)
         log.info("Device: %s", ", ".join(self.device.values()))
 
     def cases(self) -> Iterator[Case]:
@@ -116,7 +116,7 @@ class Job:
 
     def game(self, case: Case) -> Game:
         sample = self._read_ahead.pop(case.id, None) or self._sample(case)
-        if hasattr(self.model, "resume"):
+        if isinstance(self.model, Resumable):
             facts = self.store.facts("cases", case.key)
             if facts and "set_up" in facts:
                 return self.model.resume(sample, SetUp.of(facts))
@@ -193,7 +193,7 @@ class Job:
         """The dataset's classes have other names now, or the case is from before a correction that may concern it."""
         if "class_names" in facts:
             return facts["class_names"] != _names_hash(sample)
-        return bool(sample.class_names) or (hasattr(self.model, "doubts") and self.model.doubts(facts))
+        return bool(sample.class_names) or (isinstance(self.model, Doubting) and self.model.doubts(facts))
 
     def _examine(self, sample: Sample, key: str, earlier: CaseFacts | None) -> tuple[CaseFacts, Arrays]:
         try:
@@ -207,7 +207,7 @@ class Job:
             return skipped, {}
         facts, arrays = _kept(game)
         if earlier and ("revision" in earlier or self._has_changed(game, key, earlier)):
-            facts["revision"] = fingerprint(game.target, game.adaptation, game.sample.digest())
+            facts["revision"] = fingerprint(game.target, game.about.adaptation, game.sample.digest())
         return facts | {"class_names": _names_hash(sample)}, arrays
 
     def _has_changed(self, game: Game, key: str, earlier: CaseFacts) -> bool:
@@ -215,7 +215,7 @@ class Job:
             return False  # it has no results
         truth = self.store.arrays("cases", key).get("truth")
         is_same_truth = np.array_equal(np.asarray(truth), np.asarray(game.sample.mask))
-        return bool(game.adaptation) or earlier["target"] != game.target or not is_same_truth
+        return bool(game.about.adaptation) or earlier["target"] != game.target or not is_same_truth
 
 
 def _names_hash(sample: Sample) -> str:
@@ -223,10 +223,15 @@ def _names_hash(sample: Sample) -> str:
 
 
 def _kept(game: Game) -> tuple[CaseFacts, Arrays]:
-    arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.panels.items()}
+    arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.about.panels.items()}
     if game.sample.mask is not None:
         arrays["truth"] = game.sample.mask
-    return {"status": "kept", "target": game.target, "target_name": game.target_name, "set_up": game.set_up}, arrays
+    return {
+        "status": "kept",
+        "target": game.target,
+        "target_name": game.about.target_name,
+        "set_up": game.about.set_up,
+    }, arrays
 
 
 def _as_entry(item: Entry | Sample) -> Entry:

@@ -11,6 +11,7 @@ from bench.base import progress
 from bench.base.environment import cores
 from bench.base.targets import locate
 from bench.config.settings import Config, dataset_name, stand_ins
+from bench.games.network_model import NetworkModel
 from bench.networks.runtime import LIGHT_SECONDS
 from bench.run.computing import Advance, Computer, Work
 from bench.run.extra_scores import Score, score_stored
@@ -130,7 +131,7 @@ def _work_through(job: Job, work: Work) -> None:
 def _accelerators(job: Job) -> list[str]:
     """`device=cuda` means every GPU."""
     device = job.device["device"]
-    if device == "cuda" and hasattr(job.model, "runner") and can_start_workers():
+    if device == "cuda" and isinstance(job.model, NetworkModel) and can_start_workers():
         from bench.networks.devices import like_gpus
 
         gpus = like_gpus()

@@ -106,17 +106,19 @@ class Method:
         function, inputs = self.load(), self.spec["inputs"]
         given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}
         arguments = {name: given.get(name) for name in inputs}
-        repeatable = nullcontext if game.is_overlapped else partial(seeded, self.seed)  # the generators are shared
+        repeatable = (
+            nullcontext if game.ledger.is_overlapped else partial(seeded, self.seed)
+        )  # the generators are shared
         if "budgets" in inputs:
             with repeatable():
                 yield from function(game, **arguments)
             return
         for budget in budgets:
             with repeatable():
-                calls, started = game.calls, perf_counter()
+                calls, started = game.ledger.calls, perf_counter()
                 attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
                 seconds = perf_counter() - started
-            yield Attribution(attribution, seconds, game.calls - calls)
+            yield Attribution(attribution, seconds, game.ledger.calls - calls)
 
     def _parameters(self) -> Spec:
         return {name: value for name, value in self.spec.items() if name not in _OWN_KEYS}

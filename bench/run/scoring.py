@@ -50,14 +50,14 @@ def explanations(game: Game, method: Method, budgets: Sequence[int | None]) -> I
     while left:
         try:
             # Asked for first, so that compiling the engine is not charged to the method.
-            engine, _ = game.engine(), game.ends
-            game.gradient_engine = None
+            engine, _ = game.can.engine(), game.ends
+            game.ledger.gradient_engine = None
             with closing(_fairly_timed(game, method, tuple(left))) as attributions:
                 for given in attributions:
                     attribution = Attribution(
                         checked_map(given.map, game.image.shape[:2]), given.seconds, given.model_calls
                     )
-                    facts: ResultFacts = {"status": "ok", "engine": game.gradient_engine or engine}
+                    facts: ResultFacts = {"status": "ok", "engine": game.ledger.gradient_engine or engine}
                     yield Unscored(left.pop(0), facts, attribution, method.signed)
             if left:
                 raise ValueError("The method gave no map for this budget")
@@ -105,7 +105,7 @@ def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int
     negated = signed and full < empty
     ranking = -values if negated else values
     insertion, deletion = auc.response_curves(ranking, game, empty, full, curve_points, game.batch_size)
-    low, high = game.auc_range or game.ends
+    low, high = game.about.auc_range or game.ends
     facts: ResultFacts = {
         "status": "ok",
         "auc_plus": auc.area(insertion, low, high),

@@ -12,9 +12,10 @@ from bench.base import commands
 def main(arguments: list[str]) -> int:
     from bench.config.compose import load_config
     from bench.games.model import build_model
+    from bench.games.network_model import NetworkModel
 
     model = build_model(load_config(arguments))
-    if getattr(model, "training", None) is None:
+    if not isinstance(model, NetworkModel) or model.training is None:
         raise ValueError("This experiment's model has nothing to train. The stand-ins of E3 to E7, and E5 and E6, do.")
     if model.weights is None and model.weights_source is None:
         raise ValueError("Say where to save the weights: model.weights=FILE")

@@ -79,7 +79,7 @@ def test_game(overrides):
     masks = np.random.default_rng(0).random((3, *here.image.shape[:2])) < np.array([0.5, 0.99, 1])[:, None, None]
     assert np.ptp(here(masks)) > 0
     np.testing.assert_allclose(there(masks), here(masks), rtol=1e-3, atol=1e-5)
-    assert there.set_up == pytest.approx(here.set_up, rel=1e-3, abs=1e-5)
+    assert there.about.set_up == pytest.approx(here.about.set_up, rel=1e-3, abs=1e-5)
 
 
 @pytest.mark.parametrize(

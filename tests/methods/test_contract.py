@@ -101,9 +101,9 @@ def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
     game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets="[6,31,100]")
     together = list(method.attributions(game, method.budgets))
     for budget, shared in zip(method.budgets, together, strict=True):
-        calls = game.calls
+        calls = game.ledger.calls
         (alone,) = method.attributions(game, [budget])
-        assert game.calls - calls == alone.model_calls == shared.model_calls <= budget
+        assert game.ledger.calls - calls == alone.model_calls == shared.model_calls <= budget
         assert np.array_equal(alone.map, shared.map)
     assert together[-1].model_calls > 80
 
@@ -125,11 +125,11 @@ def test_shared_work_does_not_flatter_the_cost(name, monkeypatch):
         module = getattr(methods, module)
         real = getattr(module, builder)
         monkeypatch.setattr(module, builder, lambda *a, real=real, **k: preparing.append(1000) or real(*a, **k))
-        monkeypatch.setattr(module, "perf_counter", lambda: game.calls + sum(preparing))
+        monkeypatch.setattr(module, "perf_counter", lambda: game.ledger.calls + sum(preparing))
     method = method_named(name, budgets="[20,45,100]")
     for budget, together in zip(method.budgets, list(method.attributions(game, method.budgets)), strict=True):
-        calls = game.calls
+        calls = game.ledger.calls
         (alone,) = method.attributions(game, [budget])
-        assert together.model_calls == alone.model_calls == game.calls - calls
+        assert together.model_calls == alone.model_calls == game.ledger.calls - calls
         assert together.seconds == pytest.approx(1000 + alone.model_calls)
         assert np.array_equal(together.map, alone.map)

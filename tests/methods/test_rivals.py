@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bench.games.batcher import Batcher
-from bench.games.game import Game
+from bench.games.game import Abilities, Game
 from datasets.sample import Sample
 from methods.contract import Unsupported
 from methods.greedy import greedy, greedy_order
@@ -20,7 +20,7 @@ from tests.helpers import scene
 
 def game_of(nu, side=32, blends=True):
     image = scene(0)[0][:side, :side]
-    return Game(Sample("a", image), lambda masks: nu(masks)[:, None], image * 0, Batcher(500), blends=blends)
+    return Game(Sample("a", image), lambda masks: nu(masks)[:, None], image * 0, Batcher(500), can=Abilities(blends))
 
 
 def any_game(players):

@@ -62,4 +62,4 @@ def test_sensitivity_is_one_for_the_true_map_and_shares_its_calls(sign):
     assert sensitivity(-WEIGHTS, game, 0) == pytest.approx(-1)
     assert abs(sensitivity(WEIGHTS.T, game, 0)) < 0.3
     assert sensitivity(WEIGHTS * 0, game, 0) == 0
-    assert game.calls == 200 + 2
+    assert game.ledger.calls == 200 + 2

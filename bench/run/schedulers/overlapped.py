@@ -9,7 +9,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 from typing import NoReturn
@@ -17,7 +17,8 @@ from typing import NoReturn
 import numpy as np
 
 from bench.games.batcher import ACCELERATOR_BATCH, Batcher
-from bench.games.game import Game
+from bench.games.game import Game, Ledger
+from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
 from bench.run.computing import Advance, counting
 from bench.run.job import Case, Job, Missing
@@ -62,7 +63,7 @@ class Plan:
             fitting = Batcher(size)
             fitting.map(masked, np.ones((size, *shape), bool))
             # Images that vary in size have no fixed batch to be padded to, so each task keeps its own batches.
-            shares = getattr(job.model, "has_one_size", False)
+            shares = isinstance(job.model, NetworkModel) and job.model.has_one_size
             trial = BatchTrial.of(masked, shape, fitting.size if shares else 2, job.config["precision"])
         if trial is None:
             log.info("The network's outputs are random, or depend on the rest of the batch, so methods run in turn.")
@@ -115,12 +116,12 @@ class _Overlap:
 
     def _only_map(self, game: Game, method: Method) -> list[Unscored]:
         """Where tensors are on the CPU, the device is needed only while the network is in use."""
-        game.alone = self._alone
+        game.ledger.alone = self._alone
         with nullcontext() if self._plan.engine.device.type == "cpu" else self._alone():
             return list(explanations(game, method, [None]))
 
     def _store(self, case: Case, method: Method, game: Game, maps: Iterable[Unscored]) -> None:
-        points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.calls)
+        points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.ledger.calls)
         for unscored in maps:
             self._job.store_result(case, method.name, unscored.budget, *unscored.scored(game, points))
             after_each(game)
@@ -164,8 +165,8 @@ class _Overlap:
 def _overlapped(game: Game, evaluate: Callable[[np.ndarray], np.ndarray]) -> Game:
     """A copy that counts its own calls."""
     shared = copy.copy(game)
-    shared.evaluate, shared.is_overlapped, shared.alone = evaluate, True, nullcontext
-    shared.open_network = shared.evaluate_picture = _refuse
+    shared.evaluate, shared.ledger = evaluate, Ledger(is_overlapped=True)
+    shared.can = replace(game.can, open_network=_refuse, evaluate_picture=_refuse)
     return shared
 
 

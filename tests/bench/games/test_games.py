@@ -38,7 +38,7 @@ def test_the_authors_ideal_game():
     sample, weight = Sample("a", IMAGE, TRUTH), TRUTH * gaussian_filter(TRUTH * 1.0, 16)
     game, ends = Ideal(32, blur_weighted=True, classifier=spec).game(sample), classifier().game(sample).ends
     assert game(MASKS) == pytest.approx(ends[1] * (MASKS * weight).sum((1, 2)) / weight.sum())
-    assert game.auc_range == pytest.approx(ends)
+    assert game.about.auc_range == pytest.approx(ends)
 
 
 @pytest.mark.parametrize("replacement", ["grey", "black", "mean", "blur"])

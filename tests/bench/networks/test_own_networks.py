@@ -99,7 +99,7 @@ def test_a_network_that_cannot_be_adapted_is_refused_before_any_sample(network, 
 def test_one_output_is_two_classes(sign, squash):
     model = classifier(Then(lambda z: squash(sign * (z[:, 0] + 3)), outputs=1), classes=["sick"])
     game, z = model.game(Sample("a", IMAGE)), sign * (game_of(body(outputs=1), target=1).ends[1] + 3)
-    assert game.target_name == ("sick" if sign > 0 else "not sick")
+    assert game.about.target_name == ("sick" if sign > 0 else "not sick")
     assert model.probabilities(game.outputs(np.ones((1, 32, 32), bool))[0])[1] == pytest.approx(1 / (1 + np.exp(-z)))
 
 

@@ -115,7 +115,7 @@ def test_a_yolo_file_brings_its_architecture_and_names_which_meet_the_categories
     layouts.yolo_that_detects("best.pt", architecture, 2, image, (64, 64), favourite=1, names=["crack", "dent"])
     model = build_model(load_config(["experiment=E4", "model=yolo11s", "model.weights=best.pt", "model.long_side=64"]))
     game = model.game(Sample("a", image, class_masks={1: ~mask, 2: mask}, class_names={1: "crack", 2: "Dent", 3: "x"}))
-    assert (game.target_name, np.array_equal(game.sample.mask, mask)) == ("dent", True)
+    assert (game.about.target_name, np.array_equal(game.sample.mask, mask)) == ("dent", True)
     with pytest.raises(Misconfigured, match=r"Riss, Delle.*crack, dent.*model\.classes"):
         model.game(Sample("a", image, class_masks={1: mask}, class_names={0: "Riss", 1: "Delle"}))
 

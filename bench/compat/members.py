@@ -1,0 +1,51 @@
+"""Released members and arguments of classes that are still there. Each class gets them back as it is imported."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+# In the order of the released constructor, where they follow `target`.
+_PART_OF_A_GAME = {
+    "target_name": "about",
+    "engine": "can",
+    "open_network": "can",
+    "panels": "about",
+    "auc_range": "about",
+    "calls": "ledger",
+    "gradient_engine": "ledger",
+    "set_up": "about",
+    "adaptation": "about",
+    "searches": "ledger",
+    "blends": "can",
+    "evaluate_picture": "can",
+    "is_overlapped": "ledger",
+    "alone": "ledger",
+}
+
+
+def _restore_game(module: ModuleType) -> None:
+    construct = module.Game.__init__
+
+    def with_released_arguments(
+        self: Any, sample: Any, evaluate: Any, background: Any, batcher: Any, target: int = 0, *more: Any, **named: Any
+    ) -> None:
+        released = dict(zip(_PART_OF_A_GAME, more, strict=False))
+        released |= {name: named.pop(name) for name in _PART_OF_A_GAME if name in named}
+        construct(self, sample, evaluate, background, batcher, target, **named)
+        for name, value in released.items():
+            setattr(self, name, value)
+
+    module.Game.__init__ = with_released_arguments
+    for name, part in _PART_OF_A_GAME.items():
+        setattr(module.Game, name, _field_of(part, name))
+
+
+def _field_of(part: str, name: str) -> property:
+    def put(game: Any, value: Any) -> None:
+        setattr(game, part, replace(getattr(game, part), **{name: value}))
+
+    return property(lambda game: getattr(getattr(game, part), name), put)
+
+
+RESTORERS: dict[str, Callable[[ModuleType], None]] = {"bench.games.game": _restore_game}
