@@ -151,7 +151,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
         game = job.game(case)
         engine, watch = game.can.engine(), Stopwatch(game.evaluate)
         game.evaluate = watch
-        job.game = lambda case: game  # type: ignore[method-assign]
+        job.game = lambda case, sample=None: game  # type: ignore[method-assign]
         seconds, _ = timed(job.compute, case, job.missing(case))
         stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
     if failed := [facts for facts in stored if facts.get("status") != "ok"]:

@@ -18,7 +18,6 @@ from bench.base.files import file_hash, fingerprint
 from bench.base.messages import suggest
 from bench.base.schema import Spec
 
-HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")
 _OUR_PACKAGES = ("bench", "methods", "datasets")
 
 

@@ -3,8 +3,8 @@
 import os
 import re
 from contextlib import suppress
-from unittest.mock import patch
 
+from bench.base.environment import variables
 from bench.cli.launch import PROGRAM, launch
 from bench.config.overrides import prepare_overrides
 from bench.config.search import Search
@@ -24,7 +24,7 @@ def complete(search: Search, request: list[str]) -> int:
     line = re.sub(r"^\s*\S+\s+-m\s+bench\b", PROGRAM, os.environ.get("COMP_LINE", PROGRAM))
     with suppress(ValueError, OSError):  # for the user's own configs
         prepare_overrides([word for word in line.split() if word.startswith("plugins=")])
-    with patch.dict(os.environ, COMP_LINE=line):
+    with variables(COMP_LINE=line):
         launch(search, ["--shell-completion", *request])
     if shell != "fish" and action != "query":
         print(_FOR_PYTHON if action == "install" else "complete -r python python3; unset -f _bench_completion")

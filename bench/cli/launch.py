@@ -1,17 +1,17 @@
 """Hand a command line to Hydra."""
 
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from bench.base.environment import variables
 from bench.base.files import write_file
+from bench.base.shim import swapped
 from bench.cli.logs import logging_restored
 from bench.config.search import Search
 
@@ -25,19 +25,13 @@ def launch(search: Search, arguments: list[str], task: Callable[[DictConfig], An
         if task:
             task(composed)
 
-    asked = os.environ.get("HYDRA_FULL_ERROR")
-    os.environ["HYDRA_FULL_ERROR"] = "1"
+    command_line = swapped(sys, "argv", [PROGRAM, *arguments])
     try:
-        with search.installed(), logging_restored(), patch.object(sys, "argv", [PROGRAM, *arguments]):
+        with search.installed(), logging_restored(), command_line, variables(HYDRA_FULL_ERROR="1"):
             hydra.main(search.first, search.name, version_base="1.3")(job)()
     except SystemExit as stop:  # how it ends after its help
         if stop.code:
             raise
-    finally:
-        if asked is None:
-            del os.environ["HYDRA_FULL_ERROR"]
-        else:
-            os.environ["HYDRA_FULL_ERROR"] = asked
 
 
 def copy_hydra_files(out: Path) -> None:

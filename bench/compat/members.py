@@ -48,4 +48,20 @@ def _field_of(part: str, name: str) -> property:
     return property(lambda game: getattr(getattr(game, part), name), put)
 
 
-RESTORERS: dict[str, Callable[[ModuleType], None]] = {"bench.games.game": _restore_game}
+def _restore_job(module: ModuleType) -> None:
+    module.Job.read_ahead = lambda self, case: None  # it only saved time: `game` reads what it needs
+
+
+def _restore_plan(module: ModuleType) -> None:
+    def of(cls: Any, job: Any, game: Any) -> Any:
+        plan = cls.or_reason(job, game)
+        return None if isinstance(plan, str) else plan
+
+    module.Plan.of = classmethod(of)
+
+
+RESTORERS: dict[str, Callable[[ModuleType], None]] = {
+    "bench.games.game": _restore_game,
+    "bench.run.job": _restore_job,
+    "bench.run.schedulers.overlapped": _restore_plan,
+}

@@ -13,3 +13,6 @@ def compose_config(overrides: list[str]) -> Config:
 
 def sweep(arguments: list[str]) -> int:
     return run_sweep(Flags.parse(arguments))
+
+
+HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")

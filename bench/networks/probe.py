@@ -1,6 +1,5 @@
 """Try a network once, before the run, to find its interface or the key that the user must change."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -36,18 +35,14 @@ def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
     interfaces = [Interface(grey, batch) for batch in batches for grey in (False, True)]  # type: ignore[arg-type]
     errors = []
     for interface in interfaces:
-        try:
-            _run(network, interface, interface.batch or 2, size)
-        except torch.OutOfMemoryError:
-            raise
-        except Exception as error:
-            errors.append(error)
-        else:
+        if (error := _error_of(network, interface, size)) is None:
             return interface
+        if isinstance(error, torch.OutOfMemoryError):
+            raise error
+        errors.append(error)
     remedy = "If it was made for another size, set model.size=N, or model.size=[H,W]."
-    for side, interface in ((side, one) for side in _USUAL_SIDES for one in interfaces[:2]):
-        with suppress(Exception):
-            _run(network, interface, interface.batch or 2, (side, side))
+    for side in _USUAL_SIDES:
+        if any(_error_of(network, interface, (side, side)) is None for interface in interfaces[:2]):
             remedy = f"It runs at {side}×{side}: if that is its size, set model.size={side}."
             break
     # What is wrong with a grey network's input is not its channels.
@@ -55,6 +50,14 @@ def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
     last_line = str(telling).strip().rpartition("\n")[2]
     cause = f"{type(telling).__name__}: {last_line[:200]}"
     raise ValueError(f"The network fails on images of {size[0]}×{size[1]} ({cause}). {remedy}") from telling
+
+
+def _error_of(network: nn.Module, interface: Interface, size: tuple[int, int]) -> Exception | None:
+    try:
+        _run(network, interface, interface.batch or 2, size)
+    except Exception as error:  # the user's network may raise anything
+        return error
+    return None
 
 
 def _scores(

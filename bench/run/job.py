@@ -3,10 +3,10 @@
 import logging
 import random
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from datasets.sample import Entry, Sample
 ALGORITHM_VERSION = 1
 _MODELS_OWN = ("network", "source", "training", "classifier")
 Missing = dict[str, list[int | None]]  # the budgets that each method still owes
+_Result = TypeVar("_Result")
 log = logging.getLogger(__name__)
 
 
@@ -54,7 +55,6 @@ class Job:
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)
         self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
-        self._read_ahead: dict[str, Sample] = {}
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -114,27 +114,34 @@ class Job:
                     missing.setdefault(method.name, []).append(budget)
         return missing
 
-    def game(self, case: Case) -> Game:
-        sample = self._read_ahead.pop(case.id, None) or self._sample(case)
+    def expected_calls(self, missing: Missing) -> int:
+        owed = (method for method in self.methods if method.name in missing)
+        return sum(method.expected_calls(missing[method.name], self.config["curve_points"]) for method in owed)
+
+    def sample(self, case: Case) -> Sample:
+        sample = self.entries[case.position].load()
+        if sample.digest() != case.digest:
+            raise ValueError("Its files changed after the run had read them")
+        return sample
+
+    def game(self, case: Case, sample: Sample | None = None) -> Game:
+        """`sample` is the case's, if that has been read already."""
+        sample = sample or self.sample(case)
         if isinstance(self.model, Resumable):
             facts = self.store.facts("cases", case.key)
             if facts and "set_up" in facts:
                 return self.model.resume(sample, SetUp.of(facts))
         return self.model.game(sample)
 
-    def read_ahead(self, case: Case) -> None:
-        """The part of its next `game` that needs no model. An error is left for that."""
-        with suppress(Exception):
-            self._read_ahead = {case.id: self._sample(case)}
-
     def set_up(self, case: Case) -> SetUp | None:
         """Of a kept case. One that was stored without it gains it now."""
         facts = self.store.facts("cases", case.key)
         if facts is None or "set_up" not in facts:
             self.prepare()
-            found, arrays = _kept(self.game(case))
-            facts = facts | found if facts else found
-            self.store.write("cases", case.key, facts, arrays)
+            if game := self.game_or_failure(case, self.missing(case)):
+                found, arrays = _kept(game)
+                facts = facts | found if facts else found
+                self.store.write("cases", case.key, facts, arrays)
         return SetUp.of(facts)
 
     def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
@@ -146,42 +153,31 @@ class Job:
                 self.store_result(case, method.name, *result)
                 after_each(game)
 
-    def game_or_failure(self, case: Case, missing: Missing) -> Game | None:
-        """If the game cannot be made, each missing result is stored as failed."""
-        try:
-            return self.game(case)
-        except Exception as error:
-            for name, budgets in missing.items():
-                for budget in budgets:
-                    self.store_result(case, name, budget, {"status": "failed", "reason": describe(error)}, {})
-            return None
+    def game_or_failure(self, case: Case, missing: Missing, make: Callable[[Case], Game] | None = None) -> Game | None:
+        """If the game cannot be made, by `make` or as usual, each missing result is stored as failed."""
+        game = _attempt(lambda: (make or self.game)(case))
+        if not isinstance(game, _Failure):
+            return game
+        for name, budgets in missing.items():
+            for budget in budgets:
+                self.store_result(case, name, budget, {"status": "failed", "reason": game.reason}, {})
+        return None
 
     def store_result(self, case: Case, method: str, budget: int | None, facts: ResultFacts, arrays: Arrays) -> None:
         self.store.write("results", case.results[label(method, budget)], facts, arrays)
 
-    def _sample(self, case: Case) -> Sample:
-        sample = self.entries[case.position].load()
-        if sample.digest() != case.digest:
-            raise ValueError("Its files changed after the run had read them")
-        return sample
-
     def _case(self, position: int) -> Case:
         entry = self.entries[position]
-        try:
-            sample = entry.load()
-        except Exception as error:
-            return Case(entry.id, position, "failed", describe(error))
+        if isinstance(sample := _attempt(entry.load), _Failure):
+            return Case(entry.id, position, "failed", sample.reason)
         digest = sample.digest()
         key = fingerprint(self.model_key, digest)
         facts = self.store.facts("cases", key)
         if facts is None or self._is_in_doubt(facts, sample):
-            self.prepare()  # outside the net below
-            try:
-                facts, arrays = self._examine(sample, key, facts)
-            except Misconfigured:
-                raise
-            except Exception as error:
-                return Case(entry.id, position, "failed", describe(error), digest=digest)
+            self.prepare()
+            if isinstance(examined := _attempt(partial(self._examine, sample, key, facts)), _Failure):
+                return Case(entry.id, position, "failed", examined.reason, digest=digest)
+            facts, arrays = examined
             self.store.write("cases", key, facts, arrays)
         case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
         game_key = key + facts.get("revision", "")
@@ -216,6 +212,20 @@ class Job:
         truth = self.store.arrays("cases", key).get("truth")
         is_same_truth = np.array_equal(np.asarray(truth), np.asarray(game.sample.mask))
         return bool(game.about.adaptation) or earlier["target"] != game.target or not is_same_truth
+
+
+class _Failure(NamedTuple):
+    reason: str
+
+
+def _attempt(step: Callable[[], _Result]) -> _Result | _Failure:
+    """Where an error becomes one sample's failure. The user's loader or model may raise anything."""
+    try:
+        return step()
+    except Misconfigured:
+        raise
+    except Exception as error:
+        return _Failure(describe(error))
 
 
 def _names_hash(sample: Sample) -> str:

@@ -1,27 +1,19 @@
 """The run loop."""
 
 import logging
-from contextlib import suppress
-from time import perf_counter
 
-import numpy as np
 from tqdm import tqdm
 
 from bench.base import progress
-from bench.base.environment import cores
 from bench.base.targets import locate
 from bench.config.settings import Config, dataset_name, stand_ins
-from bench.games.network_model import NetworkModel
-from bench.networks.runtime import LIGHT_SECONDS
-from bench.run.computing import Advance, Computer, Work
 from bench.run.extra_scores import Score, score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
-from bench.run.schedulers.in_processes import can_start_workers, compute_in_parallel
+from bench.run.schedulers.choice import Choice, choose
+from bench.run.schedulers.interface import Work
 from bench.run.set_up_check import check_set_up
 
-_WORTH_WORKERS_SECONDS = 15  # less work than this is done before they have started
-_MOST_LIGHT_WORKERS = 8  # each holds torch and the methods' libraries, about 1 GB
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 log = logging.getLogger(__name__)
 
@@ -66,8 +58,8 @@ def compute(config: Config, variant: str = "") -> list[str]:
     check_set_up(job, cases)
     scores = Score.all_of(config)
     if work:
-        _ = [score.function for score in scores]  # a config that does not fit its function stops the run here
-        _work_through(job, work)
+        _check_functions(job, work, scores)
+        _follow(job, choose(job, work))
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
     for case, _ in work:
         for name, key in case.results.items():
@@ -86,65 +78,21 @@ def list_failures(failures: list[str]) -> int:
     return int(bool(failures))
 
 
-def _work_through(job: Job, work: Work) -> None:
+def _check_functions(job: Job, work: Work, scores: list[Score]) -> None:
+    """A config that does not fit its function stops the run here."""
+    _ = [score.function for score in scores]
     for method in job.methods:
         if any(method.name in missing for _, missing in work):
-            method.load()  # a config that does not fit its function stops the run here
-    points = job.config["curve_points"]
-    calls = {
-        case.id: sum(
-            method.expected_calls(missing[method.name], points) for method in job.methods if method.name in missing
-        )
-        for case, missing in work
-    }
-    computer, asked = Computer(job, work[0][0]), job.config["workers"]
-    accelerators = [] if job.model.cheap else _accelerators(job)[: asked or len(work)]
-    workers = min(asked or max(1, len(accelerators)), len(work))
-    per_call = 0.0 if job.model.cheap else _seconds_per_call(computer, work[0][0], workers)
-    seconds = sum(calls.values()) * per_call / max(1, len(accelerators))
-    is_light = not (accelerators or asked or computer.plan) and 0 < per_call < LIGHT_SECONDS and can_start_workers()
-    if job.model.cheap or is_light:  # the methods' own work dominates, so time a whole sample
-        started, (first, missing) = perf_counter(), work[0]
-        job.compute(first, missing)
-        work, first_calls = work[1:], calls.pop(first.id)
-        seconds = (perf_counter() - started) * sum(calls.values()) / first_calls
-        if not asked and seconds > _WORTH_WORKERS_SECONDS:
-            workers = min(cores(), len(work), cores() if job.model.cheap else _MOST_LIGHT_WORKERS)
-        seconds /= workers
-    if not work:
+            method.load()
+
+
+def _follow(job: Job, choice: Choice) -> None:
+    """With a bar over the calls that are expected of each case, which the real ones need not match."""
+    if not choice.work:
         return
-    for case, _ in work if job.model.cheap and workers > 1 else ():
-        with suppress(Exception):  # recorded when the sample's turn comes
-            job.set_up(case)  # which spares each worker the loading of a classifier
-    if len(accelerators) > 1:
-        log.info("The samples are shared among %s.", ", ".join(accelerators))
-    log.info("Estimated time: %s", tqdm.format_interval(seconds))
-    with progress.bar(total=sum(calls.values()), desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
-        advance = _advancing(bar, calls)
-        if workers == 1:
-            computer.compute(work, advance)
-        else:
-            for case in compute_in_parallel(job.config, work, workers, accelerators):
-                advance(case, None)
-
-
-def _accelerators(job: Job) -> list[str]:
-    """`device=cuda` means every GPU."""
-    device = job.device["device"]
-    if device == "cuda" and isinstance(job.model, NetworkModel) and can_start_workers():
-        from bench.networks.devices import like_gpus
-
-        gpus = like_gpus()
-        if job.config["device"] == "cuda":
-            return gpus
-        if len(gpus) > 1:
-            log.info("This machine has %d such GPUs. device=cuda uses them all.", len(gpus))
-    return [job.config["device"]] * (device != "cpu")
-
-
-def _advancing(bar: tqdm, calls: dict[str, int]) -> Advance:
-    """`calls` are those expected of each case, which the real ones need not match."""
-    left = dict(calls)
+    left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
+    count, calls = len(left), sum(left.values())
+    log.info("%s\nEstimated time: %s", choice.why, tqdm.format_interval(calls * choice.seconds_per_call))
 
     def advance(case: Case, spent: int | None) -> None:
         if spent is None:
@@ -152,20 +100,8 @@ def _advancing(bar: tqdm, calls: dict[str, int]) -> Advance:
         else:
             step = min(spent, left[case.id])
             left[case.id] -= step
-        bar.set_postfix_str(f"{len(calls) - len(left)}/{len(calls)} samples", refresh=False)
+        bar.set_postfix_str(f"{count - len(left)}/{count} samples", refresh=False)
         bar.update(step)
 
-    return advance
-
-
-def _seconds_per_call(computer: Computer, case: Case, workers: int) -> float:
-    if workers == 1 and computer.plan:
-        return computer.plan.seconds_per_call
-    with suppress(Exception):  # recorded when the sample's turn comes
-        game = computer.job.game(case)
-        masks = np.ones((game.batch_size, *game.image.shape[:2]), bool)
-        game(masks)
-        started = perf_counter()
-        game(masks)
-        return (perf_counter() - started) / len(masks)
-    return 0.0
+    with progress.bar(total=calls, desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
+        choice.scheduler.compute(choice.work, advance)

@@ -1,10 +1,8 @@
 """The check of a run's set-up, before its long work."""
 
 import logging
-from contextlib import suppress
 from pathlib import Path
 
-from bench.base.schema import SetUp
 from bench.run.job import Case, Job
 
 log = logging.getLogger(__name__)
@@ -19,13 +17,8 @@ def check_set_up(job: Job, cases: list[Case]) -> None:
 
     if (theirs := rows_for_run(config)) is None:
         return
-    ours: dict[str, SetUp | str | None] = {}
-    for case in cases:
-        if case.status == "skipped":
-            ours[case.id] = case.reason
-        elif case.status == "kept":
-            with suppress(Exception):  # recorded when the sample's turn comes
-                ours[case.id] = job.set_up(case)
+    examined = (case for case in cases if case.status != "failed")
+    ours = {case.id: job.set_up(case) if case.status == "kept" else case.reason for case in examined}
     comparison = compare_set_up(ours, theirs, config["name"], config)
     if comparison.differs:
         log.warning("\n%s\nThe run goes on; Ctrl-C stops it.\n", comparison.table("", config["name"]).text())

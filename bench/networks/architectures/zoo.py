@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 from torch import nn
 from torchvision.models import get_model, get_model_weights
 
+from bench.base.shim import swapped
 from bench.networks.weights.checkpoints import State
 
 
@@ -45,7 +45,7 @@ def _as_torchvision_loads(name: str, version: str, state: State) -> tuple[Any, S
     """The weights decide parts of the architecture, such as a ViT's image size or Inception's input transform."""
     weights = torchvision_weights(name, version)
     options = {"aux_logits": True} if name == "googlenet" else {}  # its file holds the heads that trained it
-    with patch.object(weights, "get_state_dict", return_value=state), warnings.catch_warnings(action="ignore"):
+    with swapped(weights, "get_state_dict", lambda *_, **__: state), warnings.catch_warnings(action="ignore"):
         return _short_of_loading(partial(get_model, name, weights=weights, **options))
 
 
@@ -61,10 +61,14 @@ def _as_timm_loads(name: str, options: dict[str, Any], classes: int, state: Stat
 
 def _short_of_loading(build: Callable[[], nn.Module]) -> tuple[Any, State]:
     """Run a library's loader up to its last step. Returns its network, and the state that it would have loaded."""
-    nothing_amiss = SimpleNamespace(missing_keys=[], unexpected_keys=[])
-    with patch.object(nn.Module, "load_state_dict", return_value=nothing_amiss) as load:
-        network = build()
-    return network, load.call_args.args[0]
+    states = []
+
+    def note(_: nn.Module, state: State, *__: Any, **___: Any) -> SimpleNamespace:
+        states.append(state)
+        return SimpleNamespace(missing_keys=[], unexpected_keys=[])
+
+    with swapped(nn.Module, "load_state_dict", note):
+        return build(), states[-1]
 
 
 def _upgraded(loader: Callable[[State], tuple[Any, State]], state: State) -> State:

@@ -19,6 +19,8 @@ from datasets.notices import some
 
 # Where training scripts keep the model itself, rather than its average or a teacher.
 _USUAL = re.compile(r"((state_dict|model_state_dict|model_state|model|net|network|weights|module)(\.|$))*")
+# What a library's loader raises as it renames and reshapes the tensors of a file that is not its own.
+_ANOTHER_NETWORKS = (LookupError, RuntimeError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 log = logging.getLogger(__name__)
 
 
@@ -113,7 +115,7 @@ def _readings(module: nn.Module, state: State, in_order: bool) -> Iterator[State
     if hasattr(module, "pretrained_cfg"):  # a library's architecture, whose ends are the user's to change
         yield fit_to(module, state)
     upgraded = None
-    with suppress(Exception):  # another network's file, which the first reading describes
+    with suppress(*_ANOTHER_NETWORKS):  # which the first reading describes
         upgraded = _upgraded_by_library(module, renamed(state, str))
     if upgraded is not None:
         yield upgraded

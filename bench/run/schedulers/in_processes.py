@@ -2,58 +2,69 @@
 
 import logging
 import multiprocessing
-import os
 import queue
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
+from bench.base.environment import variables
 from bench.base.processes import follow_the_parent
 from bench.config.settings import Config
-from bench.run.computing import Computer, Work
 from bench.run.job import Case, Job
+from bench.run.schedulers.interface import Advance, Scheduler, Work
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 _POLL_SECONDS = 0.1
-_config: Config
+_DIED = "A worker process died, perhaps out of memory. Rerun to resume, or try workers=1."
+_parent: "InProcesses"
 _finished: "multiprocessing.Queue[str]"
-_computers: dict[str, Computer] = {}  # by device
+_schedulers: dict[str, Scheduler] = {}  # by device
 
 
-def compute_in_parallel(config: Config, work: Work, workers: int, devices: Sequence[str] = ()) -> Iterator[Case]:
-    """Yields each case once its results are stored.
+@dataclass
+class InProcesses(Scheduler):
+    """Given `devices`, the workers take one each in turn, and an equal share of the samples."""
 
-    Given `devices`, the workers take one each in turn, and an equal share of the samples, which they overlap.
-    """
-    shares = [(config["device"], [one]) for one in work]
-    if devices:
-        shares = [(devices[number % len(devices)], work[number::workers]) for number in range(min(workers, len(work)))]
-    cases, others = {case.id: case for case, _ in work}, set(multiprocessing.active_children())
-    # Spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
-    context = multiprocessing.get_context("spawn")
-    finished = context.Queue()
-    ended: list[Future[None]] = []
-    with closing(finished), ProcessPoolExecutor(workers, context, _start, (config, finished)) as pool:
-        try:
-            with _one_thread_each():
-                for share in shares:
-                    pool.submit(_compute, *share).add_done_callback(ended.append)
-            while cases:
-                with suppress(queue.Empty):
-                    yield cases.pop(finished.get(timeout=_POLL_SECONDS))
-                while ended:
-                    ended.pop().result()
-        except BaseException as error:
-            for process in set(multiprocessing.active_children()) - others:
-                process.kill()
-            if isinstance(error, BrokenProcessPool):
-                raise OSError(
-                    "A worker process died, perhaps out of memory. Rerun to resume, or try workers=1."
-                ) from None
-            raise
+    config: Config
+    workers: int
+    devices: Sequence[str]
+    within: Callable[[Job, Work], Scheduler]  # gives each worker its own
+
+    def compute(self, work: Work, advance: Advance) -> None:
+        for case in self.as_finished(work):
+            advance(case, None)
+
+    def as_finished(self, work: Work) -> Iterator[Case]:
+        shares = [(self.config["device"], [one]) for one in work]
+        if self.devices:
+            equal = [work[number :: self.workers] for number in range(min(self.workers, len(work)))]
+            shares = list(zip(cycle(self.devices), equal))
+        cases, others = {case.id: case for case, _ in work}, set(multiprocessing.active_children())
+        # Spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
+        context = multiprocessing.get_context("spawn")
+        finished = context.Queue()
+        ended: list[Future[None]] = []
+        with closing(finished), ProcessPoolExecutor(self.workers, context, _start, (self, finished)) as pool:
+            try:
+                with variables(**dict.fromkeys(_THREAD_LIMITS, "1")):  # libraries read them as they load
+                    for share in shares:
+                        pool.submit(_compute, *share).add_done_callback(ended.append)
+                while cases:
+                    with suppress(queue.Empty):
+                        yield cases.pop(finished.get(timeout=_POLL_SECONDS))
+                    while ended:
+                        ended.pop().result()
+            except BaseException as error:
+                for process in set(multiprocessing.active_children()) - others:
+                    process.kill()
+                if isinstance(error, BrokenProcessPool):
+                    raise OSError(_DIED) from None
+                raise
 
 
 def can_start_workers() -> bool:
@@ -65,30 +76,17 @@ def can_start_workers() -> bool:
         return False
 
 
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """Libraries read these as they load, so the workers have to be born with them."""
-    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    try:
-        yield
-    finally:
-        for name in _THREAD_LIMITS:
-            del os.environ[name]
-        os.environ.update(before)
-
-
-def _start(config: Config, finished: "multiprocessing.Queue[str]") -> None:
-    global _config, _finished
+def _start(parent: InProcesses, finished: "multiprocessing.Queue[str]") -> None:
+    global _parent, _finished
     follow_the_parent()
     logging.getLogger("datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
-    _config, _finished = config, finished
+    _parent, _finished = parent, finished
 
 
 def _compute(device: str, work: Work) -> None:
-    if device not in _computers:
-        _computers[device] = Computer(Job(_config | {"device": device}), work[0][0])
-    _computers[device].compute(work, _tell_the_parent)
+    if device not in _schedulers:
+        _schedulers[device] = _parent.within(Job(_parent.config | {"device": device}), work)
+    _schedulers[device].compute(work, _tell_the_parent)
 
 
 def _tell_the_parent(case: Case, calls: int | None) -> None:

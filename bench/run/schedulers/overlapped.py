@@ -5,11 +5,10 @@ thread, in batches of its own, and no task runs beside it.
 """
 
 import copy
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from time import perf_counter
 from typing import NoReturn
@@ -20,9 +19,9 @@ from bench.games.batcher import ACCELERATOR_BATCH, Batcher
 from bench.games.game import Game, Ledger
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
-from bench.run.computing import Advance, counting
 from bench.run.job import Case, Job, Missing
 from bench.run.method import Method
+from bench.run.schedulers.interface import Advance, Scheduler, Work, counting
 from bench.run.schedulers.overlap.device_lock import DeviceLock
 from bench.run.schedulers.overlap.feeder import Feeder
 from bench.run.schedulers.overlap.trial import BatchTrial, computes_elsewhere
@@ -32,7 +31,7 @@ from methods import clock
 from methods.randomness import seeded
 
 _FEWEST_TASKS = 4
-log = logging.getLogger(__name__)
+_ON_THE_PROCESSOR = "The network keeps the processor busy by itself, so samples go in turn."
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,7 @@ class Plan:
     batcher: Batcher
     trial: BatchTrial
     shape: tuple[int, ...] | None  # of the images that may share a batch
+    why: str = ""
 
     @property
     def seconds_per_call(self) -> float:
@@ -49,58 +49,64 @@ class Plan:
         return self.trial.cost(size) / size
 
     @classmethod
-    def of(cls, job: Job, game: Game) -> "Plan | None":
-        """None where overlap is off, would not pay, or would change the results."""
+    def or_reason(cls, job: Job, game: Game) -> "Plan | str":
+        """The reason is a sentence: overlap is off, would not pay, or would change the results."""
         asked, masked, shape = job.config.get("overlap"), game.evaluate, game.image.shape[:2]
-        if asked == 1 or not isinstance(masked, MaskedImage) or not isinstance(engine := masked.engine(), TorchEngine):
-            return None
+        if asked == 1:
+            return "As asked, samples go in turn."
+        if not isinstance(masked, MaskedImage) or not isinstance(engine := masked.engine(), TorchEngine):
+            return _ON_THE_PROCESSOR
         with seeded(0):  # a network that draws random numbers leaves no trace
-            size = game.batch_size
+            size, why = game.batch_size, "As asked" if asked else "To keep the accelerator busy"
             if engine.device.type == "cpu" and computes_elsewhere(masked, shape):
-                size = job.config["batch_size"] or ACCELERATOR_BATCH
+                size, why = (
+                    job.config["batch_size"] or ACCELERATOR_BATCH,
+                    "As the network waits for a device of its own",
+                )
             elif engine.device.type == "cpu" and not asked:
-                return None
+                return _ON_THE_PROCESSOR
             fitting = Batcher(size)
             fitting.map(masked, np.ones((size, *shape), bool))
             # Images that vary in size have no fixed batch to be padded to, so each task keeps its own batches.
             shares = isinstance(job.model, NetworkModel) and job.model.has_one_size
             trial = BatchTrial.of(masked, shape, fitting.size if shares else 2, job.config["precision"])
         if trial is None:
-            log.info("The network's outputs are random, or depend on the rest of the batch, so methods run in turn.")
-            return None
+            return "The network's outputs are random, or depend on the rest of the batch, so methods run in turn."
         game.batcher.size = fitting.size
         tasks = asked or max(_FEWEST_TASKS, fitting.size // 2 * shares)  # the Owen queue brings 8 masks at a time
-        return cls(tasks, engine, game.batcher, trial, shape if shares else None)
+        return cls(tasks, engine, game.batcher, trial, shape if shares else None, f"{why}, {tasks} methods overlap.")
 
 
-def compute_overlapped(job: Job, plan: Plan, work: Iterable[tuple[Case, Missing]], advance: Advance) -> None:
-    device = DeviceLock()
-    with Turns(plan.tasks) as turns, Feeder(plan.engine, plan.batcher, plan.trial, device) as feeder:
-        overlap = _Overlap(job, plan, turns, feeder, device, advance)
-        for case, missing in work:
-            overlap.begin(case, missing)
-        turns.finish()
+@dataclass
+class Overlapped(Scheduler):
+    job: Job
+    plan: Plan
+
+    def compute(self, work: Work, advance: Advance) -> None:
+        plan, device = self.plan, DeviceLock()
+        with Turns(plan.tasks) as turns, Feeder(plan.engine, plan.batcher, plan.trial, device) as feeder:
+            overlap = _Overlap(self.job, plan, turns, feeder, device, advance)
+            for case, missing in work:
+                overlap.begin(case, missing)
+            turns.finish()
 
 
+@dataclass
 class _Overlap:
-    def __init__(
-        self, job: Job, plan: Plan, turns: Turns, feeder: Feeder, device: DeviceLock, advance: Advance
-    ) -> None:
-        self._job, self._plan, self._turns, self._feeder = job, plan, turns, feeder
-        self._device, self._advance = device, advance
-        self._methods_left: Counter[str] = Counter()
+    _job: Job
+    _plan: Plan
+    _turns: Turns
+    _feeder: Feeder
+    _device: DeviceLock
+    _advance: Advance
+    _methods_left: Counter[str] = field(default_factory=Counter)
 
     def begin(self, case: Case, missing: Missing) -> None:
         job = self._job
-        job.read_ahead(case)
-        with self._alone():
-            game = job.game_or_failure(case, missing)
-            if game is None:
-                self._advance(case, None)
-                return
-            with suppress(Exception):  # recorded for each method
-                _ = game.ends
-            evaluate = self._shared_evaluation(game)
+        if (game := job.game_or_failure(case, missing, self._game)) is None:
+            self._advance(case, None)
+            return
+        evaluate = self._shared_evaluation(game)
         self._methods_left[case.id] = len(missing)
         owed = [method for method in job.methods if method.name in missing]
         for method in sorted(owed, key=lambda method: not method.overlaps):
@@ -113,6 +119,13 @@ class _Overlap:
             else:
                 with self._alone():  # scored here, so that each budget is stored as it finishes
                     store(game, explanations(game, method, budgets))
+
+    def _game(self, case: Case) -> Game:
+        sample = self._job.sample(case)  # meanwhile the device goes on
+        with self._alone():
+            game = self._job.game(case, sample)
+            _ = game.ends  # once, for all the copies
+        return game
 
     def _only_map(self, game: Game, method: Method) -> list[Unscored]:
         """Where tensors are on the CPU, the device is needed only while the network is in use."""
@@ -158,7 +171,8 @@ class _Overlap:
 
         serve = in_own_batch
         if isinstance(masked, MaskedImage) and game.image.shape[:2] == self._plan.shape:
-            masker, serve = self._plan.engine.masker(*masked.pictures), in_shared_batches
+            with self._device if self._plan.engine.device.type == "mps" else nullcontext():  # as in the feeder
+                masker, serve = self._plan.engine.masker(*masked.pictures), in_shared_batches
         return evaluate
 
 
