@@ -51,12 +51,8 @@ def load(
         for annotation in content["annotations"]:
             by_image[annotation["image_id"]].append((rank[annotation["category_id"]], annotation))
         records = content["images"][:first]
-        files = find_images(
-            path,
-            [record["file_name"] for record in records],
-            split,
-            Path(root or ".", image_folder) if image_folder else None,
-        )
+        named = Path(root or ".", image_folder) if image_folder else None
+        files = find_images(path, [record["file_name"] for record in records], split, named)
         names = _names(categories, {one["category_id"] for one in content["annotations"]})
         entries = [
             Entry(str(record["id"]), partial(_read, file, record, by_image[record["id"]], names, white))

@@ -55,6 +55,11 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
     raise NoHeader(f"{path} has no header row with {expected}")
 
 
+def tables_in(folder: Path) -> list[Path]:
+    """Not hidden files, nor the locks that spreadsheets leave."""
+    return [path for path in sorted(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
+
+
 def read_number(text: str, where: str) -> float:
     """With a decimal point or comma. An empty cell is NaN."""
     if text.lower() in ("", "na", "n/a", "#n/a", "null", "none"):

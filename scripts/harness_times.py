@@ -12,8 +12,8 @@ import numpy as np
 from PIL import Image
 
 from bench.base.environment import cores
+from bench.base.schema import Config
 from bench.config.compose import load_config
-from bench.config.settings import Config
 from bench.run.job import Job
 from bench.run.loop import compute
 from bench.run.scoring import results

@@ -55,10 +55,8 @@ def queue(side: str, budget: int, root: str) -> Measured:
     times = []
     for sample in first_samples(root, 6):
         nu = Stopwatch(_ideal(sample))
-        explainer, hierarchy = (
-            Explainer(nu, sample.image, 1),
-            {"tree" if side == "ours" else "bpt": build_tree(sample.image)},
-        )
+        explainer = Explainer(nu, sample.image, 1)
+        hierarchy = {"tree" if side == "ours" else "bpt": build_tree(sample.image)}
         nu.seconds = 0
         times.append(timed(explainer.explain_instance, budget, batch_size=8, **hierarchy)[0] - nu.seconds)
     return {"seconds": statistics.median(times)}
@@ -77,13 +75,8 @@ def ideal(side: str, root: str, experiment: str) -> Measured:
 def resnet(side: str, scale: int, root: str) -> Measured:
     """Random weights unless the real ones are at hand: the time of a call does not depend on them."""
     budgets, points = [budget // scale for budget in (100, 500, 1000)], 100 // scale + 1
-    overrides = [
-        "model=resnet50",
-        "model.target=predicted",
-        f"budgets={budgets}",
-        f"curve_points={points}",
-        "device=cpu",
-    ]
+    overrides = ["model=resnet50", "model.target=predicted", "device=cpu"]
+    overrides += [f"budgets={budgets}", f"curve_points={points}"]
     overrides += [f"methods.idg.steps={max(2, 50 // scale)}"]
     overrides += [f"methods.{name}.samples={max(1, 20 // scale)}" for name in ("gradshap", "gradexpl")]
     # LIME keeps the paper's numbers of segments.
@@ -160,10 +153,8 @@ def _ours(root: str, overrides: list[str]) -> Measured:
         return {"seconds": seconds, "scores": [statistics.mean(facts[score] for facts in stored) for score in _SCORES]}
     in_model = watch.seconds + sum(facts["seconds"] for facts in stored if facts["engine"] != engine)
     outside = f"{1 - in_model / seconds:.1%} of the time is outside the model and the gradient methods"
-    return {
-        "seconds": seconds,
-        "note": f"{watch.calls} calls at {1000 * watch.seconds / watch.calls:.0f} ms ({engine}); {outside}.",
-    }
+    each = 1000 * watch.seconds / watch.calls
+    return {"seconds": seconds, "note": f"{watch.calls} calls at {each:.0f} ms ({engine}); {outside}."}
 
 
 def first_samples(root: str, count: int, side: int = 224) -> list[Sample]:

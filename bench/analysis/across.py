@@ -27,7 +27,7 @@ def counted_labels(section: Section) -> list[str]:
 
 def standardised_means(sections: list[Section], score: str) -> pd.DataFrame:
     """Methods × experiments. Time stays in seconds."""
-    means = {section.name: section.comparable(score).filter(counted_labels(section)).mean() for section in sections}
+    means = {section.name: section.matrix(score).filter(counted_labels(section)).mean() for section in sections}
     return pd.DataFrame(
         {name: mean if score == "seconds" else standardise(mean) for name, mean in means.items() if len(mean)}
     )

@@ -14,7 +14,7 @@ def agreement_table(section: Section) -> Table | None:
     labels = [name for name in section.compared if _role(section, name) != "control"]
     if len(labels) < _FEWEST or len(section.scores) < 2:
         return None
-    goodness = pd.DataFrame({score: _goodness(section, score).reindex(labels) for score in section.scores})
+    goodness = pd.DataFrame({score: section.goodness(score).reindex(labels) for score in section.scores})
     titles, matrix = [section.title_of(score) for score in section.scores], goodness.corr("spearman", _FEWEST)
     return Table(
         section.file_name("agreement"),
@@ -42,8 +42,8 @@ def gaming_table(section: Section) -> Table | None:
 
 
 def _challenge(section: Section, score: str, role: str) -> list[str] | None:
-    means = section.comparable(score).mean()
-    goodness = _goodness(section, score).sort_values(ascending=False, kind="stable")
+    means = section.matrix(score).mean()
+    goodness = section.goodness(score).sort_values(ascending=False, kind="stable")
     challenger = next((name for name in goodness.index if _role(section, name) == role), None)
     rivals = [name for name in goodness.index if not _role(section, name)]
     if challenger is None or not rivals:
@@ -54,19 +54,16 @@ def _challenge(section: Section, score: str, role: str) -> list[str] | None:
     else:
         verdict = {challenger: "wins", None: "not told apart"}.get(winner(tests["pairs"][0]), "loses")
     beaten = f"{(goodness[rivals] < goodness[challenger]).sum()} of {len(rivals)}"
+    leader = rivals[0]
     return [
         section.title_of(score),
         challenger,
         number(means[challenger]),
         beaten,
-        rivals[0],
-        number(means[rivals[0]]),
+        leader,
+        number(means[leader]),
         verdict,
     ]
-
-
-def _goodness(section: Section, score: str) -> pd.Series:
-    return section.direction(score) * section.comparable(score).mean()
 
 
 def _role(section: Section, label: str) -> str | None:

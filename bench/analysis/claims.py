@@ -1,11 +1,9 @@
 """The paper's claims, its convergence analysis and its ablation, on the results at hand."""
 
-import pandas as pd
-
 from bench.analysis.paired import pairs_of, test_pairs, winner
 from bench.analysis.statistics import OURS, resampled_means
+from bench.base.schema import Facts
 from bench.results.section import PAPERS_METHODS, SCORES, Section
-from bench.results.store import Facts
 from bench.results.table import Table, span
 from metrics.summaries import budget_to_reach, interval
 
@@ -59,36 +57,29 @@ def ablation_table(section: Section) -> Table | None:
     ]
     changes = ((score, pair, *percent_change(section, score, *pair)) for score in section.scores for pair in pairs)
     rows = [
-        [section.title_of(score), *pair, f"{change:+.2f}", span(limits, 2), str(len(section.comparable(score)))]
+        [section.title_of(score), *pair, f"{change:+.2f}", span(limits, 2), str(len(section.matrix(score)))]
         for score, pair, change, limits in changes
         if change is not None
     ]
     header = ["Score", "Variant", "Against", "Δ %", "95 % interval", "n"]
     caption = f"{section.title}: variants against the default"
-    return (
-        Table(section.file_name("ablation"), caption, header, rows, ["Lower is better for AUC− only."])
-        if rows
-        else None
-    )
+    notes = ["Lower is better for AUC− only."]
+    return Table(section.file_name("ablation"), caption, header, rows, notes) if rows else None
 
 
 def percent_change(
     section: Section, score: str, variant: str, base: str
 ) -> tuple[float | None, tuple[float, float] | None]:
     """With its paired bootstrap interval. None where either mean is missing."""
-    means = section.comparable(score).mean()
+    means = section.matrix(score).mean()
     if variant not in means or not means.get(base, 0) > 0:
         return None, None
     change, changes = (100 * (table[variant] / table[base] - 1) for table in (means, resampled_means(section, score)))
     return float(change), interval(changes.dropna())
 
 
-def _goodness(section: Section, score: str) -> pd.Series:
-    return section.direction(score) * section.comparable(score).mean()
-
-
 def _needed(section: Section, score: str, goal: str) -> tuple[float | None, str]:
-    means = _goodness(section, score)
+    means = section.goodness(score)
     grid = {budget: means[name] for budget, name in section.labels_of(_GRID).items() if name in means}
     if not grid or goal not in means:
         return None, "–"

@@ -2,15 +2,15 @@
 
 from bench.analysis.paired import test_pairs, winner
 from bench.analysis.ranking import TIE_DIGITS, places
+from bench.base.schema import Facts
 from bench.config.settings import dataset_name
 from bench.results.section import Section
-from bench.results.store import Facts
 
 
 def leader(section: Section, score: str) -> Facts:
     """The best mean against the best of any other method. It was picked for being best, so all rivals are tested."""
-    table = section.comparable(score)
-    means = (section.direction(score) * table.mean()).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
+    table = section.matrix(score)
+    means = section.goodness(score).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
     best, methods = means.index[0], section.methods.method
     rivals = [label for label in means.index if methods[label] != methods[best]]
     facts = {"label": best, "mean": float(table[best].mean()), "samples": len(table)}
@@ -22,11 +22,8 @@ def leader(section: Section, score: str) -> Facts:
     if "pairs" not in tests or "limit" in tests:
         return facts | {"significant": None}
     test = tests["pairs"][0]
-    return facts | {
-        "significant": winner(test) == best,
-        "p_holm": test["p_holm"],
-        "reversed": winner(test) == rivals[0],
-    }
+    better = winner(test)
+    return facts | {"significant": better == best, "p_holm": test["p_holm"], "reversed": better == rivals[0]}
 
 
 def what_was_run(section: Section) -> str:
@@ -42,14 +39,11 @@ def what_was_run(section: Section) -> str:
 def answer(section: Section, stats: Facts) -> list[str]:
     sentences = [_sentence(section, score, stats["leaders"][score]) for score in section.scores]
     if section.reference in section.own_methods:
-        ranked = [
-            f"{label} ranks {place}"
-            for label, place in places(section).items()
-            if section.methods.method[label] == section.reference and place != "–"
+        placed = {label: place for label, place in places(section).items() if place != "–"}
+        own = [
+            f"{label} ranks {placed[label]}" for label in placed if section.methods.method[label] == section.reference
         ]
-        sentences += [
-            f"Over all scores, {', '.join(ranked)} of {sum(place != '–' for place in places(section).values())}."
-        ] * bool(ranked)
+        sentences += [f"Over all scores, {', '.join(own)} of {len(placed)}."] * bool(own)
     limits = (test.get("limit") or test.get("note") for test in stats["wilcoxon"].values())
     if len(section.methods.method.unique()) > 1:
         sentences += list(filter(None, limits))[:1]

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from bench.base.schema import Facts
 from bench.results.section import Section
-from bench.results.store import Facts
 from metrics import comparison
 from metrics.comparison import ALPHA
 

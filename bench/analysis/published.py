@@ -3,10 +3,10 @@
 from bench.analysis.claims import percent_change
 from bench.analysis.reproduction.scores import Compared, Reproduction
 from bench.analysis.reproduction.tables import HEADER, RULE, full_row, overall
+from bench.base.schema import Facts
 from bench.config.settings import dataset_name
 from bench.results.paper import published
 from bench.results.section import SCORES, TITLES, Section
-from bench.results.store import Facts
 from bench.results.table import Table, p_value
 from metrics.equivalence import Difference
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bench.results.section import TITLES, Section
+from bench.results.section import Section
 from bench.results.table import Table, number
 
 TIE_DIGITS = 12  # means that differ only by the order of a sum are equal
@@ -34,37 +34,23 @@ def ranking_table(section: Section, labels: list[str] | None = None) -> Table:
     engines = (
         section.ok.dropna(subset="engine").groupby("label").engine.agg(lambda names: ", ".join(sorted(set(names))))
     )
-    rows = [
-        [
-            place,
-            name,
-            *(number(means[score].get(name)) for score in section.scores),
-            number(ranks.get(name), 2),
-            str(counts[name]),
-        ]
-        + [number(means["seconds"].get(name), 3), number(means["model_calls"].get(name), 0), engines.get(name, "–")]
-        for name, place in shown.items()
-    ]
+    rows = []
+    for name, place in shown.items():
+        scores = [number(means[score].get(name)) for score in section.scores]
+        costs = [number(means["seconds"].get(name), 3), number(means["model_calls"].get(name), 0)]
+        rows.append(
+            [place, name, *scores, number(ranks.get(name), 2), str(counts[name]), *costs, engines.get(name, "–")]
+        )
     best = set()
     for column, score in enumerate(section.scores, 2):
         goodness = (section.direction(score) * means[score].reindex(ranks.index)).round(TIE_DIGITS)
         best |= {
             (list(shown).index(name), column) for name in ranks.index[goodness == goodness.max()] if len(ranks) > 1
         }
-    header = [
-        "Rank",
-        "Method",
-        *map(section.heading, section.scores),
-        "Mean rank",
-        "n",
-        TITLES["seconds"],
-        "Calls",
-        "Engine",
-    ]
+    header = ["Rank", "Method", *map(section.heading, section.scores), "Mean rank", "n", "Seconds", "Calls", "Engine"]
     count = int(counts[ranks.index].max()) if len(ranks) else 0
-    caption = f"{section.title}: means over {count} sample{'s' * (count != 1)}" + ", or over n where that differs" * (
-        counts.nunique() > 1
-    )
+    caption = f"{section.title}: means over {count} sample{'s' * (count != 1)}"
+    caption += ", or over n where that differs" * (counts.nunique() > 1)
     is_part = len(shown) < len(section.methods)
     notes = [_RANK, *["Of the many budgets, this shows a few."] * is_part, *section.caveats()]
     return Table(section.file_name("headline" if is_part else "ranking"), caption, header, rows, notes, best)

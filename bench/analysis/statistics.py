@@ -6,14 +6,18 @@ import pandas as pd
 
 from bench.analysis.leaders import leader
 from bench.analysis.paired import pairs_of, test_pairs, winner
-from bench.results.coverage import tiers
-from bench.results.section import SCORES, TITLES, Section
-from bench.results.store import Facts
+from bench.base.schema import Facts
+from bench.results.section import SCORES, TITLES, Section, tiers
 from bench.results.table import Table, number, p_value, span
 from metrics import comparison
 from metrics.summaries import bootstrap_means, interval
 
 OURS = "BPT"
+_HEADERS = {
+    "intervals": "Score, Method, Mean, Interval, Samples",
+    "friedman": "Score, χ², p, Images, Critical difference",
+    "wilcoxon": "Score, Method, Rival, Mean difference, Effect, p, p (Holm), Images, Significantly better",
+}
 
 
 def analyse(section: Section) -> Facts:
@@ -33,69 +37,32 @@ def resampled_means(section: Section, score: str) -> pd.DataFrame:
 
 
 def statistics_tables(section: Section, stats: Facts) -> list[Table]:
-    intervals = [
-        [section.title_of(score), name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])]
-        for score in section.scores
-        for name, entry in stats["means"][score].items()
-    ]
-    friedman = [
-        [
-            section.title_of(score),
-            f"{test['chi2']:.2f}",
-            p_value(test["p"]),
-            str(test["blocks"]),
-            f"{test['critical_difference']:.2f}",
-        ]
-        for score, test in stats["friedman"].items()
-        if "p" in test
-    ]
-    wilcoxon = [
-        [section.title_of(score), pair["first"], pair["second"], f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
-        + [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
-        for score, test in stats["wilcoxon"].items()
-        for pair in test.get("pairs", ())
-    ]
+    intervals, friedman, wilcoxon = [], [], []
+    for score in section.scores:
+        title, test = section.title_of(score), stats["friedman"][score]
+        for name, entry in stats["means"][score].items():
+            intervals.append([title, name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])])
+        if "p" in test:
+            critical = number(test["critical_difference"], 2)
+            friedman.append([title, number(test["chi2"], 2), p_value(test["p"]), str(test["blocks"]), critical])
+        for pair in stats["wilcoxon"][score].get("pairs", ()):
+            sizes = [f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
+            evidence = [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
+            wilcoxon.append([title, pair["first"], pair["second"], *sizes, *evidence])
     unit = "Samples from one source image count as one."
-    shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * (
-        len(section.headline) < len(section.methods)
-    )
+    is_part = len(section.headline) < len(section.methods)
+    shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * is_part
+    effect = f"The effect is the rank-biserial correlation, positive where {section.reference} is better."
+    limits = dict.fromkeys(test["limit"] for test in stats["wilcoxon"].values() if "limit" in test)
+
+    def table(name: str, caption: str, rows: list[list[str]], notes: list[str]) -> Table:
+        return Table(section.file_name(name), f"{section.title}: {caption}", _HEADERS[name].split(", "), rows, notes)
+
+    paired = f"paired Wilcoxon tests of {section.reference} against each rival"
     return [
-        Table(
-            section.file_name("intervals"),
-            f"{section.title}: means with 95 % bootstrap intervals",
-            ["Score", "Method", "Mean", "Interval", "Samples"],
-            intervals,
-            [unit],
-        ),
-        Table(
-            section.file_name("friedman"),
-            f"{section.title}: Friedman tests",
-            ["Score", "χ²", "p", "Images", "Critical difference"],
-            friedman,
-            [unit, *shown, *untested(stats["friedman"])],
-        ),
-        Table(
-            section.file_name("wilcoxon"),
-            f"{section.title}: paired Wilcoxon tests of {section.reference} against each rival",
-            [
-                "Score",
-                "Method",
-                "Rival",
-                "Mean difference",
-                "Effect",
-                "p",
-                "p (Holm)",
-                "Images",
-                "Significantly better",
-            ],
-            wilcoxon,
-            [
-                f"The effect is the rank-biserial correlation, positive where {section.reference} is better.",
-                *dict.fromkeys(test["limit"] for test in stats["wilcoxon"].values() if "limit" in test),
-                *shown,
-                *untested(stats["wilcoxon"]),
-            ],
-        ),
+        table("intervals", "means with 95 % bootstrap intervals", intervals, [unit]),
+        table("friedman", "Friedman tests", friedman, [unit, *shown, *untested(stats["friedman"])]),
+        table("wilcoxon", paired, wilcoxon, [effect, *limits, *shown, *untested(stats["wilcoxon"])]),
     ]
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bench.analysis.published import published
-from bench.results.store import Facts
+from bench.base.schema import Facts
 from metrics import comparison
 
 
@@ -33,11 +33,6 @@ def study_verdict(facts: Facts, stats: Facts) -> str:
     if "p" not in friedman:
         return "too few participants"
     agrees = friedman["p"] < comparison.ALPHA and next(iter(stats["mean_ranks"])) == next(iter(paper["mean_ranks"]))
-    verdict = (
-        "reproduced"
-        if round(friedman["chi2"], 2) == paper["chi2"]
-        else "same conclusion"
-        if agrees
-        else "other conclusion"
-    )
+    conclusion = "same conclusion" if agrees else "other conclusion"
+    verdict = "reproduced" if round(friedman["chi2"], 2) == paper["chi2"] else conclusion
     return f"{verdict}: χ² = {friedman['chi2']:.2f} against {paper['chi2']}; {facts['source']}"

@@ -74,14 +74,8 @@ class Sweep:
             rows.append(
                 [*values, *cells, number(own.seconds.mean(), 3), counts, *[str(len(own))] * (SEED in self.keys)]
             )
-        header = [
-            *keys,
-            "Method",
-            *(self.having(score).heading(score) for score in self.scores),
-            "Seconds",
-            "n",
-            *["Seeds"] * (SEED in self.keys),
-        ]
+        headings = [self.having(score).heading(score) for score in self.scores]
+        header = [*keys, "Method", *headings, "Seconds", "n", *["Seeds"] * (SEED in self.keys)]
         means = groups[self.scores].mean().reset_index(drop=True)
         best = {
             (row, len(keys) + 1 + self.scores.index(score))

@@ -18,10 +18,10 @@ from bench.api.live import Shelf
 from bench.api.loaded import load
 from bench.api.samples import Normalisation, entries_of, named_images
 from bench.base import commands
-from bench.base.schema import Spec
+from bench.base.schema import Config, Spec
 from bench.config.compose import load_config
 from bench.config.overrides import quote
-from bench.config.settings import Config
+from bench.config.settings import MASK_KEYS
 from bench.report.write import report_run
 from bench.run.loop import compute, list_failures
 from bench.run.method import Method
@@ -32,7 +32,7 @@ from datasets.sample import Entry, height_and_width
 Methods = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 _NAME = "evaluation"
 _MODEL_KEYS = ("size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights")
-_DATASET_KEYS = ("mask_folder", "mask_suffix", "mask_kind", "mask_object", "mask_void", "mask_classes", "white")
+_DATASET_KEYS = (*MASK_KEYS, "white")
 _IMAGENET = {"mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
 log = logging.getLogger(__name__)
 
@@ -129,11 +129,8 @@ def _method_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
     if not callable(function):
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
     parameters = inspect.signature(function).parameters
-    inputs = [
-        one
-        for one in ("budget", "budgets", "seed")
-        if one in parameters and one not in getattr(function, "keywords", ())
-    ]
+    unbound = parameters.keys() - getattr(function, "keywords", {}).keys()
+    inputs = [one for one in ("budget", "budgets", "seed") if one in unbound]
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
     return shelf.put_by_identity(partial(function), function) | own  # Hydra fails on a bare function with no module
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bench.analysis.ranking import ranking_table
 from bench.base.messages import suggest
+from bench.base.schema import Facts
 from bench.results.score_files import score_frame
 from bench.results.section import Section
-from bench.results.store import Facts
 from bench.results.stored import find_stores, load_sections
 from datasets.notices import some
 

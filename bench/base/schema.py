@@ -2,8 +2,12 @@
 
 from typing import Any, Literal, NamedTuple, NotRequired, Required, TypedDict
 
+import numpy as np
+
 # A `_target_` with its arguments, which are whatever that target takes.
 Spec = dict[str, Any]
+Facts = dict[str, Any]  # of no fixed shape
+Arrays = dict[str, np.ndarray]
 
 
 class ProtocolConfig(TypedDict):
@@ -63,6 +67,9 @@ class RunConfig(TypedDict):
     study: NotRequired[StudyConfig]
     image: NotRequired[str]
     top: NotRequired[int]
+
+
+Config = RunConfig
 
 
 class Provenance(TypedDict):

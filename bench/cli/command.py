@@ -9,9 +9,7 @@ from omegaconf import DictConfig
 
 from bench.base.targets import build
 from bench.cli.completion import complete
-from bench.cli.folders import command_folder, into_folder
-from bench.cli.inspection import show
-from bench.cli.launch import copy_hydra_files, launch
+from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
 from bench.cli.logs import job_logging, note_in_log
 from bench.cli.sweep import run_sweep
 from bench.config.compose import Draft, resolve

@@ -24,15 +24,8 @@ _NAMED_CLASSES = 5
 
 def explain(arguments: list[str]) -> int:
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
-    defaults = [
-        "model=lite0",
-        "dataset=folder",
-        "methods=[bpt,aa,lime,gradcam]",
-        "budgets=500",
-        "out=outputs/explain",
-        "+top=1",
-    ]
-    config = load_config([*defaults, *own])
+    defaults = "model=lite0 dataset=folder methods=[bpt,aa,lime,gradcam] budgets=500 out=outputs/explain +top=1"
+    config = load_config([*defaults.split(), *own])
     path, top, out = Path(config["image"]), config["top"], Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white")))
     methods, model = Method.all_of(config), build_model(config)

@@ -1,11 +1,14 @@
-"""Hand a command line to Hydra."""
+"""Hand a command line to Hydra, to run it in its folder or to show its config."""
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import hydra
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
@@ -13,6 +16,10 @@ from bench.base.environment import variables
 from bench.base.files import write_file
 from bench.base.shim import swapped
 from bench.cli.logs import logging_restored
+from bench.config.compose import Draft
+from bench.config.errors import plain_errors
+from bench.config.flags import Flags
+from bench.config.overrides import FOLDER_KEYS, key_of, quote
 from bench.config.search import Search
 
 PROGRAM = "shapbpt-bench"  # the installed command, which is python -m bench
@@ -40,3 +47,24 @@ def copy_hydra_files(out: Path) -> None:
     if settings.output_subdir is not None:
         for path in Path(settings.runtime.output_dir, settings.output_subdir).glob("*.yaml"):
             write_file(out / ".hydra" / path.name, path.read_bytes())
+
+
+def into_folder(overrides: list[str], out: str) -> list[str]:
+    others = [override for override in overrides if key_of(override) not in ("out", *FOLDER_KEYS)]
+    return [*others, *(f"{key}={quote(out)}" for key in ("out", *FOLDER_KEYS))]
+
+
+def command_folder(out: str) -> Path:
+    return Path(out, "logs", datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f"))
+
+
+def show(draft: Draft, flags: Flags, folder: Callable[[], str]) -> int:
+    if flags.cfg == "checked" and not flags.package:
+        print(yaml.safe_dump(draft.config | {"out": folder()}, sort_keys=False, allow_unicode=True))
+        return 0
+    overrides = draft.overrides
+    with suppress(ValueError, OSError):  # a config with a mistake is the one most worth a look
+        overrides = into_folder(overrides, folder())
+    with plain_errors(overrides):
+        launch(draft.search, [*flags.inspection, *overrides])
+    return 0

@@ -19,9 +19,7 @@ from bench.base import progress
 from bench.base.files import safe_name, write_json
 from bench.base.messages import describe
 from bench.base.targets import build
-from bench.cli.folders import command_folder, into_folder
-from bench.cli.inspection import show
-from bench.cli.launch import copy_hydra_files, launch
+from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
 from bench.cli.logs import job_logging, note_in_log
 from bench.config.compose import Draft, resolve
 from bench.config.errors import ONE_SWEEPER, plain_errors

@@ -60,7 +60,20 @@ def _restore_plan(module: ModuleType) -> None:
     module.Plan.of = classmethod(of)
 
 
+def _restore_section(module: ModuleType) -> None:
+    module.Section.comparable = module.Section.matrix
+
+
+def _restore_resolver(module: ModuleType) -> None:
+    """Copies of the first release's YAML files use it."""
+    module.OmegaConf.register_new_resolver(
+        "if_equal", lambda one, other, *choices: module._if(one == other, *choices), replace=True
+    )
+
+
 RESTORERS: dict[str, Callable[[ModuleType], None]] = {
+    "bench.config.compose": _restore_resolver,
+    "bench.results.section": _restore_section,
     "bench.games.game": _restore_game,
     "bench.run.job": _restore_job,
     "bench.run.schedulers.overlapped": _restore_plan,

@@ -1,10 +1,10 @@
 """Released functions and classes that the harness no longer uses."""
 
+from bench.base.schema import Config
 from bench.cli.sweep import run_sweep
 from bench.config.compose import Draft
 from bench.config.flags import Flags
 from bench.config.search import Search
-from bench.config.settings import Config
 
 
 def compose_config(overrides: list[str]) -> Config:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from bench.config.settings import Config
+from bench.base.schema import Config
 from bench.run.job import Case, Job, Missing
 from bench.run.schedulers.choice import for_a_worker
 from bench.run.schedulers.in_processes import InProcesses

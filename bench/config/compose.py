@@ -12,12 +12,13 @@ from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
+from bench.base.schema import Config
 from bench.config.errors import plain_errors
 from bench.config.flags import Flags
 from bench.config.overrides import key_of, prepare_overrides, quote
 from bench.config.plugins import make_importable
 from bench.config.search import Search
-from bench.config.settings import Config, checked
+from bench.config.settings import checked
 
 # Ours, and Hydra's own for a primary config that does not extend ours.
 _UNSET_FOLDERS = ("${out}", "outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}", "multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}")
@@ -38,7 +39,6 @@ def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
 
 
 OmegaConf.register_new_resolver("if", _if, replace=True)
-OmegaConf.register_new_resolver("if_equal", lambda one, other, *choices: _if(one == other, *choices), replace=True)
 OmegaConf.register_new_resolver("if_dataset", _if_dataset, replace=True)
 OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)
 
@@ -87,7 +87,7 @@ class Draft:
     def config(self) -> Config:
         folder = self.named_folder
         with self._as_in_a_job():
-            return _resolve(self.composed, {"out": folder})
+            return resolve(self.composed, out=folder)
 
     @contextmanager
     def _as_in_a_job(self) -> Iterator[None]:
@@ -112,11 +112,7 @@ def load_config(arguments: list[str]) -> Config:
     return Draft.compose(prepare_overrides(flags.overrides, search=search), search).config
 
 
-def resolve(composed: DictConfig) -> Config:
-    return _resolve(composed, {})
-
-
-def _resolve(composed: DictConfig, changes: dict[str, Any]) -> Config:
+def resolve(composed: DictConfig, **changes: Any) -> Config:
     values = {str(key): _plain(composed[key]) for key in composed if key != "hydra"}
     config = checked(cast(Config, values | changes))
     make_importable(config["plugins"])

@@ -46,10 +46,10 @@ def _missing_config(error: MissingConfigException) -> str:
             return f"The {launcher} launcher is not installed. Add it with: pip install {package}"
     if not group:
         return f"There is no config {name!r}. Name the folder that holds it with --config-dir."
-    options = GlobalHydra.instance().config_loader().get_group_options(group) if _is_started() else []
-    return f"{group}: there is no {name!r}.{suggest(name, options)}" + f" Choose from {', '.join(options)}." * bool(
-        options
-    )
+    hydra = GlobalHydra.instance()
+    options = hydra.config_loader().get_group_options(group) if hydra.is_initialized() else []
+    choices = f" Choose from {', '.join(options)}." if options else ""
+    return f"{group}: there is no {name!r}.{suggest(name, options)}{choices}"
 
 
 def _unknown_key(key: str, overrides: list[str]) -> str:
@@ -73,7 +73,3 @@ def _keys(tree: Any, prefix: str = "") -> list[str]:
     for name, value in tree.items() if isinstance(tree, dict) else ():
         keys += [f"{prefix}{name}", *_keys(value, f"{prefix}{name}.")]
     return keys
-
-
-def _is_started() -> bool:
-    return GlobalHydra.instance().is_initialized()

@@ -9,22 +9,9 @@ from bench.base.messages import suggest
 
 _CFG = ("job", "hydra", "all")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
-_SWITCHES = (
-    ("--multirun", "-m"),
-    ("--run", "-r"),
-    ("--resolve",),
-    ("--shell-completion", "-sc"),
-    ("--hydra-help",),
-    ("--version",),
-)
-_VALUED = (
-    ("--package", "-p"),
-    ("--config-path", "-cp"),
-    ("--config-dir", "-cd"),
-    ("--config-name", "-cn"),
-    ("--experimental-rerun",),
-)
-_OPTIONALLY_VALUED = {("--cfg", "-c"): _CFG, ("--info", "-i"): _INFO}
+_SWITCHES = ("--multirun -m", "--run -r", "--resolve", "--shell-completion -sc", "--hydra-help", "--version")
+_VALUED = ("--package -p", "--config-path -cp", "--config-dir -cd", "--config-name -cn", "--experimental-rerun")
+_OPTIONALLY_VALUED = {"--cfg -c": _CFG, "--info -i": _INFO}
 
 
 @dataclass
@@ -71,7 +58,7 @@ class Flags:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        known = [names[0] for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED)]
+        known = [names.split()[0] for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED)]
         unknown = message.removeprefix("unrecognized arguments: ")
         hint = suggest(unknown.split()[0], known) if unknown != message else ""
         raise ValueError(f"{message[0].upper()}{message[1:]}.{hint} See --help.")
@@ -80,10 +67,8 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     parser = _Parser(add_help=False)
     parser.add_argument("overrides", nargs="*")
-    for spellings in _SWITCHES:
-        parser.add_argument(*spellings, action="store_true")
-    for names in (*_VALUED, *_OPTIONALLY_VALUED):
-        parser.add_argument(*names)
+    for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED):
+        parser.add_argument(*names.split(), action="store_true" if names in _SWITCHES else "store")
     return parser
 
 
@@ -93,7 +78,7 @@ def _with_values(arguments: list[str]) -> list[str]:
     for argument, following in zip(arguments, [*arguments[1:], "-"], strict=False):
         completed.append(argument)
         for names, choices in _OPTIONALLY_VALUED.items():
-            if argument in names and following not in choices:
+            if argument in names.split() and following not in choices:
                 if "=" not in following and not following.startswith(("-", "~")):
                     raise ValueError(f"{argument} takes one of {', '.join(choices)}, not {following!r}")
                 completed.append("checked" if choices is _CFG else "all")

@@ -7,11 +7,11 @@ from typing import Any, cast
 
 from bench.base.files import safe_name
 from bench.base.messages import suggest
-from bench.base.schema import RunConfig, Spec
+from bench.base.schema import Config, Spec
 from bench.config.scores import chosen_scores
 from methods.limits import MAX_BUDGET
 
-Config = RunConfig
+MASK_KEYS = ("mask_folder", "mask_suffix", "mask_kind", "mask_object", "mask_void", "mask_classes")
 EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has all
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),

@@ -11,9 +11,8 @@ from filelock import FileLock
 from bench.base import commands
 from bench.base.files import atomic
 from bench.fetch.archives import is_unpacked, unpack
-from bench.fetch.catalogue import ByHand, Download, needs_of
+from bench.fetch.catalogue import ByHand, Download, flaw, needs_of
 from bench.fetch.transfer import DownloadError, transfer
-from bench.fetch.verification import flaw
 
 _WORK = ".downloads"  # in the data root, so that a finished file moves into place at once
 
@@ -67,11 +66,8 @@ def _state(download: Download, root: Path) -> str:
     if not path.exists():
         return "absent"
     problem = flaw(path, download)
-    return (
-        f"{path} is not the published file: {problem}. It is kept; move it away to fetch that."
-        if problem
-        else "present"
-    )
+    advice = "It is kept; move it away to fetch that."
+    return f"{path} is not the published file: {problem}. {advice}" if problem else "present"
 
 
 def _obtain(download: Download, root: Path, mirror: str | None) -> None:

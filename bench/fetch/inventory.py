@@ -8,9 +8,9 @@ from tqdm import tqdm
 from bench.base.environment import cores
 from bench.base.files import fingerprint
 from bench.base.messages import describe
+from bench.base.schema import Config
 from bench.base.targets import build
 from bench.config.compose import load_config
-from bench.config.settings import Config
 from bench.games.ideal import Ideal
 from bench.games.model import build_model
 from bench.games.network_model import NetworkModel

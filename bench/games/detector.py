@@ -62,13 +62,14 @@ class Detector(NetworkModel, Doubting):
     def module(self) -> "torch.nn.Module":
         """The configured network or, if the file holds another, that one."""
         from bench.networks.architectures.yolo import read_yolo
+        from bench.networks.weights.checkpoints import load_into
 
         path = self.weights_file()
-        saved = read_yolo(path) if path else None
-        if path is None or saved is None:
-            return self.frozen(self._loaded(path))
+        if path is None or (saved := read_yolo(path)) is None:
+            return super().module
+        network: Any = self.architecture
         try:
-            network: Any = self._loaded(path, saved)
+            load_into(network, saved.state_dict(), path)
         except ValueError:
             network = saved
         network.names = saved.names
@@ -86,15 +87,6 @@ class Detector(NetworkModel, Doubting):
 
         confidence = ClassConfidence(self.module, self.long_side, self.weakest_box)
         return self.make_runner(confidence, traceable=not self.weakest_box)
-
-    def _loaded(self, path: Path | None, saved: "torch.nn.Module | None" = None) -> "torch.nn.Module":
-        from bench.networks.weights.checkpoints import load_into
-
-        if path and saved:
-            load_into(self.architecture, saved.state_dict(), path)
-        elif path:
-            self.load_weights(self.architecture, path)
-        return self.architecture
 
     def _class_list(self, outputs: int) -> Classes:
         listed = getattr(self.module, "names", {})

@@ -33,13 +33,8 @@ class Ideal(Model, Resumable, OnDevice):
     cheap: ClassVar[bool] = True
 
     def identity(self) -> dict[str, Any]:
-        return {
-            "game": "ideal",
-            "size": self.size,
-            "blur_weighted": self.blur_weighted,
-            "only_correct": self.only_correct,
-            "classifier": self.helper.identity() if self.helper else None,
-        }
+        settings = {"size": self.size, "blur_weighted": self.blur_weighted, "only_correct": self.only_correct}
+        return {"game": "ideal", **settings, "classifier": self.helper.identity() if self.helper else None}
 
     def prepare(self) -> None:
         if self.helper:

@@ -3,9 +3,8 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast, runtime_checkable
 
-from bench.base.schema import CaseFacts, SetUp
+from bench.base.schema import CaseFacts, Config, SetUp
 from bench.base.targets import build
-from bench.config.settings import Config
 from bench.games.game import Game
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample

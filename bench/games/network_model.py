@@ -131,11 +131,8 @@ class NetworkModel(Model, OnDevice):
     def _identity(self) -> dict[str, Any]:
         places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
         unset = [name for name in self.keyed_only_if_set if getattr(self, name) is None]
-        settings = {
-            field.name: getattr(self, field.name)
-            for field in fields(self)
-            if field.name not in (*places, *self.unkeyed, *unset)
-        }
+        left_out = (*places, *self.unkeyed, *unset)
+        settings = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in left_out}
         settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
         if path := self.weights_file():
             weights = file_hash(path)

@@ -14,7 +14,7 @@ from bench.analysis.study import analyse_study, study_verdict
 from bench.analysis.sweeps import Sweep
 from bench.base import progress
 from bench.base.processes import side_by_side
-from bench.base.schema import JobRecord
+from bench.base.schema import Facts, JobRecord
 from bench.report.figures.across import selected_maps, standardised_summary
 from bench.report.figures.exact import exact_items
 from bench.report.figures.leaderboard import against_calls
@@ -27,7 +27,7 @@ from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import gallery
 from bench.results.paper import published
 from bench.results.section import Section
-from bench.results.store import Facts, Store
+from bench.results.store import Store
 from bench.results.table import Table
 
 Extra = tuple[Store, Facts]
@@ -130,9 +130,8 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
         is_the_papers = reproduction is not None and (not reproduction.obstacle or section.stand_in)
         (chapter.details if is_the_papers else chapter.unshown).append(judged)
     if compared:
-        (chapter.details if verdicts or (reproduction and not reproduction.obstacle) else chapter.unshown).append(
-            compared
-        )
+        is_comparable = verdicts or (reproduction and not reproduction.obstacle)
+        (chapter.details if is_comparable else chapter.unshown).append(compared)
     chapter.details += [ranking] * (ranking.name != headline.name) + statistics_tables(section, stats)
     if skipped := [[case["id"], case["reason"] or ""] for case in section.skipped]:
         chapter.details.append(

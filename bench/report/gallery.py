@@ -5,9 +5,9 @@ from functools import partial
 
 from bench.base import progress
 from bench.base.processes import side_by_side
+from bench.base.schema import Facts
 from bench.report.figures.tiles import Explained, data_url
 from bench.results.section import Section
-from bench.results.store import Facts
 
 _SIDE = 112
 
@@ -41,9 +41,5 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> Facts | Non
         tile = sample.map_tile(name, _SIDE)
         rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
-    return {
-        "name": sample.name,
-        "target": sample.target_name,
-        "picture": data_url(sample.image_tile(_SIDE)),
-        "cells": cells,
-    }
+    picture = data_url(sample.image_tile(_SIDE))
+    return {"name": sample.name, "target": sample.target_name, "picture": picture, "cells": cells}

@@ -7,10 +7,11 @@ from filelock import FileLock
 
 from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
-from bench.config.settings import Config, method_named
+from bench.base.schema import Config, Facts
+from bench.config.settings import method_named
 from bench.results.score_files import sample_files
 from bench.results.section import Section
-from bench.results.store import EXTRAS, Facts, Store
+from bench.results.store import EXTRAS, Store
 from bench.results.stored import load_sections
 
 GALLERY_SIZE = 100
@@ -55,12 +56,8 @@ def write_report(
         )
         if not (only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures):
             written, text = _draw(out, sections, extras, figures, gallery_size)
-            state = {
-                "digest": digest,
-                "figures": figures,
-                "text": text,
-                "files": _replace_files(out, state, written, figures),
-            }
+            sizes = _replace_files(out, state, written, figures)
+            state = {"digest": digest, "figures": figures, "text": text, "files": sizes}
             write_json(out / ".report.json", state)
     print(f"\n{state['text']}" * bool(state["text"]))  # only now, so that a closed pipe loses no file
     _print_places(out, state)

@@ -5,11 +5,11 @@ import math
 import re
 from pathlib import Path
 
-from bench.base.schema import label
+from bench.base.schema import Facts, label
 from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
-from bench.results.store import Facts, Store
+from bench.results.store import Store
 from bench.results.stored import load_sections
-from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table
+from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table, tables_in
 
 _THEIR_COLUMNS = {
     "auci_clipr": "auc_plus",
@@ -55,9 +55,9 @@ def read_folder(folder: Path) -> list[Section]:
     if (folder / "store").is_dir():
         return []
     sections = []
-    for path in sorted(folder.glob("[!.~]*")):
+    for path in tables_in(folder):
         is_ours = path.name in ("scores.csv", "skipped.csv", "failures.csv") and (folder / ".report.json").exists()
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx") and not is_ours:
+        if not is_ours:
             try:
                 sections += read_sections(path)
             except NoHeader:
@@ -118,15 +118,5 @@ def _row(cells: Row, where: str) -> Facts:
         for name in NUMBERS
         if name in cells and status == "ok"
     }
-    return (
-        numbers
-        | _set_up(cells, where)
-        | {
-            "sample": sample,
-            "group": group,
-            "method": method,
-            "budget": whole,
-            "label": label(method, whole),
-            "status": status,
-        }
-    )
+    which = {"sample": sample, "group": group, "method": method, "budget": whole, "label": label(method, whole)}
+    return numbers | _set_up(cells, where) | which | {"status": status}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import yaml
 
-from bench.config.settings import Config, dataset_name
-from bench.results.store import Facts
+from bench.base.schema import Config, Facts
+from bench.config.settings import dataset_name
 
 
 @cache

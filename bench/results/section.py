@@ -9,12 +9,11 @@ from typing import Any, Literal, cast
 import pandas as pd
 
 from bench.base.files import safe_name
-from bench.base.schema import CaseRecord, JobRecord, Spec
-from bench.config.settings import EXTRA_SCORES, Config
-from bench.results.coverage import tiers
-from bench.results.store import Facts
+from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec
+from bench.config.settings import EXTRA_SCORES
 from datasets.notices import some
 
+_NEARLY_ALL = 0.9  # a method that failed on a stray sample is still compared with the rest
 SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
 TITLES = {
     "auc_plus": "AUC+",
@@ -167,8 +166,9 @@ class Section:
         """The labels that have the score on the same samples, with no gaps."""
         return _main(self._tables[score][1])
 
-    def comparable(self, score: str) -> pd.DataFrame:
-        return self.matrix(score)
+    def goodness(self, score: str) -> pd.Series:
+        """Their means, with the sign that makes higher better."""
+        return self.direction(score) * self.matrix(score).mean()
 
     def means(self, score: str) -> pd.Series:
         """Of every label, over the samples that it shares with its like."""
@@ -227,3 +227,22 @@ class Section:
 def _main(found: list[pd.DataFrame]) -> pd.DataFrame:
     """The fullest that holds a comparison."""
     return next((tier for tier in found if tier.shape[1] > 1), found[0] if found else pd.DataFrame())
+
+
+def tiers(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split samples × labels into tables with no gaps, the one with most samples first.
+
+    A label joins a table only if the table keeps nearly all its samples, so few never shrink many.
+    """
+    present, found = table.notna(), []
+    left = list(present.sum().sort_values(ascending=False, kind="stable").index)
+    while left:
+        shared, members = present[left[0]], set()
+        most = shared.sum()
+        for label in left:
+            if (shared & present[label]).sum() >= _NEARLY_ALL * most:
+                shared = shared & present[label]
+                members.add(label)
+        found.append(table.loc[shared, [label for label in table if label in members]])
+        left = [label for label in left if label not in members]
+    return found

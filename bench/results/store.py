@@ -22,11 +22,9 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from bench.base.files import fingerprint, write_file, write_json
-from bench.base.schema import CaseFacts, JobRecord, ResultFacts, ScoreFacts
+from bench.base.schema import Arrays, CaseFacts, Facts, JobRecord, ResultFacts, ScoreFacts
 
 FORMAT_VERSION = 1
-Facts = dict[str, Any]  # of no fixed shape; bench/base/schema.py has those that have one
-Arrays = dict[str, np.ndarray]
 Kind = Literal["cases", "results", "scores", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)

@@ -9,10 +9,10 @@ from collections import Counter
 from pathlib import Path
 
 from bench.base import progress
-from bench.base.schema import CaseRecord, JobRecord, label
+from bench.base.schema import CaseRecord, Facts, JobRecord, label
 from bench.config.settings import stand_ins
 from bench.results.section import Section, frame, natural_order
-from bench.results.store import Facts, Store, score_key
+from bench.results.store import Store, score_key
 
 Jobs = list[tuple[Store, JobRecord]]
 

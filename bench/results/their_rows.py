@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from bench.config.settings import Config, stand_ins
+from bench.base.schema import Config
+from bench.config.settings import stand_ins
 from bench.results.imported import experiment_in_name, read_sections
 from bench.results.paper import has_papers_data, image_count, published
 from bench.results.section import SET_UP, Section
+from datasets.textfiles import tables_in
 
 FOLDER = "published"  # in the data root
 log = logging.getLogger(__name__)
@@ -92,8 +94,7 @@ def rows_at(path: Path, experiment: str) -> TheirRows | None:
     if "samples" not in published().get(experiment, {}):
         return None
     if path.is_dir():
-        tables = (file for file in sorted(path.glob("[!.~]*")) if file.suffix.lower() in (".csv", ".tsv", ".xlsx"))
-        named = [file for file in tables if experiment_in_name(file) == experiment]
+        named = [file for file in tables_in(path) if experiment_in_name(file) == experiment]
         if len(named) > 1:
             raise ValueError(f"published: {named[0].name} and {named[1].name} both fit {experiment}; name one")
         if not named:

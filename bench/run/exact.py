@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image
 
 from bench.base.files import fingerprint
-from bench.config.settings import Config, stand_ins, whole_number
+from bench.base.schema import Config
+from bench.config.settings import stand_ins, whole_number
 from bench.games.game import Game
 from bench.report.write import report_run
 from bench.run.job import Job
@@ -20,9 +21,7 @@ log = logging.getLogger(__name__)
 
 def run(config: Config) -> int:
     side, job = whole_number("side", config["side"], 2, 8), Job(config)
-    cases = [case for case in job.cases() if case.status == "kept"]
-    if not cases:
-        raise ValueError("The model keeps none of the dataset's samples")
+    cases = job.kept_cases()
     errors: dict[str, list[list[float]]] = {"BPT": [], "AA": []}
     for number, case in enumerate(cases, 1):
         key = fingerprint("exact", case.key, side, config["budgets"])

@@ -4,24 +4,22 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bench.base import progress
 from bench.base.files import fingerprint
-from bench.base.messages import describe
-from bench.base.schema import ResultFacts, ScoreFacts, Spec
+from bench.base.schema import Config, ScoreFacts, Spec
 from bench.base.targets import bind, check_arguments, code_hash
-from bench.config.settings import Config
 from bench.games.game import Game
+from bench.results.section import SCORES
 from bench.results.store import score_key
 from bench.run.job import Case, Job
-from methods.contract import Unsupported
+from bench.run.scoring import outcome_of
 from methods.randomness import seeded
 
 _SHOWN = ("name", "about", "better")  # these decide no value
-_CORE = ("auc_plus", "auc_minus", "max_iou", "au_iou")
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,7 @@ class Score:
 
     @cached_property
     def function(self) -> Callable[..., Any]:
-        function = bind(
-            {name: value for name, value in self.spec.items() if name not in (*_SHOWN, "inputs", "version")}
-        )
+        function = bind({key: value for key, value in self.spec.items() if key not in (*_SHOWN, "inputs", "version")})
         check_arguments(function, self.spec["_target_"], dict.fromkeys(self.spec["inputs"]), positional=1)
         return function
 
@@ -60,10 +56,8 @@ class Score:
             if math.isinf(value):
                 raise ValueError("The score is infinite")
             return {"status": "ok"} if math.isnan(value) else {"status": "ok", "value": value}
-        except Unsupported as reason:
-            return {"status": "unsupported", "reason": str(reason)}
-        except Exception as error:
-            return {"status": "failed", "reason": describe(error)}
+        except Exception as error:  # the user's function may raise anything
+            return cast(ScoreFacts, outcome_of(error))
 
 
 def score_stored(job: Job, scores: list[Score], cases: list[Case]) -> list[str]:
@@ -94,7 +88,7 @@ def _score_case(job: Job, scores: list[Score], case: Case) -> Iterator[str]:
             "game": game,
             "image": lambda: arrays()["image"].copy(),
             "truth": lambda: arrays()["truth"].copy() if "truth" in arrays() else None,
-            "scores": _core_scores(result).copy,
+            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
         }
         for score in owed:
             _ = score.function  # a config that does not fit its function stops the run here
@@ -102,7 +96,3 @@ def _score_case(job: Job, scores: list[Score], case: Case) -> Iterator[str]:
             store.write("scores", score_key(key, score.identity), facts)
             if facts["status"] == "failed":
                 yield f"{case.id}, {name}, {score.key}: {facts['reason']}"
-
-
-def _core_scores(result: ResultFacts) -> dict[str, Any]:
-    return {name: value for name, value in result.items() if name in _CORE}

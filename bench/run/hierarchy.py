@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bench.config.settings import Config, stand_ins, whole_number
+from bench.base.schema import Config
+from bench.config.settings import stand_ins, whole_number
 from bench.games.game import Game
 from bench.report.write import report_run
 from bench.run.job import Job
@@ -16,9 +17,7 @@ _SHOWN = 6
 def run(config: Config) -> int:
     depth, stand_in = whole_number("depth", config["depth"], 1, 6), bool(stand_ins(config))
     job = Job(config | {"limit": 1})
-    case = next((case for case in job.cases() if case.status == "kept"), None)
-    if case is None:
-        raise ValueError("The model keeps none of the dataset's samples")
+    case = job.kept_cases()[0]
     stored = job.store.facts("extras", "hierarchy") or {}
     if (stored.get("case"), stored.get("depth")) != (case.key, depth):
         game = job.game(case)
@@ -26,11 +25,8 @@ def run(config: Config) -> int:
         for name, tree in (("AA", axis_aligned_tree(*game.image.shape[:2])), ("BPT", build_tree(game.image))):
             marginals[name], own = _describe(game, tree, depth)
             arrays |= {f"{name} {part}": array for part, array in own.items()}
-        title = (
-            f"Hierarchies of {case.id}"
-            + f": {game.about.target_name}" * bool(game.about.target_name)
-            + " (stand-in)" * stand_in
-        )
+        name = game.about.target_name
+        title = f"Hierarchies of {case.id}" + f": {name}" * bool(name) + " (stand-in)" * stand_in
         facts = {"title": title, "stand_in": stand_in, "case": case.key, "depth": depth, "marginals": marginals}
         job.store.write("extras", "hierarchy", facts, arrays)
     report_run(config)

@@ -12,13 +12,13 @@ import numpy as np
 
 from bench.base.files import fingerprint
 from bench.base.messages import describe
-from bench.base.schema import CaseFacts, ResultFacts, SetUp, label
+from bench.base.schema import Arrays, CaseFacts, Config, ResultFacts, SetUp, label
 from bench.base.targets import build, code_hash, nested_specs
 from bench.config.plugins import make_importable
-from bench.config.settings import Config, shard
+from bench.config.settings import shard
 from bench.games.game import Game
 from bench.games.model import Doubting, Misconfigured, Model, OnDevice, Resumable, Skip, build_model
-from bench.results.store import Arrays, Store
+from bench.results.store import Store
 from bench.run.method import Method
 from bench.run.scoring import results
 from datasets import notices
@@ -103,6 +103,11 @@ class Job:
                     yield case
                 if kept == limit:
                     return
+
+    def kept_cases(self) -> list[Case]:
+        if kept := [case for case in self.cases() if case.status == "kept"]:
+            return kept
+        raise ValueError("The model keeps none of the dataset's samples")
 
     def missing(self, case: Case) -> Missing:
         """Absent, damaged and failed results."""

@@ -5,8 +5,9 @@ import logging
 from tqdm import tqdm
 
 from bench.base import progress
+from bench.base.schema import Config
 from bench.base.targets import locate
-from bench.config.settings import Config, dataset_name, stand_ins
+from bench.config.settings import dataset_name, stand_ins
 from bench.run.extra_scores import Score, score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
@@ -35,13 +36,10 @@ def gives_scores(config: Config) -> bool:
 def compute(config: Config, variant: str = "") -> list[str]:
     """Fill the store, and return a line for each failure. `variant` tells apart the jobs of a sweep."""
     job = Job(config)
-    log.info(
-        "%s: %s on %s, into %s", config["name"], config["model"]["about"]["name"], dataset_name(config), config["out"]
-    )
-    if parts := stand_ins(config):
-        log.info(
-            "STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", " and ".join(parts)
-        )
+    model = config["model"]["about"]["name"]
+    log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
+    if parts := " and ".join(stand_ins(config)):
+        log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
     if not job.entries:
         raise ValueError("The dataset has no samples")
     _ = job.model_key  # fetches or trains the weights before any bar is drawn

@@ -12,8 +12,8 @@ import yaml
 
 from bench.base.environment import CONF
 from bench.base.files import file_hash, fingerprint
+from bench.base.schema import Config
 from bench.base.targets import Spec, bind, build, check_arguments, code_hash, locate
-from bench.config.settings import Config
 from bench.games.game import Game
 from methods.clock import perf_counter
 from methods.contract import Attribution
@@ -91,8 +91,9 @@ class Method:
         target, inputs = self.spec["_target_"], self.spec["inputs"]
         # A class is built once, and the object is the method. So is what a factory returns, given `_partial_: false`.
         is_factory = not self.spec.get("_partial_", not inspect.isclass(locate(target)))
+        spec = {name: value for name, value in self.spec.items() if name not in _OWN_KEYS}
         with seeded(self.seed):
-            function = build(self._parameters()) if is_factory else bind(_after_the_game(self._parameters()))
+            function = build(spec) if is_factory else bind(_after_the_game(spec))
         if not callable(function):
             raise ValueError(f"The method {self.name}: {target} must give a function of the game")
         parameters = inspect.signature(getattr(function, "func", function)).parameters
@@ -119,9 +120,6 @@ class Method:
                 attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
                 seconds = perf_counter() - started
             yield Attribution(attribution, seconds, game.ledger.calls - calls)
-
-    def _parameters(self) -> Spec:
-        return {name: value for name, value in self.spec.items() if name not in _OWN_KEYS}
 
     def _file(self, sample: str) -> Path | None:
         if "file" not in self.spec["inputs"]:

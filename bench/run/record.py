@@ -1,28 +1,28 @@
 """The record of a job: what it asked for, and where it ran."""
 
+import json
+import os
+import platform
+import subprocess
 from dataclasses import asdict
 from datetime import UTC, datetime
+from importlib import metadata
 from typing import cast
 
+from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint, write_json
-from bench.base.schema import CaseRecord, Manifest, MethodRecord
+from bench.base.schema import CaseRecord, Manifest, MethodRecord, Provenance
+from bench.config.settings import MASK_KEYS
 from bench.results.store import FORMAT_VERSION
 from bench.run.extra_scores import Score
 from bench.run.job import Case, Job
-from bench.run.provenance import provenance
 
-# Unset, these leave a setting what it was before there were such keys.
-_LATER_KEYS = (
-    "mask_folder",
-    "mask_suffix",
-    "mask_kind",
-    "mask_object",
-    "mask_void",
-    "mask_classes",
-    "white",
-    "annotations",
-    "image_folder",
+_PACKAGES = (
+    "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
+    "captum shap lime grad-cam openvino ultralytics-opencv-headless pycocotools hydra-core"
 )
+# Unset, these leave a setting what it was before there were such keys.
+_LATER_KEYS = (*MASK_KEYS, "white", "annotations", "image_folder")
 
 
 def record_job(job: Job, cases: list[Case], variant: str) -> None:
@@ -44,13 +44,8 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
         "data_hash": fingerprint([case.digest for case in cases]),
     }
     methods: list[MethodRecord] = [
-        {
-            "name": method.name,
-            "identity": method.identity,
-            "budgets": list(method.budgets),
-            "of": method.spec.get("variant_of"),
-        }
-        for method in job.methods
+        {"name": one.name, "identity": one.identity, "budgets": list(one.budgets), "of": one.spec.get("variant_of")}
+        for one in job.methods
     ]
     job.store.write_job(
         {
@@ -72,3 +67,37 @@ def _earlier_device(job: Job, job_id: str) -> dict[str, str]:
     earlier = job.store.job(job_id)
     hardware = earlier["hardware"] if earlier else {}
     return {key: str(hardware[key]) for key in ("device", "gpu") if key in hardware}
+
+
+def provenance(device: dict[str, str] | None = None) -> Provenance:
+    return {"commit": _commit(), "packages": _versions(), "hardware": _hardware() | (device or {})}
+
+
+def _commit() -> str | None:
+    """Of the clone, or of the git URL that it was installed from."""
+    if (SOURCE_ROOT / ".git").exists():
+        git = ["git", "--no-optional-locks", "-C", str(SOURCE_ROOT)]
+        command = [*git, "describe", "--always", "--abbrev=40", "--dirty"]
+        try:
+            return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+        except (OSError, subprocess.CalledProcessError):
+            return None
+    for distribution in metadata.distributions(name="shapbpt-bench"):
+        return json.loads(distribution.read_text("direct_url.json") or "{}").get("vcs_info", {}).get("commit_id")
+    return None
+
+
+def _versions() -> dict[str, str]:
+    found = {name: entry.version for name in _PACKAGES.split() for entry in metadata.distributions(name=name)}
+    return {"python": platform.python_version()} | found
+
+
+def _hardware() -> dict[str, str | int]:
+    hardware: dict[str, str | int] = {
+        "system": f"{platform.system()} {platform.machine()}",
+        "processor": processor(),
+        "cores": cores(),
+    }
+    if hasattr(os, "sysconf"):
+        hardware["memory_gb"] = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30)
+    return hardware

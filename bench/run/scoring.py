@@ -8,13 +8,12 @@ from typing import Any, cast
 import numpy as np
 
 from bench.base.messages import describe
-from bench.base.schema import ResultFacts
+from bench.base.schema import Arrays, ResultFacts
 from bench.games.game import Game
 from bench.run.method import Method
 from methods.contract import Attribution, Unsupported
 from metrics import auc, overlap
 
-Arrays = dict[str, np.ndarray]
 _IOU_POINTS = 201  # of the stored curve; the scores use every pixel
 
 
@@ -33,7 +32,7 @@ class Unscored:
         try:
             facts, arrays = _score(game, self.attribution, self.signed, curve_points)
         except Exception as error:
-            return _failure(error), {}
+            return outcome_of(error), {}
         return facts | self.facts, arrays
 
 
@@ -64,7 +63,7 @@ def explanations(game: Game, method: Method, budgets: Sequence[int | None]) -> I
         except Exception as error:
             if not left:
                 return
-            yield Unscored(left.pop(0), _failure(error))
+            yield Unscored(left.pop(0), outcome_of(error))
 
 
 def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -78,7 +77,7 @@ def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
     return values
 
 
-def _failure(error: Exception) -> ResultFacts:
+def outcome_of(error: Exception) -> ResultFacts:
     if isinstance(error, Unsupported):
         return {"status": "unsupported", "reason": str(error)}
     return {"status": "failed", "reason": describe(error)}

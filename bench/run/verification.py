@@ -13,7 +13,7 @@ from bench.results.section import SCORES, Section
 from bench.results.stored import find_stores, load_sections
 from bench.run.job import Job
 from bench.run.method import Method
-from bench.run.provenance import provenance
+from bench.run.record import provenance
 from bench.run.scoring import results
 
 
@@ -122,8 +122,5 @@ def _moved(value: Any, old: str | None, new: str | None) -> Any:
 def _environment_changes(record: JobRecord, device: dict[str, str]) -> list[str]:
     here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)
     then, now = ({"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, here))
-    return [
-        f"Environment: {key} was {then.get(key)}, is {now.get(key)}"
-        for key in then | now
-        if then.get(key) != now.get(key)
-    ]
+    changed = [key for key in then | now if then.get(key) != now.get(key)]
+    return [f"Environment: {key} was {then.get(key)}, is {now.get(key)}" for key in changed]

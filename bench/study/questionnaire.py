@@ -35,29 +35,17 @@ def write_questionnaire(section: Section, methods: list[str], images: int, seed:
     orders = [
         [first[(offset + shifts[trial % len(methods)]) % len(methods)] for offset in offsets] for trial in range(images)
     ]
-    trials = [
-        {
-            "answer": sample.target_name,
-            "picture": data_url(sample.image_tile(_SIDE, outlined=False), quality=95),
-            "maps": [
-                data_url(tile, 95)
-                for name in order
-                if (tile := sample.map_tile(labels[name], _SIDE, False)) is not None
-            ],
-        }
-        for sample, order in zip(samples, orders, strict=True)
-    ]
+    trials = []
+    for sample, order in zip(samples, orders, strict=True):
+        tiles = (sample.map_tile(labels[name], _SIDE, outlined=False) for name in order)
+        maps = [data_url(tile, quality=95) for tile in tiles if tile is not None]
+        picture = data_url(sample.image_tile(_SIDE, outlined=False), quality=95)
+        trials.append({"answer": sample.target_name, "picture": picture, "maps": maps})
     study = "S" + fingerprint(trials, orders)[:10]
     page, key = out / "questionnaire.html", out / "keys" / f"{study}.json"
-    write_json(
-        key,
-        {
-            "stand_in": section.stand_in,
-            "maps": labels,
-            "samples": [sample.name for sample in samples],
-            "letters": {str(number): dict(zip(letters, order, strict=True)) for number, order in enumerate(orders, 1)},
-        },
-    )
+    places = {str(number): dict(zip(letters, order, strict=True)) for number, order in enumerate(orders, 1)}
+    names = [sample.name for sample in samples]
+    write_json(key, {"stand_in": section.stand_in, "maps": labels, "samples": names, "letters": places})
     write_file(
         page, render("questionnaire.html", study=study, trials=trials, letters=letters, stand_in=section.stand_in)
     )

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.results.store import Facts
-from datasets.textfiles import Row, read_table, read_text
+from bench.base.schema import Facts
+from datasets.textfiles import Row, read_table, read_text, tables_in
 
 # Which method stood at A, B, C and D in the authors' study. Their sheet does not say.
 _AUTHORS_KEY = {
@@ -21,13 +21,9 @@ _EXPECTED = "study, participant, image and ranking, or Butterfly, Ladybug, Stree
 
 def read_responses(path: Path, key_folders: list[Path]) -> Facts:
     """`path` is a file or a folder of them. A file that was sent twice counts once."""
-    files = [path]
-    if path.is_dir():
-        tables = (file for file in sorted(path.iterdir()) if file.suffix.lower() in (".csv", ".tsv", ".xlsx"))
-        files = [file for file in tables if not file.name.startswith((".", "~$"))]
     answers: dict[tuple[str, str], dict[str, int]] = {}
     keys: dict[str, Facts] = {}
-    for file in files:
+    for file in tables_in(path) if path.is_dir() else [path]:
         for row in read_table(file, lambda names: names >= _OUR_COLUMNS or names >= _AUTHORS_KEY.keys(), _EXPECTED):
             for study, participant, image, ranking in _answers(row):
                 where = f"{file}: {participant or 'a row'}, image {image}"

@@ -4,7 +4,8 @@ import json
 import logging
 from pathlib import Path
 
-from bench.config.settings import Config, default_folder, whole_number
+from bench.base.schema import Config
+from bench.config.settings import default_folder, whole_number
 from bench.report.write import report_run
 from bench.results.store import Store
 from bench.results.stored import find_stores, load_sections

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bench.base.schema import SetUp
-from bench.config.settings import Config
+from bench.base.schema import Config, SetUp
 from bench.results.paper import has_papers_data, has_papers_game, published
 from bench.results.section import SET_UP
 from bench.results.table import Table

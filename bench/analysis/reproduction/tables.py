@@ -3,9 +3,9 @@
 from collections import Counter
 
 from bench.analysis.reproduction.scores import Compared, Reproduction
+from bench.base.schema import Facts
 from bench.results.paper import published
 from bench.results.section import SCORES, TITLES
-from bench.results.store import Facts
 from bench.results.table import Table, number, span
 
 RULE = (

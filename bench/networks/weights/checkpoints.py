@@ -52,12 +52,8 @@ def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | 
     if len(misfits) > 1:
         _try_readings(module, part, in_order)
     if len(fitting) > 1:
-        log.warning(
-            "%s holds this network as %s; using %s. model.weights_key chooses.",
-            path,
-            some(fitting),
-            chosen or "the top",
-        )
+        used = chosen or "the top"
+        log.warning("%s holds this network as %s; using %s. model.weights_key chooses.", path, some(fitting), used)
     elif len(part) < len(whole):
         log.warning("Of %s, only %s is loaded, and %d other tensors are not.", path, chosen, len(whole) - len(part))
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bench.base.schema import Facts
 from bench.report.figures.scores import log_axis
 from bench.report.figures.style import COLUMN, Picture, colour, new_figure
-from bench.results.store import Facts
 from bench.results.table import Table, number
 
 

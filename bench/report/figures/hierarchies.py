@@ -3,10 +3,10 @@
 import numpy as np
 from skimage.segmentation import find_boundaries
 
+from bench.base.schema import Facts
 from bench.report.figures.sheet import Block, Key, sheet
 from bench.report.figures.style import Picture
 from bench.report.figures.tiles import fit, paint
-from bench.results.store import Facts
 
 _SIDE = 224
 

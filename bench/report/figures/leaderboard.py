@@ -14,7 +14,7 @@ def against_calls(section: Section) -> Picture:
     figure, grid = panels(section.title, len(section.scores), 4, 2.3, sharex=True)
     calls, legend = section.means("model_calls"), {}
     for axes, score in zip(grid, section.scores, strict=True):
-        means, dashes = section.comparable(score).mean(), cycle([":", "--", "-."])
+        means, dashes = section.matrix(score).mean(), cycle([":", "--", "-."])
         for method, marker in zip(section.methods.method.unique(), cycle(MARKERS)):
             names = [name for name in section.labels_of(method).values() if name in means]
             if names and calls[names].max() == 0:
@@ -25,7 +25,7 @@ def against_calls(section: Section) -> Picture:
                 (legend[method],) = axes.plot(
                     calls[names], means[names], color=colour(method), marker=marker, markersize=3
                 )
-        axes.set(title=f"{section.heading(score)} (n = {len(section.comparable(score))})", xlabel="Model calls")
+        axes.set(title=f"{section.heading(score)} (n = {len(section.matrix(score))})", xlabel="Model calls")
         # A square root has room for one call and for 500, and still shows the budgets' lines.
         axes.set_xscale("function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)))
         axes.set_xticks([1, *section.methods.budget[section.headline].loc[lambda budgets: budgets > 0].unique()])

@@ -87,15 +87,8 @@ def _draw_one_step(figure: SubFigure) -> None:
     lines += [[f"{a}, {b}", *(f"{value:,.0f}" for value in terms)] for (a, b), terms in list(costs.items())[:6]]
     for row, cells in enumerate(lines):
         for x, cell in zip((0.12, 0.36, 0.52, 0.76, 0.98), cells, strict=True):
-            table.text(
-                x,
-                0.93 - row / 7,
-                cell,
-                ha="right",
-                va="center",
-                fontsize=SMALL,
-                weight="bold" if row == 1 else "normal",
-            )
+            weight = "bold" if row == 1 else "normal"
+            table.text(x, 0.93 - row / 7, cell, ha="right", va="center", fontsize=SMALL, weight=weight)
     table.set(title="The cheapest adjacent pairs", xticks=[], yticks=[], frame_on=False)
 
 

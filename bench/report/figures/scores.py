@@ -9,9 +9,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from bench.analysis.ranking import mean_ranks
 from bench.analysis.statistics import paired_limits
+from bench.base.schema import Facts
 from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, new_figure
 from bench.results.section import Section
-from bench.results.store import Facts
 from metrics.summaries import bootstrap_means
 
 _WHISKERS = 10  # interquartile ranges, as the paper's text says
@@ -35,7 +35,7 @@ def mean_scores(section: Section) -> Picture:
     names = list(mean_ranks(section, section.headline).index)[::-1]
     figure, grid = panels(section.title, len(section.scores), 4, 0.5 + _ROW * max(3, len(names)), sharey=True)
     for axes, score in zip(grid, section.scores, strict=True):
-        table = section.comparable(score).filter(names)
+        table = section.matrix(score).filter(names)
         limits, rows = paired_limits(section, table), [names.index(name) for name in table]
         colours = [colour(section.methods.method[name]) for name in table]
         axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
@@ -52,7 +52,7 @@ def box_plots(section: Section) -> Picture:
     shown = [name for name in section.headline if name in section.compared]
     figure, grid = panels(section.title, len(scores), 3, 0.5 + _ROW * max(3, len(shown)))
     for axes, score in zip(grid, scores, strict=True):
-        table = section.comparable(score).filter(section.headline)
+        table = section.matrix(score).filter(section.headline)
         names = list((section.direction(score) * table.median()).sort_values().index)
         drawn = axes.boxplot(
             [table[name].dropna() for name in names],
@@ -115,7 +115,7 @@ def convergence(section: Section) -> Picture | None:
     grid: Any = figure.subplots(2 + has_rivals, len(section.scores), squeeze=False)
     seconds = section.means("seconds")
     for column, score in zip(grid.T, section.scores, strict=True):
-        table = section.comparable(score)
+        table = section.matrix(score)
         limits, ours = paired_limits(section, table), section.labels_of(subject)
         for method, marker in zip(section.swept, MARKERS * len(section.swept), strict=False):
             labels = {budget: name for budget, name in section.labels_of(method).items() if name in table}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bench.analysis.published import published
+from bench.base.schema import Facts
 from bench.report.figures.style import COLUMN, SMALL, Picture, colour, new_figure
-from bench.results.store import Facts
 from bench.results.table import Table, p_value
 
 
@@ -12,14 +12,13 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
     title = "E8" + " (stand-in)" * facts["stand_in"]
     prefix, counts, friedman = "E8" + "_stand-in" * facts["stand_in"], stats["counts"], stats["friedman"]
     places = np.arange(1, len(counts) + 1)
-    figure = new_figure(f"{title}: {stats['rankings']} rankings by {stats['participants']} participants", COLUMN, 2.7)
+    counted = f"{title}: {stats['rankings']} rankings by {stats['participants']} participants"
+    figure = new_figure(counted, COLUMN, 2.7)
     axes, width = figure.subplots(), 0.8 / len(counts)
     for index, (name, times) in enumerate(counts.items()):
         label = f"{name} (mean {stats['mean_ranks'][name]:.2f})"
-        axes.bar_label(
-            axes.bar(places - 0.4 + (index + 0.5) * width, times, width, color=colour(name), label=label),
-            fontsize=SMALL,
-        )
+        bars = axes.bar(places - 0.4 + (index + 0.5) * width, times, width, color=colour(name), label=label)
+        axes.bar_label(bars, fontsize=SMALL)
     axes.set(xticks=places, xlabel="Rank (1 is the most helpful)", ylabel="Rankings")
     figure.legend(loc="outside lower center", ncols=2)
     test = (
@@ -33,13 +32,7 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
     ]
     header = ["Method", "Mean rank", *(f"Rank {place}" for place in places), "Published mean rank"]
     items: list[Table | Picture] = [
-        Table(
-            f"{prefix}_ranks",
-            f"{title}: {stats['rankings']} rankings by {stats['participants']} participants, from {facts['source']}",
-            header,
-            rows,
-            [test],
-        ),
+        Table(f"{prefix}_ranks", f"{counted}, from {facts['source']}", header, rows, [test]),
         Picture.of(f"{prefix}_rank_distribution", "How often each method took each rank.", figure),
     ]
     if "p" in friedman:
@@ -47,12 +40,6 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
             [name, *(p_value(p) if other != name else "–" for other, p in row.items())]
             for name, row in stats["nemenyi"].items()
         ]
-        items.append(
-            Table(
-                f"{prefix}_nemenyi",
-                f"{title}: Nemenyi p-values (n = {stats['participants']})",
-                ["Method", *counts],
-                rows,
-            )
-        )
+        caption = f"{title}: Nemenyi p-values (n = {stats['participants']})"
+        items.append(Table(f"{prefix}_nemenyi", caption, ["Method", *counts], rows))
     return items

@@ -1,7 +1,6 @@
 """Scores against each swept key."""
 
 import textwrap
-from typing import Any
 
 import pandas as pd
 
@@ -29,14 +28,8 @@ def _against(sweep: Sweep, key: str) -> Picture:
                 # Over any other keys first, so that the spread is the seeds' alone.
                 by_seed = own.groupby([key, SEED] if is_by_seed else key)[score].mean().groupby(key)
                 spread = by_seed.std().reindex(values) if is_by_seed else None
-                look: dict[str, Any] = {
-                    "color": colour(method),
-                    "marker": MARKERS[index % len(MARKERS)],
-                    "linestyle": dashes,
-                }
-                axes.errorbar(
-                    range(len(values)), by_seed.mean().reindex(values), spread, markersize=3, label=label, **look
-                )
+                x, y, style = range(len(values)), by_seed.mean().reindex(values), MARKERS[index % len(MARKERS)] + dashes
+                axes.errorbar(x, y, spread, fmt=style, color=colour(method), markersize=3, label=label)
         is_long = sum(map(len, values)) > 16
         names = [textwrap.shorten(value, 20, placeholder="…") if " " in value else value[-20:] for value in values]
         axes.set_xticks(range(len(values)), names, rotation=35 * is_long, ha="right" if is_long else "center")

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from bench.base.environment import variables
 from bench.base.processes import follow_the_parent
-from bench.config.settings import Config
+from bench.base.schema import Config
 from bench.run.job import Case, Job
 from bench.run.schedulers.interface import Advance, Scheduler, Work
 

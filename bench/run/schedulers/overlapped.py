@@ -22,10 +22,9 @@ from bench.networks.engines.runner import MaskedImage, TorchEngine
 from bench.run.job import Case, Job, Missing
 from bench.run.method import Method
 from bench.run.schedulers.interface import Advance, Scheduler, Work, counting
-from bench.run.schedulers.overlap.device_lock import DeviceLock
 from bench.run.schedulers.overlap.feeder import Feeder
 from bench.run.schedulers.overlap.trial import BatchTrial, computes_elsewhere
-from bench.run.schedulers.overlap.turns import Turns
+from bench.run.schedulers.overlap.turns import DeviceLock, Turns
 from bench.run.scoring import Unscored, explanations
 from methods import clock
 from methods.randomness import seeded

@@ -16,7 +16,7 @@ from bench import data
 from bench.base.environment import CONF
 from bench.config.compose import load_config
 from bench.fetch import catalogue, transfer
-from bench.fetch.verification import flaw, git_blob_id
+from bench.fetch.catalogue import flaw, git_blob_id
 from bench.games.model import build_model
 from datasets import coco, imagenet_s
 from tests import layouts

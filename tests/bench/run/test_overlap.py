@@ -9,9 +9,9 @@ import pytest
 from bench.games.batcher import Batcher
 from bench.results.store import Store
 from bench.run.schedulers.overlap import trial
-from bench.run.schedulers.overlap.device_lock import DeviceLock
 from bench.run.schedulers.overlap.feeder import Feeder
 from bench.run.schedulers.overlap.trial import BatchTrial
+from bench.run.schedulers.overlap.turns import DeviceLock
 from tests import layouts
 from tests.helpers import assert_same_scores, bench, game_on, quick, read_csv, scene, scores, stored
 
