@@ -12,7 +12,7 @@ run: .venv/.run
 install: .venv/.installed
 
 test: .venv/.installed
-	$(BIN)/python -m pytest -q -rfEs --numprocesses 2
+	$(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

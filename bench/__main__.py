@@ -14,7 +14,7 @@ usage: python -m bench [-m] experiment=NAME [key=value ...]
 Experiments:
 {experiments}
 
-Common overrides (all of them: docs/config.md):
+Common overrides (all of them: docs/reference/config.md):
   data_root=DIR                    the paper's datasets and weights ($BENCH_DATA); without it, a stand-in
   dataset=folder dataset.root=DIR  your own images/, masks/ and labels.csv
   model=NAME  model.weights=FILE   {models}

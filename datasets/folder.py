@@ -1,4 +1,4 @@
-"""A user's folder of images, with optional masks and labels. docs/data.md shows the layouts."""
+"""A user's folder of images, with optional masks and labels. docs/how-to/own-data.md shows the layouts."""
 
 import logging
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,6 @@
 """python -m scripts.doc_pictures
 
-Redraws docs/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0.
+Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> int:
         ):
             axes.set(title=title, xlabel=f"Share of top pixels {verb}", ylabel="Output")
         grid[0, 3].legend()
-        figure.savefig(SOURCE_ROOT / "docs/idea.png", dpi=130)
+        figure.savefig(SOURCE_ROOT / "docs/start/idea.png", dpi=130)
     return 0
 
 

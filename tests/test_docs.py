@@ -1,11 +1,13 @@
 """The docs' examples run, and their links lead somewhere."""
 
+import pkgutil
 import re
 from pathlib import Path
 
 import torch
 import torchvision
 
+from bench.compat.table import MODULES
 from bench.explain import main as explain_command
 from methods.randomness import seeded
 from tests.examples import follow_the_how_tos, write_files_of
@@ -13,7 +15,7 @@ from tests.helpers import ROOT, bench, read_csv, save, scene
 
 
 def test_the_how_tos(tmp_path):
-    commands = follow_the_how_tos(ROOT / "docs/extending.md")
+    commands = follow_the_how_tos(ROOT / "docs/how-to/extending.md")
     source = tmp_path / "mine/occlusion.py"
     source.write_text(source.read_text(encoding="utf-8") + "# edited\n", encoding="utf-8")
     bench([*commands[0][3:], "figures=false", "curve_points=5", "out=0"])
@@ -30,7 +32,7 @@ def test_the_tutorial(tmp_path, capsys):
     network.fc.weight.data, network.fc.bias.data = features, -features.square().sum(1) / 2  # the nearest of the two
     torch.save({"epoch": 9, "state_dict": torch.nn.ModuleDict({"model": network}).state_dict()}, "last.ckpt")
 
-    run, explain, script = write_files_of(ROOT / "docs/tutorial.md")
+    run, explain, script = write_files_of(ROOT / "docs/start/tutorial.md")
     small = ["model.size=32", "engine=torch", "budgets=10"]
     assert bench([*run[3:], *small, "curve_points=3"]) == 0
     assert {row["sample"] for row in read_csv("my_run/scores.csv")} == {"cat/0", "cat/2", "dog/1", "dog/3"}
@@ -43,7 +45,7 @@ def test_the_tutorial(tmp_path, capsys):
 
 
 def test_links():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page, file)
@@ -53,3 +55,17 @@ def test_links():
                     page,
                     anchor,
                 )
+
+
+def test_the_public_interface_names_what_is_there():
+    names = re.findall(r"`([\w.]+)`", (ROOT / "docs/reference/interface.md").read_text(encoding="utf-8"))
+    assert len(names) > 20
+    for name in names:
+        assert name.rpartition(".")[0] not in MODULES, f"{name} is an old path"
+        assert callable(pkgutil.resolve_name(name))
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/README.md").read_text(encoding="utf-8")
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")}
+    assert {page for page in pages if f"({page})" not in index} == {"README.md"}

@@ -26,7 +26,7 @@ class StudyConfig(TypedDict):
 
 
 class RunConfig(TypedDict):
-    """conf/config.yaml, resolved and checked. docs/config.md explains the keys."""
+    """conf/config.yaml, resolved and checked. docs/reference/config.md explains the keys."""
 
     name: str
     title: str

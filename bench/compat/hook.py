@@ -1,6 +1,7 @@
 """The import hook that serves the table."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -14,6 +15,7 @@ from bench.compat.table import MODULES, NAMES
 
 _SPLIT = {name.rpartition(".")[0] for name in NAMES}
 _PACKAGES = {name.rpartition(".")[0] for name in MODULES}
+_replaced: defaultdict[tuple[str, str], list[Any]] = defaultdict(list)
 
 
 def install() -> None:
@@ -34,10 +36,17 @@ class _Forwarding(ModuleType):
         return getattr(home, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        ModuleType.__setattr__(self._home(name) or self, name, value)
+        home = self._home(name)
+        if home is not None and hasattr(home, name):
+            _replaced[self.__name__, name].append(getattr(home, name))
+        ModuleType.__setattr__(home or self, name, value)
 
     def __delattr__(self, name: str) -> None:
-        ModuleType.__delattr__(self._home(name) or self, name)
+        """This is how pytest and mock undo a patch of a name that is not the module's own."""
+        if earlier := _replaced.get((self.__name__, name)):
+            ModuleType.__setattr__(self._home(name) or self, name, earlier.pop())
+        else:
+            ModuleType.__delattr__(self._home(name) or self, name)
 
     def __dir__(self) -> list[str]:
         apart = (name for module, _, name in (old.rpartition(".") for old in NAMES) if module == self.__name__)

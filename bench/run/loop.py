@@ -86,11 +86,12 @@ def _check_functions(job: Job, work: Work, scores: list[Score]) -> None:
 
 def _follow(job: Job, choice: Choice) -> None:
     """With a bar over the calls that are expected of each case, which the real ones need not match."""
+    log.info("%s", choice.why)
     if not choice.work:
         return
     left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
     count, calls = len(left), sum(left.values())
-    log.info("%s\nEstimated time: %s", choice.why, tqdm.format_interval(calls * choice.seconds_per_call))
+    log.info("Estimated time: %s", tqdm.format_interval(calls * choice.seconds_per_call))
 
     def advance(case: Case, spent: int | None) -> None:
         if spent is None:

@@ -1,6 +1,6 @@
 _target_: datasets.folder.load
 root: null
-# Unset, these are found out, and the run says how. See docs/own-data.md.
+# Unset, these are found out, and the run says how. See docs/how-to/own-data.md.
 mask_folder: null
 mask_suffix: null
 mask_kind: null

@@ -8,7 +8,7 @@ import pytest
 from bench.games.game import Abilities, About
 from datasets.sample import Sample
 from methods.contract import Unsupported
-from tests.helpers import scene
+from tests.helpers import quick, scene
 
 
 def test_a_game_takes_and_shows_its_released_fields():
@@ -26,3 +26,18 @@ def test_a_game_takes_and_shows_its_released_fields():
     assert (game.target_name, game.blends, game.panels, game.engine()) == ("cat", False, {}, "numpy float64")
     with pytest.raises(TypeError, match="colour"):
         replace(game, colour=1)
+
+
+@pytest.mark.parametrize("overlap", [1, 2])
+def test_the_released_computer_still_computes(data, overlap):
+    from bench.computing import Computer
+    from bench.config import load_config
+    from bench.job import Job
+
+    job = Job(load_config(quick(data, "out", "model=residual", "engine=torch", "limit=2", f"overlap={overlap}")))
+    work, finished = [(case, job.missing(case)) for case in job.cases()], []
+    job.read_ahead(work[0][0])
+    computer = Computer(job, work[0][0])
+    computer.compute(work, lambda case, calls: finished.append(case.id) if calls is None else None)
+    assert (computer.plan is not None, sorted(finished)) == (overlap > 1, ["a", "b"])
+    assert [job.missing(case) for case, _ in work] == [{}, {}]

@@ -102,6 +102,8 @@ def test_setting_an_old_name_sets_the_new_one(monkeypatch):
     monkeypatch.setattr("bench.cli.is_command", "a package that is still there")
     monkeypatch.setattr("bench.models.game.GREY", "a module that was split")
     assert (commands.is_command, background.GREY) == ("a package that is still there", "a module that was split")
+    monkeypatch.undo()
+    assert (commands.is_command, background.GREY) == (False, 127)
 
 
 def test_old_imports_in_a_new_process():

@@ -4,8 +4,9 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 from bench import verify
-from bench.base.environment import cache_folder
 from bench.base.files import lasting_path
 from bench.config.compose import load_config
 from bench.report.write import write_report
@@ -61,11 +62,19 @@ def test_a_released_folder_opens_verifies_and_resumes(released, data, tmp_path):
     common = [f"plugins={released}/tests/plugins", "engine=torch", "curve_points=5", "budgets=10"]
     network = quick(data, "network", *common, "experiment=E1", "model=residual", "methods=[bpt,lime,gradcam,idg,flaky]")
     sweep = ["-m", *quick(data, "sweep", *common, "methods=[aa,random]", "seed=0,1")]
-    first_halves = [[*command, "shard=0/2"] for command in (network, sweep)]
-    in_the_release(released, f"from bench.__main__ import main; assert [main(one) for one in {first_halves}] == [0, 0]")
+    # The paths of its network and of its recipe are part of the keys, and of the name of its weights.
+    tiny = ["model.training.steps=1", "model.training.batch_size=1", "model.network.width=1", "limit=1"]
+    stand_in = quick(data, "stand_in", *common, "experiment=E6", *tiny, "methods=[aa]")
+    stand_in.remove("model.size=32")
+    first_halves = [[*command, "shard=0/2"] for command in (network, sweep, stand_in)]
+    in_the_release(released, f"from bench.__main__ import main; assert not any(map(main, {first_halves}))")
     shutil.copytree("sweep", "both")
 
-    for command, out in ((network, tmp_path / "network"), (sweep, tmp_path / "sweep")):
+    for command, out in (
+        (network, tmp_path / "network"),
+        (sweep, tmp_path / "sweep"),
+        (stand_in, tmp_path / "stand_in"),
+    ):
         then, files = read_csv(out / "scores.csv"), stored(out)
         write_report(Path("again"), [Store(out)], figures=False)
         assert [{key: row[key] for key in then[0]} for row in read_csv("again/scores.csv")] == then
@@ -77,26 +86,18 @@ def test_a_released_folder_opens_verifies_and_resumes(released, data, tmp_path):
         labels = {key: label for case in cases for label, key in case["results"].items()}
         assert {labels.get(path.stem) for path in stored(out).keys() - files.keys()} <= CORRECTED_METHODS
 
+    # A user's copy of the released YAML file names the old paths, and is the same model.
+    Path("model").mkdir()
+    shutil.copy(released / "conf/model/small_vae_gan.yaml", "model/mine.yaml")
+    assert bench([*stand_in, "shard=0/2", "plugins=.", "model=mine"]) == 0
+    assert (stored(tmp_path / "stand_in"), len(Store(tmp_path / "stand_in").jobs())) == (files, 1)
+
     # A new shard joins the one that the release computed.
     assert bench([*sweep, "shard=1/2", "out=both"]) == 0
     assert {row["sample"] for row in scores(tmp_path / "both")} == set("abcd")
 
 
-def test_released_targets_are_keyed_alike_under_either_path(released, data, tmp_path):
-    """The paths of a network and of its recipe are part of the keys, and of a stand-in's file name."""
-    tiny = ["model.training.steps=1", "model.training.batch_size=1", "model.network.width=1", "engine=torch"]
-    arguments = quick(data, "out", "experiment=E6", *tiny, "methods=[aa]", "budgets=4", "limit=1", "curve_points=3")
-    arguments.remove("model.size=32")
-    in_the_release(released, f"from bench.__main__ import main; assert main({arguments}) == 0")
-    files, trained = stored(tmp_path / "out"), set(cache_folder().glob("stand-ins/*.pt"))
-    Path("model").mkdir()
-    shutil.copy(released / "conf/model/small_vae_gan.yaml", "model/mine.yaml")
-    for spelling in ([], ["plugins=.", "model=mine"]):
-        assert bench([*arguments, *spelling]) == 0
-        assert (stored(tmp_path / "out"), set(cache_folder().glob("stand-ins/*.pt"))) == (files, trained)
-    assert len({job["setting"] for job in Store(tmp_path / "out").jobs()}) == 1
-
-
+@pytest.mark.parametrize("released", ["b367f20"], indirect=True)
 def test_a_released_result_for_a_network_with_one_output_is_corrected(released, data, tmp_path):
     one_output = ["model=residual", "+model.network.classes=1", "engine=torch", "methods=[aa]", "budgets=4", "limit=1"]
     arguments = quick(data, "out", *one_output, "curve_points=3")

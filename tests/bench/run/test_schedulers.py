@@ -1,0 +1,51 @@
+"""Which scheduler a run takes, and that it says why."""
+
+import pytest
+
+from bench.run.schedulers import choice
+from bench.run.schedulers.overlap.trial import BatchTrial
+from tests.helpers import bench, quick, scores
+
+NETWORK = ["model=residual", "engine=torch", "curve_points=3", "methods=[aa]", "budgets=4"]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "sentence"),
+    [
+        ([], "The model has no network to keep busy, so samples go in turn."),
+        (NETWORK, "The network keeps the processor busy by itself, so samples go in turn."),
+        ([*NETWORK, "overlap=1"], "As asked, samples go in turn."),
+        ([*NETWORK, "overlap=3"], "As asked, 3 methods overlap."),
+    ],
+)
+def test_the_run_says_what_it_chose(data, messages, monkeypatch, overrides, sentence):
+    monkeypatch.setattr("bench.run.schedulers.overlapped.computes_elsewhere", lambda *_: False)
+    assert bench(quick(data, "out", *overrides, "workers=1")) == 0
+    assert sentence in messages.text
+
+
+def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages, monkeypatch):
+    bench(quick(data, "in_turn", "methods=[aa]"))
+    monkeypatch.setattr(choice, "_WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr(choice, "cores", lambda: 2)
+    monkeypatch.setattr(choice, "can_start_workers", lambda: True)
+    assert bench(quick(data, "shared", "methods=[aa]")) == 0
+    assert "so 2 processes share the samples" in messages.text
+    assert scores(tmp_path / "shared") == scores(tmp_path / "in_turn")
+
+
+def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, monkeypatch):
+    monkeypatch.setattr(BatchTrial, "of", lambda *_: {}["the trial's own"])
+    assert bench(quick(data, "out", *NETWORK, "overlap=3")) == 0
+    assert "A trial of the model on a failed: KeyError" in messages.text
+    assert [row["status"] for row in scores(tmp_path / "out")] == ["ok"] * 4
+
+
+def test_a_first_sample_that_fails_costs_only_itself(data, tmp_path, messages, monkeypatch):
+    from bench.run.job import Job
+
+    sample = Job.sample
+    monkeypatch.setattr(Job, "sample", lambda job, case: 1 / 0 if case.id == "a" else sample(job, case))
+    assert bench(quick(data, "out", *NETWORK, "overlap=3")) == 1
+    assert "3 methods overlap" in messages.text
+    assert [row["status"] for row in scores(tmp_path / "out")] == ["failed", "ok", "ok", "ok"]
