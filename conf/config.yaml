@@ -2,7 +2,8 @@ defaults:
   - _self_
   - setup/${assets}/ideal_classifier  # tells the ideal game which images to keep
   - setup: ${assets}/E1  # a dataset and a model
-  - assets: stand_in  # or paper, when there is a data_root
+  - assets: stand_in  # or open; or paper, when there is a data_root
+  - samples: built_in  # for assets=open. With a data_root they are real, and this names the photos: imagenet_s or duts
   - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
   - scores: [pointing, share, srg, road, sensitivity]  # extra_scores chooses among these and your own

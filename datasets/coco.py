@@ -91,12 +91,15 @@ def _read(
             f"{path} is {width}×{height}, but is annotated as {record.get('width')}×{record.get('height')}"
         )
     masks: dict[int, np.ndarray] = {}
+    instances = []
     for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
-        masks[index] = masks.get(index, False) | _decode(annotation, height, width)
+        mask = _decode(annotation, height, width)
+        masks[index] = masks.get(index, False) | mask
+        instances += [] if annotation.get("iscrowd") in (1, "1") else [(index, mask)]
     if not masks:
         return Sample(name, image, excluded="it has no annotation")
     largest = max(masks, key=lambda index: np.count_nonzero(masks[index]))
-    return Sample(name, image, masks[largest], largest, class_masks=masks, class_names=names)
+    return Sample(name, image, masks[largest], largest, class_masks=masks, class_names=names, instances=instances)
 
 
 def _shape(annotation: Annotation) -> Any:

@@ -53,6 +53,13 @@ def image_files(folder: Path) -> dict[str, Path]:
     return files
 
 
+def some_images(folder: Path, count: int) -> list[Path]:
+    """At most `count`, spread evenly, because neighbours by name tend to be alike."""
+    paths = list(image_files(folder).values())
+    count = min(count, len(paths))
+    return [paths[round(index * (len(paths) - 1) / max(1, count - 1))] for index in range(count)]
+
+
 def image_stem(name: str) -> str:
     """A file name without its image extension, with accents composed (macOS stores them apart)."""
     stem, dot, suffix = name.rpartition(".")

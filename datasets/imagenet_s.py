@@ -12,7 +12,7 @@ from datasets.sample import Entry, Sample, nearest
 LAYOUT = (
     "Get ImageNet-S's masks with python -m bench.data fetch, and ImageNet's validation images at image-net.org. "
     "Expected ImageNetS50/validation-segmentation/<wnid>/*.png, with the images in ImageNetS50/validation/<wnid>/ "
-    "or in a flat ILSVRC2012_img_val/ beside ImageNetS50."
+    "or in a flat ILSVRC2012_img_val/ beside ImageNetS50. For photos that need no registration, set dataset=duts."
 )
 _IGNORE = 1000
 _COUNTING_SIDE = 224  # the authors count a mask's classes after resizing it

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from datasets.folders import find_root, image_files, subfolders
+from datasets.folders import find_root, image_files, some_images, subfolders
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 
@@ -18,8 +18,10 @@ LAYOUT = (
 SIDE = 128
 
 
-def load(root: str | None, category: str = "hazelnut", rotations: Sequence[int] = (0, 90, 180, 270)) -> list[Entry]:
-    """`root` holds the categories, or is one of them. Rotations are anticlockwise."""
+def load(
+    root: str | None, category: str = "hazelnut", rotations: Sequence[int] = (0, 90, 180, 270), side: int | None = None
+) -> list[Entry]:
+    """`root` holds the categories, or is one of them. Rotations are anticlockwise. With no `side`, as in E6."""
     if not set(rotations) <= {0, 90, 180, 270}:
         raise ValueError(f"dataset.rotations must be among 0, 90, 180 and 270, not {list(rotations)}")
     folder = category_folder(root, category)
@@ -30,8 +32,19 @@ def load(root: str | None, category: str = "hazelnut", rotations: Sequence[int] 
             source = f"{defect.name}_{stem}"
             for degrees in rotations:
                 name = f"{source}_r{degrees}"
-                entries.append(Entry(name, partial(_read, name, source, path, mask_path, degrees)))
+                entries.append(Entry(name, partial(_read, name, source, path, mask_path, degrees, side)))
     return entries
+
+
+def good_images(
+    count: int, root: str | None, category: str, rotations: Sequence[int], side: int | None
+) -> list[np.ndarray]:
+    """Some of train/good, prepared like the test images and in each of their rotations."""
+    folder = category_folder(root, category) / "train" / "good"
+    if not folder.is_dir():
+        raise FileNotFoundError(f"{folder} is missing. {LAYOUT}")
+    images = map(read_image, some_images(folder, count))
+    return [_shrink(image, degrees, Image.Resampling.BILINEAR, side) for image in images for degrees in rotations]
 
 
 def category_folder(root: str | None, category: str) -> Path:
@@ -51,13 +64,16 @@ def read_images(folder: Path) -> list[np.ndarray]:
     return [_shrink(read_image(path), 0, Image.Resampling.BILINEAR) for path in files]
 
 
-def _read(name: str, source: str, path: Path, mask_path: Path, degrees: int) -> Sample:
+def _read(name: str, source: str, path: Path, mask_path: Path, degrees: int, side: int | None) -> Sample:
     image = read_image(path)
-    mask = _shrink(read_mask(mask_path, image.shape).astype(np.uint8), degrees, Image.Resampling.NEAREST)
-    return Sample(name, _shrink(image, degrees, Image.Resampling.BILINEAR), mask > 0, group=source)
+    mask = _shrink(read_mask(mask_path, image.shape).astype(np.uint8), degrees, Image.Resampling.NEAREST, side)
+    return Sample(name, _shrink(image, degrees, Image.Resampling.BILINEAR, side), mask > 0, group=source)
 
 
-def _shrink(array: np.ndarray, degrees: int, resampling: Image.Resampling) -> np.ndarray:
-    """As the authors did: to 256, rotate, then keep the odd rows and columns."""
+def _shrink(array: np.ndarray, degrees: int, resampling: Image.Resampling, side: int | None = None) -> np.ndarray:
+    if side is not None:
+        resized = np.array(Image.fromarray(array).resize((side, side), resampling))
+        return np.ascontiguousarray(np.rot90(resized, degrees // 90))
+    # As the authors did: to 256, rotate, then keep the odd rows and columns.
     doubled = np.array(Image.fromarray(array).resize((2 * SIDE, 2 * SIDE), resampling))
     return np.ascontiguousarray(np.rot90(doubled, degrees // 90)[1::2, 1::2])

@@ -1,6 +1,7 @@
 """Stand-in for ImageNet-S: real photos that the dependencies ship, with model-labelled outlines."""
 
 import json
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,8 +15,22 @@ from datasets.sample import Entry, Sample
 
 
 def load() -> list[Entry]:
-    photos = json.loads(Path(__file__).with_name("photo_outlines.json").read_text(encoding="utf-8"))
-    return [Entry(name, partial(_read, name, photo)) for name, photo in photos.items()]
+    return [Entry(name, partial(_read, name, photo)) for name, photo in _photos().items()]
+
+
+def load_objects() -> list[Entry]:
+    """For a detector: those whose outlined object has a class in COCO."""
+    return [Entry(name, partial(_read_object, name, photo)) for name, photo in _photos().items() if "coco" in photo]
+
+
+def _photos() -> dict[str, dict[str, Any]]:
+    return json.loads(Path(__file__).with_name("photo_outlines.json").read_text(encoding="utf-8"))
+
+
+def _read_object(name: str, photo: dict[str, Any]) -> Sample:
+    sample = _read(name, photo | photo["coco"])
+    mask = np.asarray(sample.mask)
+    return replace(sample, class_masks={0: mask}, class_names={0: photo["coco"]["class"]}, instances=[(0, mask)])
 
 
 def _read(name: str, photo: dict[str, Any]) -> Sample:

@@ -23,6 +23,7 @@ class Sample:
     excluded: str | None = None  # why the dataset's own protocol leaves this sample out
     class_names: Mapping[int, str] = field(default_factory=dict)  # of the dataset's classes, by their keys
     is_tile: bool = False  # the label holds for the ground truth's part of a mosaic alone
+    instances: Sequence[tuple[int, np.ndarray]] = ()  # the class and mask of each single object, if those are known
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -34,7 +35,7 @@ class Sample:
                 )
 
     def digest(self) -> str:
-        """A hash of its content. The names of the dataset's classes are not part of that."""
+        """A hash of its content. The names of its classes, and how instances divide them, are not part of that."""
         facts = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
         digest = hashlib.sha256(repr(facts).encode())
         for array in (self.image, self.mask, *self.class_masks.values()):
@@ -58,6 +59,7 @@ class Sample:
             image=cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR),
             mask=None if self.mask is None else nearest(self.mask, shape),
             class_masks={index: nearest(mask, shape) for index, mask in self.class_masks.items()},
+            instances=[(index, nearest(mask, shape)) for index, mask in self.instances],
         )
 
 

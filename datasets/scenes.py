@@ -43,6 +43,13 @@ def load(kind: str, count: int) -> list[Entry]:
     ]
 
 
+def good_images(count: int, /, kind: str, **_: int) -> list[np.ndarray]:
+    """Of a kind that has defects, scenes with none."""
+    if f"good_{kind}" not in _GENERATORS:
+        return []
+    return [draw(f"good_{kind}", "training", index)[0].image for index in range(count)]
+
+
 def _object(name: str, rng: np.random.Generator) -> list[Sample]:
     (scene,) = _objects(name, rng, shape=(64, 64), most=1)
     return [replace(scene, class_masks={})]

@@ -3,6 +3,7 @@
 import numpy as np
 
 MAP_COLOURS = {True: "RdBu_r", False: "Purples"}  # for a signed map, and for one of sizes
+BOX_COLOUR = "#00c853"  # of an explained detection; no map has green
 
 
 def colour_limit(attribution: np.ndarray) -> float:

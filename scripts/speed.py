@@ -3,7 +3,7 @@
 Times this project beside the authors' stack, on the same images and cores, and then what the harness itself costs.
 Each measurement runs in a process of its own, which gives its peak memory.
   photos   a dataset in the folder layout. Default: the stand-in photos, at 224×224
-  only     some of tree,queue,E2,convergence,E1,host,accelerator,report,budgets,samples,commands
+  only     some of tree,queue,E2,convergence,E1,networks,host,accelerator,report,budgets,samples,commands
   scale    divides E1's budgets, curve points and gradient samples on both sides, for a slow machine
 """
 
@@ -27,10 +27,11 @@ _COMPARISONS = (
     ("convergence", 0, "Convergence, an image, 20 budgets with scores"),
     ("E1", 0, "E1 with ResNet50, an image, 14 methods with scores"),
 )
+_NETWORKS = {"ResNet50": "E1", "ViT-B/16": "E7", "DETR": "E4", "DINOv2": "E6"}
 
 
 def main(arguments: list[str]) -> int:
-    known = [*dict.fromkeys(workload for workload, *_ in _COMPARISONS), *MEASUREMENTS]
+    known = [*dict.fromkeys(workload for workload, *_ in _COMPARISONS), "networks", *MEASUREMENTS]
     options = commands.parse(arguments, {"photos": "", "only": ",".join(known), "scale": "1"})
     only, rows, notes = str(options["only"]).split(","), [], []
     if unknown := set(only) - set(known):
@@ -59,7 +60,35 @@ def main(arguments: list[str]) -> int:
         notes += sentences
     header = ["Work", "Baseline s", "Ours s", "Ratio", "Baseline MB", "Ours MB"]
     print(Table("speed", f"{processor()}, {cores()} cores", header, rows, notes).text())
+    if "networks" in only:
+        print(f"\n{_networks().text()}")
     return 0
+
+
+def _networks() -> Table:
+    rows, notes = [], []
+    precisions = ["float32", "bfloat16"] if _has_bfloat16() else ["float32"]
+    for name, experiment in _NETWORKS.items():
+        runs = [json.loads(_lines("scripts.network_times", experiment, precision)[-1]) for precision in precisions]
+        for run in runs:
+            speed = [f"{1000 * run[side]:.0f}" for side in ("eager", "call")] + [f"{run['eager'] / run['call']:.2f}×"]
+            rate = f"{run['gigaflops'] / run['best_gigaflops']:.0%} of {run['best_gigaflops']:.0f}"
+            title = f"{name} at {run['input'][0]}×{run['input'][1]}"
+            rows.append([title, run["engine"], *speed, rate, f"{run['outside']:.1%}", f"{run['megabytes']:.0f}"])
+            print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
+        for reduced in runs[1:]:
+            changes = (
+                f"{after - before:+.3f}" for before, after in zip(runs[0]["scores"], reduced["scores"], strict=True)
+            )
+            notes.append(f"{name}: bfloat16 moves the mean AUC+, AUC−, max-IoU and AU-IoU by {', '.join(changes)}.")
+    header = ["Network", "Engine", "Eager ms", "Ours ms", "Ratio", "Of the best GFLOPS", "Outside the model", "MB"]
+    return Table("networks", "The open networks", header, rows, notes or ["This processor has no bfloat16."])
+
+
+def _has_bfloat16() -> bool:
+    from bench.networks.engines.openvino_engine import supports
+
+    return supports("bfloat16")
 
 
 def _measure(workload: str, side: str, size: int, photos: str) -> dict[str, Any]:

@@ -12,12 +12,16 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from datasets import folder, photos
 from datasets.sample import Sample
+
+if TYPE_CHECKING:
+    from bench.games.game import Game
+    from bench.run.job import Job
 
 Measured = dict[str, Any]
 _SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
@@ -138,23 +142,34 @@ def _ours(root: str, overrides: list[str]) -> Measured:
     dataset = ["dataset=folder", f"dataset.root={root}"] if root else ["dataset=photos", "dataset.about.size=224"]
     with tempfile.TemporaryDirectory() as out:
         job = Job(load_config(["assets=stand_in", *dataset, "curve_points=101", "limit=1", f"out={out}", *overrides]))
-        *_, case = job.cases()
-        for method in job.methods:
-            method.load()
-        game = job.game(case)
-        engine, watch = game.can.engine(), Stopwatch(game.evaluate)
-        game.evaluate = watch
-        job.game = lambda case, sample=None: game  # type: ignore[method-assign]
-        seconds, _ = timed(job.compute, case, job.missing(case))
-        stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
+        measured, _ = compute_one(job)
+    if job.model.cheap:
+        return measured
+    outside = f"{measured['outside']:.1%} of the time is outside the model and the gradient methods"
+    return {"seconds": measured["seconds"], "note": f"{measured['calls']} ({measured['engine']}); {outside}."}
+
+
+def compute_one(job: "Job") -> tuple[Measured, "Game"]:
+    """All methods on its last case."""
+    *_, case = job.cases()
+    for method in job.methods:
+        method.load()
+    game = job.game(case)
+    engine, watch = game.can.engine(), Stopwatch(game.evaluate)
+    game.evaluate = watch
+    job.game = lambda case, sample=None: game  # type: ignore[method-assign]
+    seconds, _ = timed(job.compute, case, job.missing(case))
+    stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
     if failed := [facts for facts in stored if facts.get("status") != "ok"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
-    if job.model.cheap:
-        return {"seconds": seconds, "scores": [statistics.mean(facts[score] for facts in stored) for score in _SCORES]}
     in_model = watch.seconds + sum(facts["seconds"] for facts in stored if facts["engine"] != engine)
-    outside = f"{1 - in_model / seconds:.1%} of the time is outside the model and the gradient methods"
-    each = 1000 * watch.seconds / watch.calls
-    return {"seconds": seconds, "note": f"{watch.calls} calls at {each:.0f} ms ({engine}); {outside}."}
+    return {
+        "seconds": seconds,
+        "scores": [statistics.mean(facts[score] for facts in stored) for score in _SCORES],
+        "engine": engine,
+        "calls": f"{watch.calls} calls at {1000 * watch.seconds / watch.calls:.0f} ms",
+        "outside": 1 - in_model / seconds,
+    }, game
 
 
 def first_samples(root: str, count: int, side: int = 224) -> list[Sample]:

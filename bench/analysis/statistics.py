@@ -28,6 +28,7 @@ def analyse(section: Section) -> Facts:
         name: {score: _attempt(test, section, score) for score in section.scores} for name, test in tests.items()
     }
     about = {"experiment": section.name, "stand_in": section.stand_in, "reference": section.reference}
+    about |= {"open_model": True} if section.open_model else {}
     return {**about, **results, "notes": section.caveats()}
 
 

@@ -28,6 +28,8 @@ def analyse_study(facts: Facts) -> Facts:
 
 def study_verdict(facts: Facts, stats: Facts) -> str:
     paper, friedman = published()["E8"], stats["friedman"]
+    if facts.get("open_model"):
+        return "open model: not comparable"
     if facts["stand_in"]:
         return "stand-in: not comparable"
     if "p" not in friedman:

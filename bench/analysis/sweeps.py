@@ -7,6 +7,7 @@ import pandas as pd
 
 from bench.analysis.ranking import TIE_DIGITS
 from bench.base.files import safe_name
+from bench.base.schema import caveat
 from bench.results.section import Section, natural_order
 from bench.results.table import Table, number
 
@@ -36,8 +37,12 @@ class Sweep:
         return any(section.stand_in for section in self.sections)
 
     @property
+    def open_model(self) -> bool:
+        return any(section.open_model for section in self.sections)
+
+    @property
     def title(self) -> str:
-        return f"{self.sections[0].experiment} by {', '.join(self.keys)}" + " (stand-in)" * self.stand_in
+        return f"{self.sections[0].experiment} by {', '.join(self.keys)}" + caveat(self.stand_in, self.open_model)
 
     @property
     def scores(self) -> list[str]:

@@ -100,6 +100,12 @@ class Run:
     def truth(self, sample: str | int) -> np.ndarray | None:
         return self._case(sample).get("truth")
 
+    def box(self, sample: str | int) -> tuple[float, ...] | None:
+        """x0, y0, x1, y1 of the explained detection, if one was chosen."""
+        row = self._rows(sample).iloc[0]
+        box = row.store.facts("cases", row.case).get("box")
+        return box and tuple(box)
+
     def plot(self, sample: str | int, labels: list[str] | None = None) -> "Figure":
         """The image beside its maps."""
         from methods.shapbpt.plot import plot_maps
@@ -107,7 +113,7 @@ class Run:
         labels = labels or list(self._rows(sample).query("status == 'ok'").label)
         maps, section = [self.map(sample, label) for label in labels], self._section
         signs = [section.is_signed(section.methods.method[label]) for label in labels]
-        return plot_maps(self.image(sample), maps, labels, signs)
+        return plot_maps(self.image(sample), maps, labels, signs, self.box(sample))
 
     @property
     def _section(self) -> Section:

@@ -35,7 +35,7 @@ class RunConfig(TypedDict):
     model: Spec
     methods: dict[str, Spec]
     protocol: ProtocolConfig
-    assets: Literal["paper", "stand_in"]
+    assets: Literal["paper", "open", "stand_in"]
     data_root: str | None
     published: NotRequired[str | None]
     plugins: str
@@ -83,6 +83,7 @@ class Manifest(Provenance):
     config: RunConfig
     model: dict[str, Any]  # the model's own account of what decides its games
     weights_hash: str | None
+    revision: NotRequired[str]  # the commit, of a model of the hub
     data_hash: str
 
 
@@ -126,6 +127,7 @@ class CaseFacts(Stored, total=False):
     reason: str
     target: int
     target_name: str
+    box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
     class_names: str  # a hash of the dataset's, as they were when the case was examined
     revision: str  # set once the case's game has changed under the same key; it enters the keys of its results
@@ -168,6 +170,13 @@ class SetUp(NamedTuple):
         """From the stored facts of a case."""
         values = case.get("set_up") if case else None
         return cls(*values) if values else None
+
+
+def caveat(stand_in: bool, open_model: bool) -> str:
+    """What follows a title, where the data or the model is not the paper's."""
+    if open_model:
+        return " (open model, stand-in data)" if stand_in else " (open model)"
+    return " (stand-in)" * stand_in
 
 
 def label(method: str, budget: int | None) -> str:

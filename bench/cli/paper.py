@@ -21,7 +21,8 @@ def run_experiments(experiments: Sequence[str], arguments: list[str]) -> int:
     configs = {
         name: load_config([*shared, f"experiment={name}", *(study if name == "E8" else ())]) for name in experiments
     }
-    out = Path("outputs", "paper" + "_stand-in" * any(map(stand_ins, configs.values()))).absolute()
+    kind = "_open" if configs["E1"]["assets"] == "open" else "_stand-in" * any(map(stand_ins, configs.values()))
+    out = Path("outputs", f"paper{kind}").absolute()
     if any(argument.startswith("out=") for argument in arguments):
         out = Path(configs["E1"]["out"])
         for config in configs.values():

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 from bench.base.schema import Config
 from bench.config.errors import plain_errors
 from bench.config.flags import Flags
-from bench.config.overrides import key_of, prepare_overrides, quote
+from bench.config.overrides import key_of, photos_in, prepare_overrides, quote
 from bench.config.plugins import make_importable
 from bench.config.search import Search
 from bench.config.settings import checked
@@ -34,12 +34,18 @@ def _if_dataset(name: str, then: str, otherwise: str, *, _root_: DictConfig) -> 
     return then if "dataset" in _root_ and _root_.dataset == name else otherwise
 
 
+def _if_real(then: str, otherwise: str, *, _root_: DictConfig) -> str:
+    return otherwise if _root_.samples == "built_in" else then
+
+
 def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
     return Path(folder).name if folder and Path(folder, part).exists() else otherwise
 
 
 OmegaConf.register_new_resolver("if", _if, replace=True)
 OmegaConf.register_new_resolver("if_dataset", _if_dataset, replace=True)
+OmegaConf.register_new_resolver("if_real", _if_real, replace=True)
+OmegaConf.register_new_resolver("last_part", lambda name: Path(str(name)).name, replace=True)
 OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)
 
 
@@ -59,8 +65,11 @@ class Draft:
             if "task" not in composed:
                 raise ValueError(f"The config {search.name} must extend the built-in one: defaults: [config, _self_]")
             given = set(map(key_of, overrides))
-            if composed.data_root is not None and composed.assets != "paper" and "assets" not in given:
+            if composed.data_root is not None and composed.assets == "stand_in" and "assets" not in given:
                 overrides = [*overrides, "assets=paper"]  # a config file set the data root
+                composed = search.compose(overrides)
+            if composed.data_root is not None and composed.assets == "open" and "samples" not in given:
+                overrides = [*overrides, f"samples={photos_in(composed.data_root)}"]
                 composed = search.compose(overrides)
             if composed.hydra.job.chdir and "plugins" not in given:
                 overrides = [*overrides, f"plugins={quote(os.path.abspath(composed.plugins))}"]

@@ -13,7 +13,7 @@ from bench.config.plugins import register_configs
 from bench.config.search import Search, hides_a_key
 
 _PATH_KEY = re.compile(
-    r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder))"
+    r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder)|model\.good)"
 )
 # A user's own target may mean something else by these, and ours also take a path inside the dataset's root.
 _MAYBE_PATH_KEY = re.compile(r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file)")
@@ -33,8 +33,20 @@ def prepare_overrides(arguments: list[str], sweeping: bool = False, search: Sear
         values[key] = value
     if values.get("data_root", "") not in ("", "null"):
         values.setdefault("assets", "paper")
+        if "open" in values["assets"].split(","):
+            values.setdefault("samples", photos_in(_path(values["data_root"])))
     _register(Path(_path(values.get("plugins", "."))), Path(extra) if extra else None)
     return [_override(key, value, sweeping) for key, value in values.items()]
+
+
+def photos_in(data_root: str) -> str:
+    """ImageNet-S, unless DUTS is there and ImageNet's own images, which need a registration, are not."""
+
+    def holds(name: str) -> bool:
+        return Path(data_root, name).is_dir() or any(Path(data_root).glob(f"*/{name}/"))
+
+    has_imagenet = holds("ILSVRC2012_img_val") or holds("validation")
+    return "duts" if holds("DUTS-TR-Image") and not has_imagenet else "imagenet_s"
 
 
 def quote(text: str) -> str:
@@ -81,12 +93,17 @@ def _override(key: str, value: str, sweeping: bool) -> str:
         if os.path.exists(_path(value)):
             return f"{key}={quote(_path(value))}"
         return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
-    if not _PATH_KEY.fullmatch(key):
+    if not (_PATH_KEY.fullmatch(key) or (key_of(key) == "model.network.name" and _is_saved_model(value))):
         return f"{key}={value}"
     if value in ("", "null"):
         return f"{key}=null"
     several = sweeping and key != "out" and not os.path.exists(_path(value))
     return f"{key}={','.join(quote(_path(path)) for path in (value.split(',') if several else [value]))}"
+
+
+def _is_saved_model(value: str) -> bool:
+    """A folder, where the same key also takes a name."""
+    return _unquoted(value).startswith(("/", ".", "~")) or os.path.isfile(os.path.join(_path(value), "config.json"))
 
 
 def _quoted(text: str) -> str:

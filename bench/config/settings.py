@@ -17,7 +17,7 @@ _CHOICES = {
     "engine": ("auto", "torch", "openvino"),
     "precision": ("float32", "bfloat16", "float16"),
     "replacement": ("grey", "black", "mean", "blur"),
-    "assets": ("paper", "stand_in"),
+    "assets": ("paper", "open", "stand_in"),
     "figures": (True, False),
     "shuffle": (True, False),
 }
@@ -90,6 +90,16 @@ def method_named(reference: str, names: dict[str, str]) -> str:
 def stand_ins(config: Config) -> list[str]:
     """Which of the dataset and the model stand in for the paper's."""
     return [group for group, spec in _sides(config).items() if spec["about"].get("stand_in")]
+
+
+def has_open_model(config: Config) -> bool:
+    """Whether a network of the hub takes the place of the paper's."""
+    return bool(config["model"]["about"].get("open"))
+
+
+def substitutes(config: Config) -> dict[str, bool]:
+    """The two, as sections and stored extras hold them."""
+    return {"stand_in": bool(stand_ins(config)), "open_model": has_open_model(config)}
 
 
 def dataset_name(config: Config) -> str:

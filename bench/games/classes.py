@@ -51,6 +51,15 @@ class Classes:
         return found[0]
 
 
+@cache
+def are_imagenets(names: tuple[str, ...]) -> bool:
+    """Copies of its list differ in a few names."""
+    if len(names) != 1000:
+        return False
+    usual = Classes.of((), 1000).aliases
+    return sum(plain_name(name) in map(plain_name, own) for name, own in zip(names, usual, strict=True)) > 900
+
+
 def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:
     """For each class of a model, the dataset's categories of that name.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bench.base.schema import CaseFacts, SetUp
 from bench.games.background import replacement_image
-from bench.games.classes import Classes, categories_of
+from bench.games.classes import Classes, are_imagenets, categories_of
 from bench.games.game import About, Game
 from bench.games.model import Doubting, Skip
 from bench.games.network_model import NetworkModel
@@ -163,10 +163,12 @@ class Classifier(NetworkModel, Doubting):
         return height_and_width(self.size or self._input["input_size"][-2:])
 
     def _names_of_the_network(self, outputs: int) -> list[str]:
-        """A transformers model lists them, or calls them LABEL_0 and so on."""
+        """As transformers or timm lists them. LABEL_0 is no name, and ImageNet's have more aliases in `Classes`."""
         labels = getattr(getattr(self.architecture, "config", None), "id2label", None) or {}
-        names = [str(labels[index]) for index in sorted(labels)]
-        return names if len(names) == outputs != 1000 and names[0] != "LABEL_0" else []
+        timms = getattr(self.architecture, "pretrained_cfg", {}).get("label_names") or ()
+        names = [str(labels[index]) for index in sorted(labels)] or list(map(str, timms))
+        is_named = len(names) == outputs and names[0] != "LABEL_0"
+        return names if is_named and not are_imagenets(tuple(names)) else []
 
     def _describe(self, interface: "Interface") -> None:
         """What was assumed or adapted."""

@@ -1,14 +1,16 @@
-"""The game of E4: a detector's confidence in one class."""
+"""A detector's game: its confidence in one class, as in E4, or in one box."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bench.base.schema import CaseFacts, SetUp
 from bench.games.background import replacement_image
+from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
 from bench.games.classes import Classes, categories_of
 from bench.games.game import About, Game
 from bench.games.model import Doubting, Misconfigured, Skip
@@ -16,40 +18,78 @@ from bench.games.network_model import NetworkModel
 from datasets.coco import NAMES as COCO_NAMES
 from datasets.notices import some
 from datasets.sample import Sample
-from methods.limits import check_shape
+from methods.limits import check_count, check_shape
 
 if TYPE_CHECKING:
     import torch
 
+    from bench.networks.architectures.detectors import Proposer
     from bench.networks.engines.runner import Runner
 
 
 @dataclass
 class Detector(NetworkModel, Doubting):
-    """ν is the best confidence of the most confident class, and 0 when it has no detection."""
+    """ν is the best confidence of one class, and 0 when it has no detection. With `box`, it is `Proposals.support`."""
 
-    long_side: int = 640
-    classes: list[str] | None = None  # COCO's, or none, give way to the names in the weights file
+    long_side: int | None = 640  # of the network's input. Unset: its own
+    classes: list[str] | None = None  # COCO's, or none, give way to the network's own names
     weakest_box: bool = False  # as the authors ran it: the lowest confidence that survives NMS
     swap_channels: bool = False  # as the authors ran it: red and blue swapped
+    target: str | int | None = None  # a class. Unset: the most confident
+    box: int | list[float] | None = None  # a detection: its rank from 0, or where it is
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("target", "box")
+
+    def __post_init__(self) -> None:
+        box = self.box
+        is_rank = isinstance(box, int) and not isinstance(box, bool) and box >= 0
+        is_four = isinstance(box, list | tuple) and len(box) == 4 and all(isinstance(value, Real) for value in box)
+        if not (box is None or is_rank or (is_four and np.less(box[:2], box[2:]).all())):  # type: ignore[index]
+            raise ValueError(f"model.box must be a rank from 0, or [x0,y0,x1,y1] in the image's pixels, not {box!r}")
+        if self.long_side is not None:
+            check_count("model.long_side", self.long_side, 8192)
 
     def game(self, sample: Sample) -> Game:
         check_shape(*sample.image.shape[:2])
         background = replacement_image(sample.image, self.runtime.replacement)
+        if self.box is not None:
+            return self.game_of_box(sample, background, self.box)
         empty, full = self.end_outputs(sample.image, background)
-        target, names = int(full.argmax()), self._class_list(len(full))
-        name = names.name(target)
-        categories = self._categories(names, sample)
+        target = int(full.argmax()) if self._chosen_class is None else self._chosen_class
+        categories, name = self._categories(sample).get(target, []), self.names.name(target)
         if full[target] == 0:
-            raise Skip("nothing is detected")
-        if full[target] == empty[target]:
-            raise Skip(f"masking the whole image does not change the confidence in {name}")
+            raise Skip("nothing is detected" if self.target is None else f"no {name} is detected")
+        about = self._about(target, empty, full)
         if sample.class_masks:
-            if not sample.class_masks.keys() & categories.get(target, ()):
+            if not sample.class_masks.keys() & categories:
                 raise Skip(f"the detected class, {name}, is not annotated")
-            sample = replace(sample, mask=sample.objects(categories[target]))
-        set_up = SetUp(target, float(empty[target]), float(full[target]))
-        return self.make_game(sample, background, target=target, about=About(name, set_up))
+            sample = replace(sample, mask=sample.objects(categories))
+        return self.make_game(sample, background, target=target, about=about)
+
+    def game_of_box(self, sample: Sample, background: np.ndarray, which: int | list[float]) -> Game:
+        chosen = self._choose(self.detections(sample.image), which)
+
+        def support(outputs: np.ndarray) -> np.ndarray:
+            return Proposals.of(outputs, self._proposer.classes, sample.image.shape).support(chosen.box)
+
+        empty, full = support(self.end_outputs(sample.image, background, self._of_proposals))
+        about = replace(self._about(chosen.target, empty, full), box=tuple(chosen.box.tolist()))
+        if sample.class_masks or sample.mask is not None:
+            truth = object_in(sample, chosen.box, self._categories(sample).get(chosen.target, []))
+            if truth is None and sample.class_masks:
+                raise Skip(f"the detected {about.target_name} at {chosen.corners} is not annotated")
+            sample = replace(sample, mask=truth)
+        return self.make_game(sample, background, None, self._of_proposals, support, target=chosen.target, about=about)
+
+    def detections(self, image: np.ndarray) -> list[Detection]:
+        """The most confident first, and only those of `target` if that is set."""
+        from bench.networks.architectures.detectors import MIN_CONFIDENCE, NMS_IOU
+
+        engine = self._of_proposals.reference
+        proposals = Proposals.of(
+            engine.outputs(engine.tensor(self.normalise(image)))[0], self._proposer.classes, image.shape
+        )
+        found = proposals.detections(MIN_CONFIDENCE, NMS_IOU)
+        return [one for one in found if self._chosen_class in (None, one.target)]
 
     def doubts(self, case: CaseFacts) -> bool:
         """The classes of a user's own file once had the config's names."""
@@ -59,13 +99,25 @@ class Detector(NetworkModel, Doubting):
         return super().normalise(picture[..., ::-1] if self.swap_channels else picture)
 
     @cached_property
+    def names(self) -> Classes:
+        config, outputs = getattr(self.module, "config", None), self._proposer.classes
+        listed = getattr(config, "id2label", None) or getattr(self.module, "names", {})
+        own = [str(listed[key]) for key in sorted(listed)] if isinstance(listed, dict) else list(map(str, listed))
+        is_named = len(own) == outputs and own[0] not in ("0", "LABEL_0")
+        if self.classes and self.classes != COCO_NAMES:
+            return Classes.of(tuple(self.classes), outputs)
+        configured = self.classes if self.classes and len(self.classes) == outputs else []
+        return Classes.of(tuple(own if is_named else configured), outputs)
+
+    @cached_property
     def module(self) -> "torch.nn.Module":
-        """The configured network or, if the file holds another, that one."""
+        """The configured network or, if a file of ultralytics holds another, that one."""
+        if not self._is_yolo or (path := self.weights_file()) is None:
+            return super().module
         from bench.networks.architectures.yolo import read_yolo
         from bench.networks.weights.checkpoints import load_into
 
-        path = self.weights_file()
-        if path is None or (saved := read_yolo(path)) is None:
+        if (saved := read_yolo(path)) is None:
             return super().module
         network: Any = self.architecture
         try:
@@ -76,34 +128,78 @@ class Detector(NetworkModel, Doubting):
         return self.frozen(network)
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
+        if not self._is_yolo:
+            return super().load_weights(module, path)
         from bench.networks.architectures.yolo import read_yolo_state
         from bench.networks.weights.checkpoints import load_into
 
-        load_into(module, read_yolo_state(path), path)
+        return load_into(module, read_yolo_state(path), path)
 
     @cached_property
     def runner(self) -> "Runner":
-        from bench.networks.architectures.yolo import ClassConfidence
+        return self.make_runner(self._proposer, self._proposer.is_traceable)
 
-        confidence = ClassConfidence(self.module, self.long_side, self.weakest_box)
-        return self.make_runner(confidence, traceable=not self.weakest_box)
+    @cached_property
+    def _of_proposals(self) -> "Runner":
+        from bench.networks.architectures.detectors import AllProposals
 
-    def _class_list(self, outputs: int) -> Classes:
-        listed = getattr(self.module, "names", {})
-        own = [str(name) for name in (listed.values() if isinstance(listed, dict) else listed)]
-        is_named = own not in ([], [str(index) for index in range(outputs)])
-        if self.classes and self.classes != COCO_NAMES:
-            return Classes.of(tuple(self.classes), outputs)
-        configured = self.classes if self.classes and len(self.classes) == outputs else []
-        return Classes.of(tuple(own if is_named else configured), outputs)
+        return self.make_runner(AllProposals(self._proposer), self._proposer.is_traceable)
 
-    def _categories(self, names: Classes, sample: Sample) -> dict[int, list[int]]:
+    @cached_property
+    def _proposer(self) -> "Proposer":
+        from bench.networks.architectures.detectors import OfTorchvision, OfTransformers, library_of
+
+        if self._is_yolo:
+            from bench.networks.architectures.yolo import ClassConfidence
+
+            return ClassConfidence(self.module, self.long_side or 640, self.weakest_box)
+        return (OfTransformers if library_of(self.module) == "transformers" else OfTorchvision)(
+            self.module, self.long_side
+        )
+
+    @property
+    def _is_yolo(self) -> bool:
+        """Or a network of the user's own that behaves like one."""
+        from bench.networks.architectures.detectors import library_of
+
+        return library_of(self.architecture) in ("ultralytics", None)
+
+    @cached_property
+    def _chosen_class(self) -> int | None:
+        try:
+            return None if self.target is None else self.names.index(self.target)
+        except ValueError as error:
+            raise Misconfigured(f"model.target: {error}") from None
+
+    def _choose(self, found: list[Detection], which: int | list[float]) -> Detection:
+        listed = some((f"{self.names.name(one.target)} at {one.corners}" for one in found), 4) or "nothing"
+        if isinstance(which, int):
+            if which >= len(found):
+                raise Skip(f"there is no detection of rank {which}, counting from 0; the model finds {listed}")
+            return found[which]
+        box = np.array(which, np.float32)
+        nearest = max(found, key=lambda one: float(iou(one.box, box)) * one.confidence, default=None)
+        if nearest and iou(nearest.box, box) >= SAME_OBJECT:
+            return nearest
+        if self._chosen_class is None:
+            raise Skip(
+                f"no detection lies at {which}; the model finds {listed}. With model.target, any box is explained"
+            )
+        return Detection(box, self._chosen_class, 0.0)
+
+    def _about(self, target: int, empty: np.ndarray, full: np.ndarray) -> About:
+        if full[target] == empty[target]:
+            raise Skip(f"masking the whole image does not change the confidence in {self.names.name(target)}")
+        return About(self.names.name(target), SetUp(target, float(empty[target]), float(full[target])))
+
+    def _categories(self, sample: Sample) -> dict[int, list[int]]:
         if not sample.class_names:  # a dataset that numbers its classes as the model does
             return {index: [index] for index in sample.class_masks}
-        categories = categories_of(names, sample.class_names)
+        categories = categories_of(self.names, sample.class_names)
         if sample.class_masks and not categories:
             raise Misconfigured(
                 f"None of the dataset's categories ({some(sample.class_names.values())}) is a class of the model "
-                f"({some(own[0] for own in names.aliases)}). Name its classes as the dataset does, in model.classes."
+                f"({some(own[0] for own in self.names.aliases)}). "
+                "Name its classes as the dataset does, in model.classes."
             )
         return categories

@@ -35,6 +35,7 @@ class About:
     panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures
     auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
     adaptation: str = ""  # what the harness made of the network, where that decides the game
+    box: tuple[float, ...] | None = None  # the explained detection: x0, y0, x1, y1
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,13 +13,14 @@ from bench.base.targets import Spec, build, code_hash
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
 from bench.games.game import Abilities, Game, Opener, end_masks, finite
 from bench.games.model import Model, OnDevice
+from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
 
 if TYPE_CHECKING:
     import torch
 
-    from bench.networks.engines.runner import Runner
+    from bench.networks.engines.runner import Read, Runner
 
 
 @dataclass
@@ -55,6 +56,12 @@ class NetworkModel(Model, OnDevice):
     def weights_source(self) -> Any:
         return build(self.source) if self.source else None
 
+    @cached_property
+    def snapshot(self) -> Snapshot | None:
+        """Its files, if its source is the hub or a folder like the hub's."""
+        source = self.weights_source
+        return find(source.name, source.revision) if isinstance(source, Repository) else None
+
     def new_network(self, seed: int = 0) -> "torch.nn.Module":
         import torch
 
@@ -75,7 +82,7 @@ class NetworkModel(Model, OnDevice):
     @cached_property
     def module(self) -> "torch.nn.Module":
         """The network with its weights, frozen."""
-        if path := self.weights_file():
+        if (self.weights or not self.snapshot) and (path := self.weights_file()):
             self.load_weights(self.architecture, path)
         return self.frozen(self.architecture)
 
@@ -115,14 +122,21 @@ class NetworkModel(Model, OnDevice):
         return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
 
     def make_game(
-        self, sample: Sample, background: np.ndarray, open_network: Opener | None = None, **details: Any
+        self,
+        sample: Sample,
+        background: np.ndarray,
+        open_network: Opener | None = None,
+        runner: "Runner | None" = None,
+        read: "Read | None" = None,
+        **details: Any,
     ) -> Game:
         """`details` are the game's `target` and `about`."""
-        masked = self.runner.bind(self.normalise(sample.image), self.normalise(background))
+        bind = partial((runner or self.runner).bind, read=read)
+        masked = bind(self.normalise(sample.image), self.normalise(background))
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
             normalised = self.normalise(picture)
-            return self.runner.bind(normalised, normalised)(end_masks(picture)[1:])[0]
+            return bind(normalised, normalised)(end_masks(picture)[1:])[0]
 
         can = Abilities(True, evaluate_picture, open_network, masked.engine_name)
         return Game(sample, masked, background, self.batcher, can=can, **details)
@@ -134,7 +148,11 @@ class NetworkModel(Model, OnDevice):
         left_out = (*places, *self.unkeyed, *unset)
         settings = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in left_out}
         settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
-        if path := self.weights_file():
+        if self.snapshot:  # its files decide, whatever their name and commit
+            settings["network"] |= {"name": self.snapshot.settings_hash(), "revision": None}
+        if self.snapshot and not self.weights:
+            weights = self.snapshot.weights_hash()
+        elif path := self.weights_file():
             weights = file_hash(path)
         else:
             from bench.networks.architectures.programs import program_hash

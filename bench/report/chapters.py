@@ -47,6 +47,7 @@ class Chapter:
     unshown: list[Table] = field(default_factory=list)  # saved, but not on the page
     glossary: list[str] = field(default_factory=list)  # what its extra scores mean
     folded: bool = False  # one setting of a sweep
+    open_model: bool = False
 
     def text(self) -> str:
         """For the terminal."""
@@ -74,7 +75,8 @@ def compile_chapters(
         if facts["key"] == "rankings":
             statistics["E8"] = analyse_study(facts)
             study_verdicts.append(study_verdict(facts, statistics["E8"]))
-        chapters.append(Chapter(facts["title"], _extra_items(store, facts, statistics), stand_in=facts["stand_in"]))
+        items, is_open = _extra_items(store, facts, statistics), facts.get("open_model", False)
+        chapters.append(Chapter(facts["title"], items, stand_in=facts["stand_in"], open_model=is_open))
 
     is_of_the_paper = len({section.experiment for section in compared}) + len(study_verdicts) > 1
     tables = [
@@ -94,16 +96,21 @@ def _overview(sections: list[Section], tables: list[Table], figures: bool) -> Ch
     maps = selected_maps(sections) if figures else None
     about = "; ".join(f"{section.title}: {section.ok['sample'].nunique()} samples" for section in sections)
     items = [*summary, *filter(None, [maps]), tables[0]]
-    return Chapter(
-        "Across the experiments", items, tables[1:], stand_in=any(one.stand_in for one in sections), about=f"{about}."
-    )
+    return _of(sections, Chapter("Across the experiments", items, tables[1:], about=f"{about}."))
+
+
+def _of(sections: list[Section], chapter: Chapter) -> Chapter:
+    """With the warnings that hold for any of these."""
+    chapter.stand_in = any(section.stand_in for section in sections)
+    chapter.open_model = any(section.open_model for section in sections)
+    return chapter
 
 
 def _sweep_chapter(sweep: Sweep, figures: bool) -> Chapter:
     table = sweep.table()
     about = f"{len(sweep.sections)} settings. In the first, {what_was_run(sweep.sections[0])}"
     items: list[Table | Picture] = [*(sweep_plots(sweep) if figures else ()), table]
-    return Chapter(sweep.title, items, stand_in=sweep.stand_in, about=about, answer=sweep.answer(), spoken=[table])
+    return _of(sweep.sections, Chapter(sweep.title, items, about=about, answer=sweep.answer(), spoken=[table]))
 
 
 def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bool, gallery_size: int) -> Chapter:
@@ -119,7 +126,7 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     if drawn:
         opening, closing = _figures(section, stats)
         items = [*opening, *items, *closing]
-    chapter = Chapter(section.title, list(filter(None, items)), jobs=section.jobs, stand_in=section.stand_in)
+    chapter = _of([section], Chapter(section.title, list(filter(None, items)), jobs=section.jobs))
     chapter.about, chapter.answer = what_was_run(section), answer(section, stats)
     described = section.config.get("scores", {}).values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
@@ -127,7 +134,9 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     if reproduction and reproduction.set_up and not reproduction.is_paired:
         chapter.answer.append(reproduction.set_up.conclusion)
     if section.experiment in published() and (judged := claims.claims_table(section, stats)).rows:
-        is_the_papers = reproduction is not None and (not reproduction.obstacle or section.stand_in)
+        is_the_papers = reproduction is not None and (
+            not reproduction.obstacle or section.stand_in or section.open_model
+        )
         (chapter.details if is_the_papers else chapter.unshown).append(judged)
     if compared:
         is_comparable = verdicts or (reproduction and not reproduction.obstacle)

@@ -43,7 +43,7 @@ def read_sections(path: Path) -> list[Section]:
     for name, rows in by_experiment.items():
         section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
         if run := runs.get(name):
-            section.stand_in = run.stand_in
+            section.stand_in, section.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
             section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
         sections.append(section)

@@ -9,7 +9,7 @@ from typing import Any, Literal, cast
 import pandas as pd
 
 from bench.base.files import safe_name
-from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec
+from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec, caveat
 from bench.config.settings import EXTRA_SCORES
 from datasets.notices import some
 
@@ -68,10 +68,11 @@ class Section:
     settings: dict[str, str] = field(default_factory=dict)  # the value of each swept key
     source: str = ""  # the name of the file that it was read from
     chosen_reference: str | None = None
+    open_model: bool = False
 
     @property
     def title(self) -> str:
-        return self.name + " (stand-in)" * self.stand_in
+        return self.name + caveat(self.stand_in, self.open_model)
 
     def file_name(self, content: str) -> str:
         return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)

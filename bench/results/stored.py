@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bench.base import progress
 from bench.base.schema import CaseRecord, Facts, JobRecord, label
-from bench.config.settings import stand_ins
+from bench.config.settings import has_open_model, stand_ins
 from bench.results.section import Section, frame, natural_order
 from bench.results.store import Store, score_key
 
@@ -96,6 +96,7 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         rows=frame(done, config.get("extra_scores", ())),
         origin="run",
         stand_in=bool(stand_ins(config)),
+        open_model=has_open_model(config),
         jobs=[job for _, job in jobs],
         skipped=[cases[name] for name in positions if name in cases and cases[name]["status"] == "skipped"],
         notes=notes,

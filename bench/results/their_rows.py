@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from bench.base.schema import Config
-from bench.config.settings import stand_ins
+from bench.config.settings import substitutes
 from bench.results.imported import experiment_in_name, read_sections
 from bench.results.paper import has_papers_data, image_count, published
 from bench.results.section import SET_UP, Section
@@ -78,7 +78,7 @@ def rows_for_run(config: Config) -> TheirRows | None:
             log.warning("%s holds no file of the authors' for %s, so only means can be compared.", path, experiment)
         return rows
     folder = Path(config["data_root"], FOLDER) if config["data_root"] else None
-    if folder is None or not folder.is_dir() or stand_ins(config) or not has_papers_data(config):
+    if folder is None or not folder.is_dir() or any(substitutes(config).values()) or not has_papers_data(config):
         return None
     try:
         return rows_at(folder, experiment)

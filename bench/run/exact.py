@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from bench.base.files import fingerprint
-from bench.base.schema import Config
-from bench.config.settings import stand_ins, whole_number
+from bench.base.schema import Config, caveat
+from bench.config.settings import substitutes, whole_number
 from bench.games.game import Game
 from bench.report.write import report_run
 from bench.run.job import Job
@@ -32,11 +32,9 @@ def run(config: Config) -> int:
             job.store.write("results", key, facts)
         for method, own in errors.items():
             own.append(facts[method])
-    stand_in = bool(stand_ins(config))
-    title = f"Error against exact Owen values, {side}×{side} players" + " (stand-in)" * stand_in
-    job.store.write(
-        "extras", "exact", {"title": title, "stand_in": stand_in, "budgets": config["budgets"], "errors": errors}
-    )
+    taken = substitutes(config)
+    title = f"Error against exact Owen values, {side}×{side} players" + caveat(**taken)
+    job.store.write("extras", "exact", {"title": title, **taken, "budgets": config["budgets"], "errors": errors})
     report_run(config)
     return 0
 

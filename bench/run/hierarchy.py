@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bench.base.schema import Config
-from bench.config.settings import stand_ins, whole_number
+from bench.base.schema import Config, caveat
+from bench.config.settings import substitutes, whole_number
 from bench.games.game import Game
 from bench.report.write import report_run
 from bench.run.job import Job
@@ -15,7 +15,7 @@ _SHOWN = 6
 
 
 def run(config: Config) -> int:
-    depth, stand_in = whole_number("depth", config["depth"], 1, 6), bool(stand_ins(config))
+    depth, taken = whole_number("depth", config["depth"], 1, 6), substitutes(config)
     job = Job(config | {"limit": 1})
     case = job.kept_cases()[0]
     stored = job.store.facts("extras", "hierarchy") or {}
@@ -26,8 +26,8 @@ def run(config: Config) -> int:
             marginals[name], own = _describe(game, tree, depth)
             arrays |= {f"{name} {part}": array for part, array in own.items()}
         name = game.about.target_name
-        title = f"Hierarchies of {case.id}" + f": {name}" * bool(name) + " (stand-in)" * stand_in
-        facts = {"title": title, "stand_in": stand_in, "case": case.key, "depth": depth, "marginals": marginals}
+        title = f"Hierarchies of {case.id}" + f": {name}" * bool(name) + caveat(**taken)
+        facts = {"title": title, **taken, "case": case.key, "depth": depth, "marginals": marginals}
         job.store.write("extras", "hierarchy", facts, arrays)
     report_run(config)
     return 0

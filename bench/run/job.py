@@ -27,7 +27,7 @@ from datasets.sample import Entry, Sample
 
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
 ALGORITHM_VERSION = 1
-_MODELS_OWN = ("network", "source", "training", "classifier")
+_MODELS_OWN = ("network", "source", "training", "classifier", "good_of")
 Missing = dict[str, list[int | None]]  # the budgets that each method still owes
 _Result = TypeVar("_Result")
 log = logging.getLogger(__name__)
@@ -241,12 +241,16 @@ def _kept(game: Game) -> tuple[CaseFacts, Arrays]:
     arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.about.panels.items()}
     if game.sample.mask is not None:
         arrays["truth"] = game.sample.mask
-    return {
+    about = game.about
+    facts: CaseFacts = {
         "status": "kept",
         "target": game.target,
-        "target_name": game.about.target_name,
-        "set_up": game.about.set_up,
-    }, arrays
+        "target_name": about.target_name,
+        "set_up": about.set_up,
+    }
+    if about.box:
+        facts["box"] = about.box
+    return facts, arrays
 
 
 def _as_entry(item: Entry | Sample) -> Entry:

@@ -7,7 +7,7 @@ from tqdm import tqdm
 from bench.base import progress
 from bench.base.schema import Config
 from bench.base.targets import locate
-from bench.config.settings import dataset_name, stand_ins
+from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.run.extra_scores import Score, score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
@@ -38,6 +38,8 @@ def compute(config: Config, variant: str = "") -> list[str]:
     job = Job(config)
     model = config["model"]["about"]["name"]
     log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
+    if has_open_model(config):
+        log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
     if parts := " and ".join(stand_ins(config)):
         log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
     if not job.entries:

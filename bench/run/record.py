@@ -13,16 +13,18 @@ from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint, write_json
 from bench.base.schema import CaseRecord, Manifest, MethodRecord, Provenance
 from bench.config.settings import MASK_KEYS
+from bench.games.ideal import Ideal
+from bench.games.network_model import NetworkModel
 from bench.results.store import FORMAT_VERSION
 from bench.run.extra_scores import Score
 from bench.run.job import Case, Job
 
 _PACKAGES = (
     "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
-    "captum shap lime grad-cam openvino ultralytics-opencv-headless pycocotools hydra-core"
+    "captum shap lime grad-cam transformers openvino ultralytics-opencv-headless pycocotools hydra-core"
 )
 # Unset, these leave a setting what it was before there were such keys.
-_LATER_KEYS = (*MASK_KEYS, "white", "annotations", "image_folder")
+_LATER_KEYS = (*MASK_KEYS, "white", "annotations", "image_folder", "side")
 
 
 def record_job(job: Job, cases: list[Case], variant: str) -> None:
@@ -43,6 +45,9 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
         "weights_hash": (identity.get("classifier") or identity).get("weights"),
         "data_hash": fingerprint([case.digest for case in cases]),
     }
+    network = job.model.helper if isinstance(job.model, Ideal) else job.model
+    if isinstance(network, NetworkModel) and network.snapshot and network.snapshot.commit:
+        manifest["revision"] = network.snapshot.commit
     methods: list[MethodRecord] = [
         {"name": one.name, "identity": one.identity, "budgets": list(one.budgets), "of": one.spec.get("variant_of")}
         for one in job.methods

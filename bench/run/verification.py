@@ -85,6 +85,8 @@ def _recompute(section: Section, samples: list[str], tolerance: float, options: 
     for record in section.jobs:
         with tempfile.TemporaryDirectory() as scratch:
             config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
+            if "revision" in record and "network" in config["model"]:  # the hub may have a later one by now
+                config["model"]["network"]["revision"] = config["model"]["source"]["revision"] = record["revision"]
             device = options["device"] or _device_here(config["device"])
             check.job(Job(config | {"out": scratch, "device": device}), record)
     print(

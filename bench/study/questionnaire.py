@@ -45,8 +45,7 @@ def write_questionnaire(section: Section, methods: list[str], images: int, seed:
     page, key = out / "questionnaire.html", out / "keys" / f"{study}.json"
     places = {str(number): dict(zip(letters, order, strict=True)) for number, order in enumerate(orders, 1)}
     names = [sample.name for sample in samples]
-    write_json(key, {"stand_in": section.stand_in, "maps": labels, "samples": names, "letters": places})
-    write_file(
-        page, render("questionnaire.html", study=study, trials=trials, letters=letters, stand_in=section.stand_in)
-    )
+    taken = {"stand_in": section.stand_in, "open_model": section.open_model}
+    write_json(key, {**taken, "maps": labels, "samples": names, "letters": places})
+    write_file(page, render("questionnaire.html", study=study, trials=trials, letters=letters, **taken))
     return page, key

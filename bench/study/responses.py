@@ -42,6 +42,7 @@ def read_responses(path: Path, key_folders: list[Path]) -> Facts:
     return {
         "title": "E8",
         "stand_in": key["stand_in"],
+        "open_model": key.get("open_model", False),
         "source": f"questionnaire {study}" if study else "a sheet in the authors' layout",
         "rankings": [{"participant": who, "image": image, "ranks": ranks} for (who, image), ranks in answers.items()],
     }

@@ -10,7 +10,7 @@ from ultralytics.cfg import get_cfg
 from ultralytics.utils.nms import non_max_suppression
 
 from bench.games.network_model import NetworkModel
-from bench.networks.architectures.yolo import MIN_CONFIDENCE, NMS_IOU
+from bench.networks.architectures.detectors import MIN_CONFIDENCE, NMS_IOU
 from bench.train.loop import as_batch, can_fuse, descend
 from datasets import scenes
 from datasets.sample import Sample

@@ -7,3 +7,4 @@ weights: null
 about:
   name: ideal
   stand_in: ${if:${model.blur_weighted},${oc.select:model.classifier.about.stand_in,false},false}
+  open: ${if:${if:${model.blur_weighted},true,${model.only_correct}},${oc.select:model.classifier.about.open,false},false}

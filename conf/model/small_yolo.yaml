@@ -1,6 +1,6 @@
-_target_: bench.games.detector.Detector
+defaults: [detector, _self_]
+
 network: {_target_: bench.networks.architectures.yolo.yolo, architecture: yolo11n, classes: 4}
-weights: null
 source: {_target_: bench.train.stand_in.Trained}
 training: {_target_: bench.train.detector.ShapeDetection, steps: 300, batch_size: 8, learning_rate: 0.004, seed: 0}
 long_side: 96

@@ -1,6 +1,6 @@
-_target_: bench.games.detector.Detector
+defaults: [detector, _self_]
+
 network: {_target_: bench.networks.architectures.yolo.yolo, architecture: yolo11s, classes: 80}
-weights: null
 source:
   _target_: bench.networks.sources.Supplied
   file: yolo11s.pt

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from methods.map_colours import MAP_COLOURS, colour_limit
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, colour_limit
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:
@@ -24,12 +24,15 @@ def draw_map(axes: "Axes", attribution: np.ndarray, signed: bool = True) -> None
     axes.set(xticks=[], yticks=[])
 
 
-def plot_maps(image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[bool] = ()) -> "Figure":
+def plot_maps(
+    image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[bool] = (), box: Sequence[float] | None = None
+) -> "Figure":
     """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`.
 
-    `signed` is false for each map that is only a size.
+    `signed` is false for each map that is only a size. `box` is a detection to draw: x0, y0, x1, y1.
     """
     from matplotlib.figure import Figure
+    from matplotlib.patches import Rectangle
 
     image, stack = as_uint8(channels_last(image)), as_array(maps)
     if stack.shape[-2:] != image.shape[:2]:
@@ -43,4 +46,8 @@ def plot_maps(image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequenc
         draw_map(axes, attribution, is_signed)
     for axes, title in zip(others, titles, strict=False):
         axes.set_title(title, parse_math=False)
+    if box is not None:
+        for axes in (first, *others):  # a pixel's centre is at its index
+            corner, width, height = (box[0] - 0.5, box[1] - 0.5), box[2] - box[0], box[3] - box[1]
+            axes.add_artist(Rectangle(corner, width, height, fill=False, color=BOX_COLOUR, linewidth=1.5))
     return figure

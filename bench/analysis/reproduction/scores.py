@@ -79,6 +79,8 @@ class Reproduction:
     def obstacle(self) -> str | None:
         """Why no verdict can be given."""
         config = self.section.config
+        if self.section.open_model:
+            return "open model: not comparable"
         if self.section.stand_in:
             return "stand-in: not comparable"
         if not config:

@@ -9,11 +9,9 @@ from torch.nn import functional
 from ultralytics.nn.tasks import DetectionModel, torch_safe_load
 from ultralytics.utils.nms import non_max_suppression
 
+from bench.networks.architectures.detectors import MIN_CONFIDENCE, NMS_IOU, Proposer
 from bench.networks.weights.checkpoints import State, read_state
 
-# ultralytics' prediction defaults.
-MIN_CONFIDENCE = 0.25
-NMS_IOU = 0.7
 _STRIDE = 32
 _PADDING = 114 / 255
 
@@ -43,31 +41,37 @@ def read_yolo(path: Path) -> Any:
     return network
 
 
-class ClassConfidence(nn.Module):
-    """(B, 3, H, W) RGB in [0, 1] -> (B, classes): the confidence of each class's best box, or 0."""
-
+class ClassConfidence(Proposer):
     def __init__(self, detector: Any, long_side: int, weakest_box: bool = False) -> None:
         super().__init__()
         self.detector, self.long_side, self.weakest_box = detector.fuse(verbose=False), long_side, weakest_box
+        self.classes, self.is_traceable = detector.model[-1].nc, not weakest_box
+
+    def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        boxed, (left, top, columns, rows) = self._letterbox(images)
+        predictions = self.detector(boxed)[0].float().transpose(1, 2)
+        centres = (predictions[..., :2] - images.new_tensor([left, top])) / images.new_tensor([columns, rows])
+        halves = predictions[..., 2:4] / images.new_tensor([2 * columns, 2 * rows])
+        return torch.cat([centres - halves, centres + halves], 2), predictions[..., 4:]
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
-        predictions = self.detector(self._letterbox(images))[0]
-        scores = predictions[:, 4:]
         if not self.weakest_box:
-            # A box counts for its top class only, and the best box of a class always survives NMS.
-            counted = (scores == scores.amax(1, keepdim=True)) & (scores > MIN_CONFIDENCE)
-            return (scores * counted).amax(2)
+            return super().forward(images)
+        predictions = self.detector(self._letterbox(images)[0])[0]
+        scores = predictions[:, 4:]
         weakest = torch.zeros_like(scores[..., 0])
         for index, row in enumerate(weakest):
             (boxes,) = non_max_suppression(predictions[index : index + 1].float(), MIN_CONFIDENCE, NMS_IOU)
             row.scatter_reduce_(0, boxes[:, 5].long(), boxes[:, 4].to(row.dtype), "amin", include_self=False)
         return weakest
 
-    def _letterbox(self, images: torch.Tensor) -> torch.Tensor:
-        """Scale the long side, then pad evenly to a multiple of the stride."""
+    def _letterbox(self, images: torch.Tensor) -> tuple[torch.Tensor, tuple[int, int, int, int]]:
+        """Scale the long side, and pad evenly to a multiple of the stride. Then the image's corner and size in that."""
         height, width = int(images.shape[2]), int(images.shape[3])
         rows, columns = (max(1, round(side * self.long_side / max(height, width))) for side in (height, width))
         if (rows, columns) != (height, width):
             images = functional.interpolate(images, (rows, columns), mode="bilinear")
         down, across = -rows % _STRIDE, -columns % _STRIDE
-        return functional.pad(images, (across // 2, across - across // 2, down // 2, down - down // 2), value=_PADDING)
+        left, top = across // 2, down // 2
+        padded = functional.pad(images, (left, across - left, top, down - top), value=_PADDING)
+        return padded, (left, top, columns, rows)

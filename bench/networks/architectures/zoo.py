@@ -1,6 +1,7 @@
-"""Classifiers of torchvision and timm by name.
+"""Networks of torchvision and timm by name.
 
-Each carries its preprocessing in `pretrained_cfg`, and in `upgrade_state` what its library does to a published file.
+Each classifier has its preprocessing in `pretrained_cfg`.
+Its `upgrade_state` is what its library does to a published file.
 """
 
 import warnings
@@ -21,6 +22,15 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     side = transforms.crop_size[0]
     network.pretrained_cfg = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std}
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
+    return network
+
+
+def torchvision_detector(name: str, version: str = "DEFAULT", classes: int | None = None) -> nn.Module:
+    """`classes` counts the outputs of a fine-tuned one, with its background."""
+    if classes is not None:
+        return get_model(name, weights=None, weights_backbone=None, num_classes=classes)
+    network = _as_torchvision_loads(name, version, {})[0]
+    network.names = torchvision_weights(name, version).meta["categories"]
     return network
 
 

@@ -2,8 +2,9 @@
 
 import contextlib
 import io
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ with contextlib.redirect_stdout(io.StringIO()):  # it announces that its telemet
 _PRECISIONS = {"float32": ("f32", "FP32"), "bfloat16": ("bf16", "BF16"), "float16": ("f16", "FP16")}
 
 
+def supports(precision: str) -> bool:
+    return _PRECISIONS[precision][1] in openvino.Core().get_property("CPU", "OPTIMIZATION_CAPABILITIES")
+
+
 class OpenVinoEngine:
     def __init__(self, module: torch.nn.Module, example: torch.Tensor, precision: str) -> None:
-        core, (hint, capability) = openvino.Core(), _PRECISIONS[precision]
-        if capability not in core.get_property("CPU", "OPTIMIZATION_CAPABILITIES"):
+        core, hint = openvino.Core(), _PRECISIONS[precision][0]
+        if not supports(precision):
             raise ValueError(f"this processor has no {precision} instructions, so {precision} will be slow")
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()), torch.no_grad():
+        with _in_silence(), torch.no_grad():
             traced = torch.jit.trace(module, example, check_trace=False)
             model = openvino.convert_model(traced, example_input=example, input=[list(example.shape)])
         settings = {
@@ -60,6 +65,19 @@ class OpenVinoEngine:
             return np.concatenate(outputs)
 
         return evaluate
+
+
+@contextlib.contextmanager
+def _in_silence() -> Iterator[None]:
+    """A trace reads every attribute of a network, and some of transformers' complain when read."""
+    logger = logging.getLogger("transformers")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        logger.setLevel(level)
 
 
 def _collect(request: Any, destination: tuple[list[Any], int]) -> None:

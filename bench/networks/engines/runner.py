@@ -20,6 +20,7 @@ from bench.networks.runtime import LIGHT_SECONDS, Runtime
 from methods.contract import Unsupported
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
+Read = Callable[[np.ndarray], np.ndarray]  # from the rows of a network to those of its game
 # The largest difference from torch that passes, as a share of the largest output.
 TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
 log = logging.getLogger(__name__)
@@ -107,16 +108,16 @@ class Runner:
         if self._only_torch and runtime.engine == "openvino":
             log.warning("OpenVINO runs only traceable networks on the CPU; using torch")
 
-    def bind(self, image: np.ndarray, background: np.ndarray) -> "MaskedImage":
-        return MaskedImage(self, image, background)
+    def bind(self, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> "MaskedImage":
+        return MaskedImage(self, image, background, read)
 
-    def engine(self, image: np.ndarray, background: np.ndarray) -> Engine:
-        """A compiled engine fits one image size, and only the latest is kept."""
+    def engine(self, image: np.ndarray, background: np.ndarray, read: Read = np.asarray) -> Engine:
+        """A compiled engine fits one image size, and only the latest is kept. It is checked on what a game reads."""
         if self._latest is None or self._latest[0] != image.shape:
-            self._latest = image.shape, self._torch if self._only_torch else self._choose(image, background)
+            self._latest = image.shape, self._torch if self._only_torch else self._choose(image, background, read)
         return self._latest[1]
 
-    def _choose(self, image: np.ndarray, background: np.ndarray) -> Engine:
+    def _choose(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
         # The choice is remembered, so that every run and worker on this kind of machine makes the same one.
         memo = cache_folder() / "engines" / fingerprint(self._identity, processor(), torch.__version__)
         memo.parent.mkdir(exist_ok=True)
@@ -132,7 +133,7 @@ class Runner:
             from bench.networks.engines.openvino_engine import OpenVinoEngine
 
             engine = OpenVinoEngine(self.module, self.reference.tensor(image), self._runtime.precision)
-            self._check_agreement(engine, image, background, masks[:4])
+            self._check_agreement(engine, (image, background), masks[:4], read)
         except Exception as error:  # whatever went wrong, torch still works
             reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
             log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
@@ -146,25 +147,25 @@ class Runner:
                 write_file(memo, "openvino" if ours < theirs else "torch")
         return engine if memo.read_text() == "openvino" else self._torch
 
-    def _check_agreement(self, engine: Engine, image: np.ndarray, background: np.ndarray, masks: np.ndarray) -> None:
-        reference = self.reference.bind(image, background)
-        expected = np.concatenate([reference(mask[None]) for mask in masks])
-        difference = np.abs(engine.bind(image, background)(masks) - expected).max()
+    def _check_agreement(self, engine: Engine, pictures: tuple[np.ndarray, ...], masks: np.ndarray, read: Read) -> None:
+        reference = self.reference.bind(*pictures)
+        expected = read(np.concatenate([reference(mask[None]) for mask in masks]))
+        difference = np.abs(read(engine.bind(*pictures)(masks)) - expected).max()
         if not difference <= TOLERANCE[self._runtime.precision] * np.abs(expected).max():
             raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
 
 
 class MaskedImage:
-    """The network's outputs on one image under masks."""
+    """The network's outputs on one image under masks, or what `read` makes of them."""
 
-    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray) -> None:
-        self._runner, self.pictures = runner, (image, background)
+    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> None:
+        self._runner, self.pictures, self.read = runner, (image, background), read or np.asarray
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
-        return self._evaluate(masks)
+        return self.read(self._evaluate(masks))
 
     def engine(self) -> Engine:
-        return self._runner.engine(*self.pictures)
+        return self._runner.engine(*self.pictures, self.read)
 
     def engine_name(self) -> str:
         return self.engine().name

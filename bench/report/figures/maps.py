@@ -46,7 +46,7 @@ def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> l
 def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
     kinds = {sample.is_signed(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
     has_truth = any(sample.truth is not None for sample in samples)
-    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth)
+    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth, any(sample.box for sample in samples))
 
 
 def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:

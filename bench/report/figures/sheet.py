@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bench.report.figures.style import PAGE, SMALL
-from bench.report.figures.tiles import MAP_COLOURS, OVERLAY, join_tiles
+from bench.report.figures.tiles import OVERLAY, join_tiles
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS
 
 Tiles = Sequence[Sequence[np.ndarray | None]]
 MOST_COLUMNS = 15
@@ -36,6 +37,7 @@ class Key:
     sizes: bool = False
     outline: bool = False
     overlay: bool = False
+    box: bool = False
 
 
 def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: float = 0) -> Figure:
@@ -96,6 +98,7 @@ def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
         bar.set_ticks(np.linspace(0, 1, len(ticks)).tolist(), labels=ticks, fontsize=SMALL)
         left += 1.85
     handles: list[Line2D | Patch] = [Line2D([], [], color="black", linewidth=0.8, label="ground truth")] * key.outline
+    handles += [Line2D([], [], color=BOX_COLOUR, label="explained box")] * key.box
     names = ("missed", "wrongly taken", "found") if key.overlay else ()
     handles += [Patch(color=colour / 255, label=name) for colour, name in zip(OVERLAY[1:], names, strict=False)]
     if handles:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bench.analysis.published import published
-from bench.base.schema import Facts
+from bench.base.schema import Facts, caveat
 from bench.report.figures.style import COLUMN, SMALL, Picture, colour, new_figure
 from bench.results.table import Table, p_value
 
 
 def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
-    title = "E8" + " (stand-in)" * facts["stand_in"]
+    title = "E8" + caveat(facts["stand_in"], facts.get("open_model", False))
     prefix, counts, friedman = "E8" + "_stand-in" * facts["stand_in"], stats["counts"], stats["friedman"]
     places = np.arange(1, len(counts) + 1)
     counted = f"{title}: {stats['rankings']} rankings by {stats['participants']} participants"

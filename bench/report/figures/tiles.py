@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from bench.base.schema import CaseFacts
 from bench.results.section import Section
 from bench.results.store import Store
-from methods.map_colours import MAP_COLOURS, colour_limit
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, colour_limit
 
 OVERLAY_KEY = "The best threshold is the one with the largest IoU."
 OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
@@ -55,17 +55,22 @@ class Explained:
     def truth(self) -> np.ndarray | None:
         return self.pictures.get("truth")
 
+    @property
+    def box(self) -> tuple[float, ...] | None:
+        """The explained detection."""
+        return self.facts.get("box") if self.facts else None
+
     def result(self, label: str) -> dict[str, np.ndarray]:
         return self.rows.store[label].arrays("results", self.rows.key[label])
 
     def image_tile(self, side: int, outlined: bool = True) -> np.ndarray:
-        return _outline(fit(self.pictures["image"], side), self.truth if outlined else None, (255, 255, 0))
+        return self._boxed(_outline(fit(self.pictures["image"], side), self.truth if outlined else None, (255, 255, 0)))
 
     def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
         if label not in self.rows.index:
             return None
         painted = paint(self.result(label)["map"], self.is_signed(label))
-        return _outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0))
+        return self._boxed(_outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0)))
 
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
         if label not in self.rows.index or self.truth is None or not self.truth.any():
@@ -74,6 +79,14 @@ class Explained:
         ranking = -values if facts["negated"] else values
         chosen = ranking >= np.sort(ranking, axis=None)[-facts["best_pixels"]]
         return fit(OVERLAY[2 * chosen + self.truth], side)
+
+    def _boxed(self, tile: np.ndarray) -> np.ndarray:
+        if self.box is None:
+            return tile
+        picture, last = Image.fromarray(tile), np.array(tile.shape[1::-1] * 2) - 1
+        corners = np.multiply(self.box, max(tile.shape[:2]) / max(self.pictures["image"].shape[:2]))
+        ImageDraw.Draw(picture).rectangle(corners.clip(0, last).tolist(), outline=BOX_COLOUR, width=2)
+        return np.array(picture)
 
     @property
     def _store(self) -> Store:

@@ -159,7 +159,7 @@ class _Overlap:
                 return masked(masks), perf_counter() - started
 
         def in_shared_batches(masks: np.ndarray) -> tuple[np.ndarray, float]:
-            return self._feeder.submit(masker, masks, rank).result(), self._plan.trial.cost(len(masks))
+            return read(self._feeder.submit(masker, masks, rank).result()), self._plan.trial.cost(len(masks))
 
         def evaluate(masks: np.ndarray) -> np.ndarray:
             started = perf_counter()
@@ -171,7 +171,7 @@ class _Overlap:
         serve = in_own_batch
         if isinstance(masked, MaskedImage) and game.image.shape[:2] == self._plan.shape:
             with self._device if self._plan.engine.device.type == "mps" else nullcontext():  # as in the feeder
-                masker, serve = self._plan.engine.masker(*masked.pictures), in_shared_batches
+                masker, read, serve = self._plan.engine.masker(*masked.pictures), masked.read, in_shared_batches
         return evaluate
 
 

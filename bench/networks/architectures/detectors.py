@@ -1,0 +1,116 @@
+"""Detectors of any library as one kind of network: images in, proposals out.
+
+A *proposal* is a box with a confidence in each class, before any threshold.
+"""
+
+from functools import cache
+from typing import Any
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+MIN_CONFIDENCE, NMS_IOU = 0.25, 0.7  # ultralytics' prediction defaults, by which E4 counts a detection
+_LEAST_PROPOSED = 1e-3
+
+
+class Proposer(nn.Module):
+    """(B, 3, H, W) RGB in [0, 1] -> (B, classes): the confidence of each class's best box, or 0."""
+
+    is_traceable = True
+    classes: int
+
+    def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """Boxes (B, Q, 4), as x0, y0, x1, y1 in shares of the image's sides, and confidences (B, Q, classes)."""
+        raise NotImplementedError
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        scores = self.propose(images)[1]
+        # A box counts for its top class only, and the best box of a class always survives NMS.
+        counted = (scores == scores.amax(2, keepdim=True)) & (scores > MIN_CONFIDENCE)
+        return (scores * counted).amax(1)
+
+
+class AllProposals(nn.Module):
+    """(B, Q × (4 + classes)), since an engine gives one row for each image."""
+
+    def __init__(self, proposer: Proposer) -> None:
+        super().__init__()
+        self.proposer = proposer
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return torch.cat(self.proposer.propose(images), 2).flatten(1)
+
+
+def library_of(network: object) -> str | None:
+    """The library of which it is a detector, if any."""
+    for base in type(network).__mro__:
+        library = base.__module__.partition(".")[0]
+        if (
+            (library == "ultralytics" and base.__name__ == "DetectionModel")
+            or (library == "transformers" and base.__name__.endswith("ForObjectDetection"))
+            or base.__module__.startswith("torchvision.models.detection")
+        ):
+            return library
+    return None
+
+
+class OfTransformers(Proposer):
+    """It resizes as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding."""
+
+    mean: torch.Tensor
+    std: torch.Tensor
+
+    def __init__(self, detector: Any, long_side: int | None) -> None:
+        from bench.networks.architectures.pretrained import describe_input, find_processor, processed
+
+        super().__init__()
+        if not hasattr(detector, "image_processor"):
+            describe_input(detector, find_processor(detector))
+        self.detector, self.classes = detector, detector.config.num_labels
+        for name in ("mean", "std"):
+            self.register_buffer(name, torch.tensor(detector.pretrained_cfg[name]).view(1, 3, 1, 1))
+
+        @cache
+        def input_shape(height: int, width: int) -> tuple[int, ...]:
+            own = list(map(int, processed(detector.image_processor, (height, width)).shape[1:]))
+            return tuple(max(1, round(side * (long_side or max(own)) / max(own))) for side in own)
+
+        self._input_shape = input_shape
+
+    def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        shape = self._input_shape(int(images.shape[2]), int(images.shape[3]))
+        images = functional.interpolate(images, shape, mode="bilinear", antialias=True)
+        outputs = self.detector((images - self.mean) / self.std)
+        logits, (centres, sides) = outputs.logits.float(), outputs.pred_boxes.float().split(2, 2)
+        has_no_object = int(logits.shape[2]) > self.classes  # as its last class
+        scores = logits.softmax(2)[..., :-1] if has_no_object else logits.sigmoid()
+        return torch.cat([centres - sides / 2, centres + sides / 2], 2), scores
+
+
+class OfTorchvision(Proposer):
+    """These show only what survives their own NMS, so that is what they propose, with the threshold taken away."""
+
+    is_traceable = False
+
+    def __init__(self, detector: Any, long_side: int | None) -> None:
+        super().__init__()
+        self.detector, last_stage = detector, getattr(detector, "roi_heads", detector)
+        last_stage.score_thresh = min(last_stage.score_thresh, _LEAST_PROPOSED)
+        self._count = last_stage.detections_per_img
+        if hasattr(last_stage, "box_predictor"):
+            self.classes = last_stage.box_predictor.cls_score.out_features
+        else:
+            head = detector.head.classification_head
+            self.classes = getattr(head, "num_classes", None) or head.num_columns
+        if long_side and not detector.transform.fixed_size:
+            detector.transform.min_size, detector.transform.max_size = (long_side,), long_side
+
+    def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        boxes, scores = (images.new_zeros(len(images), self._count, width) for width in (4, self.classes))
+        sides = images.new_tensor([images.shape[3], images.shape[2]] * 2)
+        for index, found in enumerate(self.detector(list(images))):
+            count = len(found["boxes"])
+            boxes[index, :count] = found["boxes"] / sides
+            scores[index, :count].scatter_(1, found["labels"][:, None], found["scores"][:, None].float())
+        return boxes, scores

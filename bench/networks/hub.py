@@ -1,0 +1,140 @@
+"""Find a model of the Hugging Face hub, or a folder saved like one. Nothing here imports torch.
+
+Only settings and weights are fetched, never code. What the cache holds is used without asking the hub.
+"""
+
+import json
+import logging
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bench.base.files import file_hash, fingerprint
+
+CONFIG, PROCESSOR = "config.json", "preprocessor_config.json"
+_WEIGHTS = ("model.safetensors", "model.safetensors.index.json", "pytorch_model.bin", "pytorch_model.bin.index.json")
+_INSTEAD = "give a folder that save_pretrained wrote, as model.network.name=FOLDER"
+log = logging.getLogger(__name__)
+
+
+class Unreachable(FileNotFoundError):
+    """The model is not in the cache, and the hub does not answer."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A model's files on this machine."""
+
+    name: str
+    folder: Path
+    commit: str | None  # None for the user's own folder
+    weights: tuple[Path, ...] = ()
+
+    @property
+    def is_timms(self) -> bool:
+        config = self.read(CONFIG)
+        return "architecture" in config and "model_type" not in config
+
+    def read(self, file: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.folder / file).read_bytes()))
+        except (ValueError, TypeError) as error:
+            raise self.damaged(f"{file} is not valid JSON") from error
+
+    def settings_hash(self) -> str:
+        files = [CONFIG] if self.is_timms or not (self.folder / PROCESSOR).exists() else [CONFIG, PROCESSOR]
+        return fingerprint([self.read(file) for file in files])
+
+    def weights_hash(self) -> str:
+        """The cache names a large file by its hash, so this checks it too."""
+        hashes = [file_hash(path) for path in self.weights]
+        for path, found in zip(self.weights, hashes, strict=True):
+            if self.commit and re.fullmatch(r"[0-9a-f]{64}", expected := path.resolve().name) and found != expected:
+                raise self.damaged(f"{path.name} has another checksum than the hub's")
+        return hashes[0] if len(hashes) == 1 else fingerprint(hashes)
+
+    def damaged(self, problem: str) -> ValueError:
+        if self.commit is None:
+            return ValueError(f"The model in {self.folder} is damaged: {problem}. Save it again.")
+        remedy = f"Delete {self.folder.parents[1]}, and the same command downloads it again."
+        return ValueError(f"The cached copy of {self.name} is damaged: {problem}. {remedy}")
+
+
+@dataclass
+class Repository:
+    """As a model's `source`. Its network's factory loads these files itself, through their library."""
+
+    name: str
+    revision: str | None = None
+
+    def locate(self, model: object, obtain: bool) -> Path:
+        return find(self.name, self.revision, obtain).weights[0]
+
+
+def find(name: str, revision: str | None = None, obtain: bool = True) -> Snapshot:
+    """`obtain` allows a download."""
+    name, folder = str(name), Path(str(name)).expanduser()
+    if folder.is_dir():
+        if revision is not None:
+            raise ValueError(f"model.network.revision is for a model of the hub, and {folder} is a folder")
+        if not (folder / CONFIG).is_file():
+            raise FileNotFoundError(f"{folder} has no {CONFIG}; {_INSTEAD}.")
+        return _complete(Snapshot(name, folder.absolute(), None), lambda file: (folder / file).is_file())
+    if name.startswith(("/", ".", "~")) or folder.exists():
+        raise FileNotFoundError(f"model.network.name: {name} is not a folder; {_INSTEAD}.")
+    return _of_the_hub(name, None if revision is None else str(revision), obtain)
+
+
+def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
+    from huggingface_hub import errors
+
+    try:
+        config = _file(name, revision, obtain, CONFIG)
+        if config is None:
+            raise FileNotFoundError(f"{name} has no {CONFIG}, so it is no model of transformers or timm")
+        snapshot = Snapshot(name, config.parent, config.parent.name)
+        return _complete(snapshot, partial(_file, name, snapshot.commit, obtain))
+    except errors.GatedRepoError:
+        remedy = f"Accept its terms at huggingface.co/{name}, then log in with `hf auth login` or set HF_TOKEN."
+        raise PermissionError(f"{name} is gated. {remedy}") from None
+    except (errors.RepositoryNotFoundError, errors.HFValidationError):
+        remedy = "Check the spelling, as in timm/resnet50.a1_in1k. For a private model, set HF_TOKEN."
+        raise FileNotFoundError(f"{name} is neither a folder nor a model of the hub. {remedy}") from None
+    except errors.RevisionNotFoundError:
+        raise FileNotFoundError(f"model.network.revision: {name} has no commit, branch or tag {revision}") from None
+    except (errors.LocalEntryNotFoundError, errors.HTTPError, ConnectionError) as error:
+        remedy = f"Run this once with a network, or {_INSTEAD}."
+        raise Unreachable(f"{name} is not in the cache, and the hub cannot be reached. {remedy}") from error
+
+
+def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:
+    """None if the model has no such file."""
+    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache
+
+    if (cached := try_to_load_from_cache(name, file, revision=revision)) is not None:
+        return Path(cached) if isinstance(cached, str) else None
+    if not obtain:
+        raise FileNotFoundError(f"{name} is downloaded on first use.")
+    try:
+        if file == CONFIG:  # asked once, where a download would keep trying for half a minute
+            get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
+            log.info("Downloading %s from the hub. This happens once.", name)
+        return Path(hf_hub_download(name, file, revision=revision))
+    except errors.RemoteEntryNotFoundError:
+        return None
+
+
+def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:
+    """With its weights. `has` fetches a file, if it must and can."""
+    if not snapshot.is_timms:
+        has(PROCESSOR)
+    at_hand = [file for file in _WEIGHTS if (snapshot.folder / file).is_file()]
+    if (first := next(filter(has, at_hand or _WEIGHTS), None)) is None:
+        raise FileNotFoundError(f"{snapshot.name} has no weights for PyTorch, such as {_WEIGHTS[0]}")
+    files = sorted(set(snapshot.read(first).get("weight_map", {}).values())) if first.endswith(".json") else [first]
+    if not files or (absent := [file for file in files if Path(file).name != file or not has(file)]):
+        raise snapshot.damaged(f"it lacks {absent[0] if files else 'the list of its weights'}")
+    return Snapshot(snapshot.name, snapshot.folder, snapshot.commit, tuple(snapshot.folder / file for file in files))

@@ -1,0 +1,5 @@
+_target_: datasets.duts.load
+root: ${data_root}
+about:
+  name: duts
+  expected: 100

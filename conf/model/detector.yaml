@@ -1,0 +1,11 @@
+# Any factory that returns a detector of ultralytics, transformers or torchvision. The other detectors extend this file.
+_target_: bench.games.detector.Detector
+network:
+  _target_: ???
+weights: null
+long_side: null
+classes: null
+target: null
+box: null
+about:
+  name: detector

@@ -1,0 +1,3 @@
+defaults: [hub, _self_]
+
+network: {name: timm/swin_base_patch4_window7_224.ms_in22k_ft_in1k}

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - /dataset: ${if_real:${samples},photos}
+  - /model: open_resnet50

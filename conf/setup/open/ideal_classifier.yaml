@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - /model@ideal_classifier: open_resnet50

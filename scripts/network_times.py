@@ -1,0 +1,64 @@
+"""The `networks` part of `scripts/speed.py`: one open network, beside its library's own eager model. Prints JSON."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch.nn.attention import SDPBackend, sdpa_kernel
+from torch.utils.flop_counter import FlopCounterMode
+
+from bench.config.compose import load_config
+from bench.games.game import Game
+from bench.games.network_model import NetworkModel
+from bench.networks.engines.runner import trial_masks
+from bench.run.job import Job
+from scripts.workloads import Measured, compute_one, peak_megabytes, timed
+
+_BATCH, _ROUNDS = 8, 7
+# Gradient methods fill one batch, which is their peak of memory.
+_FEW_GRADIENTS = ["methods.idg.steps=8", "methods.gradshap.samples=8", "methods.gradexpl.samples=8"]
+
+
+def measure(experiment: str, precision: str) -> Measured:
+    """On the experiment's first built-in sample, with each of its methods."""
+    settings = [f"experiment={experiment}", "assets=open", "device=cpu", f"precision={precision}", "limit=1"]
+    settings += ["budgets=100", "curve_points=11", *_FEW_GRADIENTS * (experiment in ("E1", "E7"))]
+    with tempfile.TemporaryDirectory() as out:
+        job = Job(load_config([*settings, f"out={out}"]))
+        run, game = compute_one(job)
+    assert isinstance(job.model, NetworkModel)
+    return run | {"megabytes": peak_megabytes()} | _rates(job.model, game)
+
+
+def _rates(model: NetworkModel, game: Game) -> Measured:
+    """The three take turns, since the speed of a shared processor drifts. Each gives its best round."""
+    masks, square = trial_masks(game.image.shape[:2], _BATCH), torch.rand(2048, 2048)
+    seen: list[torch.Size] = []
+    watching = model.module.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].shape))
+    with watching, sdpa_kernel(SDPBackend.MATH), FlopCounterMode(display=False) as counter:
+        model.runner.module(model.runner.reference.tensor(model.normalise(game.image)).requires_grad_())
+    library_model, images = model.new_network().eval(), torch.rand(_BATCH, *seen[0][1:])
+    rivals: dict[str, Callable[[], Any]] = {
+        "product": lambda: square @ square,
+        "eager": lambda: library_model(images),
+        "ours": lambda: game(np.concatenate([masks, masks])),
+    }
+    with torch.no_grad():
+        rounds = [{name: timed(rival)[0] for name, rival in rivals.items()} for _ in range(_ROUNDS)]
+    best = {name: min(one[name] for one in rounds) for name in rivals}
+    call = best["ours"] / (2 * _BATCH)
+    return {
+        "input": list(seen[0][2:]),
+        "eager": best["eager"] / _BATCH,
+        "call": call,
+        "gigaflops": counter.get_total_flops() / call / 1e9,
+        "best_gigaflops": 2 * len(square) ** 3 / best["product"] / 1e9,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*sys.argv[1:])))
