@@ -7,7 +7,7 @@ ARGS ?=
 .PHONY: run install test lint paper speed lock
 
 run: .venv/.run
-	$(BIN)/python -m bench experiment=E1 $(ARGS)
+	$(BIN)/python -m scripts.first_run $(ARGS)
 
 install: .venv/.installed
 

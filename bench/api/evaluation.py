@@ -31,7 +31,8 @@ from datasets.sample import Entry, height_and_width
 
 Methods = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 _NAME = "evaluation"
-_MODEL_KEYS = ("size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights")
+_MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
+_MODEL_KEYS |= {"box", "long_side", "good"}
 _DATASET_KEYS = (*MASK_KEYS, "white")
 _IMAGENET = {"mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ def evaluate(
 ) -> pd.DataFrame:
     """Explain `images` with each method, and return the scores, with the columns of scores.csv.
 
-    model      an nn.Module, which is left as it is; a function of a batch of images; or a config's name, as "ideal"
+    model      a classifier or detector, which is left as it is; a function of a batch of images; or a config's name
     images     arrays, tensors, PIL images or paths, in a batch, a list or a dict by name; or a dataset's folder
     masks      the ground truth of each image, if there is any
     labels     the class of each image. One that the model gets wrong is skipped, unless target= says otherwise
@@ -86,7 +87,7 @@ def _config(
     named = _named_methods(methods)
     built_in = [method for method in named.values() if isinstance(method, str)]
     values: dict[str, Any] = {"name": _NAME, "title": "From Python", "dataset": "folder", "budgets": budgets}
-    values |= {"model": model} if isinstance(model, str) else {"model": "custom", "model.network._target_": "unset"}
+    values |= {"model": model} if isinstance(model, str) else {"model": _kind(model), "model.network._target_": "unset"}
     values |= {"methods": built_in or ["bpt"], "assets": "stand_in"}
     if _is_folder(images):
         values |= {"dataset.root": images} | ({} if masks is None else {"dataset.mask_folder": os.path.abspath(masks)})
@@ -105,6 +106,12 @@ def _config(
             chosen |= {key: spec for key, spec in config["methods"].items() if key not in built_in}
     config["methods"] = chosen
     return config
+
+
+def _kind(model: Any) -> str:
+    from bench.networks.architectures.detectors import detector_in
+
+    return "custom" if detector_in(model) is None else "detector"
 
 
 def _named_methods(methods: Methods) -> dict[str, Any]:
@@ -152,10 +159,13 @@ def _put_model(config: Config, model: Any, images: Any, entries: list[Entry] | N
     import torch
 
     from bench.api.networks import OfArrays, as_network, own_copy
+    from bench.networks.architectures.detectors import detector_in
 
     spec, first = config["model"], next(iter(named_images(images).values())) if entries else None
     knows_its_size = hasattr(model, "pretrained_cfg") or hasattr(getattr(model, "config", None), "image_size")
-    if spec["size"] is None and entries and not knows_its_size:
+    if (detector := detector_in(model)) is not None:
+        model = detector
+    elif spec["size"] is None and entries and not knows_its_size:
         with notices.silenced():
             shapes = {entry.load().image.shape[:2] for entry in entries}
         spec["size"] = list(shapes.pop()) if len(shapes) == 1 else None
@@ -191,7 +201,7 @@ def _is_folder(images: Any) -> bool:
 
 
 def _in_grammar(key: str, value: Any) -> str:
-    if key in ("out", "data_root", "plugins", "published") or key.endswith((".root", ".weights", "folder")):
+    if key in ("out", "data_root", "plugins", "published") or key.endswith((".root", ".weights", ".good", "folder")):
         return "null" if value is None else str(value)  # taken literally
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -1,6 +1,7 @@
 """python -m bench.explain: one picture's maps, side by side."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from bench.base.schema import label
 from bench.config.compose import load_config
 from bench.config.settings import whole_number
 from bench.games.classifier import Classifier
-from bench.games.model import build_model
+from bench.games.detector import Detector
+from bench.games.game import Game
+from bench.games.model import Model, Skip, build_model
 from bench.run.method import Method
 from bench.run.scoring import checked_map
 from datasets.pictures import read_image
@@ -20,42 +23,79 @@ from methods.contract import Unsupported
 from methods.shapbpt.plot import plot_maps
 
 _NAMED_CLASSES = 5
+_DEFAULTS = "dataset=folder methods=[bpt,aa,lime,gradcam] budgets=500 out=outputs/explain +top=null"
 
 
 def explain(arguments: list[str]) -> int:
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
-    defaults = "model=lite0 dataset=folder methods=[bpt,aa,lime,gradcam] budgets=500 out=outputs/explain +top=1"
-    config = load_config([*defaults.split(), *own])
-    path, top, out = Path(config["image"]), config["top"], Path(config["out"])
+    config = load_config([*["model=lite0"] * ("assets=open" not in own), *_DEFAULTS.split(), *own])
+    path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white")))
     methods, model = Method.all_of(config), build_model(config)
-    if not isinstance(model, Classifier):
-        raise ValueError("bench.explain needs a classifier as its model")
+    try:
+        for game in _games(model, sample, config["top"]):
+            _save(game, _maps(game, methods), methods, out)
+    except Skip as reason:
+        raise ValueError(f"{path.name} cannot be explained: {reason}") from None
+    return 0
+
+
+def _games(model: Model, sample: Sample, top: int | None) -> Iterator[Game]:
+    if isinstance(model, Classifier):
+        return _of_classes(model, sample, 1 if top is None else top)
+    if isinstance(model, Detector):
+        return _of_detections(model, sample, top)
+    if top is not None:
+        raise ValueError("top is for a classifier or a detector")
+    return iter([model.game(sample)])
+
+
+def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[Game]:
     game = model.game(sample)
     logits = model.end_outputs(game.image, game.background)[1].astype(float)
     whole_number("top", top, 1, len(logits))
     classes, ranked = model.class_list(len(logits)), np.argsort(-logits).tolist()
     for index in ranked[: max(top, _NAMED_CLASSES)]:
         print(f"{model.probabilities(logits)[index]:6.1%}  {classes.name(index)} ({index})", flush=True)
-
     for target in [game.target, *(index for index in ranked if index != game.target)][:top]:
-        stem, maps = f"{safe_name(path.stem)}_{target}_{safe_name(classes.name(target).replace(' ', '_'))}", {}
-        for method in methods:
-            try:
-                attributions = method.attributions(replace(game, target=target), method.budgets)
-                for budget, attribution in zip(method.budgets, attributions, strict=True):
-                    maps[label(method.name, budget)] = checked_map(attribution.map, game.image.shape[:2])
-            except Unsupported as reason:
-                print(f"{method.name} is unsupported: {reason}")
-        if not maps:
-            raise ValueError("None of the chosen methods applies to this model")
-        for name, values in maps.items():
-            np.save(content := io.BytesIO(), values)
-            write_file(out / f"{stem}_{safe_name(name)}.npy", content.getvalue())
-        signs = {label(method.name, budget): method.signed for method in methods for budget in method.budgets}
-        figure = plot_maps(game.image, list(maps.values()), list(maps), [signs[name] for name in maps])
-        figure.axes[0].set_title(classes.name(target), parse_math=False)
-        figure.savefig(content := io.BytesIO(), format="png", dpi=110)
-        write_file(out / f"{stem}.png", content.getvalue())
-        print(f"Saved {out / stem}.png, and each map beside it as .npy")
-    return 0
+        yield replace(game, target=target, about=replace(game.about, target_name=classes.name(target)))
+
+
+def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator[Game]:
+    if top is not None and model.box is not None:
+        raise ValueError("Give top, for the most confident detections, or model.box, for one of them, but not both")
+    found = model.detections(sample.image)
+    for rank, one in enumerate(found):
+        print(f"{one.confidence:6.1%}  {model.names.name(one.target)} at {one.corners} (model.box={rank})", flush=True)
+    if top is None or not found:
+        yield model.game(sample)
+    else:
+        yield from (model.game_of_box(sample, rank) for rank in range(len(found))[: whole_number("top", top, 1, 1000)])
+
+
+def _maps(game: Game, methods: list[Method]) -> dict[str, np.ndarray]:
+    maps = {}
+    for method in methods:
+        try:
+            for budget, attribution in zip(method.budgets, method.attributions(game, method.budgets), strict=True):
+                maps[label(method.name, budget)] = checked_map(attribution.map, game.image.shape[:2])
+        except Unsupported as reason:
+            print(f"{method.name} is unsupported: {reason}")
+    if not maps:
+        raise ValueError("None of the chosen methods applies to this model")
+    return maps
+
+
+def _save(game: Game, maps: dict[str, np.ndarray], methods: list[Method], out: Path) -> None:
+    title, box = game.about.target_name, game.about.box
+    stem = f"{safe_name(game.sample.id)}_{game.target}_{safe_name(title.replace(' ', '_'))}"
+    stem += "".join(f"_{round(corner)}" for corner in box or ())
+    for name, values in maps.items():
+        np.save(content := io.BytesIO(), values)
+        write_file(out / f"{stem}_{safe_name(name)}.npy", content.getvalue())
+    signs = {label(method.name, budget): method.signed for method in methods for budget in method.budgets}
+    figure = plot_maps(game.image, list(maps.values()), list(maps), [signs[name] for name in maps], box)
+    figure.axes[0].set_title(title, parse_math=False)
+    figure.savefig(content := io.BytesIO(), format="png", dpi=110)
+    write_file(out / f"{stem}.png", content.getvalue())
+    print(f"Saved {out / stem}.png, and each map beside it as .npy")

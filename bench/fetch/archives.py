@@ -15,7 +15,7 @@ from bench.fetch.transfer import DownloadError, require_space
 
 def is_unpacked(folder: Path, wanted: Unpack) -> bool:
     files = (folder / wanted.part).glob(wanted.pattern)
-    return sum(not file.name.startswith(".") for file in files) >= wanted.files
+    return sum(wanted.takes(file.stem) for file in files) >= wanted.files
 
 
 def unpack(archive: Path, folder: Path, wanted: Unpack) -> None:
@@ -38,7 +38,7 @@ def _chosen(content: zipfile.ZipFile, wanted: Unpack) -> dict[PurePosixPath, zip
         name = PureWindowsPath(member.filename)  # which takes either slash for a separator
         if name.anchor or ".." in name.parts or stat.S_ISLNK(member.external_attr >> 16):
             raise DownloadError(f"it holds {member.filename!r}, which is a link or leads out of its folder")
-        if wanted.part in name.parts and not member.is_dir() and not name.name.startswith("."):
+        if wanted.part in name.parts and not member.is_dir() and wanted.takes(name.stem):
             path = PurePosixPath(*name.parts[name.parts.index(wanted.part) :])
             if path.match(f"{wanted.part}/{wanted.pattern}"):
                 members[path] = member

@@ -1,6 +1,7 @@
 """The files that an experiment needs, and whether a file is the one described."""
 
 import hashlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from omegaconf import OmegaConf
 
 from bench.base.files import file_hash
 from bench.base.messages import suggest
+from bench.base.targets import build
 
 CATALOGUE = Path(__file__).with_suffix(".yaml")
 
@@ -21,6 +23,10 @@ class Unpack:
     pattern: str
     files: int
     folders: int = 1
+    stems: Collection[str] | None = None  # only the files of these names
+
+    def takes(self, stem: str) -> bool:
+        return not stem.startswith(".") and (self.stems is None or stem in self.stems)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Download:
     megabytes: float | None = None
     checksum: str | None = None
     unpack: Unpack | None = None
+    assets: Sequence[str] = ("paper",)
+    dataset: str | None = None
 
     @property
     def name(self) -> str:
@@ -61,30 +69,46 @@ class ByHand:
     what: str
     to: str
     found: list[str]
+    assets: Sequence[str] = ("paper",)
+    dataset: str | None = None
 
 
-def needs_of(experiments: list[str] | None) -> tuple[list[Download], list[ByHand]]:
-    """Of all experiments, if none is named."""
+def needs_of(
+    experiments: list[str] | None, assets: str = "paper", dataset: str | None = None
+) -> tuple[list[Download], list[ByHand]]:
+    """Of all experiments, if none is named. With a `dataset`, only that."""
     content: Any = OmegaConf.to_container(OmegaConf.load(CATALOGUE), resolve=True)
     downloads = [_download(group, file) for group in content["groups"] for file in group["files"]]
     by_hand = [ByHand(**entry) for entry in content["by_hand"]]
-    known = sorted({name for download in downloads for name in download.experiments})
-    for name in experiments or ():
+    everything: list[Download | ByHand] = [*downloads, *by_hand]
+    _check("experiment", experiments or [], {name for download in downloads for name in download.experiments})
+    _check("assets", [assets], {name for one in everything for name in one.assets})
+    _check("dataset", [dataset] if dataset else [], {one.dataset for one in everything if one.dataset})
+
+    def is_wanted(one: Download | ByHand) -> bool:
+        if dataset:
+            return one.dataset == dataset
+        return assets in one.assets and (not experiments or not set(experiments).isdisjoint(one.experiments))
+
+    return list(filter(is_wanted, downloads)), list(filter(is_wanted, by_hand))
+
+
+def _check(key: str, names: list[str], known: set[str]) -> None:
+    for name in names:
         if name not in known:
-            raise ValueError(f"experiment: there is no {name!r}.{suggest(name, known)} Choose from {', '.join(known)}.")
-    wanted = set(experiments or known)
-    return (
-        [download for download in downloads if wanted & set(download.experiments)],
-        [entry for entry in by_hand if wanted & set(entry.experiments)],
-    )
+            choices = sorted(known)
+            raise ValueError(f"{key}: there is no {name!r}.{suggest(name, choices)} Choose from {', '.join(choices)}.")
 
 
 def _download(group: dict[str, Any], file: dict[str, Any]) -> Download:
-    inherited: dict[str, Any] = {key: group[key] for key in ("title", "licence", "experiments") if key in group}
+    shared = ("title", "licence", "experiments", "assets", "dataset")
+    inherited: dict[str, Any] = {key: group[key] for key in shared if key in group}
     if "folder" in group:
         inherited["url"] = f"{group['folder']}/{Path(file['to']).name}"
     fields = inherited | file
-    return Download(unpack=Unpack(**fields.pop("unpack")) if "unpack" in fields else None, **fields)
+    if unpack := fields.get("unpack"):
+        fields["unpack"] = Unpack(**unpack | {"stems": build(unpack["stems"]) if "stems" in unpack else None})
+    return Download(**fields)
 
 
 def flaw(path: Path, download: Download) -> str | None:

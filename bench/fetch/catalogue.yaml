@@ -1,6 +1,6 @@
 # What can be fetched. `to` is a path in the data root, and `megabytes` is for the plan only.
 # A checksum is sha256:HEX, whole or as the prefix that torchvision gives, or git:HEX, the id of a blob.
-# A file with neither is checked by its content.
+# A file with neither is checked by its content. A group is for assets=paper, unless it says otherwise.
 
 authors: https://raw.githubusercontent.com/rashidrao-pk/shap_bpt_tests/6c07d091356ae34f72858c42316dcc3e1f091827/notebooks
 
@@ -51,6 +51,8 @@ groups:
       - {to: weights/hazelnut_VAE_GAN_30000_discriminator.data-00000-of-00001, megabytes: 1.3, checksum: "git:e592e3bb35edf9068347c644031a6faf1c578636"}
 
   - title: MS COCO val2017
+    dataset: coco
+    assets: [paper, open]
     experiments: [E4]
     licence: annotations CC BY 4.0; each image under its own Flickr licence
     files:
@@ -65,7 +67,20 @@ groups:
         megabytes: 816
         checksum: sha256:4f7e2ccb2866ec5041993c9cf2a952bbed69647b115d0f74da7ce8f4bef82f05
         unpack: {part: val2017, pattern: "*.jpg", files: 5000}
+  - title: 100 photos of DUTS-TR
+    dataset: duts
+    assets: [open]
+    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
+    licence: none that is open, as its authors reserve their rights; ImageNet's terms may apply
+    files:
+      # DUTS publishes no checksum. This is the one on which several third parties agree.
+      - url: https://saliencydetection.net/duts/download/DUTS-TR.zip
+        to: .
+        megabytes: 271
+        checksum: sha256:ce61e023c8f59d022b4d46981cf16813b83d089242e6489a45630d83962ea058
+        unpack: {part: DUTS-TR, pattern: "DUTS-TR-*/*", files: 200, folders: 2, stems: {_target_: datasets.duts.labels}}
   - title: ImageNet-S50's masks
+    dataset: imagenet_s
     experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
     licence: see github.com/LUSSeg/ImageNet-S; ImageNet's terms may apply
     files:
@@ -126,13 +141,17 @@ groups:
 by_hand:
   - experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing]
     what: ImageNet's validation images. Register at image-net.org, and unpack ILSVRC2012_img_val.tar
+    dataset: imagenet_s
     to: ILSVRC2012_img_val
     found: [ILSVRC2012_img_val/*, "*/ILSVRC2012_img_val/*", "*/validation/*/*"]
   - experiments: [E5]
     what: CelebAMask-HQ. Accept its terms at github.com/switchablenorms/CelebAMask-HQ, and unpack it
+    dataset: celeba
     to: CelebAMask-HQ
     found: [CelebA-HQ-img/*, "*/CelebA-HQ-img/*"]
   - experiments: [E6]
     what: MVTec AD's hazelnut. Fill in the form at mvtec.com/company/research/datasets/mvtec-ad, and unpack it
+    dataset: mvtec
+    assets: [paper, open]
     to: mvtec/hazelnut
     found: [hazelnut/ground_truth, "*/hazelnut/ground_truth"]

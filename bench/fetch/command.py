@@ -18,12 +18,13 @@ _WORK = ".downloads"  # in the data root, so that a finished file moves into pla
 
 
 def fetch(arguments: list[str]) -> int:
-    options = commands.parse(arguments, {"data_root": os.environ.get("BENCH_DATA"), "experiment": None, "mirror": None})
+    defaults = {"data_root": os.environ.get("BENCH_DATA"), "assets": "paper"}
+    options = commands.parse(arguments, defaults | dict.fromkeys(["experiment", "dataset", "mirror"]))
     if not options["data_root"]:
         raise ValueError("Say where the files go: python -m bench.data fetch data_root=DIR")
     root = Path(options["data_root"]).absolute()
     experiments = options["experiment"].strip("[]").replace(" ", "").split(",") if options["experiment"] else None
-    downloads, by_hand = needs_of(experiments)
+    downloads, by_hand = needs_of(experiments, str(options["assets"]), options["dataset"])
     (root / _WORK).mkdir(parents=True, exist_ok=True)
     with FileLock(root / _WORK / "lock"):
         states = [(download, _state(download, root)) for download in downloads]
@@ -39,7 +40,11 @@ def fetch(arguments: list[str]) -> int:
                     raise
                 advice = "Make room, and the same command goes on where it stopped."
                 raise OSError(error.errno, f"{error.strerror}. {advice}", str(root)) from error
-    _print_what_is_left(failures, [entry for entry in by_hand if not _is_found(entry, root)], root, experiments)
+    by_hand = [entry for entry in by_hand if not _is_found(entry, root)]
+    _print_what_is_left(failures, by_hand, root, experiments)
+    is_open = options["assets"] == "open" or any("paper" not in download.assets for download in downloads)
+    first = experiments or (downloads[0].experiments if downloads and (is_open or options["dataset"]) else ["E4"])
+    print(_next_step(first, root, is_open, bool(failures or by_hand)))
     return int(bool(failures))
 
 
@@ -134,10 +139,12 @@ def _print_what_is_left(failures: list[str], by_hand: list[ByHand], root: Path, 
     for entry in by_hand:
         needing = [name for name in entry.experiments if name in (experiments or entry.experiments) and name[0] == "E"]
         print(f"  {'For ' + ', '.join(needing) + ': ' if needing else ''}{entry.what}, to give {root / entry.to}/")
-    place = shlex.quote(f"data_root={root}")
-    if failures or by_hand:
-        print(f"Then check it all: python -m bench.data {place}")
-    elif experiments == ["E8"]:
-        print(f"Next: python -m bench experiment=E8 {shlex.quote(f'responses={root}/published/E8.xlsx')}")
-    else:
-        print(f"Next: python -m bench experiment={(experiments or ['E4'])[0]} {place} protocol=authors limit=20")
+
+
+def _next_step(experiments: list[str], root: Path, is_open: bool, lacks_some: bool) -> str:
+    place = shlex.quote(f"data_root={root}") + " assets=open" * is_open
+    if lacks_some:
+        return f"Then check it all: python -m bench.data {place}"
+    if experiments == ["E8"] and not is_open:
+        return f"Next: python -m bench experiment=E8 {shlex.quote(f'responses={root}/published/E8.xlsx')}"
+    return f"Next: python -m bench experiment={experiments[0]} {place}{' protocol=authors' * (not is_open)} limit=20"

@@ -11,6 +11,7 @@ from bench.base.messages import describe
 from bench.base.schema import Config
 from bench.base.targets import build
 from bench.config.compose import load_config
+from bench.config.settings import has_open_model
 from bench.games.ideal import Ideal
 from bench.games.model import build_model
 from bench.games.network_model import NetworkModel
@@ -27,7 +28,8 @@ def take_stock(arguments: list[str]) -> int:
         print(f"{config['name']}: {config['title']}", flush=True)
         if (key := fingerprint(config["dataset"])) not in read:
             read[key] = _dataset_state(config)
-        for kind, state in (("data", read[key]), ("weights", _weights_state(config)), ("results", _rows_state(config))):
+        states = {"data": read[key], "weights": _weights_state(config)}
+        for kind, state in (states | ({} if has_open_model(config) else {"results": _rows_state(config)})).items():
             wrapping = {"break_long_words": False, "break_on_hyphens": False}
             print(textwrap.fill(f"  {kind:<8} {state}", 116, subsequent_indent=" " * 11, **wrapping))  # type: ignore[arg-type]
     if config["data_root"] is None:

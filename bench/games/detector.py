@@ -50,9 +50,9 @@ class Detector(NetworkModel, Doubting):
 
     def game(self, sample: Sample) -> Game:
         check_shape(*sample.image.shape[:2])
-        background = replacement_image(sample.image, self.runtime.replacement)
         if self.box is not None:
-            return self.game_of_box(sample, background, self.box)
+            return self.game_of_box(sample, self.box)
+        background = replacement_image(sample.image, self.runtime.replacement)
         empty, full = self.end_outputs(sample.image, background)
         target = int(full.argmax()) if self._chosen_class is None else self._chosen_class
         categories, name = self._categories(sample).get(target, []), self.names.name(target)
@@ -65,7 +65,8 @@ class Detector(NetworkModel, Doubting):
             sample = replace(sample, mask=sample.objects(categories))
         return self.make_game(sample, background, target=target, about=about)
 
-    def game_of_box(self, sample: Sample, background: np.ndarray, which: int | list[float]) -> Game:
+    def game_of_box(self, sample: Sample, which: int | list[float]) -> Game:
+        background = replacement_image(sample.image, self.runtime.replacement)
         chosen = self._choose(self.detections(sample.image), which)
 
         def support(outputs: np.ndarray) -> np.ndarray:

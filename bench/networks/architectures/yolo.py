@@ -36,14 +36,14 @@ def read_yolo(path: Path) -> Any:
         return None
     if type(network) is not DetectionModel:
         raise ValueError(f"{path} holds a {type(network).__name__}, and only YOLO's detection models can be explained")
-    if getattr(network, "end2end", False):  # its other head scores every box, as the earlier YOLOs do
-        network.end2end = False
     return network
 
 
 class ClassConfidence(Proposer):
     def __init__(self, detector: Any, long_side: int, weakest_box: bool = False) -> None:
         super().__init__()
+        if getattr(detector, "end2end", False):  # its other head scores every box, as the earlier YOLOs do
+            detector.end2end = False
         self.detector, self.long_side, self.weakest_box = detector.fuse(verbose=False), long_side, weakest_box
         self.classes, self.is_traceable = detector.model[-1].nc, not weakest_box
 
