@@ -15,9 +15,11 @@ Experiments:
 {experiments}
 
 Common overrides (all of them: docs/reference/config.md):
-  data_root=DIR                    the paper's datasets and weights ($BENCH_DATA); without it, a stand-in
+  assets=open                      pretrained networks that download by themselves: ResNet50, ViT, DETR, DINOv2
+  data_root=DIR                    the paper's datasets and weights ($BENCH_DATA); with neither, a stand-in
   dataset=folder dataset.root=DIR  your own images/, masks/ and labels.csv
   model=NAME  model.weights=FILE   {models}
+  model=hub model.network.name=X   any classifier of the Hugging Face hub, or a folder saved like one
   'methods=[bpt,aa,lime]'          {methods}
   'budgets=[100,500]'              model calls for each explanation, or one number
   limit=N  seed=N  out=DIR         kept samples; random seed; the run's folder

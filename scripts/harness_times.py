@@ -97,7 +97,7 @@ def commands(_: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as out:
         first, again = (_command("bench", "experiment=E1", "assets=stand_in", f"out={out}") for _ in range(2))
     yield f"--help: {_command('bench', '--help'):.2f} s."
-    yield f"make run: {first:.0f} s; again, with everything stored: {again:.1f} s."
+    yield f"E1 on its stand-in: {first:.0f} s; again, with everything stored: {again:.1f} s."
 
 
 @contextmanager

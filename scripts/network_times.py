@@ -26,7 +26,7 @@ _FEW_GRADIENTS = ["methods.idg.steps=8", "methods.gradshap.samples=8", "methods.
 def measure(experiment: str, precision: str) -> Measured:
     """On the experiment's first built-in sample, with each of its methods."""
     settings = [f"experiment={experiment}", "assets=open", "device=cpu", f"precision={precision}", "limit=1"]
-    settings += ["budgets=100", "curve_points=11", *_FEW_GRADIENTS * (experiment in ("E1", "E7"))]
+    settings += ["engine=openvino", "budgets=100", "curve_points=11", *_FEW_GRADIENTS * (experiment in ("E1", "E7"))]
     with tempfile.TemporaryDirectory() as out:
         job = Job(load_config([*settings, f"out={out}"]))
         run, game = compute_one(job)

@@ -160,8 +160,9 @@ def compute_one(job: "Job") -> tuple[Measured, "Game"]:
     job.game = lambda case, sample=None: game  # type: ignore[method-assign]
     seconds, _ = timed(job.compute, case, job.missing(case))
     stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
-    if failed := [facts for facts in stored if facts.get("status") != "ok"]:
+    if failed := [facts for facts in stored if facts.get("status") == "failed"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
+    stored = [facts for facts in stored if facts["status"] == "ok"]
     in_model = watch.seconds + sum(facts["seconds"] for facts in stored if facts["engine"] != engine)
     return {
         "seconds": seconds,

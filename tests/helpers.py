@@ -106,3 +106,15 @@ def assert_same_scores(one, other):
         for score in SCORES:
             assert float(left.pop(score) or -1) == pytest.approx(float(right.pop(score) or -1), abs=1e-4)
         assert left == right
+
+
+def model_of(*overrides):
+    from bench.config.compose import load_config
+    from bench.games.model import build_model
+
+    return build_model(load_config(["engine=torch", "device=cpu", *overrides]))
+
+
+def whole(game):
+    """All outputs with nothing hidden."""
+    return game.outputs(np.ones((1, *game.image.shape[:2]), bool))[0]

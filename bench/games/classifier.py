@@ -179,7 +179,7 @@ class Classifier(NetworkModel, Doubting):
             )
         if interface.grey:
             log.info("The network takes one channel, so it is given each image's luminance.")
-        if interface.field is not None:
+        if interface.field is not None and not self.snapshot:
             log.info("The class scores are the output's %r. model.output chooses another.", interface.field)
         if interface.single:
             log.info("The network has one output, which counts for class 1 and against class 0.")
@@ -221,7 +221,6 @@ class Classifier(NetworkModel, Doubting):
     def _open(self, game: Game) -> AbstractContextManager[Network]:
         from bench.games.gradients import open_network
 
-        is_wrapped = self.cam_layer is not None and self.interface.needs_adapter
-        return open_network(
-            game, self.runner, self.normalise, f"network.{self.cam_layer}" if is_wrapped else self.cam_layer
-        )
+        layer = self._input.get("cam_layer") if self.cam_layer is None else self.cam_layer
+        is_wrapped = layer is not None and self.interface.needs_adapter
+        return open_network(game, self.runner, self.normalise, f"network.{layer}" if is_wrapped else layer)

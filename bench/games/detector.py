@@ -1,5 +1,6 @@
 """A detector's game: its confidence in one class, as in E4, or in one box."""
 
+import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
     from bench.networks.architectures.detectors import Proposer
     from bench.networks.engines.runner import Runner
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -154,6 +157,8 @@ class Detector(NetworkModel, Doubting):
             from bench.networks.architectures.yolo import ClassConfidence
 
             return ClassConfidence(self.module, self.long_side or 640, self.weakest_box)
+        if self.long_side is None:
+            log.info("The detector resizes images as its library does. model.long_side=320 is far quicker.")
         return (OfTransformers if library_of(self.module) == "transformers" else OfTorchvision)(
             self.module, self.long_side
         )

@@ -15,7 +15,6 @@ from methods.contract import Unsupported
 
 _MOST_LAYERS_TRIED = 80
 _GRID_MAKERS = (nn.Conv2d, nn.MaxPool2d, nn.AvgPool2d, nn.AdaptiveAvgPool2d)
-_FIRST_NORMS = (".norm1", ".ln_1", ".layernorm_before")  # in timm, torchvision and transformers
 CamLayer = tuple[nn.Module, Callable[[torch.Tensor], torch.Tensor]]
 
 
@@ -29,7 +28,7 @@ def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor) -> 
         raise Unsupported(f"GradCAM needs a layer that runs once and returns a tensor, which {name} does not")
     last = [key for key, shape in trace.shapes.items() if possible_layouts(shape, image.shape[2:])][::-1]
     last = last[:_MOST_LAYERS_TRIED]
-    norms = [key for key in last if key.endswith(_FIRST_NORMS) and isinstance(layers[key], nn.LayerNorm)]
+    norms = [key for key in last if key.endswith((".norm1", ".ln_1")) and isinstance(layers[key], nn.LayerNorm)]
     for candidates in [[name]] if name is not None else [norms[:1], last]:
         if found := _first_grid(module, image, trace, candidates):
             return layers[found[0]], found[1].to_grid

@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from bench.base.files import file_hash, fingerprint
 
 CONFIG, PROCESSOR = "config.json", "preprocessor_config.json"
@@ -112,7 +114,7 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
 
 def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:
     """None if the model has no such file."""
-    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache
+    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache, utils
 
     if (cached := try_to_load_from_cache(name, file, revision=revision)) is not None:
         return Path(cached) if isinstance(cached, str) else None
@@ -122,7 +124,9 @@ def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | No
         if file == CONFIG:  # asked once, where a download would keep trying for half a minute
             get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
             log.info("Downloading %s from the hub. This happens once.", name)
-        return Path(hf_hub_download(name, file, revision=revision))
+        is_large = not (file.endswith(".json") or utils.are_progress_bars_disabled())
+        bar: Any = partial(tqdm, mininterval=0.5, disable=not is_large)  # the library's own shows in a terminal only
+        return Path(hf_hub_download(name, file, revision=revision, tqdm_class=bar))
     except errors.RemoteEntryNotFoundError:
         return None
 

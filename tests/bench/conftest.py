@@ -1,6 +1,49 @@
 import shutil
+import socket
+import threading
+from contextlib import ExitStack
+from http.server import ThreadingHTTPServer
 
 import pytest
+
+_GETADDRINFO = socket.getaddrinfo
+
+
+@pytest.fixture
+def serve(_offline_in_a_scratch_folder, monkeypatch):
+    """Starts a server on loopback, with a handler and the attributes that it reads."""
+
+    def loopback_only(host, *arguments, **options):
+        assert host == "127.0.0.1"
+        return _GETADDRINFO(host, *arguments, **options)
+
+    def start(handler, **attributes):
+        server = running.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        vars(server).update(attributes, url=f"http://127.0.0.1:{server.server_port}")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        running.callback(server.shutdown)
+        return server
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ExitStack() as running:
+        yield start
+
+
+@pytest.fixture
+def download(monkeypatch):
+    """Gives the folder of a real model of the hub, or skips the test."""
+    from bench.networks.hub import Unreachable, find
+
+    def folder_of(name):
+        with monkeypatch.context() as online:
+            online.setattr(socket, "getaddrinfo", _GETADDRINFO)
+            try:
+                return find(name).folder
+            except Unreachable as error:
+                pytest.skip(str(error))
+
+    return folder_of
 
 
 @pytest.fixture

@@ -19,7 +19,10 @@ def classifier(name: str, revision: str | None = None) -> nn.Module:
     snapshot = find(name, revision)
     if snapshot.is_timms:
         return _by_timm(snapshot)
-    return _by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
+    network: Any = _by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
+    if first_norms := [layer for layer, _ in network.named_modules() if layer.endswith(".layernorm_before")]:
+        network.pretrained_cfg = getattr(network, "pretrained_cfg", {}) | {"cam_layer": first_norms[-1]}
+    return network
 
 
 def detector(name: str, revision: str | None = None) -> nn.Module:

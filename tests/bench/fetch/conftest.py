@@ -1,10 +1,6 @@
-import socket
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import pytest
-
-_GETADDRINFO = socket.getaddrinfo
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -26,19 +22,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(_offline_in_a_scratch_folder, monkeypatch):
-    """On loopback. It serves `files`, meets each name's `faults` in turn, and notes what it was `asked`."""
-
-    def loopback_only(host, *arguments, **options):
-        assert host == "127.0.0.1"
-        return _GETADDRINFO(host, *arguments, **options)
-
-    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def server(serve, monkeypatch):
+    """It serves `files`, meets each name's `faults` in turn, and notes what it was `asked`."""
     monkeypatch.setattr("bench.fetch.transfer.PAUSE_SECONDS", 0)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.faults, server.asked, server.resumes = {}, {}, [], True
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
+    return serve(Handler, files={}, faults={}, asked=[], resumes=True)

@@ -18,9 +18,9 @@ from bench.config.compose import load_config
 from bench.fetch import catalogue, transfer
 from bench.fetch.catalogue import flaw, git_blob_id
 from bench.games.model import build_model
-from datasets import coco, imagenet_s
+from datasets import coco, duts, imagenet_s
 from tests import layouts
-from tests.helpers import shared
+from tests.helpers import bench, read_csv, save, scene, shared
 
 WEIGHTS = np.random.default_rng(0).bytes(300_000)
 
@@ -216,6 +216,46 @@ def test_the_catalogue_puts_the_weights_where_the_experiments_look(tmp_path):
         assert getattr(model, "helper", model).weights_file(obtain=False) == tmp_path / download.to
         if download.torchvision:
             assert download.address().endswith(f"-{download.checksum.partition(':')[2]}.pth")
+
+
+def test_only_our_photos_are_taken_from_duts_and_then_run(server, tmp_path, monkeypatch, capsys):
+    for name in [*duts.labels(), "ILSVRC2012_test_00000004", "n04371774_1"]:
+        image, mask = scene(0)
+        save(tmp_path / f"DUTS-TR/DUTS-TR-Image/{name}.jpg", image)
+        save(tmp_path / f"DUTS-TR/DUTS-TR-Mask/{name}.png", mask)
+    server.files["DUTS-TR.zip"] = zipped("DUTS-TR")
+    arguments = ["fetch", "data_root=my data", f"mirror={server.url}"]
+    assert data.main([*arguments, "dataset=duts"]) == 1
+    assert "its checksum is" in capsys.readouterr().out
+
+    (official,) = catalogue.needs_of(None, dataset="duts")[0]
+    text, ours = catalogue.CATALOGUE.read_text(encoding="utf-8"), hashlib.sha256(server.files["DUTS-TR.zip"])
+    (tmp_path / "catalogue.yaml").write_text(text.replace(official.checksum, f"sha256:{ours.hexdigest()}"), "utf-8")
+    monkeypatch.setattr(catalogue, "CATALOGUE", tmp_path / "catalogue.yaml")
+    server.asked.clear()
+    assert data.main([*arguments, "dataset=duts"]) == data.main([*arguments, "assets=open", "experiment=E7"]) == 0
+    assert len(server.asked) == 1
+    assert "experiment=E7 'data_root=" in capsys.readouterr().out
+    assert sorted(Path(file).stem for file in fetched()) == sorted([*duts.labels()] * 2)
+    assert load_config(["assets=open", "data_root=my data"])["dataset"]["about"]["name"] == "duts"
+    run = [
+        "experiment=E2",
+        "dataset=duts",
+        "data_root=my data",
+        "methods=[aa]",
+        "budgets=4",
+        "limit=2",
+        "figures=false",
+    ]
+    assert bench([*run, "out=out"]) == 0
+    assert [row["sample"] for row in read_csv("out/scores.csv")] == sorted(duts.labels())[:2]
+
+
+def test_duts_lists_the_photos_that_we_report_on():
+    rows = read_csv(shared("data/photos/labels.csv"))
+    assert [[Path(name).stem, wnid] for name, wnid, *_ in map(dict.values, rows)] == list(
+        map(list, duts.labels().items())
+    )
 
 
 def test_timms_file_is_checked_by_loading_it(tmp_path):

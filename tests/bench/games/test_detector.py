@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+import bench
 from bench.games.detector import Detector
 from bench.games.model import Skip
 from bench.networks.runtime import Runtime
@@ -68,3 +69,11 @@ def test_no_detection_is_zero():
     assert not model.end_outputs(IMAGE, grey).any()
     with pytest.raises(Skip, match="nothing is detected"):
         model.game(Sample("a", IMAGE))
+
+
+def test_yolos_boxes_are_those_of_predict_and_it_is_taken_in_memory(weights):
+    theirs = ultralytics.YOLO(weights)
+    scores = bench.evaluate(theirs, [IMAGE], methods=["aa"], budgets=4, box=0, long_side=96, engine="torch", out="out")
+    boxes = theirs.predict(IMAGE[..., ::-1].copy(), imgsz=96, verbose=False, device="cpu")[0].boxes
+    assert list(scores.status) == ["ok"]
+    np.testing.assert_allclose(bench.load("out").box(0), boxes.xyxy[0], atol=0.1)

@@ -1,0 +1,183 @@
+"""Classifiers from folders that their libraries wrote, and from a hub on loopback."""
+
+import hashlib
+import json
+import shutil
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+
+import numpy as np
+import pytest
+from huggingface_hub import constants
+from PIL import Image
+
+from bench.networks.hub import Unreachable
+from datasets.sample import Sample
+from scripts import first_run
+from tests import tiny_models
+from tests.helpers import bench, model_of, read_csv, scene, stored, whole
+
+OLD, NEW = "a" * 40, "b" * 40
+FEW = ["budgets=10", "curve_points=3", "limit=1", "engine=torch", "figures=false"]
+
+
+class Hub(BaseHTTPRequestHandler):
+    """It answers as huggingface.co does. `models` has a folder for each commit of each name, the latest last."""
+
+    def do_GET(self):
+        self.wfile.write(self.do_HEAD())
+
+    def do_HEAD(self):
+        self.server.asked.append(self.path)
+        name, _, rest = self.path.lstrip("/").partition("/resolve/")
+        revision, _, file = rest.partition("/")
+        commits = self.server.models.get(name, {})
+        commit = [*commits][-1] if commits and revision == "main" else revision
+        if self.server.is_down:
+            return self._answer(503, {})
+        if not commits:
+            return self._answer(401, {"X-Error-Code": "GatedRepo" if name == "us/gated" else "RepoNotFound"})
+        if commit not in commits:
+            return self._answer(404, {"X-Error-Code": "RevisionNotFound"})
+        if not (commits[commit] / file).is_file():
+            return self._answer(404, {"X-Error-Code": "EntryNotFound", "X-Repo-Commit": commit})
+        content = (commits[commit] / file).read_bytes()
+        tag = hashlib.new("sha1" if file.endswith(".json") else "sha256", content).hexdigest()
+        return self._answer(200, {"X-Repo-Commit": commit, "ETag": f'"{tag}"'}, content)
+
+    def _answer(self, status, headers, content=b""):
+        self.send_response(status)
+        for header in (headers | {"Content-Length": len(content)}).items():
+            self.send_header(*header)
+        self.end_headers()
+        return content
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def hub(serve, tmp_path, monkeypatch):
+    commits = {commit: tiny_models.vit(tmp_path / commit, seed) for seed, commit in enumerate((OLD, NEW))}
+    server = serve(Hub, models={"us/pets": commits}, asked=[], is_down=False)
+    template = constants.HUGGINGFACE_CO_URL_TEMPLATE.replace(constants.ENDPOINT, server.url)
+    own = {"ENDPOINT": server.url, "HUGGINGFACE_CO_URL_TEMPLATE": template, "HF_HUB_CACHE": str(tmp_path / "cache")}
+    for name, value in (own | {"HF_HUB_OFFLINE": False}).items():
+        monkeypatch.setattr(constants, name, value)
+    return server
+
+
+def run(name, *overrides):
+    return bench(["model=hub", f"model.network.name={name}", "methods=[aa]", *FEW, "out=out", *overrides])
+
+
+@pytest.mark.parametrize("save", [tiny_models.vit, tiny_models.resnet, tiny_models.of_timm])
+def test_size_normalisation_and_names_are_the_models_own(tmp_path, save):
+    folder, image = save(tmp_path / "my model, v2"), scene(0)[0]
+    model = model_of("model=hub", f"model.network.name={folder}")
+    expected = tiny_models.logits_by_its_library(folder, Image.fromarray(image))
+    game = model.game(Sample("a", image))
+    np.testing.assert_allclose(whole(game), expected, atol=1e-5)
+    assert game.about.target_name == tiny_models.PETS[expected.argmax()]
+    assert model.game(Sample("b", scene(0, (50, 70))[0])).image.shape == (32, 32, 3)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "save", "unsupported"),
+    [("E1", tiny_models.resnet, []), ("E3", tiny_models.swin, ["LRP"]), ("E7", tiny_models.vit, ["LRP"])],
+)
+def test_every_method_runs_or_says_why_not(tmp_path, experiment, save, unsupported):
+    few = ["methods.idg.steps=4", "methods.gradshap.samples=2", "methods.gradexpl.samples=2", *FEW]
+    name = f"model.network.name={save(tmp_path / 'saved')}"
+    assert bench([f"experiment={experiment}", "assets=open", name, *few, "out=out"]) == 0
+    rows = read_csv("out/scores.csv")
+    assert len(rows) == 8
+    assert [row["method"] for row in rows if row["status"] != "ok"] == unsupported
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "open model" in page
+    assert "reproduced" not in page
+
+
+def test_gradcam_takes_the_first_norm_of_the_last_block(tmp_path):
+    model = model_of("model=hub", f"model.network.name={tiny_models.vit(tmp_path / 'saved')}")
+    with model.game(Sample("a", scene(0)[0])).network() as network:
+        norms = [layer for name, layer in network.module.named_modules() if name.endswith("layernorm_before")]
+        assert network.cam_layer()[0] is norms[1]
+
+
+def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
+    assert run("us/pets") == 0
+    assert "model.safetensors: 100%" in capsys.readouterr().err
+    assert json.loads(Path("out/manifest.json").read_bytes())["revision"] == NEW
+    first = stored(Path("out"))
+    assert run(hub.models["us/pets"][NEW]) == 0
+    assert stored(Path("out")) == first
+    assert run("us/pets", f"model.network.revision={OLD}") == 0
+    assert json.loads(Path("out/manifest.json").read_bytes())["revision"] == OLD
+    assert len(stored(Path("out"))) == 2 * len(first)
+    hub.asked.clear()
+    assert run("us/pets", "budgets=4") == 0
+    assert hub.asked == []
+
+
+@pytest.mark.parametrize(
+    ("name", "revision", "message"),
+    [
+        ("us/pats", "null", "neither a folder nor a model of the hub"),
+        ("no such name", "null", "neither a folder nor a model of the hub"),
+        ("us/gated", "null", "is gated"),
+        ("us/pets", "v9", "no commit, branch or tag v9"),
+        ("./absent", "null", "is not a folder"),
+    ],
+)
+def test_a_model_that_cannot_be_had(hub, name, revision, message):
+    with pytest.raises(OSError, match=message):
+        run(f"'{name}'", f"model.network.revision={revision}")
+
+
+def test_no_network_is_said_at_once(hub):
+    hub.is_down = True
+    with pytest.raises(Unreachable, match="the hub cannot be reached"):
+        run("us/pets")
+    assert len(hub.asked) == 1
+
+
+@pytest.mark.parametrize("file", ["model.safetensors", "config.json", "preprocessor_config.json"])
+def test_a_damaged_cache_names_what_to_delete(hub, tmp_path, file):
+    model_of("model=hub", "model.network.name=us/pets").identity()
+    path = next(tmp_path.glob(f"cache/*/snapshots/*/{file}")).resolve()
+    path.chmod(0o644)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match=r"is damaged.*Delete .*models--us--pets,"):
+        run("us/pets")
+    shutil.rmtree(tmp_path / "cache/models--us--pets")
+    assert run("us/pets") == 0
+
+
+def test_code_is_neither_fetched_nor_run(hub, tmp_path):
+    folder = hub.models["us/pets"][NEW]
+    (folder / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    own = {"model_type": "own", "auto_map": {"AutoConfig": "own.Config", "AutoModelForImageClassification": "own.Net"}}
+    (folder / "config.json").write_text(json.dumps(json.loads((folder / "config.json").read_bytes()) | own))
+    for name in ("us/pets", folder):
+        with pytest.raises(ValueError, match="code from a hub is never run"):
+            run(name)
+    assert not (tmp_path / "ran").exists()
+    assert not [path for path in hub.asked if path.endswith(".py")]
+
+
+@pytest.mark.parametrize(
+    ("save", "message"), [(tiny_models.detr, "and no image classifier"), (tiny_models.dinov2, "is no trained image")]
+)
+def test_another_kind_of_model_is_refused(tmp_path, save, message):
+    with pytest.raises(ValueError, match=message):
+        run(save(tmp_path / "saved"))
+
+
+@pytest.mark.parametrize("is_down", [False, True])
+def test_the_first_run_falls_back_to_the_stand_in(hub, capsys, is_down):
+    hub.models["timm/resnet50.a1_in1k"], hub.is_down = hub.models["us/pets"], is_down
+    assert first_run.main([*FEW, "methods=[aa]", "out=out"]) == 0
+    text = capsys.readouterr().out
+    assert ("could not be downloaded" in text) == is_down
+    assert ("E1 (open model" in text) == ("python -m bench experiment=E1 assets=open" in text) == (not is_down)
