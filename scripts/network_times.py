@@ -4,6 +4,7 @@ import json
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bench.games.game import Game
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import trial_masks
 from bench.run.job import Job
+from methods.contract import Unsupported
 from scripts.workloads import Measured, compute_one, peak_megabytes, timed
 
 _BATCH, _ROUNDS = 8, 7
@@ -29,6 +31,8 @@ def measure(experiment: str, precision: str) -> Measured:
     settings += ["engine=openvino", "budgets=100", "curve_points=11", *_FEW_GRADIENTS * (experiment in ("E1", "E7"))]
     with tempfile.TemporaryDirectory() as out:
         job = Job(load_config([*settings, f"out={out}"]))
+        with suppress(Unsupported), job.game(job.kept_cases()[0]).network() as network:
+            network.cam_layer()  # found once in a run, as the engine is compiled
         run, game = compute_one(job)
     assert isinstance(job.model, NetworkModel)
     return run | {"megabytes": peak_megabytes()} | _rates(job.model, game)

@@ -11,7 +11,7 @@ from bench.base.messages import describe
 from bench.base.schema import Config
 from bench.base.targets import build
 from bench.config.compose import load_config
-from bench.config.settings import has_open_model
+from bench.config.settings import dataset_name, has_open_model
 from bench.games.ideal import Ideal
 from bench.games.model import build_model
 from bench.games.network_model import NetworkModel
@@ -25,7 +25,8 @@ def take_stock(arguments: list[str]) -> int:
     read: dict[str, str] = {}  # several experiments share a dataset
     for choice in [[]] if named else [[f"experiment=E{number}"] for number in range(1, 8)]:
         config = load_config(["assets=paper", *choice, *arguments])
-        print(f"{config['name']}: {config['title']}", flush=True)
+        ours = f"{config['model']['about']['name']} on {dataset_name(config)}"
+        print(f"{config['name']}: {ours if config['assets'] == 'open' else config['title']}", flush=True)
         if (key := fingerprint(config["dataset"])) not in read:
             read[key] = _dataset_state(config)
         states = {"data": read[key], "weights": _weights_state(config)}

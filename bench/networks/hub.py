@@ -108,8 +108,10 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
     except errors.RevisionNotFoundError:
         raise FileNotFoundError(f"model.network.revision: {name} has no commit, branch or tag {revision}") from None
     except (errors.LocalEntryNotFoundError, errors.HTTPError, ConnectionError) as error:
-        remedy = f"Run this once with a network, or {_INSTEAD}."
-        raise Unreachable(f"{name} is not in the cache, and the hub cannot be reached. {remedy}") from error
+        problem = "cannot be reached. Run this once with a network"
+        if getattr(getattr(error, "response", None), "status_code", None) in (403, 404):
+            problem = "or a proxy refuses it. Check the name and your access"
+        raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {_INSTEAD}.") from error
 
 
 def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import torch
 from PIL import Image
-from safetensors import SafetensorError
 from torch import nn
 
 from bench.networks.hub import CONFIG, PROCESSOR, Snapshot, find
@@ -104,8 +103,11 @@ def _to_blue_green_red(_: nn.Module, inputs: tuple[Any, ...]) -> tuple[Any, ...]
 def _as_damage(snapshot: Snapshot) -> Iterator[None]:
     try:
         yield
-    except (SafetensorError, RuntimeError, EOFError, OSError) as error:
-        raise snapshot.damaged(str(error).strip().partition("\n")[0].rstrip(".")) from error
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # the libraries meet a bad setting or a cut file in many ways
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(".")
+        raise snapshot.damaged(f"its library cannot load it ({cause})") from error
 
 
 @contextmanager

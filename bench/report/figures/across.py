@@ -66,7 +66,7 @@ def _title(sections: list[Section]) -> str:
     if stand_ins := [section.name for section in sections if section.stand_in]:
         title += " (all stand-ins)" if len(stand_ins) == len(sections) else f" (stand-ins: {', '.join(stand_ins)})"
     if opened := [section.name for section in sections if section.open_model]:
-        title += "\nOpen models" + ("" if len(opened) == len(sections) else f": {', '.join(opened)}")
+        title += ".\nOpen models" + ("" if len(opened) == len(sections) else f": {', '.join(opened)}")
     return title
 
 

@@ -35,6 +35,8 @@ class Hub(BaseHTTPRequestHandler):
         commit = [*commits][-1] if commits and revision == "main" else revision
         if self.server.is_down:
             return self._answer(503, {})
+        if name == "us/blocked":
+            return self._answer(403, {})
         if not commits:
             return self._answer(401, {"X-Error-Code": "GatedRepo" if name == "us/gated" else "RepoNotFound"})
         if commit not in commits:
@@ -125,6 +127,7 @@ def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
     [
         ("us/pats", "null", "neither a folder nor a model of the hub"),
         ("no such name", "null", "neither a folder nor a model of the hub"),
+        ("us/blocked", "null", "a proxy refuses it"),
         ("us/gated", "null", "is gated"),
         ("us/pets", "v9", "no commit, branch or tag v9"),
         ("./absent", "null", "is not a folder"),
@@ -152,6 +155,13 @@ def test_a_damaged_cache_names_what_to_delete(hub, tmp_path, file):
         run("us/pets")
     shutil.rmtree(tmp_path / "cache/models--us--pets")
     assert run("us/pets") == 0
+
+
+def test_a_mistyped_setting_is_named(tmp_path):
+    path = tiny_models.vit(tmp_path / "saved") / "config.json"
+    path.write_text(path.read_text().replace('"gelu"', '"GELU"'))
+    with pytest.raises(ValueError, match=r"saved is damaged.*GELU"):
+        run(path.parent)
 
 
 def test_code_is_neither_fetched_nor_run(hub, tmp_path):
