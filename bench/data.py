@@ -1,5 +1,5 @@
 """python -m bench.data [data_root=DIR] [experiment=E4] [other overrides]
-python -m bench.data fetch data_root=DIR [experiment=E4,E6] [assets=open] [dataset=duts] [mirror=URL]
+python -m bench.data fetch data_root=DIR [experiment=E4,E6] [assets=open] [dataset=duts] [check=true] [mirror=URL]
 
 The first lists each experiment's dataset and weights: found, incomplete or missing, and how to obtain what is
 lacking. It reads every sample and loads the weights, to check them, and downloads nothing.
@@ -8,6 +8,7 @@ The second downloads all that needs no registration: weights, COCO, ImageNet-S50
 The same command resumes it.
   assets   open: the data for the open models instead, which are 100 photos of DUTS, and COCO
   dataset  only this one: duts, coco or imagenet_s
+  check    true: download what you put there yourself too, to compare it
   mirror   a server of your own that holds the files, under the names that fetch shows
 """
 

@@ -1,9 +1,11 @@
 """RISE (Petsiuk et al., 2018): random soft masks, weighted by the output that each leaves."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import cv2
 import numpy as np
+from skimage.transform import resize
 
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
@@ -46,6 +48,13 @@ def _mask(random: np.random.Generator, shape: tuple[int, ...], cells: int, keep:
     if not smooth:
         return cv2.resize(grid, (width, height), interpolation=cv2.INTER_NEAREST) > 0
     tall, wide = -(-height // cells), -(-width // cells)
-    enlarged = cv2.resize(grid, ((cells + 1) * wide, (cells + 1) * tall), interpolation=cv2.INTER_LINEAR)
     top, left = random.integers((tall, wide))
-    return enlarged[top : top + height, left : left + width].clip(0, 1)
+    down, across = _enlarging(cells, tall)[top : top + height], _enlarging(cells, wide)[left : left + width]
+    return np.einsum("yc,cx->yx", down @ grid, across.T.copy()).clip(0, 1)  # BLAS's threads would slow the network's
+
+
+@lru_cache(16)
+def _enlarging(cells: int, side: int) -> np.ndarray:
+    """The authors' resize along one axis, as a matrix. It mirrors the grid at its border."""
+    shape = (cells + 1) * side, cells
+    return resize(np.eye(cells), shape, order=1, mode="reflect", anti_aliasing=False).astype(np.float32)

@@ -1,10 +1,11 @@
 """Tests between methods. A table has a row for each sample and a column for each method.
 
-A test that the data cannot support raises `NotTestable`, with a sentence in place of NaN.
+A test that the data cannot support raises `NotTestable`, with a sentence in place of NaN. A test of all
+methods leaves out the rows that any of them lacks.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from scipy import stats
 
 ALPHA = 0.05
 LEAST_BLOCKS = 3
+_DIGITS = 12
+_MOST_STEPS = 2e7  # of an exact p. That is about 340 untied samples, where the normal law is within 1 % at p = 0.05
+_SHUFFLES = 9999
 
 
 class NotTestable(Exception):
@@ -29,7 +33,7 @@ class Paired(NamedTuple):
 
 def anova(table: pd.DataFrame) -> tuple[float, float]:
     """F and p of the paper's one-way ANOVA, which treats the columns as independent."""
-    _require(table, samples=2, methods=2)
+    _require(table := table.dropna(), samples=2, methods=2)
     if (table.nunique() == 1).all():
         raise NotTestable("No method's score varies between samples, so there is no ANOVA.")
     result = stats.f_oneway(*table.to_numpy().T)
@@ -37,18 +41,24 @@ def anova(table: pd.DataFrame) -> tuple[float, float]:
 
 
 def friedman(table: pd.DataFrame) -> tuple[float, float]:
-    """χ² with tie correction, and p."""
-    _require(table, samples=3, methods=3)
-    if (table.nunique(axis=1) == 1).all():
+    """χ² with tie correction, and p from the χ² law, as in the paper. With few samples, see `friedman_by_shuffling`."""
+    if ((table := _ranks(table)).nunique(axis=1) == 1).all():
         raise NotTestable("The methods tie on every sample, so there is no Friedman test.")
     result = stats.friedmanchisquare(*table.to_numpy().T)
     return float(result.statistic), float(result.pvalue)
 
 
+def friedman_by_shuffling(table: pd.DataFrame) -> float:
+    """p, as the share of seeded shuffles of each row's ranks that part the methods as far. It is at least 0.0001."""
+    ranks, random = _ranks(table).to_numpy(), np.random.default_rng(0)
+    sums = sum(random.permuted(np.tile(row, (_SHUFFLES, 1)), axis=1) for row in ranks)
+    return float((1 + (np.square(sums).sum(1) >= np.square(ranks.sum(0)).sum()).sum()) / (1 + _SHUFFLES))
+
+
 def nemenyi(table: pd.DataFrame) -> pd.DataFrame:
     """p for each pair of methods, after a Friedman test."""
-    _require(table, samples=3, methods=3)
-    (samples, methods), ranks = table.shape, table.rank(axis=1).mean().to_numpy()
+    table = _ranks(table)
+    (samples, methods), ranks = table.shape, table.mean().to_numpy()
     gaps, which = np.unique(np.abs(ranks[:, None] - ranks), return_inverse=True)
     p = stats.studentized_range.sf(gaps / _rank_error(samples, methods), methods, np.inf)
     return pd.DataFrame(p[which].reshape(methods, methods), table.columns, table.columns)
@@ -65,7 +75,10 @@ def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list
     if not pairs:
         raise NotTestable("There is no pair of methods to test.")
     differences = [(table[first] - table[second]).dropna().to_numpy() for first, second in pairs]
-    effects, p_values = zip(*map(_signed_rank, differences), strict=True)
+    if not all(map(len, differences)):
+        raise NotTestable("Two of the methods share no sample, so there is no paired test.")
+    scales = (float(table[list(pair)].abs().max().max()) for pair in pairs)
+    effects, p_values = zip(*map(_signed_rank, map(_without_rounding, differences, scales)), strict=True)
     adjusted = holm(p_values)
     return [
         Paired(*pair, float(difference.mean()), effect, p, float(corrected))
@@ -86,13 +99,36 @@ def _rank_error(samples: int, methods: int) -> float:
 
 
 def _signed_rank(difference: np.ndarray) -> tuple[float, float]:
+    """Zeros are dropped, and equal sizes share their mean rank."""
     nonzero = difference[difference != 0]
     if len(nonzero) == 0:
         return 0.0, 1.0
     ranks = stats.rankdata(np.abs(nonzero))
-    # Named, because with ties scipy would otherwise enumerate every sign pattern of a small sample.
-    test = stats.wilcoxon(nonzero, method="exact" if len(nonzero) <= 50 else "asymptotic")
-    return float(ranks @ np.sign(nonzero) / ranks.sum()), float(test.pvalue)
+    return float(ranks @ np.sign(nonzero) / ranks.sum()), _p_of_signs(np.rint(2 * ranks).astype(int), nonzero > 0)
+
+
+def _p_of_signs(weights: np.ndarray, is_positive: np.ndarray) -> float:
+    """The share of all choices of signs that are as one-sided. scipy's exact test takes no account of ties."""
+    weights = weights // np.gcd.reduce(weights)
+    lesser = min(weights[is_positive].sum(), weights[~is_positive].sum())
+    if lesser * len(weights) > _MOST_STEPS:
+        return min(1.0, float(2 * stats.norm.cdf((lesser + 0.5 - weights.sum() / 2) / (np.linalg.norm(weights) / 2))))
+    chances = np.r_[1.0, np.zeros(lesser)]  # of each sum of the positive ones
+    for weight in weights:
+        chances[weight:] += chances[:-weight].copy()
+        chances /= 2
+    return min(1.0, float(2 * chances.sum()))
+
+
+def _without_rounding(values: Any, scale: float) -> Any:
+    """So that 0.3 − 0.1 ties with 0.2, and a mean of the same values in another order with itself."""
+    return (values / (scale or 1)).round(_DIGITS)
+
+
+def _ranks(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.dropna()
+    _require(table, samples=3, methods=3)
+    return _without_rounding(table, float(table.abs().max().max())).rank(axis=1)
 
 
 def _require(table: pd.DataFrame, samples: int, methods: int) -> None:

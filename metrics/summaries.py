@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 RESAMPLES = 2000
 
@@ -11,20 +12,30 @@ RESAMPLES = 2000
 def bootstrap_means(table: pd.DataFrame, groups: Sequence[str] | pd.Series, seed: int = 0) -> pd.DataFrame:
     """The column means of each resample. Rows of one group, such as rotations of an image, are drawn together.
 
-    All columns share the draws, so a difference or ratio of columns is a paired one. Empty if
-    there are fewer than two groups.
+    All columns share the draws, so a difference or ratio of columns is a paired one. Empty if there are fewer than
+    two groups. Plain resamples of a few groups lie too close together, so they are spread to the width of Student's t.
     """
     grouped = table.groupby(np.asarray(groups))
-    sums, sizes = grouped.sum().to_numpy(), grouped.size().to_numpy()
-    if len(sizes) < 2:
+    sums, sizes, count = grouped.sum().to_numpy(float), grouped.count().to_numpy(float), grouped.ngroups
+    if count < 2:
         return pd.DataFrame(columns=table.columns, dtype=float)
-    draws = np.random.default_rng(seed).multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), RESAMPLES)
-    return pd.DataFrame(draws @ sums / (draws @ sizes)[:, None], columns=table.columns)
+    draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES)
+    present, means = np.count_nonzero(sizes, axis=0), table.mean().to_numpy(float)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a column's missing rows may be all that were drawn
+        spread = np.sqrt(present / (present - 1)) * special.stdtrit(present - 1, 0.975) / special.ndtri(0.975)
+        return pd.DataFrame(means + spread * (draws @ sums / (draws @ sizes) - means), columns=table.columns)
+
+
+def interval_of_share(hits: int, count: int) -> tuple[float, float]:
+    """Clopper and Pearson's exact 95 %. Resampling would be sure of a method that has hit on every sample so far."""
+    low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0
+    high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1
+    return float(low), float(high)
 
 
 def interval(resampled: pd.Series) -> tuple[float, float] | None:
     """The central 95 %."""
-    if len(resampled) == 0:
+    if resampled.count() == 0:
         return None
     low, high = resampled.quantile([0.025, 0.975])
     return float(low), float(high)

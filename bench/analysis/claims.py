@@ -74,8 +74,10 @@ def percent_change(
     means = section.matrix(score).mean()
     if variant not in means or not means.get(base, 0) > 0:
         return None, None
-    change, changes = (100 * (table[variant] / table[base] - 1) for table in (means, resampled_means(section, score)))
-    return float(change), interval(changes.dropna())
+    resampled = resampled_means(section, score)
+    change, changes = (100 * (table[variant] / table[base] - 1) for table in (means, resampled))
+    is_bounded = (resampled[base] <= 0).mean() < 0.025  # or the divisor may be nothing
+    return float(change), interval(changes.dropna()) if is_bounded else None
 
 
 def _needed(section: Section, score: str, goal: str) -> tuple[float | None, str]:

@@ -10,9 +10,10 @@ from bench.base.schema import Facts
 from bench.results.section import SCORES, TITLES, Section, tiers
 from bench.results.table import Table, number, p_value, span
 from metrics import comparison
-from metrics.summaries import bootstrap_means, interval
+from metrics.summaries import bootstrap_means, interval, interval_of_share
 
 OURS = "BPT"
+_FEW_BLOCKS = 15  # below this, the χ² law is a poor guide to Friedman's p
 _HEADERS = {
     "intervals": "Score, Method, Mean, Interval, Samples",
     "friedman": "Score, χ², p, Images, Critical difference",
@@ -44,8 +45,8 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
         for name, entry in stats["means"][score].items():
             intervals.append([title, name, number(entry["mean"]), span(entry["interval"]), str(entry["samples"])])
         if "p" in test:
-            critical = number(test["critical_difference"], 2)
-            friedman.append([title, number(test["chi2"], 2), p_value(test["p"]), str(test["blocks"]), critical])
+            critical, p = number(test["critical_difference"], 2), p_value(test.get("p_shuffled", test["p"]))
+            friedman.append([title, number(test["chi2"], 2), p, str(test["blocks"]), critical])
         for pair in stats["wilcoxon"][score].get("pairs", ()):
             sizes = [f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
             evidence = [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
@@ -53,6 +54,8 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
     unit = "Samples from one source image count as one."
     is_part = len(section.headline) < len(section.methods)
     shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * is_part
+    shuffled = [f"With under {_FEW_BLOCKS} images, p is from shuffles of the ranks, and is at least 0.0001."]
+    shuffled *= any("p_shuffled" in test for test in stats["friedman"].values())
     effect = f"The effect is the rank-biserial correlation, positive where {section.reference} is better."
     limits = dict.fromkeys(test["limit"] for test in stats["wilcoxon"].values() if "limit" in test)
 
@@ -61,8 +64,8 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
 
     paired = f"paired Wilcoxon tests of {section.reference} against each rival"
     return [
-        table("intervals", "means with 95 % bootstrap intervals", intervals, [unit]),
-        table("friedman", "Friedman tests", friedman, [unit, *shown, *untested(stats["friedman"])]),
+        table("intervals", "means with 95 % intervals", intervals, [unit]),
+        table("friedman", "Friedman tests", friedman, [unit, *shuffled, *shown, *untested(stats["friedman"])]),
         table("wilcoxon", paired, wilcoxon, [effect, *limits, *shown, *untested(stats["wilcoxon"])]),
     ]
 
@@ -111,6 +114,7 @@ def _friedman(section: Section, score: str) -> Facts:
     return {
         "chi2": statistic,
         "p": p,
+        **({"p_shuffled": comparison.friedman_by_shuffling(table)} if len(table) < _FEW_BLOCKS else {}),
         "blocks": len(table),
         "mean_ranks": (-section.direction(score) * table).rank(axis=1).mean().to_dict(),
         "critical_difference": comparison.critical_difference(*table.shape),
@@ -130,7 +134,10 @@ def _means(section: Section, score: str) -> Facts:
     for table in tiers(section.wide(score)):
         resampled = bootstrap_means(table, section.groups(table))
         for name, column in table.items():
-            found[name] = {"mean": float(column.mean()), "interval": interval(resampled[name]), "samples": len(table)}
+            limits = interval(resampled[name])
+            if limits and table.isin((0, 1)).all(axis=None) and len(set(section.groups(table))) == len(table):
+                limits = interval_of_share(int(column.sum()), len(column))
+            found[name] = {"mean": float(column.mean()), "interval": limits, "samples": len(table)}
     return found
 
 

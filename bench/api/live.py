@@ -1,35 +1,28 @@
 """Objects in memory as `_target_`s, so that a config stays plain values that can be keyed and recorded."""
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from bench.api.identity import identity_of
 from bench.base.schema import Spec
 
 _current: ContextVar["Shelf | None"] = ContextVar("shelf", default=None)
-# A function that counts its calls, or draws from a generator, is changed by being run. It is still the same function.
-_before_its_run: dict[str, str] = {}
 
 
 @dataclass
 class Shelf:
     objects: dict[str, Any] = field(default_factory=dict)
-    watched: list[tuple[Any, str]] = field(default_factory=list)
 
     def put(self, thing: Any, name: str) -> Spec:
         self.objects[name] = thing
         return {"_target_": "bench.api.live.take", "name_in_memory": name}
 
-    def put_by_identity(self, thing: Any, original: Any = None, detail: str = "") -> Spec:
-        """Under a name that changes whenever `original`, of which `thing` is made, does."""
-        original = thing if original is None else original
-        found = identity_of(original)
-        name = _before_its_run.get(found, found)
-        self.watched.append((original, name))
-        return self.put(thing, name + detail)
+    def put_by_version(self, thing: Any, name: str, version: str | None) -> Spec:
+        """Nothing can tell whether a function still does the same. With no version, it counts as new."""
+        return self.put(thing, f"{name} {uuid.uuid4().hex if version is None else version}") | {"version": version}
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -38,8 +31,13 @@ class Shelf:
             yield
         finally:
             _current.reset(token)
-            for original, name in self.watched:
-                _before_its_run[identity_of(original)] = name
+
+
+def version_of(function: Any) -> str | None:
+    """The user's word. One that a decorator copied from the function that it wraps says nothing of the decorator."""
+    version = getattr(function, "version", None)
+    is_copied = version is getattr(getattr(function, "__wrapped__", None), "version", None)
+    return None if version is None or is_copied else str(version)
 
 
 def take(name_in_memory: str) -> Any:
@@ -47,3 +45,7 @@ def take(name_in_memory: str) -> Any:
     if shelf is None or name_in_memory not in shelf.objects:
         raise ValueError("This run was made from objects in memory, so only bench.evaluate can compute it again")
     return shelf.objects[name_in_memory]
+
+
+def call(*arguments: Any, name_in_memory: str, **options: Any) -> Any:
+    return take(name_in_memory)(*arguments, **options)

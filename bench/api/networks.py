@@ -8,12 +8,15 @@ import numpy as np
 import torch
 from torch import nn
 
+from bench.api.samples import Normalisation
 from bench.networks.architectures.programs import as_module
+from methods.shapbpt.inputs import as_array, channels_last
 
 
 class OfTensors(nn.Module):
     """A function that takes what a module would."""
 
+    is_function = True  # which is called on the caller's thread
     is_traceable = False  # a trace would take whatever it does outside torch for a constant
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -27,20 +30,39 @@ class OfTensors(nn.Module):
 
 
 class OfArrays(OfTensors):
-    """A function that takes a NumPy batch like the user's images, and does its own preprocessing."""
+    """A function that takes a batch in the layout, range and type of the user's images, and prepares it itself."""
 
-    def __init__(self, function: Callable[[Any], Any], like: np.ndarray, channels_first: bool) -> None:
+    def __init__(
+        self, function: Callable[[Any], Any], like: Any, channels_first: bool, scale: Normalisation | None = None
+    ) -> None:
         super().__init__(function)
-        self.is_differentiable = False
-        self._dtype, self._first, self._grey = like.dtype, channels_first, like.ndim == 2
-        self._white = 1 if like.dtype.kind == "f" and like.max() <= 1.01 else 65535 if like.dtype == np.uint16 else 255
+        values = as_array(like)
+        is_float = values.dtype.kind == "f"
+        scale = scale or Normalisation(0, 1, False, 255 if values.max() > 1.01 else 1)
+        self._dtype, self._first, self._is_float = like.dtype, channels_first, is_float
+        self._channels = values.shape[0 if channels_first else 2] if values.ndim == 3 else None
+        self._white = scale.white if is_float else 65535 if values.dtype == np.uint16 else 255
+        self._normalised = scale if is_float and scale.is_applied else None
+        self.is_differentiable = is_float and isinstance(like, torch.Tensor)
+        self.is_plain = self._white == 1 and (channels_first or self._channels is None)
+        axes = "B, H, W" if self._channels is None else "B, {}, H, W" if channels_first else "B, H, W, {}"
+        span = "normalised like the images" if self._normalised else f"from 0 to {self._white}, with no normalisation"
+        kind = "tensors" if isinstance(like, torch.Tensor) else "NumPy batches"
+        self.form = f"{kind} ({axes.format(self._channels)}) of {like.dtype}, {span}"
 
     def forward(self, images: torch.Tensor) -> Any:
-        batch = images.detach().clamp(0, 1).numpy(force=True) * self._white
-        batch = batch[:, 0] if self._grey else batch if self._first else batch.transpose(0, 2, 3, 1)
-        outputs = self._call[0](np.ascontiguousarray(batch if self._dtype.kind == "f" else batch.round(), self._dtype))
-        is_plain = isinstance(outputs, np.ndarray | list)
-        return torch.as_tensor(np.asarray(outputs)).float() if is_plain else outputs
+        batch = images if self.is_differentiable else images.detach().clamp(0, 1)
+        if scale := self._normalised:
+            mean, std = (batch.new_tensor(values).view(-1, 1, 1) for values in (scale.mean, scale.std))
+            batch = (batch - mean) / std
+        if self._channels == 4:  # opaque
+            batch = torch.cat([batch, torch.ones_like(batch[:, :1])], 1)
+        batch = (batch[:, : self._channels] if self._channels else batch[:, 0]) * self._white
+        batch = batch if self._first or not self._channels else batch.permute(0, 2, 3, 1)
+        batch = (batch if self._is_float else batch.round()).contiguous()
+        is_tensor = isinstance(self._dtype, torch.dtype)
+        outputs = self._call[0](batch.to(self._dtype) if is_tensor else batch.numpy(force=True).astype(self._dtype))
+        return torch.as_tensor(np.asarray(outputs)).float() if isinstance(outputs, np.ndarray | list) else outputs
 
 
 def own_copy(model: Any) -> nn.Module:
@@ -54,17 +76,24 @@ def own_copy(model: Any) -> nn.Module:
         raise ValueError(f"The model cannot be copied ({error}). Pass a function that calls it instead.") from error
 
 
-def as_network(function: Callable[[Any], Any], image: Any, size: tuple[int, int], device: str) -> OfTensors:
-    """In the form of the user's own images if the function takes that, or else in the other."""
-    is_tensor = isinstance(image, torch.Tensor)
-    like = image if isinstance(image, np.ndarray) and image.min() >= 0 else np.zeros((8, 8, 3), np.uint8)
-    channels_first = like.ndim == 3 and like.shape[0] in (1, 3) and like.shape[2] not in (1, 3, 4)
-    forms = [OfTensors(function), OfArrays(function, like, channels_first)]
+def as_network(
+    function: Callable[[Any], Any], image: Any, size: tuple[int, int], device: str, scale: Normalisation | None = None
+) -> OfTensors:
+    """In the form of the user's own images if the function takes that, or else in one of the two usual forms."""
+    forms = [OfArrays(function, np.zeros((8, 8, 3), np.uint8), False), OfTensors(function)]
+    if isinstance(image, np.ndarray | torch.Tensor):
+        image = image[0] if image.ndim == 4 else image
+        own = OfArrays(function, image, channels_last(image).shape != tuple(image.shape), scale)
+        forms = [own, *(forms if isinstance(image, np.ndarray) else forms[::-1])]
+        if own.is_differentiable and own.is_plain:  # such tensors are what a module takes, once they are normalised
+            forms[:2] = forms[1::-1]
     errors = []
-    for form in forms if is_tensor else forms[::-1]:
+    for form in forms:
         for channels in (3, 1):
             try:
-                _try(form, torch.rand(2, channels, *size, generator=torch.Generator().manual_seed(0)).to(device))
+                _try(
+                    form, torch.rand(2, channels, *size, generator=torch.Generator().manual_seed(0)).float().to(device)
+                )
             except Exception as error:
                 errors.append(error)
             else:

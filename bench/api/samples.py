@@ -1,6 +1,7 @@
 """Samples from images, masks and labels in memory."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,24 +15,49 @@ from datasets.pictures import read_image
 from datasets.sample import Entry, Sample, nearest
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
+_OVERSHOOT = 0.25
+log = logging.getLogger(__name__)
+
 
 @dataclass
 class Normalisation:
-    """What may have been applied to float images already."""
+    """The scale of float images, which is the same for all of one input."""
 
     mean: Sequence[float] | float
     std: Sequence[float] | float
+    is_applied: bool | None = None  # unset, each image is judged alone
+    white: int = 1  # where it is not applied
+
+    @classmethod
+    def of(cls, images: Iterable[Any], mean: Any, std: Any, is_applied: bool | None = None) -> "Normalisation":
+        arrays = (channels_last(image) for image in images if not isinstance(image, str | Path | tuple))
+        ends = [(array.min(), array.max()) for array in arrays if array.dtype.kind == "f" and np.isfinite(array).all()]
+        low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
+        if is_applied is None:
+            is_applied = low < -0.01
+            if is_applied and low > -_OVERSHOOT and high < 1 + _OVERSHOOT:
+                doubt = "If they only overshoot 0 and 1, as after a bicubic resize, pass normalised=False."
+                log.warning("The images run from %.2f to %.2f, and are taken to be normalised. %s", low, high, doubt)
+            if not is_applied and (1.01 < high < 8 or high > 258):
+                raise _out_of_range(low, high)
+        return cls(mean, std, is_applied, 255 if high >= 8 and not is_applied else 1)
 
     def undone(self, image: np.ndarray) -> np.ndarray:
-        if image.dtype.kind != "f" or image.min() >= -0.01:
+        if image.dtype.kind != "f" or (self.is_applied is None and image.min() >= -0.01):
             return image
+        if self.is_applied is False:
+            return (image / self.white).clip(0, 1)
         restored = np.atleast_3d(image) * np.array(self.std) + np.array(self.mean)
         if restored.min() < -0.02 or restored.max() > 1.02:
-            raise ValueError(
-                f"The images have values from {image.min():.3g} to {image.max():.3g}. Give them from 0 to 1 or to 255, "
-                "or give the mean= and std= with which they were normalised."
-            )
+            raise _out_of_range(image.min(), image.max())
         return restored.clip(0, 1)
+
+
+def _out_of_range(low: float, high: float) -> ValueError:
+    return ValueError(
+        f"The images have values from {low:.3g} to {high:.3g}. Give them from 0 to 1 or to 255, "
+        "or give the mean= and std= with which they were normalised, and normalised=True."
+    )
 
 
 def named_images(images: Any) -> dict[str, Any]:
@@ -86,7 +112,7 @@ def _sample(name: str, image: Any, mask: Any, label: Any, reading: MaskReading, 
         pixels = read_image(Path(image))
     else:
         pixels = np.atleast_3d(as_uint8(normalisation.undone(channels_last(image))))
-        pixels = np.ascontiguousarray(np.repeat(pixels, 3, axis=2) if pixels.shape[2] == 1 else pixels)
+        pixels = np.repeat(pixels, 3 // pixels.shape[2], axis=2)  # a copy, whatever a method then does to it
     if label is not None and not isinstance(label, str):
         if as_array(label).size != 1:
             raise ValueError("A label must be one index or name, not a vector")

@@ -59,6 +59,7 @@ class RunConfig(TypedDict):
     leaderboard: NotRequired[bool]
     grid: NotRequired[int | None]
     reference: NotRequired[str | None]
+    from_python: NotRequired[bool]  # set by bench.evaluate
     # Of single experiments and commands.
     side: NotRequired[int]
     depth: NotRequired[int]
@@ -94,6 +95,16 @@ class MethodRecord(TypedDict):
     of: str | None  # the method that it is a variant of
 
 
+class Witness(TypedDict):
+    """What a model did with a sample, on a few fixed masks."""
+
+    values: list[float]  # ν
+    all_outputs: list[float]  # a weighted sum of their sizes
+    slopes: list[float]  # the gradient at the image, along fixed directions
+    arithmetic: str  # the engine and the batch, where they decide the results
+    files: list[str]  # the hashes of those that the network's factory was given
+
+
 class CaseRecord(TypedDict):
     id: str
     position: int
@@ -103,6 +114,7 @@ class CaseRecord(TypedDict):
     digest: str | None
     key: str
     results: dict[str, str]  # the key of each method and budget
+    witness: NotRequired[Witness | None]
 
 
 class JobRecord(Manifest):
@@ -113,6 +125,8 @@ class JobRecord(Manifest):
     scores: NotRequired[dict[str, str]]  # the identity of each extra score
     listed: list[str]
     cases: list[CaseRecord]
+    common: NotRequired[list[CaseRecord]]  # the first kept case, which every shard examines
+    notes: NotRequired[list[str]]
 
 
 class Stored(TypedDict, total=False):
@@ -129,8 +143,9 @@ class CaseFacts(Stored, total=False):
     target_name: str
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
-    class_names: str  # a hash of the dataset's, as they were when the case was examined
-    revision: str  # set once the case's game has changed under the same key; it enters the keys of its results
+    witness: Witness
+    seal: str | None  # a hash of what else held when it was last examined, if that says all about the model
+    revision: str  # it enters the keys of its results
 
 
 class ScoreFacts(Stored, total=False):

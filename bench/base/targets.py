@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from bench.base.messages import suggest
 from bench.base.schema import Spec
 
 _OUR_PACKAGES = ("bench", "methods", "datasets")
+_RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
+_first_seen: dict[str, str] = {}  # the hash of each of the user's files, since it was last imported
 
 
 def locate(target: str) -> Callable[..., Any]:
@@ -71,7 +73,7 @@ def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, 
 
 
 def source_hash(target: str) -> str | None:
-    """A hash of the file that defines a user's own target, so that an edit invalidates its results. It imports nothing.
+    """A hash of the file that defines a user's own target, so that an edit invalidates its results.
 
     Our own code has version numbers instead, and installed packages are listed in the manifest.
     """
@@ -87,7 +89,25 @@ def source_hash(target: str) -> str | None:
         if not folders or (inner := PathFinder.find_spec(part, list(folders))) is None:
             break
         module = inner
-    return file_hash(Path(module.origin)) if module.origin and module.has_location else None
+    if not (module.origin and module.has_location):
+        return None
+    digest = file_hash(Path(module.origin))
+    if (
+        _first_seen.setdefault(module.origin, digest) != digest
+    ):  # edited under a notebook: its new key needs its new code
+        _first_seen[module.origin] = digest
+        with suppress(OSError):  # Python would miss an edit of the same size within a second
+            Path(importlib.util.cache_from_source(module.origin)).unlink()
+        for name in (".".join([package, *parts[:depth]]) for depth in range(len(parts))):
+            if getattr(sys.modules.get(name), "__file__", None) == module.origin:
+                importlib.reload(sys.modules[name])
+    return digest
+
+
+def is_all_ours(spec: Spec) -> bool:
+    """Whether it runs none of the user's code: from a module, from a saved program, or in memory."""
+    targets = [one["_target_"] for one in (spec, *nested_specs(spec))]
+    return all(name.partition(".")[0] in _OUR_PACKAGES and not name.endswith(_RUN_OTHERS_CODE) for name in targets)
 
 
 def code_hash(spec: Spec) -> str | None:

@@ -5,6 +5,7 @@ is still there.
 """
 
 MODULES = {
+    "bench.api.identity": "bench.compat.retired_identity",
     "bench.app.command": "bench.cli.command",
     "bench.app.completion": "bench.cli.completion",
     "bench.app.errors": "bench.config.errors",

@@ -12,7 +12,7 @@ from bench.base.messages import suggest
 from bench.base.schema import RunConfig, Spec
 from datasets.textfiles import read_text
 
-_INPUTS = ("game", "image", "truth", "scores", "seed")
+INPUTS = ("game", "image", "truth", "scores", "seed")
 _TAKEN = (  # the other columns of a run's table
     "auc_plus auc_minus max_iou au_iou seconds model_calls experiment sample group method budget label status reason "
     "engine store case key target empty full"
@@ -37,7 +37,8 @@ def chosen_scores(config: RunConfig) -> dict[str, Spec]:
             raise ValueError(f"{own[name]} has the name of a built-in score. Rename it.")
     given = {name: composed.get(name, {}) for name in names}
     return {
-        name: _checked(name, spec if "_target_" in spec else _read(files[name]) | spec) for name, spec in given.items()
+        name: checked_score(name, spec if "_target_" in spec else _read(files[name]) | spec)
+        for name, spec in given.items()
     }
 
 
@@ -53,12 +54,12 @@ def _read(path: Path) -> Spec:
     raise ValueError(f"{path} needs a _target_: the function to call, as module.function")
 
 
-def _checked(key: str, spec: Spec) -> Spec:
+def checked_score(key: str, spec: Spec) -> Spec:
     if key in _TAKEN.split() or not re.fullmatch(r"[A-Za-z][\w-]*", key):
         raise ValueError(f"A score cannot be called {key!r}; rename its file")
     inputs = spec.get("inputs") or []
-    if not isinstance(inputs, list) or not all(name in _INPUTS for name in inputs):
-        raise ValueError(f"scores.{key}.inputs must be a list of {', '.join(_INPUTS)}, not {inputs!r}")
+    if not isinstance(inputs, list) or not all(name in INPUTS for name in inputs):
+        raise ValueError(f"scores.{key}.inputs must be a list of {', '.join(INPUTS)}, not {inputs!r}")
     if spec.get("better") not in ("higher", "lower"):
         raise ValueError(f"The score {key} must say which way is good: `better: higher` or `better: lower`")
     return spec | {"name": str(spec.get("name") or key), "inputs": inputs}

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from bench.base.files import atomic
 from bench.fetch.catalogue import Unpack
+from bench.fetch.receipts import Receipt
 from bench.fetch.transfer import DownloadError, require_space
 
 
@@ -18,8 +19,8 @@ def is_unpacked(folder: Path, wanted: Unpack) -> bool:
     return sum(wanted.takes(file.stem) for file in files) >= wanted.files
 
 
-def unpack(archive: Path, folder: Path, wanted: Unpack) -> None:
-    """Each file appears whole, and one that is there already is kept."""
+def unpack(archive: Path, folder: Path, wanted: Unpack) -> Receipt:
+    """Each file appears whole, and one that is there already is kept. The receipt is of the archive's own."""
     try:
         with zipfile.ZipFile(archive) as content:
             members = _chosen(content, wanted)
@@ -28,6 +29,7 @@ def unpack(archive: Path, folder: Path, wanted: Unpack) -> None:
             for path, member in tqdm(owed.items(), f"Unpacking {wanted.part}", unit=" files", delay=2, mininterval=1):
                 with content.open(member) as source, atomic(path) as temporary, temporary.open("wb") as target:
                     shutil.copyfileobj(source, target)
+            return {str(path): member.CRC for path, member in members.items()}
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
         raise DownloadError(f"it is no zip archive, or is damaged ({error})") from error
 

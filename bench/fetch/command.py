@@ -12,13 +12,16 @@ from bench.base import commands
 from bench.base.files import atomic
 from bench.fetch.archives import is_unpacked, unpack
 from bench.fetch.catalogue import ByHand, Download, flaw, needs_of
+from bench.fetch.receipts import crc, read_receipt, strangers, write_receipt
 from bench.fetch.transfer import DownloadError, transfer
+from datasets.notices import some
 
 _WORK = ".downloads"  # in the data root, so that a finished file moves into place at once
+_NO_FAULT = ("present", "absent", "unchecked")
 
 
 def fetch(arguments: list[str]) -> int:
-    defaults = {"data_root": os.environ.get("BENCH_DATA"), "assets": "paper"}
+    defaults = {"data_root": os.environ.get("BENCH_DATA"), "assets": "paper", "check": "false"}
     options = commands.parse(arguments, defaults | dict.fromkeys(["experiment", "dataset", "mirror"]))
     if not options["data_root"]:
         raise ValueError("Say where the files go: python -m bench.data fetch data_root=DIR")
@@ -28,11 +31,15 @@ def fetch(arguments: list[str]) -> int:
     (root / _WORK).mkdir(parents=True, exist_ok=True)
     with FileLock(root / _WORK / "lock"):
         states = [(download, _state(download, root)) for download in downloads]
+        if str(options["check"]).lower() == "true":
+            states = [(download, "absent" if state == "unchecked" else state) for download, state in states]
         _print_plan(states, root)
-        failures = [state for _, state in states if state not in ("present", "absent")]
+        failures = [state for _, state in states if state not in _NO_FAULT]
         for download in (download for download, state in states if state == "absent"):
             try:
                 _obtain(download, root, options["mirror"])
+                if (state := _state(download, root)) not in _NO_FAULT:  # a file of the user's was there first
+                    failures.append(state)
             except DownloadError as error:
                 failures.append(f"{download.name}: {error}. {_by_other_means(download, root)}")
             except OSError as error:
@@ -41,7 +48,10 @@ def fetch(arguments: list[str]) -> int:
                 advice = "Make room, and the same command goes on where it stopped."
                 raise OSError(error.errno, f"{error.strerror}. {advice}", str(root)) from error
     by_hand = [entry for entry in by_hand if not _is_found(entry, root)]
-    _print_what_is_left(failures, by_hand, root, experiments)
+    if unchecked := [download.name for download, state in states if state == "unchecked"]:
+        remedy = "With check=true, the published files are downloaded and compared with them."
+        print(f"\nThe files of {some(unchecked)} were here already, and may not be the published ones. {remedy}")
+    _print_what_is_left(failures, by_hand, root, experiments, bool(unchecked))
     is_open = options["assets"] == "open" or any("paper" not in download.assets for download in downloads)
     first = experiments or (downloads[0].experiments if downloads and (is_open or options["dataset"]) else ["E4"])
     print(_next_step(first, root, is_open, bool(failures or by_hand)))
@@ -64,30 +74,40 @@ def _is_begun(folder: Path, part: str, pattern: str, most_folders: int) -> bool:
 
 
 def _state(download: Download, root: Path) -> str:
-    """present, absent, or what is wrong with the file that is there."""
+    """present, absent, unchecked, or what is wrong with the file that is there."""
     path = _destination(download, root)
-    if download.unpack:
-        return "present" if is_unpacked(path, download.unpack) else "absent"
-    if not path.exists():
+    receipt = read_receipt(root / _WORK, download.name)
+    if download.unpack and receipt:
+        if not all((path / name).is_file() for name in receipt):
+            return "absent"
+    elif not (is_unpacked(path, download.unpack) if download.unpack else path.exists()):
         return "absent"
-    problem = flaw(path, download)
     advice = "It is kept; move it away to fetch that."
-    return f"{path} is not the published file: {problem}. {advice}" if problem else "present"
+    if not download.unpack and (problem := flaw(path, download)):
+        return f"{path} is not the published file: {problem}. {advice}"
+    if download.checksum and not download.unpack:
+        return "present"
+    if receipt is None:
+        return "unchecked"
+    others = strangers(path if download.unpack else path.parent, receipt)
+    return f"{some(others, 3)} is not the published file. {advice}" if others else "present"
 
 
 def _obtain(download: Download, root: Path, mirror: str | None) -> None:
     file, destination = root / _WORK / download.name, _destination(download, root)
     is_resumed = file.exists() and file.stat().st_size > 0
     if not (is_resumed and download.checksum and flaw(file, download) is None):
-        transfer(download.address(mirror), file, download.name)
+        transfer(download.address(mirror), file, download.name, bool(download.checksum))
     try:
         if problem := flaw(file, download):
             raise DownloadError(problem)
         if download.unpack:
-            unpack(file, destination, download.unpack)
-            file.unlink()
-        else:
+            write_receipt(root / _WORK, download.name, unpack(file, destination, download.unpack))
+        elif not download.checksum:
+            write_receipt(root / _WORK, download.name, {destination.name: crc(file)})
+        if not destination.exists():
             _move(file, destination)
+        file.unlink(missing_ok=True)
     except DownloadError:
         file.unlink()
         if not is_resumed:
@@ -115,8 +135,8 @@ def _print_plan(states: list[tuple[Download, str]], root: Path) -> None:
     for title in dict.fromkeys(download.title for download, _ in states):
         own = [(download, state) for download, state in states if download.title == title]
         absent = [download for download, state in own if state == "absent"]
-        is_whole = all(state == "present" for _, state in own)
-        status = _size(absent) if absent else "present" if is_whole else "another file"
+        others = {state if state in _NO_FAULT else "another file" for _, state in own} - {"present"}
+        status = _size(absent) if absent else min(others, default="present")
         print(f"  {title:<28}{status:<16}Licence: {own[0][0].licence}")
     if absent := [download for download, state in states if state == "absent"]:
         print(f"To download: {_size(absent)}.", flush=True)
@@ -129,10 +149,12 @@ def _size(downloads: list[Download]) -> str:
     return f"{'about' if len(known) == len(downloads) else 'over'} {max(1, round(sum(known))):,} MB"
 
 
-def _print_what_is_left(failures: list[str], by_hand: list[ByHand], root: Path, experiments: list[str] | None) -> None:
+def _print_what_is_left(
+    failures: list[str], by_hand: list[ByHand], root: Path, experiments: list[str] | None, is_in_doubt: bool
+) -> None:
     if failures:
         print(f"\n{len(failures)} could not be fetched; the same command tries again:", *failures, sep="\n  ")
-    else:
+    elif not is_in_doubt:
         print("\nAll that needs no registration is here.")
     if by_hand:
         print("You must still get:")

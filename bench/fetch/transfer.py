@@ -1,51 +1,53 @@
-"""Download one file, from where an earlier try stopped."""
+"""Download one file, from where an earlier try stopped. Ranges follow RFC 9110."""
 
 import errno
 import re
 import shutil
 import time
 from http import HTTPStatus
+from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
 
-import pooch
 import requests
 from tqdm import tqdm
 
 from bench.base import progress
+from bench.base.files import write_file
 
 TRIES = 4  # in a row, without gaining a byte
 PAUSE_SECONDS = 2.0
 _TIMEOUT_SECONDS = 30
 _CHUNK_BYTES = 1 << 16
+_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|html|head|body|meta|script|\?xml)", re.IGNORECASE)
 
 
 class DownloadError(ValueError):
     """This file could not be had; the others may."""
 
 
-class _AlreadyWhole(Exception):
-    pass
+def transfer(url: str, partial: Path, name: str, has_checksum: bool = False) -> None:
+    """Add to `partial` until it is whole. What has arrived stays until the file itself comes again.
 
-
-def transfer(url: str, partial: Path, name: str) -> None:
-    """Add to `partial` until it is whole. What has arrived stays, whatever happens."""
+    A part is continued only if the server vouches that the file is the same, or if a checksum will tell.
+    """
     partial.parent.mkdir(parents=True, exist_ok=True)
-    failures = most = 0
+    partial.touch()
+    failures = restarts = most = 0
     with progress.bar(desc=name, unit="B", unit_scale=True) as bar:
+        receiver = _Receiver(partial, bar, has_checksum)
         while True:
+            before, error = partial.stat().st_size, None
             try:
-                with partial.open("ab") as file:
-                    _Receiver(file, partial, bar).receive(url)
-                return
-            except _AlreadyWhole:
-                return
-            except requests.RequestException as error:
-                size = partial.stat().st_size
-                failures, most = (0, size) if size > most else (failures + 1, most)
-                if failures == TRIES or not _may_pass(error):
-                    raise DownloadError(f"{url} {_cause(error)}") from error
-                time.sleep(PAUSE_SECONDS * failures)
+                if receiver.receive(url):
+                    return receiver.version_file.unlink(missing_ok=True)
+            except requests.RequestException as cause:
+                error = cause
+            size = partial.stat().st_size
+            has_gained = size > most or (size > before and receiver.has_continued)
+            failures, restarts, most = 0 if has_gained else failures + 1, restarts + (size < before), max(size, most)
+            if TRIES in (failures, restarts) or (error and not _may_pass(error)):
+                raise DownloadError(f"{url} {_cause(error)}") from error
+            time.sleep(PAUSE_SECONDS * failures)
 
 
 def require_space(folder: Path, size: int, purpose: str) -> None:
@@ -55,44 +57,67 @@ def require_space(folder: Path, size: int, purpose: str) -> None:
 
 
 class _Receiver:
-    """The file as pooch writes to it, with a look at the server's answer first."""
+    def __init__(self, path: Path, bar: tqdm, has_checksum: bool) -> None:
+        self._path, self._bar, self._has_checksum = path, bar, has_checksum
+        self.version_file = path.with_name(f".{path.name}.version")  # of what has arrived: its validator and its length
+        self.has_continued = False
+        self._starts_over = False
 
-    def __init__(self, file: BinaryIO, path: Path, bar: tqdm) -> None:
-        self._file, self._path, self._bar = file, path, bar
-        self._total: int | None = None
+    def receive(self, url: str) -> bool:
+        """One request. True once the file is whole."""
+        noted = self.version_file.read_text(encoding="latin-1") if self.version_file.is_file() else ""
+        version, _, whole = noted.partition("\n")
+        may_continue = (version or self._has_checksum) and not self._starts_over
+        have, self.has_continued = self._path.stat().st_size if may_continue else 0, False
+        headers = {"Accept-Encoding": "identity"}  # compressed on the way, a file's bytes could not be counted
+        if have:
+            headers |= {"Range": f"bytes={have}-"} | ({"If-Range": version} if version else {})
+        with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_SECONDS) as reply:
+            place, named = reply.headers.get("Content-Range", ""), _version_of(reply)
+            is_another = bool(have and version and named and named != version)  # the server ignored If-Range
+            if reply.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                self._starts_over = True
+                return bool(have) and place == f"bytes */{have}" and not is_another
+            reply.raise_for_status()
+            if reply.status_code == HTTPStatus.OK:
+                length = "" if "Content-Encoding" in reply.headers else reply.headers.get("Content-Length", "")
+                total = int(length) if length.isdecimal() else None
+                self._write(reply, 0, total, total, named)
+                return total in (None, self._path.stat().st_size)
+            if reply.status_code != HTTPStatus.PARTIAL_CONTENT:
+                raise DownloadError(f"{url} answered {reply.status_code} {reply.reason}, with no file")
+            found = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+|\*)", place.strip())
+            if not found or is_another or int(found[1]) > have or (have and whole and found[3] not in (whole, "*")):
+                self._starts_over = True
+                return False
+            total = None if found[3] == "*" else int(found[3])
+            self.has_continued = bool(have)
+            self._write(reply, int(found[1]), int(found[2]) + 1, total, named or version * bool(have))
+            return self._path.stat().st_size == total
 
-    def receive(self, url: str) -> None:
-        # Compressed on the way, a file's bytes could not be counted.
-        headers = {"Accept-Encoding": "identity"} | (
-            {"Range": f"bytes={self._file.tell()}-"} if self._file.tell() else {}
-        )
-        options = {"headers": headers, "hooks": {"response": self._inspect}, "timeout": _TIMEOUT_SECONDS}
-        pooch.HTTPDownloader(chunk_size=_CHUNK_BYTES, **options)(url, self, None)
-        if self._total is not None and self._file.tell() < self._total:
-            raise requests.ConnectionError("the connection was cut")
-
-    def write(self, chunk: bytes) -> None:
-        if self._file.tell() == 0 and re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|\?xml)", chunk, re.IGNORECASE):
+    def _write(self, reply: requests.Response, start: int, end: int | None, total: int | None, version: str) -> None:
+        chunks = reply.iter_content(_CHUNK_BYTES)
+        if not (first := next(chunks, b"")):
+            raise requests.ConnectionError("the reply is empty")
+        if re.search("html|json", reply.headers.get("Content-Type", "")) or _PAGE.match(first):
             raise DownloadError("a web page came in place of the file, as from a proxy, a login page or a rate limit")
-        self._file.write(chunk)
-        self._bar.update(len(chunk))
+        require_space(self._path.parent, (total or 0) - self._path.stat().st_size, self._bar.desc)
+        self._bar.reset(total)
+        self._bar.n = self._bar.last_print_n = self._bar.initial = start
+        with self._path.open("r+b") as file:
+            file.truncate(file.seek(start))
+            write_file(self.version_file, f"{version}\n{total or ''}".encode("latin-1"))
+            self._starts_over = False
+            for chunk in chain([first], chunks):
+                self._bar.update(file.write(chunk if end is None else chunk[: end - file.tell()]))
 
-    def flush(self) -> None:
-        self._file.flush()
 
-    def _inspect(self, response: requests.Response, **_: Any) -> None:
-        if response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            raise _AlreadyWhole  # or too long, which its check will show
-        if response.is_redirect or not response.ok:
-            return
-        if response.status_code != HTTPStatus.PARTIAL_CONTENT:  # this server cannot resume
-            self._file.seek(0)
-            self._file.truncate()
-        if (length := response.headers.get("Content-Length", "")).isdecimal():
-            require_space(self._path.parent, int(length), self._bar.desc)
-            self._total = self._file.tell() + int(length)
-        self._bar.reset(self._total)
-        self._bar.n = self._bar.last_print_n = self._bar.initial = self._file.tell()
+def _version_of(reply: requests.Response) -> str:
+    """A validator that If-Range may carry: a strong ETag or, with no ETag, a date that is not this very second."""
+    if (tag := reply.headers.get("ETag")) is not None:
+        return "" if tag.startswith("W/") else tag
+    modified = reply.headers.get("Last-Modified", "")
+    return "" if modified == reply.headers.get("Date") else modified
 
 
 def _may_pass(error: requests.RequestException) -> bool:
@@ -101,9 +126,11 @@ def _may_pass(error: requests.RequestException) -> bool:
     return not isinstance(error, ValueError | requests.exceptions.SSLError)  # the first is a malformed address
 
 
-def _cause(error: requests.RequestException) -> str:
+def _cause(error: requests.RequestException | None) -> str:
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"answered {error.response.status_code} {error.response.reason}"
+    if error is None:
+        return "keeps sending other parts of the file than those asked for"
     if isinstance(error, ValueError):
         return "is no http:// or https:// address"
     if isinstance(error, requests.exceptions.SSLError):

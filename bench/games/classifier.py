@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bench.base.schema import CaseFacts, SetUp
+from bench.base.schema import SetUp
 from bench.games.background import replacement_image
 from bench.games.classes import Classes, are_imagenets, categories_of
 from bench.games.game import About, Game
-from bench.games.model import Doubting, Skip
+from bench.games.model import Skip
 from bench.games.network_model import NetworkModel
 from datasets.notices import say_once, some
 from datasets.sample import Sample, Size, height_and_width
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Classifier(NetworkModel, Doubting):
+class Classifier(NetworkModel):
     # Unset, these come from the network's `pretrained_cfg`, or else are ImageNet's.
     size: Size | None = None
     mean: list[float] | None = None
@@ -86,14 +86,6 @@ class Classifier(NetworkModel, Doubting):
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
-
-    def doubts(self, case: CaseFacts) -> bool:
-        """A network with one output once had only class 0, and a class was once shown by its number."""
-        if self.shown_as and case.get("target_name", "").startswith("class "):
-            return True
-        return len(self.classes or ()) < 2 and (
-            case.get("target") == 0 or "predicts class 0," in case.get("reason", "")
-        )
 
     def class_list(self, outputs: int, sample: Sample | None = None) -> Classes:
         """Unnamed outputs take the names of the class folders, in order, as in torchvision's ImageFolder."""

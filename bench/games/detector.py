@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bench.base.schema import CaseFacts, SetUp
+from bench.base.schema import SetUp
 from bench.games.background import replacement_image
 from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
 from bench.games.classes import Classes, categories_of
 from bench.games.game import About, Game
-from bench.games.model import Doubting, Misconfigured, Skip
+from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
 from datasets.coco import NAMES as COCO_NAMES
 from datasets.notices import some
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Detector(NetworkModel, Doubting):
+class Detector(NetworkModel):
     """ν is the best confidence of one class, and 0 when it has no detection. With `box`, it is `Proposals.support`."""
 
     long_side: int | None = 640  # of the network's input. Unset: its own
@@ -94,10 +94,6 @@ class Detector(NetworkModel, Doubting):
         )
         found = proposals.detections(MIN_CONFIDENCE, NMS_IOU)
         return [one for one in found if self._chosen_class in (None, one.target)]
-
-    def doubts(self, case: CaseFacts) -> bool:
-        """The classes of a user's own file once had the config's names."""
-        return self.weights is not None
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         return super().normalise(picture[..., ::-1] if self.swap_channels else picture)

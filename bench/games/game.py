@@ -24,6 +24,7 @@ class Abilities:
     evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
     open_network: Opener | None = None  # for gradient methods
     engine: Callable[[], str] = lambda: "numpy float64"  # names what computes it, which may first be compiled
+    reference: Callable[[np.ndarray], np.ndarray] | None = None  # as `evaluate`, in float32 with nothing to compile
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class Game:
             masks = masks.astype(np.float32, copy=False)
         self.ledger.calls += len(masks)
         with self.ledger.alone():
-            return finite(np.concatenate(self.batcher.map(self.evaluate, masks)))
+            # Copied at once, as a model may fill the same buffer again.
+            return finite(np.concatenate(self.batcher.map(lambda batch: np.array(self.evaluate(batch)), masks)))
 
     def value_of(self, picture: np.ndarray) -> float:
         """The explained output on another picture of the same size, from 0 to 255."""

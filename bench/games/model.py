@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast, runtime_checkable
 
-from bench.base.schema import CaseFacts, Config, SetUp
+from bench.base.schema import Config, SetUp
 from bench.base.targets import build
 from bench.games.game import Game
 from bench.networks.runtime import Runtime
@@ -22,7 +22,7 @@ class Misconfigured(ValueError):
 
 
 class Model(Protocol):
-    """It may also be `Resumable`, `Doubting` or `OnDevice`. Its constructor takes a `runtime`."""
+    """It may also be `Resumable` or `OnDevice`. Its constructor takes a `runtime`."""
 
     cheap: ClassVar[bool] = False  # if so, samples are spread over the cores
 
@@ -41,12 +41,6 @@ class Model(Protocol):
 class Resumable(Protocol):
     def resume(self, sample: Sample, classified: SetUp | None) -> Game:
         """The game of a sample that was kept with this set-up, at less cost than `game`."""
-
-
-@runtime_checkable
-class Doubting(Protocol):
-    def doubts(self, case: CaseFacts) -> bool:
-        """Whether a correction may concern this stored case, which is then examined again."""
 
 
 @runtime_checkable

@@ -138,7 +138,7 @@ class NetworkModel(Model, OnDevice):
             normalised = self.normalise(picture)
             return bind(normalised, normalised)(end_masks(picture)[1:])[0]
 
-        can = Abilities(True, evaluate_picture, open_network, masked.engine_name)
+        can = Abilities(True, evaluate_picture, open_network, masked.engine_name, masked.by_reference)
         return Game(sample, masked, background, self.batcher, can=can, **details)
 
     @cached_property

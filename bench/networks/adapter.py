@@ -35,7 +35,7 @@ class Adapted(nn.Module):
         super().__init__()
         self.network, self.interface = network, interface
         self.luminance: torch.Tensor
-        self.register_buffer("luminance", torch.tensor(_LUMINANCE).view(1, 3, 1, 1), persistent=False)
+        self.register_buffer("luminance", torch.tensor(_LUMINANCE).float().view(1, 3, 1, 1), persistent=False)
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         interface = self.interface
@@ -52,7 +52,7 @@ class Adapted(nn.Module):
 
     def _in_fixed_batches(self, images: torch.Tensor, size: int) -> torch.Tensor:
         padded = torch.cat([images, images[-1:].expand(-len(images) % size, -1, -1, -1)])
-        return torch.cat([self._outputs(batch) for batch in padded.split(size)])[: len(images)]
+        return torch.cat([self._outputs(batch).clone() for batch in padded.split(size)])[: len(images)]
 
 
 def field_of(output: Any, field: str | int | None) -> Any:

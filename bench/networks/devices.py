@@ -70,6 +70,7 @@ def fast_layout(device: torch.device) -> torch.memory_format:
 
 def compute_in_full_float32() -> None:
     """No TF32, which keeps 10 bits of each value, and no convolution algorithm that varies from run to run."""
+    torch.set_float32_matmul_precision("highest")
     torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = False
     torch.backends.cudnn.deterministic, torch.backends.cudnn.benchmark = True, False
 

@@ -97,7 +97,7 @@ def _are_probabilities(scores: torch.Tensor) -> bool:
 
 def _images(network: nn.Module, interface: Interface, count: int, size: tuple[int, int]) -> torch.Tensor:
     noise = torch.randn(count, 1 if interface.grey else 3, *size, generator=torch.Generator().manual_seed(0))
-    return noise.to(next((tensor.device for tensor in network.parameters()), "cpu"))
+    return noise.to(next((tensor.device for tensor in network.parameters()), "cpu"), torch.float32)
 
 
 def _run(network: nn.Module, interface: Interface, count: int, size: tuple[int, int]) -> Any:

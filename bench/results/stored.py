@@ -13,6 +13,7 @@ from bench.base.schema import CaseRecord, Facts, JobRecord, label
 from bench.config.settings import has_open_model, stand_ins
 from bench.results.section import Section, frame, natural_order
 from bench.results.store import Store, score_key
+from bench.results.witness import contradict
 
 Jobs = list[tuple[Store, JobRecord]]
 
@@ -31,7 +32,7 @@ def load_sections(stores: list[Store]) -> list[Section]:
         for job in store.jobs():
             by_name.setdefault((job["config"]["name"], job["variant"]), []).append((store, job))
         for jobs in by_name.values():
-            current = [(store, job) for _, job in jobs if job["setting"] == jobs[0][1]["setting"]]
+            current = [(store, job) for _, job in jobs if _is_alike(job, jobs[0][1])]
             # Shards that were written to folders of their own come together here.
             twin = next((other for other, _ in series if _agree(other, current)), None)
             if twin is None:
@@ -51,11 +52,21 @@ def load_sections(stores: list[Store]) -> list[Section]:
     return sorted(sections, key=lambda section: natural_order(section.name))
 
 
+def section_of(store: Store, job: JobRecord) -> Section:
+    """What this job asked for, and nothing else that the store holds."""
+    return _section([(store, job)], 0)
+
+
 def _agree(some: Jobs, others: Jobs) -> bool:
     (_, one), (_, other) = some[0], others[0]
-    same = [(job["config"]["name"], job["variant"], job["setting"]) for job in (one, other)]
+    same = [(job["config"]["name"], job["variant"]) for job in (one, other)]
     ours, theirs = _identities(some), _identities(others)
-    return same[0] == same[1] and all(theirs.get(name, identity) == identity for name, identity in ours.items())
+    has_same_methods = all(theirs.get(name, identity) == identity for name, identity in ours.items())
+    return same[0] == same[1] and has_same_methods and _is_alike(one, other)
+
+
+def _is_alike(one: JobRecord, other: JobRecord) -> bool:
+    return one is other or (one["setting"] == other["setting"] and not contradict(one, other))
 
 
 def _identities(jobs: Jobs) -> dict[str, str]:
@@ -77,7 +88,7 @@ def _section(jobs: Jobs, superseded: int) -> Section:
             for name, budget in ((method["name"], budget) for method in methods for budget in method["budgets"]):
                 if case["status"] != "skipped" and not rows.get((case["id"], label(name, budget))):
                     rows[case["id"], label(name, budget)] = _row(store, case, name, budget)
-    notes = []
+    notes = list(dict.fromkeys(note for _, job in jobs for note in job.get("notes", ())))
     if superseded:
         notes.append(f"Results of {superseded} earlier command(s) with other settings are stored, but not shown.")
     if pending := sum(row is None for row in rows.values()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from bench.base import progress
 from bench.base.files import fingerprint
-from bench.base.schema import Config, ScoreFacts, Spec
+from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
 from bench.base.targets import bind, check_arguments, code_hash
 from bench.games.game import Game
 from bench.results.section import SCORES
@@ -42,6 +42,18 @@ class Score:
         function = bind({key: value for key, value in self.spec.items() if key not in (*_SHOWN, "inputs", "version")})
         check_arguments(function, self.spec["_target_"], dict.fromkeys(self.spec["inputs"]), positional=1)
         return function
+
+    def of_result(
+        self, result: ResultFacts, values: np.ndarray, game: Callable[[], Game], case: Callable[[], Arrays]
+    ) -> ScoreFacts:
+        """The game, and the case's image and truth, are fetched only if this score takes them."""
+        offered: dict[str, Callable[[], Any]] = {
+            "game": game,
+            "image": lambda: case()["image"].copy(),
+            "truth": lambda: case()["truth"].copy() if "truth" in case() else None,
+            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
+        }
+        return self.measure(-values if result.get("negated") else values, offered)
 
     def measure(self, ranking: np.ndarray, offered: dict[str, Callable[[], Any]]) -> ScoreFacts:
         """A score that needs a ground truth where there is none, or that gives NaN, has no value."""
@@ -79,20 +91,14 @@ def _score_case(job: Job, scores: list[Score], case: Case) -> Iterator[str]:
 
     for name, key in case.results.items():
         stored = ((score, store.facts("scores", score_key(key, score.identity))) for score in scores)
-        owed = [score for score, facts in stored if facts is None or facts["status"] == "failed"]
+        owed = [score for score, facts in stored if job.is_owed(facts)]
         result = store.facts("results", key) if owed else None
         if result is None or result["status"] != "ok":
             continue
         values = store.arrays("results", key)["map"]
-        offered: dict[str, Callable[[], Any]] = {
-            "game": game,
-            "image": lambda: arrays()["image"].copy(),
-            "truth": lambda: arrays()["truth"].copy() if "truth" in arrays() else None,
-            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
-        }
         for score in owed:
             _ = score.function  # a config that does not fit its function stops the run here
-            facts = score.measure(-values if result.get("negated") else values, offered)
+            facts = score.of_result(result, values, game, arrays)
             store.write("scores", score_key(key, score.identity), facts)
             if facts["status"] == "failed":
                 yield f"{case.id}, {name}, {score.key}: {facts['reason']}"

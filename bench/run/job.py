@@ -8,22 +8,22 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from bench.base.files import fingerprint
 from bench.base.messages import describe
-from bench.base.schema import Arrays, CaseFacts, Config, ResultFacts, SetUp, label
+from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, SetUp, Witness, label
 from bench.base.targets import build, code_hash, nested_specs
 from bench.config.plugins import make_importable
 from bench.config.settings import shard
 from bench.games.game import Game
-from bench.games.model import Doubting, Misconfigured, Model, OnDevice, Resumable, Skip, build_model
+from bench.games.model import Misconfigured, Model, OnDevice, Resumable, build_model
 from bench.results.store import Store
+from bench.run.cases import Examiner
 from bench.run.method import Method
 from bench.run.scoring import results
 from datasets import notices
 from datasets.grid import mosaics
 from datasets.sample import Entry, Sample
+from methods.randomness import seeded
 
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
 ALGORITHM_VERSION = 1
@@ -45,6 +45,7 @@ class Case:
     digest: str | None = None
     key: str = ""
     results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget
+    witness: Witness | None = None
 
 
 class Job:
@@ -55,6 +56,8 @@ class Job:
         self.methods = Method.all_of(config)
         self.model: Model = build_model(config)
         self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
+        self.examiner = Examiner(config, self.store, self.model)
+        self.common: list[Case] = []  # the first kept one, if another shard has it
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -96,11 +99,14 @@ class Job:
             random.Random(self.config["seed"]).shuffle(order)
         for position in order:
             ours = position % count == index
-            if ours or limit:  # a limit counts the other shards' samples too
+            # A limit counts the other shards' samples too. And one in common shows whether shards had the same model.
+            if ours or limit or not (kept or self.examiner.is_sealed):
                 case = self._case(position)
                 kept += case.status == "kept"
                 if ours:
                     yield case
+                elif kept == 1 and case.status == "kept":
+                    self.common = [case]
                 if kept == limit:
                     return
 
@@ -110,14 +116,17 @@ class Job:
         raise ValueError("The model keeps none of the dataset's samples")
 
     def missing(self, case: Case) -> Missing:
-        """Absent, damaged and failed results."""
         missing: Missing = {}
         for method in self.methods:
             for budget in method.budgets:
-                facts = self.store.facts("results", case.results[label(method.name, budget)])
-                if facts is None or facts["status"] == "failed":
+                if self.is_owed(self.store.facts("results", case.results[label(method.name, budget)])):
                     missing.setdefault(method.name, []).append(budget)
         return missing
+
+    def is_owed(self, facts: ResultFacts | ScoreFacts | None) -> bool:
+        """If absent, damaged or failed. In the user's own program, `unsupported` may have been a passing state."""
+        is_retried = facts and facts["status"] == "unsupported" and self.config.get("from_python")
+        return bool(facts is None or facts["status"] == "failed" or is_retried)
 
     def expected_calls(self, missing: Missing) -> int:
         owed = (method for method in self.methods if method.name in missing)
@@ -136,18 +145,11 @@ class Job:
             facts = self.store.facts("cases", case.key)
             if facts and "set_up" in facts:
                 return self.model.resume(sample, SetUp.of(facts))
-        return self.model.game(sample)
+        with seeded(0):  # as when it was examined
+            return self.model.game(sample)
 
     def set_up(self, case: Case) -> SetUp | None:
-        """Of a kept case. One that was stored without it gains it now."""
-        facts = self.store.facts("cases", case.key)
-        if facts is None or "set_up" not in facts:
-            self.prepare()
-            if game := self.game_or_failure(case, self.missing(case)):
-                found, arrays = _kept(game)
-                facts = facts | found if facts else found
-                self.store.write("cases", case.key, facts, arrays)
-        return SetUp.of(facts)
+        return SetUp.of(self.store.facts("cases", case.key))
 
     def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
         """Store each result as it finishes. Only a failure to store stops the run."""
@@ -176,47 +178,18 @@ class Job:
         if isinstance(sample := _attempt(entry.load), _Failure):
             return Case(entry.id, position, "failed", sample.reason)
         digest = sample.digest()
-        key = fingerprint(self.model_key, digest)
-        facts = self.store.facts("cases", key)
-        if facts is None or self._is_in_doubt(facts, sample):
+        first_key = fingerprint(self.model_key, digest)
+        if (found := self.examiner.stored(first_key, sample)) is None:
             self.prepare()
-            if isinstance(examined := _attempt(partial(self._examine, sample, key, facts)), _Failure):
+            if isinstance(examined := _attempt(partial(self.examiner.examine, sample)), _Failure):
                 return Case(entry.id, position, "failed", examined.reason, digest=digest)
-            facts, arrays = examined
-            self.store.write("cases", key, facts, arrays)
+            found = self.examiner.file(first_key, *examined)
+        key, facts = found
         case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
-        game_key = key + facts.get("revision", "")
+        case.witness, game_key = facts.get("witness"), key + facts.get("revision", "")
         for method in self.methods if case.status == "kept" else ():
             case.results |= {label(method.name, b): method.key(game_key, entry.id, b) for b in method.budgets}
         return case
-
-    def _is_in_doubt(self, facts: CaseFacts, sample: Sample) -> bool:
-        """The dataset's classes have other names now, or the case is from before a correction that may concern it."""
-        if "class_names" in facts:
-            return facts["class_names"] != _names_hash(sample)
-        return bool(sample.class_names) or (isinstance(self.model, Doubting) and self.model.doubts(facts))
-
-    def _examine(self, sample: Sample, key: str, earlier: CaseFacts | None) -> tuple[CaseFacts, Arrays]:
-        try:
-            if sample.excluded:
-                raise Skip(sample.excluded)
-            game = self.model.game(sample)
-        except Skip as reason:
-            skipped: CaseFacts = {"status": "skipped", "reason": str(reason), "class_names": _names_hash(sample)}
-            if earlier:  # if it is ever kept again, its old results may be of another game
-                skipped["revision"] = "skipped"
-            return skipped, {}
-        facts, arrays = _kept(game)
-        if earlier and ("revision" in earlier or self._has_changed(game, key, earlier)):
-            facts["revision"] = fingerprint(game.target, game.about.adaptation, game.sample.digest())
-        return facts | {"class_names": _names_hash(sample)}, arrays
-
-    def _has_changed(self, game: Game, key: str, earlier: CaseFacts) -> bool:
-        if earlier["status"] != "kept":
-            return False  # it has no results
-        truth = self.store.arrays("cases", key).get("truth")
-        is_same_truth = np.array_equal(np.asarray(truth), np.asarray(game.sample.mask))
-        return bool(game.about.adaptation) or earlier["target"] != game.target or not is_same_truth
 
 
 class _Failure(NamedTuple):
@@ -231,26 +204,6 @@ def _attempt(step: Callable[[], _Result]) -> _Result | _Failure:
         raise
     except Exception as error:
         return _Failure(describe(error))
-
-
-def _names_hash(sample: Sample) -> str:
-    return fingerprint(list(sample.class_names.items()))
-
-
-def _kept(game: Game) -> tuple[CaseFacts, Arrays]:
-    arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in game.about.panels.items()}
-    if game.sample.mask is not None:
-        arrays["truth"] = game.sample.mask
-    about = game.about
-    facts: CaseFacts = {
-        "status": "kept",
-        "target": game.target,
-        "target_name": about.target_name,
-        "set_up": about.set_up,
-    }
-    if about.box:
-        facts["box"] = about.box
-    return facts, arrays
 
 
 def _as_entry(item: Entry | Sample) -> Entry:

@@ -1,13 +1,15 @@
 """The run loop."""
 
 import logging
+from collections import Counter
 
 from tqdm import tqdm
 
 from bench.base import progress
-from bench.base.schema import Config
+from bench.base.schema import Config, JobRecord
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
+from bench.networks.caller import apart_from_the_caller
 from bench.run.extra_scores import Score, score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
@@ -35,6 +37,11 @@ def gives_scores(config: Config) -> bool:
 
 def compute(config: Config, variant: str = "") -> list[str]:
     """Fill the store, and return a line for each failure. `variant` tells apart the jobs of a sweep."""
+    return compute_and_record(config, variant)[0]
+
+
+@apart_from_the_caller()
+def compute_and_record(config: Config, variant: str = "") -> tuple[list[str], JobRecord]:
     job = Job(config)
     model = config["model"]["about"]["name"]
     log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
@@ -50,11 +57,12 @@ def compute(config: Config, variant: str = "") -> list[str]:
     work = [(case, missing) for case in kept if (missing := job.missing(case))]
     if work and not job.model.cheap:
         job.prepare()
-    record_job(job, cases, variant)
+    record = record_job(job, cases, variant)
     wanted = sum(len(case.results) for case in kept)
     owed = sum(len(budgets) for _, missing in work for budgets in missing.values())
     skipped = sum(case.status == "skipped" for case in cases)
     log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", len(kept), skipped, wanted - owed, owed)
+    _explain_reuse(job, kept, work)
     check_set_up(job, cases)
     scores = Score.all_of(config)
     if work:
@@ -69,13 +77,24 @@ def compute(config: Config, variant: str = "") -> list[str]:
     failures += score_stored(job, scores, kept)
     if cases and not kept and not failures and config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
-    return failures
+    return failures, record
 
 
 def list_failures(failures: list[str]) -> int:
     if failures:
         log.error("\n%d failed; the same command retries them:\n  %s", len(failures), "\n  ".join(failures))
     return int(bool(failures))
+
+
+def _explain_reuse(job: Job, kept: list[Case], work: Work) -> None:
+    if job.examiner.changed:
+        log.info("The model no longer does what was stored for %d samples, so they start anew.", job.examiner.changed)
+    owed = sum((Counter({name: len(budgets) for name, budgets in missing.items()}) for _, missing in work), Counter())
+    reused = [method for method in job.methods if owed[method.name] < len(kept) * len(method.budgets)]
+    names = [one.name + (f" (version {one.spec.get('version')})" * one.is_in_memory) for one in reused]
+    if names:
+        why = "is made of the same files and libraries" if job.examiner.is_sealed else "still gives its stored outputs"
+        log.info("Reusing %s: the samples and settings are the same, and the model %s.", ", ".join(names), why)
 
 
 def _check_functions(job: Job, work: Work, scores: list[Score]) -> None:

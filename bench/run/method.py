@@ -66,6 +66,10 @@ class Method:
         return self.spec["_target_"].startswith("methods.")
 
     @property
+    def is_in_memory(self) -> bool:
+        return "name_in_memory" in self.spec
+
+    @property
     def overlaps(self) -> bool:
         function = self.load()
         return bool(getattr(getattr(function, "func", function), "overlapping", False))

@@ -11,7 +11,7 @@ from typing import cast
 
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint, write_json
-from bench.base.schema import CaseRecord, Manifest, MethodRecord, Provenance
+from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance
 from bench.config.settings import MASK_KEYS
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
@@ -27,7 +27,7 @@ _PACKAGES = (
 _LATER_KEYS = (*MASK_KEYS, "white", "annotations", "image_folder", "side")
 
 
-def record_job(job: Job, cases: list[Case], variant: str) -> None:
+def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
     """Say what was asked for before computing it, so that even a killed run can be reported."""
     config, identity = job.config, job.model.identity()
     asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
@@ -52,19 +52,23 @@ def record_job(job: Job, cases: list[Case], variant: str) -> None:
         {"name": one.name, "identity": one.identity, "budgets": list(one.budgets), "of": one.spec.get("variant_of")}
         for one in job.methods
     ]
-    job.store.write_job(
-        {
-            **manifest,
-            "id": job_id,
-            "variant": variant,
-            "setting": setting,
-            "methods": methods,
-            "scores": {score.key: score.identity for score in Score.all_of(config)},
-            "listed": [entry.id for entry in job.entries],
-            "cases": [cast(CaseRecord, asdict(case)) for case in cases],
-        }
-    )
+    # Images in memory are named by position, so an earlier call's may have had the names of those that are left out.
+    listed = cases if config.get("from_python") and config["limit"] else job.entries
+    record: JobRecord = {
+        **manifest,
+        "id": job_id,
+        "variant": variant,
+        "setting": setting,
+        "methods": methods,
+        "scores": {score.key: score.identity for score in Score.all_of(config)},
+        "listed": [one.id for one in listed],
+        "cases": [cast(CaseRecord, asdict(case)) for case in cases],
+        "common": [cast(CaseRecord, asdict(case)) for case in job.common],
+        "notes": [job.examiner.warning] if job.examiner.warning else [],
+    }
+    job.store.write_job(record)
     write_json(job.store.folder / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
+    return record
 
 
 def _earlier_device(job: Job, job_id: str) -> dict[str, str]:

@@ -11,6 +11,7 @@ from bench.base.schema import JobRecord, label
 from bench.games.game import Game
 from bench.results.section import SCORES, Section
 from bench.results.stored import find_stores, load_sections
+from bench.run.extra_scores import Score
 from bench.run.job import Job
 from bench.run.method import Method
 from bench.run.record import provenance
@@ -39,6 +40,7 @@ class _Check:
 
     rows: dict[tuple[str, str], Any]  # not yet checked, by sample and label
     tolerance: float
+    scores: list[Score]  # the extra ones
     problems: list[str] = field(default_factory=list)
     differences: list[float] = field(default_factory=list)
     corrected: set[str] = field(default_factory=set)
@@ -70,9 +72,15 @@ class _Check:
 
     def _method(self, game: Game, method: Method, rows: dict[str, Any], curve_points: int) -> None:
         budgets = [budget for budget in method.budgets if label(method.name, budget) in rows]
-        for budget, facts, _ in results(game, method, budgets, curve_points):
-            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts)
-            for score in (score for score in SCORES if not math.isnan(row[score])):
+        case = {"image": game.image} | ({} if game.sample.mask is None else {"truth": game.sample.mask})
+        for budget, facts, arrays in results(game, method, budgets, curve_points):
+            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts).copy()
+            extra = [score for score in self.scores if not math.isnan(row[score.key])]
+            for one in extra if facts["status"] == "ok" else ():
+                found = one.of_result(facts, arrays["map"], lambda: game, lambda: case)
+                now.pop(one.key, None)
+                now |= {one.key: found["value"]} if "value" in found else {"reason": found.get("reason", "undefined")}
+            for score in (*(score for score in SCORES if not math.isnan(row[score])), *(one.key for one in extra)):
                 self.differences.append(abs(now.get(score, math.inf) - row[score]))
                 if self.differences[-1] > self.tolerance:
                     change = f"stored {row[score]}, now {now.get(score, now.get('reason'))}"
@@ -81,7 +89,9 @@ class _Check:
 
 def _recompute(section: Section, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
     chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
-    check = _Check({(row["sample"], row["label"]): row for row in chosen}, tolerance)
+    check = _Check(
+        {(row["sample"], row["label"]): row for row in chosen}, tolerance, Score.all_of(section.jobs[0]["config"])
+    )
     for record in section.jobs:
         with tempfile.TemporaryDirectory() as scratch:
             config = _moved(record["config"], record["config"]["data_root"], options["data_root"])

@@ -2,6 +2,7 @@
 _target_: methods.rise.rise
 name: RISE
 inputs: [budgets, seed]
+version: 2
 cells: 7
 keep: 0.5
 smooth: true

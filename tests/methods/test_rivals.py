@@ -5,6 +5,7 @@ from math import factorial
 
 import numpy as np
 import pytest
+import skimage.transform
 
 from bench.games.batcher import Batcher
 from bench.games.game import Abilities, Game
@@ -14,7 +15,7 @@ from methods.greedy import greedy, greedy_order
 from methods.hsic import dependence, hsic
 from methods.kernelshap import kernelshap, shapley_values
 from methods.regions import cut
-from methods.rise import rise
+from methods.rise import _mask, rise
 from tests.helpers import scene
 
 
@@ -43,6 +44,16 @@ def test_centred_rise_with_hard_masks_tends_to_half_the_banzhaf_value():
     nu = any_game(4)
     (found,) = rise(game_of(nu, 2), [20_000], 0, cells=2, smooth=False, centred=True)
     np.testing.assert_allclose(found.map.ravel(), np.array(mean_marginals(nu, 4, lambda _: 1 / 8)) / 2, atol=0.02)
+
+
+@pytest.mark.parametrize(("shape", "cells"), [((224, 224), 7), ((30, 45), 4), ((5, 9), 1)])
+def test_rises_masks_are_enlarged_as_its_authors_do(shape, cells):
+    random, cell = np.random.default_rng(3), np.ceil(np.array(shape) / cells).astype(int)
+    grid = (random.random((cells, cells)) < 0.5).astype(float)
+    enlarged = skimage.transform.resize(grid, (cells + 1) * cell, order=1, mode="reflect", anti_aliasing=False)
+    top, left = random.integers(cell)
+    ours = _mask(np.random.default_rng(3), shape, cells, 0.5, True)
+    np.testing.assert_allclose(ours, enlarged[top : top + shape[0], left : left + shape[1]], atol=1e-6)
 
 
 def test_rise_is_the_published_sum_over_fractional_masks():

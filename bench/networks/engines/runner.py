@@ -59,7 +59,7 @@ class TorchEngine:
             return self.forward(images)
         if not isinstance(outputs, torch.Tensor) or outputs.ndim != 2:
             raise ValueError("The network must return one tensor of shape (B, classes)")
-        return outputs
+        return outputs.clone()  # the network may fill the same buffer again
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
         masker = self.masker(image, background)
@@ -163,6 +163,9 @@ class MaskedImage:
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         return self.read(self._evaluate(masks))
+
+    def by_reference(self, masks: np.ndarray) -> np.ndarray:
+        return self.read(self._runner.reference.bind(*self.pictures)(masks))
 
     def engine(self) -> Engine:
         return self._runner.engine(*self.pictures, self.read)

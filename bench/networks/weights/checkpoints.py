@@ -6,12 +6,13 @@ import re
 import sys
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import nn
+from torch.nn.parameter import is_lazy
 
 from bench.networks.weights.files import State, find_states, renamed
 from bench.networks.weights.fine_tuning import fit_to, without_training_heads
@@ -27,7 +28,10 @@ log = logging.getLogger(__name__)
 def read_state(path: Path) -> State:
     """The file's main state dict."""
     states = find_states(path)
-    return _unwrapped(states[next(filter(_USUAL.fullmatch, states), next(iter(states)))])
+    usual = list(filter(_USUAL.fullmatch, states))
+    if not usual and len(states) > 1:
+        raise ValueError(f"{path} holds {some(states)}, and none under a usual name. Save the one that you mean alone.")
+    return _unwrapped(states[(usual or list(states))[0]])
 
 
 def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | None = None) -> None:
@@ -39,21 +43,20 @@ def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | 
     }
     if key is not None and key not in parts:
         raise ValueError(f"model.weights_key: {path} has no {key!r}; it has {some(parts, 9)}")
-    misfits = {name: _try_readings(module, part, in_order) for name, (part, _) in parts.items() if key in (None, name)}
-    fitting = [name for name, misfit in misfits.items() if misfit is None]
-    if not fitting:
-        closest = max(misfits, key=lambda name: len(parts[name][0].keys() & module.state_dict().keys()))
-        raise _refusal(module, parts[closest][0], path, str(misfits[closest]))
-    usual = [name for name in fitting if _USUAL.fullmatch(name)]
-    if len(fitting) > 1 and len(usual) != 1:
-        raise ValueError(f"{path} holds this network as {some(fitting)}. Choose, as in model.weights_key={fitting[0]}")
-    chosen = (usual or fitting)[0]
+    tried = {name: part for name, (part, _) in parts.items() if key in (None, name)}
+    misfits = {}
+    for name, part in tried.items():
+        with _undone(module) if len(tried) > 1 else nullcontext():
+            misfits[name] = _try_readings(module, part, in_order)
+    chosen = _choose(module, path, tried, misfits)
     part, whole = parts[chosen]
-    if len(misfits) > 1:
-        _try_readings(module, part, in_order)
-    if len(fitting) > 1:
-        used = chosen or "the top"
-        log.warning("%s holds this network as %s; using %s. model.weights_key chooses.", path, some(fitting), used)
+    if len(tried) > 1:
+        load_into(module, part, path, in_order)
+    networks = [
+        name for name in tried if misfits[name] is None or (name and _USUAL.fullmatch(name) and name not in chosen)
+    ]
+    if len(networks) > 1:
+        log.warning("%s holds %s; using %s. model.weights_key chooses.", path, some(networks), chosen or "the top")
     elif len(part) < len(whole):
         log.warning("Of %s, only %s is loaded, and %d other tensors are not.", path, chosen, len(whole) - len(part))
 
@@ -71,19 +74,73 @@ def state_hash(module: nn.Module) -> str:
     return digest.hexdigest()
 
 
+def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dict[str, str | None]) -> str:
+    """The one under a usual name. If that is this kind of network and does not fit, no other takes its place."""
+    expected = module.state_dict().keys()
+    shared = {name: len(part.keys() & expected) for name, part in parts.items()}
+    fitting = [name for name, misfit in misfits.items() if misfit is None]
+    if not fitting:
+        closest = max(parts, key=shared.__getitem__)
+        raise _refusal(module, parts[closest], path, str(misfits[closest]))
+    usual = list(filter(_USUAL.fullmatch, fitting))
+    meant = [name for name in parts if _USUAL.fullmatch(name) and 2 * shared[name] > len(expected)]
+    if meant and not usual:
+        raise ValueError(
+            f"{path} holds a network as {meant[0] or 'its top'} that does not fit: {misfits[meant[0]]}. "
+            f"If you mean the one that does, set model.weights_key={fitting[0]}"
+        )
+    if len(fitting) > 1 and len(usual) != 1:
+        raise ValueError(f"{path} holds this network as {some(fitting)}. Choose, as in model.weights_key={fitting[0]}")
+    return (usual or fitting)[0]
+
+
+@contextmanager
+def _undone(module: nn.Module) -> Iterator[None]:
+    """A trial leaves neither a tensor nor a resized head behind."""
+    layers = [(layer, vars(layer).copy(), dict(layer._parameters.items())) for layer in module.modules()]
+    tensors = [
+        (tensor, tensor.detach().clone()) for tensor in (*module.parameters(), *module.buffers()) if not is_lazy(tensor)
+    ]
+    try:
+        yield
+    finally:
+        for layer, attributes, parameters in layers:
+            vars(layer).update(attributes)
+            for name, parameter in parameters.items():
+                layer._parameters[name] = parameter
+        for tensor, values in tensors:
+            tensor.data = values
+
+
 def _unwrapped(state: State) -> State:
-    """Without what DataParallel and torch.compile add to the names."""
-    return renamed(state, lambda key: key.replace("_orig_mod.", "").removeprefix("module."))
+    """Without what DataParallel and torch.compile add to the names, unless that tells two networks apart."""
+    plain = renamed(state, lambda key: key.replace("_orig_mod.", "").removeprefix("module."))
+    return plain if len(plain) == len(state) else state
 
 
 def _parts(module: nn.Module, state: State) -> Iterator[tuple[str, State]]:
     """The state itself, and what follows each prefix under which a wrapper may have kept the network."""
     expected = list(module.state_dict())
-    yield "", state
-    if not expected or expected[0] in state:
+    if not expected:
+        yield "", state
         return
-    for prefix in (key.removesuffix(expected[0]) for key in state if key.endswith(f".{expected[0]}")):
-        yield prefix, renamed(state, lambda key, prefix=prefix: key[len(prefix) :] if key.startswith(prefix) else None)  # type: ignore[misc]
+    own, ends = set(expected), f".{expected[0]}"
+    prefixes = [key.removesuffix(expected[0]) for key in state if key.endswith(ends) and key not in own]
+    # Those with a whole network behind them, and not just a layer with the name of its first.
+    copies = [prefix for prefix in prefixes if 2 * sum(prefix + key in state for key in expected) > len(expected)]
+
+    def behind(prefix: str) -> State:
+        inner = tuple(other for other in copies if other != prefix and other.startswith(prefix))
+        inner *= prefix + expected[0] in state
+        return renamed(
+            state, lambda key: key[len(prefix) :] if key.startswith(prefix) and not key.startswith(inner) else None
+        )
+
+    yield "", behind("")
+    for prefix in copies if expected[0] in state else prefixes:
+        yield prefix, behind(prefix)
+    if expected[0] in state:
+        return
     first = next(iter(state))
     if expected[0].endswith(f".{first}"):  # it is the network that is wrapped
         yield "", renamed(state, lambda key: expected[0].removesuffix(first) + key)

@@ -49,8 +49,6 @@ def choose(job: Job, work: Work) -> Choice:
         per_call /= workers
     if workers == 1:
         return here._replace(work=work, seconds_per_call=per_call)
-    for case, _ in work if job.model.cheap else ():
-        job.set_up(case)  # which spares each worker the loading of a classifier
     scheduler = InProcesses(job.config, workers, devices, for_a_worker)
     return Choice(scheduler, why, work, per_call / max(1, len(devices)))
 

@@ -31,6 +31,7 @@ from methods.randomness import seeded
 
 _FEWEST_TASKS = 4
 _ON_THE_PROCESSOR = "The network keeps the processor busy by itself, so samples go in turn."
+_ON_THE_CALLERS_THREAD = "The model is called on your thread, so samples go in turn. On a GPU, overlap=32 is faster."
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,9 @@ class Plan:
             return "As asked, samples go in turn."
         if not isinstance(masked, MaskedImage) or not isinstance(engine := masked.engine(), TorchEngine):
             return _ON_THE_PROCESSOR
+        is_function = any(getattr(layer, "is_function", False) for layer in engine.module.modules())
+        if not asked and job.config.get("from_python") and (is_function or engine.device.type == "cpu"):
+            return _ON_THE_CALLERS_THREAD
         with seeded(0):  # a network that draws random numbers leaves no trace
             size, why = game.batch_size, "As asked" if asked else "To keep the accelerator busy"
             if engine.device.type == "cpu" and computes_elsewhere(masked, shape):

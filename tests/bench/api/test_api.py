@@ -10,9 +10,8 @@ import torch
 from PIL import Image
 
 import bench
-from bench.api.identity import identity_of
 from methods.randomness import seeded
-from tests.helpers import SCORES, finish, quick, scene, start, stored
+from tests.helpers import SCORES, finish, quick, scene, start
 from tests.helpers import bench as command
 from tests.plugins.trial_models import Residual
 
@@ -52,7 +51,8 @@ def test_it_gives_the_commands_scores_and_leaves_the_model_alone(data):
     expected = pd.read_csv("out/scores.csv")
     assert list(scores) == list(expected) == list(pd.read_csv("run/scores.csv"))
     assert_same_scores(scores, expected)
-    assert (model.training, identity_of(model)) == (True, identity_of(before))
+    assert model.training
+    torch.testing.assert_close(model.state_dict(), before.state_dict(), rtol=0, atol=0)
     assert all(parameter.requires_grad and parameter.grad is None for parameter in model.parameters())
 
 
@@ -91,54 +91,49 @@ def test_a_function_of_tensors_or_of_arrays(plain):
     assert all(parameter.grad is None for parameter in model.parameters())
 
 
-def test_labels_skip_what_the_model_gets_wrong():
-    predicted = network().eval()((TENSOR - MEAN) / STD).argmax(1)
-    assert list(evaluate(labels=(predicted + torch.tensor([0, 1, 0, 0])) % 5, masks=None)["sample"]) == ["0", "2", "3"]
-
-
-NOTEBOOK = """
-import numpy as np
-calls, settings = [], {"channel": 0}
-def helper(values): return values
-def mine(game, budget):
-    calls.append(budget)
-    return helper(game.image[..., settings["channel"]] / 255)
-"""
+DARK_AND_BRIGHT = np.stack([IMAGES[0] // 200, 255 - IMAGES[1] // 4, *IMAGES[2:]])
 
 
 @pytest.mark.parametrize(
-    "cell",
+    "images",
     [
-        "def mine(game, budget): calls.append(budget); return -(game.image[..., 0] / 255)",
-        "def helper(values): return -values",
-        "settings['channel'] = 1",
+        DARK_AND_BRIGHT,
+        DARK_AND_BRIGHT.astype(np.float32),
+        DARK_AND_BRIGHT.transpose(0, 3, 1, 2) / 255,
+        (DARK_AND_BRIGHT / 255 - 0.5) / 0.25,
+        DARK_AND_BRIGHT[..., 0].astype(np.uint16) * 257,
+        DARK_AND_BRIGHT[..., :1].astype(np.int64),
+        np.concatenate([DARK_AND_BRIGHT, np.full((4, 32, 32, 1), 255, np.uint8)], 3),
+        torch.tensor(DARK_AND_BRIGHT).permute(0, 3, 1, 2),
+        torch.tensor(DARK_AND_BRIGHT) / 255,
     ],
+    ids=lambda images: f"{images.dtype} {tuple(images.shape)}",
 )
-def test_it_resumes_and_is_never_stale(tmp_path, cell):
-    notebook = {"__name__": "__main__"}
-    exec(NOTEBOOK, notebook)
-    first = evaluate("ideal", methods=["aa", notebook["mine"]], out="run")
-    written = stored(tmp_path / "run")
-    assert_same_scores(evaluate("ideal", methods=["aa", notebook["mine"]], out="run"), first)
-    assert (len(notebook["calls"]), stored(tmp_path / "run")) == (4, written)
-    exec(cell, notebook)
-    again = evaluate("ideal", methods=["aa", notebook["mine"]], out="run")
-    assert (len(notebook["calls"]), len(stored(tmp_path / "run"))) == (8, 12)
-    assert again.max_iou[again.method == "mine"].max() < 0.9 < first.max_iou[first.method == "mine"].min()
+def test_a_function_gets_the_images_as_they_were_given(images):
+    seen = []
+
+    def function(batch):
+        assert (type(batch), batch.dtype, batch.shape[1:]) == (type(images), images.dtype, images.shape[1:])
+        seen.extend(rows := torch.as_tensor(batch * 1.0).flatten(1))
+        return rows[:, 400:403]
+
+    assert set(evaluate(function, images, methods=["aa"], mean=0.5, std=0.25, out="run").status) == {"ok"}
+    for index, image in enumerate(torch.as_tensor(images * 1.0).flatten(1)):
+        assert min((one - image).abs().max() for one in seen) < 1e-3
+        assert np.array_equal(bench.load("run").image(index)[..., 0], DARK_AND_BRIGHT[index, ..., 0])
 
 
-def test_a_models_identity_is_its_weights_settings_and_code():
-    source = "import torch\nclass Net(torch.nn.Linear):\n    def forward(self, x): return {} super().forward(x)"
-    models = []
-    for factor in ("", "", "2 *"):
-        notebook = {"__name__": "__main__"}
-        exec(source.format(factor), notebook)
-        with seeded(0):
-            models.append(notebook["Net"](2, 2))
-    same, again, redefined = map(identity_of, models)
-    models[0].bias.data += 1
-    models[1].scale = 3
-    assert (same == again, len({same, redefined, *map(identity_of, models[:2])})) == (True, 4)
+def test_images_that_may_only_overshoot_are_doubted(plain, messages):
+    images = TENSOR.clone()
+    images[0, :, 0, 0] = -0.05
+    evaluate(images=images)
+    assert "pass normalised=False" in messages.text
+    assert_same_scores(evaluate(images=images, normalised=False)[1:], plain[1:])
+
+
+def test_labels_skip_what_the_model_gets_wrong():
+    predicted = network().eval()((TENSOR - MEAN) / STD).argmax(1)
+    assert list(evaluate(labels=(predicted + torch.tensor([0, 1, 0, 0])) % 5, masks=None)["sample"]) == ["0", "2", "3"]
 
 
 def test_a_loaded_run_needs_no_torch():

@@ -13,6 +13,8 @@ class Handler(BaseHTTPRequestHandler):
         if isinstance(fault, int) or content is None or (start and start >= len(content)):
             return self.send_error(fault or (404 if content is None else 416))
         self.send_response(206 if start else 200)
+        if start:
+            self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
         self.send_header("Content-Length", str(len(content) - start))
         self.end_headers()
         return self.wfile.write(content[start : start + {"cut": 100_000, "silent": 0}.get(fault, len(content))])

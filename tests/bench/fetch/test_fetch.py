@@ -76,8 +76,12 @@ def fetch(server, tmp_path, monkeypatch, capsys):
     return run
 
 
+def _is_bookkeeping(path):
+    return path.name == "lock" or path.suffix == ".version" or path.parent.name == "receipts"
+
+
 def fetched():
-    files = (path for path in Path("my data").rglob("*") if path.is_file() and path.name != "lock")
+    files = (path for path in Path("my data").rglob("*") if path.is_file() and not _is_bookkeeping(path))
     return sorted(str(path.relative_to("my data")) for path in files)
 
 
@@ -160,6 +164,23 @@ def test_a_file_of_the_users_is_never_replaced(fetch):
     assert Path("my data/weights/w.pt").read_text() == "trained for a week"
 
 
+def test_only_the_published_files_are_called_present(fetch, server):
+    mine = Path("my data/subset/annotations/instances_val2017.json")
+    mine.parent.mkdir(parents=True)
+    mine.write_text("{}")
+    status, text = fetch()
+    assert (status, "may not be the published ones" in text, "All that" in text) == (0, True, False)
+    assert "unchecked" in fetch()[1]
+    for status, text in (fetch("E4", "check=true"), fetch()):
+        assert (status, "instances_val2017.json is not the published file" in text) == (1, True)
+    assert (mine.read_text(), server.asked) == ("{}", [])
+    mine.unlink()
+    assert (fetch()[0], "present" in fetch()[1]) == (0, True)
+    image = next(Path("my data").rglob("*.jpg"))
+    image.write_bytes(image.read_bytes()[::-1])
+    assert f"{image.name} is not the published file" in fetch()[1]
+
+
 def test_a_disk_that_is_too_small_is_noticed_first(fetch, monkeypatch):
     usage = shutil.disk_usage(".")
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
@@ -168,15 +189,12 @@ def test_a_disk_that_is_too_small_is_noticed_first(fetch, monkeypatch):
 
 
 def test_a_disk_that_fills_up_loses_nothing(fetch, server, monkeypatch):
-    write = transfer._Receiver.write
-
-    def until_full(receiver, chunk):
+    def until_full(bar, count):
         if Path("my data/.downloads/w.pt").stat().st_size > 100_000:
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(receiver, chunk)
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*Make room"):  # noqa: PT012
-        patch.setattr(transfer._Receiver, "write", until_full)
+        patch.setattr("tqdm.tqdm.update", until_full)
         fetch()
     assert fetch()[0] == 0
     assert server.asked[0][1] > 100_000

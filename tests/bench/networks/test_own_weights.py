@@ -132,3 +132,31 @@ def test_a_yolo_file_brings_its_architecture_and_names_which_meet_the_categories
 )
 def test_categories_go_by_rank_only_where_that_cannot_be_wrong(classes, categories, expected):
     assert categories_of(Classes.of(tuple(classes.split()), len(classes.split())), categories) == expected
+
+
+@pytest.mark.parametrize(
+    "classes", [{"teacher": 10, "model": 5}, {"model": 1000, "probe": 10}, {"ema": 7, "net": 3, "old": 1000}]
+)
+@pytest.mark.parametrize("is_flat", [False, True])
+def test_the_usual_name_wins_with_its_own_head(classes, is_flat):
+    networks = {name: timm.create_model("test_resnet", num_classes=count) for name, count in classes.items()}
+    torch.save(wrapped(**networks) if is_flat else {name: one.state_dict() for name, one in networks.items()}, "a.pt")
+    model = build_model(load_config(["model=timm", "model.network.name=test_resnet", "model.weights=a.pt"]))
+    expected = networks.get("model") or networks["net"]
+    torch.testing.assert_close(model.module.state_dict(), expected.state_dict(), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("prefix", ["ema.", "teacher.module."])
+@pytest.mark.parametrize("outer", ["", "model."])
+def test_a_copy_inside_the_network_is_left_out(prefix, outer):
+    both = STATE | {prefix + key: value for key, value in OTHER.state_dict().items()}
+    torch.testing.assert_close(load({outer + key: value for key, value in both.items()}).state_dict(), STATE)
+
+
+def test_no_other_network_stands_in_for_the_usual_one():
+    content = {"teacher": STATE, "model": Residual(classes=2).state_dict()}
+    with pytest.raises(ValueError, match=r"as model that does not fit.*weights_key=teacher"):
+        load(content)
+    assert torch.equal(load(content, weights_key="teacher").head.weight, NETWORK.head.weight)
+    with pytest.raises(ValueError, match=r"has a tensor module\.head"):  # and is not laid over the network's own
+        load(STATE | {f"module.{key}": value for key, value in OTHER.state_dict().items() if "head" in key})

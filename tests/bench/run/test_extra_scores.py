@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bench as package
+from bench import verify
 from bench.config.compose import load_config
 from bench.games.model import build_model
 from datasets import grid
@@ -124,3 +125,12 @@ def test_the_leaderboard(data, tmp_path):
     gaming = read_csv(next(out.glob("tables/*gaming.csv")))
     assert {row["Challenger"].split("-")[0] for row in gaming} <= {"Centre", "Random", "Greedy"}
     assert {row["Against the leader"] for row in gaming} == {"too few samples to tell"}
+
+
+def test_verify_recomputes_extra_scores(data, tmp_path, mine, capsys):
+    assert bench(quick(data, "out", f"plugins={mine}", "extra_scores=[area,srg,pointing,sensitivity]", "limit=1")) == 0
+    assert verify.main(["out"]) == 0
+    assert f"{4 * 8} scores compared" in capsys.readouterr().out
+    (mine / "my_scores.py").write_text(CODE.replace("return", "return 1 +"))
+    assert verify.main(["out"]) == 1
+    assert "DIFFERS a, BPT-10, area" in capsys.readouterr().out

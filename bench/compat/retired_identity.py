@@ -1,9 +1,4 @@
-"""A hash of what a function or an object in memory does: its code, and everything that the code can reach.
-
-A notebook has no file to hash. So this follows a function's constants, defaults, closure and the globals that it
-names, down to arrays and to installed libraries, which count by name. What cannot be read counts as new in each
-process, so a result may be computed again needlessly, but is never stale.
-"""
+"""A hash of a function or an object in memory, and of much that its code can reach. It can miss a change."""
 
 import hashlib
 import io

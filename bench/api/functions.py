@@ -1,0 +1,54 @@
+"""Methods and scores, given by name or as functions, as the specs of a config."""
+
+import inspect
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from bench.api.live import Shelf, version_of
+from bench.base.schema import Spec
+from bench.base.targets import check_arguments
+from bench.config.scores import INPUTS, checked_score
+
+Functions = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
+log = logging.getLogger(__name__)
+
+
+def by_name(given: Functions, kind: str) -> dict[str, Any]:
+    """`kind` is the argument that they were given as."""
+    if isinstance(given, Mapping):
+        return {str(name): one for name, one in given.items()}
+    named: dict[str, Any] = {}
+    for one in [given] if isinstance(given, str) or callable(given) else given:
+        plain = getattr(one, "func", one)
+        name = one if isinstance(one, str) else getattr(plain, "__name__", type(plain).__name__).strip("<>")
+        if name in named:
+            raise ValueError(f"Two {kind} are named {name!r}. Name them apart, as in {kind}={{'One': f, 'Other': g}}.")
+        named[name] = one
+    return named
+
+
+def method_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
+    if not callable(function):
+        raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
+    inputs = _taken(function, ("budget", "budgets", "seed"))
+    own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
+    # Hydra fails on a bare function with no module.
+    return shelf.put_by_version(partial(function), f"method {name}", version_of(function)) | own
+
+
+def score_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
+    if not callable(function):
+        raise ValueError(f"A score must be a name or a function of a map, not {function!r}")
+    inputs = [one for one in _taken(function, INPUTS) if one != next(iter(inspect.signature(function).parameters))]
+    check_arguments(function, name, dict.fromkeys(inputs), positional=1)
+    if not hasattr(function, "better"):
+        log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
+    own = {"_target_": "bench.api.live.call", "inputs": inputs, "better": getattr(function, "better", "higher")}
+    return checked_score(name, shelf.put_by_version(function, f"score {name}", version_of(function)) | own)
+
+
+def _taken(function: Callable[..., Any], offered: Sequence[str]) -> list[str]:
+    unbound = inspect.signature(function).parameters.keys() - getattr(function, "keywords", {}).keys()
+    return [name for name in offered if name in unbound]

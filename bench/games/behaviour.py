@@ -1,0 +1,43 @@
+"""What a game does on a few fixed masks: the evidence on which its stored results are reused."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bench.games.game import Game, end_masks, finite
+from bench.results.witness import are_close
+
+_CELLS = 6
+_OF_A_BATCH = 1e-2  # of the outputs' spread. Half precision rounds by the batch's size, and stays below this
+
+
+def outputs_on_fixed_masks(game: Game, batch_size: int | None = None) -> np.ndarray:
+    """(4, classes), before any faster engine: on ∅, on N, and on a coarse pattern and its complement."""
+    rows, columns = (np.arange(side) * _CELLS // side for side in game.image.shape[:2])
+    pattern = (np.random.RandomState(0).rand(_CELLS, _CELLS) < 0.5)[rows][:, columns]
+    masks, evaluate = np.array([*end_masks(game.image), pattern, ~pattern]), game.can.reference or game.evaluate
+    batches = np.split(masks, range(batch_size, len(masks), batch_size)) if batch_size else [masks]
+    parts = (game.batcher.map(lambda some: np.array(evaluate(some), float), batch) for batch in batches)
+    return finite(np.concatenate([outputs for part in parts for outputs in part]))
+
+
+def slopes(game: Game) -> list[float]:
+    """The gradient at the image, along a few fixed directions. Empty if there is none."""
+    with suppress(Exception), game.network() as network:  # whatever this is, the gradient methods will report it
+        import torch
+
+        image: Any = network.image.clone().requires_grad_()
+        gradient = finite(torch.autograd.grad(network.logit(image).sum(), image)[0].numpy(force=True).ravel())
+        return (np.random.RandomState(0).randn(4, gradient.size) @ gradient).tolist()
+    return []
+
+
+def unsteadiness(game: Game) -> str | None:
+    """What is wrong, if ν is no function of the mask."""
+    first, again, alone = (outputs_on_fixed_masks(game, size) for size in (None, None, 1))
+    if not are_close(first.ravel().tolist(), again.ravel().tolist()):
+        return "are random"
+    if np.abs(first - alone).max() > _OF_A_BATCH * np.ptp(first, axis=0).max() + 1e-5 * np.abs(first).max():
+        return "depend on the rest of the batch"
+    return None

@@ -1,0 +1,156 @@
+"""Find the stored case of a sample, or store a new one. A case is a sample as one model sees it.
+
+A key says what a model is made of, but not all that its code can reach. So a stored case counts only if the model still
+does what the case's *witness* recorded. If it does not, the case stays as it is, and the next free key is taken.
+"""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.base.files import file_hash, fingerprint
+from bench.base.schema import Arrays, CaseFacts, Config, Witness
+from bench.base.targets import is_all_ours
+from bench.games.behaviour import outputs_on_fixed_masks, slopes, unsteadiness
+from bench.games.game import Game
+from bench.games.model import Model, Skip
+from bench.results.store import Store
+from bench.results.witness import agree, are_close
+from datasets.sample import Sample
+from methods.randomness import seeded
+
+# Raise it with a correction to the games of a few samples. Each stored case is then examined again.
+EXAMINATION_VERSION = 1
+_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Examiner:
+    config: Config
+    store: Store
+    model: Model
+    changed: int = 0  # the samples whose stored cases no longer hold
+    warning: str | None = None  # about the model
+    _is_tried: bool = False
+
+    @cached_property
+    def is_sealed(self) -> bool:
+        """Our code, hashed weights and the libraries' versions say all, so the model need not be loaded to ask it."""
+        return is_all_ours(self.config["model"]) and self.config["precision"] == "float32"
+
+    def stored(self, first_key: str, sample: Sample) -> tuple[str, CaseFacts] | None:
+        """The case that holds with no look at the model, if there is one."""
+        seal = self._seal(sample)
+        return next((one for one in self._cases(first_key) if seal and one[1].get("seal") == seal), None)
+
+    def examine(self, sample: Sample) -> tuple[CaseFacts, Arrays, str]:
+        """The case as it is now, and what the harness made of its network."""
+        try:
+            if sample.excluded:
+                raise Skip(sample.excluded)
+            with seeded(0):
+                game = self.model.game(sample)
+        except Skip as reason:
+            return {"status": "skipped", "reason": str(reason), "seal": self._seal(sample)}, {}, ""
+        about = game.about
+        arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in about.panels.items()}
+        if game.sample.mask is not None:
+            arrays["truth"] = game.sample.mask
+        facts: CaseFacts = {"status": "kept", "target": game.target, "target_name": about.target_name}
+        facts |= {"set_up": about.set_up, "witness": self._witness(game), "seal": self._seal(sample)}
+        if about.box:
+            facts["box"] = about.box
+        return facts, arrays, about.adaptation
+
+    def file(self, first_key: str, found: CaseFacts, arrays: Arrays, adaptation: str) -> tuple[str, CaseFacts]:
+        """With the stored case that it matches, or else under a key of its own."""
+        earlier = list(self._cases(first_key))
+        for key, facts in earlier:
+            # The first release took a network with one output for one class, and stored no names of classes.
+            is_corrected = adaptation and not {"class_names", "witness"} & facts.keys()
+            if not is_corrected and self._is_same(key, facts, found, arrays):
+                news = ("seal", "reason", "target_name") if "witness" in facts else found
+                updated: Any = facts | {name: value for name, value in found.items() if name in news}
+                if updated != facts:
+                    self.store.write("cases", key, updated, arrays)
+                return key, updated
+        self.changed += bool(earlier)
+        if "witness" in found and (earlier or not self.is_sealed):  # should this file be lost, its results are too
+            found["revision"] = fingerprint(found["witness"], found["target"])
+        self.store.write("cases", key := _key(first_key, len(earlier)), found, arrays)
+        return key, found
+
+    def _cases(self, first_key: str) -> Iterator[tuple[str, CaseFacts]]:
+        for key in (_key(first_key, number) for number in count()):
+            if (facts := self.store.facts("cases", key)) is None:
+                return
+            yield key, facts
+
+    def _is_same(self, key: str, then: CaseFacts, now: CaseFacts, arrays: Arrays) -> bool:
+        if "skipped" in (then["status"], now["status"]):
+            return then["status"] == now["status"]
+        truth = np.asarray(self.store.arrays("cases", key).get("truth"))
+        if then["target"] != now["target"] or not np.array_equal(truth, np.asarray(arrays.get("truth"))):
+            return False
+        if then.get("set_up") and not are_close(then["set_up"][1:], (now["set_up"] or ())[1:]):  # type: ignore[index]
+            return False
+        return agree(then["witness"], now["witness"]) if "witness" in then else not now["witness"]["arithmetic"]
+
+    def _witness(self, game: Game) -> Witness:
+        if not (self._is_tried or self.is_sealed):
+            with seeded(0):
+                self._warn_if_unsteady(game)
+        with seeded(0):
+            outputs, gradient = outputs_on_fixed_masks(game), [] if self.is_sealed else slopes(game)
+        is_plain = self.config["precision"] == "float32" and not self.warning
+        return {
+            "values": outputs[:, game.target].tolist(),
+            "all_outputs": (np.abs(outputs) @ np.linspace(1, 2, outputs.shape[1])).tolist(),
+            "slopes": gradient,
+            "arithmetic": "" if is_plain else f"{game.can.engine()}, in batches of {game.batch_size}",
+            "files": self._files,
+        }
+
+    def _warn_if_unsteady(self, game: Game) -> None:
+        fault, self._is_tried = unsteadiness(game), True
+        if fault:
+            cause = "If a network in it is in training mode, call its eval()."
+            self.warning = f"The model's outputs {fault}, so its scores are not to be trusted. {cause}"
+            log.warning("%s", self.warning)
+
+    def _seal(self, sample: Sample) -> str | None:
+        names = list(sample.class_names.items())
+        return fingerprint(EXAMINATION_VERSION, _versions(), names) if self.is_sealed else None
+
+    @cached_property
+    def _files(self) -> list[str]:
+        """The hashes of the files that the network's factory is given."""
+        return list(_hashes_of_files(self.config["model"].get("network")))
+
+
+def _key(first_key: str, number: int) -> str:
+    return fingerprint(first_key, number) if number else first_key
+
+
+def _hashes_of_files(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _hashes_of_files(item)
+    elif isinstance(value, str):
+        with suppress(OSError, ValueError):
+            if Path(value).is_file():
+                yield file_hash(Path(value))
+
+
+@cache
+def _versions() -> list[str]:
+    return [entry.version for name in _LIBRARIES for entry in metadata.distributions(name=name)]
