@@ -20,7 +20,7 @@ from bench.base.schema import Spec
 
 _OUR_PACKAGES = ("bench", "methods", "datasets")
 _RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
-_first_seen: dict[str, str] = {}  # the hash of each of the user's files, since it was last imported
+_first_seen: dict[Path, str] = {}  # the hash of each of the user's files, since it was last imported
 
 
 def locate(target: str) -> Callable[..., Any]:
@@ -73,10 +73,14 @@ def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, 
 
 
 def source_hash(target: str) -> str | None:
-    """A hash of the file that defines a user's own target, so that an edit invalidates its results.
+    """A hash of the file that defines a user's own target, so that an edit invalidates its results. It imports nothing.
 
     Our own code has version numbers instead, and installed packages are listed in the manifest.
     """
+    return file_hash(path) if (path := _source_file(target)) else None
+
+
+def _source_file(target: str) -> Path | None:
     package, *parts = target.split(".")
     if package in _OUR_PACKAGES or package in sys.stdlib_module_names:
         return None
@@ -89,19 +93,20 @@ def source_hash(target: str) -> str | None:
         if not folders or (inner := PathFinder.find_spec(part, list(folders))) is None:
             break
         module = inner
-    if not (module.origin and module.has_location):
-        return None
-    digest = file_hash(Path(module.origin))
-    if (
-        _first_seen.setdefault(module.origin, digest) != digest
-    ):  # edited under a notebook: its new key needs its new code
-        _first_seen[module.origin] = digest
-        with suppress(OSError):  # Python would miss an edit of the same size within a second
-            Path(importlib.util.cache_from_source(module.origin)).unlink()
-        for name in (".".join([package, *parts[:depth]]) for depth in range(len(parts))):
-            if getattr(sys.modules.get(name), "__file__", None) == module.origin:
-                importlib.reload(sys.modules[name])
-    return digest
+    return Path(module.origin) if module.origin and module.has_location else None
+
+
+def reload_edited(config: Any) -> None:
+    """A notebook may edit a target's file after it was imported. The file's new key then needs its new code."""
+    for target in map(_named_by, nested_specs(config)):
+        with suppress(ImportError, OSError, ValueError):  # building it will say what is wrong
+            if (path := _source_file(target)) and _first_seen.setdefault(path, digest := file_hash(path)) != digest:
+                _first_seen[path], parts = digest, target.split(".")
+                # Python would miss an edit of the same size within a second.
+                Path(importlib.util.cache_from_source(str(path))).unlink(missing_ok=True)
+                for name in (".".join(parts[:depth]) for depth in range(1, len(parts))):
+                    if getattr(sys.modules.get(name), "__file__", None) == str(path):
+                        importlib.reload(sys.modules[name])
 
 
 def is_all_ours(spec: Spec) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from bench.base.files import fingerprint
 from bench.base.messages import describe
 from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, SetUp, Witness, label
-from bench.base.targets import build, code_hash, nested_specs
+from bench.base.targets import build, code_hash, nested_specs, reload_edited
 from bench.config.plugins import make_importable
 from bench.config.settings import shard
 from bench.games.game import Game
@@ -51,6 +51,7 @@ class Case:
 class Job:
     def __init__(self, config: Config) -> None:
         make_importable(config["plugins"])
+        reload_edited(config)
         notices.forget()
         self.config, self.store = config, Store(Path(config["out"]))
         self.methods = Method.all_of(config)

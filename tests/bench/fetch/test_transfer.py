@@ -8,7 +8,7 @@ import pytest
 from bench.fetch.transfer import DownloadError, transfer
 
 OLD = np.random.default_rng(0).bytes(300_000)
-NEW, CUT = OLD[::-1], 150_000
+NEW, CUT = OLD[::-1], 2**17
 
 
 class Scripted(BaseHTTPRequestHandler):
