@@ -143,6 +143,7 @@ class CaseFacts(Stored, total=False):
     target_name: str
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
+    class_names: str  # only the second release wrote it
     witness: Witness
     seal: str | None  # a hash of what else held when it was last examined, if that says all about the model
     revision: str  # it enters the keys of its results
