@@ -56,7 +56,7 @@ def page():
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=path, args=quiet) as browser:
         page, problems = browser.new_page(offline=True), []
-        page.on("pageerror", problems.append)
+        page.on("pageerror", lambda error: problems.append(error))
         page.on(
             "request",
             lambda request: request.url.startswith(("file:", "data:", "blob:")) or problems.append(request.url),

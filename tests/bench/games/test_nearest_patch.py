@@ -18,7 +18,7 @@ def tiny(tmp_path_factory):
 
 
 def test_the_score_is_the_distance_of_the_furthest_patches(tiny, tmp_path):
-    *good, image = (scene(seed)[0] for seed in range(4))
+    good, image = [np.full((32, 32, 3), level, np.uint8) for level in (60, 90, 120)], scene(0)[0]
     for index, one in enumerate(good):
         save(tmp_path / f"good/{index}.png", one)
     folder = tiny[0].partition("=")[2]
