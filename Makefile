@@ -41,6 +41,6 @@ lock: .venv/.installed
 	touch $@
 
 .venv/.installed: .venv/.run
-	$(PIP) ".[yolo,cluster,dev]"
+	$(PIP) ".[yolo,dicom,onnx,cluster,dev]"
 	$(PIP) ".[peer]" || echo "shap-bpt could not be built (it needs a C compiler), so the tests against it will skip."
 	touch $@

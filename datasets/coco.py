@@ -11,7 +11,9 @@ import numpy as np
 from pycocotools import mask as coco_mask
 
 from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
-from datasets.pictures import read_image
+from datasets.notices import some
+from datasets.objects import box_outline, filled, identifier, with_objects
+from datasets.pictures import Bands, ImageReading
 from datasets.sample import Entry, Sample
 
 __all__ = ["LAYOUT", "NAMES", "load"]
@@ -36,6 +38,7 @@ def load(
     annotations: str | None = None,
     image_folder: str | None = None,
     white: float | None = None,
+    bands: Bands = None,
 ) -> list[Entry]:
     """The `first` images in the order of the annotation file.
 
@@ -45,21 +48,28 @@ def load(
     path = find_annotations(root, split, annotations)
     content = read_json(path)
     try:
-        categories = {entry["id"]: str(entry.get("name", entry["id"])) for entry in content["categories"]}
-        rank = {category: index for index, category in enumerate(sorted(categories))}
+        categories = {identifier(one["id"]): str(one.get("name", one["id"])) for one in content["categories"]}
+        categories = dict(sorted(categories.items(), key=lambda pair: (isinstance(pair[0], str), pair[0])))
+        rank = {category: index for index, category in enumerate(categories)}
         by_image = defaultdict(list)
         for annotation in content["annotations"]:
-            by_image[annotation["image_id"]].append((rank[annotation["category_id"]], annotation))
+            by_image[identifier(annotation["image_id"])].append(
+                (rank[identifier(annotation["category_id"])], annotation)
+            )
         records = content["images"][:first]
         named = Path(root or ".", image_folder) if image_folder else None
         files = find_images(path, [record["file_name"] for record in records], split, named)
-        names = _names(categories, {one["category_id"] for one in content["annotations"]})
+        names = _names(categories, {identifier(one["category_id"]) for one in content["annotations"]})
+        reading = ImageReading(white, bands)
+        strangers = by_image.keys() - {identifier(record["id"]) for record in content["images"]}
         entries = [
-            Entry(str(record["id"]), partial(_read, file, record, by_image[record["id"]], names, white))
+            Entry(str(record["id"]), partial(_read, file, record, by_image[identifier(record["id"])], names, reading))
             for record, file in zip(records, files, strict=True)
         ]
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a COCO instances file: missing or wrong {error}") from error
+    if strangers:
+        log.warning("%s annotates images that it does not list, and those are passed over: %s", path, some(strangers))
     if boxes := sum(not _shape(annotation) for annotation in content["annotations"]):
         log.info("Masks: %d annotations of %s have no outline, so their boxes are filled.", boxes, path.name)
     if len(records) < len(content["images"]):
@@ -69,11 +79,11 @@ def load(
     return entries
 
 
-def _names(categories: dict[int, str], used: set[int]) -> dict[int, str]:
+def _names(categories: dict[int | str, str], used: set[int | str]) -> dict[int, str]:
     """By rank. A category that no annotation uses, as Roboflow and LabelMe put first, is no class."""
-    if sorted(categories) == _OFFICIAL_IDS:
+    if list(categories) == _OFFICIAL_IDS:
         return dict(enumerate(NAMES))
-    return {rank: categories[one] for rank, one in enumerate(sorted(categories)) if one in used or rank > 0}
+    return {rank: categories[one] for rank, one in enumerate(categories) if one in used or rank > 0}
 
 
 def _read(
@@ -81,25 +91,21 @@ def _read(
     record: dict[str, Any],
     shapes: list[tuple[int, Annotation]],
     names: Mapping[int, str],
-    white: float | None,
+    reading: ImageReading,
 ) -> Sample:
-    name, image = str(record["id"]), read_image(path, white)
+    name, image = str(record["id"]), reading.file(path)
     height, width = image.shape[:2]
     sides = {"height": height, "width": width}
     if any(str(record.get(key) or side) != str(side) for key, side in sides.items()):  # converters from XML quote them
         raise ValueError(
             f"{path} is {width}×{height}, but is annotated as {record.get('width')}×{record.get('height')}"
         )
-    masks: dict[int, np.ndarray] = {}
-    instances = []
-    for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
-        mask = _decode(annotation, height, width)
-        masks[index] = masks.get(index, False) | mask
-        instances += [] if annotation.get("iscrowd") in (1, "1") else [(index, mask)]
-    if not masks:
+    if not shapes:
         return Sample(name, image, excluded="it has no annotation")
-    largest = max(masks, key=lambda index: np.count_nonzero(masks[index]))
-    return Sample(name, image, masks[largest], largest, class_masks=masks, class_names=names, instances=instances)
+    objects: dict[bool, list[tuple[int, np.ndarray]]] = {False: [], True: []}
+    for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
+        objects[annotation.get("iscrowd") in (1, "1")].append((index, _decode(annotation, height, width)))
+    return with_objects(name, image, objects[False], names, crowds=objects[True])
 
 
 def _shape(annotation: Annotation) -> Any:
@@ -116,10 +122,9 @@ def _decode(annotation: Annotation, height: int, width: int) -> np.ndarray:
     if not shape:
         if len(annotation.get("bbox") or ()) != 4:
             raise ValueError(f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox")
-        left, top, across, down = map(float, annotation["bbox"])
-        shape = [[left, top, left + across, top, left + across, top + down, left, top + down]]
+        shape = [box_outline(*map(float, annotation["bbox"]))]
     if isinstance(shape, list):
-        shape = coco_mask.merge(coco_mask.frPyObjects(shape, height, width))
-    elif isinstance(shape["counts"], list):
+        return filled(shape, height, width)
+    if isinstance(shape["counts"], list):
         shape = coco_mask.frPyObjects(shape, height, width)
     return np.ascontiguousarray(coco_mask.decode(shape), dtype=bool)

@@ -1,30 +1,129 @@
-"""Open the file of an image or a mask."""
+"""Open the file of an image or a mask: by Pillow, or where that would lose something by tifffile or pydicom."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 from PIL import Image, ImageOps
 
 MAX_FILE_PIXELS = 120_000_000
+_MOST_BANDS = 16
+_UPRIGHT = {2: "x", 3: "xy", 4: "y", 5: "t", 6: "tx", 7: "txy", 8: "ty"}  # by orientation: transpose, then flip
 
 
-def open_picture(path: Path) -> Image.Image:
+class Layers(NamedTuple):
+    values: np.ndarray  # (frames, H, W, bands)
+    has_alpha: bool = False  # as its last band
+    is_negative: bool = False  # its least value is white
+    white: float | None = None  # if the file says
+
+
+def open_picture(path: Path, frame: int = 0) -> Image.Image:
     """Decoded by content, whatever the extension, and upright."""
+    with (
+        _decoding(path),
+        warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
+        Image.open(path) as file,
+    ):
+        _check_size(file.width * file.height)
+        # Pillow keeps only the upper 8 bits of such a file.
+        facts: dict[str, Any] = {
+            "format": file.format,
+            "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile),
+        }
+        facts["frames"] = frames_in(file)
+        file.seek(frame)
+        picture = ImageOps.exif_transpose(file)
+    picture.info.update(facts.items())
+    return picture
+
+
+def frames_in(picture: Image.Image) -> int:
+    """A camera's JPEG may hold its previews as further frames."""
+    return 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
+
+
+def is_dicom(path: Path) -> bool:
+    return _head(path)[128:] == b"DICM" or path.suffix.lower() in (".dcm", ".dicom")
+
+
+def read_tiff(path: Path) -> Layers | None:
+    """None if it is no TIFF, or one that Pillow reads whole."""
+    if _head(path)[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+        return None
+    import tifffile
+
+    with _decoding(path), tifffile.TiffFile(path) as file:
+        page, series = file.pages.first, file.series[0]
+        is_plain = page.dtype == np.uint8 and page.samplesperpixel == 1 and len(file.pages) == 1
+        if is_plain or page.photometric not in (0, 1, 2) or page.dtype == bool:  # a palette, CMYK, …
+            return None
+        _check_size(page.imagewidth * page.imagelength)
+        parts = [_frames(one.asarray(), series.axes) for one in file.series if one.shape == series.shape]
+        values, orientation = np.concatenate(parts), page.tags.valueof("Orientation", 1)
+        for step in _UPRIGHT.get(orientation, ""):
+            values = values.swapaxes(1, 2) if step == "t" else np.flip(values, 2 if step == "x" else 1)
+        has_alpha = values.shape[3] in (2, 4) and tuple(page.extrasamples) in ((1,), (2,))
+        # tifffile calls any fourth band alpha. Only with 8 bits is that likely to be meant.
+        return Layers(values, has_alpha and values.dtype == np.uint8, page.photometric == 0)
+
+
+def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:
+    """After its rescale and, if `windowed`, its first window. Also whether its own pixels had to give the range."""
+    import pydicom
+    from pydicom import pixels
+
+    with _decoding(path):
+        file = pydicom.dcmread(path)
+        _check_size(file.Rows * file.Columns)
+        values, kind = file.pixel_array, file.PhotometricInterpretation
+        if not kind.startswith("MONOCHROME"):
+            values = pixels.apply_color_lut(values, file) if kind == "PALETTE COLOR" else values
+            return Layers(values.reshape(-1, file.Rows, file.Columns, values.shape[-1])), False
+        values = pixels.apply_modality_lut(values, file).reshape(-1, file.Rows, file.Columns, 1)
+        if not windowed:
+            return Layers(values, is_negative=kind == "MONOCHROME1"), False
+        ends: Any = (0, 255) if values.dtype == np.uint8 else None
+        if file.get("VOILUTSequence"):
+            values = pixels.apply_voi(np.rint(values).astype(int), file)
+            ends = 0, 2 ** file.VOILUTSequence[0].LUTDescriptor[2] - 1
+        elif file.get("WindowCenter") is not None and file.get("WindowWidth"):
+            with np.errstate(over="ignore"):
+                values, ends = (pixels.apply_windowing(one, file) for one in (values, np.array([-1e12, 1e12])))
+        low, high = map(float, (values.min(), values.max()) if ends is None else ends)
+        return Layers(values.astype(float) - low, False, kind == "MONOCHROME1", high - low or 1), ends is None
+
+
+def _frames(values: np.ndarray, axes: str) -> np.ndarray:
+    if "S" in axes:
+        values = np.moveaxis(values, axes.index("S"), -1)
+    elif not (values.ndim == 3 and values.shape[2] <= _MOST_BANDS < values.shape[0]):  # saved as (H, W, bands)
+        values = values[..., None]
+    return values.reshape(-1, *values.shape[-3:])
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} does not exist")
+    with path.open("rb") as file:
+        return file.read(132)
+
+
+def _check_size(pixels: int) -> None:
+    if pixels > MAX_FILE_PIXELS:
+        raise Image.DecompressionBombError
+
+
+@contextmanager
+def _decoding(path: Path) -> Iterator[None]:
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
     try:
-        with (
-            warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
-            Image.open(path) as file,
-        ):
-            if file.width * file.height > MAX_FILE_PIXELS:
-                raise Image.DecompressionBombError
-            # Pillow keeps only the upper 8 bits of such a file.
-            facts = {"format": file.format, "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile)}
-            picture = ImageOps.exif_transpose(file)
+        yield
     except Image.DecompressionBombError:
         raise ValueError(f"{path} has more than the limit of {MAX_FILE_PIXELS:,} pixels") from None
-    except (OSError, SyntaxError, ValueError, ImportError) as error:  # ultralytics makes Pillow look for a plug-in
-        raise ValueError(f"{path} cannot be read as an image: {error}") from error
-    picture.info.update(facts.items())
-    return picture
+    except Exception as error:  # each format fails in its own way
+        raise ValueError(f"{path} cannot be read as an image: {error}. Save it again, as PNG for example.") from error

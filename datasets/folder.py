@@ -1,18 +1,24 @@
-"""A user's folder of images, with optional masks and labels. docs/how-to/own-data.md shows the layouts."""
+"""A user's folder of images, with optional masks, outlines and labels. docs/how-to/own-data.md shows the layouts."""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from datasets.folders import existing_folder, image_stem
-from datasets.layouts import Files, find_layout, pair_masks
+import numpy as np
+
+from datasets.folders import existing_folder
+from datasets.layouts import Files, Layout, find_layout, pair_masks
+from datasets.leftovers import name_leftovers
 from datasets.masks import MaskReading
 from datasets.notices import some
-from datasets.pictures import read_image
-from datasets.sample import Entry, Sample
-from datasets.textfiles import read_table, read_text
+from datasets.objects import with_objects
+from datasets.outlines import Outlines, find_outlines, yolos_split
+from datasets.pictures import Bands, ImageReading
+from datasets.sample import Entry, Sample, for_each_label, plain_name
+from datasets.tables import find_table
+from datasets.textfiles import read_text
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 log = logging.getLogger(__name__)
@@ -27,72 +33,91 @@ def load(
     mask_void: Sequence[int] | None = None,
     mask_classes: Sequence[str] | None = None,
     white: float | None = None,
+    bands: Bands = None,
 ) -> list[Entry]:
     """In the order of file names."""
-    layout = find_layout(existing_folder(root, LAYOUT), mask_folder)
-    images, files = layout.images, {path.name.lower(): path for path in layout.folder.iterdir()}
-    masks = pair_masks(images, layout.masks, mask_suffix)
-    if layout.mask_folder:
-        found = "" if masks else f" (it has {some(layout.masks) or 'no images'})"
-        _warn(f"{layout.mask_folder}{found} has no mask, so there will be no IoU, for", images.keys() - masks.keys())
+    layout = _layout(root, mask_folder)
+    images, masks = layout.images, pair_masks(layout.images, layout.masks, mask_suffix)
+    table = find_table(dict.fromkeys([layout.folder, _image_folder(images)]), images)
+    if table and table.masks:
+        masks = table.masks
+        images = {name: path for name, path in images.items() if path not in set(masks.values())}
+    outlines = Outlines() if masks else find_outlines(images, layout.folder)
+    if (layout.mask_folder or outlines.readers) and (bare := images.keys() - masks.keys() - outlines.readers.keys()):
+        found = "" if masks or outlines.readers else f" (it has {some(layout.masks) or 'no images'})"
+        place = layout.mask_folder or layout.folder
+        log.warning("%s%s has no mask, so there will be no IoU, for: %s", place, found, some(sorted(bare)))
     classes = sorted({name.partition("/")[0] for name in images if "/" in name})
-    labels = {name: name.partition("/")[0] for name in images if classes}
-    if "labels.csv" in files:
-        labels, classes = _read_labels(files["labels.csv"], images), []
+    labels = {name: [name.partition("/")[0]] for name in images if classes}
+    if table and (table.labels or table.path.name.lower() == "labels.csv"):
+        labels, classes = table.labels, []
     elif classes:
         log.info("%s has a folder for each of %d classes: %s.", layout.folder, len(classes), some(classes))
-    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, mask_classes or _names_of_ids(files))
-    reader = _Reader(reading, white, dict(enumerate(classes)), layout.folder)
+    names_file = _names_file(layout.folder)
+    used = [*images.values(), *masks.values(), *outlines.files, names_file, table.path if table else None]
+    name_leftovers(layout.folder, filter(None, used))
+    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, mask_classes or _names_of_ids(names_file))
+    reader = _Reader(ImageReading(white, bands), reading, outlines, dict(enumerate(classes)), layout.folder)
     return [
-        Entry(name, partial(reader, name, path, masks.get(name), labels.get(name))) for name, path in images.items()
+        entry
+        for name, path in images.items()
+        for entry in for_each_label(name, labels.get(name, []), partial(reader, name, path, masks.get(name)))
     ]
 
 
 @dataclass
 class _Reader:
+    images: ImageReading
     masks: MaskReading
-    white: float | None
+    outlines: Outlines
     classes: Mapping[int, str]
     folder: Path
 
     def __call__(self, name: str, image_path: Path, mask_path: Path | None, label: str | None) -> Sample:
-        image = read_image(image_path, self.white)
+        sample = Sample(name, self.images.file(image_path), None, label, class_names=self.classes)
         if mask_path is None:
-            return Sample(name, image, None, label, class_names=self.classes)
-        regions, names = self.masks.regions(mask_path, image.shape), self.masks.names
-        truth = self.masks.truth(regions, label, mask_path, self.folder)
-        if regions.is_label_map and names and label is None and self.masks.object is None:  # the model may pick one
+            return self._outlined(sample)
+        regions, names = self.masks.regions(mask_path, sample.image.shape), self.masks.names
+        sample = replace(sample, mask=self.masks.truth(regions, label, mask_path, self.folder))
+        if not regions.is_label_map or self.masks.object is not None:
+            return sample
+        if names and label is None:  # the model may pick one
             objects = {one: regions.of([one]) for one in regions.ids}
-            return Sample(name, image, truth, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
-        return Sample(name, image, truth, label, class_names=self.classes)
+            return replace(sample, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
+        return replace(sample, label_map=regions.values)
+
+    def _outlined(self, sample: Sample) -> Sample:
+        read, names = self.outlines.readers.get(sample.id), self.outlines.names
+        if not (instances := read(*sample.image.shape[:2]) if read else []):
+            return sample
+        if sample.label is None:
+            return with_objects(sample.id, sample.image, instances, names)
+        own = [mask for key, mask in instances if plain_name(names.get(key, str(key))) == plain_name(str(sample.label))]
+        return replace(sample, mask=np.any(own or [mask for _, mask in instances], axis=0))
 
 
-def _names_of_ids(files: Files) -> list[str]:
+def _layout(root: str | None, mask_folder: str | None) -> Layout:
+    is_yolos_file = root is not None and Path(root).suffix.lower() in (".yaml", ".yml") and Path(root).is_file()
+    folder = existing_folder(Path(str(root)).parent if is_yolos_file else root, LAYOUT)
+    try:
+        return find_layout(folder, mask_folder)
+    except ValueError:  # such as that it has several splits
+        if (split := yolos_split(folder)) is None:
+            raise
+    return find_layout(split, mask_folder)
+
+
+def _image_folder(images: Files) -> Path:
+    name, path = next(iter(images.items()))
+    return path.parents[name.count("/")]
+
+
+def _names_file(folder: Path) -> Path | None:
+    files = {path.name.lower(): path for path in folder.iterdir()}
+    return files.get("class_names.txt") or files.get("labelmap.txt")
+
+
+def _names_of_ids(path: Path | None) -> list[str]:
     """As LabelMe and CVAT write them beside their label maps: a line for each id, from the background on."""
-    path = files.get("class_names.txt") or files.get("labelmap.txt")
     lines = read_text(path).splitlines() if path else []
     return [line.partition(":")[0].strip() for line in lines if line.strip() and not line.startswith("#")]
-
-
-def _read_labels(path: Path, images: Files) -> dict[str, str]:
-    by_stem = {name.rpartition("/")[2]: name for name in images}
-    labels: dict[str, str] = {}
-    for row in read_table(path, {"image", "label"}.issubset, "the columns image and label"):
-        *folders, stem = image_stem(row["image"].replace("\\", "/")).split("/")
-        filed = "/".join([*folders[-1:], stem])
-        name = filed if filed in images or len(by_stem) < len(images) else by_stem.get(stem, stem)
-        if row["label"] and labels.setdefault(name, row["label"]) != row["label"]:
-            raise ValueError(f"{path} labels {name} both {labels[name]!r} and {row['label']!r}")
-    strangers, unlabelled = labels.keys() - images.keys(), images.keys() - labels.keys()
-    if strangers and unlabelled:
-        raise ValueError(
-            f"{path} names {min(strangers)!r}, which is no image, and has no label for {min(unlabelled)!r}. "
-            "Check the spelling and any leading zeros, and save it as UTF-8."
-        )
-    _warn(f"{path} has no label, so the predicted class is explained, for", unlabelled)
-    return labels
-
-
-def _warn(message: str, names: set[str]) -> None:
-    if names:
-        log.warning("%s: %s", message, some(sorted(names)))

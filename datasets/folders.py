@@ -4,9 +4,12 @@ import logging
 import unicodedata
 from pathlib import Path
 
+from datasets.decoding import is_dicom
 from datasets.notices import some
 
-IMAGE_SUFFIXES = frozenset({".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".ppm", ".pgm"})
+IMAGE_SUFFIXES = frozenset(
+    {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".ppm", ".pgm", ".dcm", ".dicom"}
+)
 
 
 def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
@@ -45,12 +48,17 @@ def image_files(folder: Path) -> dict[str, Path]:
     """The images directly in `folder`, by stem, in order of name."""
     files: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith("."):
+        if not path.name.startswith(".") and (path.suffix.lower() in IMAGE_SUFFIXES or _is_bare_dicom(path)):
             stem = image_stem(path.name)
             if stem in files:
                 raise ValueError(f"{files[stem]} and {path} have the same name; rename or remove one")
             files[stem] = path
     return files
+
+
+def _is_bare_dicom(path: Path) -> bool:
+    """Scanners name their files by number."""
+    return not path.suffix.strip(".0123456789") and path.name != "DICOMDIR" and path.is_file() and is_dicom(path)
 
 
 def some_images(folder: Path, count: int) -> list[Path]:

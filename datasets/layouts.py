@@ -91,7 +91,7 @@ def _find_images(root: Path) -> tuple[Path, Path]:
     """The dataset's folder, and the one of its images."""
     if images := _named(root, _IMAGES):
         return root, images
-    if root.name.lower() in _IMAGES and (_named(root.parent, _MASKS) or any(root.parent.glob("[Ll]abels.*"))):
+    if root.name.lower() in _IMAGES and (_named(root.parent, _MASKS) or any(root.parent.glob("[Ll]abels*"))):
         return root.parent, root
     below = [] if image_files(root) else [folder for folder in subfolders(root) if _named(folder, _IMAGES)]
     if len(below) > 1:

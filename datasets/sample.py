@@ -4,8 +4,8 @@ import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Sample:
     class_names: Mapping[int, str] = field(default_factory=dict)  # of the dataset's classes, by their keys
     is_tile: bool = False  # the label holds for the ground truth's part of a mosaic alone
     instances: Sequence[tuple[int, np.ndarray]] = ()  # the class and mask of each single object, if those are known
+    label_map: np.ndarray | None = None  # (H, W): a class's id for each pixel, if the mask had several
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -35,7 +36,7 @@ class Sample:
                 )
 
     def digest(self) -> str:
-        """A hash of its content. The names of its classes, and how instances divide them, are not part of that."""
+        """A hash of its content, without the names of its classes, its instances and its label map."""
         facts = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
         digest = hashlib.sha256(repr(facts).encode())
         for array in (self.image, self.mask, *self.class_masks.values()):
@@ -60,6 +61,7 @@ class Sample:
             mask=None if self.mask is None else nearest(self.mask, shape),
             class_masks={index: nearest(mask, shape) for index, mask in self.class_masks.items()},
             instances=[(index, nearest(mask, shape)) for index, mask in self.instances],
+            label_map=None if self.label_map is None else nearest(self.label_map, shape),
         )
 
 
@@ -68,6 +70,18 @@ class Entry(NamedTuple):
 
     id: str
     load: Callable[[], Sample]
+
+
+def for_each_label(name: str, labels: Sequence[Any], load: Callable[[Any], Sample]) -> list[Entry]:
+    """An image with several labels counts once for each, and the statistics take these as one."""
+    if len(labels) <= 1:
+        return [Entry(name, partial(load, labels[0] if labels else None))]
+    return [Entry(f"{name}:{label}", partial(_of_label, load, label)) for label in dict.fromkeys(labels)]
+
+
+def _of_label(load: Callable[[Any], Sample], label: Any) -> Sample:
+    sample = load(label)
+    return replace(sample, id=f"{sample.id}:{label}", group=sample.id)
 
 
 def height_and_width(size: Size) -> tuple[int, int]:

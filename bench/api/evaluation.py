@@ -16,6 +16,7 @@ import torch
 from bench.api.functions import Functions, by_name, method_spec, score_spec
 from bench.api.live import Shelf
 from bench.api.networks import OfArrays, as_network, own_copy
+from bench.api.rows import Inputs, from_columns
 from bench.api.samples import Normalisation, entries_of, named_images
 from bench.base import commands
 from bench.base.files import fingerprint
@@ -23,8 +24,10 @@ from bench.base.schema import Config
 from bench.config.compose import load_config
 from bench.config.overrides import quote
 from bench.config.settings import MASK_KEYS
-from bench.networks.architectures.detectors import detector_in
+from bench.networks.architectures.detectors import library_of
+from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
+from bench.networks.description import IMAGENET, describe
 from bench.report.write import report_run
 from bench.results.score_files import score_frame
 from bench.results.store import Store
@@ -32,14 +35,14 @@ from bench.results.stored import section_of
 from bench.run.loop import compute_and_record, list_failures
 from datasets import notices
 from datasets.masks import MaskReading
+from datasets.pictures import ImageReading
 from datasets.sample import Entry, height_and_width
 
 Methods = Functions
 _NAME = "evaluation"
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
-_MODEL_KEYS |= {"box", "long_side", "good"}
-_DATASET_KEYS = (*MASK_KEYS, "white")
-_IMAGENET = {"mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
+_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region"}
+_DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 
 
@@ -58,7 +61,7 @@ def evaluate(
     """Explain `images` with each method, and return the scores, with the columns of scores.csv.
 
     model      a classifier or detector, which is left as it is; a function of a batch of images; or a config's name
-    images     arrays, tensors, PIL images or paths, in a batch, a list or a dict by name; or a dataset's folder
+    images     arrays, tensors, PIL images or paths, in a batch, a list or a dict by name; a folder; or a Dataset
     masks      the ground truth of each image, if there is any
     labels     the class of each image. One that the model gets wrong is skipped, unless target= says otherwise
     methods    names of methods and functions of a game, in a list or in a dict by the names to show
@@ -71,13 +74,17 @@ def evaluate(
         commands.show_messages()
     with apart_from_the_caller(), contextlib.ExitStack() as stack:
         folder, shelf = out or stack.enter_context(tempfile.TemporaryDirectory()), Shelf()
+        images, masks, labels, class_names = from_columns(images, masks, labels)
+        model = _unwrapped(model)
         settings = {"out": folder, "figures": bool(out)} | settings
         config = _config(model, images, masks, methods, budgets, settings, shelf)
         if _is_folder(images) and labels is not None:
             raise ValueError("A folder's labels are its class folders, or its labels.csv")
         named = {} if _is_folder(images) else named_images(images)
-        normalisation = Normalisation.of(named.values(), *_mean_and_std(config, model), normalised)
-        entries = [] if _is_folder(images) else _put_images(config, named, masks, labels, normalisation, shelf)
+        white = config["dataset"].get("white")
+        normalisation = Normalisation.of(named.values(), *_mean_and_std(config, model), normalised, white)
+        inputs = Inputs(named, masks, labels, class_names)
+        entries = [] if _is_folder(images) else _put_images(config, inputs, normalisation, shelf)
         if not isinstance(model, str):
             _put_model(config, model, next(iter(named.values()), None), entries, normalisation, shelf)
         if out:
@@ -100,7 +107,7 @@ def _config(
     scores = by_name(settings.pop("extra_scores", ()), "extra_scores")
     built_in = [method for method in named.values() if isinstance(method, str)]
     values: dict[str, Any] = {"name": _NAME, "title": "From Python", "dataset": "folder", "budgets": budgets}
-    kind = "custom" if detector_in(model) is None else "detector"
+    kind = "custom" if library_of(model) is None else "detector"
     values |= {"model": model} if isinstance(model, str) else {"model": kind, "model.network._target_": "unset"}
     values |= {"methods": built_in or ["bpt"], "assets": "stand_in"}
     if scores:
@@ -125,22 +132,35 @@ def _config(
     return config | {"methods": chosen, "extra_scores": list(config["scores"]), "from_python": True}
 
 
+def _unwrapped(model: Any) -> Any:
+    """Our own copy of the network, which ultralytics' YOLO or a pipeline of transformers may hold."""
+    is_wrapper = type(model).__module__.startswith(("ultralytics.models.", "transformers.pipelines."))
+    network = model.model if is_wrapper and isinstance(getattr(model, "model", None), torch.nn.Module) else model
+    is_network = isinstance(network, torch.nn.Module | torch.export.ExportedProgram)
+    if not (is_network or type(network).__name__ == "InferenceSession"):
+        return model
+    network = own_copy(network)
+    if is_wrapper and (processor := getattr(model, "image_processor", None)) is not None:
+        describe_input(network, processor)
+    return network
+
+
 def _mean_and_std(config: Config, model: Any) -> tuple[Any, Any]:
-    known = _IMAGENET | getattr(model, "pretrained_cfg", {})
+    known = IMAGENET | {key: told.value for key, told in describe(model).items()}
     mean, std = (known[key] if config["model"].get(key) is None else config["model"][key] for key in ("mean", "std"))
     return mean, std
 
 
-def _put_images(
-    config: Config, images: dict[str, Any], masks: Any, labels: Any, normalisation: Normalisation, shelf: Shelf
-) -> list[Entry]:
+def _put_images(config: Config, inputs: Inputs, normalisation: Normalisation, shelf: Shelf) -> list[Entry]:
     told = config["dataset"]
     reading = MaskReading(
         told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], told["mask_classes"] or ()
     )
-    entries = entries_of(images, masks, labels, reading, normalisation)
-    with notices.silenced():  # the run will say how they are read
-        entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
+    pictures = ImageReading(told["white"], told["bands"])
+    entries = entries_of(*inputs[:3], reading, normalisation, pictures, inputs.class_names)
+    if not isinstance(next(iter(inputs.images.values())), str | Path):  # a bad file costs only its own sample
+        with notices.silenced():  # the run will say how they are read
+            entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
     config["dataset"] = shelf.put(entries, "images") | {"about": {"name": "images"}}
     return entries
 
@@ -150,15 +170,10 @@ def _put_model(
 ) -> None:
     """Its name on the shelf only sorts results. What lets them be reused is that it gives the same outputs."""
     spec = config["model"]
-    knows_its_size = hasattr(model, "pretrained_cfg") or hasattr(getattr(model, "config", None), "image_size")
-    if (detector := detector_in(model)) is not None:
-        model = detector
-    elif spec["size"] is None and entries and not knows_its_size:
-        with notices.silenced():
-            shapes = {entry.load().image.shape[:2] for entry in entries}
-        spec["size"] = list(shapes.pop()) if len(shapes) == 1 else None
-    if isinstance(model, torch.nn.Module | torch.export.ExportedProgram):
-        network = own_copy(model)
+    if spec.get("size", 0) is None and entries and "size" not in describe(model):
+        spec["size"] = _common_size(entries)
+    if isinstance(model, torch.nn.Module):
+        network = model
         device = next((parameter.device for parameter in model.parameters()), torch.device("cpu"))
         config["device"] = str(device) if config["device"] == "auto" and device.type == "cuda" else config["device"]
     elif callable(model):
@@ -173,6 +188,15 @@ def _put_model(
     layers = [(name, type(layer).__name__) for name, layer in network.named_modules()]  # GradCAM and LRP see these
     spec["network"] = shelf.put(network, f"model {fingerprint(layers)}")
     spec["about"] = {"name": getattr(model, "__name__", type(model).__name__).strip("<>")}
+
+
+def _common_size(entries: list[Entry]) -> list[int] | None:
+    shapes = set()
+    with notices.silenced():
+        for entry in entries:
+            with contextlib.suppress(Exception):  # the run will report it
+                shapes.add(entry.load().image.shape[:2])
+    return list(shapes.pop()) if len(shapes) == 1 else None
 
 
 def _say_what_has_no_version(config: Config) -> None:
@@ -191,6 +215,8 @@ def _is_folder(images: Any) -> bool:
 def _in_grammar(key: str, value: Any) -> str:
     if key in ("out", "data_root", "plugins", "published") or key.endswith((".root", ".weights", ".good", "folder")):
         return "null" if value is None else str(value)  # taken literally
+    if key == "model.region" and np.ndim(value) > 1:
+        raise ValueError('Give each image\'s region as its mask, with region="truth"')
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):

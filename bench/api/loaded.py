@@ -130,7 +130,10 @@ class Run:
             raise KeyError(
                 f"There is no sample {name!r}.{suggest(name, self.samples)} The run has {some(self.samples)}."
             )
-        return section.rows[section.rows["sample"] == name]
+        rows = section.rows[section.rows["sample"] == name]
+        if not rows.case.iloc[0]:
+            raise KeyError(f"The sample {name} failed: {rows.reason.iloc[0]}")
+        return rows
 
     def _arrays(self, sample: str | int, label: str) -> dict[str, np.ndarray]:
         rows: dict[str, Any] = {row["label"]: row for row in self._rows(sample).to_dict("records")}

@@ -2,15 +2,16 @@
 
 import copy
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from bench.api.samples import Normalisation
+from bench.api.samples import Normalisation, with_channels_last
 from bench.networks.architectures.programs import as_module
-from methods.shapbpt.inputs import as_array, channels_last
+from methods.shapbpt.inputs import as_array
 
 
 class OfTensors(nn.Module):
@@ -19,14 +20,14 @@ class OfTensors(nn.Module):
     is_function = True  # which is called on the caller's thread
     is_traceable = False  # a trace would take whatever it does outside torch for a constant
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[[Any], Any], dtype: Any = torch.float32) -> None:
         super().__init__()
         self._call = [function]  # in a list, or a module among its parts would be moved and frozen with ours
-        self.is_differentiable = True
+        self.is_differentiable, self._dtype = True, dtype
 
     def forward(self, images: torch.Tensor) -> Any:
-        outputs = self._call[0](images if self.is_differentiable else images.detach())
-        return torch.as_tensor(outputs).float() if isinstance(outputs, np.ndarray) else outputs
+        batch = images if self.is_differentiable else images.detach()
+        return _as_tensors(self._call[0](batch.to(self._dtype, copy=True)))  # which it may change
 
 
 class OfArrays(OfTensors):
@@ -40,8 +41,11 @@ class OfArrays(OfTensors):
         is_float = values.dtype.kind == "f"
         scale = scale or Normalisation(0, 1, False, 255 if values.max() > 1.01 else 1)
         self._dtype, self._first, self._is_float = like.dtype, channels_first, is_float
-        self._channels = values.shape[0 if channels_first else 2] if values.ndim == 3 else None
-        self._white = scale.white if is_float else 65535 if values.dtype == np.uint16 else 255
+        count = values.shape[0 if channels_first else 2] if values.ndim == 3 else None
+        is_told = is_float or (scale.white > 1 and values.dtype != np.uint8)
+        self._white = scale.white if is_told else 65535 if values.dtype == np.uint16 else 255
+        is_opaque = count == 4 and bool((values.take(3, 0 if channels_first else 2) == self._white).all())
+        self._channels = count if count in (None, 1) or is_opaque else 3  # the reader says what it drops
         self._normalised = scale if is_float and scale.is_applied else None
         self.is_differentiable = is_float and isinstance(like, torch.Tensor)
         self.is_plain = self._white == 1 and (channels_first or self._channels is None)
@@ -62,11 +66,23 @@ class OfArrays(OfTensors):
         batch = (batch if self._is_float else batch.round()).contiguous()
         is_tensor = isinstance(self._dtype, torch.dtype)
         outputs = self._call[0](batch.to(self._dtype) if is_tensor else batch.numpy(force=True).astype(self._dtype))
-        return torch.as_tensor(np.asarray(outputs)).float() if isinstance(outputs, np.ndarray | list) else outputs
+        return _as_tensors(outputs)
+
+
+def _as_tensors(outputs: Any) -> Any:
+    """From NumPy or another framework. onnxruntime gives a list of outputs."""
+    if type(outputs) is dict:
+        return {key: _as_tensors(value) for key, value in outputs.items()}
+    if type(outputs) in (list, tuple) and any(getattr(one, "ndim", 0) > 1 or torch.is_tensor(one) for one in outputs):
+        return [_as_tensors(one) for one in outputs]
+    is_foreign = isinstance(outputs, list) or (hasattr(outputs, "__array__") and not torch.is_tensor(outputs))
+    return torch.tensor(np.asarray(outputs)).float() if is_foreign else outputs
 
 
 def own_copy(model: Any) -> nn.Module:
     """Ours to move, freeze and hook."""
+    if type(model).__name__ == "InferenceSession":
+        return as_module(model)
     # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
     layers = model.modules() if isinstance(model, nn.Module) else ()
     left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
@@ -83,33 +99,28 @@ def as_network(
     forms = [OfArrays(function, np.zeros((8, 8, 3), np.uint8), False), OfTensors(function)]
     if isinstance(image, np.ndarray | torch.Tensor):
         image = image[0] if image.ndim == 4 else image
-        own = OfArrays(function, image, channels_last(image).shape != tuple(image.shape), scale)
+        own = OfArrays(function, image, with_channels_last(image).shape != tuple(image.shape), scale)
         forms = [own, *(forms if isinstance(image, np.ndarray) else forms[::-1])]
         if own.is_differentiable and own.is_plain:  # such tensors are what a module takes, once they are normalised
-            forms[:2] = forms[1::-1]
+            forms = [OfTensors(function, image.dtype), OfTensors(function), own, forms[-1]]
     errors = []
-    for form in forms:
-        for channels in (3, 1):
-            try:
-                _try(
-                    form, torch.rand(2, channels, *size, generator=torch.Generator().manual_seed(0)).float().to(device)
-                )
-            except Exception as error:
-                errors.append(error)
-            else:
-                return form
+    for form, count, channels in product([*forms, OfTensors(function, torch.float16)], (2, 1), (3, 1)):
+        noise = torch.rand(count, channels, *size, generator=torch.Generator().manual_seed(0))
+        try:
+            _try(form, noise.float().to(device))
+        except Exception as error:
+            errors.append(error)
+        else:
+            return form
+    cause = f"{type(errors[0]).__name__}: {errors[0]}"
+    if isinstance(image, np.ndarray | torch.Tensor) and with_channels_last(image).shape[2:] > (3,):
+        cause += " A game has three channels, so the function gets no more. Let it add the others itself."
     raise ValueError(
-        f"The model fails on a batch of {size[0]}×{size[1]} images, as a tensor and as an array: {errors[0]}"
+        f"The model fails on a batch of {size[0]}×{size[1]} images, as a tensor and as an array. {cause}"
     ) from errors[0]
 
 
 def _try(form: OfTensors, images: torch.Tensor) -> None:
+    """The probe then finds out whether gradients pass."""
     with torch.no_grad():
         form(images)
-    if form.is_differentiable:
-        try:
-            with torch.enable_grad():
-                outputs = form(images.clone().requires_grad_())
-            form.is_differentiable = bool(getattr(getattr(outputs, "logits", outputs), "requires_grad", True))
-        except RuntimeError:  # it calls .numpy() on its input
-            form.is_differentiable = False

@@ -1,8 +1,8 @@
 """Samples from images, masks and labels in memory."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from datasets.masks import MaskReading
-from datasets.pictures import read_image
-from datasets.sample import Entry, Sample, nearest
-from methods.shapbpt.inputs import as_array, as_uint8, channels_last
+from datasets.masks import MaskReading, Regions
+from datasets.pictures import ImageReading
+from datasets.sample import Entry, Sample, for_each_label, nearest
+from methods.shapbpt.inputs import as_array, channels_last
 
 _OVERSHOOT = 0.25
 log = logging.getLogger(__name__)
@@ -26,11 +26,15 @@ class Normalisation:
     mean: Sequence[float] | float
     std: Sequence[float] | float
     is_applied: bool | None = None  # unset, each image is judged alone
-    white: int = 1  # where it is not applied
+    white: float = 1  # where it is not applied
 
     @classmethod
-    def of(cls, images: Iterable[Any], mean: Any, std: Any, is_applied: bool | None = None) -> "Normalisation":
-        arrays = (channels_last(image) for image in images if not isinstance(image, str | Path | tuple))
+    def of(
+        cls, images: Iterable[Any], mean: Any, std: Any, is_applied: bool | None = None, white: float | None = None
+    ) -> "Normalisation":
+        if white is not None:
+            return cls(mean, std, False, white)
+        arrays = (as_array(image) for image in images if not isinstance(image, str | Path | tuple | Image.Image))
         ends = [(array.min(), array.max()) for array in arrays if array.dtype.kind == "f" and np.isfinite(array).all()]
         low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
         if is_applied is None:
@@ -72,18 +76,56 @@ def named_images(images: Any) -> dict[str, Any]:
 
 
 def entries_of(
-    images: dict[str, Any], masks: Any, labels: Any, reading: MaskReading, normalisation: Normalisation
+    images: dict[str, Any],
+    masks: Any,
+    labels: Any,
+    reading: MaskReading,
+    normalisation: Normalisation,
+    pictures: ImageReading | None = None,
+    class_names: Mapping[int, str] | None = None,
 ) -> list[Entry]:
     if not images:
         raise ValueError("images is empty")
     is_one_mask = len(images) == 1 and (getattr(masks, "ndim", 0) == 2 or isinstance(masks, Image.Image | str | Path))
     own_masks = _one_each([masks] if is_one_mask else masks, list(images), "masks")
-    own_labels = _one_each(
-        labels if np.ndim(as_array(labels)) or isinstance(labels, Mapping | None) else [labels], list(images), "labels"
+    is_one_label = labels is not None and (
+        isinstance(labels, str) or not hasattr(labels, "__len__") or getattr(labels, "ndim", 1) == 0
     )
+    own_labels = _lists_of_labels(_one_each([labels] if is_one_label else labels, list(images), "labels"))
+    read = partial(_pixels, pictures or ImageReading(), normalisation)
     return [
-        Entry(name, partial(_sample, name, image, mask, label, reading, normalisation))
-        for (name, image), mask, label in zip(images.items(), own_masks, own_labels, strict=True)
+        entry
+        for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True)
+        for entry in for_each_label(
+            name, own, partial(_sample, name, partial(read, name, image), mask, reading, class_names or {})
+        )
+    ]
+
+
+def with_channels_last(image: Any) -> np.ndarray:
+    """Of more than four bands too, which are the shortest axis."""
+    values = channels_last(image)
+    return np.moveaxis(values, 0, -1) if values.ndim == 3 and values.shape[0] < min(values.shape[1:]) > 4 else values
+
+
+def _lists_of_labels(labels: list[Any]) -> list[list[int | str]]:
+    """Rows of one length that hold only 0 and 1 mark their classes. A fraction stays one, as text."""
+    rows = [
+        [] if one is None else sorted(one) if isinstance(one, set) else as_array(one).ravel().tolist() for one in labels
+    ]
+    lengths = {len(row) for row, one in zip(rows, labels, strict=True) if one is not None}
+    is_listed = any(isinstance(one, set) for one in labels)
+    if not is_listed and len(lengths) == 1 and min(lengths) > 1 and all(one in (0, 1) for row in rows for one in row):
+        return [[index for index, one in enumerate(row) if one] for row in rows]
+    if any(isinstance(one, float) and not one.is_integer() for row in rows if len(row) > 1 for one in row):
+        return [[f"{row[0]:f}"] if row else [] for row in rows]  # several predicted numbers, of which none is used
+    return [
+        [
+            one if isinstance(one, str) else int(one) if float(one).is_integer() else f"{one:g}"
+            for one in row
+            if one == one
+        ]
+        for row in rows
     ]
 
 
@@ -105,31 +147,43 @@ def _one_each(values: Any, names: list[str], what: str) -> list[Any]:
     return values
 
 
-def _sample(name: str, image: Any, mask: Any, label: Any, reading: MaskReading, normalisation: Normalisation) -> Sample:
+def _pixels(reading: ImageReading, normalisation: Normalisation, name: str, image: Any) -> np.ndarray:
     if isinstance(image, tuple):
         raise ValueError("Each of images must be one image; give the labels of a dataset's pairs apart, as labels=")
     if isinstance(image, str | Path):
-        pixels = read_image(Path(image))
-    else:
-        pixels = np.atleast_3d(as_uint8(normalisation.undone(channels_last(image))))
-        pixels = np.repeat(pixels, 3 // pixels.shape[2], axis=2)  # a copy, whatever a method then does to it
-    if label is not None and not isinstance(label, str):
-        if as_array(label).size != 1:
-            raise ValueError("A label must be one index or name, not a vector")
-        label = int(as_array(label).item())
-    return Sample(name, pixels, None if mask is None else _truth(name, mask, pixels.shape[:2], label, reading), label)
+        return reading.file(Path(image))
+    if isinstance(image, Image.Image):
+        return reading.picture(image, f"The image {name}")
+    values = with_channels_last(image)
+    if values.dtype.kind == "f":
+        values, reading = normalisation.undone(values), replace(reading, white=None)
+    return reading.array(values, f"The image {name}")
 
 
-def _truth(name: str, mask: Any, shape: tuple[int, ...], label: Any, reading: MaskReading) -> np.ndarray:
+def _sample(
+    name: str, read: Callable[[], np.ndarray], mask: Any, reading: MaskReading, classes: Mapping[int, str], label: Any
+) -> Sample:
+    sample = Sample(name, read(), None, label, class_names=classes)
+    if mask is None:
+        return sample
+    regions = _regions(name, mask, sample.image.shape[:2], reading)
+    truth = reading.truth(regions, label, mask if isinstance(mask, str | Path) else f"the mask of {name}", "masks")
+    return replace(
+        sample, mask=truth, label_map=regions.values if regions.is_label_map and reading.object is None else None
+    )
+
+
+def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading) -> Regions:
     if isinstance(mask, str | Path):
-        return reading.truth(reading.regions(Path(mask), shape), label, mask, "masks")
+        return reading.regions(Path(mask), shape)
     if not isinstance(mask, Image.Image):
         values = channels_last(mask)
         values = values[..., 0] if values.shape[2:] == (1,) else values
         if values.dtype.kind == "b" or (values.dtype.kind == "f" and values.max() <= 1):
             values = values > 0.5
         mask = Image.fromarray(values if values.dtype in (bool, np.uint8) else values.clip(min=0).astype(np.int32))
-    truth = reading.truth(reading.regions_of(mask), label, f"the mask of {name}", "masks")
-    if abs(truth.shape[0] * shape[1] - truth.shape[1] * shape[0]) >= max(*shape, *truth.shape):
-        raise ValueError(f"The mask of {name} has shape {truth.shape}, but its image {shape}")
-    return nearest(truth, shape)
+    regions = reading.regions_of(mask)
+    own = regions.values.shape
+    if abs(own[0] * shape[1] - own[1] * shape[0]) >= max(*shape, *own):
+        raise ValueError(f"The mask of {name} has shape {own}, but its image {shape}")
+    return regions._replace(values=nearest(regions.values, shape))

@@ -3,7 +3,7 @@
 import difflib
 
 # The optional packages, by the name that they are imported as.
-_EXTRAS = {"ultralytics": "ultralytics-opencv-headless"}
+_EXTRAS = {"ultralytics": "ultralytics-opencv-headless", "pydicom": "pydicom", "onnxruntime": "onnxruntime"}
 
 
 def describe(error: BaseException) -> str:

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +29,7 @@ def explain(arguments: list[str]) -> int:
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
     config = load_config([*["model=lite0"] * ("assets=open" not in own), *_DEFAULTS.split(), *own])
     path, out = Path(config["image"]), Path(config["out"])
-    sample = Sample(path.stem, read_image(path, config["dataset"].get("white")))
+    sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
     methods, model = Method.all_of(config), build_model(config)
     try:
         for game in _games(model, sample, config["top"]):
@@ -52,13 +51,15 @@ def _games(model: Model, sample: Sample, top: int | None) -> Iterator[Game]:
 
 def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[Game]:
     game = model.game(sample)
-    logits = model.end_outputs(game.image, game.background)[1].astype(float)
-    whole_number("top", top, 1, len(logits))
-    classes, ranked = model.class_list(len(logits)), np.argsort(-logits).tolist()
+    classes, scores = model.scores_of_classes(game)
+    whole_number("top", top, 1, len(scores))
+    ranked = np.argsort(-scores, kind="stable").tolist()
     for index in ranked[: max(top, _NAMED_CLASSES)]:
-        print(f"{model.probabilities(logits)[index]:6.1%}  {classes.name(index)} ({index})", flush=True)
-    for target in [game.target, *(index for index in ranked if index != game.target)][:top]:
-        yield replace(game, target=target, about=replace(game.about, target_name=classes.name(target)))
+        shown = f"{scores[index]:.4g}" if model.output_is == "regression" else f"{scores[index]:6.1%}"
+        print(f"{shown}  {classes.name(index)} ({index})", flush=True)
+    yield game
+    for target in [index for index in ranked if index != game.target][: top - 1]:
+        yield model.game_of_class(sample, target)
 
 
 def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator[Game]:

@@ -16,7 +16,9 @@ _PATH_KEY = re.compile(
     r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder)|model\.good)"
 )
 # A user's own target may mean something else by these, and ours also take a path inside the dataset's root.
-_MAYBE_PATH_KEY = re.compile(r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file)")
+_MAYBE_PATH_KEY = re.compile(
+    r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file|model\.region)"
+)
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 

@@ -39,6 +39,10 @@ class Classes:
                     f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}"
                 )
             return int(number[1])
+        if re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", text):
+            raise Misconfigured(
+                f"The label {text} is no class. If the model predicts a number, set model.kind=regression."
+            )
         wanted = plain_name(text)
         found = [index for index, names in enumerate(self.aliases) if wanted in map(plain_name, names)]
         found = [index for index in found if plain_name(self.name(index)) == wanted] or found

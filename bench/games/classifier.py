@@ -1,23 +1,26 @@
-"""Games on one raw output of a network: image classifiers and attribute models."""
+"""Games on one raw output of a network: of a class, a label, a predicted number, or a class over a region."""
 
 import logging
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from bench.base.files import file_hash
 from bench.base.schema import SetUp
+from bench.base.targets import is_all_ours
 from bench.games.background import replacement_image
 from bench.games.classes import Classes, are_imagenets, categories_of
 from bench.games.game import About, Game
-from bench.games.model import Skip
+from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
+from bench.networks.description import IMAGENET, KINDS, Description, Told, describe
 from datasets.notices import say_once, some
 from datasets.sample import Sample, Size, height_and_width
-from methods.contract import Network
+from methods.contract import Network, Unsupported
 
 if TYPE_CHECKING:
     import torch
@@ -25,14 +28,15 @@ if TYPE_CHECKING:
     from bench.networks.adapter import Interface
     from bench.networks.engines.runner import Runner
 
-_IMAGENET_INPUT = {"input_size": (3, 224, 224), "mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
+_DESCRIBED = ("size", "mean", "std", "classes", "kind", "output", "cam_layer")
+_ASSUMED = "assumed"
 _RANDOMISER_VERSION = 2
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Classifier(NetworkModel):
-    # Unset, these come from the network's `pretrained_cfg`, or else are ImageNet's.
+    # Unset, these come from the network's library, or else are ImageNet's.
     size: Size | None = None
     mean: list[float] | None = None
     std: list[float] | None = None
@@ -49,15 +53,19 @@ class Classifier(NetworkModel):
     output: str | int | None = None  # the field of the network's output that holds the scores
     output_kind: str | None = None  # logits or probabilities
     shown_as: list[str] | None = None  # names for the report alone, where `classes` is unset
+    kind: str | None = None  # one of KINDS
+    region: str | list[float] | None = None  # of a segmentation: predicted, truth, a mask's file, or a box
     has_one_size: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("shown_as",)
-    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind")
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind", "kind", "region")
 
     def __post_init__(self) -> None:
         if self.size is not None:
             height_and_width(self.size)
         if self.output_kind not in (None, "logits", "probabilities"):
             raise ValueError(f"model.output_kind must be logits or probabilities, not {self.output_kind!r}")
+        if self.kind not in (None, *KINDS):
+            raise ValueError(f"model.kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
         for key, values in (("mean", self.mean), ("std", self.std)):
             if values is not None and np.size(values) not in (1, 3):
                 raise ValueError(f"model.{key} must have one value or three, not {values!r}")
@@ -65,6 +73,11 @@ class Classifier(NetworkModel):
             raise ValueError("model.std must not hold 0")
 
     def game(self, sample: Sample) -> Game:
+        return self.game_of_class(sample, self.target)
+
+    def game_of_class(self, sample: Sample, which: str | int) -> Game:
+        if self.interface.grid:
+            return self._game_of_region(sample, which)
         sample = sample.resized(self._size)
         background = replacement_image(sample.image, self.runtime.replacement)
         empty, full = self.end_outputs(sample.image, background, self._trained)
@@ -73,7 +86,7 @@ class Classifier(NetworkModel):
         if sample.is_tile and sample.mask is not None:
             alone = np.where(sample.mask[..., None], sample.image, background)
             judged = self.end_outputs(alone, background, self._trained)[1]
-        sample, target = self._choose(sample, int(judged.argmax()), names)
+        sample, target = self._choose(sample, judged, names, which)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
@@ -85,11 +98,30 @@ class Classifier(NetworkModel):
         return self.make_game(sample, background, self._open, target=target, about=about)
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
+        identity = super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
+        if isinstance(self.region, str) and Path(self.region).is_file():
+            identity["region"] = file_hash(Path(self.region))
+        # What the user's own network says of itself is in none of its tensors, and no witness shows these two.
+        told = {} if is_all_ours(self.network) else self._told
+        return identity | {f"its {key}": told[key].value for key in ("kind", "cam_layer") if key in told}
+
+    def scores_of_classes(self, game: Game) -> tuple[Classes, np.ndarray]:
+        """On the whole image: probabilities, predicted numbers, or the share of the image that each class takes."""
+        outputs = self.end_outputs(game.image, game.background)[1].astype(float)
+        if self.interface.grid:
+            by_class = outputs.reshape(-1, *self.interface.grid)
+            scores = np.bincount(by_class.argmax(0).ravel(), minlength=len(by_class)) / by_class[0].size
+        else:
+            scores = outputs if self.output_is == "regression" else self.probabilities(outputs)
+        return self.class_list(len(scores)), scores
 
     def class_list(self, outputs: int, sample: Sample | None = None) -> Classes:
         """Unnamed outputs take the names of the class folders, in order, as in torchvision's ImageFolder."""
-        names = tuple(self.classes or self._names_of_the_network(outputs))
+        own = self._value("classes") or ()
+        fits = len(own) == outputs or (len(own) == 1 and self.interface.single)
+        names = tuple(self.classes or (map(str, own) if fits and not are_imagenets(tuple(own)) else ()))
+        if self.output_is == "regression" and not names:
+            names = tuple(f"output {index}" for index in range(outputs))
         if self.interface.single and len(names) == 1:
             names = (f"not {names[0]}", names[0])
         if sample and not (names or sample.class_masks or outputs == 1000) and len(sample.class_names) == outputs:
@@ -101,11 +133,13 @@ class Classifier(NetworkModel):
         """Of one image's classes."""
         if self.interface.probabilities:
             return outputs
+        if self.output_is == "multi_label":
+            return np.exp(-np.logaddexp(0, -outputs))
         logits = outputs / 2 if self.interface.single else outputs  # −z and z
         return np.exp(logits - np.logaddexp.reduce(logits))
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
-        mean, std = (self._input[key] if getattr(self, key) is None else getattr(self, key) for key in ("mean", "std"))
+        mean, std = self._value("mean"), self._value("std")
         # Over whole rows, because numpy is slow on an axis of three.
         mean, std = (np.ascontiguousarray(np.broadcast_to(np.float32(one), picture.shape[1:])) for one in (mean, std))
         return (super().normalise(picture) - mean) / std
@@ -119,9 +153,19 @@ class Classifier(NetworkModel):
     def interface(self) -> "Interface":
         from bench.networks.probe import probe
 
-        interface = probe(self.module, self._size, self.output, self.output_kind, len(self.classes or ()) or None)
-        self._describe(interface)
+        output, kind = self._value("output"), self._value("kind")
+        scale = self.output_kind or ("logits" if kind == "regression" else None)
+        interface = probe(self.module, self._size, output, scale, len(self.classes or ()) or None)
+        if kind is not None and (kind == "segmentation") != bool(interface.grid):
+            gives = "a map" if interface.grid else "one value"
+            raise ValueError(f"model.kind is {kind}, but the network gives {gives} for each class. See model.output.")
+        interface = replace(interface, single=interface.single and kind != "regression")
+        self._say_how_it_is_read(interface)
         return interface
+
+    @property
+    def output_is(self) -> str:
+        return self._kind_of(self.interface).value
 
     @cached_property
     def runner(self) -> "Runner":
@@ -145,74 +189,124 @@ class Classifier(NetworkModel):
         return Adapted(self.module, self.interface) if self.interface.needs_adapter else self.module
 
     @cached_property
-    def _input(self) -> dict[str, Any]:
-        side = getattr(getattr(self.architecture, "config", None), "image_size", None)  # as in transformers
-        sized = {"input_size": (3, *height_and_width(side))} if isinstance(side, int | list | tuple) else {}
-        return _IMAGENET_INPUT | sized | getattr(self.architecture, "pretrained_cfg", {})
+    def _told(self) -> Description:
+        return describe(self.architecture)
+
+    def _setting(self, key: str) -> Told:
+        """The user's word, then the library's, then ImageNet's habit."""
+        if (own := getattr(self, key)) is not None:
+            return Told(own, "set")
+        return self._told.get(key) or Told(IMAGENET.get(key), _ASSUMED)
+
+    def _value(self, key: str) -> Any:
+        return self._setting(key).value
 
     @property
     def _size(self) -> tuple[int, int]:
-        return height_and_width(self.size or self._input["input_size"][-2:])
+        return height_and_width(self._value("size"))
 
-    def _names_of_the_network(self, outputs: int) -> list[str]:
-        """As transformers or timm lists them. LABEL_0 is no name, and ImageNet's have more aliases in `Classes`."""
-        labels = getattr(getattr(self.architecture, "config", None), "id2label", None) or {}
-        timms = getattr(self.architecture, "pretrained_cfg", {}).get("label_names") or ()
-        names = [str(labels[index]) for index in sorted(labels)] or list(map(str, timms))
-        is_named = len(names) == outputs and names[0] != "LABEL_0"
-        return names if is_named and not are_imagenets(tuple(names)) else []
+    def _kind_of(self, interface: "Interface") -> Told:
+        if (told := self._setting("kind")).value:
+            return told
+        if interface.grid or interface.sigmoids:
+            return Told("segmentation" if interface.grid else "multi_label", "from its output")
+        return Told("single_label", "the default")
 
-    def _describe(self, interface: "Interface") -> None:
-        """What was assumed or adapted."""
-        if self.mean is None and "mean" not in getattr(self.architecture, "pretrained_cfg", {}):
-            log.info(
-                "Input: %d×%d, normalised as for ImageNet. model.size, model.mean and model.std change that.",
-                *self._size,
-            )
+    def _say_how_it_is_read(self, interface: "Interface") -> None:
+        told = {key: self._setting(key) for key in _DESCRIBED} | {"kind": self._kind_of(interface)}
+        told["size"] = told["size"]._replace(value="×".join(map(str, self._size)))
+        shown = {key: one for key, one in told.items() if one.value is not None and key != "output"}
+        lines = (f"{key} {_brief(one.value)} ({one.source})" for key, one in shown.items())
+        log.info("Model: %s.", "; ".join(lines))
+        if assumed := [f"model.{key}" for key, one in shown.items() if one.source == _ASSUMED and not self.training]:
+            notice = "The network does not say what input it wants, so ImageNet's is assumed. If that is wrong, set %s."
+            log.warning(notice, ", ".join(assumed))
         if interface.grey:
             log.info("The network takes one channel, so it is given each image's luminance.")
-        if interface.field is not None and not self.snapshot:
+        if interface.field is not None and interface.field != "logits":
             log.info("The class scores are the output's %r. model.output chooses another.", interface.field)
         if interface.single:
             log.info("The network has one output, which counts for class 1 and against class 0.")
         if interface.probabilities:
             log.info("The network returns probabilities, so those are explained. model.output_kind overrides this.")
 
-    def _choose(self, sample: Sample, predicted: int, names: Classes) -> tuple[Sample, int]:
-        """The class to explain, and the sample with that class's ground truth."""
-        if sample.class_masks and sample.class_names:
-            return self._choose_among_objects(sample, predicted, names)
-        if self.target == "label":
-            if sample.label is None:
-                raise Skip("it has no label to explain")
-            return sample, names.index(sample.label)
-        if self.target not in ("correct", "predicted"):
-            return sample, names.index(self.target)
-        if self.target == "correct" and sample.label is not None and (label := names.index(sample.label)) != predicted:
-            raise Skip(f"the model predicts {names.name(predicted)}, but the label is {names.name(label)}")
-        return sample, predicted
+    def _game_of_region(self, sample: Sample, which: str | int) -> Game:
+        import torch
 
-    def _choose_among_objects(self, sample: Sample, predicted: int, names: Classes) -> tuple[Sample, int]:
+        from bench.games.segments import chosen_class, weights_of, with_truth_of
+        from bench.networks.adapter import RegionMean
+
+        image = sample.resized(self._size).image
+        background = replacement_image(image, self.runtime.replacement)
+        ends = self.end_outputs(image, background, self._trained).reshape(2, -1, *self.interface.grid or ())
+        predicted, names = ends[1].argmax(0), self.class_list(ends.shape[1])
+        target = chosen_class(predicted, names, which, sample)
+        sample = with_truth_of(sample, target, names)
+        weights = weights_of(self.region, predicted == target, sample, names.name(target))
+
+        def means(outputs: np.ndarray) -> np.ndarray:
+            return outputs.reshape(len(outputs), -1, weights.size) @ weights.ravel()
+
+        empty, full = means(ends)[:, target].tolist()
+        if empty == full:
+            raise Skip("masking the whole image does not move the region's output")
+        pooled = self.make_runner(RegionMean(self.runner.module, torch.from_numpy(weights)))
+        pooled.cam_layers = self.runner.cam_layers
+        about, opener = About(names.name(target), SetUp(target, empty, full)), partial(self._open, runner=pooled)
+        return self.make_game(sample.resized(self._size), background, opener, None, means, target=target, about=about)
+
+    def _choose(self, sample: Sample, outputs: np.ndarray, names: Classes, which: str | int) -> tuple[Sample, int]:
+        """The class to explain, and the sample with that class's ground truth."""
+        predicted, is_named = int(outputs.argmax()), which not in ("correct", "predicted", "label")
+        if self.output_is == "regression":
+            if len(outputs) > 1 and not is_named:
+                raise Misconfigured(f"The network predicts {len(outputs)} numbers. Choose one, as in model.target=0.")
+            return sample, names.index(which) if is_named else 0
+        if sample.class_masks and sample.class_names:
+            return self._choose_among_objects(sample, predicted, names, which)
+        if is_named:
+            return sample, names.index(which)
+        if sample.label is None and which == "label":
+            raise Skip("it has no label to explain")
+        if sample.label is None or which == "predicted":
+            return sample, predicted
+        label = names.index(sample.label)
+        if which == "correct" and self.output_is == "multi_label":
+            if (probability := self.probabilities(outputs)[label]) < 0.5:
+                raise Skip(f"the model gives its label, {names.name(label)}, only {probability:.0%}")
+        elif which == "correct" and label != predicted:
+            raise Skip(f"the model predicts {names.name(predicted)}, but the label is {names.name(label)}")
+        return sample, label
+
+    def _choose_among_objects(
+        self, sample: Sample, predicted: int, names: Classes, which: str | int
+    ) -> tuple[Sample, int]:
         categories = categories_of(names, sample.class_names)
-        if self.target == "label":
+        if which == "label":
             largest = [index for index, own in categories.items() if sample.label in own]
             if not largest:
                 raise Skip(f"its largest object, {sample.class_names.get(sample.label)}, is no class of the model")  # type: ignore[arg-type]
             target = largest[0]
         else:
-            target = predicted if self.target in ("correct", "predicted") else names.index(self.target)
+            target = predicted if which in ("correct", "predicted") else names.index(which)
         if target not in categories:
             notice = f"Where the explained class is none of the categories ({some(sample.class_names.values())}), "
             say_once(sample.class_names, "unmatched", f"{notice}all objects are its ground truth.", logging.WARNING)
             return replace(sample, mask=sample.objects(sample.class_masks)), target
         truth = sample.objects(categories[target])
-        if self.target == "correct" and not truth.any():
+        if which == "correct" and not truth.any():
             raise Skip(f"the model predicts {names.name(target)}, which is not annotated")
         return replace(sample, mask=truth), target
 
-    def _open(self, game: Game) -> AbstractContextManager[Network]:
+    def _open(self, game: Game, runner: "Runner | None" = None) -> AbstractContextManager[Network]:
         from bench.games.gradients import open_network
 
-        layer = self._input.get("cam_layer") if self.cam_layer is None else self.cam_layer
-        is_wrapped = layer is not None and self.interface.needs_adapter
-        return open_network(game, self.runner, self.normalise, f"network.{layer}" if is_wrapped else layer)
+        if self.interface.blocks_gradients:
+            raise Unsupported("the model gives no gradients")
+        layer, wrappers = self._value("cam_layer"), self.interface.needs_adapter + (runner is not None)
+        return open_network(game, runner or self.runner, self.normalise, layer and "network." * wrappers + layer)
+
+
+def _brief(value: Any) -> str:
+    values = [value] if isinstance(value, str) else np.ravel(value).tolist()
+    return some((f"{one:.3g}" if isinstance(one, float) else one for one in values), 4)

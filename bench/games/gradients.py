@@ -1,5 +1,7 @@
 """The differentiable side of a game, for gradient methods."""
 
+import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -13,6 +15,8 @@ from bench.games.game import Game, finite
 from bench.networks.cam_layer import CamLayer, find_cam_layer
 from bench.networks.engines.runner import Runner
 from methods.contract import Network, Unsupported
+
+log = logging.getLogger(__name__)
 
 
 class _KnownGradient(torch.autograd.Function):
@@ -45,7 +49,7 @@ def open_network(
     game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
 ) -> Iterator[Network]:
     if not all(getattr(layer, "is_differentiable", True) for layer in runner.module.modules()):
-        raise Unsupported("the model is a function that gives no gradients")
+        raise Unsupported("the model gives no gradients")
     engine = runner.reference
     game.ledger.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
@@ -79,7 +83,13 @@ def open_network(
         if image.shape not in runner.cam_layers:
             game.ledger.searches += 1
             try:
-                runner.cam_layers[image.shape] = find_cam_layer(runner.module, cam_layer, image)
+                runner.cam_layers[image.shape] = layer, _ = find_cam_layer(runner.module, cam_layer, image)
+                name = next(name for name, one in runner.module.named_modules() if one is layer)
+                if cam_layer is None:
+                    log.info(
+                        "GradCAM's layer: %s (found by trial). model.cam_layer chooses.",
+                        re.sub(r"^(network\.)+", "", name),
+                    )
             except Unsupported as refusal:
                 runner.cam_layers[image.shape] = refusal
         found = runner.cam_layers[image.shape]

@@ -22,12 +22,15 @@ class Interface:
     single: bool = False  # one output, which stands for two classes
     probabilities: bool = False
     opaque: bool = False  # a program, which takes no hooks
+    in_place: bool = False  # it changes its input
+    grid: tuple[int, int] | None = None  # it scores each class at so many places, which are laid out in one row
+    sigmoids: bool = False  # its probabilities do not sum to 1
+    blocks_gradients: bool = False
 
     @property
     def needs_adapter(self) -> bool:
-        return (
-            self.grey or self.reshaped or self.single or self.opaque or self.batch is not None or self.field is not None
-        )
+        differences = self.grey, self.reshaped, self.single, self.opaque, self.in_place, self.grid, self.batch
+        return any(differences) or self.field is not None
 
 
 class Adapted(nn.Module):
@@ -39,6 +42,8 @@ class Adapted(nn.Module):
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         interface = self.interface
+        if interface.in_place:
+            images = images.clone()
         if interface.grey:
             images = functional.conv2d(images, self.luminance)
         outputs = self._outputs(images) if interface.batch is None else self._in_fixed_batches(images, interface.batch)
@@ -53,6 +58,19 @@ class Adapted(nn.Module):
     def _in_fixed_batches(self, images: torch.Tensor, size: int) -> torch.Tensor:
         padded = torch.cat([images, images[-1:].expand(-len(images) % size, -1, -1, -1)])
         return torch.cat([self._outputs(batch).clone() for batch in padded.split(size)])[: len(images)]
+
+
+class RegionMean(nn.Module):
+    """Of an adapted network with a `grid`: each class's mean under `weights`."""
+
+    def __init__(self, network: nn.Module, weights: torch.Tensor) -> None:
+        super().__init__()
+        self.network = network
+        self.weights: torch.Tensor
+        self.register_buffer("weights", weights.flatten(), persistent=False)
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return self.network(images).unflatten(1, (-1, len(self.weights))).float() @ self.weights
 
 
 def field_of(output: Any, field: str | int | None) -> Any:

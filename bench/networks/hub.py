@@ -7,6 +7,7 @@ import json
 import logging
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -90,6 +91,17 @@ def find(name: str, revision: str | None = None, obtain: bool = True) -> Snapsho
     return _of_the_hub(name, None if revision is None else str(revision), obtain)
 
 
+def folder_with_processor(name: str, config: Any) -> Path | None:
+    """Of a model that its library has loaded, which fetches no processor. A trainer saves it above its checkpoints."""
+    if Path(name).is_dir():
+        places = [Path(name), *[Path(name).absolute().parent] * Path(name).name.startswith("checkpoint-")]
+        return next((place for place in places if (place / PROCESSOR).is_file()), None)
+    with suppress(Exception):  # no network, no access, …: the run then says what it assumed
+        if (commit := getattr(config, "_commit_hash", None)) and (path := _file(name, commit, True, PROCESSOR)):
+            return path.parent
+    return None
+
+
 def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
     from huggingface_hub import errors
 
@@ -116,21 +128,29 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
 
 def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:
     """None if the model has no such file."""
-    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url, try_to_load_from_cache, utils
+    from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache, utils
 
     if (cached := try_to_load_from_cache(name, file, revision=revision)) is not None:
         return Path(cached) if isinstance(cached, str) else None
     if not obtain:
         raise FileNotFoundError(f"{name} is downloaded on first use.")
     try:
-        if file == CONFIG:  # asked once, where a download would keep trying for half a minute
-            get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
+        if file in (CONFIG, PROCESSOR):  # asked once, where a download would keep trying for half a minute
+            _ask(name, revision, file)
+        if file == CONFIG:
             log.info("Downloading %s from the hub. This happens once.", name)
         is_large = not (file.endswith(".json") or utils.are_progress_bars_disabled())
         bar: Any = partial(tqdm, mininterval=0.5, disable=not is_large)  # the library's own shows in a terminal only
         return Path(hf_hub_download(name, file, revision=revision, tqdm_class=bar))
     except errors.RemoteEntryNotFoundError:
         return None
+
+
+def _ask(name: str, revision: str | None, file: str) -> None:
+    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_url
+
+    with suppress(errors.RemoteEntryNotFoundError):  # which the download then notes in the cache
+        get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
 
 
 def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:

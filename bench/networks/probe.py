@@ -1,5 +1,6 @@
 """Try a network once, before the run, to find its interface or the key that the user must change."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -20,14 +21,46 @@ def probe(
     interface = replace(_input(network, size), opaque=is_opaque(network))
     count = interface.batch or 2
     images = _images(network, interface, count, size).requires_grad_()
-    with torch.enable_grad():
-        result = network(images.clone())
+    try:
+        with torch.enable_grad():
+            result = network(given := images.clone())
+    except RuntimeError:  # such as .numpy() of its input
+        with torch.no_grad():
+            result = network(given := images.detach().clone())
     field, scores = _scores(result, field, count, classes)
+    grid = None if _is_a_row_for_each(scores, count) else (scores.shape[-2], scores.shape[-1])
+    rows = (
+        scores.reshape(count, -1, grid[0] * grid[1]).transpose(1, 2).flatten(0, 1)
+        if grid
+        else scores.reshape(count, -1)
+    )
+    probabilities = _are_probabilities(rows, scores) if outputs is None else outputs == "probabilities"
+    sigmoids = probabilities and rows.shape[1] > 1 and not _sum_to_one(rows)
+    blocks_gradients = _blocks_gradients(scores, images, may_saturate=probabilities)
     alone = scores if interface.batch else tensors_in(_run(network, interface, 1, size))[field]
-    single = scores.numel() == count
-    probabilities = _are_probabilities(scores.reshape(count, -1)) if outputs is None else outputs == "probabilities"
-    reshaped = scores.ndim != 2 or alone.ndim != 2
-    return replace(interface, field=field, reshaped=reshaped, single=single, probabilities=probabilities)
+    return replace(
+        interface,
+        field=field,
+        reshaped=scores.ndim != 2 or alone.ndim != 2,
+        single=rows.shape[1] == 1,
+        probabilities=probabilities,
+        in_place=given._version > 0,
+        grid=grid,
+        sigmoids=sigmoids,
+        blocks_gradients=blocks_gradients,
+    )
+
+
+def _blocks_gradients(scores: torch.Tensor, images: torch.Tensor, may_saturate: bool) -> bool:
+    try:
+        with torch.enable_grad():
+            weights = torch.linspace(1, 2, scores.numel()).to(scores)
+            (gradient,) = torch.autograd.grad((scores.flatten() * weights).sum(), images)
+    except torch.OutOfMemoryError:
+        return False
+    except RuntimeError:  # no_grad, detach, or a step with no derivative
+        return True
+    return not (may_saturate or gradient.any())  # as behind a rounding
 
 
 def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
@@ -40,16 +73,28 @@ def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
         if isinstance(error, torch.OutOfMemoryError):
             raise error
         errors.append(error)
-    remedy = "If it was made for another size, set model.size=N, or model.size=[H,W]."
-    for side in _USUAL_SIDES:
-        if any(_error_of(network, interface, (side, side)) is None for interface in interfaces[:2]):
-            remedy = f"It runs at {side}×{side}: if that is its size, set model.size={side}."
-            break
     # What is wrong with a grey network's input is not its channels.
     telling = next((one for one in errors if "channels" not in str(one)), errors[0])
-    last_line = str(telling).strip().rpartition("\n")[2]
-    cause = f"{type(telling).__name__}: {last_line[:200]}"
+    cause = f"{type(telling).__name__}: {str(telling).strip().rpartition(chr(10))[2][:200]}"
+    remedy = _remedy(network, interfaces[:2], size, cause)
     raise ValueError(f"The network fails on images of {size[0]}×{size[1]} ({cause}). {remedy}") from telling
+
+
+def _remedy(network: nn.Module, interfaces: list[Interface], size: tuple[int, int], cause: str) -> str:
+    takes_text = getattr(network, "main_input_name", None) == "input_ids" and hasattr(network, "text_model")
+    if takes_text or re.search(r"required (positional|keyword)|missing value|input_ids|'NoneType'", cause):
+        remedy = "Wrap it so that it takes images alone: docs/how-to/own-model.md shows how."
+        return f"It wants more than an image, as CLIP wants a text. {remedy}"
+    for side in _USUAL_SIDES:
+        if any(_error_of(network, interface, (side, side)) is None for interface in interfaces):
+            return f"It runs at {side}×{side}: if that is its size, set model.size={side}."
+    first = next((layer for layer in network.modules() if isinstance(layer, nn.Conv2d)), None)
+    if "channel" in cause.lower() or (first and first.in_channels not in (1, 3)):
+        wanted = f"{first.in_channels} channels" if first else "other channels"
+        return f"It takes {wanted}, and a game has three, or one. Wrap it so that it adds the others itself."
+    if re.search("shape|size|dimension", cause, re.IGNORECASE):
+        return "If it was made for another size, set model.size=N, or model.size=[H,W]."
+    return "It is called with one float32 tensor (B, 3, H, W)."
 
 
 def _error_of(network: nn.Module, interface: Interface, size: tuple[int, int]) -> Exception | None:
@@ -66,14 +111,19 @@ def _scores(
     tensors = tensors_in(result)
     rows = {key: tensor for key, tensor in tensors.items() if _is_a_row_for_each(tensor, count)}
     fitting = [key for key, tensor in rows.items() if tensor.numel() == count * (classes or 0)]
-    chosen = [field] if field is not None else ["logits"] if "logits" in rows else fitting or list(rows)
+    usual = [key for key in ("logits", "out")[: 1 if rows else 2] if key in tensors]
+    if not rows or field in tensors.keys() - rows.keys() - {None}:  # a score for each place, as in segmentation
+        rows |= {key: tensor for key, tensor in tensors.items() if _is_a_map_for_each(tensor, count)}
+    chosen = [field] if field is not None else [key for key in usual if key in rows][:1] or fitting or list(rows)
     if len(chosen) == 1 and chosen[0] in rows:
         return chosen[0], rows[chosen[0]]
     found = ", ".join(f"{'a tensor' if key is None else key} {tuple(tensor.shape)}" for key, tensor in tensors.items())
     returns = f"For {count} images the network returns {found or type(result).__name__}."
     if rows and None not in rows:
         raise ValueError(f"{returns} Say which holds the class scores, as in model.output={next(iter(rows))}.")
-    raise ValueError(f"{returns} It must return one tensor of shape (B, classes); change model.network.")
+    raise ValueError(
+        f"{returns} It must return one tensor of shape (B, classes) or (B, classes, H, W); change model.network."
+    )
 
 
 def _is_a_row_for_each(tensor: torch.Tensor, count: int) -> bool:
@@ -82,11 +132,19 @@ def _is_a_row_for_each(tensor: torch.Tensor, count: int) -> bool:
     return sum(length > 1 for length in tensor.shape[count > 1 :]) <= 1
 
 
-def _are_probabilities(scores: torch.Tensor) -> bool:
+def _is_a_map_for_each(tensor: torch.Tensor, count: int) -> bool:
+    return tensor.is_floating_point() and tensor.ndim == 4 and len(tensor) == count and min(tensor.shape[2:]) > 1
+
+
+def _sum_to_one(rows: torch.Tensor) -> bool:
+    return bool(((rows.float().sum(1) - 1).abs() <= max(1e-3, 2 * torch.finfo(rows.dtype).eps)).all())
+
+
+def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
     """Rows that sum to 1, or what comes out of a sigmoid."""
     if not ((scores >= 0) & (scores <= 1)).all():
         return False
-    if scores.shape[1] > 1 and torch.allclose(scores.sum(1).float(), torch.ones((), device=scores.device), atol=1e-3):
+    if rows.shape[1] > 1 and _sum_to_one(rows):
         return True
     step: Any = scores.grad_fn
     while step is not None and type(step).__name__.startswith(_SHAPE_ONLY):

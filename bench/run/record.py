@@ -24,7 +24,7 @@ _PACKAGES = (
     "captum shap lime grad-cam transformers openvino ultralytics-opencv-headless pycocotools hydra-core"
 )
 # Unset, these leave a setting what it was before there were such keys.
-_LATER_KEYS = (*MASK_KEYS, "white", "annotations", "image_folder", "side")
+_LATER_KEYS = (*MASK_KEYS, "white", "bands", "annotations", "image_folder", "side")
 
 
 def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:

@@ -6,6 +6,7 @@ first: 300
 annotations: null
 image_folder: null
 white: null
+bands: null
 about:
   name: coco
   expected: 300

@@ -8,6 +8,7 @@ mask_object: null
 mask_void: null
 mask_classes: null
 white: null
+bands: null
 about:
   name: folder
   detail: ${dataset.root}

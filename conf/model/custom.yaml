@@ -13,5 +13,7 @@ randomise: null
 weights_key: null
 output: null
 output_kind: null
+kind: null
+region: null
 about:
   name: custom

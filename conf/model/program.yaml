@@ -1,4 +1,4 @@
-# A file saved by TorchScript or torch.export. Loading it runs the code in it.
+# A file saved by TorchScript, torch.export or ONNX. Loading it runs the code in it.
 defaults: [custom, _self_]
 
 network:

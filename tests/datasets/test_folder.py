@@ -18,6 +18,7 @@ def root(tmp_path):
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         CLEAN.replace("\n", "\r\n").replace(",", ";").encode(),
         CLEAN.replace("\n", "\r").replace(",", "\t").encode(),
+        *(CLEAN.replace("007", number).encode() for number in ("7", "7.0")),
         CLEAN.replace("é", "e\u0301").encode(),
         ("My labels,\n\n" + CLEAN.replace("image,label", " Image , LABEL ").replace("3\n", "3\n,\n\n")).encode(),
         CLEAN.replace("007", "images/007.PNG").replace("v1.2", '"v1.2.png"').encode(),
@@ -30,7 +31,7 @@ def test_labels_as_people_save_them(root, content):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(CLEAN.replace("007", "7"), "leading zeros"), (CLEAN + "007,4\n", "both '3' and '4'"), ("a,b\n", "no header")],
+    [(CLEAN.replace("007", "8"), "is no image"), (CLEAN + "007,4\n", "both '3' and '4'"), ("a,b\n", "no header")],
 )
 def test_ambiguous_labels_are_explained(root, content, cause):
     (root / "labels.csv").write_text(content, encoding="utf-8")

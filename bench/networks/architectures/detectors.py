@@ -55,12 +55,6 @@ def library_of(network: object) -> str | None:
     return None
 
 
-def detector_in(model: Any) -> Any:
-    """The model if it is a detector, or the one that ultralytics' YOLO or a pipeline wraps, or else None."""
-    is_wrapper = type(model).__module__.startswith(("ultralytics.", "transformers.pipelines."))
-    return next(filter(library_of, [model, *[getattr(model, "model", None)] * is_wrapper]), None)
-
-
 class OfTransformers(Proposer):
     """It resizes as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding."""
 

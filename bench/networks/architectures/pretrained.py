@@ -8,7 +8,7 @@ import torch
 from PIL import Image
 from torch import nn
 
-from bench.networks.hub import CONFIG, PROCESSOR, Snapshot, find
+from bench.networks.hub import CONFIG, PROCESSOR, Snapshot, find, folder_with_processor
 from datasets.notices import some
 
 _NO_CODE = {"local_files_only": True, "trust_remote_code": False}
@@ -18,10 +18,9 @@ def classifier(name: str, revision: str | None = None) -> nn.Module:
     snapshot = find(name, revision)
     if snapshot.is_timms:
         return _by_timm(snapshot)
-    network: Any = _by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
-    if first_norms := [layer for layer, _ in network.named_modules() if layer.endswith(".layernorm_before")]:
-        network.pretrained_cfg = getattr(network, "pretrained_cfg", {}) | {"cam_layer": first_norms[-1]}
-    return network
+    if any(name.endswith("ForSemanticSegmentation") for name in snapshot.read(CONFIG).get("architectures") or ()):
+        return _by_transformers(snapshot, "AutoModelForSemanticSegmentation", "segmentation network")
+    return _by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
 
 
 def detector(name: str, revision: str | None = None) -> nn.Module:
@@ -51,15 +50,21 @@ def processed(processor: Any, shape: tuple[int, int], colour: str = "black") -> 
     return processor(Image.new("RGB", shape[::-1], colour), return_tensors="pt", **unpadded)["pixel_values"][0]
 
 
-def find_processor(network: Any) -> Any:
-    """Of a network in memory: the one that lies beside its files, or else its architecture's default."""
+def saved_processor(network: Any) -> Any:
+    """Of a network in memory: the one that lies beside its files, if any."""
     from transformers import AutoImageProcessor
+
+    with suppress(OSError, ValueError), _quietly():
+        if network.name_or_path and (folder := folder_with_processor(network.name_or_path, network.config)):
+            return AutoImageProcessor.from_pretrained(folder, **_NO_CODE)
+    return None
+
+
+def find_processor(network: Any) -> Any:
+    """That, or else its architecture's default."""
     from transformers.models.auto.image_processing_auto import IMAGE_PROCESSOR_MAPPING
 
-    with suppress(OSError, ValueError):
-        if network.name_or_path:
-            return AutoImageProcessor.from_pretrained(network.name_or_path, **_NO_CODE)
-    return next(filter(None, IMAGE_PROCESSOR_MAPPING[type(network.config)].values()))()
+    return saved_processor(network) or next(filter(None, IMAGE_PROCESSOR_MAPPING[type(network.config)].values()))()
 
 
 def _by_timm(snapshot: Snapshot) -> nn.Module:

@@ -1,4 +1,4 @@
-"""Networks that were saved with their code, by TorchScript or torch.export."""
+"""Networks that were saved with their code, by TorchScript, torch.export or ONNX."""
 
 import hashlib
 import zipfile
@@ -8,6 +8,9 @@ from typing import Any, Self
 import torch
 from torch import nn
 
+from bench.base.environment import cores
+from bench.base.files import file_hash
+from bench.networks.architectures.onnx_file import Onnx
 from bench.networks.weights.files import is_program
 
 
@@ -35,15 +38,32 @@ def load_program(file: str) -> Any:
     path = Path(file)
     if not path.is_file():
         raise FileNotFoundError(f"model.network.file: {path} is not a file")
+    if path.suffix.lower() in (".onnx", ".ort"):
+        return _load_onnx(path)
     if not is_program(path):
-        raise ValueError(f"{path} was saved by neither TorchScript nor torch.export. Weights go in model.weights.")
+        raise ValueError(f"{path} is of neither TorchScript, torch.export nor ONNX. Weights go in model.weights.")
     with zipfile.ZipFile(path) as archive:
         is_scripted = any(name.endswith("/constants.pkl") for name in archive.namelist())
     with path.open("rb") as content:
         return torch.jit.load(content, map_location="cpu") if is_scripted else torch.export.load(content)
 
 
+def _load_onnx(path: Path) -> Onnx:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = cores()
+    try:
+        return Onnx(onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"]), file_hash(path))
+    except ValueError:
+        raise
+    except Exception as error:  # it has a class for each fault
+        raise ValueError(f"{path} cannot be run by onnxruntime: {error}") from error
+
+
 def as_module(network: Any) -> Any:
+    if type(network).__name__ == "InferenceSession":
+        return Onnx(network)
     if isinstance(network, torch.export.ExportedProgram):
         return Exported(network.module())
     is_exported = isinstance(network, torch.fx.GraphModule) and "train" in vars(network)  # which then raises
@@ -58,7 +78,10 @@ def program_hash(network: nn.Module) -> str | None:
     """Of the code and constants of any programs in it, which no source file or state dict shows."""
     digest, found = hashlib.sha256(), False
     for part in network.modules():
-        if isinstance(part, Exported):
+        if isinstance(part, Onnx):
+            found, constants = True, []
+            digest.update(part.digest.encode())
+        elif isinstance(part, Exported):
             found = True
             digest.update(part.graph.code.encode())
             constants = [value for layer in part.modules() for value in vars(layer).values()]

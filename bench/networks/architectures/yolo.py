@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import nn
 from torch.nn import functional
-from ultralytics.nn.tasks import DetectionModel, torch_safe_load
+from ultralytics.nn.tasks import ClassificationModel, DetectionModel, torch_safe_load
 from ultralytics.utils.nms import non_max_suppression
 
 from bench.networks.architectures.detectors import MIN_CONFIDENCE, NMS_IOU, Proposer
@@ -28,14 +28,28 @@ def read_yolo_state(path: Path) -> State:
 
 def read_yolo(path: Path) -> Any:
     """The network in a checkpoint of ultralytics, with its architecture and names. None for any other file."""
+    if (network := _saved_network(path)) is not None and type(network) is not DetectionModel:
+        remedy = f" Use model=yolo_classifier model.network.file={path}" * isinstance(network, ClassificationModel)
+        raise ValueError(f"{path} holds a {type(network).__name__}, and this takes YOLO's detection models.{remedy}")
+    return network
+
+
+def saved_classifier(file: str) -> nn.Module:
+    if not Path(file).is_file():
+        raise FileNotFoundError(f"model.network.file: {file} is not a file")
+    if not isinstance(network := _saved_network(Path(file)), ClassificationModel):
+        raise ValueError(f"{file} is no classifier that ultralytics saved")
+    return network
+
+
+def _saved_network(path: Path) -> Any:
     try:
         # An absolute path to an existing file, or ultralytics would try to download it.
         checkpoint, _ = torch_safe_load(str(path.absolute()), safe_only=True)
         network = (checkpoint.get("ema") or checkpoint["model"]).float()
     except Exception:
         return None
-    if type(network) is not DetectionModel:
-        raise ValueError(f"{path} holds a {type(network).__name__}, and only YOLO's detection models can be explained")
+    network.args = checkpoint.get("train_args") or {}
     return network
 
 

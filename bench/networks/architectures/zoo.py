@@ -21,6 +21,7 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     network, transforms = _as_torchvision_loads(name, version, {})[0], torchvision_weights(name, version).transforms()
     side = transforms.crop_size[0]
     network.pretrained_cfg = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std}
+    network.pretrained_cfg["source"] = "torchvision's weights"
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
 

@@ -59,7 +59,7 @@ class TorchEngine:
             return self.forward(images)
         if not isinstance(outputs, torch.Tensor) or outputs.ndim != 2:
             raise ValueError("The network must return one tensor of shape (B, classes)")
-        return outputs.clone()  # the network may fill the same buffer again
+        return outputs.to(torch.float32, copy=True)  # the network may fill the same buffer again
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
         masker = self.masker(image, background)

@@ -85,7 +85,9 @@ def test_the_scores_are_found_in_any_output(finish, keys):
     ("network", "cause"),
     [
         (Then(lambda logits: (logits, logits)), r"returns 0 \(2, 2\), 1 \(2, 2\).*model\.output=0"),
-        (nn.Conv2d(3, 2, 1), r"a tensor \(2, 2, 32, 32\).*\(B, classes\)"),
+        (nn.Sequential(nn.Conv2d(3, 2, 1), nn.Flatten(2)), r"a tensor \(2, 2, 1024\).*\(B, classes\)"),
+        (body(inputs=5), r"It takes 5 channels(?!.*model\.size)"),
+        (nn.Bilinear(2, 2, 2), r"wants more than an image(?!.*model\.size)"),
         (nn.Sequential(nn.Flatten(), nn.Linear(28 * 28, 2)), r"fails on images of 32×32.*model\.size=28"),
     ],
 )

@@ -1,0 +1,61 @@
+"""The game of a segmentation network: one class's mean output over one region."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from bench.games.classes import Classes, categories_of
+from bench.games.model import Misconfigured, Skip
+from datasets.pictures import read_mask
+from datasets.sample import Sample, plain_name
+
+_BACKGROUNDS = ("class 0", "background", "unlabeled", "unlabelled", "void")
+
+
+def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sample: Sample) -> int:
+    """`predicted` has a class for each pixel. Unless one is named, the largest that is not the background."""
+    if target not in ("correct", "predicted", "label"):
+        return names.index(target)
+    if target != "predicted" and sample.label is not None and not sample.class_masks:
+        return names.index(sample.label)
+    areas, first = np.bincount(predicted.ravel(), minlength=len(names.aliases)), plain_name(names.name(0))
+    areas[0] *= first not in _BACKGROUNDS and not first.startswith("not ")
+    if not areas.any():
+        raise Skip("the model sees only background")
+    return int(areas.argmax())
+
+
+def with_truth_of(sample: Sample, target: int, names: Classes) -> Sample:
+    """Where the ground truth tells classes apart, it is that class's."""
+    if sample.label_map is not None and sample.label_map[sample.mask].max(initial=0) < len(names.aliases):
+        return replace(sample, mask=sample.label_map == target)
+    if not sample.class_masks:
+        return sample
+    return replace(sample, mask=sample.objects(categories_of(names, sample.class_names).get(target, [target])))
+
+
+def weights_of(region: Any, predicted: np.ndarray, sample: Sample, name: str) -> np.ndarray:
+    """Over the network's output, summing to 1. `predicted` is the class's own region there."""
+    if region in (None, "predicted"):
+        weights, lack = predicted.astype(np.float32), f"the model predicts no pixel as {name}"
+    else:
+        given = _given(region, sample).astype(np.float32)
+        weights, lack = cv2.resize(given, predicted.shape[::-1], interpolation=cv2.INTER_AREA), "its region is empty"  # type: ignore[assignment]
+    if not weights.any():
+        raise Skip(lack)
+    return weights / weights.sum()
+
+
+def _given(region: Any, sample: Sample) -> np.ndarray:
+    shape = sample.image.shape[:2]
+    if region == "truth":
+        return np.zeros(shape, bool) if sample.mask is None else sample.mask
+    if isinstance(region, str) and Path(region).is_file():
+        return read_mask(Path(region), shape)
+    if isinstance(region, str) or np.shape(region) != (4,):
+        raise Misconfigured("model.region must be predicted, truth, the file of a mask, or a box [x0,y0,x1,y1]")
+    rows, columns = (np.arange(side) + 0.5 for side in shape)
+    return ((region[1] <= rows) & (rows <= region[3]))[:, None] & (region[0] <= columns) & (columns <= region[2])

@@ -1,0 +1,43 @@
+"""Name the files of a dataset's folder that were not used."""
+
+import logging
+import os
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from datasets.notices import some
+
+_MOST_FILES = 200_000
+_LITTER = re.compile(r"[.~]|__MACOSX|__pycache__|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
+# Neither images nor annotations, whatever they hold.
+_HARMLESS = re.compile(r"^(readme|licen[sc]e)|\.(md|pdf|html|log|py|ipynb|sh|pth?|ckpt|onnx|cache)$", re.IGNORECASE)
+log = logging.getLogger(__name__)
+
+
+def name_leftovers(folder: Path, used: Iterable[Path]) -> None:
+    read, groups = set(used), dict[tuple[bool, Path, str], list[Path]]()
+    for path in islice(_files(folder), _MOST_FILES):
+        if path not in read:
+            groups.setdefault((bool(_HARMLESS.search(path.name)), path.parent, path.suffix), []).append(path)
+    for is_harmless in (False, True):
+        listed = [_group(paths, folder) for (kind, *_), paths in groups.items() if kind == is_harmless]
+        if listed and is_harmless:
+            log.info("Also in %s, and no part of the dataset: %s.", folder, some(listed, 6))
+        elif listed:
+            advice = "If they hold labels, outlines or images, see docs/how-to/own-data.md for what is read."
+            advice += " A COCO file needs dataset=coco." * any(suffix == ".json" for *_, suffix in groups)
+            log.warning("Passed over in %s: %s. %s", folder, some(listed, 12), advice)
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    for place, folders, files in os.walk(folder):
+        is_a_run = "store" in folders and "manifest.json" in files
+        folders[:] = [] if is_a_run else sorted(name for name in folders if not _LITTER.match(name))
+        yield from (Path(place, name) for name in sorted(files) if not (is_a_run or _LITTER.match(name)))
+
+
+def _group(paths: list[Path], folder: Path) -> str:
+    names = [path.relative_to(folder).as_posix() for path in paths[:3]]
+    return ", ".join(names) if len(paths) <= 3 else f"{names[0]} and {len(paths) - 1} more like it"

@@ -1,0 +1,122 @@
+"""Images with more bits, bands or pages than a picture has, written by their formats' own libraries."""
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import bench
+from datasets import folder, notices
+from datasets.pictures import read_image
+from tests.helpers import save, scene
+
+IMAGE = scene(0)[0]
+BANDS = np.dstack([IMAGE, 255 - IMAGE[..., :2]])
+GREY = IMAGE[..., [0, 0, 0]]
+
+
+@pytest.fixture(autouse=True)
+def _say_it_all_again():
+    notices.forget()
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "expected"),
+    [
+        (IMAGE.astype(np.float32) / 255, {"photometric": "rgb"}, IMAGE),
+        (IMAGE.astype(np.float64), {"photometric": "rgb", "compression": "lzw"}, IMAGE),
+        (IMAGE.astype(np.uint16) * 257, {"byteorder": ">"}, IMAGE),
+        (IMAGE.transpose(2, 0, 1).astype(np.uint16) * 257, {"photometric": "rgb", "planarconfig": "separate"}, IMAGE),
+        (65535 - IMAGE[..., 0].astype(np.uint16) * 257, {"photometric": "miniswhite"}, GREY),
+        (np.rot90(IMAGE), {"extratags": [(274, "H", 1, 6)]}, IMAGE),
+    ],
+)
+def test_tiffs(tmp_path, values, options, expected, messages):
+    tifffile.imwrite(tmp_path / "a.tif", values, **options)
+    assert np.array_equal(read_image(tmp_path / "a.tif"), expected)
+    assert not messages.text
+
+
+@pytest.mark.parametrize("form", ["pages", "last axis", "samples", "pillow"])
+def test_further_bands_are_named_and_can_be_chosen(tmp_path, form, messages):
+    path, pages = tmp_path / "a.tif", BANDS.transpose(2, 0, 1)
+    if form == "pillow":
+        Image.fromarray(pages[0]).save(path, save_all=True, append_images=map(Image.fromarray, pages[1:]))
+    else:
+        options = {"photometric": "minisblack"} | ({"planarconfig": "contig"} if form == "samples" else {})
+        tifffile.imwrite(path, pages if form == "pages" else BANDS, **options)
+    assert np.array_equal(read_image(path, bands=[4, 0, 1]), BANDS[..., [4, 0, 1]])
+    assert np.array_equal(read_image(path, bands=3), 255 - GREY)
+    assert not messages.text
+    assert np.array_equal(read_image(path), GREY if form in ("pages", "pillow") else IMAGE)
+    assert all(words in messages.text for words in ("has 5 ", "dropped", "dataset.bands"))
+    with pytest.raises(ValueError, match="0 to 4"):
+        read_image(path, bands=5)
+
+
+def test_frames_of_an_animation(tmp_path, messages):
+    path = save(tmp_path / "a.png", IMAGE, save_all=True, append_images=[Image.fromarray(GREY)])
+    assert np.array_equal(read_image(path), IMAGE)
+    assert "has 2 pages or frames" in messages.text
+    assert np.array_equal(read_image(path, bands=1), GREY)
+
+
+def write_dicom(path, values, kind="MONOCHROME2", **tags):
+    pydicom = pytest.importorskip("pydicom")
+    file = pydicom.Dataset()
+    file.SOPClassUID = pydicom.uid.CTImageStorage
+    file.set_pixel_data(values, kind, 8 * values.itemsize)
+    file.update(tags)
+    path.parent.mkdir(exist_ok=True)
+    file.save_as(path, enforce_file_format=True)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["MONOCHROME1", "MONOCHROME2"])
+def test_dicom_shows_its_window(tmp_path, kind):
+    stored = IMAGE[..., 0].astype(np.int16) * 4
+    tags = {"RescaleSlope": 2, "RescaleIntercept": -1000, "WindowCenter": [40, 900], "WindowWidth": [800, 10]}
+    write_dicom(tmp_path / "scans/1.2.840.7", stored, kind, **tags)
+    level = ((2.0 * stored - 1000 - 39.5) / 799 + 0.5).clip(0, 1)  # PS3.3, C.11.2.1.2
+    (entry,) = folder.load(tmp_path / "scans")
+    expected = 255 * (1 - level if kind == "MONOCHROME1" else level)
+    assert np.abs(entry.load().image[..., 1] - expected).max() <= 0.51
+
+
+def test_dicom_with_no_window_or_in_colour(tmp_path, messages):
+    path = write_dicom(tmp_path / "a.dcm", np.stack([IMAGE[..., 0], IMAGE[..., 1]]).astype(np.uint16) * 16)
+    assert np.array_equal(read_image(path, white=4080, bands=1), IMAGE[..., [1, 1, 1]])
+    assert (read_image(path).min(), read_image(path).max()) == (0, 255)
+    assert all(words in messages.text for words in ("no window", "2 pages or frames"))
+    assert np.array_equal(read_image(write_dicom(tmp_path / "b.dcm", IMAGE, "RGB")), IMAGE)
+    path.write_bytes(path.read_bytes()[:400])
+    with pytest.raises(ValueError, match=r"a\.dcm cannot be read"):
+        read_image(path)
+
+
+@pytest.mark.parametrize("form", ["folder", "path", "array", "tensor"])
+def test_every_source_has_the_same_reader(tmp_path, form, messages):
+    import torch
+
+    deep, path = BANDS.astype(np.uint16) * 16, tmp_path / "data/a.tif"
+    path.parent.mkdir()
+    tifffile.imwrite(path, deep)
+    tensor = torch.tensor(deep.astype(np.int32)).permute(2, 0, 1)
+    images = {"folder": path.parent, "path": [path], "array": {"a": deep}, "tensor": {"a": tensor}}[form]
+    quick = {"methods": ["aa"], "budgets": 2, "curve_points": 2, "figures": False, "size": 32, "out": "out"}
+    network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
+    bench.evaluate(network, images, **quick)
+    assert all(words in messages.text for words in ("5 channels", "nearly black"))
+    bench.evaluate(network, images, white=4080, bands=[2, 1, 0], **quick)
+    assert np.array_equal(bench.load("out").image("a"), IMAGE[..., ::-1])
+
+
+def test_a_bad_file_in_a_list_costs_its_own_sample(tmp_path):
+    (tmp_path / "a.png").write_text("damaged")
+    paths, masks = [tmp_path / "a.png", save(tmp_path / "b.png", IMAGE)], [scene(0)[1]] * 2
+    scores = bench.evaluate("ideal", paths, masks, methods=["aa"], budgets=2, figures=False, out="out")
+    assert list(scores.status) == ["failed", "ok"]
+    run = bench.load("out")
+    for ask in (run.image, run.truth, run.plot, run.box):
+        with pytest.raises(KeyError, match=r"a\.png cannot be read"):
+            ask("a")
