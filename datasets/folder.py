@@ -1,6 +1,7 @@
 """A user's folder of images, with optional masks, outlines and labels. docs/how-to/own-data.md shows the layouts."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +22,7 @@ from datasets.tables import find_table
 from datasets.textfiles import read_text
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
+_SPLIT = re.compile(r"(train|val|test)[_-]?\d+$")  # as in COCO. Other splits are refused, or chosen by data.yaml
 log = logging.getLogger(__name__)
 
 
@@ -48,6 +50,9 @@ def load(
         place = layout.mask_folder or layout.folder
         log.warning("%s%s has no mask, so there will be no IoU, for: %s", place, found, some(sorted(bare)))
     classes = sorted({name.partition("/")[0] for name in images if "/" in name})
+    if outlines.readers and classes and all(map(_SPLIT.match, classes)):
+        log.info("Reading the splits %s together. dataset.root chooses one.", some(classes))
+        classes = []
     labels = {name: [name.partition("/")[0]] for name in images if classes}
     if table and (table.labels or table.path.name.lower() == "labels.csv"):
         labels, classes = table.labels, []
@@ -56,8 +61,9 @@ def load(
     names_file = _names_file(layout.folder)
     used = [*images.values(), *masks.values(), *outlines.files, names_file, table.path if table else None]
     name_leftovers(layout.folder, filter(None, used))
-    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, mask_classes or _names_of_ids(names_file))
-    reader = _Reader(ImageReading(white, bands), reading, outlines, dict(enumerate(classes)), layout.folder)
+    pictures, names = ImageReading(white, bands), mask_classes or _names_of_ids(names_file)
+    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, names, pictures.page)
+    reader = _Reader(pictures, reading, outlines, dict(enumerate(classes)), layout.folder)
     return [
         entry
         for name, path in images.items()

@@ -1,5 +1,6 @@
 """Read ground truth: two-level and soft masks, and label maps in grey, palette or colour."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,7 @@ class MaskReading:
     object: Sequence[int] | None = None  # the ids that make the object, whatever is explained
     void: Sequence[int] | None = None
     names: Sequence[str] = ()  # of the ids, from 0
+    page: int | None = None  # of a file with several, as for its image
 
     def __post_init__(self) -> None:
         if self.kind not in _KINDS:
@@ -44,7 +46,7 @@ class MaskReading:
                 raise ValueError(f"dataset.mask_{key} must be a list of whole numbers, as in [1,2], not {ids!r}")
 
     def regions(self, path: Path, shape: tuple[int, ...]) -> Regions:
-        regions = self.regions_of(open_picture(path))
+        regions = self.regions_of(self._page_of(path))
         (height, width), (mask_height, mask_width) = shape[:2], regions.values.shape
         if abs(mask_height * width - mask_width * height) >= max(height, width, mask_height, mask_width):
             raise ValueError(
@@ -82,6 +84,12 @@ class MaskReading:
         keys = "dataset.mask_object, mask_void and mask_kind override this"
         say_once(place, rule, f"Masks: label maps ({example}{void}); {rule}. {keys}.")
         return regions.of(chosen)
+
+    def _page_of(self, path: Path) -> Image.Image:
+        if (count := (first := open_picture(path)).info["frames"]) > 1 and self.page is None:
+            notice = f"{path} has {count} pages. The first is the mask, and the others are dropped."
+            say_once(path.parent, "pages", f"{notice} dataset.bands=1 takes the second.", logging.WARNING)
+        return open_picture(path, self.page) if count > 1 and self.page else first
 
     def _ids(self, picture: Image.Image, levels: np.ndarray) -> np.ndarray | None:
         """None if it is no label map."""

@@ -86,6 +86,10 @@ class ImageReading:
         return np.repeat(255 - image if layers.is_negative else image, 3 // image.shape[2], axis=2)
 
     @property
+    def page(self) -> int | None:
+        return self._chosen[0] if len(self._chosen) == 1 else None
+
+    @property
     def _chosen(self) -> list[Any]:
         return [] if self.bands is None else list(self.bands) if isinstance(self.bands, Sequence) else [self.bands]
 

@@ -153,12 +153,10 @@ def _mean_and_std(config: Config, model: Any) -> tuple[Any, Any]:
 
 def _put_images(config: Config, inputs: Inputs, normalisation: Normalisation, shelf: Shelf) -> list[Entry]:
     told = config["dataset"]
-    reading = MaskReading(
-        told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], told["mask_classes"] or ()
-    )
-    pictures = ImageReading(told["white"], told["bands"])
+    pictures, names = ImageReading(told["white"], told["bands"]), told["mask_classes"] or ()
+    reading = MaskReading(told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], names, pictures.page)
     entries = entries_of(*inputs[:3], reading, normalisation, pictures, inputs.class_names)
-    if not isinstance(next(iter(inputs.images.values())), str | Path):  # a bad file costs only its own sample
+    if not isinstance(next(iter(inputs.images.values())), str | Path | bytes):  # a bad file costs only its own sample
         with notices.silenced():  # the run will say how they are read
             entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
     config["dataset"] = shelf.put(entries, "images") | {"about": {"name": "images"}}
@@ -172,6 +170,8 @@ def _put_model(
     spec = config["model"]
     if spec.get("size", 0) is None and entries and "size" not in describe(model):
         spec["size"] = _common_size(entries)
+        if spec["size"]:
+            log.info("The size is set to that of the images.")
     if isinstance(model, torch.nn.Module):
         network = model
         device = next((parameter.device for parameter in model.parameters()), torch.device("cpu"))

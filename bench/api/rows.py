@@ -52,7 +52,7 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
     names = dict(enumerate(getattr(getattr(feature, "feature", feature), "names", ())))
     return Inputs(
         [_picture(row[image]) for row in rows],
-        [_picture(row[mask]) for row in rows] if mask else masks,
+        [_opened(_picture(row[mask])) for row in rows] if mask else masks,
         [_named(row[label], names) for row in rows] if label else labels,
         names,
     )
@@ -61,7 +61,11 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
 def _picture(cell: Any) -> Any:
     if not isinstance(cell, dict):
         return cell
-    return Image.open(io.BytesIO(cell["bytes"])) if cell.get("bytes") else Path(cell["path"])
+    return cell.get("bytes") or Path(cell["path"])
+
+
+def _opened(picture: Any) -> Any:
+    return Image.open(io.BytesIO(picture)) if isinstance(picture, bytes) else picture
 
 
 def _named(label: Any, names: dict[int, str]) -> Any:

@@ -1,5 +1,6 @@
 """Samples from images, masks and labels in memory."""
 
+import io
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,7 +35,9 @@ class Normalisation:
     ) -> "Normalisation":
         if white is not None:
             return cls(mean, std, False, white)
-        arrays = (as_array(image) for image in images if not isinstance(image, str | Path | tuple | Image.Image))
+        arrays = (
+            as_array(image) for image in images if not isinstance(image, str | Path | bytes | tuple | Image.Image)
+        )
         ends = [(array.min(), array.max()) for array in arrays if array.dtype.kind == "f" and np.isfinite(array).all()]
         low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
         if is_applied is None:
@@ -152,8 +155,10 @@ def _pixels(reading: ImageReading, normalisation: Normalisation, name: str, imag
         raise ValueError("Each of images must be one image; give the labels of a dataset's pairs apart, as labels=")
     if isinstance(image, str | Path):
         return reading.file(Path(image))
-    if isinstance(image, Image.Image):
-        return reading.picture(image, f"The image {name}")
+    if isinstance(image, bytes | Image.Image):
+        return reading.picture(
+            Image.open(io.BytesIO(image)) if isinstance(image, bytes) else image, f"The image {name}"
+        )
     values = with_channels_last(image)
     if values.dtype.kind == "f":
         values, reading = normalisation.undone(values), replace(reading, white=None)

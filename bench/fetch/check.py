@@ -31,7 +31,7 @@ def check(arguments: list[str]) -> int:
             problems.append(describe(error))
             continue
         shapes[f"{sample.image.shape[1]}×{sample.image.shape[0]}"] += 1
-        labels.update(filter(None, [_label(sample)]))
+        labels.update(_labels(sample))
         shares += [] if sample.mask is None else [sample.mask.mean()]
         shown += [sample] * (position in drawn or not shown)
     print(f"Images: {shapes.total()}. Sizes: {_counted(shapes)}")
@@ -50,10 +50,10 @@ def check(arguments: list[str]) -> int:
     return int(bool(problems) or not shown)
 
 
-def _label(sample: Sample) -> str:
+def _labels(sample: Sample) -> list[str]:
     if sample.class_masks:
-        return some((sample.class_names.get(key, key) for key in sample.class_masks), 3)
-    return "" if sample.label is None else str(sample.label)
+        return [sample.class_names.get(key, str(key)) for key in sample.class_masks]
+    return [] if sample.label is None else [str(sample.label)]
 
 
 def _counted(counts: Counter[str]) -> str:
@@ -71,7 +71,7 @@ def _sheet(samples: list[Sample]) -> bytes:
         axes.imshow(sample.image if mask is None else np.where(mask[..., None], sample.image, sample.image // 2))
         if mask is not None and mask.any() and not mask.all():
             axes.contour(mask, [0.5], colors="yellow", linewidths=1)
-        title = f"{sample.id[-32:]}\n{_label(sample)[:32] or 'no label'}{', no mask' * (mask is None)}"
+        title = f"{sample.id[-32:]}\n{some(_labels(sample), 3)[:32] or 'no label'}{', no mask' * (mask is None)}"
         axes.set_title(title, fontsize=9, parse_math=False)
     figure.savefig(content := io.BytesIO(), format="png", dpi=100)
     return content.getvalue()

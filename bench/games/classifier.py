@@ -13,10 +13,11 @@ from bench.base.files import file_hash
 from bench.base.schema import SetUp
 from bench.base.targets import is_all_ours
 from bench.games.background import replacement_image
-from bench.games.classes import Classes, are_imagenets, categories_of
+from bench.games.classes import Classes, are_imagenets
 from bench.games.game import About, Game
-from bench.games.model import Misconfigured, Skip
+from bench.games.model import Skip
 from bench.games.network_model import NetworkModel
+from bench.games.targets import Choice
 from bench.networks.description import IMAGENET, KINDS, Description, Told, describe
 from datasets.notices import say_once, some
 from datasets.sample import Sample, Size, height_and_width
@@ -86,7 +87,8 @@ class Classifier(NetworkModel):
         if sample.is_tile and sample.mask is not None:
             alone = np.where(sample.mask[..., None], sample.image, background)
             judged = self.end_outputs(alone, background, self._trained)[1]
-        sample, target = self._choose(sample, judged, names, which)
+        scores = self.probabilities(judged.astype(float)) if self.output_is == "multi_label" else judged
+        sample, target = Choice(which, self.output_is, names).of(sample, scores)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
@@ -254,49 +256,6 @@ class Classifier(NetworkModel):
         pooled.cam_layers = self.runner.cam_layers
         about, opener = About(names.name(target), SetUp(target, empty, full)), partial(self._open, runner=pooled)
         return self.make_game(sample.resized(self._size), background, opener, None, means, target=target, about=about)
-
-    def _choose(self, sample: Sample, outputs: np.ndarray, names: Classes, which: str | int) -> tuple[Sample, int]:
-        """The class to explain, and the sample with that class's ground truth."""
-        predicted, is_named = int(outputs.argmax()), which not in ("correct", "predicted", "label")
-        if self.output_is == "regression":
-            if len(outputs) > 1 and not is_named:
-                raise Misconfigured(f"The network predicts {len(outputs)} numbers. Choose one, as in model.target=0.")
-            return sample, names.index(which) if is_named else 0
-        if sample.class_masks and sample.class_names:
-            return self._choose_among_objects(sample, predicted, names, which)
-        if is_named:
-            return sample, names.index(which)
-        if sample.label is None and which == "label":
-            raise Skip("it has no label to explain")
-        if sample.label is None or which == "predicted":
-            return sample, predicted
-        label = names.index(sample.label)
-        if which == "correct" and self.output_is == "multi_label":
-            if (probability := self.probabilities(outputs)[label]) < 0.5:
-                raise Skip(f"the model gives its label, {names.name(label)}, only {probability:.0%}")
-        elif which == "correct" and label != predicted:
-            raise Skip(f"the model predicts {names.name(predicted)}, but the label is {names.name(label)}")
-        return sample, label
-
-    def _choose_among_objects(
-        self, sample: Sample, predicted: int, names: Classes, which: str | int
-    ) -> tuple[Sample, int]:
-        categories = categories_of(names, sample.class_names)
-        if which == "label":
-            largest = [index for index, own in categories.items() if sample.label in own]
-            if not largest:
-                raise Skip(f"its largest object, {sample.class_names.get(sample.label)}, is no class of the model")  # type: ignore[arg-type]
-            target = largest[0]
-        else:
-            target = predicted if which in ("correct", "predicted") else names.index(which)
-        if target not in categories:
-            notice = f"Where the explained class is none of the categories ({some(sample.class_names.values())}), "
-            say_once(sample.class_names, "unmatched", f"{notice}all objects are its ground truth.", logging.WARNING)
-            return replace(sample, mask=sample.objects(sample.class_masks)), target
-        truth = sample.objects(categories[target])
-        if which == "correct" and not truth.any():
-            raise Skip(f"the model predicts {names.name(target)}, which is not annotated")
-        return replace(sample, mask=truth), target
 
     def _open(self, game: Game, runner: "Runner | None" = None) -> AbstractContextManager[Network]:
         from bench.games.gradients import open_network

@@ -9,6 +9,7 @@ import numpy as np
 
 from bench.games.classes import Classes, categories_of
 from bench.games.model import Misconfigured, Skip
+from bench.games.targets import RULES
 from datasets.pictures import read_mask
 from datasets.sample import Sample, plain_name
 
@@ -17,7 +18,7 @@ _BACKGROUNDS = ("class 0", "background", "unlabeled", "unlabelled", "void")
 
 def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sample: Sample) -> int:
     """`predicted` has a class for each pixel. Unless one is named, the largest that is not the background."""
-    if target not in ("correct", "predicted", "label"):
+    if target not in RULES:
         return names.index(target)
     if target != "predicted" and sample.label is not None and not sample.class_masks:
         return names.index(sample.label)

@@ -19,7 +19,7 @@ Description = dict[str, Told]
 
 def describe(network: Any) -> Description:
     if type(network).__name__ in ("DataParallel", "DistributedDataParallel"):
-        return {key: told for key, told in describe(network.module).items() if key != "cam_layer"}
+        return describe(network.module) | _layer_for_gradcam(network)
     libraries = {base.__module__.partition(".")[0] for base in type(getattr(network, "_orig_mod", network)).__mro__}
     told: Description = {}
     if "torchvision" in libraries:
@@ -35,11 +35,16 @@ def describe(network: Any) -> Description:
     source = own.get("source") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
     size = tuple(own["input_size"][-2:]) if "input_size" in own else None
     told |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))
+    return told | _layer_for_gradcam(network)
+
+
+def _layer_for_gradcam(network: Any) -> Description:
+    """In transformers' spelling. `cam_layer.py` finds it in any other network."""
     layers = network.named_modules() if hasattr(network, "named_modules") else ()
     norms = [
         name for name, layer in layers if name.endswith(".layernorm_before") and type(layer).__name__ == "LayerNorm"
     ]
-    return told | _from("the last block's first norm", cam_layer=norms[-1] if norms else None)
+    return _from("the last block's first norm", cam_layer=norms[-1] if norms else None)
 
 
 def _of_config(config: Any, class_name: str) -> Description:

@@ -74,6 +74,7 @@ POLYGON = " ".join(map(str, (np.array(CORNERS) / (48, 32)).ravel()))
     [
         ("images/val", "labels/val", "images/val", "data"),
         ("images/val", "labels/val", "images/val", "data/images/val"),
+        ("images/val2017", "labels/val2017", "val2017.txt", "data"),
         ("valid/images", "valid/labels", "../valid/images", "data/data.yaml"),
     ],
 )
@@ -84,7 +85,7 @@ def test_yolo(line, image, labels, val, root):
     write(
         "data/data.yaml", yaml.safe_dump({"train": "x", "val": val, "names": {0: "cat", "1": "dog"}}, sort_keys=False)
     )
-    sample = samples(root)["a"]
+    *_, sample = samples(root).values()
     assert np.array_equal(sample.mask, BOX)
     assert sample.class_names[sample.label] == "dog"
 

@@ -61,6 +61,16 @@ def test_frames_of_an_animation(tmp_path, messages):
     assert np.array_equal(read_image(path, bands=1), GREY)
 
 
+def test_a_masks_page_is_its_images(tmp_path, messages):
+    masks = np.array([scene(seed)[1] for seed in range(5)])
+    for name, pages in (("images", BANDS.transpose(2, 0, 1)), ("masks", masks * np.uint8(255))):
+        (tmp_path / name).mkdir()
+        tifffile.imwrite(tmp_path / name / "a.tif", pages)
+    assert np.array_equal(folder.load(tmp_path, bands=2)[0].load().mask, masks[2])
+    assert np.array_equal(folder.load(tmp_path)[0].load().mask, masks[0])
+    assert "The first is the mask" in messages.text
+
+
 def write_dicom(path, values, kind="MONOCHROME2", **tags):
     pydicom = pytest.importorskip("pydicom")
     file = pydicom.Dataset()

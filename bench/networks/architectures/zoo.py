@@ -18,10 +18,11 @@ from bench.networks.weights.checkpoints import State
 
 
 def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
-    network, transforms = _as_torchvision_loads(name, version, {})[0], torchvision_weights(name, version).transforms()
-    side = transforms.crop_size[0]
-    network.pretrained_cfg = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std}
-    network.pretrained_cfg["source"] = "torchvision's weights"
+    network, weights = _as_torchvision_loads(name, version, {})[0], torchvision_weights(name, version)
+    transforms = weights.transforms()
+    side, names = (getattr(transforms, "crop_size", None) or transforms.resize_size)[0], weights.meta["categories"]
+    own = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std, "label_names": names}
+    network.pretrained_cfg = own | {"source": "torchvision's weights"}
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
 

@@ -1,0 +1,62 @@
+"""Which output of a classifier is explained, and which ground truth goes with it."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bench.games.classes import Classes, categories_of
+from bench.games.model import Misconfigured, Skip
+from datasets.notices import say_once, some
+from datasets.sample import Sample
+
+RULES = ("correct", "predicted", "label")
+
+
+@dataclass(frozen=True)
+class Choice:
+    which: str | int  # one of RULES, or a class
+    kind: str
+    names: Classes
+
+    def of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
+        """`scores` are the outputs or, where an image may have several labels, their probabilities."""
+        which, names, predicted = self.which, self.names, int(scores.argmax())
+        if self.kind == "regression":
+            if len(scores) > 1 and which in RULES:
+                raise Misconfigured(f"The network predicts {len(scores)} numbers. Choose one, as in model.target=0.")
+            return sample, 0 if which in RULES else names.index(which)
+        if sample.class_masks and sample.class_names:
+            return self._among_objects(sample, predicted)
+        if which not in RULES:
+            return sample, names.index(which)
+        if sample.label is None and which == "label":
+            raise Skip("it has no label to explain")
+        if sample.label is None or which == "predicted":
+            return sample, predicted
+        label = names.index(sample.label)
+        if which == "correct" and self.kind == "multi_label":
+            if scores[label] < 0.5:
+                raise Skip(f"the model gives its label, {names.name(label)}, only {scores[label]:.0%}")
+        elif which == "correct" and label != predicted:
+            raise Skip(f"the model predicts {names.name(predicted)}, but the label is {names.name(label)}")
+        return sample, label
+
+    def _among_objects(self, sample: Sample, predicted: int) -> tuple[Sample, int]:
+        which, names = self.which, self.names
+        categories = categories_of(names, sample.class_names)
+        if which == "label":
+            largest = [index for index, own in categories.items() if sample.label in own]
+            if not largest:
+                raise Skip(f"its largest object, {sample.class_names.get(sample.label)}, is no class of the model")  # type: ignore[arg-type]
+            target = largest[0]
+        else:
+            target = predicted if which in ("correct", "predicted") else names.index(which)
+        if target not in categories:
+            notice = f"Where the explained class is none of the categories ({some(sample.class_names.values())}), "
+            say_once(sample.class_names, "unmatched", f"{notice}all objects are its ground truth.", logging.WARNING)
+            return replace(sample, mask=sample.objects(sample.class_masks)), target
+        truth = sample.objects(categories[target])
+        if which == "correct" and not truth.any():
+            raise Skip(f"the model predicts {names.name(target)}, which is not annotated")
+        return replace(sample, mask=truth), target
