@@ -72,10 +72,14 @@ def test_paper_config(tmp_path, overrides, layout, weights, lrp):
         pytest.importorskip("ultralytics")
     layout(tmp_path / "root")
     write_weights(tmp_path / "root", overrides, weights)
-    assert bench([*overrides, "data_root=root", "methods=[bpt,gradcam,lrp]", *QUICK]) == 0
-    gradcam = "unsupported" if overrides[0][-2:] in ("E4", "E6") else "ok"
+    expected = {"bpt": "ok", "gradcam": "unsupported" if overrides[0][-2:] in ("E4", "E6") else "ok", "lrp": lrp}
+    if "_b" in weights:  # laying out its layer takes 20 s, and test_cam_layer.py does that on small ones
+        model = build_model(load_config([*overrides, "data_root=root"]))
+        assert isinstance(model.architecture.get_submodule(model.cam_layer), torch.nn.LayerNorm)
+        del expected["gradcam"]
+    assert bench([*overrides, "data_root=root", f"methods=[{','.join(expected)}]", *QUICK]) == 0
     rows = read_csv("out/scores.csv")
-    assert [row["status"] for row in rows] == ["ok", gradcam, lrp]
+    assert [row["status"] for row in rows] == list(expected.values())
     assert 0 < float(rows[0]["max_iou"]) <= 1
     assert "stand-in" not in (tmp_path / "out/tables/experiments.csv").read_text(encoding="utf-8")
     (tmp_path / "root/weights" / weights).unlink()
