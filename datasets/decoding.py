@@ -19,6 +19,7 @@ class Layers(NamedTuple):
     has_alpha: bool = False  # as its last band
     is_negative: bool = False  # its least value is white
     white: float | None = None  # if the file says
+    left_out: int = 0  # pages of another size
 
 
 def open_picture(path: Path, frame: int = 0) -> Image.Image:
@@ -68,7 +69,9 @@ def read_tiff(path: Path) -> Layers | None:
             values = values.swapaxes(1, 2) if step == "t" else np.flip(values, 2 if step == "x" else 1)
         has_alpha = values.shape[3] in (2, 4) and tuple(page.extrasamples) in ((1,), (2,))
         # tifffile calls any fourth band alpha. Only with 8 bits is that likely to be meant.
-        return Layers(values, has_alpha and values.dtype == np.uint8, page.photometric == 0)
+        return Layers(
+            values, has_alpha and values.dtype == np.uint8, page.photometric == 0, None, len(file.series) - len(parts)
+        )
 
 
 def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:

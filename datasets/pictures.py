@@ -76,6 +76,8 @@ class ImageReading:
 
     def layers(self, layers: Layers, name: str) -> np.ndarray:
         values, reading = layers.values, self
+        if layers.left_out:
+            _warn(name, "sizes", f"{name} has {layers.left_out} more page(s) of another size, which are dropped.")
         if len(values) > 1 and values.shape[3] == 1 and len(self._chosen) == 3:  # a page for each colour
             values = values.transpose(3, 1, 2, 0)
         elif len(values) > 1:

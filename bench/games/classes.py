@@ -35,8 +35,9 @@ class Classes:
             return self.aliases.index((text,))
         if number := re.fullmatch(r"(\d+)([.,]0+)?", text):  # spreadsheets write 7 as 7.0
             if int(number[1]) >= len(self.aliases):
+                remedy = ". If it predicts a number, set model.kind=regression" * (len(self.aliases) == 2)
                 raise ValueError(
-                    f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}"
+                    f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}{remedy}"
                 )
             return int(number[1])
         if re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", text):

@@ -260,12 +260,23 @@ class Classifier(NetworkModel):
     def _open(self, game: Game, runner: "Runner | None" = None) -> AbstractContextManager[Network]:
         from bench.games.gradients import open_network
 
-        if self.interface.blocks_gradients:
+        if self.interface.blocks_gradients or (self.interface.is_flat and self._is_flat_at(game.image)):
             raise Unsupported("the model gives no gradients")
         layer, wrappers = self._value("cam_layer"), self.interface.needs_adapter + (runner is not None)
         return open_network(game, runner or self.runner, self.normalise, layer and "network." * wrappers + layer)
 
+    def _is_flat_at(self, image: np.ndarray) -> bool:
+        import torch
+
+        from bench.networks.probe import gradient_of
+
+        engine = self.runner.reference
+        with torch.enable_grad():
+            images = engine.tensor(self.normalise(image)).requires_grad_()
+            gradient = gradient_of(engine.forward(images), images)
+        return gradient is None or not gradient.any()
+
 
 def _brief(value: Any) -> str:
     values = [value] if isinstance(value, str) else np.ravel(value).tolist()
-    return some((f"{one:.3g}" if isinstance(one, float) else one for one in values), 4)
+    return some((f"{one:.3g}" if isinstance(one, float) else str(one).partition(",")[0] for one in values), 4)

@@ -26,6 +26,7 @@ class Interface:
     grid: tuple[int, int] | None = None  # it scores each class at so many places, which are laid out in one row
     sigmoids: bool = False  # its probabilities do not sum to 1
     blocks_gradients: bool = False
+    is_flat: bool = False  # its gradient is 0 on noise, as behind a rounding
 
     @property
     def needs_adapter(self) -> bool:

@@ -91,13 +91,13 @@ def find(name: str, revision: str | None = None, obtain: bool = True) -> Snapsho
     return _of_the_hub(name, None if revision is None else str(revision), obtain)
 
 
-def folder_with_processor(name: str, config: Any) -> Path | None:
+def folder_with_processor(name: str) -> Path | None:
     """Of a model that its library has loaded, which fetches no processor. A trainer saves it above its checkpoints."""
     if Path(name).is_dir():
         places = [Path(name), *[Path(name).absolute().parent] * Path(name).name.startswith("checkpoint-")]
         return next((place for place in places if (place / PROCESSOR).is_file()), None)
     with suppress(Exception):  # no network, no access, …: the run then says what it assumed
-        if (commit := getattr(config, "_commit_hash", None)) and (path := _file(name, commit, True, PROCESSOR)):
+        if (config := _file(name, None, False, CONFIG)) and (path := _file(name, config.parent.name, True, PROCESSOR)):
             return path.parent
     return None
 

@@ -36,7 +36,7 @@ def probe(
     )
     probabilities = _are_probabilities(rows, scores) if outputs is None else outputs == "probabilities"
     sigmoids = probabilities and rows.shape[1] > 1 and not _sum_to_one(rows)
-    blocks_gradients = _blocks_gradients(scores, images, may_saturate=probabilities)
+    gradient = gradient_of(scores, images)
     alone = scores if interface.batch else tensors_in(_run(network, interface, 1, size))[field]
     return replace(
         interface,
@@ -47,20 +47,19 @@ def probe(
         in_place=given._version > 0,
         grid=grid,
         sigmoids=sigmoids,
-        blocks_gradients=blocks_gradients,
+        blocks_gradients=gradient is None,
+        is_flat=gradient is not None and not gradient.any(),
     )
 
 
-def _blocks_gradients(scores: torch.Tensor, images: torch.Tensor, may_saturate: bool) -> bool:
+def gradient_of(scores: torch.Tensor, images: torch.Tensor) -> torch.Tensor | None:
+    """Of a mix of the scores. None behind no_grad, detach, or a step with no derivative."""
     try:
         with torch.enable_grad():
             weights = torch.linspace(1, 2, scores.numel()).to(scores)
-            (gradient,) = torch.autograd.grad((scores.flatten() * weights).sum(), images)
-    except torch.OutOfMemoryError:
-        return False
-    except RuntimeError:  # no_grad, detach, or a step with no derivative
-        return True
-    return not (may_saturate or gradient.any())  # as behind a rounding
+            return torch.autograd.grad((scores.flatten() * weights).sum(), images)[0]
+    except RuntimeError as error:
+        return torch.ones(1) if "out of memory" in str(error).lower() else None  # smaller batches may yet fit
 
 
 def _input(network: nn.Module, size: tuple[int, int]) -> Interface:

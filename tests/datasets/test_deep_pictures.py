@@ -54,6 +54,13 @@ def test_further_bands_are_named_and_can_be_chosen(tmp_path, form, messages):
         read_image(path, bands=5)
 
 
+def test_a_page_of_another_size_is_named(tmp_path, messages):
+    for page in (IMAGE, IMAGE[:7]):
+        tifffile.imwrite(tmp_path / "a.tif", page, append=True)
+    assert np.array_equal(read_image(tmp_path / "a.tif"), IMAGE)
+    assert "1 more page(s) of another size" in messages.text
+
+
 def test_frames_of_an_animation(tmp_path, messages):
     path = save(tmp_path / "a.png", IMAGE, save_all=True, append_images=[Image.fromarray(GREY)])
     assert np.array_equal(read_image(path), IMAGE)

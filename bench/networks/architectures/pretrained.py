@@ -55,7 +55,7 @@ def saved_processor(network: Any) -> Any:
     from transformers import AutoImageProcessor
 
     with suppress(OSError, ValueError), _quietly():
-        if network.name_or_path and (folder := folder_with_processor(network.name_or_path, network.config)):
+        if network.name_or_path and (folder := folder_with_processor(network.name_or_path)):
             return AutoImageProcessor.from_pretrained(folder, **_NO_CODE)
     return None
 

@@ -175,6 +175,11 @@ def test_what_a_network_does_to_its_input(call, status):
     assert total() == change(body()(PAIR)[:, 0])
 
 
+def test_a_network_that_is_flat_on_noise_alone_has_gradients():
+    network = Around(lambda _, images: (images.mean((2, 3)) - 0.25).relu())
+    assert list(run(network, target=0, **PLAIN | GRADIENTS | {"methods": ["idg"]}).status) == ["ok"]
+
+
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
 def test_half_precision(dtype):
     network = body().to(dtype)

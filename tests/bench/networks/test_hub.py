@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from huggingface_hub import constants
+import transformers
+from huggingface_hub import constants, hf_hub_download
 from PIL import Image
 
+from bench.networks.description import describe
 from bench.networks.hub import Unreachable
 from datasets.sample import Sample
 from scripts import first_run
@@ -136,6 +138,14 @@ def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
 def test_a_model_that_cannot_be_had(hub, name, revision, message):
     with pytest.raises(OSError, match=message):
         run(f"'{name}'", f"model.network.revision={revision}")
+
+
+def test_a_model_that_its_library_downloaded_gets_its_processor(hub):
+    for file in ("config.json", "model.safetensors"):  # all that from_pretrained fetches
+        folder = Path(hf_hub_download("us/pets", file)).parent
+    network = transformers.AutoModelForImageClassification.from_pretrained(folder)
+    network.name_or_path = "us/pets"
+    assert describe(network)["mean"] == ([0.2, 0.4, 0.6], "its processor")
 
 
 def test_no_network_is_said_at_once(hub):
