@@ -12,6 +12,8 @@ from tests.helpers import ROOT, bench, finish, quick, scores, start
 
 
 def test_everything_on_a_simulated_accelerator_equals_the_cpu(tmp_path):
+    if not hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend"):
+        pytest.skip("the simulator needs a newer torch than the harness does")
     suite = Path(__file__).with_name("on_the_accelerator.py")
     options = [
         "-q",
