@@ -87,7 +87,8 @@ def own_copy(model: Any) -> nn.Module:
     layers = model.modules() if isinstance(model, nn.Module) else ()
     left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
     try:
-        return as_module(copy.deepcopy(model, {id(value): value.detach().clone() for value in left}))
+        with torch.no_grad():  # or the copies of TorchScript's parameters would be no leaves
+            return as_module(copy.deepcopy(model, {id(value): value.detach().clone() for value in left}))
     except Exception as error:
         raise ValueError(f"The model cannot be copied ({error}). Pass a function that calls it instead.") from error
 

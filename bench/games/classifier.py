@@ -223,6 +223,9 @@ class Classifier(NetworkModel):
         if assumed := [f"model.{key}" for key, one in shown.items() if one.source == _ASSUMED and not self.training]:
             notice = "The network does not say what input it wants, so ImageNet's is assumed. If that is wrong, set %s."
             log.warning(notice, ", ".join(assumed))
+        if interface.grid and self._value("kind") is None:
+            doubt = "If those are features, add the network's head. model.kind=segmentation confirms it."
+            log.warning("The network returns maps, and is taken for a segmentation network. %s", doubt)
         if interface.grey:
             log.info("The network takes one channel, so it is given each image's luminance.")
         if interface.field is not None and interface.field != "logits":

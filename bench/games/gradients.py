@@ -58,7 +58,7 @@ def open_network(
         game.ledger.calls += len(inputs[0])
 
     def values(batch: torch.Tensor) -> torch.Tensor:
-        logits = engine.forward(batch)[:, game.target]
+        logits = engine.forward(batch.float())[:, game.target]
         finite(logits.numpy(force=True))
         return logits
 

@@ -24,6 +24,7 @@ class Interface:
     opaque: bool = False  # a program, which takes no hooks
     in_place: bool = False  # it changes its input
     grid: tuple[int, int] | None = None  # it scores each class at so many places, which are laid out in one row
+    classes_last: bool = False  # in such a grid
     sigmoids: bool = False  # its probabilities do not sum to 1
     blocks_gradients: bool = False
     is_flat: bool = False  # its gradient is 0 on noise, as behind a rounding
@@ -54,6 +55,7 @@ class Adapted(nn.Module):
 
     def _outputs(self, images: torch.Tensor) -> torch.Tensor:
         outputs = field_of(self.network(images), self.interface.field)
+        outputs = outputs.movedim(-1, 1) if self.interface.classes_last else outputs
         return outputs.reshape(images.shape[0], -1) if self.interface.reshaped else outputs
 
     def _in_fixed_batches(self, images: torch.Tensor, size: int) -> torch.Tensor:

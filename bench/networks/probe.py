@@ -1,6 +1,7 @@
 """Try a network once, before the run, to find its interface or the key that the user must change."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,13 +28,13 @@ def probe(
     except RuntimeError:  # such as .numpy() of its input
         with torch.no_grad():
             result = network(given := images.detach().clone())
-    field, scores = _scores(result, field, count, classes)
-    grid = None if _is_a_row_for_each(scores, count) else (scores.shape[-2], scores.shape[-1])
-    rows = (
-        scores.reshape(count, -1, grid[0] * grid[1]).transpose(1, 2).flatten(0, 1)
-        if grid
-        else scores.reshape(count, -1)
-    )
+    field, scores = _scores(result, field, count, classes, size)
+    grid, classes_last, rows = None, False, scores.reshape(count, -1)
+    if not _is_a_row_for_each(scores, count):
+        classes_last = scores.ndim == 4 and _is_like(scores.shape[1:3], size) and not _is_like(scores.shape[2:], size)
+        maps = scores.movedim(-1, 1) if classes_last else scores
+        grid = maps.shape[-2], maps.shape[-1]
+        rows = maps.reshape(count, -1, grid[0] * grid[1]).transpose(1, 2).flatten(0, 1)
     probabilities = _are_probabilities(rows, scores) if outputs is None else outputs == "probabilities"
     sigmoids = probabilities and rows.shape[1] > 1 and not _sum_to_one(rows)
     gradient = gradient_of(scores, images)
@@ -46,6 +47,7 @@ def probe(
         probabilities=probabilities,
         in_place=given._version > 0,
         grid=grid,
+        classes_last=classes_last,
         sigmoids=sigmoids,
         blocks_gradients=gradient is None,
         is_flat=gradient is not None and not gradient.any(),
@@ -105,14 +107,14 @@ def _error_of(network: nn.Module, interface: Interface, size: tuple[int, int]) -
 
 
 def _scores(
-    result: Any, field: str | int | None, count: int, classes: int | None
+    result: Any, field: str | int | None, count: int, classes: int | None, size: tuple[int, int]
 ) -> tuple[str | int | None, torch.Tensor]:
     tensors = tensors_in(result)
     rows = {key: tensor for key, tensor in tensors.items() if _is_a_row_for_each(tensor, count)}
     fitting = [key for key, tensor in rows.items() if tensor.numel() == count * (classes or 0)]
     usual = [key for key in ("logits", "out")[: 1 if rows else 2] if key in tensors]
     if not rows or field in tensors.keys() - rows.keys() - {None}:  # a score for each place, as in segmentation
-        rows |= {key: tensor for key, tensor in tensors.items() if _is_a_map_for_each(tensor, count)}
+        rows |= {key: tensor for key, tensor in tensors.items() if _is_a_map_for_each(tensor, count, size)}
     chosen = [field] if field is not None else [key for key in usual if key in rows][:1] or fitting or list(rows)
     if len(chosen) == 1 and chosen[0] in rows:
         return chosen[0], rows[chosen[0]]
@@ -131,8 +133,16 @@ def _is_a_row_for_each(tensor: torch.Tensor, count: int) -> bool:
     return sum(length > 1 for length in tensor.shape[count > 1 :]) <= 1
 
 
-def _is_a_map_for_each(tensor: torch.Tensor, count: int) -> bool:
-    return tensor.is_floating_point() and tensor.ndim == 4 and len(tensor) == count and min(tensor.shape[2:]) > 1
+def _is_a_map_for_each(tensor: torch.Tensor, count: int, size: tuple[int, int]) -> bool:
+    """(B, classes, h, w), (B, h, w, classes) as in Keras, or (B, H, W) for one class."""
+    shape = tensor.shape
+    is_map = shape[1:] == size or (len(shape) == 4 and (min(shape[2:]) > 1 or _is_like(shape[1:3], size)))
+    return tensor.is_floating_point() and is_map and len(tensor) == count
+
+
+def _is_like(sides: Sequence[int], size: tuple[int, int]) -> bool:
+    """Of about the image's proportions."""
+    return min(sides) > 1 and 0.85 < sides[0] * size[1] / (sides[1] * size[0]) < 1.15
 
 
 def _sum_to_one(rows: torch.Tensor) -> bool:

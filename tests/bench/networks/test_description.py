@@ -125,6 +125,21 @@ def test_segmentation_explains_a_class_over_a_region(region, stride):
     assert np.array_equal(bench.load("out").truth(0), MASK)
 
 
+@pytest.mark.parametrize(
+    "layout", [lambda red: np.stack([0 * red, red, 0 * red - 1], -1), lambda red: red[..., None], lambda red: red]
+)
+def test_a_segmentation_with_its_classes_last_or_with_one(layout):
+    run(lambda images: layout(images[..., 0] / 10 - 14))
+    assert total() == pytest.approx((IMAGE[..., 0][MASK].mean() - 127) / 10, rel=1e-3)
+
+
+def test_torchscript_in_memory_under_another_default_type(request):
+    network = torch.jit.script(body())
+    request.addfinalizer(lambda: torch.set_default_dtype(torch.float32))
+    torch.set_default_dtype(torch.float64)
+    assert list(run(network, methods=["aa", "gradshap"]).status) == ["ok", "ok"]
+
+
 def test_explain_shows_each_kind(tmp_path, capsys):
     stage = {"depths": [1], "hidden_sizes": [8], "patch_sizes": [3], "num_attention_heads": [1], "sr_ratios": [1]}
     config = hf.SegformerConfig(num_encoder_blocks=1, id2label=tiny_models.PETS, initializer_range=0.5, **stage)
