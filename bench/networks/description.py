@@ -32,7 +32,7 @@ def describe(network: Any) -> Description:
     if "transformers" in libraries and not hasattr(network, "image_processor"):
         _attach_processor(network)
     own = getattr(network, "pretrained_cfg", {})
-    source = own.get("source") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
+    source = own.get("told_by") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
     size = tuple(own["input_size"][-2:]) if "input_size" in own else None
     told |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))
     return told | _layer_for_gradcam(network)

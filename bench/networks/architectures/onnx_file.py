@@ -30,7 +30,7 @@ class Onnx(nn.Module):
         self.fixed_batch, *image = (length if isinstance(length, int) else None for length in first.shape)
         self._is_channels_last = image[2] in (1, 3) and image[0] not in (1, 3)
         size, notes = image[:2] if self._is_channels_last else image[1:], session.get_modelmeta().custom_metadata_map
-        self.pretrained_cfg: dict[str, Any] = {"source": "the ONNX file"} | ({"input_size": size} if all(size) else {})
+        self.pretrained_cfg: dict[str, Any] = {"told_by": "the ONNX file"} | ({"input_size": size} if all(size) else {})
         if self._type == np.uint8:
             self.pretrained_cfg |= {"mean": 0, "std": 1 / 255}
         elif notes.get("author") == "Ultralytics":

@@ -22,7 +22,7 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     transforms = weights.transforms()
     side, names = (getattr(transforms, "crop_size", None) or transforms.resize_size)[0], weights.meta["categories"]
     own = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std, "label_names": names}
-    network.pretrained_cfg = own | {"source": "torchvision's weights"}
+    network.pretrained_cfg = own | {"told_by": "torchvision's weights"}
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
 
