@@ -12,9 +12,9 @@ from pycocotools import mask as coco_mask
 
 from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
 from datasets.notices import some
-from datasets.objects import box_outline, filled, identifier, with_objects
+from datasets.objects import box_outline, filled, with_objects
 from datasets.pictures import Bands, ImageReading
-from datasets.sample import Entry, Sample
+from datasets.sample import Entry, Sample, identifier
 
 __all__ = ["LAYOUT", "NAMES", "load"]
 _NAMES = """

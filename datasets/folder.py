@@ -42,8 +42,8 @@ def load(
     images, masks = layout.images, pair_masks(layout.images, layout.masks, mask_suffix)
     table = find_table(dict.fromkeys([layout.folder, _image_folder(images)]), images)
     if table and table.masks:
-        masks = table.masks
-        images = {name: path for name, path in images.items() if path not in set(masks.values())}
+        masks, listed = table.masks, set(table.masks.values())
+        images = {name: path for name, path in images.items() if path not in listed}
     outlines = Outlines() if masks else find_outlines(images, layout.folder)
     if (layout.mask_folder or outlines.readers) and (bare := images.keys() - masks.keys() - outlines.readers.keys()):
         found = "" if masks or outlines.readers else f" (it has {some(layout.masks) or 'no images'})"

@@ -1,19 +1,11 @@
 """Outlined objects, in whatever format they came, as the masks of a sample."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from pycocotools import mask as coco_mask
 
 from datasets.sample import Sample
-
-
-def identifier(value: Any) -> int | str:
-    """7, 7.0, "7" and "007" are one."""
-    number = re.fullmatch(r"(\d+)([.,]0+)?", text := str(value).strip())
-    return int(number[1]) if number else text
 
 
 def filled(polygons: Sequence[Sequence[float]], height: int, width: int) -> np.ndarray:

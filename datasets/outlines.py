@@ -16,7 +16,8 @@ from PIL import Image
 from datasets.coco_files import read_json
 from datasets.folders import image_stem
 from datasets.notices import say_once
-from datasets.objects import box_outline, filled, identifier
+from datasets.objects import box_outline, filled
+from datasets.sample import identifier
 from datasets.textfiles import read_number, read_text
 
 Instances = list[tuple[int, np.ndarray]]

@@ -96,6 +96,12 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_-]+", " ", name).strip().casefold()
 
 
+def identifier(value: Any) -> int | str:
+    """7, "007" and a spreadsheet's 7.0 are one."""
+    number = re.fullmatch(r"(\d+)([.,]0+)?", text := str(value).strip())
+    return int(number[1]) if number else text
+
+
 def nearest(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """OpenCV's nearest-neighbour resize, for any dtype."""
     rows, columns = (

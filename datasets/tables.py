@@ -11,7 +11,7 @@ from typing import Any
 
 from datasets.folders import image_stem
 from datasets.notices import some
-from datasets.objects import identifier
+from datasets.sample import identifier
 from datasets.textfiles import NoHeader, read_table, read_text
 
 _FILES = ("labels.csv", "metadata.csv", "metadata.jsonl")

@@ -108,7 +108,8 @@ def as_network(
     for form, count, channels in product([*forms, OfTensors(function, torch.float16)], (2, 1), (3, 1)):
         noise = torch.rand(count, channels, *size, generator=torch.Generator().manual_seed(0))
         try:
-            _try(form, noise.float().to(device))
+            with torch.no_grad():  # the probe then finds out whether gradients pass
+                form(noise.float().to(device))
         except Exception as error:
             errors.append(error)
         else:
@@ -119,9 +120,3 @@ def as_network(
     raise ValueError(
         f"The model fails on a batch of {size[0]}×{size[1]} images, as a tensor and as an array. {cause}"
     ) from errors[0]
-
-
-def _try(form: OfTensors, images: torch.Tensor) -> None:
-    """The probe then finds out whether gradients pass."""
-    with torch.no_grad():
-        form(images)

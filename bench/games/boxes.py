@@ -57,9 +57,14 @@ def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int]) -> np.
         fits = [iou(_box_around(mask), box) for mask in masks]
         return masks[int(np.argmax(fits))] if max(fits, default=0) >= SAME_OBJECT else None
     truth = sample.objects(categories) if sample.class_masks else np.asarray(sample.mask)
-    rows, columns = (np.arange(side) + 0.5 for side in truth.shape)
-    truth = truth & ((box[1] <= rows) & (rows <= box[3]))[:, None] & (box[0] <= columns) & (columns <= box[2])
+    truth = truth & inside(box, truth.shape)
     return truth if truth.any() else None
+
+
+def inside(box: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The pixels whose centres lie in the box."""
+    rows, columns = (np.arange(side) + 0.5 for side in shape)
+    return ((box[1] <= rows) & (rows <= box[3]))[:, None] & (box[0] <= columns) & (columns <= box[2])
 
 
 def _box_around(mask: np.ndarray) -> np.ndarray:

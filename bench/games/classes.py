@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from bench.games.model import Misconfigured
-from datasets.sample import plain_name
+from datasets.sample import identifier, plain_name
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Classes:
         text = str(label).strip()
         if (text,) in self.aliases:
             return self.aliases.index((text,))
-        if number := re.fullmatch(r"(\d+)([.,]0+)?", text):  # spreadsheets write 7 as 7.0
-            if int(number[1]) >= len(self.aliases):
+        if isinstance(number := identifier(text), int):
+            if number >= len(self.aliases):
                 remedy = ". If it predicts a number, set model.kind=regression" * (len(self.aliases) == 2)
                 raise ValueError(
                     f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}{remedy}"
                 )
-            return int(number[1])
+            return number
         if re.fullmatch(r"-?\d*[.,]\d+(e-?\d+)?", text):
             raise Misconfigured(
                 f"The label {text} is no class. If the model predicts a number, set model.kind=regression."

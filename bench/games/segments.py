@@ -7,6 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from bench.games.boxes import inside
 from bench.games.classes import Classes, categories_of
 from bench.games.model import Misconfigured, Skip
 from bench.games.targets import RULES
@@ -58,5 +59,4 @@ def _given(region: Any, sample: Sample) -> np.ndarray:
         return read_mask(Path(region), shape)
     if isinstance(region, str) or np.shape(region) != (4,):
         raise Misconfigured("model.region must be predicted, truth, the file of a mask, or a box [x0,y0,x1,y1]")
-    rows, columns = (np.arange(side) + 0.5 for side in shape)
-    return ((region[1] <= rows) & (rows <= region[3]))[:, None] & (region[0] <= columns) & (columns <= region[2])
+    return inside(region, shape)

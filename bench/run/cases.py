@@ -49,8 +49,9 @@ class Examiner:
 
     def stored(self, first_key: str, sample: Sample) -> tuple[str, CaseFacts] | None:
         """The case that holds with no look at the model, if there is one."""
-        seal = self._seal(sample)
-        return next((one for one in self._cases(first_key) if seal and one[1].get("seal") == seal), None)
+        if (seal := self._seal(sample)) is None:
+            return None
+        return next((one for one in self._cases(first_key) if one[1].get("seal") == seal), None)
 
     def examine(self, sample: Sample) -> tuple[CaseFacts, Arrays, str]:
         """The case as it is now, and what the harness made of its network."""
