@@ -21,6 +21,7 @@ out: null
 
 budgets: ${oc.create:${oc.select:dataset.about.budgets,[100,500,1000]}}
 curve_points: ${oc.select:dataset.about.curve_points,101}
+offset: 0
 limit: null
 shuffle: false
 shard: 0/1

@@ -1,17 +1,21 @@
-"""BPT-Forest as a method. methods/shapbpt/forest.py has the algorithm."""
+"""The two forests as methods. methods/shapbpt/ has the algorithms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_budget
-from methods.shapbpt import build_tree
+from methods.shapbpt import axis_aligned_tree, build_tree
 from methods.shapbpt.forest import Forest
+from methods.shapbpt.mixed import Mix, MixedForest
 from methods.shapbpt.variation import varied_trees
 
-build_tree(np.zeros((2, 2), np.uint8))  # loads the compiled code now, so that no sample's time includes it
+# These load the compiled code now, so that no sample's time includes it.
+build_tree(np.zeros((2, 2), np.uint8))
+axis_aligned_tree(2, 2)
 
 
 @overlapping
@@ -26,12 +30,33 @@ def forest(
     tint: float = 12,
     area_power: float = 0.25,
 ) -> Iterator[Attribution]:
+    grow = partial(Forest, batch_size=batch_size, trees_at_100=trees_at_100, growth=growth, area_power=area_power)
+    return _anytime(game, budgets, partial(grow, trees=varied_trees(game.image, seed, most_trees, tint)))
+
+
+@overlapping
+def mixed_forest(
+    game: Game,
+    budgets: Sequence[int],
+    seed: int,
+    batch_size: int = 8,
+    trees_at_100: float = 7,
+    box_every: int = 8,
+    favour: float = 1,
+    smoothing: bool = True,
+    unchanged: float = 6,
+) -> Iterator[Attribution]:
+    mix = Mix(trees_at_100, box_every, favour, smoothing, unchanged)
+    grow = partial(MixedForest, image=game.image, background=game.background, seed=seed, batch_size=batch_size, mix=mix)
+    return _anytime(game, budgets, grow)
+
+
+def _anytime(game: Game, budgets: Sequence[int], grow: Callable[..., Forest]) -> Iterator[Attribution]:
     """One run to the largest budget. ν(∅) and ν(N) count against each."""
     check_budget("The forest", min(budgets), 2)
     started, shape = perf_counter(), game.image.shape[:2]
     empty, full = game(np.stack([np.zeros(shape, bool), np.ones(shape, bool)]))[:, None]
-    trees = varied_trees(game.image, seed, most_trees, tint)
-    grown = Forest(lambda masks: game(masks)[:, None], trees, empty, full, batch_size, trees_at_100, growth, area_power)
+    grown = grow(lambda masks: game(masks)[:, None], empty=empty, full=full)
     seconds = perf_counter() - started
     for budget in budgets:
         started = perf_counter()

@@ -42,6 +42,7 @@ class RunConfig(TypedDict):
     out: str
     budgets: list[int]
     curve_points: int
+    offset: NotRequired[int]
     limit: int | None
     shuffle: bool
     shard: str

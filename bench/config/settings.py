@@ -33,6 +33,7 @@ def checked(config: Config) -> Config:
     config["budgets"] = sorted({whole_number("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
     whole_number("seed", config["seed"], 0, 2**32 - 1)
     whole_number("curve_points", config["curve_points"], 2, 10_001)
+    whole_number("offset", config.get("offset", 0), 0, 10**9)
     for key in ("limit", "workers", "batch_size"):
         if values[key] is not None:
             whole_number(key, values[key], 1, 10**9)

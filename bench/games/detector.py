@@ -40,6 +40,7 @@ class Detector(NetworkModel):
     swap_channels: bool = False  # as the authors ran it: red and blue swapped
     target: str | int | None = None  # a class. Unset: the most confident
     box: int | list[float] | None = None  # a detection: its rank from 0, or where it is
+    rounding: ClassVar[float] = 2e-3  # on real photos, it moves the confidences of DETR's idle queries by up to 1e-3
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ("target", "box")
 
     def __post_init__(self) -> None:

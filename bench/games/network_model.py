@@ -31,6 +31,7 @@ class NetworkModel(Model, OnDevice):
     training: Spec | None = None  # the recipe for `python -m bench.train`
     runtime: Runtime = field(default_factory=Runtime)
     has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
+    rounding: ClassVar[float] = 0  # see `Runner`
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
 
@@ -104,7 +105,7 @@ class NetworkModel(Model, OnDevice):
     def make_runner(self, module: "torch.nn.Module", traceable: bool = True) -> "Runner":
         from bench.networks.engines.runner import Runner
 
-        return Runner(module, self.runtime, fingerprint(self.identity()), traceable)
+        return Runner(module, self.runtime, fingerprint(self.identity()), traceable, self.rounding)
 
     @cached_property
     def batcher(self) -> Batcher:

@@ -93,9 +93,10 @@ class Job:
         log.info("Device: %s", ", ".join(self.device.values()))
 
     def cases(self) -> Iterator[Case]:
-        """This shard's share of the first `limit` kept samples, and those passed over on the way."""
+        """This shard's share of the first `limit` kept samples after `offset`, and those passed over on the way."""
         (index, count), limit, kept = shard(self.config), self.config["limit"], 0
-        order = list(range(len(self.entries)))
+        if not (order := list(range(self.config.get("offset", 0), len(self.entries)))) and self.entries:
+            raise ValueError(f"offset={self.config['offset']} passes over all {len(self.entries)} samples; lower it")
         if self.config["shuffle"]:
             random.Random(self.config["seed"]).shuffle(order)
         for position in order:

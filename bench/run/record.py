@@ -31,6 +31,7 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
     """Say what was asked for before computing it, so that even a killed run can be reported."""
     config, identity = job.config, job.model.identity()
     asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
+    asked += [config["offset"]] if config.get("offset") else []
     # Jobs that share a setting may be reported together.
     protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
     dataset = {key: value for key, value in config["dataset"].items() if value is not None or key not in _LATER_KEYS}

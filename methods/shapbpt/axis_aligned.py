@@ -6,14 +6,24 @@ from methods.limits import check_shape
 from methods.shapbpt.jit import compiled
 from methods.shapbpt.tree import Tree
 
+_DRAWS = 1009
+
 
 def axis_aligned_tree(height: int, width: int) -> Tree:
     check_shape(height, width)
-    return Tree.from_merges((height, width), _halve(height, width))
+    return Tree.from_merges((height, width), _halve(height, width, np.full(1, 0.5), np.ones(1)))
+
+
+def uneven_tree(height: int, width: int, random: np.random.Generator) -> Tree:
+    """Its cuts lie off centre, and a nearly square box may be cut either way."""
+    check_shape(height, width)
+    shares, stretches = random.uniform(0.3, 0.7, _DRAWS), random.uniform(3 / 4, 4 / 3, _DRAWS)
+    return Tree.from_merges((height, width), _halve(height, width, shares, stretches))
 
 
 @compiled
-def _halve(height: int, width: int) -> np.ndarray:
+def _halve(height: int, width: int, shares: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """Each cut draws one of `shares` of its side, and one of `stretches` for the rows as it compares the sides."""
     pixels = height * width
     merges = np.empty((pixels - 1, 2), np.int32)
     # Depth first, numbering downwards from the root, so that children come before their parent.
@@ -25,12 +35,15 @@ def _halve(height: int, width: int) -> np.ndarray:
         if rows * columns > 1:
             merge -= 1
             node = pixels + merge
-            if rows >= columns:
-                stack.append((top, left, rows // 2, columns, merge, 0))
-                stack.append((top + rows // 2, left, rows - rows // 2, columns, merge, 1))
+            draw = merge % len(shares)
+            if rows > 1 and (columns == 1 or rows * stretches[draw] >= columns):
+                cut = max(1, int(rows * shares[draw]))
+                stack.append((top, left, cut, columns, merge, 0))
+                stack.append((top + cut, left, rows - cut, columns, merge, 1))
             else:
-                stack.append((top, left, rows, columns // 2, merge, 0))
-                stack.append((top, left + columns // 2, rows, columns - columns // 2, merge, 1))
+                cut = max(1, int(columns * shares[draw]))
+                stack.append((top, left, rows, cut, merge, 0))
+                stack.append((top, left + cut, rows, columns - cut, merge, 1))
         if parent >= 0:
             merges[parent, side] = node
     return merges

@@ -10,6 +10,7 @@ from methods.shapbpt.axis_aligned import axis_aligned_tree
 from methods.shapbpt.builder import build_tree
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
+from methods.shapbpt.mixed import MixedForest
 from methods.shapbpt.owen import OwenQueue
 from methods.shapbpt.tree import Tree
 from methods.shapbpt.variation import varied_trees
@@ -49,7 +50,7 @@ class Explainer:
     ) -> np.ndarray:
         """(classes, H, W) after at most `max_evals` calls of ν.
 
-        `method` is "BPT", "AA" or "forest", which alone uses `seed`. A `tree` takes the place of `method`.
+        `method` is "BPT", "AA", or one that uses `seed`: "forest" or "mixed_forest". A `tree` takes its place.
         """
         return self.explain_budgets([max_evals], method, batch_size, tree=tree, seed=seed)[max_evals]
 
@@ -63,12 +64,14 @@ class Explainer:
         seed: int = 0,
     ) -> dict[int, np.ndarray]:
         """The maps of every budget, for the calls of the largest."""
-        if tree is None and method in ("forest", "Forest"):
+        if tree is None and method in ("forest", "Forest", "mixed_forest"):
             for budget in budgets:
                 check_count("budget (max_evals)", budget, MAX_BUDGET)
-            forest = Forest(
-                self._explained, varied_trees(as_uint8(self.image), seed), self.empty, self.full, batch_size
-            )
+            image, ends = as_uint8(self.image), (self.empty, self.full)
+            if method == "mixed_forest":
+                forest: Forest = MixedForest(self._explained, image, *ends, seed=seed, batch_size=batch_size)
+            else:
+                forest = Forest(self._explained, varied_trees(image, seed), *ends, batch_size)
             return {budget: forest.maps(budget) for budget in sorted(budgets)}
         queue = OwenQueue(
             self._explained, self._hierarchy(method, tree), self.empty, self.full, max(budgets), batch_size
@@ -87,7 +90,7 @@ class Explainer:
             return build_tree(as_uint8(self.image))
         if method == "AA":
             return axis_aligned_tree(*self.image.shape[:2])
-        raise ValueError(f'method must be "BPT" or "AA" or "forest", not {method!r}')
+        raise ValueError(f'method must be "BPT" or "AA" or "forest" or "mixed_forest", not {method!r}')
 
     def _outputs(self, masks: np.ndarray) -> np.ndarray:
         values = as_array(self.nu(masks)).astype(np.float64)

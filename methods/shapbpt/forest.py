@@ -34,6 +34,18 @@ class _Member:
     heap: list[tuple[float, int]] = field(default_factory=list)
     planned: int = 0
     splits: int = 0
+    mass: float = 0  # Σ |value| over the marginals, of the first class
+    surprise: float = 0  # Σ |value| × log(|value| / share of the image)
+
+    def count(self, marginal: Marginal, sign: int) -> None:
+        if size := abs(float(marginal.value[0])):
+            self.mass += sign * size
+            self.surprise += sign * size * math.log(size * len(self.tree.order) / int(self.tree.size[marginal.node]))
+
+    @property
+    def focus(self) -> float:
+        """How unevenly it has found the value to lie: the Kullback-Leibler divergence of |value| from area."""
+        return max(self.surprise / self.mass - math.log(self.mass), 0) if self.mass > 0 else 0
 
 
 class _Split(NamedTuple):
@@ -51,6 +63,8 @@ class Forest:
     first, so the contexts are those of putting the best regions in first, and of taking them out first. Each tree
     splits the node with the largest |value| × area ^ `area_power` next.
 
+    With a `favour` above 0, a tree gets more calls and more weight the more unevenly it finds the value to lie.
+
     `nu` takes (B, H, W) masks to (B, classes); `empty` and `full` are ν(∅) and ν(N), not charged.
     """
 
@@ -64,10 +78,14 @@ class Forest:
         trees_at_100: float = 9,
         growth: float = 0.5,
         area_power: float = 0.25,
+        favour: float = 0,
     ) -> None:
         check_count("batch_size", batch_size, MAX_BUDGET)
         if not (trees_at_100 > 0 and 0 <= growth <= 1):
             raise ValueError(f"trees_at_100 must be above 0 and growth from 0 to 1, not {trees_at_100} and {growth}")
+        if not 0 <= favour <= 10:
+            raise ValueError(f"favour must be from 0 to 10, not {favour}")
+        self._favour = favour
         self._nu, self._trees, self._ends, self._batch_size = nu, trees, (empty, full), batch_size
         self._trees_at_100, self._growth, self._area_power = trees_at_100, growth, area_power
         self._members: list[_Member] = []
@@ -91,7 +109,7 @@ class Forest:
         """(classes, H, W) after `budget` calls."""
         self.refine(budget)
         # A tree counts by its splits, so that one which has only just started blurs little.
-        weights = [member.splits for member in self._members] if self.spent else [1]
+        weights = [one.splits * (one.focus + 1e-6) ** self._favour for one in self._members] if self.spent else [1]
         total = np.zeros((len(self._ends[0]), *self._shape))
         for member, weight in zip(self._members, weights, strict=False):
             values = np.array([marginal.value for marginal in member.marginals.values()])
@@ -106,6 +124,7 @@ class Forest:
 
     def _add(self, member: _Member, marginal: Marginal) -> None:
         member.marginals[marginal.node] = marginal
+        member.count(marginal, 1)
         if not member.tree.is_leaf(marginal.node):
             urgency = np.abs(marginal.value).max() * float(member.tree.size[marginal.node]) ** self._area_power
             heapq.heappush(member.heap, (-float(urgency), -marginal.node))
@@ -119,7 +138,7 @@ class Forest:
             ready = [member for member in self._members if member.heap]
             if not ready:
                 break
-            member = min(ready, key=lambda member: member.planned)
+            member = min(ready, key=lambda one: one.planned / (1 + one.focus) ** self._favour)
             member.planned += 1
             parent = member.marginals[-heapq.heappop(member.heap)[1]]
             children = member.tree.children(parent.node)
@@ -149,7 +168,7 @@ class Forest:
                     second, (with_first, parent.contexts[1]), np.stack([forward, low[1]]), np.stack([high[0], backward])
                 ),
             )
-            del member.marginals[parent.node]
+            member.count(member.marginals.pop(parent.node), -1)
             member.splits += 1
             size = member.tree.size
             for child in children:

@@ -47,6 +47,13 @@ class Tree:
             nodes = [part for node in nodes for part in ([node] if self.is_leaf(node) else self.children(node))]
         return nodes
 
+    def regions(self, count: int) -> np.ndarray:
+        """(H, W) labels from 0 up: the `count` regions that it has before its last merges, or else its pixels."""
+        labels = np.zeros(len(self.order), int)
+        for label in range(1, min(count, len(self.order))):
+            labels[self.pixels(self.children(self.root + 1 - label)[1])] = label
+        return labels.reshape(self.shape)
+
     def spread(self, nodes: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """Share `amounts` (nodes, classes) evenly among each node's pixels: (classes, H, W)."""
         distinct, which = np.unique(nodes, return_inverse=True)

@@ -92,9 +92,14 @@ class TorchEngine:
 
 
 class Runner:
-    """A network on its device. `reference` is torch in float32; `bind` picks the engine on first use."""
+    """A network on its device. `reference` is torch in float32; `bind` picks the engine on first use.
 
-    def __init__(self, module: torch.nn.Module, runtime: Runtime, identity: str, traceable: bool = True) -> None:
+    `rounding` is how far float32 itself may move its outputs, if that is more than `TOLERANCE` allows.
+    """
+
+    def __init__(
+        self, module: torch.nn.Module, runtime: Runtime, identity: str, traceable: bool = True, rounding: float = 0
+    ) -> None:
         torch.set_num_threads(cores())
         compute_in_full_float32()
         self.device = choose_device(runtime.device)
@@ -102,6 +107,7 @@ class Runner:
         self.reference = TorchEngine(self.module, self.device, "float32")
         self._torch = TorchEngine(self.module, self.device, runtime.precision)
         self._runtime, self._identity = runtime, identity
+        self._tolerance = max(TOLERANCE[runtime.precision], rounding)
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
         self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
         self._latest: tuple[tuple[int, ...], Engine] | None = None
@@ -151,7 +157,7 @@ class Runner:
         reference = self.reference.bind(*pictures)
         expected = read(np.concatenate([reference(mask[None]) for mask in masks]))
         difference = np.abs(read(engine.bind(*pictures)(masks)) - expected).max()
-        if not difference <= TOLERANCE[self._runtime.precision] * np.abs(expected).max():
+        if not difference <= self._tolerance * np.abs(expected).max():
             raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
 
 

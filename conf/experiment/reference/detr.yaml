@@ -1,0 +1,13 @@
+# @package _global_
+defaults:
+  - override /setup: open/E4
+  - override /dataset: coco
+  - override /methods: [bpt, aa, lime, forest, centre]
+
+name: DETR
+title: "Reference results: an object detector"
+budgets: [100]
+curve_points: 21
+offset: 16  # the methods were tuned on these
+dataset: {first: 50}
+model: {long_side: 320}

@@ -1,0 +1,14 @@
+# @package _global_
+defaults:
+  - override /setup: open/E6
+  - override /dataset: mvtec
+  - override /methods: [bpt, aa, lime, forest, centre]
+
+name: DINOv2
+title: "Reference results: an anomaly detector"
+budgets: [100]
+curve_points: 21
+offset: 10  # the methods were tuned on these
+dataset: {category: toothbrush, rotations: [0]}
+methods:
+  lime: {kernel_size: 2, ratio: 0.95, sigma: 0.05, blend_background: true}  # as in E6

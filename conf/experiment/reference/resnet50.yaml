@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /setup: open/E1
+  - override /dataset: duts
+  - override /methods: [bpt, aa, lime, forest, gradcam, centre]
+
+name: ResNet50
+title: "Reference results: a convolutional classifier"
+budgets: [100]
+curve_points: 21
+offset: 40  # the methods were tuned on these
+limit: 24

@@ -1,0 +1,43 @@
+"""Two steps that tidy a map with no call of the model. Both keep its sum."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from methods.shapbpt.tree import Tree
+
+SMOOTHING_TREES = 9
+# At 100 calls. More calls tell finer regions apart, so they are smoothed less.
+_REGIONS, _BLUR = (12, 40, 140), 0.05
+_CHANGE_BLUR = 0.006
+
+
+def along_colours(values: np.ndarray, trees: Sequence[Tree], calls: int, blurred: float = 0.5) -> np.ndarray:
+    """Blur the share `blurred` of an (H, W) map, then average it within coarse and fine regions of colour trees."""
+    fineness = math.sqrt(max(calls, 1) / 100)
+    spread = ((1 - blurred) * values + blurred * _blur(values, _BLUR / fineness)).ravel()
+    total = np.zeros(values.size)
+    for tree in trees:
+        for count in _REGIONS:
+            labels = tree.regions(math.ceil(count * fineness)).ravel()
+            total += (np.bincount(labels, spread) / np.bincount(labels))[labels]
+    return total.reshape(values.shape) / (len(trees) * len(_REGIONS))
+
+
+def unchanged_pixels(image: np.ndarray, background: np.ndarray, tolerance: float) -> np.ndarray:
+    """Where hiding changes the picture by less than `tolerance`, on the scale of 0 to 255."""
+    return _blur(np.abs(np.atleast_3d(image) - np.asarray(background, float)).mean(axis=2), _CHANGE_BLUR) < tolerance
+
+
+def levelled(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """One value for the pixels of `where`, bar those that matter as much as the map's typical evidence does."""
+    sizes = np.abs(values)
+    quiet = where & (sizes * sizes.sum() < np.square(sizes).sum())
+    return np.where(quiet, values[quiet].mean(), values) if quiet.any() else values
+
+
+def _blur(values: np.ndarray, share: float) -> np.ndarray:
+    """σ is a share of the image's mean side. The mirrored border loses nothing."""
+    return ndimage.gaussian_filter(values, share * math.sqrt(values.size), mode="reflect", truncate=3)
