@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --constraint requirements.lock --editable
-# Overrides for run, paper and speed, as in: make paper ARGS="data_root=/data protocol=authors"
+# Overrides for run, paper, reference and speed, as in: make paper ARGS="data_root=/data protocol=authors"
 ARGS ?=
 
-.PHONY: run install test lint paper speed lock
+.PHONY: run install test lint paper reference speed lock
 
 run: .venv/.run
 	$(BIN)/python -m scripts.first_run $(ARGS)
@@ -22,6 +22,9 @@ lint: .venv/.installed
 
 paper: .venv/.paper
 	$(BIN)/python -m bench.paper $(ARGS)
+
+reference: .venv/.run
+	$(BIN)/python -m scripts.reference $(ARGS)
 
 speed: .venv/.run
 	$(PIP) ".[peer]"

@@ -16,6 +16,7 @@ task:
 
 data_root: null
 published: null
+against: null
 plugins: .
 out: null
 

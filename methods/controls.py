@@ -25,3 +25,9 @@ def edge_map(game: Game, sigma: float = 2) -> np.ndarray:
     """The size of the colour gradient at scale `sigma`."""
     channels = np.moveaxis(game.image.astype(float), 2, 0)
     return np.linalg.norm([ndimage.gaussian_gradient_magnitude(channel, sigma) for channel in channels], axis=0)
+
+
+@overlapping
+def difference_map(game: Game, sigma: float = 3) -> np.ndarray:
+    """How far each pixel lies from what would hide it, at scale `sigma`."""
+    return ndimage.gaussian_filter(np.abs(game.image - game.background.astype(float)).mean(axis=2), sigma)

@@ -42,6 +42,7 @@ Methods = Functions
 _NAME = "evaluation"
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
 _MODEL_KEYS |= {"box", "long_side", "good", "kind", "region"}
+_PATH_KEYS = ("out", "data_root", "plugins", "published", "against")
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 
@@ -213,7 +214,7 @@ def _is_folder(images: Any) -> bool:
 
 
 def _in_grammar(key: str, value: Any) -> str:
-    if key in ("out", "data_root", "plugins", "published") or key.endswith((".root", ".weights", ".good", "folder")):
+    if key in _PATH_KEYS or key.endswith((".root", ".weights", ".good", "folder")):
         return "null" if value is None else str(value)  # taken literally
     if key == "model.region" and np.ndim(value) > 1:
         raise ValueError('Give each image\'s region as its mask, with region="truth"')

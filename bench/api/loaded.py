@@ -13,6 +13,7 @@ from bench.base.messages import suggest
 from bench.base.schema import Facts
 from bench.results.score_files import score_frame
 from bench.results.section import Section
+from bench.results.store import Store
 from bench.results.stored import find_stores, load_sections
 from datasets.notices import some
 
@@ -110,9 +111,9 @@ class Run:
         """The image beside its maps."""
         from methods.shapbpt.plot import plot_maps
 
-        labels = labels or list(self._rows(sample).query("status == 'ok'").label)
+        labels = labels or list(self._rows(sample).query("status == 'ok'").dropna(subset="store").label)
         maps, section = [self.map(sample, label) for label in labels], self._section
-        signs = [section.is_signed(section.methods.method[label]) for label in labels]
+        signs = [section.scale(label) for label in labels]
         return plot_maps(self.image(sample), maps, labels, signs, self.box(sample))
 
     @property
@@ -141,6 +142,8 @@ class Run:
             raise KeyError(f"There is no {label!r} for {sample}.{suggest(label, list(rows))} It has {some(rows, 20)}.")
         if rows[label]["status"] != "ok":
             raise KeyError(f"{label} is {rows[label]['status']} on {sample}: {rows[label]['reason']}")
+        if not isinstance(rows[label]["store"], Store):
+            raise KeyError(f"{label} has no map or curves here, since its scores come from against=. Run it yourself.")
         return rows[label]["store"].arrays("results", rows[label]["key"])
 
     def _case(self, sample: str | int) -> dict[str, np.ndarray]:

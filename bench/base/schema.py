@@ -38,6 +38,7 @@ class RunConfig(TypedDict):
     assets: Literal["paper", "open", "stand_in"]
     data_root: str | None
     published: NotRequired[str | None]
+    against: NotRequired[str | None]
     plugins: str
     out: str
     budgets: list[int]
@@ -87,6 +88,28 @@ class Manifest(Provenance):
     weights_hash: str | None
     revision: NotRequired[str]  # the commit, of a model of the hub
     data_hash: str
+    model_key: NotRequired[str]  # a hash of that account, and of the version of our games and scores
+
+
+class SampleRecord(TypedDict):
+    digest: str | None
+    values: list[float]  # of its witness
+
+
+class ScoresManifest(Manifest):
+    """manifest.json once a report is written: it then covers every row of the scores.csv beside it."""
+
+    samples: dict[str, SampleRecord]
+    methods: dict[str, Spec]  # by name
+
+
+class Borrowed(TypedDict):
+    """The rows of `against=` for a job's samples."""
+
+    source: str  # the file's name, after its folder's
+    hash: str
+    rows: list[Facts]
+    methods: dict[str, Spec]
 
 
 class MethodRecord(TypedDict):
@@ -128,6 +151,7 @@ class JobRecord(Manifest):
     cases: list[CaseRecord]
     common: NotRequired[list[CaseRecord]]  # the first kept case, which every shard examines
     notes: NotRequired[list[str]]
+    against: NotRequired[Borrowed]
 
 
 class Stored(TypedDict, total=False):

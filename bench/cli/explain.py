@@ -19,6 +19,7 @@ from bench.run.scoring import checked_map
 from datasets.pictures import read_image
 from datasets.sample import Sample
 from methods.contract import Unsupported
+from methods.map_colours import scale_of
 from methods.shapbpt.plot import plot_maps
 
 _NAMED_CLASSES = 5
@@ -94,7 +95,7 @@ def _save(game: Game, maps: dict[str, np.ndarray], methods: list[Method], out: P
     for name, values in maps.items():
         np.save(content := io.BytesIO(), values)
         write_file(out / f"{stem}_{safe_name(name)}.npy", content.getvalue())
-    signs = {label(method.name, budget): method.signed for method in methods for budget in method.budgets}
+    signs = {label(method.name, budget): scale_of(method.spec) for method in methods for budget in method.budgets}
     figure = plot_maps(game.image, list(maps.values()), list(maps), [signs[name] for name in maps], box)
     figure.axes[0].set_title(title, parse_math=False)
     figure.savefig(content := io.BytesIO(), format="png", dpi=110)

@@ -13,7 +13,7 @@ from bench.config.plugins import register_configs
 from bench.config.search import Search, hides_a_key
 
 _PATH_KEY = re.compile(
-    r"\+{0,2}(out|data_root|published|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder)|model\.good)"
+    r"\+{0,2}(out|data_root|published|against|plugins|responses|results|image|[\w.]+\.(root|images|weights|folder)|model\.good)"
 )
 # A user's own target may mean something else by these, and ours also take a path inside the dataset's root.
 _MAYBE_PATH_KEY = re.compile(

@@ -51,8 +51,9 @@ def checked(config: Config) -> Config:
         whole_number("grid", config["grid"], 2, 8)
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
-    if (published := config.get("published")) and not Path(published).exists():
-        raise FileNotFoundError(f"published: {published} does not exist")
+    for key in ("published", "against"):
+        if values.get(key) and not Path(values[key]).exists():
+            raise FileNotFoundError(f"{key}: {values[key]} does not exist")
     shard(config)
     # An experiment may tune a method that was not chosen, which leaves an entry with no target.
     methods = {key: _unwrapped(spec) for key, spec in config.get("methods", {}).items()}

@@ -14,7 +14,7 @@ _SIDE = 112
 
 def gallery(section: Section, most: int) -> Facts | None:
     """Of more than `most` samples, it keeps those on which some method does worst."""
-    samples, labels = Explained.all_of(section), section.headline
+    samples, labels = Explained.all_of(section), section.drawn
     total = len(samples)
     if total > most:
         ranks = [

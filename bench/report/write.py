@@ -9,6 +9,7 @@ from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config, Facts
 from bench.config.settings import method_named
+from bench.results.manifest import write_manifest
 from bench.results.score_files import sample_files
 from bench.results.section import Section
 from bench.results.store import EXTRAS, Store
@@ -50,6 +51,7 @@ def write_report(
         files = sample_files(sections)
         for name, content in files.items() if sections else ():
             write_file(out / name, content)
+        write_manifest(out, sections)
         state, digest = _previous(out), _digest(sections, extras, files)
         intact = all(
             (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()

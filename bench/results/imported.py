@@ -6,6 +6,8 @@ import re
 from pathlib import Path
 
 from bench.base.schema import Facts, label
+from bench.config.settings import substitutes
+from bench.results.manifest import manifest_beside
 from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
 from bench.results.store import Store
 from bench.results.stored import load_sections
@@ -39,13 +41,16 @@ def read_sections(path: Path) -> list[Section]:
             raise ValueError(f"{path} has two rows for {row['label']} on {row['sample']}")
     # A scores.csv still in its run folder: that knows the stand-ins and the source images.
     runs = {run.name: run for run in load_sections([Store(path.parent)])} if path.name == "scores.csv" else {}
-    sections = []
+    sections, manifest = [], manifest_beside(path)
     for name, rows in by_experiment.items():
         section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
         if run := runs.get(name):
             section.stand_in, section.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
             section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
+        elif manifest and manifest["config"]["name"] == name:
+            section.stand_in, section.open_model = substitutes(manifest["config"]).values()
+            section.given_specs = manifest["methods"]
         sections.append(section)
     return sections
 

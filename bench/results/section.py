@@ -12,6 +12,7 @@ from bench.base.files import safe_name
 from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec, caveat
 from bench.config.settings import EXTRA_SCORES
 from datasets.notices import some
+from methods.map_colours import Scale, scale_of
 
 _NEARLY_ALL = 0.9  # a method that failed on a stray sample is still compared with the rest
 SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
@@ -69,6 +70,7 @@ class Section:
     source: str = ""  # the name of the file that it was read from
     chosen_reference: str | None = None
     open_model: bool = False
+    given_specs: dict[str, Spec] = field(default_factory=dict)  # of the methods whose rows come from a file
 
     @property
     def title(self) -> str:
@@ -110,26 +112,35 @@ class Section:
     def specs(self) -> dict[str, Spec]:
         """The config of each method, by its name."""
         configs = (job["config"]["methods"] for job in reversed(self.jobs))
-        return {str(spec.get("name") or key): spec for methods in configs for key, spec in methods.items()}
+        own = {str(spec.get("name") or key): spec for methods in configs for key, spec in methods.items()}
+        return self.given_specs | own
 
     @cached_property
     def own_methods(self) -> list[str]:
         """The user's."""
         names = list(self.methods.method.unique())
-        if not self.jobs:
+        if not self.specs:
             return [name for name in names if name.partition("-")[0] not in PAPERS_METHODS]
-        targets = {name: self.specs[name]["_target_"] for name in names}
+        targets = {name: self.specs.get(name, {}).get("_target_", "") for name in names}
         return [name for name, target in targets.items() if not re.match(r"methods\.(?!saved)", target)]
 
     @property
     def reference(self) -> str | None:
         """The subject of the paired tests."""
         present = list(self.methods.method.unique())
-        choices = [self.chosen_reference, self.config.get("reference"), *self.own_methods, "BPT", *present]
+        # Beside rows from a file, the run is about the methods that it computed.
+        computed = list(self.ok.method[self.ok.store.notna()].unique()) if self.given_specs else []
+        first = sorted(computed, key=lambda name: (name not in self.own_methods, name != "BPT"))
+        choices = [self.chosen_reference, self.config.get("reference"), *first, *self.own_methods, "BPT", *present]
         return next((name for name in choices if name in present), None)
 
     def is_signed(self, method: str) -> bool:
         return bool(self.specs[method].get("signed", True)) if method in self.specs else method not in _SIZES_ONLY
+
+    def scale(self, label: str) -> Scale:
+        """Of its maps' colours."""
+        method = self.methods.method[label]
+        return scale_of(self.specs[method]) if method in self.specs else self.is_signed(method)
 
     @cached_property
     def compared(self) -> list[str]:
@@ -154,6 +165,12 @@ class Section:
                 own = usual if len(usual) == len(_PAPER_BUDGETS) else own.iloc[[0, len(own) // 2, -1]]
             labels += list(own.index)
         return labels
+
+    @cached_property
+    def drawn(self) -> list[str]:
+        """Those of them that have stored maps."""
+        with_maps = set(self.ok.label[self.ok.store.notna()])
+        return [label for label in self.headline if label in with_maps]
 
     def labels_of(self, method: str) -> dict[int, str]:
         own = self.methods[self.methods.method == method]

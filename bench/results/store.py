@@ -22,7 +22,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from bench.base.files import fingerprint, write_file, write_json
-from bench.base.schema import Arrays, CaseFacts, Facts, JobRecord, ResultFacts, ScoreFacts
+from bench.base.schema import Arrays, CaseFacts, Facts, JobRecord, Manifest, ResultFacts, ScoreFacts
 
 FORMAT_VERSION = 1
 Kind = Literal["cases", "results", "scores", "extras"]
@@ -38,6 +38,9 @@ class Store:
         manifest = self.folder / "manifest.json"
         if manifest.exists():
             _read_versioned(manifest)
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_json(self.folder / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
 
     def path(self, kind: Kind, key: str) -> Path:
         return self.folder / "store" / kind / key[:2] / f"{key}.zip"

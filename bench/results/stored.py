@@ -101,10 +101,20 @@ def _section(jobs: Jobs, superseded: int) -> Section:
     )
     config = newest["config"]
     notes += _add_extra_scores(done, newest)
+    borrowed, given_specs = _borrowed([job for _, job in jobs], done), {}
+    if borrowed:
+        given_specs = newest["against"]["methods"]
+        names, count = dict.fromkeys(row["method"] for row in borrowed), len({row["sample"] for row in borrowed})
+        notes.append(
+            f"{', '.join(names)}: scores on {count} samples are from {newest['against']['source']}, "
+            "with no times, maps or extra scores."
+        )
+    elif "against" in newest:
+        notes.append(f"{newest['against']['source']} adds no method that was not run here.")
     return Section(
         experiment=config["name"],
         name=f"{config['name']} {newest['variant']}".strip(),
-        rows=frame(done, config.get("extra_scores", ())),
+        rows=frame(done + borrowed, config.get("extra_scores", ())),
         origin="run",
         stand_in=bool(stand_ins(config)),
         open_model=has_open_model(config),
@@ -112,7 +122,24 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         skipped=[cases[name] for name in positions if name in cases and cases[name]["status"] == "skipped"],
         notes=notes,
         settings=_settings(newest["variant"]),
+        given_specs=given_specs,
     )
+
+
+def _borrowed(jobs: list[JobRecord], own: list[Facts]) -> list[Facts]:
+    """From the file that the newest command was run against. A method that was run here keeps its own rows."""
+    if "against" not in jobs[0]:
+        return []
+    cases, methods = {row["sample"]: row for row in own}, {row["method"] for row in own}
+    parts = (
+        job["against"] for job in jobs if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]
+    )
+    rows = {(row["sample"], row["label"]): row for part in parts for row in part["rows"]}
+    return [
+        row | {"group": cases[row["sample"]]["group"]}
+        for row in rows.values()
+        if row["method"] not in methods and cases.get(row["sample"], {}).get("case") == row["case"]
+    ]
 
 
 def _add_extra_scores(rows: list[Facts], job: JobRecord) -> list[str]:

@@ -22,7 +22,8 @@ from methods.randomness import seeded
 _INPUTS = {"budget", "budgets", "seed", "file"}
 _MAP_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")  # of several files for one sample, the first counts
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
-_OWN_KEYS = ("name", "inputs", "signed", "version", "variant_of", "folder")
+_UNKEYED = ("name", "variant_of", "folder", "is_order")
+_OWN_KEYS = (*_UNKEYED, "inputs", "signed", "version")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Method:
         if "file" in inputs and not (spec.get("folder") and Path(spec["folder"]).is_dir()):
             raise FileNotFoundError(f"methods.{key}.folder: {spec.get('folder')} is not a folder")
         seed = config["seed"] if "seed" in inputs else 0
-        deciding = {name: value for name, value in spec.items() if name not in ("name", "variant_of", "folder")}
+        deciding = {name: value for name, value in spec.items() if name not in _UNKEYED}
         if (version := _built_in_versions().get(spec["_target_"])) not in (None, spec.get("version")):
             deciding["built-in version"] = version  # a correction reaches users' own YAML files too
         identity = fingerprint(deciding, seed, code_hash(spec), config["curve_points"])

@@ -7,15 +7,16 @@ import subprocess
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
+from pathlib import Path
 from typing import cast
 
 from bench.base.environment import SOURCE_ROOT, cores, processor
-from bench.base.files import fingerprint, write_json
+from bench.base.files import fingerprint
 from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance
 from bench.config.settings import MASK_KEYS
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
-from bench.results.store import FORMAT_VERSION
+from bench.results.against import borrow
 from bench.run.extra_scores import Score
 from bench.run.job import Case, Job
 
@@ -45,6 +46,7 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
         "model": identity,
         "weights_hash": (identity.get("classifier") or identity).get("weights"),
         "data_hash": fingerprint([case.digest for case in cases]),
+        "model_key": job.model_key,
     }
     network = job.model.helper if isinstance(job.model, Ideal) else job.model
     if isinstance(network, NetworkModel) and network.snapshot and network.snapshot.commit:
@@ -67,8 +69,10 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
         "common": [cast(CaseRecord, asdict(case)) for case in job.common],
         "notes": [job.examiner.warning] if job.examiner.warning else [],
     }
+    if against := config.get("against"):
+        record["against"] = borrow(Path(against), record)
     job.store.write_job(record)
-    write_json(job.store.folder / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
+    job.store.write_manifest(manifest)
     return record
 
 

@@ -3,3 +3,4 @@ _target_: methods.greedy.greedy
 name: Greedy
 inputs: [budget]
 regions: slic
+is_order: true

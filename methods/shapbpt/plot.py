@@ -5,31 +5,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS, colour_limit
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_TICKS = {True: ["lowers", "0", "raises"], False: ["0", "large"], "order": ["last", "first"]}
 
-def draw_map(axes: "Axes", attribution: np.ndarray, signed: bool = True) -> None:
+
+def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True) -> None:
     """In a signed map, red raises the output and blue lowers it. White is zero."""
-    limit = colour_limit(attribution)
-    shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=-limit * signed, vmax=limit)
+    low, high = colour_range(attribution, signed)
+    shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=low, vmax=high)
     bar = axes.figure.colorbar(shown, axes.inset_axes((0.15, -0.08, 0.7, 0.04)), orientation="horizontal")
-    bar.set_ticks(
-        [-limit, 0, limit] if signed else [0, limit], labels=["lowers", "0", "raises"] if signed else ["0", "large"]
-    )
+    bar.set_ticks(np.linspace(low, high, len(_TICKS[signed])).tolist(), labels=_TICKS[signed])
     axes.set(xticks=[], yticks=[])
 
 
 def plot_maps(
-    image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[bool] = (), box: Sequence[float] | None = None
+    image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[Scale] = (), box: Sequence[float] | None = None
 ) -> "Figure":
     """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`.
 
-    `signed` is false for each map that is only a size. `box` is a detection to draw: x0, y0, x1, y1.
+    `signed` is false for each map that is only a size, and "order" for one that only ranks.
+    `box` is a detection to draw: x0, y0, x1, y1.
     """
     from matplotlib.figure import Figure
     from matplotlib.patches import Rectangle

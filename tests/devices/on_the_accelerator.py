@@ -24,7 +24,7 @@ from tests.devices import simulated
 from tests.helpers import PLUGINS, assert_same_scores, bench, quick, scene
 
 simulated.install()
-METHODS = sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved")
+METHODS = sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention"))
 RESIDUAL = ["model=residual", f"plugins={PLUGINS}"]
 UNTRAINED = "~model.source"
 
@@ -53,6 +53,10 @@ def test_method(method):
 
 def test_gradient_methods_on_a_transformer():
     assert_same_maps("model=small_swin", UNTRAINED, "methods=[gradcam,idg,gradshap,gradexpl]", "methods.idg.steps=6")
+
+
+def test_attention():
+    assert_same_maps("model=small_vit", UNTRAINED, "model.randomise=0", "methods=[attention]")
 
 
 def test_gradcam_where_an_in_place_relu_follows_the_layer():

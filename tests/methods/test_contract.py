@@ -16,10 +16,10 @@ from tests.helpers import finish, game_on, scene, start
 from tests.plugins.trial_models import Residual
 
 NAMES = [
-    *sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem != "saved"),
+    *sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention")),
     "aa protocol=authors",
 ]
-CONTROLS = ("random", "centre", "edges")
+CONTROLS = ("random", "centre", "edges", "difference")
 GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
 BATCH = 3
 
@@ -96,7 +96,7 @@ def test_another_process_gives_the_same_maps():
     assert np.array_equal(np.load("maps.npy"), all_maps())
 
 
-@pytest.mark.parametrize("name", ["forest", "rise", "kernelshap", "hsic", "greedy"])
+@pytest.mark.parametrize("name", ["forest", "mixed_forest", "rise", "kernelshap", "hsic", "greedy"])
 def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
     game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets="[6,31,100]")
     together = list(method.attributions(game, method.budgets))
@@ -108,7 +108,7 @@ def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
     assert together[-1].model_calls > 80
 
 
-@pytest.mark.parametrize("name", GRADIENT)
+@pytest.mark.parametrize("name", [*GRADIENT, "attention"])
 def test_a_game_without_a_network_is_unsupported(name):
     with pytest.raises(Unsupported):
         explain(method_named(name), Ideal(size=None).game(Sample("a", *scene(0))))

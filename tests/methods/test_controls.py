@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from methods.controls import centre_prior, edge_map
+from methods.controls import centre_prior, difference_map, edge_map
 from methods.saved import saved_map
 
 STEP = SimpleNamespace(image=np.repeat(np.uint8([0, 200]), [10, 21])[None, :, None] * np.ones((21, 1, 3), np.uint8))
@@ -15,6 +15,13 @@ def test_the_centre_prior_peaks_in_the_middle():
 
 def test_the_edge_map_peaks_on_the_edge():
     assert set(edge_map(STEP).argmax(axis=1)) <= {9, 10}
+
+
+def test_the_difference_map_peaks_where_the_fill_differs():
+    fill = STEP.image.astype(np.float32)
+    fill[7, 20] += 30
+    values = difference_map(SimpleNamespace(image=STEP.image, background=fill))
+    assert (np.unravel_index(values.argmax(), values.shape), values[-1, 0]) == ((7, 20), 0)
 
 
 def test_a_saved_map_is_stretched_to_the_game(tmp_path):

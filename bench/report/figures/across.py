@@ -2,9 +2,9 @@
 
 from bench.analysis.across import counted_labels, one_setting_each, standardised_means
 from bench.report.figures.maps import OWN_SCALE, first_samples, key_for, map_blocks
-from bench.report.figures.scores import log_axis, panels
+from bench.report.figures.scores import log_axis, named_columns, panels
 from bench.report.figures.sheet import sheet
-from bench.report.figures.style import Picture, colour
+from bench.report.figures.style import Picture, colour, shortened
 from bench.results.section import SCORES, Section, direction, heading
 from bench.results.table import Table, number
 
@@ -17,7 +17,7 @@ def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
     method_of = {name: method for section in chosen for name, method in section.methods.method.items()}
     labels = [name for name in method_of if any(name in table.index for table in tables.values())]
     title = _title(chosen)
-    figure, grid = panels(title, len(tables), 3, 0.6 + 0.135 * max(3, len(labels)))
+    figure, grid = panels(title, len(tables), named_columns(labels), 0.6 + 0.135 * max(3, len(labels)))
     for axes, (score, table) in zip(grid, tables.items(), strict=True):
         table = table.loc[(direction(score) * table.mean(axis=1)).sort_values().index]
         colours = [colour(method_of[name]) for name in table.index]
@@ -26,7 +26,9 @@ def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
         means = axes.scatter(
             table.mean(axis=1), range(len(table)), s=16, c=colours, marker="D", edgecolors="black", linewidths=0.4
         )
-        axes.set_yticks(range(len(table)), [f"{name} ({count})" for name, count in table.count(axis=1).items()])
+        axes.set_yticks(
+            range(len(table)), [f"{shortened(name)} ({count})" for name, count in table.count(axis=1).items()]
+        )
         axes.axvline(table.mean(axis=1).mean(), color="grey", linewidth=0.6)
         axes.set(title=heading(score), xlabel="seconds" if score == "seconds" else "z-score")
         if score == "seconds":

@@ -6,23 +6,23 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from bench.report.figures.scores import panels
-from bench.report.figures.style import MARKERS, Picture, colour
+from bench.report.figures.style import MARKERS, Picture, colour, legend
 from bench.results.section import Section
 
 
 def against_calls(section: Section) -> Picture:
     figure, grid = panels(section.title, len(section.scores), 4, 2.3, sharex=True)
-    calls, legend = section.means("model_calls"), {}
+    calls, lines = section.means("model_calls"), {}
     for axes, score in zip(grid, section.scores, strict=True):
         means, dashes = section.matrix(score).mean(), cycle([":", "--", "-."])
         for method, marker in zip(section.methods.method.unique(), cycle(MARKERS)):
             names = [name for name in section.labels_of(method).values() if name in means]
             if names and calls[names].max() == 0:
-                legend[method] = axes.axhline(
+                lines[method] = axes.axhline(
                     means[names].mean(), color=colour(method), linestyle=next(dashes), linewidth=0.8
                 )
             elif names:
-                (legend[method],) = axes.plot(
+                (lines[method],) = axes.plot(
                     calls[names], means[names], color=colour(method), marker=marker, markersize=3
                 )
         axes.set(title=f"{section.heading(score)} (n = {len(section.matrix(score))})", xlabel="Model calls")
@@ -31,7 +31,7 @@ def against_calls(section: Section) -> Picture:
         axes.set_xticks([1, *section.methods.budget[section.headline].loc[lambda budgets: budgets > 0].unique()])
         axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_locator=NullLocator())
         axes.tick_params(labelbottom=True)
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=min(6, max(1, len(legend))))
+    legend(figure, lines.values(), lines)
     caption = (
         "Mean scores against mean model calls, on a square-root scale. A call with gradients counts as one. "
         "Level lines are maps that never ask the model."

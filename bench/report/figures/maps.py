@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
-from bench.report.figures.style import PAGE, Picture, colour
+from bench.report.figures.style import PAGE, Picture, colour, legend
 from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
 from bench.results.section import Section
 
@@ -36,7 +36,7 @@ def first_samples(section: Section, count: int) -> list[Explained]:
 
 def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> list[Block]:
     """The image and its maps. Too many for a line go on in another block."""
-    labels, blocks = section.headline, []
+    labels, blocks = section.drawn, []
     for part in np.array_split(labels, -(-len(labels) // (MOST_COLUMNS - 1))):
         tiles = [[sample.image_tile(_SIDE), *(sample.map_tile(name, _SIDE) for name in part)] for sample in samples]
         blocks.append(Block(tiles, ["Image", *part], rows))
@@ -44,15 +44,16 @@ def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> l
 
 
 def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
-    kinds = {sample.is_signed(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
+    kinds = {sample.scale(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
     has_truth = any(sample.truth is not None for sample in samples)
-    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth, any(sample.box for sample in samples))
+    has_box = any(sample.box for sample in samples)
+    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth, has_box, "order" in kinds)
 
 
 def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:
-    samples = samples[: _ROWS // -(-len(section.headline) // (MOST_COLUMNS - 1))]
+    samples = samples[: _ROWS // -(-len(section.drawn) // (MOST_COLUMNS - 1))]
     blocks = map_blocks(section, samples, [_row_name(sample) for sample in samples])
-    figure = sheet(section.title, blocks, key_for(samples, section.headline))
+    figure = sheet(section.title, blocks, key_for(samples, section.drawn))
     return Picture.of(
         section.file_name("saliency"), f"The maps of the first {len(samples)} samples. {OWN_SCALE}", figure
     )
@@ -63,7 +64,7 @@ def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
     panels = [name for name in samples[0].pictures if name.startswith(_PANEL)]
     if not panels:
         return None
-    shown = section.methods.loc[section.headline]
+    shown = section.methods.loc[section.drawn]
     labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")][:6]
     tiles = [
         [
@@ -99,16 +100,16 @@ def _by_budget(section: Section, samples: list[Explained]) -> Picture | None:
     ]
     block = Block(tiles, ["Image", *(f"b = {budget}" for budget in budgets), *["Best threshold"] * has_truth], methods)
     title = f"{section.title}: {' '.join(_row_name(sample).splitlines())}"
-    figure = sheet(title, [block], key_for([sample], list(own.index), overlay=True), below=1.75)
+    figure = sheet(title, [block], key_for([sample], list(largest.values()), overlay=True), below=2.3)
     results = {method: sample.result(name) for method, name in largest.items()}
     curves = [curve for curve in _CURVES if all(curve in result for result in results.values())]
     height = figure.get_figheight()
     for index, curve in enumerate(curves):
-        axes = figure.add_axes(((0.55 + 1.95 * index) / PAGE, 0.4 / height, 1.42 / PAGE, 1.3 / height))
+        axes = figure.add_axes(((0.55 + 2.25 * index) / PAGE, 0.95 / height, 1.7 / PAGE, 1.3 / height))
         for (method, result), dashes in zip(results.items(), ["-", "--", ":", "-."] * len(results), strict=False):
             axes.plot(*result[curve], dashes, color=colour(method), label=largest[method])
         axes.set(xlabel=_CURVES[curve], ylabel="IoU" if curve == "iou" else "Output, rescaled")
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend(figure, *axes.get_legend_handles_labels(), place="lower center")
     caption = f"Maps by budget b, with the curves of the largest. {OWN_SCALE} {OVERLAY_KEY * has_truth}"
     return Picture.of(section.file_name("by_budget"), caption.strip(), figure)
 

@@ -10,12 +10,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from bench.analysis.ranking import mean_ranks
 from bench.analysis.statistics import paired_limits
 from bench.base.schema import Facts
-from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, new_figure
+from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, legend, name_width, new_figure, shortened
 from bench.results.section import Section
 from metrics.summaries import bootstrap_means
 
 _WHISKERS = 10  # interquartile ranges, as the paper's text says
 _ROW = 0.135  # inches for each label
+_NARROWEST = 1.4  # inches of a panel, for its title and its ticks
 _PAIRED = "95 % intervals with each image's own level taken out, so they show how sure the differences are"
 
 
@@ -30,17 +31,23 @@ def panels(title: str, count: int, columns: int, height: float, **sharing: Any) 
     return figure, grid[:count]
 
 
+def named_columns(names: list[str]) -> int:
+    """How many panels fit across the page, when each has these names down its side."""
+    return max(1, min(3, int(PAGE / (name_width(names or [""]) + _NARROWEST))))
+
+
 def mean_scores(section: Section) -> Picture:
     """The key figure: the ranked table at a glance."""
     names = list(mean_ranks(section, section.headline).index)[::-1]
-    figure, grid = panels(section.title, len(section.scores), 4, 0.5 + _ROW * max(3, len(names)), sharey=True)
+    columns = min(4, int((PAGE - name_width(names or [""])) / _NARROWEST))
+    figure, grid = panels(section.title, len(section.scores), columns, 0.5 + _ROW * max(3, len(names)), sharey=True)
     for axes, score in zip(grid, section.scores, strict=True):
         table = section.matrix(score).filter(names)
         limits, rows = paired_limits(section, table), [names.index(name) for name in table]
         colours = [colour(section.methods.method[name]) for name in table]
         axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
         axes.scatter(table.mean(), rows, s=14, c=colours, zorder=3)
-        axes.set_yticks(range(len(names)), names)
+        axes.set_yticks(range(len(names)), map(shortened, names))
         axes.set(title=f"{section.heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.grid(axis="y", color="#eee")
@@ -50,13 +57,13 @@ def mean_scores(section: Section) -> Picture:
 def box_plots(section: Section) -> Picture:
     scores = [score for score in (*section.scores, "seconds") if section.ok[score].notna().any()]
     shown = [name for name in section.headline if name in section.compared]
-    figure, grid = panels(section.title, len(scores), 3, 0.5 + _ROW * max(3, len(shown)))
+    figure, grid = panels(section.title, len(scores), named_columns(shown), 0.5 + _ROW * max(3, len(shown)))
     for axes, score in zip(grid, scores, strict=True):
         table = section.matrix(score).filter(section.headline)
         names = list((section.direction(score) * table.median()).sort_values().index)
         drawn = axes.boxplot(
             [table[name].dropna() for name in names],
-            tick_labels=names,
+            tick_labels=[shortened(name) for name in names],
             orientation="horizontal",
             whis=_WHISKERS,
             widths=0.65,
@@ -84,7 +91,10 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
         return None
     import scikit_posthocs  # slow, and so left to the process that draws this
 
-    figure, grid = panels(section.title, len(tests), 2, 0.75 + 0.1 * len(section.headline))
+    # Names stand on both sides, and the more there are, the more room their ranks and bars need.
+    names = section.headline
+    needed = 2 * (name_width(names) + 0.4) + max(1.0, 0.12 * len(names))
+    figure, grid = panels(section.title, len(tests), 2 if needed < PAGE / 2 + 0.1 else 1, 0.75 + 0.1 * len(names))
     for axes, (score, test) in zip(grid, tests.items(), strict=True):
         scikit_posthocs.critical_difference_diagram(
             test["mean_ranks"],
@@ -98,6 +108,9 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
             elbow_props={"linewidth": 0.7},
             crossbar_props={"linewidth": 1.2},
         )
+        for text in axes.texts:
+            text.set_text(shortened(text.get_text(), 44))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
         axes.set_title(
             f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",
             pad=14,  # above the ranks
@@ -133,7 +146,7 @@ def convergence(section: Section) -> Picture | None:
             column[1].set_xlabel("Budget (model calls)")
     for axes, text in zip(grid[:, 0], ["Mean", *[f"{subject} less its rival"] * has_rivals, "Mean"], strict=True):
         axes.set_ylabel(text)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=min(6, len(section.swept)))
+    legend(figure, *grid[0, 0].get_legend_handles_labels())
     engines = ", ".join(section.ok.engine.dropna().unique()) or "unknown"
     middle = " In the middle, the paired difference at each budget." * has_rivals
     caption = f"Mean scores against budget and against time (engine: {engines}). Bands are {_PAIRED}.{middle}"

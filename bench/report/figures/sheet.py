@@ -11,14 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bench.report.figures.style import PAGE, SMALL
+from bench.report.figures.style import LETTER, PAGE, SMALL
 from bench.report.figures.tiles import OVERLAY, join_tiles
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale
 
 Tiles = Sequence[Sequence[np.ndarray | None]]
 MOST_COLUMNS = 15
 _LINE = SMALL * 1.25 / 72  # inches
-_LETTER = SMALL * 0.6 / 72
 _LABELS, _LARGEST_TILE, _TITLE, _KEY = 0.95, 1.0, 0.25, 0.42
 
 
@@ -38,6 +37,7 @@ class Key:
     outline: bool = False
     overlay: bool = False
     box: bool = False
+    order: bool = False
 
 
 def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: float = 0) -> Figure:
@@ -78,25 +78,28 @@ def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: fl
 
 def _wrapped(name: str, inches: float) -> str:
     """Broken at a budget, or before a word within a name such as GradCAM."""
-    width = max(4, int(inches / _LETTER))
+    width = max(4, int(inches / LETTER))
     if len(name) < width:
         return name
     if budgeted := re.fullmatch(r"(.+)-(\d+)", name):
-        return f"{_wrapped(budgeted[1], inches + _LETTER)}\n{budgeted[2]}"
+        room = inches + LETTER * (len(budgeted[1]) <= 2 * width)  # a short name may fill its column
+        return f"{_wrapped(budgeted[1], room)}\n{budgeted[2]}"
     if words := re.fullmatch(r"([A-Z][a-z]+)([A-Z]\S*)", name):
         return f"{textwrap.fill(words[1], width)}\n{textwrap.fill(words[2], width)}"
     return textwrap.fill(name, width, max_lines=4, placeholder="…")
 
 
 def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
-    bars = [(True, ["lowers the output", "0", "raises it"])] * key.signed
+    bars: list[tuple[Scale, list[str]]] = []
+    bars += [(True, ["lowers output", "0", "raises it"])] * key.signed
+    bars += [("order", ["last", "first chosen"])] * key.order
     bars += [(False, ["0", "large, either way"])] * key.sizes
-    left = 0.6
-    for is_signed, ticks in bars:
-        axes = figure.add_axes((left / PAGE, top / total, 1.3 / PAGE, 0.07 / total))
-        bar = figure.colorbar(ScalarMappable(cmap=MAP_COLOURS[is_signed]), axes, orientation="horizontal")
+    left, width = 0.6, 1.3 if len(bars) < 3 else 1.0
+    for scale, ticks in bars:
+        axes = figure.add_axes((left / PAGE, top / total, width / PAGE, 0.07 / total))
+        bar = figure.colorbar(ScalarMappable(cmap=MAP_COLOURS[scale]), axes, orientation="horizontal")
         bar.set_ticks(np.linspace(0, 1, len(ticks)).tolist(), labels=ticks, fontsize=SMALL)
-        left += 1.85
+        left += width + 0.5
     handles: list[Line2D | Patch] = [Line2D([], [], color="black", linewidth=0.8, label="ground truth")] * key.outline
     handles += [Line2D([], [], color=BOX_COLOUR, label="explained box")] * key.box
     names = ("missed", "wrongly taken", "found") if key.overlay else ()

@@ -4,10 +4,11 @@ import io
 import textwrap
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -17,6 +18,8 @@ from bench.report.figures.fonts import font_families
 
 PAGE, COLUMN = 7.0, 3.3  # inches, in a paper of two columns. A figure is drawn at the size at which it is printed
 SMALL = 7  # points
+LETTER = SMALL * 0.6 / 72  # its width in inches
+_LONGEST_NAME = 36
 MARKERS = "os^Dv<>ph"
 # Okabe and Ito's colour-blind-safe palette for the paper's methods, and Paul Tol's muted one for all others.
 _COLOURS = {
@@ -32,6 +35,9 @@ _COLOURS = {
     "Centre": "#332288",
     "Edges": "#882255",
     "Forest": "#000000",
+    "MixedForest": "#7A4B00",
+    "Attention": "#DDAA33",
+    "Difference": "#88CCEE",
     "RISE": "#999933",
     "KernelSHAP": "#AA4499",
     "HSIC": "#44AA99",
@@ -94,6 +100,23 @@ def new_figure(title: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle(textwrap.fill(title, int(13 * width)), fontweight="bold")
     return figure
+
+
+def shortened(name: str, most: int = _LONGEST_NAME) -> str:
+    """Its start and its end, which is where names differ."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
+
+
+def name_width(names: Iterable[str]) -> float:
+    """Of the longest once it is shortened, in inches."""
+    return LETTER * max(len(shortened(name)) for name in names)
+
+
+def legend(figure: Figure, handles: Iterable[Any], names: Iterable[str], place: Any = "outside lower center") -> None:
+    """With as many columns as the page has room for."""
+    shown = [shortened(name) for name in names] or [""]
+    columns = min(6, len(shown), int(PAGE / (name_width(shown) + 0.45)))
+    figure.legend(handles, shown, loc=place, ncols=columns)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import pandas as pd
 from bench.analysis.sweeps import SEED, Sweep
 from bench.base.files import safe_name
 from bench.report.figures.scores import panels
-from bench.report.figures.style import MARKERS, Picture, colour
+from bench.report.figures.style import MARKERS, Picture, colour, legend
 from bench.results.section import natural_order
 
 _DASHES = ("-", "--", ":", "-.")
@@ -35,8 +35,7 @@ def _against(sweep: Sweep, key: str) -> Picture:
         axes.set_xticks(range(len(values)), names, rotation=35 * is_long, ha="right" if is_long else "center")
         axes.set(title=sweep.having(score).heading(score), xlabel=key)
         axes.locator_params(axis="y", nbins=4)
-    handles, labels = grid[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(6, len(labels)))
+    legend(figure, *grid[0].get_legend_handles_labels())
     others = [other for other in sweep.keys if other not in (key, SEED)]
     caption = f"Mean scores against {key}" + f", averaged over {', '.join(others)}" * bool(others) + _counts(means)
     caption += " Bars are the standard deviation between seeds." * is_by_seed

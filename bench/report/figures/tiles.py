@@ -14,7 +14,7 @@ from PIL import Image, ImageDraw
 from bench.base.schema import CaseFacts
 from bench.results.section import Section
 from bench.results.store import Store
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS, colour_limit
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range
 
 OVERLAY_KEY = "The best threshold is the one with the largest IoU."
 OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
@@ -28,15 +28,20 @@ class Explained:
     name: str
     rows: pd.DataFrame  # its finished results, by label
     unsigned: frozenset[str] = frozenset()  # the labels whose maps are only sizes
+    orders: frozenset[str] = frozenset()  # and those whose maps only rank
 
     @classmethod
     def all_of(cls, section: Section) -> list["Explained"]:
         stored = section.ok[section.ok.store.notna()].groupby("sample", sort=False)
         unsigned = frozenset(label for label, method in section.methods.method.items() if not section.is_signed(method))
-        return [cls(str(name), rows.set_index("label"), unsigned) for name, rows in stored]
+        orders = frozenset(label for label in section.methods.index if section.scale(label) == "order")
+        return [cls(str(name), rows.set_index("label"), unsigned, orders) for name, rows in stored]
 
     def is_signed(self, label: str) -> bool:
         return label not in self.unsigned
+
+    def scale(self, label: str) -> Scale:
+        return "order" if label in self.orders else self.is_signed(label)
 
     @cached_property
     def facts(self) -> CaseFacts | None:
@@ -69,7 +74,7 @@ class Explained:
     def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
         if label not in self.rows.index:
             return None
-        painted = paint(self.result(label)["map"], self.is_signed(label))
+        painted = paint(self.result(label)["map"], self.scale(label))
         return self._boxed(_outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0)))
 
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
@@ -93,12 +98,10 @@ class Explained:
         return self.rows.store.iloc[0]
 
 
-def paint(attribution: np.ndarray, signed: bool = True) -> np.ndarray:
+def paint(attribution: np.ndarray, signed: Scale = True) -> np.ndarray:
     """Each map has a scale of its own."""
-    scaled = attribution / colour_limit(attribution)
-    return _PAINTS[signed].take(
-        np.rint(127 + 127 * scaled.clip(-1, 1) if signed else 254 * scaled.clip(0, 1)).astype(int), axis=0
-    )
+    low, high = colour_range(attribution, signed)
+    return _PAINTS[signed].take(np.rint(254 * ((attribution - low) / (high - low)).clip(0, 1)).astype(int), axis=0)
 
 
 def fit(picture: np.ndarray, side: int) -> np.ndarray:

@@ -165,14 +165,19 @@ def test_every_figure_fits_a_page_with_text_of_seven_points(data, monkeypatch):
         return style.Picture(name, caption, b"", b"")
 
     monkeypatch.setattr(style.Picture, "of", keep)
-    everything = ["methods=[bpt,aa,lime,centre]", "budgets=[4,6,8,10]", "figures=true", "limit=3"]
+    long_name = "methods.lime.name=A_method_with_a_very_long_name_that_lists_all_its_settings"
+    everything = ["methods=[bpt,aa,lime,greedy,centre]", long_name, "budgets=[6,8,10,12]", "figures=true", "limit=3"]
     bench(["-m", *quick(data, "out", *everything, "replacement=grey")])
     bench(quick(data, "out", "experiment=hierarchy", "model=ideal", "methods=[aa]", "figures=true"))
     assert len(drawn) >= 7
     for name, figure in drawn.items():
         assert figure.get_figwidth() <= 7, name
         assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7, name
-        assert figure.get_tightbbox().width <= 7.02, name
+        assert -0.02 <= figure.get_tightbbox().x0 < figure.get_tightbbox().x1 <= 7.02, name
+        if name.endswith(("box_plots", "critical_difference")):
+            assert min(axes.get_position().width for axes in figure.axes) * 7 > 1.2, name
+        if name.endswith("saliency"):
+            assert "first chosen" in [text.get_text() for text in figure.findobj(Text)]
 
 
 def test_figure_twos_costs_are_the_builders():

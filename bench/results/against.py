@@ -1,0 +1,55 @@
+"""`against=FILE`: the rows of another run's scores.csv, checked and paired with a job's samples."""
+
+import logging
+from pathlib import Path
+
+from bench.base.files import file_hash
+from bench.base.schema import Borrowed, JobRecord, ScoresManifest
+from bench.results.imported import read_sections
+from bench.results.manifest import differences, manifest_beside, sample_difference, sample_record
+from bench.results.section import SCORES, Section
+from datasets.notices import some
+
+_KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls")  # times are of another machine
+log = logging.getLogger(__name__)
+
+
+def read_with_manifest(path: Path) -> tuple[Section, ScoresManifest]:
+    sections = read_sections(path)
+    if len(sections) > 1:
+        raise ValueError(f"{path} holds several settings ({some(one.name for one in sections)}); give that of one run")
+    if (manifest := manifest_beside(path)) is None:
+        raise ValueError(
+            f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
+            "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
+        )
+    if strangers := set(sections[0].rows["sample"]) - manifest["samples"].keys():
+        raise ValueError(f"{path} has samples that the manifest.json beside it lacks: {some(sorted(strangers))}")
+    return sections[0], manifest
+
+
+def borrow(path: Path, job: JobRecord) -> Borrowed:
+    path = path / "scores.csv" if path.is_dir() else path
+    section, manifest = read_with_manifest(path)
+    refusal, remedy = f"against: {path} is of another setting", "Match it, or run its methods yourself."
+    if found := differences(job, manifest):
+        raise ValueError(f"{refusal}: {some(found)}. {remedy}")
+    kept, listed = [case for case in job["cases"] if case["status"] == "kept"], set(section.rows["sample"])
+    shared = {case["id"]: case for case in kept if case["id"] in listed}
+    for name, case in shared.items():
+        if difference := sample_difference(sample_record(case), manifest["samples"][name]):
+            raise ValueError(f"{refusal}: it has the sample {name}, but {difference}. {remedy}")
+    if not shared and kept and job["config"]["shard"] == "0/1":
+        theirs = manifest["config"]
+        raise ValueError(
+            f"against: {path} has none of this run's samples. It has {some(sorted(listed), 3)}, from "
+            f"the dataset {theirs['dataset']['about']['name']} with offset={theirs.get('offset', 0)}."
+        )
+    log.info("Pairing %d of the %d samples with the rows of %s.", len(shared), len(kept), path)
+    rows = [
+        {key: row[key] for key in _KEPT if row[key] == row[key]} | {"case": shared[row["sample"]]["key"]}
+        for row in section.rows.to_dict("records")
+        if row["sample"] in shared
+    ]
+    source = f"{path.parent.name}/{path.name}"
+    return {"source": source, "hash": file_hash(path), "rows": rows, "methods": manifest["methods"]}

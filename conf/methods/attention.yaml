@@ -1,0 +1,4 @@
+# @package methods.attention
+_target_: methods.attention.attention
+name: Attention
+signed: false

@@ -1,0 +1,4 @@
+# @package methods.difference
+_target_: methods.controls.difference_map
+name: Difference
+signed: false

@@ -1,0 +1,117 @@
+"""python -m scripts.reference data_root=DIR [networks=resnet50,vit,detr,dinov2] [keep=true] [OVERRIDE ...]
+
+Runs the reference results again, into outputs/rerun/, and says how far they landed from those in outputs/reference/.
+It takes about five hours on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bpt]' runs a part.
+  data_root   as python -m bench.data fetch data_root=DIR assets=open fills it, with MVTec AD's toothbrush added
+  keep=true   also puts the new rows in outputs/reference/, in the place of those of the same sample and method
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bench.base import commands
+from bench.base.environment import SOURCE_ROOT
+from bench.base.files import write_file, write_json
+from bench.base.messages import describe
+from bench.config.compose import load_config
+from bench.results.against import read_with_manifest
+from bench.results.manifest import differences, sample_difference
+from bench.results.score_files import sample_files
+from bench.results.section import SCORES, TITLES, Section
+from bench.results.table import Table, number
+from bench.run.loop import run
+
+COMMITTED = SOURCE_ROOT / "outputs/reference"
+# The overrides of each command on experiment=reference/NAME. The larger budget goes first, as it gives the smaller.
+NETWORKS: dict[str, list[list[str]]] = {
+    "resnet50": [["methods=[mixed_forest,bpt,aa]", "budgets=[100,500]"], []],
+    "vit": [[]],
+    "detr": [[]],
+    "dinov2": [[]],
+}
+_PLACES = ("data_root", "plugins", "out", "root")
+
+
+def main(arguments: list[str]) -> int:
+    own = [one for one in arguments if one.startswith(("networks=", "keep="))]
+    options = commands.parse(own, {"networks": ",".join(NETWORKS), "keep": "false"})
+    names, overrides = str(options["networks"]).strip("[]").split(","), [one for one in arguments if one not in own]
+    if not set(names) <= NETWORKS.keys() or options["keep"] not in ("true", "false"):
+        raise ValueError(f"networks must be among {', '.join(NETWORKS)}, and keep must be true or false")
+    if load_config(overrides)["data_root"] is None:
+        raise ValueError('It needs the data: make reference ARGS="data_root=DIR". See python -m scripts.reference -h')
+    status, findings = 0, []
+    for name in names:
+        out = Path("outputs/rerun", name).absolute()
+        try:
+            status |= _run(name, out, overrides)
+            findings.append(distance(out, COMMITTED / name))
+            if options["keep"] == "true":
+                keep(out, COMMITTED / name)
+        except (ValueError, OSError) as error:  # the other networks may have their data
+            status = 1
+            findings.append(f"{name} stopped: {describe(error)}")
+    print("", *findings, sep="\n\n")
+    return status
+
+
+def _run(name: str, out: Path, overrides: list[str]) -> int:
+    is_chosen = any(one.startswith(("methods=", "budgets=")) for one in overrides)
+    common = [f"experiment=reference/{name}", f"out={out}"]
+    return max(run(load_config([*common, *own, *overrides])) for own in ([[]] if is_chosen else NETWORKS[name]))
+
+
+def distance(new: Path, committed: Path) -> str:
+    """Of each method's mean over the samples that both have, and of the row that moved most."""
+    if not (committed / "scores.csv").exists():
+        return f"{committed.name} has no committed rows yet."
+    ours, theirs = (read_with_manifest(folder / "scores.csv")[0] for folder in (new, committed))
+    now, then = (section.ok.set_index(["label", "sample"])[list(SCORES)] for section in (ours, theirs))
+    shared = now.index.intersection(then.index)
+    rows = [
+        [str(label), str(len(moves))]
+        + [f"{moves[score].mean():+z.4f} ({number(moves[score].abs().max())})" for score in SCORES]
+        for label, moves in (now.loc[shared] - then.loc[shared]).groupby("label", sort=False)
+    ]
+    notes = ["Each cell is the change of the mean, then the largest change of one sample."]
+    notes += [f"{len(shared)} of the {len(then)} committed rows were run again."]
+    notes += [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
+    caption = f"{committed.name}: the new rows less the committed ones"
+    return Table("distance", caption, ["Method", "n", *(TITLES[score] for score in SCORES)], rows, notes).text()
+
+
+def keep(new: Path, committed: Path) -> None:
+    section, manifest = read_with_manifest(new / "scores.csv")
+    rows = section.rows[section.rows.status != "failed"]
+    if (committed / "scores.csv").exists():
+        if found := _differences(new, committed):
+            raise ValueError(f"{committed} is of another setting ({found[0]}). To replace it, delete it first.")
+        earlier, known = read_with_manifest(committed / "scores.csv")
+        changed = [name for name, spec in manifest["methods"].items() if known["methods"].get(name) != spec]
+        rows = pd.concat([earlier.rows[~earlier.rows.method.isin(changed)], rows])
+        rows = rows.drop_duplicates(["sample", "label"], keep="last")
+        manifest["samples"] = dict(sorted((known["samples"] | manifest["samples"]).items()))
+        manifest["methods"] = known["methods"] | manifest["methods"]
+    order = rows.method.map(list(manifest["methods"]).index)
+    rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
+    write_file(committed / "scores.csv", sample_files([Section("", section.name, rows, "csv")])["scores.csv"])
+    write_json(committed / "manifest.json", json.loads(json.dumps(manifest), object_hook=_without_places))
+
+
+def _differences(new: Path, committed: Path) -> list[str]:
+    ours, theirs = (read_with_manifest(folder / "scores.csv")[1] for folder in (new, committed))
+    shared = ((name, record) for name, record in ours["samples"].items() if name in theirs["samples"])
+    of_samples = ((name, sample_difference(record, theirs["samples"][name])) for name, record in shared)
+    return differences(ours, theirs) + [f"on {name}, {difference}" for name, difference in of_samples if difference]
+
+
+def _without_places(facts: dict[str, Any]) -> dict[str, Any]:
+    """Folders are the runner's own affair."""
+    return {key: None if key in _PLACES else value for key, value in facts.items()}
+
+
+if __name__ == "__main__":
+    commands.run(main, __doc__)

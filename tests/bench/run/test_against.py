@@ -1,0 +1,94 @@
+"""against=FILE: another run's rows join ours, if they are of the same setting."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import bench as package
+from bench import verify
+from bench.report.__main__ import main as report
+from bench.report.write import write_report
+from bench.results.store import Store
+from tests.helpers import bench, make_folder, quick, read_csv, save, scene, scores
+
+
+@pytest.fixture
+def theirs(data):
+    """As a colleague sends it: two shards of a run, on their own copy of the data, and only its two files."""
+    copy = shutil.copytree(data, "their data")
+    for shard in ("0/2", "1/2"):
+        bench(quick(copy, "their run", "curve_points=5", f"shard={shard}"))
+    Path("sent").mkdir()
+    for name in ("scores.csv", "manifest.json"):
+        shutil.move(f"their run/{name}", "sent")
+    shutil.rmtree(copy)
+    return Path("sent/scores.csv")
+
+
+def mine(data, *overrides):
+    return quick(data, "out", "curve_points=5", "methods=[rise]", "against=sent/scores.csv", *overrides)
+
+
+def in_order(rows):
+    return sorted(rows, key=lambda row: list(row.values()))
+
+
+def test_it_gives_the_report_of_running_every_method(data, theirs):
+    bench(quick(data, "all", "curve_points=5", "methods=[rise,bpt,aa]", "reference=rise"))
+    for shard in ("0/2", "1/2"):
+        assert bench(mine(data, f"shard={shard}")) == 0
+    assert len(list(Path("out").glob("store/results/*/*"))) == 4 * 2
+    theirs.unlink()
+    assert report(["out"]) == verify.main(["out"]) == 0
+
+    assert in_order(scores(Path("out"))) == in_order(scores(Path("all")))
+    assert {row["method"] for row in read_csv("out/scores.csv") if row["seconds"]} == {"RISE"}
+    ours, expected = (json.loads(Path(out, "stats.json").read_bytes()) for out in ("out", "all"))
+    assert (ours["reference"], ours["wilcoxon"]) == ("RISE", expected["wilcoxon"])
+    assert "BPT, AA: scores on 4 samples are from sent/scores.csv" in " ".join(ours["notes"])
+    with pytest.raises(KeyError, match="against="):
+        package.load("out").map("a", "BPT-10")
+
+
+def test_rows_pair_by_image_and_a_method_run_here_keeps_its_own(tmp_path, theirs):
+    data = make_folder(tmp_path / "more", "abcde")
+    assert bench(mine(data, "offset=2", "methods=[aa]", "budgets=6")) == 0
+    rows = {(row["sample"], row["method"], row["budget"]): row["max_iou"] for row in read_csv("out/scores.csv")}
+    sent = {(row["sample"], row["method"], row["budget"]): row["max_iou"] for row in read_csv(theirs)}
+    assert {key for key in rows if key[1] == "AA"} == {(name, "AA", "6") for name in "cde"}
+    assert {key: rows[key] for key in rows if key[1] != "AA"} == {
+        key: value for key, value in sent.items() if key[0] in "cd" and key[1] == "BPT"
+    }
+
+
+def test_another_setting_is_refused_before_any_work(data, theirs):
+    def assert_refused(cause, *overrides):
+        with pytest.raises((ValueError, FileNotFoundError), match=cause):
+            bench(mine(data, *overrides))
+        assert not list(Path("out").glob("store/results/*"))
+
+    assert_refused("curve_points is 7 here, and 5 there", "curve_points=7")
+    assert_refused("seed is 1 here", "seed=1")
+    assert_refused(r"model\.size is 16 here, and 32 there", "model.size=16")
+    assert_refused("none of this run's samples", f"dataset.root={make_folder(Path('other'), 'xy')}")
+    assert_refused("passes over all 4 samples", "offset=4")
+    assert_refused("does not exist", "against=nowhere.csv")
+    assert_refused("cannot be checked", f"against={shutil.copy(theirs, 'sent/older.csv')}")
+    assert_refused("cannot be checked", f"against={shutil.copy(theirs, 'scores.csv')}")
+
+    manifest = json.loads(Path("sent/manifest.json").read_bytes())
+    manifest["samples"]["c"]["values"][-1] += 0.1
+    Path("sent/manifest.json").write_text(json.dumps(manifest))
+    assert_refused("sample c, but the model gives other outputs")
+    save(data / "masks/b.png", scene(9)[1])
+    assert_refused("sample b, but its image, label or ground truth differs")
+
+
+def test_a_report_leaves_another_programs_manifest_alone(data):
+    bench(quick(data, "run"))
+    Path("site").mkdir()
+    Path("site/manifest.json").write_text('{"name": "my site"}')
+    write_report(Path("site"), [Store(Path("run"))], figures=False)
+    assert Path("site/manifest.json").read_text() == '{"name": "my site"}'
