@@ -8,22 +8,32 @@ import numpy as np
 
 from methods.batching import batches
 from methods.contract import Game, overlapping
-from methods.limits import check_budget
+from methods.limits import check_budget, check_switch
 from methods.regions import cut, values_of
+from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
+from methods.shapbpt.variation import varied_trees
 
 _BLOCK = 512
 
 
 @overlapping
 def kernelshap(
-    game: Game, budget: int, seed: int, calls_per_region: float = 5, regions: str = "slic", most_regions: int = 400
+    game: Game,
+    budget: int,
+    seed: int,
+    calls_per_region: float = 5,
+    regions: str = "slic",
+    most_regions: int = 400,
+    smoothing: bool = False,
 ) -> np.ndarray:
     """Each region's value is shared among its pixels, so the map sums to ν(N) − ν(∅)."""
     check_budget("KernelSHAP", budget, 2)
+    check_switch("smoothing", smoothing)
     labels = cut(game.image, int(np.clip(budget / calls_per_region, 2, most_regions)), regions)
     areas = np.bincount(labels.ravel())
     values = shapley_values(lambda rows: values_of(game, labels, rows), len(areas), budget, seed)
-    return (values / areas)[labels]
+    plain = (values / areas)[labels]
+    return along_colours(plain, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget) if smoothing else plain
 
 
 def shapley_values(nu: Callable[[np.ndarray], np.ndarray], players: int, budget: int, seed: int) -> np.ndarray:

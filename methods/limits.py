@@ -16,6 +16,11 @@ def check_count(name: str, value: int, most: int) -> None:
         raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
 
 
+def check_switch(name: str, value: bool) -> None:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+
+
 def check_budget(method: str, budget: int, least: int) -> None:
     if budget < least:
         raise ValueError(f"{method} needs a budget of at least {least}, not {budget}")

@@ -1,7 +1,7 @@
 """python -m scripts.tuning data_root=DIR
 
 Tries 60 settings of each rival with Lite0, on the 40 photos that the reference results leave out, at 100 calls.
-It takes about 40 minutes on 2 cores, and writes their mean IoUs to outputs/reference/tuning.csv.
+It takes about 35 minutes on 2 cores, and writes their mean IoUs to outputs/reference/tuning.csv.
 """
 
 import hashlib

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from methods.limits import check_count
+from methods.limits import check_count, check_switch
 from methods.shapbpt.axis_aligned import axis_aligned_tree, uneven_tree
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours, levelled, unchanged_pixels
@@ -29,8 +29,7 @@ class Mix:
 
     def __post_init__(self) -> None:
         check_count("box_every", self.box_every, 1000)
-        if not isinstance(self.smoothing, bool):
-            raise ValueError(f"smoothing must be true or false, not {self.smoothing!r}")
+        check_switch("smoothing", self.smoothing)
         if not 0 <= self.unchanged <= 255:
             raise ValueError(f"unchanged must be from 0 to 255, not {self.unchanged}")
 

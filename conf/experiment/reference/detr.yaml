@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E4
   - override /dataset: coco
-  - override /methods: [bpt, aa, lime, forest, centre]
+  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, centre]
 
 name: DETR
 title: "Reference results: an object detector"

@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E6
   - override /dataset: mvtec
-  - override /methods: [bpt, aa, lime, forest, centre]
+  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, centre, difference]
 
 name: DINOv2
 title: "Reference results: an anomaly detector"

@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E1
   - override /dataset: duts
-  - override /methods: [bpt, aa, lime, forest, gradcam, centre]
+  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, gradcam, centre]
 
 name: ResNet50
 title: "Reference results: a convolutional classifier"

@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E7
   - override /dataset: duts
-  - override /methods: [bpt, aa, lime, forest, gradcam, centre]
+  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, attention, gradcam, centre]
 
 name: ViT
 title: "Reference results: a vision transformer"
