@@ -1,6 +1,7 @@
 """python -m scripts.doc_pictures
 
-Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0.
+Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0,
+and docs/kinds.png, from the first built-in sample of three open models.
 """
 
 import numpy as np
@@ -12,6 +13,10 @@ from bench.base.environment import SOURCE_ROOT
 from bench.config.compose import load_config
 from bench.games.model import build_model
 from bench.report.figures.style import colour, styled
+from bench.report.figures.tiles import Explained
+from bench.results.store import Store
+from bench.results.stored import load_sections
+from bench.run.loop import run
 from bench.run.method import Method
 from datasets import photos
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
@@ -19,7 +24,39 @@ from methods.shapbpt.plot import draw_map
 from metrics import auc
 
 
+_KINDS = {"E1": "Classifier\n(ResNet50)", "E4": "Detector\n(DETR)", "E6": "Anomalies\n(DINOv2)"}
+_COMPARED = ["methods=[mixed_forest,forest,bpt,aa,lime,kernelshap_smoothed]", "budgets=100", "curve_points=2"]
+
+
 def main(arguments: list[str]) -> int:
+    _idea_and_example(arguments)
+    _kinds()
+    return 0
+
+
+def _kinds() -> None:
+    samples = []
+    for experiment in _KINDS:
+        out = SOURCE_ROOT / "outputs/doc_pictures" / experiment
+        first = ["assets=open", "data_root=null", "limit=1", "figures=false", f"out={out}"]
+        run(load_config([f"experiment={experiment}", *first, *_COMPARED]))
+        samples += Explained.all_of(load_sections([Store(out)])[0])
+    labels = list(samples[0].rows.index)
+    with styled():
+        figure = Figure(figsize=(9, 4.2), layout="constrained")
+        grid = figure.subplots(len(samples), len(labels) + 1, subplot_kw={"xticks": [], "yticks": []})
+        for row, sample, kind in zip(grid, samples, _KINDS.values(), strict=True):
+            tiles = [sample.image_tile(224), *(sample.map_tile(label, 224) for label in labels)]
+            for axes, tile in zip(row, tiles, strict=True):
+                axes.imshow(tile)
+                axes.spines[:].set(visible=True, color="0.75")
+            row[0].set_ylabel(kind)
+        for axes, method in zip(grid[0, 1:], samples[0].rows.method, strict=True):
+            axes.set_title(method)
+        figure.savefig(SOURCE_ROOT / "docs/kinds.png", dpi=110)
+
+
+def _idea_and_example(arguments: list[str]) -> None:
     config = load_config(["dataset=folder", "methods=[bpt,aa,lime,gradcam]", "budgets=500", *arguments])
     game, methods = build_model(config).game(photos.load()[0].load()), Method.all_of(config)
     maps = {method.name: next(method.attributions(game, method.budgets)).map for method in methods}
@@ -47,7 +84,6 @@ def main(arguments: list[str]) -> int:
             axes.set(title=title, xlabel=f"Share of top pixels {verb}", ylabel="Output")
         grid[0, 3].legend()
         figure.savefig(SOURCE_ROOT / "docs/start/idea.png", dpi=130)
-    return 0
 
 
 if __name__ == "__main__":

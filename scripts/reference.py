@@ -77,7 +77,7 @@ def distance(new: Path, committed: Path) -> str:
         for label, moves in (now.loc[shared] - then.loc[shared]).groupby("label", sort=False)
     ]
     notes = ["Each cell is the change of the mean, then the largest change of one sample."]
-    notes += [f"{len(shared)} of the {len(then)} committed rows were run again."]
+    notes += [f"The rerun has {len(shared)} of the {len(then)} committed rows."]
     notes += [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
     caption = f"{committed.name}: the new rows less the committed ones"
     return Table("distance", caption, ["Method", "n", *(TITLES[score] for score in SCORES)], rows, notes).text()

@@ -1,0 +1,152 @@
+"""python -m scripts.results_tables
+
+Writes the tables of the README and the docs that come from the files in outputs/reference/. Each stands between
+the lines <!-- table: NAME --> and <!-- end -->.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from bench.base import commands
+from bench.base.environment import SOURCE_ROOT
+from bench.base.files import write_file
+from bench.results.imported import read_sections
+from bench.results.section import SCORES, TITLES, Section, direction
+from metrics.summaries import bootstrap_means, interval
+from scripts.reference import COMMITTED, NETWORKS
+
+PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "docs/reference/newer-methods.md")]
+_AUCS, _IOUS = SCORES[:2], SCORES[2:]
+_CLOSE = 0.02
+_MIXED, _RIVAL = "MixedForest-100", "KernelSHAP-smoothed-100"
+_BLOCK = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+class Claim(NamedTuple):
+    text: str
+    subject: str
+    rival: str
+    scores: Sequence[str] = SCORES
+    margin: float = 0  # the loss that it allows
+
+
+_CLAIMS = {
+    "The paper's": [
+        Claim("BPT beats AA", "BPT-100", "AA-100"),
+        Claim("BPT beats LIME", "BPT-100", "LIME-100"),
+        Claim("BPT beats GradCAM", "BPT-100", "GradCAM"),
+        Claim("BPT beats AA at 500 calls", "BPT-500", "AA-500"),
+        Claim("BPT converges faster: its 100 calls are as good as AA's 500", "BPT-100", "AA-500", margin=_CLOSE),
+    ],
+    "Ours": [
+        Claim("The forest outlines better than BPT", "Forest-100", "BPT-100", _IOUS),
+        Claim("The forest follows the model as closely as BPT", "Forest-100", "BPT-100", _AUCS, _CLOSE),
+        Claim("The mixed forest outlines better than BPT", _MIXED, "BPT-100", _IOUS),
+        Claim("It follows the model as closely as BPT", _MIXED, "BPT-100", _AUCS, _CLOSE),
+        Claim("It outlines better than BPT at 500 calls", "MixedForest-500", "BPT-500", ["max_iou"]),
+        Claim("It outlines as well as the forest", _MIXED, "Forest-100", ["max_iou"], _CLOSE),
+        Claim("It beats AA", _MIXED, "AA-100"),
+        Claim("It beats the best other rival", _MIXED, _RIVAL),
+        Claim("It outlines better than generic attention", _MIXED, "Attention", _IOUS),
+        Claim("It outlines better than the centre control", _MIXED, "Centre", _IOUS),
+        Claim("It outlines better than the difference control", _MIXED, "Difference", _IOUS),
+    ],
+}
+_HEADLINE = (_MIXED, "Forest-100", "BPT-100", "AA-100", "LIME-100", _RIVAL, "Centre")
+
+
+def main(arguments: list[str]) -> int:
+    commands.parse(arguments, {})
+    for page in PAGES:
+        write_file(page, refreshed(page.read_text(encoding="utf-8")))
+    return 0
+
+
+def refreshed(page: str, folder: Path = COMMITTED) -> str:
+    sections = [section for name in NETWORKS for section in read_sections(folder / name / "scores.csv")]
+    tables: dict[str, Callable[[], str]] = {
+        "claims": lambda: _claims(sections),
+        "means": lambda: _means(sections),
+        "headline": lambda: _headline(sections),
+        "tuning": lambda: _tuning(pd.read_csv(folder / "tuning.csv")),
+    }
+    return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
+
+
+def judge(section: Section, claim: Claim, score: str) -> str:
+    """The verdict, then the subject's mean gain over the rival, with its interval."""
+    table = section.wide(score)
+    if not {claim.subject, claim.rival} <= set(table):
+        return "–"
+    gains = (direction(score) * (table[claim.subject] - table[claim.rival])).dropna().to_frame("gain")
+    if (limits := interval(bootstrap_means(gains, section.groups(gains)).gain)) is None:
+        return "–"
+    low, high = limits
+    verdict = "**holds**" if low > -claim.margin else "**fails**" if high < 0 else "cannot tell"
+    return f"{verdict}<br>{_short(gains.gain.mean(), '+')} ({_short(low)} to {_short(high)})"
+
+
+def _claims(sections: list[Section]) -> str:
+    rows = []
+    for whose, claims in _CLAIMS.items():
+        rows.append([f"**{whose}**", *[""] * (len(sections) + 1)])
+        rows += [
+            [claim.text * (place == 0), TITLES[score], *(judge(section, claim, score) for section in sections)]
+            for claim in claims
+            for place, score in enumerate(claim.scores)
+        ]
+    return _grid(["Claim", "Score", *map(_heading, sections)], rows)
+
+
+def _means(sections: list[Section]) -> str:
+    rows = []
+    for section in sections:
+        means = pd.DataFrame({score: section.wide(score).mean() for score in SCORES})
+        cells = pd.DataFrame({score: _with_best(means[score], score) for score in SCORES})
+        for place, label in enumerate(means.max_iou.sort_values(ascending=False).index):
+            rows.append([f"**{section.name}**" * (place == 0), label, *cells.loc[label]])
+    return _grid(["Network", "Method", *(TITLES[score] for score in SCORES)], rows)
+
+
+def _headline(sections: list[Section]) -> str:
+    columns = [
+        [_with_best(section.wide(score).mean()[list(_HEADLINE)], score, 2) for score in ("max_iou", "auc_minus")]
+        for section in sections
+    ]
+    rows = [[label, *(f"{iou[label]} / {auc[label]}" for iou, auc in columns)] for label in _HEADLINE]
+    return _grid(["max-IoU ↑ / AUC− ↓", *map(_heading, sections)], rows)
+
+
+def _tuning(trials: pd.DataFrame) -> str:
+    rows = []
+    for method, own in trials.groupby("method", sort=False):
+        plain, best = own.max_iou[own.smoothing == "none"].max(), own.loc[own.max_iou.idxmax()]
+        setting = f"`{best.setting} {best.smoothing}`".replace(" none`", "`")
+        rows.append([f"`{method}`", str(len(own)), _short(plain), _short(best.max_iou), setting])
+    return _grid(["Rival", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows)
+
+
+def _with_best(means: pd.Series, score: str, digits: int = 3) -> pd.Series:
+    cells = means.map(lambda mean: _short(mean, digits=digits))
+    return cells.where(cells != cells[(direction(score) * means).idxmax()], "**" + cells + "**")
+
+
+def _heading(section: Section) -> str:
+    return f"{section.name}, n = {section.ok['sample'].nunique()}"
+
+
+def _short(value: float, sign: str = "", digits: int = 3) -> str:
+    return re.sub(r"\b0\.", ".", f"{value:{sign}z.{digits}f}").replace("-", "−")
+
+
+def _grid(header: list[str], rows: Iterable[list[str]]) -> str:
+    first, *rest = ("| " + " | ".join(row) + " |" for row in (header, *rows))
+    return "\n".join([first, "|" + "---|" * len(header), *rest])
+
+
+if __name__ == "__main__":
+    commands.run(main, __doc__)

@@ -1,0 +1,119 @@
+"""The reference results: running them again, redrawing them, and the docs' tables of them."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bench.config.compose import load_config
+from bench.report.__main__ import main as report
+from bench.results.against import read_with_manifest
+from bench.results.imported import read_sections
+from bench.run.method import Method
+from scripts import reference, results_tables
+from tests.helpers import read_csv, scores
+
+
+@pytest.fixture
+def rerun(data, tmp_path, monkeypatch):
+    """`make reference` on a small folder with the ideal game, whose committed rows go to a folder of the test's."""
+    monkeypatch.setattr(reference, "COMMITTED", tmp_path / "committed")
+    small = ["networks=vit", "data_root=.", "dataset=folder", f"dataset.root={data}", "offset=0", "model=ideal"]
+    small += ["model.size=32", "methods=[bpt,aa]", "budgets=10", "figures=false"]
+
+    def run(*overrides):
+        shutil.rmtree("outputs", ignore_errors=True)
+        return reference.main([*small, *overrides])
+
+    return run
+
+
+def test_shards_that_are_kept_add_up_to_the_whole_run(rerun, tmp_path, capsys):
+    assert [rerun("keep=true", f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
+    assert rerun() == 0
+    assert scores(tmp_path / "committed/vit") == scores(Path("outputs/rerun/vit"))
+    assert "has 8 of the 8 committed rows" in capsys.readouterr().out
+    manifest = (tmp_path / "committed/vit/manifest.json").read_text()
+    assert list(json.loads(manifest)["samples"]) == list("abcd")
+    assert tmp_path.name not in manifest
+
+
+def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tmp_path, capsys):
+    rerun("keep=true")
+    path = tmp_path / "committed/vit/scores.csv"
+    rows = pd.read_csv(path)
+    rows.loc[(rows["sample"] == "b") & (rows.method == "AA"), "max_iou"] += 0.1
+    rows.to_csv(path, index=False)
+    before = path.read_bytes()
+    rerun()
+    still = r"\+0.0000 \(0.0000\) *"
+    assert re.search(rf"BPT-10 +4 +({still}){{4}}\nAA-10 +4 +({still}){{2}}-0.0250 \(0.1000\)", capsys.readouterr().out)
+
+    assert rerun("keep=true", "curve_points=5") == 1
+    assert "The settings differ: curve_points is 5 here, and 21 there" in capsys.readouterr().out
+    assert path.read_bytes() == before
+
+
+def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
+    rerun("keep=true")
+    rerun("keep=true", "methods=[aa]", "methods.aa.batch_size=2", "limit=1")
+    kept = [(row["sample"], row["method"]) for row in read_csv(tmp_path / "committed/vit/scores.csv")]
+    assert kept == [("a", "BPT"), ("a", "AA"), ("b", "BPT"), ("c", "BPT"), ("d", "BPT")]
+
+
+@pytest.mark.parametrize("name", reference.NETWORKS)
+def test_the_committed_rows_are_whole_and_of_todays_methods(name):
+    section, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
+    common = [f"experiment=reference/{name}", "data_root=."]
+    methods = [method for own in reference.NETWORKS[name] for method in Method.all_of(load_config([*common, *own]))]
+    assert {method.name: {"inputs": []} | manifest["methods"][method.name] for method in methods} == {
+        method.name: method.spec for method in methods
+    }
+    runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
+    assert set(zip(section.ok.method, section.ok.budget, strict=True)) == runs
+    assert len(section.ok) == len(section.rows) == len(runs) * len(manifest["samples"])
+    assert len(manifest["samples"]) == {"resnet50": 24, "vit": 24, "detr": DETR_N, "dinov2": 20}[name]
+
+
+def test_their_report_is_redrawn_from_the_file():
+    path = reference.COMMITTED / "dinov2/scores.csv"
+    assert report([f"results={path}", "out=again"]) == 0
+    found = json.loads(Path("again/stats.json").read_bytes())
+    means = pd.read_csv(path).groupby("method").max_iou.mean()
+    assert found["means"]["max_iou"]["MixedForest-100"]["mean"] == pytest.approx(means["MixedForest"])
+    assert found["open_model"]
+
+
+@pytest.mark.parametrize("page", results_tables.PAGES, ids=lambda page: page.name)
+def test_the_docs_tables_are_those_of_the_files(page):
+    text = page.read_text(encoding="utf-8")
+    emptied = re.sub(r"(?s)(<!-- table: \w+ -->\n).*?(<!-- end -->)", r"\1\2", text)
+    assert emptied != text == results_tables.refreshed(emptied), "Run python -m scripts.results_tables"
+
+
+@pytest.mark.parametrize(
+    ("score", "shift", "margin", "verdict"),
+    [
+        ("max_iou", 0.05, 0, "**holds**"),
+        ("auc_minus", 0.05, 0, "**fails**"),
+        ("max_iou", 0.005, 0, "cannot tell"),
+        ("max_iou", 0.005, 0.02, "**holds**"),
+        ("max_iou", -0.01, 0.02, "cannot tell"),
+        ("max_iou", -0.03, 0.02, "**fails**"),
+    ],
+)
+def test_a_verdict_follows_the_paired_interval(score, shift, margin, verdict):
+    levels = pd.Series(range(20)) / 25  # they spread so widely that only pairing can find the shift
+    changes = shift + stats.norm.ppf([(7 * index % 20 + 0.5) / 20 for index in range(20)]) * 0.03
+    rows = [pd.DataFrame({"method": name, score: values}) for name, values in (("A", levels + changes), ("B", levels))]
+    pd.concat(rows).to_csv("made.csv", index_label="sample")
+    claim = results_tables.Claim("", "A", "B", margin=margin)
+    found, numbers = results_tables.judge(read_sections(Path("made.csv"))[0], claim, score).split("<br>")
+    gains = -changes if score == "auc_minus" else changes
+    expected = [gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()]
+    assert found == verdict
+    assert [float(one) for one in re.findall(r"-?\.\d+", numbers.replace("−", "-"))] == pytest.approx(expected, abs=0.002)
