@@ -9,12 +9,19 @@ import numpy as np
 import torch
 import torchvision
 
-from tests.helpers import bench, make_folder, read_csv, scene
+from tests.helpers import ROOT, bench, make_folder, read_csv, scene
+
+
+HOW_TO = ROOT / "docs/how-to/extending.md"
+
+
+def blocks_of(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def write_files_of(page):
     """Each block of code starts with its file's name. Returns the page's commands."""
-    blocks = re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    blocks = blocks_of(page)
     for code in (code for language, code in blocks if language in ("python", "yaml")):
         path = Path(code.partition("\n")[0].removeprefix("# "))
         path.parent.mkdir(parents=True, exist_ok=True)

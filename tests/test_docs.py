@@ -10,12 +10,12 @@ import torchvision
 from bench.compat.table import MODULES
 from bench.explain import main as explain_command
 from methods.randomness import seeded
-from tests.examples import follow_the_how_tos, write_files_of
+from tests.examples import HOW_TO, follow_the_how_tos, write_files_of
 from tests.helpers import ROOT, bench, read_csv, save, scene
 
 
 def test_the_how_tos(tmp_path):
-    commands = follow_the_how_tos(ROOT / "docs/how-to/extending.md")
+    commands = follow_the_how_tos(HOW_TO)
     source = tmp_path / "mine/occlusion.py"
     source.write_text(source.read_text(encoding="utf-8") + "# edited\n", encoding="utf-8")
     bench([*commands[0][3:], "figures=false", "curve_points=5", "out=0"])

@@ -16,7 +16,6 @@ from methods.hsic import dependence, hsic
 from methods.kernelshap import kernelshap, shapley_values
 from methods.regions import cut
 from methods.rise import _mask, rise
-from metrics.overlap import iou_curve
 from tests.helpers import scene
 
 
@@ -89,14 +88,15 @@ def test_kernelshap_gives_each_region_its_part_of_an_additive_game(regions):
     np.testing.assert_allclose(np.bincount(labels, found.ravel()), np.bincount(labels, weights.ravel()))
 
 
-def test_smoothing_keeps_kernelshaps_sum_and_moves_its_edges_onto_the_object():
+def test_smoothing_kernelshap_costs_no_call_and_keeps_its_sum():
     truth = scene(0)[1]
-    game = game_of(lambda masks: masks[:, truth].mean(axis=1))
-    plain, smoothed = (kernelshap(game, 16, 0, calls_per_region=4, smoothing=switch) for switch in (False, True))
-    assert smoothed.sum() == pytest.approx(1)
-    assert iou_curve(smoothed, truth).y.max() > iou_curve(plain, truth).y.max() + 0.1
+    games = [game_of(lambda masks: masks[:, truth].mean(axis=1)) for _ in range(2)]
+    plain, smoothed = (kernelshap(games[on], 16, 0, calls_per_region=4, smoothing=on) for on in (False, True))
+    assert (games[1].calls, smoothed.sum()) == (games[0].calls, pytest.approx(1))
+    assert len(np.unique(plain)) <= 4 < len(np.unique(smoothed))
+    assert smoothed[truth].min() > smoothed[~truth].max()
     with pytest.raises(ValueError, match="true or false"):
-        kernelshap(game, 16, 0, smoothing="no")
+        kernelshap(games[0], 16, 0, smoothing="no")
 
 
 def test_hsic_is_the_trace_of_its_definition():

@@ -57,11 +57,12 @@ def is_set_on_instances(cls, name):
 def misfits(path, function, parameters):
     named = [one for one in parameters if one.kind in (Kind.positional_or_keyword, Kind.keyword_only)]
     in_order = [one.name for one in named if one.kind == Kind.positional_or_keyword]
+    unnamed = [None for one in parameters if one.kind == Kind.positional_only]
     signature = inspect.signature(function)
     try:
-        signature.bind(**{one.name: None for one in named})
-        signature.bind(**{one.name: None for one in named if one.required})
-        bound = signature.bind_partial(*in_order).arguments
+        signature.bind(*unnamed, **{one.name: None for one in named})
+        signature.bind(*unnamed, **{one.name: None for one in named if one.required})
+        bound = signature.bind_partial(*unnamed, *in_order).arguments
     except TypeError as error:
         return [f"{path}: {error}"]
     return [f"{path}: {old} is now {new}" for new, old in bound.items() if isinstance(old, str) and old != new]
@@ -72,6 +73,7 @@ def test_public_names_and_arguments(released, package):
     assert breakages(released, package) == []
 
 
+@pytest.mark.parametrize("released", ["6849759"], indirect=True)
 @pytest.mark.parametrize(
     ("file", "old", "new", "complaint"),
     [

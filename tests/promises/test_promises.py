@@ -11,7 +11,7 @@ from bench.base.files import lasting_path
 from bench.config.compose import load_config
 from bench.report.write import write_report
 from bench.results.store import Store
-from tests.examples import follow_the_how_tos
+from tests.examples import HOW_TO, blocks_of, follow_the_how_tos
 from tests.helpers import bench, finish, quick, read_csv, scores, start, stored
 
 # Results that were wrong, and the keys that put them right.
@@ -20,7 +20,10 @@ CHANGED_KEYS = ("source.how", "source._target_", "methods.bpt.batch_size", "meth
 
 
 def test_the_released_docs_examples(released):
-    assert len(follow_the_how_tos(released / "docs/extending.md")) >= 6
+    """Those that today's page still has, word for word, are run by test_docs."""
+    page = next(released.glob("docs/**/extending.md"))
+    assert len(blocks_of(page)) >= 6
+    assert set(blocks_of(page)) <= set(blocks_of(HOW_TO)) or follow_the_how_tos(page)
 
 
 def test_copies_of_the_released_configs_work_as_plug_ins(released, tmp_path):
@@ -38,8 +41,10 @@ def in_the_release(released, code):
 
 
 def flat(tree, prefix=""):
+    """Its leaves, with each `_target_` as keys spell it."""
     leaves = {}
     for key, value in tree.items():
+        value = lasting_path(value) if key == "_target_" else value
         leaves |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return leaves
 
@@ -54,7 +59,6 @@ def test_commands_compose_to_the_same_values(released):
     for command, then in zip(commands, json.loads(Path("then.json").read_text()), strict=True):
         kept = {key: value for key, value in flat(then).items() if not key.endswith(CHANGED_KEYS)}
         now = flat(load_config(command.split()))
-        now |= {key: lasting_path(value) for key, value in now.items() if key.endswith("_target_")}
         assert {key: now.get(key, "gone") for key in kept} == kept, command
 
 
