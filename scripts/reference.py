@@ -97,6 +97,7 @@ def keep(new: Path, committed: Path) -> None:
         manifest["methods"] = known["methods"] | manifest["methods"]
     order = rows.method.map(list(manifest["methods"]).index)
     rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
+    rows["seconds"] = float("nan")  # the shards may come from several machines
     write_file(committed / "scores.csv", sample_files([Section("", section.name, rows, "csv")])["scores.csv"])
     write_json(committed / "manifest.json", json.loads(json.dumps(manifest), object_hook=_without_places))
 
