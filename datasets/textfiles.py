@@ -4,9 +4,11 @@ import codecs
 import csv
 import io
 import logging
+import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 Row = dict[str, str]
@@ -64,10 +66,10 @@ def read_number(text: str, where: str) -> float:
     """With a decimal point or comma. An empty cell is NaN."""
     if text.lower() in ("", "na", "n/a", "#n/a", "null", "none"):
         return float("nan")
-    try:
-        return float(text.replace(",", ".").replace("\u2212", "-"))
-    except ValueError:
-        raise ValueError(f"{where}: {text!r} is not a number") from None
+    with suppress(ValueError):
+        if not math.isinf(number := float(text.replace(",", ".").replace("\u2212", "-"))):
+            return number
+    raise ValueError(f"{where}: {text!r} is not a number")
 
 
 def read_count(text: str, where: str) -> float:

@@ -23,7 +23,6 @@ from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
 from metrics import auc
 
-
 _KINDS = {"E1": "Classifier\n(ResNet50)", "E4": "Detector\n(DETR)", "E6": "Anomalies\n(DINOv2)"}
 _COMPARED = ["methods=[mixed_forest,forest,bpt,aa,lime,kernelshap_smoothed]", "budgets=100", "curve_points=2"]
 

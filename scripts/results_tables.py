@@ -67,7 +67,7 @@ def main(arguments: list[str]) -> int:
 
 
 def refreshed(page: str, folder: Path = COMMITTED) -> str:
-    sections = [section for name in NETWORKS for section in read_sections(folder / name / "scores.csv")]
+    sections = [read_sections(path)[0] for name in NETWORKS for path in folder.glob(f"{name}/scores.csv")]
     tables: dict[str, Callable[[], str]] = {
         "claims": lambda: _claims(sections),
         "means": lambda: _means(sections),
@@ -94,11 +94,11 @@ def _claims(sections: list[Section]) -> str:
     rows = []
     for whose, claims in _CLAIMS.items():
         rows.append([f"**{whose}**", *[""] * (len(sections) + 1)])
-        rows += [
-            [claim.text * (place == 0), TITLES[score], *(judge(section, claim, score) for section in sections)]
-            for claim in claims
-            for place, score in enumerate(claim.scores)
-        ]
+        for claim in claims:
+            for place, score in enumerate(claim.scores):
+                verdicts = [judge(section, claim, score) for section in sections]
+                if set(verdicts) != {"–"}:
+                    rows.append([claim.text * (place == 0), TITLES[score], *verdicts])
     return _grid(["Claim", "Score", *map(_heading, sections)], rows)
 
 

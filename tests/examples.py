@@ -11,7 +11,6 @@ import torchvision
 
 from tests.helpers import ROOT, bench, make_folder, read_csv, scene
 
-
 HOW_TO = ROOT / "docs/how-to/extending.md"
 
 

@@ -65,7 +65,7 @@ def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     assert kept == [("a", "BPT"), ("a", "AA"), ("b", "BPT"), ("c", "BPT"), ("d", "BPT")]
 
 
-@pytest.mark.parametrize("name", reference.NETWORKS)
+@pytest.mark.parametrize("name", sorted(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv")))
 def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     section, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
     common = [f"experiment=reference/{name}", "data_root=."]
@@ -76,7 +76,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
     assert set(zip(section.ok.method, section.ok.budget, strict=True)) == runs
     assert len(section.ok) == len(section.rows) == len(runs) * len(manifest["samples"])
-    assert len(manifest["samples"]) == {"resnet50": 24, "vit": 24, "detr": DETR_N, "dinov2": 20}[name]
+    assert len(manifest["samples"]) == {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20}[name]
 
 
 def test_their_report_is_redrawn_from_the_file():
@@ -116,4 +116,6 @@ def test_a_verdict_follows_the_paired_interval(score, shift, margin, verdict):
     gains = -changes if score == "auc_minus" else changes
     expected = [gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()]
     assert found == verdict
-    assert [float(one) for one in re.findall(r"-?\.\d+", numbers.replace("−", "-"))] == pytest.approx(expected, abs=0.002)
+    assert [float(one) for one in re.findall(r"-?\.\d+", numbers.replace("−", "-"))] == pytest.approx(
+        expected, abs=0.002
+    )

@@ -110,6 +110,7 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
         )
         for text in axes.texts:
             text.set_text(shortened(text.get_text(), 44))
+        axes.spines["top"].set_visible(True)  # the line of the ranks
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
         axes.set_title(
             f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",

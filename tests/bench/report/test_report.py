@@ -75,7 +75,12 @@ def test_result_files_as_people_save_them(tmp_path, content):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [(("0.5", "half"), "row 2, auc_plus"), (("é", "007"), "two rows"), (("100", "1.000"), "no separator")],
+    [
+        (("0.5", "half"), "row 2, auc_plus"),
+        (("0.5", "-inf"), "row 2, auc_plus"),
+        (("é", "007"), "two rows"),
+        (("100", "1.000"), "no separator"),
+    ],
 )
 def test_a_bad_result_file_is_explained(tmp_path, change, cause):
     (tmp_path / "r.csv").write_text(CLEAN.replace(*change), encoding="utf-8")
