@@ -5,6 +5,7 @@ methods leaves out the rows that any of them lacks.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def nemenyi(table: pd.DataFrame) -> pd.DataFrame:
 
 def critical_difference(samples: int, methods: int) -> float:
     """The least difference of mean ranks that Nemenyi's test calls significant (Demšar, 2006)."""
-    return float(stats.studentized_range.ppf(1 - ALPHA, methods, np.inf) * _rank_error(samples, methods))
+    return _critical_range(methods) * _rank_error(samples, methods)
 
 
 def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list[Paired]:
@@ -91,6 +92,11 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
     order = np.argsort(p_values)
     rising = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
     return np.minimum(rising, 1)[np.argsort(order)]
+
+
+@cache
+def _critical_range(methods: int) -> float:
+    return float(stats.studentized_range.ppf(1 - ALPHA, methods, np.inf))
 
 
 def _rank_error(samples: int, methods: int) -> float:

@@ -7,6 +7,7 @@ It takes about five hours on 2 cores, and resumes. limit=4, shard=0/8 or 'method
 """
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +112,7 @@ def _differences(new: Path, committed: Path) -> list[str]:
 
 def _without_places(facts: dict[str, Any]) -> dict[str, Any]:
     """Folders are the runner's own affair."""
-    return {key: None if key in _PLACES else value for key, value in facts.items()}
+    return {key: None if key in _PLACES or os.path.isabs(str(value)) else value for key, value in facts.items()}
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import socket
@@ -16,6 +17,7 @@ from hypothesis import settings
 import bench  # noqa: F401  (sets the opt-outs)
 from tests.helpers import PLUGINS, make_folder
 
+gc.set_threshold(100_000)  # searching torch's objects for garbage takes a tenth of the time
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range
+from methods.map_colours import colour_limit as colour_limit  # its released path
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:

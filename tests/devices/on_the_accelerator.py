@@ -55,8 +55,9 @@ def test_gradient_methods_on_a_transformer():
     assert_same_maps("model=small_swin", UNTRAINED, "methods=[gradcam,idg,gradshap,gradexpl]", "methods.idg.steps=6")
 
 
-def test_attention():
-    assert_same_maps("model=small_vit", UNTRAINED, "model.randomise=0", "methods=[attention]")
+def test_attention(monkeypatch):
+    monkeypatch.setattr(torch.nn.init, "zeros_", torch.nn.init.normal_)  # or its head starts blind
+    assert_same_maps("model=small_vit", UNTRAINED, "methods=[attention]")
 
 
 def test_gradcam_where_an_in_place_relu_follows_the_layer():

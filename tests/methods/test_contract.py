@@ -1,5 +1,7 @@
 """What every method must do."""
 
+import functools
+
 import numpy as np
 import pytest
 import torch
@@ -24,6 +26,7 @@ GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
 BATCH = 3
 
 
+@functools.cache
 def method_named(name, seed=0, budgets="30"):
     key, *overrides = name.split()
     return Method.all_of(load_config([f"methods=[{key}]", f"budgets={budgets}", f"seed={seed}", *overrides]))[0]

@@ -11,6 +11,7 @@ from tests import layouts
 from tests.helpers import bench, read_csv, scene
 
 QUICK = ["budgets=2", "curve_points=3", "limit=1", "batch_size=1", "engine=torch", "figures=false", "out=out"]
+QUICK += ["overlap=1"]  # or the run first times the network
 
 
 @pytest.fixture(autouse=True)
