@@ -1,6 +1,5 @@
 """What worked with a released commit still works: its configs, examples and stored results."""
 
-import functools
 import json
 import shutil
 from pathlib import Path
@@ -37,8 +36,7 @@ def test_copies_of_the_released_configs_work_as_plug_ins(released, tmp_path):
 
 
 def in_the_release(released, code):
-    """With nothing compiled, which would take longer than the work."""
-    status, output = finish(start("-c", code, env={"PYTHONPATH": str(released), "NUMBA_DISABLE_JIT": "1"}))
+    status, output = finish(start("-c", code, env={"PYTHONPATH": str(released)}))
     assert status == 0, output
 
 
@@ -51,11 +49,6 @@ def flat(tree, prefix=""):
     return leaves
 
 
-@functools.cache
-def today(command):
-    return flat(load_config(command.split()))
-
-
 def test_commands_compose_to_the_same_values(released):
     commands = [f"experiment={path.stem}" for path in released.glob("conf/experiment/*.yaml")]
     commands += [f"experiment=E{number} data_root=. protocol=authors" for number in range(1, 8)]
@@ -65,7 +58,8 @@ def test_commands_compose_to_the_same_values(released):
     in_the_release(released, f"import json; from bench.config import load_config; {dump}")
     for command, then in zip(commands, json.loads(Path("then.json").read_text()), strict=True):
         kept = {key: value for key, value in flat(then).items() if not key.endswith(CHANGED_KEYS)}
-        assert {key: today(command).get(key, "gone") for key in kept} == kept, command
+        now = flat(load_config(command.split()))
+        assert {key: now.get(key, "gone") for key in kept} == kept, command
 
 
 def test_a_released_folder_opens_verifies_and_resumes(released, data, tmp_path):
