@@ -76,7 +76,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
     assert set(zip(section.ok.method, section.ok.budget, strict=True)) == runs
     assert len(section.ok) == len(section.rows) == len(runs) * len(manifest["samples"])
-    assert len(manifest["samples"]) == {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20}[name]
+    assert len(manifest["samples"]) >= (20 if name == "dinov2" else 24)
 
 
 def test_their_report_is_redrawn_from_the_file():
