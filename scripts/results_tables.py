@@ -5,8 +5,7 @@ the lines <!-- table: NAME --> and <!-- end -->.
 """
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -16,6 +15,7 @@ from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
 from bench.results.imported import read_sections
 from bench.results.section import SCORES, TITLES, Section, direction
+from bench.results.table import markdown_grid
 from metrics.summaries import bootstrap_means, interval
 from scripts.reference import COMMITTED, NETWORKS
 
@@ -66,13 +66,13 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
-def refreshed(page: str, folder: Path = COMMITTED) -> str:
-    sections = [read_sections(path)[0] for name in NETWORKS for path in folder.glob(f"{name}/scores.csv")]
+def refreshed(page: str) -> str:
+    sections = [read_sections(path)[0] for name in NETWORKS for path in COMMITTED.glob(f"{name}/scores.csv")]
     tables: dict[str, Callable[[], str]] = {
         "claims": lambda: _claims(sections),
         "means": lambda: _means(sections),
         "headline": lambda: _headline(sections),
-        "tuning": lambda: _tuning(pd.read_csv(folder / "tuning.csv")),
+        "tuning": lambda: _tuning(pd.read_csv(COMMITTED / "tuning.csv")),
     }
     return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
 
@@ -99,7 +99,7 @@ def _claims(sections: list[Section]) -> str:
                 verdicts = [judge(section, claim, score) for section in sections]
                 if set(verdicts) != {"–"}:
                     rows.append([claim.text * (place == 0), TITLES[score], *verdicts])
-    return _grid(["Claim", "Score", *map(_heading, sections)], rows)
+    return markdown_grid(["Claim", "Score", *map(_heading, sections)], rows)
 
 
 def _means(sections: list[Section]) -> str:
@@ -109,7 +109,7 @@ def _means(sections: list[Section]) -> str:
         cells = pd.DataFrame({score: _with_best(means[score], score) for score in SCORES})
         for place, label in enumerate(means.max_iou.sort_values(ascending=False).index):
             rows.append([f"**{section.name}**" * (place == 0), label, *cells.loc[label]])
-    return _grid(["Network", "Method", *(TITLES[score] for score in SCORES)], rows)
+    return markdown_grid(["Network", "Method", *(TITLES[score] for score in SCORES)], rows)
 
 
 def _headline(sections: list[Section]) -> str:
@@ -118,7 +118,7 @@ def _headline(sections: list[Section]) -> str:
         for section in sections
     ]
     rows = [[label, *(f"{iou[label]} / {auc[label]}" for iou, auc in columns)] for label in _HEADLINE]
-    return _grid(["max-IoU ↑ / AUC− ↓", *map(_heading, sections)], rows)
+    return markdown_grid(["max-IoU ↑ / AUC− ↓", *map(_heading, sections)], rows)
 
 
 def _tuning(trials: pd.DataFrame) -> str:
@@ -127,7 +127,9 @@ def _tuning(trials: pd.DataFrame) -> str:
         plain, best = own.max_iou[own.smoothing == "none"].max(), own.loc[own.max_iou.idxmax()]
         setting = f"`{best.setting} {best.smoothing}`".replace(" none`", "`")
         rows.append([f"`{method}`", str(len(own)), _short(plain), _short(best.max_iou), setting])
-    return _grid(["Rival", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows)
+    return markdown_grid(
+        ["Rival", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows
+    )
 
 
 def _with_best(means: pd.Series, score: str, digits: int = 3) -> pd.Series:
@@ -141,11 +143,6 @@ def _heading(section: Section) -> str:
 
 def _short(value: float, sign: str = "", digits: int = 3) -> str:
     return re.sub(r"\b0\.", ".", f"{value:{sign}z.{digits}f}").replace("-", "−")
-
-
-def _grid(header: list[str], rows: Iterable[list[str]]) -> str:
-    first, *rest = ("| " + " | ".join(row) + " |" for row in (header, *rows))
-    return "\n".join([first, "|" + "---|" * len(header), *rest])
 
 
 if __name__ == "__main__":

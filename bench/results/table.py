@@ -53,8 +53,8 @@ class Table:
         return [folder / f"{self.name}.{suffix}" for suffix in contents]
 
     def markdown(self) -> str:
-        header, *rows = ("| " + " | ".join(row) + " |" for row in self._marked(_markdown, "**{}**"))
-        grid = "\n".join([header, "|" + "---|" * len(self.header), *rows])
+        header, *rows = self._marked(_markdown, "**{}**")
+        grid = markdown_grid(header, rows)
         return "\n\n".join([f"**{_markdown(self.caption)}**", grid, *map(_markdown, self.notes)]) + "\n"
 
     def latex(self) -> str:
@@ -82,6 +82,12 @@ class Table:
         for row, column in self.best:
             rows[row + 1][column] = mark.format(rows[row + 1][column])
         return rows
+
+
+def markdown_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The cells are Markdown already."""
+    first, *rest = ("| " + " | ".join(row) + " |" for row in (header, *rows))
+    return "\n".join([first, "|" + "---|" * len(header), *rest])
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
