@@ -53,7 +53,7 @@ def _run(draft: Draft) -> int:
                 raise
 
     own_folder = f"hydra.run.dir={quote(str(command_folder(out)))}"
-    launch(draft.search, [*into_folder(draft.overrides, out), own_folder, "hydra.mode=RUN"], task)
+    launch(draft.search, [*into_folder(draft.overrides, out), own_folder], task)
     return statuses[0]
 
 

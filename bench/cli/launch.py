@@ -9,6 +9,7 @@ from typing import Any
 
 import hydra
 import yaml
+from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
@@ -33,8 +34,9 @@ def launch(search: Search, arguments: list[str], task: Callable[[DictConfig], An
             task(composed)
 
     command_line = swapped(sys, "argv", [PROGRAM, *arguments])
+    mode_by_flag = swapped(Hydra, "get_mode", lambda *_, **__: None)
     try:
-        with search.installed(), logging_restored(), command_line, variables(HYDRA_FULL_ERROR="1"):
+        with search.installed(), logging_restored(), command_line, mode_by_flag, variables(HYDRA_FULL_ERROR="1"):
             hydra.main(search.first, search.name, version_base="1.3")(job)()
     except SystemExit as stop:  # how it ends after its help
         if stop.code:

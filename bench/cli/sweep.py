@@ -83,7 +83,7 @@ def run_sweep(flags: Flags) -> int:
     if any(stand_ins(job.config) for job in plan.jobs):
         log.info("STAND-IN: this is no reproduction of the paper. For its assets, set data_root=DIR.")
     telling = [key for key in plan.swept if key.lstrip("+") not in _ADDITIVE]
-    overrides = [*into_folder(plan.overrides, out), f"hydra.sweep.dir={quote(str(logs))}", "hydra.mode=MULTIRUN"]
+    overrides = [*into_folder(plan.overrides, out), f"hydra.sweep.dir={quote(str(logs))}"]
     if not plan.jobs[0].hydra.verbose:
         overrides.append("++hydra.hydra_logging.root.level=WARNING")  # or it lists each job's overrides
     failures = []
