@@ -33,7 +33,6 @@ NETWORKS: dict[str, list[list[str]]] = {
     "detr": [[]],
     "dinov2": [[]],
 }
-_PLACES = ("data_root", "plugins", "out", "root")
 
 
 def main(arguments: list[str]) -> int:
@@ -112,7 +111,7 @@ def _differences(new: Path, committed: Path) -> list[str]:
 
 def _without_places(facts: dict[str, Any]) -> dict[str, Any]:
     """Folders are the runner's own affair."""
-    return {key: None if key in _PLACES or os.path.isabs(str(value)) else value for key, value in facts.items()}
+    return {key: None if os.path.isabs(str(value)) else value for key, value in facts.items()}
 
 
 if __name__ == "__main__":
