@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -34,9 +34,10 @@ def launch(search: Search, arguments: list[str], task: Callable[[DictConfig], An
             task(composed)
 
     command_line = swapped(sys, "argv", [PROGRAM, *arguments])
-    mode_by_flag = swapped(Hydra, "get_mode", lambda *_, **__: None)
+    mode_by_flag = ExitStack()  # it closes on first use, so a Hydra app inside the job chooses its own mode
+    mode_by_flag.enter_context(swapped(Hydra, "get_mode", lambda *_, **__: mode_by_flag.close()))
     try:
-        with search.installed(), logging_restored(), command_line, mode_by_flag, variables(HYDRA_FULL_ERROR="1"):
+        with mode_by_flag, search.installed(), logging_restored(), command_line, variables(HYDRA_FULL_ERROR="1"):
             hydra.main(search.first, search.name, version_base="1.3")(job)()
     except SystemExit as stop:  # how it ends after its help
         if stop.code:
