@@ -49,6 +49,7 @@ _CLAIMS = {
         Claim("It follows the model as closely as BPT", _MIXED, "BPT-100", _AUCS, _CLOSE),
         Claim("It outlines better than BPT at 500 calls", "MixedForest-500", "BPT-500", ["max_iou"]),
         Claim("It outlines as well as the forest", _MIXED, "Forest-100", ["max_iou"], _CLOSE),
+        Claim("It follows the model as closely as the forest", _MIXED, "Forest-100", _AUCS, _CLOSE),
         Claim("It beats AA", _MIXED, "AA-100"),
         Claim("It beats the best other rival", _MIXED, _RIVAL),
         Claim("It outlines better than generic attention", _MIXED, "Attention", _IOUS),
