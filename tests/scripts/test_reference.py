@@ -17,6 +17,8 @@ from bench.run.method import Method
 from scripts import reference, results_tables
 from tests.helpers import read_csv, scores
 
+IMAGES = {"resnet50": 24, "detr": 32, "dinov2": 20}  # a committed network that is not listed fails
+
 
 @pytest.fixture
 def rerun(data, tmp_path, monkeypatch):
@@ -65,8 +67,10 @@ def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     assert kept == [("a", "BPT"), ("a", "AA"), ("b", "BPT"), ("c", "BPT"), ("d", "BPT")]
 
 
-@pytest.mark.parametrize(("name", "images"), [("resnet50", 24), ("detr", 32), ("dinov2", 20)])
-def test_the_committed_rows_are_whole_and_of_todays_methods(name, images):
+@pytest.mark.parametrize(
+    "name", sorted({*IMAGES, *(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv"))})
+)
+def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     section, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
     common = [f"experiment=reference/{name}", "data_root=."]
     methods = [method for own in reference.NETWORKS[name] for method in Method.all_of(load_config([*common, *own]))]
@@ -76,7 +80,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name, images):
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
     assert set(zip(section.ok.method, section.ok.budget, strict=True)) == runs
     assert len(section.ok) == len(section.rows) == len(runs) * len(manifest["samples"])
-    assert len(manifest["samples"]) == images
+    assert len(manifest["samples"]) == IMAGES[name]
 
 
 def test_their_report_is_redrawn_from_the_file():
