@@ -36,7 +36,7 @@ _COLOURS = {
     "Edges": "#882255",
     "Forest": "#000000",
     "MixedForest": "#7A4B00",
-    "Attention": "#DDAA33",
+    "Attention": "#117733",
     "Difference": "#88CCEE",
     "RISE": "#999933",
     "KernelSHAP": "#AA4499",
