@@ -71,6 +71,8 @@ def distance(new: Path, committed: Path) -> str:
     ours, theirs = (read_with_manifest(folder / "scores.csv")[0] for folder in (new, committed))
     now, then = (section.ok.set_index(["label", "sample"])[list(SCORES)] for section in (ours, theirs))
     shared = now.index.intersection(then.index)
+    if shared.empty:
+        return f"{committed.name}: none of the new rows is among the committed ones."
     rows = [
         [str(label), str(len(moves))]
         + [f"{moves[score].mean():+z.4f} ({number(moves[score].abs().max())})" for score in SCORES]
@@ -98,8 +100,9 @@ def keep(new: Path, committed: Path) -> None:
     order = rows.method.map(list(manifest["methods"]).index)
     rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
     rows["seconds"] = float("nan")  # the shards may come from several machines
+    facts = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
     write_file(committed / "scores.csv", sample_files([Section("", section.name, rows, "csv")])["scores.csv"])
-    write_json(committed / "manifest.json", json.loads(json.dumps(manifest), object_hook=_without_places))
+    write_json(committed / "manifest.json", json.loads(json.dumps(facts), object_hook=_without_places))
 
 
 def _differences(new: Path, committed: Path) -> list[str]:

@@ -38,10 +38,12 @@ def test_shards_that_are_kept_add_up_to_the_whole_run(rerun, tmp_path, capsys):
     assert [rerun("keep=true", f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
     assert rerun() == 0
     assert scores(tmp_path / "committed/vit") == scores(Path("outputs/rerun/vit"))
-    assert "has 8 of the 8 committed rows" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert said.index("none of the new rows is among the committed") < said.index("has 8 of the 8 committed rows")
     manifest = (tmp_path / "committed/vit/manifest.json").read_text()
     assert list(json.loads(manifest)["samples"]) == list("abcd")
     assert tmp_path.name not in manifest
+    assert '"0/2"' not in manifest
 
 
 def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tmp_path, capsys):
