@@ -23,6 +23,12 @@ def read_with_manifest(path: Path) -> tuple[Section, ScoresManifest]:
             f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
         )
+    named, expected = sections[0].name, manifest["config"]["name"]
+    if named != path.stem and expected not in named:  # rows with no experiment column take the file's name
+        raise ValueError(
+            f"{path} has rows of {named}, but the manifest.json beside it is of {expected}. "
+            "Keep each scores.csv in a folder with its own manifest.json."
+        )
     if strangers := set(sections[0].rows["sample"]) - manifest["samples"].keys():
         raise ValueError(f"{path} has samples that the manifest.json beside it lacks: {some(sorted(strangers))}")
     return sections[0], manifest

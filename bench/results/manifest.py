@@ -47,6 +47,9 @@ def differences(ours: Manifest, theirs: Manifest) -> list[str]:
         for key in one | other
         if one.get(key) != other.get(key)
     ]
+    here, there = (manifest["config"]["model"]["about"]["name"] for manifest in (ours, theirs))
+    if here != there and any(text.startswith("model.") for text in found):  # names say more than hashes do
+        found.insert(0, f"the model is {here} here, and {there} there")
     if not found and len({manifest["model_key"] for manifest in (ours, theirs) if "model_key" in manifest}) > 1:
         return ["the code of the game or of the scores differs"]
     return found

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import bench as package
@@ -72,6 +73,7 @@ def test_another_setting_is_refused_before_any_work(data, theirs):
     assert_refused("curve_points is 7 here, and 5 there", "curve_points=7")
     assert_refused("seed is 1 here", "seed=1")
     assert_refused(r"model\.size is 16 here, and 32 there", "model.size=16")
+    assert_refused("setting: the model is custom here, and ideal there", "model=residual")
     assert_refused("none of this run's samples", f"dataset.root={make_folder(Path('other'), 'xy')}")
     assert_refused("passes over all 4 samples", "offset=4")
     assert_refused("does not exist", "against=nowhere.csv")
@@ -84,6 +86,17 @@ def test_another_setting_is_refused_before_any_work(data, theirs):
     assert_refused("sample c, but the model gives other outputs")
     save(data / "masks/b.png", scene(9)[1])
     assert_refused("sample b, but its image, label or ground truth differs")
+
+
+def test_rows_beside_the_manifest_of_another_experiment_are_refused(data, theirs):
+    """Both have the same images, as the reference results of the two classifiers do."""
+    own = pd.read_csv(theirs)
+    bench(quick(data, "other", "curve_points=7", "name=Other"))
+    shutil.copy("other/scores.csv", theirs)
+    with pytest.raises(ValueError, match=r"rows of Other, but the manifest\.json beside it is of E2"):
+        bench(mine(data))
+    own.drop(columns="experiment").to_csv(theirs, index=False)
+    assert bench(mine(data)) == 0
 
 
 def test_a_report_leaves_another_programs_manifest_alone(data):
