@@ -52,7 +52,8 @@ def category_folder(root: str | None, category: str) -> Path:
         for folder in (Path(root) / category, *Path(root).glob(f"*/{category}")):
             if folder.is_dir():
                 return find_root(folder, "ground_truth", LAYOUT)
-    folder = find_root(root, "ground_truth", f"Choose a category with dataset.category=NAME. {LAYOUT}")
+    advice = f"Add {category}/, or choose another category with dataset.category=NAME. {LAYOUT}"
+    folder = find_root(root, "ground_truth", advice)
     if folder.name != category:
         raise FileNotFoundError(f"{root} has no {category}/. For {folder.name}, set dataset.category={folder.name}")
     return folder
