@@ -71,16 +71,16 @@ def distance(new: Path, committed: Path) -> str:
     ours, theirs = (read_with_manifest(folder / "scores.csv")[0] for folder in (new, committed))
     now, then = (section.ok.set_index(["label", "sample"])[list(SCORES)] for section in (ours, theirs))
     shared = now.index.intersection(then.index)
+    doubts = [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
     if shared.empty:
-        return f"{committed.name}: none of the new rows is among the committed ones."
+        return "\n".join([f"{committed.name}: none of the new rows is among the committed ones.", *doubts])
     rows = [
         [str(label), str(len(moves))]
         + [f"{moves[score].mean():+z.4f} ({number(moves[score].abs().max())})" for score in SCORES]
         for label, moves in (now.loc[shared] - then.loc[shared]).groupby("label", sort=False)
     ]
     notes = ["Each cell is the change of the mean, then the largest change of one sample."]
-    notes += [f"The rerun has {len(shared)} of the {len(then)} committed rows."]
-    notes += [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
+    notes += [f"The rerun has {len(shared)} of the {len(then)} committed rows.", *doubts]
     caption = f"{committed.name}: the new rows less the committed ones"
     return Table("distance", caption, ["Method", "n", *(TITLES[score] for score in SCORES)], rows, notes).text()
 

@@ -61,6 +61,9 @@ def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tm
     assert "The settings differ: curve_points is 5 here, and 21 there" in capsys.readouterr().out
     assert path.read_bytes() == before
 
+    rerun("curve_points=5", "methods=[centre]")  # which shares no row
+    assert "committed ones.\nThe settings differ: curve_points" in capsys.readouterr().out
+
 
 def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     rerun("keep=true")
