@@ -24,7 +24,8 @@ def read_with_manifest(path: Path) -> tuple[Section, ScoresManifest]:
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
         )
     named, expected = sections[0].name, manifest["config"]["name"]
-    if named != path.stem and expected not in named:  # rows with no experiment column take the file's name
+    # A sweep's overrides follow the name, and rows with no experiment column take the file's.
+    if named not in (expected, path.stem) and not named.startswith(f"{expected} "):
         raise ValueError(
             f"{path} has rows of {named}, but the manifest.json beside it is of {expected}. "
             "Keep each scores.csv in a folder with its own manifest.json."

@@ -91,12 +91,15 @@ def test_another_setting_is_refused_before_any_work(data, theirs):
 def test_rows_beside_the_manifest_of_another_experiment_are_refused(data, theirs):
     """Both have the same images, as the reference results of the two classifiers do."""
     own = pd.read_csv(theirs)
-    bench(quick(data, "other", "curve_points=7", "name=Other"))
+    bench(quick(data, "other", "curve_points=7", "name=E2b"))
     shutil.copy("other/scores.csv", theirs)
-    with pytest.raises(ValueError, match=r"rows of Other, but the manifest\.json beside it is of E2"):
+    with pytest.raises(ValueError, match=r"rows of E2b, but the manifest\.json beside it is of E2"):
         bench(mine(data))
     own.drop(columns="experiment").to_csv(theirs, index=False)
     assert bench(mine(data)) == 0
+    bench(["-m", *quick(data, "swept", "curve_points=5", "seed=range(1)")])
+    assert read_csv("swept/scores.csv")[0]["experiment"] == "E2 seed=0"
+    assert bench(mine(data, "against=swept/scores.csv")) == 0
 
 
 def test_a_report_leaves_another_programs_manifest_alone(data):
