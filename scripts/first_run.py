@@ -24,9 +24,9 @@ def main(arguments: list[str]) -> int:
     network = load_config(_WHOLE)["model"]["network"]
     try:
         find(network["name"], network["revision"])
-    except Unreachable:
+    except Unreachable as error:
         notice = f"{network['name']} could not be downloaded, so this is a run on a small stand-in for it."
-        print(notice, flush=True)
+        print(f"{error}\n{notice}", flush=True)
         status = command.main(["experiment=E1", *arguments])
         print(f"\n{notice} With a network, make run uses the real one.")
         return status

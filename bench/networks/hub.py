@@ -52,18 +52,31 @@ class Snapshot:
         return fingerprint([self.read(file) for file in files])
 
     def weights_hash(self) -> str:
-        """The cache names a large file by its hash, so this checks it too."""
+        """The SHA-256 of the weights. Cached files are checked against the hub's on the way."""
         hashes = [file_hash(path) for path in self.weights]
         for path, found in zip(self.weights, hashes, strict=True):
-            if self.commit and re.fullmatch(r"[0-9a-f]{64}", expected := path.resolve().name) and found != expected:
+            if self.commit and _sha256_on_the_hub(path) not in (None, found):
                 raise self.damaged(f"{path.name} has another checksum than the hub's")
         return hashes[0] if len(hashes) == 1 else fingerprint(hashes)
 
     def damaged(self, problem: str) -> ValueError:
         if self.commit is None:
             return ValueError(f"The model in {self.folder} is damaged: {problem}. Save it again.")
-        remedy = f"Delete {self.folder.parents[1]}, and the same command downloads it again."
+        # Weights that came by Xet lie outside the model's folder, and a new download would link to them again.
+        repository = self.folder.parents[1]
+        files = (path.resolve() for path in self.weights)
+        outside = [path for path in files if not path.is_relative_to(repository.resolve())]
+        remedy = f"Delete {' and '.join(map(str, [repository, *outside]))}, and the same command downloads it again."
         return ValueError(f"The cached copy of {self.name} is damaged: {problem}. {remedy}")
+
+
+def _sha256_on_the_hub(path: Path) -> str | None:
+    """A cached file links to blobs/<its SHA-256>. None where the cache has no links, as on Windows.
+
+    Only this first link counts. That blob may link on to a file named by its Xet hash, which looks the same.
+    """
+    name = path.readlink().name if path.is_symlink() else ""
+    return name if re.fullmatch(r"[0-9a-f]{64}", name) else None
 
 
 @dataclass
@@ -144,6 +157,9 @@ def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | No
         return Path(hf_hub_download(name, file, revision=revision, tqdm_class=bar))
     except errors.RemoteEntryNotFoundError:
         return None
+    except RuntimeError as error:  # how the Xet client fails. Its storage has another address than the hub
+        remedy = "If a proxy or firewall refuses the hub's Xet storage, set HF_HUB_DISABLE_XET=1."
+        raise Unreachable(f"{file} of {name} could not be downloaded ({error}). {remedy}") from error
 
 
 def _ask(name: str, revision: str | None, file: str) -> None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
+import re
 import shutil
-from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
 import numpy as np
@@ -13,61 +13,26 @@ from huggingface_hub import constants, hf_hub_download
 from PIL import Image
 
 from bench.networks.description import describe
-from bench.networks.hub import Unreachable
+from bench.networks.hub import Unreachable, find
 from datasets.sample import Sample
 from scripts import first_run
 from tests import tiny_models
 from tests.helpers import bench, model_of, read_csv, scene, stored, whole
+from tests.hub_server import Hub, state_of_a_hub
 
 OLD, NEW = "a" * 40, "b" * 40
 FEW = ["budgets=10", "curve_points=3", "limit=1", "engine=torch", "figures=false"]
 
 
-class Hub(BaseHTTPRequestHandler):
-    """It answers as huggingface.co does. `models` has a folder for each commit of each name, the latest last."""
-
-    def do_GET(self):
-        self.wfile.write(self.do_HEAD())
-
-    def do_HEAD(self):
-        self.server.asked.append(self.path)
-        name, _, rest = self.path.lstrip("/").partition("/resolve/")
-        revision, _, file = rest.partition("/")
-        commits = self.server.models.get(name, {})
-        commit = [*commits][-1] if commits and revision == "main" else revision
-        if self.server.is_down:
-            return self._answer(503, {})
-        if name == "us/blocked":
-            return self._answer(403, {})
-        if not commits:
-            return self._answer(401, {"X-Error-Code": "GatedRepo" if name == "us/gated" else "RepoNotFound"})
-        if commit not in commits:
-            return self._answer(404, {"X-Error-Code": "RevisionNotFound"})
-        if not (commits[commit] / file).is_file():
-            return self._answer(404, {"X-Error-Code": "EntryNotFound", "X-Repo-Commit": commit})
-        content = (commits[commit] / file).read_bytes()
-        tag = hashlib.new("sha1" if file.endswith(".json") else "sha256", content).hexdigest()
-        return self._answer(200, {"X-Repo-Commit": commit, "ETag": f'"{tag}"'}, content)
-
-    def _answer(self, status, headers, content=b""):
-        self.send_response(status)
-        for header in (headers | {"Content-Length": len(content)}).items():
-            self.send_header(*header)
-        self.end_headers()
-        return content
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def hub(serve, tmp_path, monkeypatch):
     commits = {commit: tiny_models.vit(tmp_path / commit, seed) for seed, commit in enumerate((OLD, NEW))}
-    server = serve(Hub, models={"us/pets": commits}, asked=[], is_down=False)
+    server = serve(Hub, **state_of_a_hub({"us/pets": commits}))
     template = constants.HUGGINGFACE_CO_URL_TEMPLATE.replace(constants.ENDPOINT, server.url)
     own = {"ENDPOINT": server.url, "HUGGINGFACE_CO_URL_TEMPLATE": template, "HF_HUB_CACHE": str(tmp_path / "cache")}
-    for name, value in (own | {"HF_HUB_OFFLINE": False}).items():
+    for name, value in (own | {"HF_HUB_OFFLINE": False, "HF_HUB_DISABLE_XET": False}).items():
         monkeypatch.setattr(constants, name, value)
+    monkeypatch.setenv("HF_XET_CACHE", str(tmp_path / "xet"))
     return server
 
 
@@ -111,7 +76,7 @@ def test_gradcam_takes_the_first_norm_of_the_last_block(tmp_path):
 
 def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
     assert run("us/pets") == 0
-    assert "model.safetensors: 100%" in capsys.readouterr().err
+    assert re.search("model.safetensors.*100%", capsys.readouterr().err)
     assert json.loads(Path("out/manifest.json").read_bytes())["revision"] == NEW
     first = stored(Path("out"))
     assert run(hub.models["us/pets"][NEW]) == 0
@@ -155,16 +120,38 @@ def test_no_network_is_said_at_once(hub):
     assert len(hub.asked) == 1
 
 
+@pytest.mark.parametrize(("setting", "links"), [(None, 2), ("HF_HUB_DISABLE_XET", 1), ("HF_HUB_DISABLE_SYMLINKS", 0)])
+def test_each_layout_of_the_cache_gives_the_weights_own_hash(hub, monkeypatch, setting, links):
+    if setting:
+        monkeypatch.setattr(constants, setting, True, raising=False)
+    snapshot = find("us/pets")
+    path, followed = snapshot.weights[0], 0
+    while path.is_symlink():
+        path, followed = path.parent / path.readlink(), followed + 1
+    if followed != links:
+        pytest.skip("This huggingface_hub is older than that layout")
+    expected = hashlib.sha256((hub.models["us/pets"][NEW] / "model.safetensors").read_bytes()).hexdigest()
+    assert snapshot.weights_hash() == expected
+
+
+def test_a_proxy_that_refuses_xet_is_named_with_the_way_round(hub, monkeypatch):
+    hub.refuses_xet = True
+    with pytest.raises(Unreachable, match="HF_HUB_DISABLE_XET=1"):
+        find("us/pets")
+    monkeypatch.setattr(constants, "HF_HUB_DISABLE_XET", True)
+    assert find("us/pets").weights_hash()
+
+
 @pytest.mark.parametrize("file", ["model.safetensors", "config.json", "preprocessor_config.json"])
-def test_a_damaged_cache_names_what_to_delete(hub, tmp_path, file):
-    model_of("model=hub", "model.network.name=us/pets").identity()
-    path = next(tmp_path.glob(f"cache/*/snapshots/*/{file}")).resolve()
+def test_deleting_what_the_error_names_mends_a_damaged_cache(hub, file):
+    path = (find("us/pets").folder / file).resolve()
     path.chmod(0o644)
-    path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(ValueError, match=r"is damaged.*Delete .*models--us--pets,"):
-        run("us/pets")
-    shutil.rmtree(tmp_path / "cache/models--us--pets")
-    assert run("us/pets") == 0
+    path.write_bytes(path.read_bytes()[:-20] + b"x" * 20)  # at another size, the library would notice it too
+    with pytest.raises(ValueError, match="is damaged") as damage:
+        model_of("model=hub", "model.network.name=us/pets").identity()
+    for name in re.search("Delete (.*), and the same", str(damage.value))[1].split(" and "):
+        shutil.rmtree(name) if Path(name).is_dir() else Path(name).unlink()
+    assert model_of("model=hub", "model.network.name=us/pets").identity()["weights"]
 
 
 def test_a_mistyped_setting_is_named(tmp_path):
