@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from datasets.folders import _in_order
+
 Row = dict[str, str]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,7 +61,7 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
 
 def tables_in(folder: Path) -> list[Path]:
     """Not hidden files, nor the locks that spreadsheets leave."""
-    return [path for path in sorted(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
+    return [path for path in _in_order(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
 
 
 def read_number(text: str, where: str) -> float:
