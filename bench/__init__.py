@@ -4,8 +4,10 @@ From Python, `evaluate` scores methods on your model and images, and `load` open
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from bench.base import _shared_names
 from bench.base.environment import prepare_process
 from bench.compat.hook import install
 
@@ -16,12 +18,19 @@ if TYPE_CHECKING:
 __all__ = ["evaluate", "load", "prepare_process"]
 _MODULES = {"evaluate": "bench.api.evaluation", "load": "bench.api.loaded"}
 
-prepare_process()
-install()
-
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that a command starts at once."""
     if name not in _MODULES:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
     return getattr(importlib.import_module(_MODULES[name]), name)
+
+
+prepare_process()
+install()
+try:
+    _shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
+except _shared_names.NameClash as _clash:
+    if sys.argv[:1] == ["-m"]:  # a command that is starting, which owes its user one line and no traceback
+        sys.exit(f"Error: {_clash}")
+    raise

@@ -2,7 +2,6 @@
 
 import ctypes
 import getpass
-import importlib.util
 import os
 import platform
 import sys
@@ -35,13 +34,12 @@ def prepare_process() -> None:
     os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
     cores()  # before ultralytics sets OMP_NUM_THREADS to 1
     _keep_freed_memory()
-    _share_datasets_name()
 
 
 @cache
 def cache_folder() -> Path:
     """$BENCH_CACHE or the user's cache folder; a temporary one where that cannot be written."""
-    folder = Path(os.environ.get("BENCH_CACHE") or platformdirs.user_cache_path("shapbpt-bench")).absolute()
+    folder = _wanted_cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -52,6 +50,10 @@ def cache_folder() -> Path:
         if isinstance(user, int) and folder.stat().st_uid != user:  # numba runs what it finds there
             folder = Path(tempfile.mkdtemp(prefix="shapbpt-bench-"))
     return folder
+
+
+def _wanted_cache_folder() -> Path:
+    return Path(os.environ.get("BENCH_CACHE") or platformdirs.user_cache_path("shapbpt-bench")).absolute()
 
 
 @cache
@@ -77,18 +79,9 @@ def variables(**values: str) -> Iterator[None]:
 
 def processor() -> str:
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text(encoding="utf-8").splitlines() if info.exists() else []
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return next(names, platform.processor() or platform.machine())
-
-
-def _share_datasets_name() -> None:
-    """Where Hugging Face's `datasets` hides our folder of that name, make it search ours too."""
-    spec, ours = importlib.util.find_spec("datasets"), str(SOURCE_ROOT / "datasets")
-    if spec and spec.origin and Path(spec.origin).resolve().parent != Path(ours):
-        path = importlib.import_module("datasets").__path__
-        if ours not in path:
-            path.append(ours)
 
 
 def _keep_freed_memory() -> None:

@@ -14,11 +14,11 @@ from urllib.parse import quote
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
+from bench.base._shared_names import is_ours, share_names
 from bench.base.files import file_hash, fingerprint
 from bench.base.messages import suggest
 from bench.base.schema import Spec
 
-_OUR_PACKAGES = ("bench", "methods", "datasets")
 _RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
 _first_seen: dict[Path, str] = {}  # the hash of each of the user's files, since it was last imported
 
@@ -82,7 +82,7 @@ def source_hash(target: str) -> str | None:
 
 def _source_file(target: str) -> Path | None:
     package, *parts = target.split(".")
-    if package in _OUR_PACKAGES or package in sys.stdlib_module_names:
+    if _has_version_numbers(target) or package in sys.stdlib_module_names:
         return None
     if (module := importlib.util.find_spec(package)) is None:
         raise ModuleNotFoundError(f"_target_ {target}: there is no module {package}", name=package)
@@ -96,6 +96,11 @@ def _source_file(target: str) -> Path | None:
     return Path(module.origin) if module.origin and module.has_location else None
 
 
+def _has_version_numbers(target: str) -> bool:
+    """Our own code. The functions of metrics/ go by their file's hash too, as they always have in keys."""
+    return is_ours(target) and not target.startswith("metrics.")
+
+
 def reload_edited(config: Any) -> None:
     """A notebook may edit a target's file after it was imported. The file's new key then needs its new code."""
     for target in map(_named_by, nested_specs(config)):
@@ -107,12 +112,13 @@ def reload_edited(config: Any) -> None:
                 for name in (".".join(parts[:depth]) for depth in range(1, len(parts))):
                     if getattr(sys.modules.get(name), "__file__", None) == str(path):
                         importlib.reload(sys.modules[name])
+                        share_names()  # a reloaded package forgets our folder
 
 
 def is_all_ours(spec: Spec) -> bool:
     """Whether it runs none of the user's code: from a module, from a saved program, or in memory."""
     targets = [one["_target_"] for one in (spec, *nested_specs(spec))]
-    return all(name.partition(".")[0] in _OUR_PACKAGES and not name.endswith(_RUN_OTHERS_CODE) for name in targets)
+    return all(_has_version_numbers(name) and not name.endswith(_RUN_OTHERS_CODE) for name in targets)
 
 
 def code_hash(spec: Spec) -> str | None:
