@@ -127,6 +127,7 @@ class Witness(TypedDict):
     slopes: list[float]  # the gradient at the image, along fixed directions
     arithmetic: str  # the engine and the batch, where they decide the results
     files: list[str]  # the hashes of those that the network's factory was given
+    rounding: NotRequired[float]  # the share by which float32 alone may move its outputs, where that is unusually large
 
 
 class CaseRecord(TypedDict):

@@ -8,7 +8,8 @@ from bench.base.schema import CaseRecord, JobRecord, Witness
 
 # Another device or thread count rounds differently: by these shares of the values' spread, and of their size.
 _OF_SPREAD, _OF_SIZE = 2e-5, 4e-6
-_OF_A_GRADIENT = 1e-2  # rounding flips some ReLUs
+# Rounding that moves the outputs also flips some ReLUs, and each flip moves the gradient by far more than rounding.
+_OF_A_GRADIENT, _OF_A_GRADIENT_BY_OTHER_KERNELS = 0.01, 0.25
 
 
 def are_close(one: Sequence[float], other: Sequence[float], of_size: float = _OF_SIZE) -> bool:
@@ -18,11 +19,15 @@ def are_close(one: Sequence[float], other: Sequence[float], of_size: float = _OF
 
 
 def agree(one: Witness, other: Witness) -> bool:
+    outputs = one["values"], one["all_outputs"]
+    has_same_kernels = any(outputs) and outputs == (other["values"], other["all_outputs"])  # to the last bit
+    of_a_gradient = _OF_A_GRADIENT if has_same_kernels else _OF_A_GRADIENT_BY_OTHER_KERNELS
+    rounding = max(one.get("rounding", 0), other.get("rounding", 0))
     return (
         (one["arithmetic"], one["files"]) == (other["arithmetic"], other["files"])
-        and are_close(one["values"], other["values"])
-        and are_close(one["all_outputs"], other["all_outputs"], _OF_SPREAD)
-        and are_close(one["slopes"], other["slopes"], _OF_A_GRADIENT)
+        and are_close(one["values"], other["values"], max(_OF_SIZE, rounding))
+        and are_close(one["all_outputs"], other["all_outputs"], max(_OF_SPREAD, rounding))
+        and are_close(one["slopes"], other["slopes"], of_a_gradient)
     )
 
 

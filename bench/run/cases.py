@@ -113,13 +113,16 @@ class Examiner:
         with seeded(0):
             outputs, gradient = outputs_on_fixed_masks(game), [] if self.is_sealed else slopes(game)
         is_plain = self.config["precision"] == "float32" and not self.warning
-        return {
+        witness: Witness = {
             "values": outputs[:, game.target].tolist(),
             "all_outputs": (np.abs(outputs) @ np.linspace(1, 2, outputs.shape[1])).tolist(),
             "slopes": gradient,
             "arithmetic": "" if is_plain else f"{game.can.engine()}, in batches of {game.batch_size}",
             "files": self._files,
         }
+        if rounding := getattr(self.model, "rounding", 0):
+            witness["rounding"] = rounding
+        return witness
 
     def _warn_if_unsteady(self, game: Game) -> None:
         fault, self._is_tried = unsteadiness(game), True
