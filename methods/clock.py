@@ -1,20 +1,37 @@
-"""The clock by which methods are timed. It leaves out what a method waits because others share the model."""
+"""The clock by which methods are timed.
+
+It waits for the work that a method has queued on a GPU, and leaves out what it waits because others share the model.
+"""
 
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
-class _Discount(threading.local):
-    seconds = 0.0
+class _OfThisThread(threading.local):
+    left_out = 0.0
+    wait_for_the_device: Callable[[], None] | None = None
 
 
-_discount = _Discount()
+_own = _OfThisThread()
 
 
 def perf_counter() -> float:
     """Takes the place of `time.perf_counter`."""
-    return time.perf_counter() - _discount.seconds
+    if _own.wait_for_the_device:
+        _own.wait_for_the_device()
+    return time.perf_counter() - _own.left_out
 
 
 def leave_out(seconds: float) -> None:
-    _discount.seconds += seconds
+    _own.left_out += seconds
+
+
+@contextmanager
+def _waiting_with(wait_for_the_device: Callable[[], None]) -> Iterator[None]:
+    before, _own.wait_for_the_device = _own.wait_for_the_device, wait_for_the_device
+    try:
+        yield
+    finally:
+        _own.wait_for_the_device = before

@@ -43,8 +43,9 @@ def host(photos: str) -> Iterator[str]:
 def accelerator(photos: str) -> Iterator[str]:
     from scripts.timing_networks import Accelerator
 
+    # To the harness this network is on the CPU, so the defaults of a real accelerator are spelt out.
     _seconds(photos, "Accelerator.network", 1, "budgets=20")
-    for name, count, overrides in (("in turn", 2, ["overlap=1"]), ("by default", 24, [])):
+    for name, count, overrides in (("in turn", 2, ["overlap=1"]), ("overlapped", 24, ["overlap=32", "batch_size=64"])):
         Accelerator.batches.clear()
         seconds = _seconds(photos, "Accelerator.network", count, *overrides)
         images, busy = sum(Accelerator.batches), Accelerator.busy_seconds() / seconds

@@ -24,6 +24,7 @@ from bench.base.schema import Config
 from bench.config.compose import load_config
 from bench.config.overrides import quote
 from bench.config.settings import MASK_KEYS
+from bench.networks._wrappers import unwrapped
 from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
@@ -135,6 +136,7 @@ def _config(
 
 def _unwrapped(model: Any) -> Any:
     """Our own copy of the network, which ultralytics' YOLO or a pipeline of transformers may hold."""
+    model = unwrapped(model)
     is_wrapper = type(model).__module__.startswith(("ultralytics.models.", "transformers.pipelines."))
     network = model.model if is_wrapper and isinstance(getattr(model, "model", None), torch.nn.Module) else model
     is_network = isinstance(network, torch.nn.Module | torch.export.ExportedProgram)

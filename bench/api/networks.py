@@ -10,6 +10,8 @@ import torch
 from torch import nn
 
 from bench.api.samples import Normalisation, with_channels_last
+from bench.networks import devices
+from bench.networks._wrappers import unwrapped
 from bench.networks.architectures.programs import as_module
 from methods.shapbpt.inputs import as_array
 
@@ -83,6 +85,7 @@ def own_copy(model: Any) -> nn.Module:
     """Ours to move, freeze and hook."""
     if type(model).__name__ == "InferenceSession":
         return as_module(model)
+    model = unwrapped(model)
     # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
     layers = model.modules() if isinstance(model, nn.Module) else ()
     left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
@@ -104,12 +107,12 @@ def as_network(
         forms = [own, *(forms if isinstance(image, np.ndarray) else forms[::-1])]
         if own.is_differentiable and own.is_plain:  # such tensors are what a module takes, once they are normalised
             forms = [OfTensors(function, image.dtype), OfTensors(function), own, forms[-1]]
-    errors = []
+    place, errors = devices.choose_device(device), []
     for form, count, channels in product([*forms, OfTensors(function, torch.float16)], (2, 1), (3, 1)):
         noise = torch.rand(count, channels, *size, generator=torch.Generator().manual_seed(0))
         try:
             with torch.no_grad():  # the probe then finds out whether gradients pass
-                form(noise.float().to(device))
+                form(noise.float().to(place))
         except Exception as error:
             errors.append(error)
         else:

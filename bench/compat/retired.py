@@ -16,3 +16,4 @@ def sweep(arguments: list[str]) -> int:
 
 
 HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")
+LIGHT_SECONDS = 5e-4

@@ -43,8 +43,7 @@ def checked(config: Config) -> Config:
     for key, choices in _CHOICES.items():
         if values[key] not in choices:
             raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
-    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(config["device"])):
-        raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {config['device']!r}")
+    _check_device(config["device"])
     config["scores"] = chosen_scores(config)
     config["extra_scores"] = list(config["scores"])
     if config.get("grid") is not None:
@@ -116,6 +115,11 @@ def default_folder(config: Config) -> Path:
     parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
     parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
     return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
+
+
+def _check_device(name: str) -> None:
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(name)):
+        raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {name!r}")
 
 
 def _sides(config: Config) -> dict[str, Spec]:

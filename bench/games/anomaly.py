@@ -15,6 +15,8 @@ from datasets.mvtec import SIDE
 from datasets.sample import Sample
 
 if TYPE_CHECKING:
+    import torch
+
     from bench.networks.engines.runner import Runner
 
 
@@ -50,3 +52,9 @@ class Anomaly(NetworkModel):
         from bench.networks.architectures.vae_gan import ReconstructionError
 
         return self.make_runner(ReconstructionError(self.module))
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        from bench.networks._placement import blank_image
+
+        return self._place(self.module, lambda device: self.module(blank_image(SIDE, device)))

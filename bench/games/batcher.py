@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from bench.base.messages import describe
+
 CPU_BATCH, ACCELERATOR_BATCH = 8, 64
+log = logging.getLogger(__name__)
 
 
 @dataclass
 class Batcher:
-    """Feeds a function in batches, and halves them for good when the device runs out of memory."""
+    """Feeds a function in batches, and halves them for good when that is what makes it work."""
 
     size: int
     halvings: int = 0
@@ -22,15 +25,22 @@ class Batcher:
         return Batcher(self.size)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any] | Any) -> list[Any]:
-        results, done = [], 0
+        """The function's result for each batch.
+
+        CUDA, cuDNN and MPS each have several ways to say that a batch is too large, so any failure of torch's is tried
+        again with half the batch. One that a single item causes too is raised, and leaves the size as it was.
+        """
+        results, done, size, cause = [], 0, self.size, None
         while done < len(items):
-            batch = items[done : done + self.size]
+            batch = items[done : done + size]
             try:
                 results.append(function(batch))
                 done += len(batch)
-            except RuntimeError as error:
-                if "out of memory" not in str(error).lower() or len(batch) == 1:
+            except (RuntimeError, MemoryError) as error:
+                if len(batch) == 1:
                     raise
-                self.size, self.halvings = len(batch) // 2, self.halvings + 1
-                logging.getLogger(__name__).warning("Out of memory: going on in batches of %d", self.size)
+                size, cause = len(batch) // 2, describe(error).partition("\n")[0][:120]
+        if cause:
+            self.size, self.halvings = min(size, self.size), self.halvings + 1
+            log.warning("Out of memory: going on in batches of %d. A larger one gave %s", self.size, cause)
         return results

@@ -153,11 +153,7 @@ class Classifier(NetworkModel):
 
     @cached_property
     def interface(self) -> "Interface":
-        from bench.networks.probe import probe
-
-        output, kind = self._value("output"), self._value("kind")
-        scale = self.output_kind or ("logits" if kind == "regression" else None)
-        interface = probe(self.module, self._size, output, scale, len(self.classes or ()) or None)
+        interface, kind = self._probe(self._device), self._value("kind")
         if kind is not None and (kind == "segmentation") != bool(interface.grid):
             gives = "a map" if interface.grid else "one value"
             raise ValueError(f"model.kind is {kind}, but the network gives {gives} for each class. See model.output.")
@@ -178,6 +174,20 @@ class Classifier(NetworkModel):
         if self.interface.opaque:
             raise ValueError("model.randomise needs the network's layers, which a saved program does not show")
         return self.make_runner(randomised(self._adapted, self.randomise, self._size, self.normalise))
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        return self._place(self.module, self._probe)
+
+    def _probe(self, device: "torch.device") -> "Interface":
+        from bench.networks.probe import probe
+
+        scale = self.output_kind or ("logits" if self._value("kind") == "regression" else None)
+        return probe(self.module, self._size, self._value("output"), scale, len(self.classes or ()) or None, device)
+
+    def _ends_by_torch(self, game: Game) -> tuple[float, float] | None:
+        """With `randomise`, the sample was chosen by another network than the game's."""
+        return super()._ends_by_torch(game) if self.randomise is None else None
 
     @cached_property
     def _trained(self) -> "Runner":

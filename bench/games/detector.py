@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bench.networks.architectures.detectors import Proposer
     from bench.networks.engines.runner import Runner
 
+_TRIAL_SIDE = 64
 log = logging.getLogger(__name__)
 
 
@@ -139,6 +140,12 @@ class Detector(NetworkModel):
     @cached_property
     def runner(self) -> "Runner":
         return self.make_runner(self._proposer, self._proposer.is_traceable)
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        from bench.networks._placement import blank_image
+
+        return self._place(self._proposer, lambda device: self._proposer(blank_image(_TRIAL_SIDE, device)))
 
     @cached_property
     def _of_proposals(self) -> "Runner":

@@ -25,6 +25,7 @@ class Abilities:
     open_network: Opener | None = None  # for gradient methods
     engine: Callable[[], str] = lambda: "numpy float64"  # names what computes it, which may first be compiled
     reference: Callable[[np.ndarray], np.ndarray] | None = None  # as `evaluate`, in float32 with nothing to compile
+    wait: Callable[[], None] = lambda: None  # returns once the game's device has done all the work queued on it
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from datasets.sample import Sample
 from methods.limits import check_count
 
 if TYPE_CHECKING:
+    import torch
+
     from bench.networks.engines.runner import Runner
 
 _CANDIDATES = 16  # so many good images are aligned, to find the one that fits best
@@ -36,6 +38,7 @@ class NearestPatch(NetworkModel):
     good_count: int = 16
     good_of: Spec | None = None  # or a dataset, whose loader has a `good_images` beside it
     has_one_size: ClassVar[bool] = True
+    rounding: ClassVar[float] = 1e-4  # ν is 1 less a cosine, which keeps the cosine's rounding and is far smaller
     unkeyed: ClassVar[tuple[str, ...]] = ("good", "good_count", "good_of")  # the images themselves are keyed
 
     def __post_init__(self) -> None:
@@ -71,8 +74,14 @@ class NearestPatch(NetworkModel):
 
         from bench.networks.architectures.patches import PatchDistance
 
-        good = torch.from_numpy(self.normalise(self._good)).permute(0, 3, 1, 2)
+        good = torch.from_numpy(self.normalise(self._good)).permute(0, 3, 1, 2).to(self._device)
         return self.make_runner(PatchDistance(self.module, good))
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        from bench.networks._placement import blank_image
+
+        return self._place(self.module, lambda device: self.module(blank_image(self.size, device)))
 
     @cached_property
     def _good(self) -> np.ndarray:

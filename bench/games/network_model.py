@@ -2,13 +2,13 @@
 
 import json
 from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bench.base.files import file_hash, fingerprint
+from bench.base.files import file_hash
 from bench.base.targets import Spec, build, code_hash
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
 from bench.games.game import Abilities, Game, Opener, end_masks, finite
@@ -20,6 +20,7 @@ from datasets.sample import Sample
 if TYPE_CHECKING:
     import torch
 
+    from bench.networks._placement import FirstPass
     from bench.networks.engines.runner import Read, Runner
 
 
@@ -89,6 +90,12 @@ class NetworkModel(Model, OnDevice):
 
     @staticmethod
     def frozen(module: "torch.nn.Module") -> "torch.nn.Module":
+        """The network as games run it: unwrapped, in float32, with weights of its own that nothing trains."""
+        from bench.networks._placement import own_weights
+        from bench.networks._wrappers import unwrap_layers
+
+        unwrap_layers(module)
+        own_weights(module)
         for parameter in module.parameters():  # a TorchScript module has no requires_grad_ of its own
             parameter.requires_grad_(False)
         return module.float().eval()
@@ -105,7 +112,18 @@ class NetworkModel(Model, OnDevice):
     def make_runner(self, module: "torch.nn.Module", traceable: bool = True) -> "Runner":
         from bench.networks.engines.runner import Runner
 
-        return Runner(module, self.runtime, fingerprint(self.identity()), traceable, self.rounding)
+        return Runner(module, self.runtime, traceable=traceable, rounding=self.rounding, device=self._device)
+
+    @cached_property
+    def _device(self) -> "torch.device":
+        """Asking for it puts the network there. A model that knows its input overrides this, to give a first pass."""
+        return self._place(self.module)
+
+    def _place(self, network: "torch.nn.Module", first_pass: "FirstPass | None" = None) -> "torch.device":
+        from bench.networks._placement import place
+
+        _ = self._identity  # taken first, because moving a saved program changes its code
+        return place(network, self.runtime.device, first_pass)
 
     @cached_property
     def batcher(self) -> Batcher:
@@ -132,15 +150,22 @@ class NetworkModel(Model, OnDevice):
         **details: Any,
     ) -> Game:
         """`details` are the game's `target` and `about`."""
-        bind = partial((runner or self.runner).bind, read=read)
-        masked = bind(self.normalise(sample.image), self.normalise(background))
+        runner = runner or self.runner
+        masked = runner.bind(self.normalise(sample.image), self.normalise(background), read)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
-            normalised = self.normalise(picture)
-            return bind(normalised, normalised)(end_masks(picture)[1:])[0]
+            return masked._on_picture(self.normalise(picture))
 
-        can = Abilities(True, evaluate_picture, open_network, masked.engine_name, masked.by_reference)
-        return Game(sample, masked, background, self.batcher, can=can, **details)
+        wait = runner.reference._wait
+        can = Abilities(True, evaluate_picture, open_network, masked.engine_name, masked.by_reference, wait)
+        game = Game(sample, masked, background, self.batcher, can=can, **details)
+        masked._expect(game.target, self._ends_by_torch(game))
+        return game
+
+    def _ends_by_torch(self, game: Game) -> tuple[float, float] | None:
+        """ν(∅) and ν(N), if they were computed when the sample was chosen."""
+        set_up = game.about.set_up
+        return (set_up.empty, set_up.full) if set_up else None
 
     @cached_property
     def _identity(self) -> dict[str, Any]:

@@ -3,17 +3,9 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from operator import attrgetter
 from typing import Any
 
 from methods.randomness import seeded
-
-# In torch.backends. Setting an earlier one also sets later ones, and older versions of torch lack the later.
-_FLAGS = (
-    *("cudnn.benchmark", "cudnn.deterministic", "cudnn.allow_tf32", "fp32_precision", "cudnn.fp32_precision"),
-    *(f"{part}.fp32_precision" for part in ("cuda.matmul", "cudnn.conv", "cudnn.rnn", "mkldnn")),
-    *(f"mkldnn.{part}.fp32_precision" for part in ("matmul", "conv", "rnn")),
-)
 
 
 @contextmanager
@@ -22,11 +14,12 @@ def apart_from_the_caller() -> Iterator[None]:
     with seeded(0), ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
-            for flag in _FLAGS[::-1]:
-                owner, _, name = f"backends.{flag}".rpartition(".")
-                with suppress(AttributeError, RuntimeError):  # torch refuses an old flag once a new one is set
-                    holder: Any = attrgetter(owner)(torch)
-                    stack.callback(setattr, holder, name, getattr(holder, name))
+            # They are put back last to first, and each older flag also sets some of the newer ones.
+            for owner in reversed(_owners_of_fp32_precision(torch)):
+                stack.callback(_restore_fp32_precision, owner, owner.fp32_precision)
+            for flag in ("benchmark", "deterministic", "allow_tf32"):
+                with suppress(RuntimeError):  # torch refuses to show an older flag once a newer one contradicts it
+                    stack.callback(setattr, torch.backends.cudnn, flag, getattr(torch.backends.cudnn, flag))
             with suppress(RuntimeError):
                 stack.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
             stack.enter_context(torch.inference_mode(False))
@@ -34,3 +27,20 @@ def apart_from_the_caller() -> Iterator[None]:
             for device in filter(torch.is_autocast_enabled, ("cpu", "cuda", "mps")):
                 stack.enter_context(torch.autocast(device, enabled=False))
         yield
+
+
+def _owners_of_fp32_precision(torch: Any) -> list[Any]:
+    """The parts of torch.backends with that switch, each before those that inherit from it. None before torch 2.9."""
+    backends = torch.backends
+    if not hasattr(backends, "fp32_precision"):
+        return []
+    cudnn, mkldnn = backends.cudnn, backends.mkldnn
+    operations = [backends.cuda.matmul, cudnn.conv, cudnn.rnn, mkldnn.matmul, mkldnn.conv, mkldnn.rnn]
+    return [backends, cudnn, mkldnn, *operations]
+
+
+def _restore_fp32_precision(owner: Any, precision: str) -> None:
+    """A value that was inherited stays so, or the caller's next change further up would not reach it."""
+    owner.fp32_precision = "none"
+    if owner.fp32_precision != precision:
+        owner.fp32_precision = precision

@@ -10,6 +10,7 @@ import torch
 from torch import nn
 
 from bench.base.messages import suggest
+from bench.networks._wrappers import unwrapped_name
 from bench.networks.grid_layout import CHANNELS_FIRST, Layout, measure_layouts, possible_layouts
 from methods.contract import Unsupported
 
@@ -21,6 +22,8 @@ CamLayer = tuple[nn.Module, Callable[[torch.Tensor], torch.Tensor]]
 def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor) -> CamLayer:
     """With no `name`: the first norm of the last transformer block, or else the last feature map."""
     layers = dict(module.named_modules())
+    if name is not None and name not in layers and unwrapped_name(name) in layers:
+        name = unwrapped_name(name)
     if name is not None and name not in layers:
         raise ValueError(f"model.cam_layer: the network has no layer {name!r}.{suggest(name, list(layers))}")
     trace = _Trace.of(module, image)

@@ -18,9 +18,10 @@ Description = dict[str, Told]
 
 
 def describe(network: Any) -> Description:
-    if type(network).__name__ in ("DataParallel", "DistributedDataParallel"):
-        return describe(network.module) | _layer_for_gradcam(network)
-    libraries = {base.__module__.partition(".")[0] for base in type(getattr(network, "_orig_mod", network)).__mro__}
+    from bench.networks._wrappers import unwrapped
+
+    network = unwrapped(network)
+    libraries = {base.__module__.partition(".")[0] for base in type(network).__mro__}
     told: Description = {}
     if "torchvision" in libraries:
         told = _from("torchvision's usual", mean=IMAGENET["mean"], std=IMAGENET["std"])

@@ -3,6 +3,7 @@
 import logging
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -13,21 +14,29 @@ from pathlib import Path
 
 import torch
 
+from bench.networks.caller import _owners_of_fp32_precision
+
 log = logging.getLogger(__name__)
 
 
 def choose_device(name: str) -> torch.device:
+    """The device that `device=name` means on this machine. `auto` and `cuda` take the first GPU that torch can use."""
     usable = [kind for kind in ("cuda", "mps", "cpu") if _is_usable(kind)]
-    if name == "auto":
-        if usable == ["cpu"]:
-            _warn_of_idle_gpu()
-        return torch.device(usable[0])
-    kind, _, index = name.partition(":")
+    if name == "auto" and usable == ["cpu"]:
+        _warn_of_idle_gpu()
+    kind, _, index = (usable[0] if name == "auto" else name).partition(":")
     if kind not in usable:
         problem = f"device={name} is not available here; torch can use: {', '.join(usable)}. {idle_gpu() or ''}"
         raise ValueError(problem.strip())
-    if kind == "cuda" and int(index or 0) >= (count := torch.cuda.device_count()):
+    if kind != "cuda":
+        return torch.device(kind)
+    gpus = _gpus_with_kernels()
+    if not index:
+        return torch.device("cuda") if gpus[0] == 0 else torch.device("cuda", gpus[0])
+    if int(index) >= (count := torch.cuda.device_count()):
         raise ValueError(f"device={name} is not available here; torch sees {count} GPU(s), numbered from 0")
+    if int(index) not in gpus:
+        raise ValueError(f"device={name}: torch {torch.__version__} has no kernels for that GPU. Try cuda:{gpus[0]}.")
     return torch.device(name)
 
 
@@ -39,8 +48,8 @@ def device_facts(device: torch.device) -> dict[str, str]:
 
 
 def like_gpus() -> list[str]:
-    """The first GPU and those of its kind. Another kind would round differently, and its times would not compare."""
-    gpus = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
+    """The first usable GPU and those of its kind. Another kind would round differently, and take other times."""
+    gpus = [torch.device("cuda", index) for index in _gpus_with_kernels()]
     return [str(gpu) for gpu in gpus if device_facts(gpu)["gpu"] == device_facts(gpus[0])["gpu"]]
 
 
@@ -72,6 +81,8 @@ def compute_in_full_float32() -> None:
     """No TF32, which keeps 10 bits of each value, and no convolution algorithm that varies from run to run."""
     torch.set_float32_matmul_precision("highest")
     torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = False
+    for owner in _owners_of_fp32_precision(torch):  # the newer switches, which the older ones above do not all reach
+        owner.fp32_precision = "ieee"
     torch.backends.cudnn.deterministic, torch.backends.cudnn.benchmark = True, False
 
 
@@ -90,17 +101,36 @@ def repeatable() -> Iterator[None]:
 
 def _is_usable(kind: str) -> bool:
     if kind == "cuda":
-        return torch.cuda.is_available() and _has_kernels()
+        return torch.cuda.is_available() and bool(_gpus_with_kernels())
     return kind == "cpu" or torch.backends.mps.is_available()
 
 
-def _has_kernels() -> bool:
-    """Torch calls a GPU available even if it is older than any that the build was compiled for."""
-    built = [int(number) for name in torch.cuda.get_arch_list() if (number := name.partition("_")[2]).isdigit()]
-    if torch.version.hip or not built:
-        return True
-    capabilities = map(torch.cuda.get_device_capability, range(torch.cuda.device_count()))
-    return any(10 * major + minor >= min(built) for major, minor in capabilities)
+def _gpus_with_kernels() -> list[int]:
+    """Torch calls a GPU available even if it is older or newer than any that this build was compiled for."""
+    gpus = range(torch.cuda.device_count())
+    builds = torch.cuda.get_arch_list() if torch.cuda.is_available() else []
+    if torch.version.hip or not builds:
+        return list(gpus)
+    return [gpu for gpu in gpus if any(_runs_on(build, torch.cuda.get_device_capability(gpu)) for build in builds)]
+
+
+def _runs_on(build: str, capability: tuple[int, int]) -> bool:
+    """By NVIDIA's rules: sm_86 runs on 8.6 and later 8.x, compute_86 on anything later, and sm_90a on 9.0 alone."""
+    if (parts := re.fullmatch(r"(sm|compute)_(\d+)(\d)([a-z]?)", build)) is None:
+        return False
+    kind, built_for, suffix = parts[1], (int(parts[2]), int(parts[3])), parts[4]
+    if suffix == "a":
+        return capability == built_for
+    crosses_generations = kind == "compute" and not suffix
+    return capability >= built_for and (crosses_generations or capability[0] == built_for[0])
+
+
+def _wait_for(device: torch.device) -> None:
+    """An accelerator only queues its work. This returns when all of it is done."""
+    if device.type == "cuda":
+        torch.cuda.synchronize(device)
+    elif device.type == "mps":
+        torch.mps.synchronize()
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -13,19 +13,27 @@ from bench.networks.architectures.programs import is_opaque
 
 _USUAL_SIDES = (28, 32, 64, 96, 128, 224, 256, 299, 384)
 _SHAPE_ONLY = ("View", "Reshape", "Squeeze", "Unsqueeze", "Select", "Slice", "Clone", "Alias", "ToCopy")
+_LACK_OF_MEMORY = re.compile("memory|alloc|find an engine|cuDNN algorithm|buffer size", re.IGNORECASE)
 
 
 def probe(
-    network: nn.Module, size: tuple[int, int], field: str | int | None, outputs: str | None, classes: int | None
+    network: nn.Module,
+    size: tuple[int, int],
+    field: str | int | None,
+    outputs: str | None,
+    classes: int | None,
+    device: torch.device | None = None,
 ) -> Interface:
-    """`field`, `outputs` and `classes` are what the user has said, if anything."""
-    interface = replace(_input(network, size), opaque=is_opaque(network))
+    """`field`, `outputs` and `classes` are what the user has said, if anything. Unset, `device` is the weights'."""
+    trial = _Trial(network, device or next((tensor.device for tensor in network.parameters()), torch.device("cpu")))
+    interface = replace(_input(trial, size), opaque=is_opaque(network))
     count = interface.batch or 2
-    images = _images(network, interface, count, size).requires_grad_()
+    images, lacks_memory = trial.images(interface, count, size).requires_grad_(), False
     try:
         with torch.enable_grad():
             result = network(given := images.clone())
-    except RuntimeError:  # such as .numpy() of its input
+    except RuntimeError as error:  # such as .numpy() of its input
+        lacks_memory = bool(_LACK_OF_MEMORY.search(str(error)))
         with torch.no_grad():
             result = network(given := images.detach().clone())
     field, scores = _scores(result, field, count, classes, size)
@@ -38,7 +46,7 @@ def probe(
     probabilities = _are_probabilities(rows, scores) if outputs is None else outputs == "probabilities"
     sigmoids = probabilities and rows.shape[1] > 1 and not _sum_to_one(rows)
     gradient = gradient_of(scores, images)
-    alone = scores if interface.batch else tensors_in(_run(network, interface, 1, size))[field]
+    alone = scores if interface.batch else tensors_in(trial.run(interface, 1, size))[field]
     return replace(
         interface,
         field=field,
@@ -49,7 +57,7 @@ def probe(
         grid=grid,
         classes_last=classes_last,
         sigmoids=sigmoids,
-        blocks_gradients=gradient is None,
+        blocks_gradients=gradient is None and not lacks_memory,
         is_flat=gradient is not None and not gradient.any(),
     )
 
@@ -61,15 +69,39 @@ def gradient_of(scores: torch.Tensor, images: torch.Tensor) -> torch.Tensor | No
             weights = torch.linspace(1, 2, scores.numel()).to(scores)
             return torch.autograd.grad((scores.flatten() * weights).sum(), images)[0]
     except RuntimeError as error:
-        return torch.ones(1) if "out of memory" in str(error).lower() else None  # smaller batches may yet fit
+        return torch.ones(1) if _LACK_OF_MEMORY.search(str(error)) else None  # smaller batches may yet fit
 
 
-def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
+@dataclass
+class _Trial:
+    """Calls a network on noise."""
+
+    network: nn.Module
+    device: torch.device
+
+    def images(self, interface: Interface, count: int, size: tuple[int, int]) -> torch.Tensor:
+        noise = torch.randn(count, 1 if interface.grey else 3, *size, generator=torch.Generator().manual_seed(0))
+        return noise.to(self.device, torch.float32)
+
+    def run(self, interface: Interface, count: int, size: tuple[int, int]) -> Any:
+        with torch.no_grad():
+            return self.network(self.images(interface, count, size))
+
+    def error(self, interface: Interface, size: tuple[int, int]) -> Exception | None:
+        try:
+            self.run(interface, interface.batch or 2, size)
+        except Exception as error:  # the user's network may raise anything
+            return error
+        return None
+
+
+def _input(trial: _Trial, size: tuple[int, int]) -> Interface:
+    network = trial.network
     batches = [network.fixed_batch] if getattr(network, "fixed_batch", None) else [None, 1]
     interfaces = [Interface(grey, batch) for batch in batches for grey in (False, True)]  # type: ignore[arg-type]
     errors = []
     for interface in interfaces:
-        if (error := _error_of(network, interface, size)) is None:
+        if (error := trial.error(interface, size)) is None:
             return interface
         if isinstance(error, torch.OutOfMemoryError):
             raise error
@@ -77,17 +109,18 @@ def _input(network: nn.Module, size: tuple[int, int]) -> Interface:
     # What is wrong with a grey network's input is not its channels.
     telling = next((one for one in errors if "channels" not in str(one)), errors[0])
     cause = f"{type(telling).__name__}: {str(telling).strip().rpartition(chr(10))[2][:200]}"
-    remedy = _remedy(network, interfaces[:2], size, cause)
+    remedy = _remedy(trial, interfaces[:2], size, cause)
     raise ValueError(f"The network fails on images of {size[0]}×{size[1]} ({cause}). {remedy}") from telling
 
 
-def _remedy(network: nn.Module, interfaces: list[Interface], size: tuple[int, int], cause: str) -> str:
+def _remedy(trial: _Trial, interfaces: list[Interface], size: tuple[int, int], cause: str) -> str:
+    network = trial.network
     takes_text = getattr(network, "main_input_name", None) == "input_ids" and hasattr(network, "text_model")
     if takes_text or re.search(r"required (positional|keyword)|missing value|input_ids|'NoneType'", cause):
         remedy = "Wrap it so that it takes images alone: docs/how-to/own-model.md shows how."
         return f"It wants more than an image, as CLIP wants a text. {remedy}"
     for side in _USUAL_SIDES:
-        if any(_error_of(network, interface, (side, side)) is None for interface in interfaces):
+        if any(trial.error(interface, (side, side)) is None for interface in interfaces):
             return f"It runs at {side}×{side}: if that is its size, set model.size={side}."
     first = next((layer for layer in network.modules() if isinstance(layer, nn.Conv2d)), None)
     if "channel" in cause.lower() or (first and first.in_channels not in (1, 3)):
@@ -96,14 +129,6 @@ def _remedy(network: nn.Module, interfaces: list[Interface], size: tuple[int, in
     if re.search("shape|size|dimension", cause, re.IGNORECASE):
         return "If it was made for another size, set model.size=N, or model.size=[H,W]."
     return "It is called with one float32 tensor (B, 3, H, W)."
-
-
-def _error_of(network: nn.Module, interface: Interface, size: tuple[int, int]) -> Exception | None:
-    try:
-        _run(network, interface, interface.batch or 2, size)
-    except Exception as error:  # the user's network may raise anything
-        return error
-    return None
 
 
 def _scores(
@@ -160,13 +185,3 @@ def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
         step = step.next_functions[0][0]
     # Where the last step cannot be seen, the range has to do.
     return step is None or type(step).__name__.startswith(("Sigmoid", "CppFunction"))
-
-
-def _images(network: nn.Module, interface: Interface, count: int, size: tuple[int, int]) -> torch.Tensor:
-    noise = torch.randn(count, 1 if interface.grey else 3, *size, generator=torch.Generator().manual_seed(0))
-    return noise.to(next((tensor.device for tensor in network.parameters()), "cpu"), torch.float32)
-
-
-def _run(network: nn.Module, interface: Interface, count: int, size: tuple[int, int]) -> Any:
-    with torch.no_grad():
-        return network(_images(network, interface, count, size))

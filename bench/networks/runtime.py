@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-LIGHT_SECONDS = 5e-4  # a network that takes less for a call costs about as much as the methods' own work
-
 
 @dataclass(frozen=True)
 class Runtime:

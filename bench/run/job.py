@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from bench.base import progress
 from bench.base.files import fingerprint
 from bench.base.messages import describe
 from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, SetUp, Witness, label
@@ -111,6 +112,10 @@ class Job:
                     self.common = [case]
                 if kept == limit:
                     return
+
+    def _cases_with_a_bar(self) -> list[Case]:
+        _ = self.model_key  # fetches or trains the weights before the bar is drawn
+        return list(progress.bar(self.cases(), desc="Choosing samples", unit=" samples", delay=2, leave=False))
 
     def kept_cases(self) -> list[Case]:
         if kept := [case for case in self.cases() if case.status == "kept"]:

@@ -10,10 +10,11 @@ from bench.base.schema import Config, JobRecord
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.networks.caller import apart_from_the_caller
+from bench.run._helper_process import examine_in_a_helper, score_in_a_helper
 from bench.run.extra_scores import Score, score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
-from bench.run.schedulers.choice import Choice, choose
+from bench.run.schedulers.choice import Choice, _gpus_to_share, _mention_other_gpus, choose
 from bench.run.schedulers.interface import Work
 from bench.run.set_up_check import check_set_up
 
@@ -51,12 +52,13 @@ def compute_and_record(config: Config, variant: str = "") -> tuple[list[str], Jo
         log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
     if not job.entries:
         raise ValueError("The dataset has no samples")
-    _ = job.model_key  # fetches or trains the weights before any bar is drawn
-    cases = list(progress.bar(job.cases(), desc="Choosing samples", unit=" samples", delay=2, leave=False))
+    has_several_gpus = bool(_gpus_to_share(job))
+    cases = examine_in_a_helper(job) if has_several_gpus else job._cases_with_a_bar()
     kept = [case for case in cases if case.status == "kept"]
     work = [(case, missing) for case in kept if (missing := job.missing(case))]
     if work and not job.model.cheap:
         job.prepare()
+        _mention_other_gpus(job)
     record = record_job(job, cases, variant)
     wanted = sum(len(case.results) for case in kept)
     owed = sum(len(budgets) for _, missing in work for budgets in missing.values())
@@ -74,7 +76,7 @@ def compute_and_record(config: Config, variant: str = "") -> tuple[list[str], Jo
             facts = job.store.facts("results", key)
             if facts and facts["status"] == "failed":
                 failures.append(f"{case.id}, {name}: {facts['reason']}")
-    failures += score_stored(job, scores, kept)
+    failures += score_in_a_helper(job, kept) if has_several_gpus and scores else score_stored(job, scores, kept)
     if cases and not kept and not failures and config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
     return failures, record
@@ -108,11 +110,10 @@ def _check_functions(job: Job, work: Work, scores: list[Score]) -> None:
 def _follow(job: Job, choice: Choice) -> None:
     """With a bar over the calls that are expected of each case, which the real ones need not match."""
     log.info("%s", choice.why)
-    if not choice.work:
-        return
     left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
     count, calls = len(left), sum(left.values())
-    log.info("Estimated time: %s", tqdm.format_interval(calls * choice.seconds_per_call))
+    if choice.seconds_per_call:
+        log.info("Estimated time: %s", tqdm.format_interval(calls * choice.seconds_per_call))
 
     def advance(case: Case, spent: int | None) -> None:
         if spent is None:

@@ -1,21 +1,22 @@
 """A method's config, and the calling of its function."""
 
 import inspect
-from collections.abc import Callable, Generator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from bench.base._shared_names import is_ours
 from bench.base.environment import CONF
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
 from bench.base.targets import Spec, bind, build, check_arguments, code_hash, locate
 from bench.games.game import Game
-from methods.clock import perf_counter
+from methods.clock import _waiting_with, perf_counter
 from methods.contract import Attribution
 from methods.randomness import seeded
 
@@ -64,7 +65,7 @@ class Method:
 
     @property
     def is_built_in(self) -> bool:
-        return self.spec["_target_"].startswith("methods.")
+        return self.spec["_target_"].startswith("methods.") and is_ours(self.spec["_target_"])
 
     @property
     def is_in_memory(self) -> bool:
@@ -112,19 +113,29 @@ class Method:
         function, inputs = self.load(), self.spec["inputs"]
         given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}
         arguments = {name: given.get(name) for name in inputs}
-        repeatable = (
-            nullcontext if game.ledger.is_overlapped else partial(seeded, self.seed)
-        )  # the generators are shared
         if "budgets" in inputs:
-            with repeatable():
+            with self._running_on(game):
                 yield from function(game, **arguments)
             return
         for budget in budgets:
-            with repeatable():
+            with self._running_on(game):
                 calls, started = game.ledger.calls, perf_counter()
                 attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
+                if hasattr(
+                    attribution, "detach"
+                ):  # a tensor, which may be unfinished on a device that is not the game's
+                    attribution = attribution.detach().cpu()
                 seconds = perf_counter() - started
             yield Attribution(attribution, seconds, game.ledger.calls - calls)
+
+    @contextmanager
+    def _running_on(self, game: Game) -> Iterator[None]:
+        """Seed the global generators, and make the clock wait for the device, unless other methods share them."""
+        if game.ledger.is_overlapped:
+            yield
+        else:
+            with seeded(self.seed), _waiting_with(game.can.wait):
+                yield
 
     def _file(self, sample: str) -> Path | None:
         if "file" not in self.spec["inputs"]:

@@ -3,7 +3,11 @@
 test_devices.py runs this file in a process of its own.
 """
 
+import importlib
+import os
+
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -11,9 +15,7 @@ from bench import verify
 from bench.base.environment import CONF
 from bench.config.compose import load_config
 from bench.games.model import build_model
-from bench.networks import devices
 from bench.networks.architectures import face_cnn
-from bench.networks.engines import runner as engines
 from bench.results.store import Store
 from bench.run import scoring
 from bench.run.method import Method
@@ -21,7 +23,7 @@ from bench.train import classifiers, detector, loop, vae_gan
 from datasets.sample import Sample
 from tests import layouts
 from tests.devices import simulated
-from tests.helpers import PLUGINS, assert_same_scores, bench, quick, scene
+from tests.helpers import PLUGINS, bench, quick, scene
 
 simulated.install()
 METHODS = sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention"))
@@ -87,6 +89,7 @@ def test_game(overrides):
     assert there.about.set_up == pytest.approx(here.about.set_up, rel=1e-3, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -156,18 +159,20 @@ def test_a_run_names_its_device_and_verifies_on_the_cpu(data, tmp_path, capsys):
     assert "device was sim:0, is cpu" in capsys.readouterr().out
 
 
-def test_every_gpu_of_one_kind_takes_a_share(data, tmp_path, monkeypatch):
-    def describe(device):
-        return {"device": str(device) if device.type == "cuda" else "cuda", "gpu": "AAB"[device.index]}
-
-    common = ["model=residual", "model.network._target_=trial_gpus.network", "engine=torch", "curve_points=5"]
+@pytest.mark.slow
+def test_every_gpu_of_one_kind_takes_a_share_and_the_parent_takes_none(data, tmp_path, monkeypatch, messages):
+    monkeypatch.syspath_prepend(PLUGINS)
     monkeypatch.setenv("TRIAL_LOG", str(tmp_path / "log"))
-    monkeypatch.setattr(engines, "choose_device", engines.choose_device)
-    monkeypatch.setattr(devices, "device_facts", describe)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
-    assert bench(quick(data, "all", *common, "device=cuda")) == 0
-    processes = dict(line.split() for line in (tmp_path / "log").read_text().splitlines())
-    assert sorted(processes) == ["cuda", "cuda:0", "cuda:1"]
-    assert len(set(processes.values())) == 3
-    assert bench(quick(data, "one", *common, "device=cuda", "workers=1", "overlap=1")) == 0
-    assert_same_scores(tmp_path / "all", tmp_path / "one")
+    monkeypatch.setenv("TRIAL_PARENT", str(os.getpid()))
+    importlib.import_module("trial_gpus").pretend(monkeypatch.setattr)
+    common = ["model=residual", "model.network._target_=trial_gpus.network", "engine=torch", "curve_points=5"]
+    common += ["device=cuda", "extra_scores=[sensitivity]"]
+    assert bench(quick(data, "all", *common)) == 0
+    gpus, processes = zip(*(line.split() for line in (tmp_path / "log").read_text().splitlines()), strict=True)
+    assert sorted(gpus) == ["cuda", "cuda", "cuda:0", "cuda:1"]  # to choose the samples, to score, and two shares
+    assert len({*processes, str(os.getpid())}) == 5
+    assert "Device: cuda, A" in messages.text
+    assert Store(tmp_path / "all").jobs()[0]["hardware"]["gpu"] == "A"
+    assert bench(quick(data, "one", *common, "workers=1", "overlap=1")) == 0
+    shared, alone = (pd.read_csv(f"{out}/scores.csv").drop(columns="seconds") for out in ("all", "one"))
+    pd.testing.assert_frame_equal(shared, alone, atol=1e-4)

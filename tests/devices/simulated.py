@@ -34,6 +34,7 @@ DEVICE = torch.device("sim", 0)
 class Simulated(torch.Tensor):
     most_images = None  # in a convolution
     most_images_with_gradients = None
+    tamper = None  # (operation, its arguments, its result) -> the result to give, as a faulty device would
     __torch_function__ = torch._C._disabled_torch_function_impl
 
     @staticmethod
@@ -77,6 +78,8 @@ class Simulated(torch.Tensor):
             torch.rand(7)  # so that its noise is not the CPU's
         host_args, host_kwargs = tree_map(lambda leaf: getattr(leaf, "host", leaf), (args, kwargs))
         result = operation(*host_args, **host_kwargs)
+        if cls.tamper:
+            result = cls.tamper(operation, host_args, result)
         if torch.Tag.inplace_view in operation.tags:
             return return_and_correct_aliasing(operation, args, kwargs, args[0])
         changed = {id(getattr(tensor, "host", tensor)): tensor for tensor in tensors if operation._schema.is_mutable}
@@ -122,7 +125,7 @@ _library.impl("_copy_from", _copy, "PrivateUse1")
 
 def install():
     """Every device but `cpu` becomes the simulated one."""
-    from bench.networks.engines import runner as engines
+    from bench.networks import devices
     from bench.train import loop
 
-    engines.choose_device = loop.choose_device = lambda name: torch.device("cpu") if name == "cpu" else DEVICE
+    devices.choose_device = loop.choose_device = lambda name: torch.device("cpu") if name == "cpu" else DEVICE

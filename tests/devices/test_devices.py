@@ -1,30 +1,25 @@
 import stat
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 import torch
 
-from bench import verify
+from bench import evaluate, verify
 from bench.networks import devices
 from bench.results.store import Store
 from bench.train import loop
-from tests.helpers import ROOT, bench, finish, quick, scores, start
+from tests.helpers import ROOT, bench, finish, quick, scene, scores, start
+from tests.plugins.trial_models import Residual
 
 
-def test_everything_on_a_simulated_accelerator_equals_the_cpu(tmp_path):
+@pytest.mark.parametrize("which", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
+def test_on_a_simulated_accelerator(tmp_path, which):
     if not hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend"):
         pytest.skip("the simulator needs a newer torch than the harness does")
-    suite = Path(__file__).with_name("on_the_accelerator.py")
-    options = [
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        "-p",
-        "no:xdist",
-        f"--rootdir={ROOT}",
-        f"--basetemp={tmp_path / 'inner'}",
-    ]
-    status, output = finish(start("-m", "pytest", *options, suite))
+    files = sorted(Path(__file__).parent.glob("*on_the_accelerator.py"))
+    options = ["-q", "-pno:cacheprovider", "-pno:xdist", f"--rootdir={ROOT}", f"--basetemp={tmp_path / 'inner'}"]
+    status, output = finish(start("-m", "pytest", *options, "-m", which, *files))
     assert status == 0, output
 
 
@@ -34,7 +29,7 @@ def gpus(monkeypatch):
     answers = {
         "is_available": lambda: True,
         "device_count": lambda: 2,
-        "get_arch_list": lambda: ["sm_75", "sm_90", "sm_90a", "compute_90"],
+        "get_arch_list": lambda: ["sm_75", "sm_80", "sm_90", "sm_90a", "compute_90"],
         "get_device_capability": lambda index: (8, 0),
         "get_device_name": lambda device=None: ["First", "Second"][getattr(device, "index", 0) or 0],
     }
@@ -76,6 +71,74 @@ def test_a_gpu_older_than_the_build_is_passed_over(gpus, nvidia_smi, monkeypatch
     monkeypatch.setattr(torch.cuda, "get_device_capability", lambda index: (7, 0))
     assert devices.choose_device("auto").type == "cpu"
     assert "Tesla V100" in devices.idle_gpu()
+
+
+@pytest.mark.parametrize(
+    ("builds", "capabilities", "chosen", "shared"),
+    [
+        ("sm_50 sm_80 sm_90", [(12, 0)], "cpu", []),  # an RTX 50 with an older wheel
+        ("sm_50 sm_80 compute_90", [(12, 0)], "cuda", [0]),  # which the driver compiles
+        ("sm_80", [(8, 9)], "cuda", [0]),
+        ("sm_86", [(8, 0)], "cpu", []),
+        ("sm_90a compute_100f", [(12, 0)], "cpu", []),
+        ("sm_75 sm_86 sm_120", [(6, 1), (8, 6), (8, 6)], "cuda:1", [1, 2]),  # an old card drives the screen
+    ],
+)
+def test_only_gpus_with_kernels_are_taken(gpus, nvidia_smi, monkeypatch, builds, capabilities, chosen, shared):
+    monkeypatch.setattr(torch.cuda, "get_arch_list", builds.split)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: len(capabilities))
+    monkeypatch.setattr(torch.cuda, "get_device_capability", capabilities.__getitem__)
+    monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: "the same name")
+    assert str(devices.choose_device("auto")) == chosen
+    assert devices.like_gpus() == [f"cuda:{index}" for index in shared]
+    if 0 not in shared:
+        with pytest.raises(ValueError, match=r"no kernels for that GPU|does not fit this GPU|no CUDA support"):
+            devices.choose_device("cuda:0")
+
+
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+def test_the_clock_waits_for_either_kind_of_gpu(monkeypatch, kind):
+    waited = []
+    monkeypatch.setattr(getattr(torch, kind), "synchronize", lambda *_: waited.append(kind))
+    for device in (kind, "cpu"):
+        devices._wait_for(torch.device(device))
+    assert waited == [kind]
+
+
+SWITCHES = ["cuda.matmul", "cudnn.conv", "cudnn.rnn", "mkldnn.matmul", "mkldnn.conv", "mkldnn.rnn"]
+
+
+def precisions():
+    return [attrgetter(f"{name}.fp32_precision")(torch.backends) for name in SWITCHES]
+
+
+@pytest.mark.skipif(not hasattr(torch.backends, "fp32_precision"), reason="torch has these switches from 2.9 on")
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "torch.backends.fp32_precision = 'tf32'",  # as transformers' Trainer does
+        "torch.backends.cudnn.fp32_precision = 'tf32'",
+        "torch.backends.cuda.matmul.fp32_precision = 'tf32'",
+        "torch.backends.mkldnn.conv.fp32_precision = 'bf16'",
+        "torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = True",
+        "torch.set_float32_matmul_precision('medium')",
+    ],
+)
+def test_float32_is_whole_from_the_first_call_and_the_callers_setting_is_kept(setting, request):
+    request.addfinalizer(devices.compute_in_full_float32)
+    for name in SWITCHES:  # as in a new process
+        attrgetter(name)(torch.backends).fp32_precision = "none"
+    exec(setting)
+    theirs, seen, network = precisions(), set(), Residual()
+    assert set(theirs) - {"ieee", "none"}
+    network.register_forward_pre_hook(lambda *_: seen.update(precisions()))
+
+    def meddling(game):
+        exec(setting)
+        return game.image[..., 0]
+
+    evaluate(network, [scene(0)[0]], methods=[meddling, "aa"], budgets=2, curve_points=3, engine="torch", device="cpu")
+    assert (seen, precisions()) == ({"ieee"}, theirs)
 
 
 def test_a_run_from_a_gpu_is_verified_without_one(data, tmp_path, capsys, messages):

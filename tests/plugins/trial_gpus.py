@@ -1,18 +1,31 @@
-"""Whichever process builds this network computes on the simulated accelerator, and notes the GPU that it asked for."""
+"""A machine with three GPUs, two of them alike. Each is the simulated accelerator."""
 
 import os
 
+import torch
 from trial_models import Residual
 
-from bench.networks.engines import runner as engines
+from bench.networks import devices
 from tests.devices import simulated
 
 
-def network():
+def pretend(set_attribute=setattr):
+    """From now on, this process notes each GPU that it puts a network on."""
+
     def choose(name):
-        with open(os.environ["TRIAL_LOG"], "a") as log:
+        with open(os.environ["TRIAL_LOG"], "a", encoding="utf-8") as log:
             print(name, os.getpid(), file=log)
         return simulated.DEVICE
 
-    engines.choose_device = choose
+    def describe(device):
+        return {"device": str(device) if device.type == "cuda" else "cuda", "gpu": "AAB"[device.index]}
+
+    set_attribute(devices, "choose_device", choose)
+    set_attribute(devices, "device_facts", describe)
+    set_attribute(torch.cuda, "device_count", lambda: 3)
+
+
+def network():
+    if os.environ["TRIAL_PARENT"] != str(os.getpid()):
+        pretend()
     return Residual()

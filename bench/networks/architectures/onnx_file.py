@@ -27,6 +27,8 @@ class Onnx(nn.Module):
             inputs = ", ".join(f"{one.name} {one.type} {one.shape}" for one in (first, *others))
             raise ValueError(f"The ONNX network takes {inputs}, and not one batch of images. Wrap it in a function.")
         self.session, self.digest, self._input, self._type = session, digest, first.name, _TYPES[first.type]
+        provider = session.get_providers()[0].removesuffix("ExecutionProvider").lower()
+        self.engine_name = f"onnxruntime-{provider} {'float32' if self._type == np.uint8 else self._type.__name__}"
         self.fixed_batch, *image = (length if isinstance(length, int) else None for length in first.shape)
         self._is_channels_last = image[2] in (1, 3) and image[0] not in (1, 3)
         size, notes = image[:2] if self._is_channels_last else image[1:], session.get_modelmeta().custom_metadata_map

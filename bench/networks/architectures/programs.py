@@ -7,9 +7,11 @@ from typing import Any, Self
 
 import torch
 from torch import nn
+from torch.fx.node import map_aggregate
 
 from bench.base.environment import cores
 from bench.base.files import file_hash
+from bench.networks._wrappers import unwrapped
 from bench.networks.architectures.onnx_file import Onnx
 from bench.networks.weights.files import is_program
 
@@ -31,6 +33,25 @@ class Exported(nn.Module):
 
     def train(self, mode: bool = True) -> Self:
         return self
+
+    def _move_constants(self, device: torch.device) -> None:
+        """What `to` leaves behind: constant tensors, and the device that is written into the graph's operations.
+
+        torch's move_to_device_pass does this too, but only before the program has become a module.
+        """
+
+        def on_device(argument: Any) -> Any:
+            return device if isinstance(argument, torch.device) else argument
+
+        for part in self.graph.modules():
+            for name, value in list(vars(part).items()):
+                if isinstance(value, torch.Tensor):
+                    setattr(part, name, value.to(device))
+            if isinstance(part, torch.fx.GraphModule):
+                for node in part.graph.nodes:
+                    node.args = map_aggregate(node.args, on_device)
+                    node.kwargs = map_aggregate(node.kwargs, on_device)
+                part.recompile()
 
 
 def load_program(file: str) -> Any:
@@ -62,6 +83,8 @@ def _load_onnx(path: Path) -> Onnx:
 
 
 def as_module(network: Any) -> Any:
+    """A saved program as a module, and any other network without the wrappers around it."""
+    network = unwrapped(network)
     if type(network).__name__ == "InferenceSession":
         return Onnx(network)
     if isinstance(network, torch.export.ExportedProgram):

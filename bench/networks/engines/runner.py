@@ -1,28 +1,28 @@
-"""Run a network on masked images with the fastest engine that agrees with torch."""
+"""Run a network on masked images: with torch, or on a CPU with OpenVINO for as long as that agrees with torch."""
 
 import logging
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cached_property
-from time import perf_counter
 from typing import Protocol
 
 import numpy as np
 import torch
-from filelock import FileLock
 
-from bench.base.environment import cache_folder, cores, processor
-from bench.base.files import fingerprint, write_file
+from bench.networks import devices
+from bench.networks._placement import place
+from bench.networks.architectures.onnx_file import Onnx
 from bench.networks.cam_layer import CamLayer
-from bench.networks.devices import choose_device, compute_in_full_float32, fast_layout
 from bench.networks.engines.masking import mask_pixels
-from bench.networks.runtime import LIGHT_SECONDS, Runtime
+from bench.networks.runtime import Runtime
 from methods.contract import Unsupported
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
 Read = Callable[[np.ndarray], np.ndarray]  # from the rows of a network to those of its game
 # The largest difference from torch that passes, as a share of the largest output.
 TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
+# With fewer operations in a call, a network costs about as much as the methods' own work. ResNet50 has 8 billion.
+_LIGHT_OPERATIONS = 50_000_000
 log = logging.getLogger(__name__)
 
 
@@ -42,14 +42,15 @@ class TorchEngine:
     """Keeps the image on the device, and masks it there."""
 
     def __init__(self, module: torch.nn.Module, device: torch.device, precision: str) -> None:
-        self.module, self.device, self.name = module, device, f"torch-{device.type} {precision}"
+        self.module, self.device, self.name = module, device, _engine_name(module, device, precision)
         self._reduced = None if precision == "float32" else getattr(torch, precision)
-        self._layout = fast_layout(device)
+        self._layout = devices.fast_layout(device)
 
     def tensor(self, picture: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(picture).permute(2, 0, 1)[None].contiguous().to(self.device)
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
+        devices.compute_in_full_float32()  # each time, since importing a user's method may turn TF32 on
         try:
             outputs = self.module(images.contiguous(memory_format=self._layout))
         except RuntimeError as error:
@@ -90,82 +91,94 @@ class TorchEngine:
 
         return masked
 
+    def _wait(self) -> None:
+        devices._wait_for(self.device)
+
 
 class Runner:
-    """A network on its device. `reference` is torch in float32; `bind` picks the engine on first use.
+    """A network on its device. `reference` is torch in float32, and a faster engine is made on first use.
 
-    `rounding` is how far float32 itself may move its outputs, if that is more than `TOLERANCE` allows.
+    `rounding` is how far float32 itself may move its outputs, if that is more than `TOLERANCE` allows. `device` is
+    where the network has been placed, if it has. `identity` is not used.
     """
 
     def __init__(
-        self, module: torch.nn.Module, runtime: Runtime, identity: str, traceable: bool = True, rounding: float = 0
+        self,
+        module: torch.nn.Module,
+        runtime: Runtime,
+        identity: str = "",
+        traceable: bool = True,
+        rounding: float = 0,
+        device: torch.device | None = None,
     ) -> None:
-        torch.set_num_threads(cores())
-        compute_in_full_float32()
-        self.device = choose_device(runtime.device)
-        self.module = module.to(self.device).eval()
+        self.device = device or place(module, runtime.device)
+        self.module = module.to(self.device).eval()  # with any layers that were put around the placed network
         self.reference = TorchEngine(self.module, self.device, "float32")
         self._torch = TorchEngine(self.module, self.device, runtime.precision)
-        self._runtime, self._identity = runtime, identity
+        self._runtime = runtime
         self._tolerance = max(TOLERANCE[runtime.precision], rounding)
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
         self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
         self._latest: tuple[tuple[int, ...], Engine] | None = None
         if self._only_torch and runtime.engine == "openvino":
-            log.warning("OpenVINO runs only traceable networks on the CPU; using torch")
+            log.warning("OpenVINO runs only traceable networks on the CPU; using %s", self._torch.name)
 
     def bind(self, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> "MaskedImage":
         return MaskedImage(self, image, background, read)
 
     def engine(self, image: np.ndarray, background: np.ndarray, read: Read = np.asarray) -> Engine:
         """A compiled engine fits one image size, and only the latest is kept. It is checked on what a game reads."""
+        if self._only_torch:
+            return self._torch
         if self._latest is None or self._latest[0] != image.shape:
-            self._latest = image.shape, self._torch if self._only_torch else self._choose(image, background, read)
+            self._latest = image.shape, self._choose(image, background, read)
         return self._latest[1]
 
     def _choose(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
-        # The choice is remembered, so that every run and worker on this kind of machine makes the same one.
-        memo = cache_folder() / "engines" / fingerprint(self._identity, processor(), torch.__version__)
-        memo.parent.mkdir(exist_ok=True)
-        free_choice = self._runtime.engine == "auto"
-        masks = trial_masks(image.shape[:2], 8)
-        if free_choice and not memo.exists():
-            with FileLock(f"{memo}.lock"):
-                if not memo.exists() and _is_light(self._torch.bind(image, background), masks):
-                    write_file(memo, "torch")
-        if free_choice and memo.exists() and memo.read_text() == "torch":
+        if self._runtime.engine == "auto" and self._is_light(image):  # converting it would take longer than it saves
             return self._torch
         try:
             from bench.networks.engines.openvino_engine import OpenVinoEngine
 
             engine = OpenVinoEngine(self.module, self.reference.tensor(image), self._runtime.precision)
-            self._check_agreement(engine, (image, background), masks[:4], read)
+            masks, by_torch = trial_masks(image.shape[:2], 8)[:4], self.reference.bind(image, background)
+            expected = read(np.concatenate([by_torch(mask[None]) for mask in masks]))
+            self._check(read(engine.bind(image, background)(masks)), expected, np.abs(expected).max())
         except Exception as error:  # whatever went wrong, torch still works
-            reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
-            log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
-            self._only_torch = True
-            return self._torch
-        if not free_choice:
-            return engine
-        with FileLock(f"{memo}.lock"):
-            if not memo.exists():
-                ours, theirs = (_seconds(rival.bind(image, background), masks) for rival in (engine, self._torch))
-                write_file(memo, "openvino" if ours < theirs else "torch")
-        return engine if memo.read_text() == "openvino" else self._torch
+            return self._give_way_to_torch(error)
+        return engine
 
-    def _check_agreement(self, engine: Engine, pictures: tuple[np.ndarray, ...], masks: np.ndarray, read: Read) -> None:
-        reference = self.reference.bind(*pictures)
-        expected = read(np.concatenate([reference(mask[None]) for mask in masks]))
-        difference = np.abs(read(engine.bind(*pictures)(masks)) - expected).max()
-        if not difference <= self._tolerance * np.abs(expected).max():
+    def _is_light(self, image: np.ndarray) -> bool:
+        """By a count of its operations, which unlike a timing is the same on a busy machine."""
+        from torch.utils.flop_counter import FlopCounterMode
+
+        counter = FlopCounterMode(display=False)
+        with suppress(Exception):  # the user's network may raise anything
+            with counter:
+                self.reference.outputs(self.reference.tensor(image))
+            return 0 < counter.get_total_flops() < _LIGHT_OPERATIONS  # with none, it computes outside torch
+        return False
+
+    def _check(self, found: np.ndarray, expected: np.ndarray, largest_output: float) -> None:
+        difference = np.abs(found - expected).max()
+        if not (np.isfinite(difference) and difference <= self._tolerance * largest_output):
             raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
+
+    def _give_way_to_torch(self, error: Exception) -> Engine:
+        """For the rest of the run."""
+        reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
+        log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
+        self._only_torch, self._latest = True, None
+        return self._torch
 
 
 class MaskedImage:
-    """The network's outputs on one image under masks, or what `read` makes of them."""
+    """The network's outputs on one image under masks, or what `read` makes of them. One engine gives them all."""
 
     def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> None:
         self._runner, self.pictures, self.read = runner, (image, background), read or np.asarray
+        self._target = 0
+        self._ends: tuple[float, float] | None = None
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         return self.read(self._evaluate(masks))
@@ -174,14 +187,37 @@ class MaskedImage:
         return self.read(self._runner.reference.bind(*self.pictures)(masks))
 
     def engine(self) -> Engine:
-        return self._runner.engine(*self.pictures, self.read)
+        return self._engine
 
     def engine_name(self) -> str:
-        return self.engine().name
+        return self._engine.name
+
+    def _expect(self, target: int, ends: tuple[float, float] | None) -> None:
+        """Say which output is ν, and what torch gave for ν(∅) and ν(N). If that is not known, torch is asked."""
+        self._target, self._ends = target, ends
+
+    def _on_picture(self, picture: np.ndarray) -> np.ndarray:
+        """The outputs on another normalised picture, with nothing hidden."""
+        return self.read(self._engine.bind(picture, picture)(np.ones((1, *picture.shape[:2]), bool)))[0]
+
+    @cached_property
+    def _engine(self) -> Engine:
+        """The runner's, if it gives this image's ν(∅) and ν(N) as torch does."""
+        engine = self._runner.engine(*self.pictures, self.read)
+        if isinstance(engine, TorchEngine):
+            return engine
+        masks = np.stack([np.full(self.pictures[0].shape[:2], kept) for kept in (False, True)])
+        expected = np.array(self._ends or self.by_reference(masks)[:, self._target])
+        try:
+            outputs = self.read(engine.bind(*self.pictures)(masks))
+            self._runner._check(outputs[:, self._target], expected, np.abs(outputs).max())
+        except Exception as error:
+            return self._runner._give_way_to_torch(error)
+        return engine
 
     @cached_property
     def _evaluate(self) -> Evaluate:
-        return self.engine().bind(*self.pictures)
+        return self._engine.bind(*self.pictures)
 
 
 def trial_masks(shape: tuple[int, ...], count: int) -> np.ndarray:
@@ -191,13 +227,11 @@ def trial_masks(shape: tuple[int, ...], count: int) -> np.ndarray:
     return cells.take(rows, axis=1).take(columns, axis=2)
 
 
-def _is_light(evaluate: Evaluate, masks: np.ndarray) -> bool:
-    """Converting such a network would take longer than it saves."""
-    return min(_seconds(evaluate, masks) for _ in range(2)) < LIGHT_SECONDS * len(masks)
-
-
-def _seconds(evaluate: Evaluate, masks: np.ndarray) -> float:
-    evaluate(masks)
-    started = perf_counter()
-    evaluate(masks)
-    return perf_counter() - started
+def _engine_name(module: torch.nn.Module, device: torch.device, precision: str) -> str:
+    """What really computes the outputs. A module may only pass its input on, to onnxruntime or to a function."""
+    for layer in module.modules():
+        if isinstance(layer, Onnx):
+            return layer.engine_name
+        if getattr(layer, "is_function", False):
+            return "your function" if precision == "float32" else f"your function under {precision} autocast"
+    return f"torch-{device.type} {precision}"

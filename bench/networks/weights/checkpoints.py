@@ -14,6 +14,7 @@ import torch
 from torch import nn
 from torch.nn.parameter import is_lazy
 
+from bench.networks._wrappers import unwrapped_name
 from bench.networks.weights.files import State, find_states, renamed
 from bench.networks.weights.fine_tuning import fit_to, without_training_heads
 from datasets.notices import some
@@ -163,6 +164,9 @@ def _readings(module: nn.Module, state: State, in_order: bool) -> Iterator[State
     if not hasattr(state, "_metadata"):  # it names no layer versions, so it may hold today's as well as the first
         state = _with_versions_of(expected, state)
         yield state
+    own_names = {unwrapped_name(key): key for key in expected}
+    if state.keys() != expected.keys() and sorted(map(unwrapped_name, state)) == sorted(map(unwrapped_name, expected)):
+        yield renamed(state, lambda key: own_names.get(unwrapped_name(key), key))  # only one side has parts wrapped
     if in_order and len(state) == len(expected):
         yield _with_versions_of(expected, dict(zip(expected, state.values(), strict=True)))
     if hasattr(module, "pretrained_cfg"):  # a library's architecture, whose ends are the user's to change

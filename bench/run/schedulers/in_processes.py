@@ -5,22 +5,20 @@ import multiprocessing
 import queue
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 
 from bench.base.environment import variables
-from bench.base.processes import follow_the_parent
+from bench.base.processes import _spawned_workers, follow_the_parent
 from bench.base.schema import Config
 from bench.run.job import Case, Job
 from bench.run.schedulers.interface import Advance, Scheduler, Work
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 _POLL_SECONDS = 0.1
-_DIED = "A worker process died, perhaps out of memory. Rerun to resume, or try workers=1."
 _parent: "InProcesses"
 _finished: "multiprocessing.Queue[str]"
 _schedulers: dict[str, Scheduler] = {}  # by device
@@ -44,34 +42,31 @@ class InProcesses(Scheduler):
         if self.devices:
             equal = [work[number :: self.workers] for number in range(min(self.workers, len(work)))]
             shares = list(zip(cycle(self.devices), equal))
-        cases, others = {case.id: case for case, _ in work}, set(multiprocessing.active_children())
-        # Spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
-        context = multiprocessing.get_context("spawn")
-        finished = context.Queue()
+        cases = {case.id: case for case, _ in work}
+        finished = multiprocessing.get_context("spawn").Queue()
         ended: list[Future[None]] = []
-        with closing(finished), ProcessPoolExecutor(self.workers, context, _start, (self, finished)) as pool:
-            try:
-                with variables(**dict.fromkeys(_THREAD_LIMITS, "1")):  # libraries read them as they load
-                    for share in shares:
-                        pool.submit(_compute, *share).add_done_callback(ended.append)
-                while cases:
-                    with suppress(queue.Empty):
-                        yield cases.pop(finished.get(timeout=_POLL_SECONDS))
-                    while ended:
-                        ended.pop().result()
-            except BaseException as error:
-                for process in set(multiprocessing.active_children()) - others:
-                    process.kill()
-                if isinstance(error, BrokenProcessPool):
-                    raise OSError(_DIED) from None
-                raise
+        with closing(finished), _spawned_workers(self.workers, _start, self, finished) as pool:
+            with variables(**dict.fromkeys(_THREAD_LIMITS, "1")):  # libraries read them as they load
+                for share in shares:
+                    pool.submit(_compute, *share).add_done_callback(ended.append)
+            while cases:
+                with suppress(queue.Empty):
+                    yield cases.pop(finished.get(timeout=_POLL_SECONDS))
+                while ended:
+                    ended.pop().result()
 
 
 def can_start_workers() -> bool:
     """Each worker imports the main script, which would start the run again unless it tests for `__main__`."""
-    script = getattr(sys.modules["__main__"], "__file__", None)
+    if multiprocessing.current_process().daemon:
+        return False
+    main = sys.modules["__main__"]
+    script, name = getattr(main, "__file__", None), getattr(getattr(main, "__spec__", None), "name", "")
+    # Workers never import a __main__.py. The installed command on Windows is one, in a zip file.
+    if not script or name.rpartition(".")[2] == "__main__":
+        return True
     try:
-        return not multiprocessing.current_process().daemon and (not script or b"__main__" in Path(script).read_bytes())
+        return b"__main__" in Path(script).read_bytes()
     except OSError:
         return False
 

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from bench.games.batcher import ACCELERATOR_BATCH, Batcher
+from bench.games.batcher import Batcher
 from bench.games.game import Game, Ledger
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
@@ -23,7 +23,7 @@ from bench.run.job import Case, Job, Missing
 from bench.run.method import Method
 from bench.run.schedulers.interface import Advance, Scheduler, Work, counting
 from bench.run.schedulers.overlap.feeder import Feeder
-from bench.run.schedulers.overlap.trial import BatchTrial, computes_elsewhere
+from bench.run.schedulers.overlap.trial import BatchTrial
 from bench.run.schedulers.overlap.turns import DeviceLock, Turns
 from bench.run.scoring import Unscored, explanations
 from methods import clock
@@ -59,17 +59,11 @@ class Plan:
         is_function = any(getattr(layer, "is_function", False) for layer in engine.module.modules())
         if not asked and job.config.get("from_python") and (is_function or engine.device.type == "cpu"):
             return _ON_THE_CALLERS_THREAD
+        if not asked and engine.device.type == "cpu":
+            return _ON_THE_PROCESSOR
         with seeded(0):  # a network that draws random numbers leaves no trace
-            size, why = game.batch_size, "As asked" if asked else "To keep the accelerator busy"
-            if engine.device.type == "cpu" and computes_elsewhere(masked, shape):
-                size, why = (
-                    job.config["batch_size"] or ACCELERATOR_BATCH,
-                    "As the network waits for a device of its own",
-                )
-            elif engine.device.type == "cpu" and not asked:
-                return _ON_THE_PROCESSOR
-            fitting = Batcher(size)
-            fitting.map(masked, np.ones((size, *shape), bool))
+            fitting = Batcher(game.batch_size)
+            fitting.map(masked, np.ones((game.batch_size, *shape), bool))
             # Images that vary in size have no fixed batch to be padded to, so each task keeps its own batches.
             shares = isinstance(job.model, NetworkModel) and job.model.has_one_size
             trial = BatchTrial.of(masked, shape, fitting.size if shares else 2, job.config["precision"])
@@ -77,6 +71,7 @@ class Plan:
             return "The network's outputs are random, or depend on the rest of the batch, so methods run in turn."
         game.batcher.size = fitting.size
         tasks = asked or max(_FEWEST_TASKS, fitting.size // 2 * shares)  # the Owen queue brings 8 masks at a time
+        why = "As asked" if asked else "To keep the accelerator busy"
         return cls(tasks, engine, game.batcher, trial, shape if shares else None, f"{why}, {tasks} methods overlap.")
 
 

@@ -3,7 +3,6 @@
 import functools
 import random
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -243,7 +242,6 @@ def test_a_function_stays_on_the_callers_thread_and_may_reuse_its_buffer(overlap
 
     def model(batch):
         threads.add(threading.current_thread())
-        time.sleep(0.002)  # as for a device of its own
         return buffer[: len(batch)].copy_(net(batch).detach())
 
     def occlusion(game):

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 import torch
 
+from bench import evaluate
+from bench.networks.devices import choose_device
 from bench.networks.engines import runner as engines
-from bench.networks.engines.runner import Runner, choose_device
+from bench.networks.engines.runner import Runner
 from bench.networks.runtime import Runtime
+from bench.results.store import Store
+from datasets.sample import Sample
+from tests.helpers import PLUGINS, bench, model_of, quick, scene
 from tests.plugins.trial_models import Residual
 
 IMAGE, BACKGROUND = np.random.default_rng(0).normal(size=(2, 24, 36, 3)).astype(np.float32)
 MASKS = np.random.default_rng(1).random((11, 24, 36)) < 0.5
 
 
-@pytest.fixture(autouse=True)
-def _own_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(engines, "cache_folder", lambda: tmp_path)
-
-
 def masked(module, engine, precision="float32"):
-    return Runner(module, Runtime("cpu", engine, precision), "test").bind(IMAGE, BACKGROUND)
+    return Runner(module, Runtime("cpu", engine, precision)).bind(IMAGE, BACKGROUND)
 
 
 def test_openvino_agrees_with_torch():
@@ -40,21 +40,52 @@ def test_an_engine_that_disagrees_gives_way_to_torch(caplog, monkeypatch):
     assert "differ from torch's" in caplog.text
 
 
-def test_the_faster_engine_is_chosen_and_remembered(monkeypatch):
+@pytest.mark.parametrize(("channels", "expected"), [(8, "torch-cpu float32"), (1500, "openvino float32")])
+def test_auto_converts_a_network_with_many_operations(channels, expected):
+    """2 × 22 × 34 × 27 operations for each channel: 0.3 and 61 million."""
     pytest.importorskip("openvino")
-    times = iter([2.0, 1.0])
-    monkeypatch.setattr(engines, "_seconds", lambda *_: next(times))
-    monkeypatch.setattr(engines, "_is_light", lambda *_: False)
-    assert [masked(Residual(), "auto").engine_name() for _ in range(2)] == ["torch-cpu float32"] * 2
+    module = torch.nn.Sequential(torch.nn.Conv2d(3, channels, 3), torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
+    assert masked(module, "auto").engine_name() == expected
 
 
-def test_a_light_network_is_not_converted(monkeypatch):
+def test_an_engine_that_goes_wrong_on_a_later_sample_gives_way_there(data, tmp_path, monkeypatch, messages):
     pytest.importorskip("openvino")
-    monkeypatch.setattr(engines, "_seconds", lambda *_: 1e-6)
-    monkeypatch.setattr(
-        "bench.networks.engines.openvino_engine.OpenVinoEngine", lambda *_: pytest.fail("It was converted")
-    )
-    assert masked(Residual(), "auto").engine_name() == "torch-cpu float32"
+    from bench.networks.engines.openvino_engine import OpenVinoEngine
+
+    bind, third = OpenVinoEngine.bind, model_of("model=residual", f"plugins={PLUGINS}").normalise(scene(2)[0])
+
+    def wrong_on_the_third(engine, image, background):
+        evaluate = bind(engine, image, background)
+        return lambda masks: evaluate(masks) + 0.01 * np.array_equal(image, third)
+
+    monkeypatch.setattr(OpenVinoEngine, "bind", wrong_on_the_third)
+    assert bench(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4")) == 0
+    store = Store(tmp_path / "out")
+    named = [store.facts("results", case["results"]["AA-4"])["engine"] for case in store.jobs()[0]["cases"]]
+    assert named == ["openvino float32"] * 2 + ["torch-cpu float32"] * 2
+    assert "differ from torch's by 0.01" in messages.text
+
+
+@pytest.mark.parametrize(("overrides", "by_torch"), [([], 2), (["model.randomise=1"], 4)])
+def test_that_check_uses_what_torch_has_already_given(monkeypatch, overrides, by_torch):
+    """A randomised network's game was chosen by the trained one, so torch has to be asked again."""
+    pytest.importorskip("openvino")
+    model = model_of("model=residual", f"plugins={PLUGINS}", "engine=openvino", *overrides)
+    model.game(Sample("a", scene(0)[0])).can.engine()
+    images, forward = [], engines.TorchEngine.forward
+    monkeypatch.setattr(engines.TorchEngine, "forward", lambda self, x: images.append(len(x)) or forward(self, x))
+    assert model.game(Sample("b", scene(1)[0])).can.engine() == "openvino float32"
+    assert sum(images) == by_torch
+
+
+def test_a_result_names_what_computed_it(tmp_path):
+    session = pytest.importorskip("onnxruntime").InferenceSession
+    torch.onnx.export(Residual().eval(), (torch.rand(1, 3, 32, 32),), "net.onnx", dynamo=False)
+    models = {"onnxruntime-cpu float32": session("net.onnx"), "your function": lambda batch: batch.mean((1, 2))}
+    for name, model in models.items():
+        evaluate(model, [scene(0)[0]], methods=["aa"], budgets=2, curve_points=2, out=name, figures=False)
+        store = Store(tmp_path / name)
+        assert store.facts("results", store.jobs()[0]["cases"][0]["results"]["AA-2"])["engine"] == name
 
 
 def test_reduced_precision_is_named_and_moves_the_outputs_a_little():

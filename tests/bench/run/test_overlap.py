@@ -1,6 +1,5 @@
 """Overlap changes when the model is called, and nothing else."""
 
-import sys
 import threading
 
 import numpy as np
@@ -8,12 +7,12 @@ import pytest
 
 from bench.games.batcher import Batcher
 from bench.results.store import Store
-from bench.run.schedulers.overlap import trial
 from bench.run.schedulers.overlap.feeder import Feeder
 from bench.run.schedulers.overlap.trial import BatchTrial
 from bench.run.schedulers.overlap.turns import DeviceLock
 from tests import layouts
 from tests.helpers import assert_same_scores, bench, game_on, quick, read_csv, scene, scores, stored
+from tests.plugins.trial_models import Residual, Watched
 
 NETWORK = ["model=residual", "engine=torch", "curve_points=9", "batch_size=32"]
 WATCHED = [*NETWORK, "model.network._target_=trial_models.Watched"]
@@ -32,23 +31,43 @@ def test_every_kind_of_method_gives_the_same_results(data, tmp_path):
     assert_same_scores(tmp_path / "out1", tmp_path / "out16")
 
 
-def test_the_queues_small_requests_share_batches(data):
-    sizes = []
-    for overlap in (1, 8):
-        run(data, f"out{overlap}", *WATCHED, "budgets=200", f"overlap={overlap}")
-        sizes.append(list(sys.modules["trial_models"].Watched.sizes))
-    assert len(sizes[1]) < len(sizes[0])
-    assert sizes[1].count(32) > sizes[0].count(32) + 5
+def test_the_queues_small_requests_share_batches():
+    """Eight requests of 8 masks are waiting when the device comes free."""
+    masked = game_on(Watched(), scene(0)[0]).evaluate
+    masks, engine = np.random.default_rng(0).random((8, 8, 32, 32)) < 0.5, masked.engine()
+    masker, feeder = engine.masker(*masked.pictures), Feeder(engine, Batcher(32), BatchTrial({}, [32]), DeviceLock())
+    answers = [feeder.submit(masker, own) for own in masks]
+    Watched.sizes.clear()
+    with feeder:
+        outputs = [answer.result() for answer in answers]
+    assert Watched.sizes == [32, 32]
+    np.testing.assert_allclose(outputs, [masked(own) for own in masks], atol=1e-6)
+
+
+def test_methods_are_at_work_at_once_and_go_through_the_feeder(data, monkeypatch):
+    """The device starts only when all eight have asked, which would never happen in turn."""
+    all_have_asked, submit, asking = threading.Event(), Feeder.submit, set()
+
+    def noting(feeder, *arguments):
+        asking.add(threading.current_thread())
+        if len(asking) == 8:
+            all_have_asked.set()
+        all_have_asked.wait()
+        return submit(feeder, *arguments)
+
+    monkeypatch.setattr(Feeder, "submit", noting)
+    assert run(data, "out", *NETWORK, "overlap=8") == 0
+    assert len(asking) == 8
 
 
 def test_seconds_are_those_of_the_methods_own_batches(data, tmp_path, monkeypatch):
-    """Each call is said to take 100 s, beside which the real work and waiting vanish."""
-    monkeypatch.setattr(BatchTrial, "cost", lambda self, size: 100.0 * size)
+    """Each call is said to take a million seconds, beside which any real work or waiting vanishes."""
+    monkeypatch.setattr(BatchTrial, "cost", lambda self, size: 1e6 * size)
     run(data, "out", *NETWORK, "methods=[bpt,lime,hsic]", "overlap=12")
     rows = read_csv(tmp_path / "out/scores.csv")
     assert len(rows) == 24
     for row in rows:
-        assert float(row["seconds"]) == pytest.approx(100 * int(row["model_calls"]), rel=0.1)
+        assert float(row["seconds"]) == pytest.approx(1e6 * int(row["model_calls"]), rel=0.1)
 
 
 def test_running_out_of_memory_midway_changes_no_result(data, tmp_path, messages):
@@ -98,8 +117,6 @@ def test_a_stop_ends_every_thread_and_loses_nothing(data, tmp_path, monkeypatch,
 
 
 def test_a_bad_request_does_not_fail_those_in_its_batch():
-    from tests.plugins.trial_models import Residual
-
     masked = game_on(Residual(), scene(0)[0]).evaluate
     masks, engine = np.random.default_rng(0).random((3, 32, 32)) < 0.5, masked.engine()
     masker, feeder = engine.masker(*masked.pictures), Feeder(engine, Batcher(8), BatchTrial({}, [8]), DeviceLock())
@@ -133,19 +150,3 @@ def test_other_games_give_the_same_results(data, tmp_path, messages, model):
         assert bench([*model, *common, "engine=torch", "figures=false", f"overlap={overlap}", f"out={overlap}"]) == 0
     assert "methods run in turn" not in messages.text
     assert_same_scores(tmp_path / "1", tmp_path / "4")
-
-
-@pytest.mark.parametrize(
-    ("seconds", "share_worked", "expected"),
-    [
-        (lambda size: 5 + 0.75 * size, 0.2, True),
-        (lambda size: 5 + 0.75 * size, 1, False),
-        (lambda size: size, 0.2, False),
-    ],
-    ids=["a device of its own", "the processor", "a crowded processor"],
-)
-def test_a_network_that_computes_elsewhere_is_known_by_its_waiting(monkeypatch, seconds, share_worked, expected):
-    monkeypatch.setattr(
-        trial, "_timed", lambda _, masks: (None, seconds(len(masks)), share_worked * seconds(len(masks)))
-    )
-    assert trial.computes_elsewhere(None, (8, 8)) == expected

@@ -1,8 +1,14 @@
 """Which scheduler a run takes, and that it says why."""
 
+import itertools
+
 import pytest
 
+from bench.config.compose import load_config
+from bench.run.job import Job
 from bench.run.schedulers import choice
+from bench.run.schedulers.in_processes import InProcesses
+from bench.run.schedulers.in_turn import InTurn
 from bench.run.schedulers.overlap.trial import BatchTrial
 from tests.helpers import bench, quick, scores
 
@@ -18,20 +24,40 @@ NETWORK = ["model=residual", "engine=torch", "curve_points=3", "methods=[aa]", "
         ([*NETWORK, "overlap=3"], "As asked, 3 methods overlap."),
     ],
 )
-def test_the_run_says_what_it_chose(data, messages, monkeypatch, overrides, sentence):
-    monkeypatch.setattr("bench.run.schedulers.overlapped.computes_elsewhere", lambda *_: False)
+def test_the_run_says_what_it_chose(data, messages, overrides, sentence):
     assert bench(quick(data, "out", *overrides, "workers=1")) == 0
     assert sentence in messages.text
 
 
 def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages, monkeypatch):
     bench(quick(data, "in_turn", "methods=[aa]"))
-    monkeypatch.setattr(choice, "_WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr(choice, "_CALLS_WORTH_WORKERS", 0)
     monkeypatch.setattr(choice, "cores", lambda: 2)
     monkeypatch.setattr(choice, "can_start_workers", lambda: True)
     assert bench(quick(data, "shared", "methods=[aa]")) == 0
     assert "so 2 processes share the samples" in messages.text
     assert scores(tmp_path / "shared") == scores(tmp_path / "in_turn")
+
+
+@pytest.mark.parametrize("seconds", [1e-9, 1e3])
+@pytest.mark.parametrize(
+    ("overrides", "expected"),
+    [
+        (["budgets=100"], InTurn),
+        (["budgets=20000"], InProcesses),
+        ([*NETWORK, "budgets=100"], InTurn),
+        ([*NETWORK, "budgets=20000"], InProcesses),
+        ([*NETWORK, "budgets=20000", "model.size=256", "batch_size=1"], InTurn),  # then the network is not light
+    ],
+)
+def test_no_reading_of_the_clock_changes_the_choice(data, monkeypatch, overrides, expected, seconds):
+    monkeypatch.setattr(choice, "perf_counter", itertools.count(0, seconds).__next__)
+    monkeypatch.setattr(choice, "cores", lambda: 2)
+    monkeypatch.setattr(choice, "can_start_workers", lambda: True)
+    monkeypatch.setattr("bench.networks.engines.runner._LIGHT_OPERATIONS", 10**7)
+    job = Job(load_config(quick(data, "out", *overrides)))
+    job.prepare()
+    assert type(choice.choose(job, [(case, job.missing(case)) for case in job.cases()]).scheduler) is expected
 
 
 def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, monkeypatch):
@@ -42,8 +68,6 @@ def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, mo
 
 
 def test_a_first_sample_that_fails_costs_only_itself(data, tmp_path, messages, monkeypatch):
-    from bench.run.job import Job
-
     sample = Job.sample
     monkeypatch.setattr(Job, "sample", lambda job, case: 1 / 0 if case.id == "a" else sample(job, case))
     assert bench(quick(data, "out", *NETWORK, "overlap=3")) == 1

@@ -1,14 +1,13 @@
-"""Try a network before its batches are shared: does sharing pay, and does it leave the outputs as they are?"""
+"""Try a network before its batches are shared: does that leave the outputs as they are, and what does each cost?"""
 
 from dataclasses import dataclass
-from time import perf_counter, thread_time
+from time import perf_counter
 
 import numpy as np
 
 from bench.networks.engines.runner import TOLERANCE, Evaluate, trial_masks
 
 _SIZES = 8  # tried, evenly up to the full batch
-_TRIALS, _TRIAL_SECONDS = 8, 0.25
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,8 @@ class BatchTrial:
         expected, seconds, exact_sizes = evaluate(masks), {}, []
         scale = np.abs(expected).max()
         for size in sorted({1, *(-(-full * step // _SIZES) for step in range(1, _SIZES + 1))}):
-            first, first_seconds, _ = _timed(evaluate, masks[-size:])
-            again, again_seconds, _ = _timed(evaluate, masks[-size:])
+            first, first_seconds = _timed(evaluate, masks[-size:])
+            again, again_seconds = _timed(evaluate, masks[-size:])
             is_repeatable = np.abs(first - again).max() <= TOLERANCE["float32"] * scale
             if not (is_repeatable and np.abs(first - expected[-size:]).max() <= TOLERANCE[precision] * scale):
                 return None
@@ -42,18 +41,8 @@ class BatchTrial:
         return next((exact for exact in self.exact_sizes if size <= exact <= most), most)
 
 
-def computes_elsewhere(evaluate: Evaluate, shape: tuple[int, ...]) -> bool:
-    """Like a function that wraps a GPU of its own: the caller only waits, and much of that is for the batch itself."""
-    masks, started = trial_masks(shape, 8), perf_counter()
-    trials: list[tuple[float, ...]] = []
-    while len(trials) < _TRIALS and (not trials or perf_counter() < started + _TRIAL_SECONDS):
-        trials.append((_timed(evaluate, masks[:1])[1], *_timed(evaluate, masks)[1:]))
-    alone, seconds, working = np.min(trials, axis=0)  # the least of each is the least disturbed
-    return bool(working < seconds / 2 and seconds < 4 * alone)
-
-
-def _timed(evaluate: Evaluate, masks: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """The outputs, the seconds that passed, and those for which this thread worked."""
-    started, worked = perf_counter(), thread_time()
+def _timed(evaluate: Evaluate, masks: np.ndarray) -> tuple[np.ndarray, float]:
+    """The outputs, and the seconds that they took. They are on the host by then, so the device has finished."""
+    started = perf_counter()
     outputs = evaluate(masks)
-    return outputs, perf_counter() - started, thread_time() - worked
+    return outputs, perf_counter() - started
