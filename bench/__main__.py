@@ -33,7 +33,7 @@ Common overrides (all of them: docs/reference/config.md):
   --hydra-help                     Hydra's own flags, such as --cfg job, --info and --config-dir
 
 Other commands, each with --help:
-  python -m bench.report | bench.explain | bench.train | bench.data | bench.verify | bench.paper"""
+  python -m bench.doctor | bench.report | bench.explain | bench.train | bench.data | bench.verify | bench.paper"""
 
 
 def usage() -> str:

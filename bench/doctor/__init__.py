@@ -1,0 +1,1 @@
+"""python -m bench.doctor: check that this machine gives the right numbers."""

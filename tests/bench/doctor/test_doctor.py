@@ -1,0 +1,49 @@
+"""On the CPU. tests/devices/on_the_accelerator.py has the doctor find a broken accelerator."""
+
+from pathlib import Path
+
+import pytest
+from huggingface_hub import constants
+
+from bench.doctor import _device, _machine, _runs
+from bench.doctor.__main__ import main
+from bench.doctor._findings import Fault
+from tests.helpers import finish, start
+
+
+@pytest.mark.slow
+def test_a_sound_machine_passes_offline_and_nothing_is_left_behind(tmp_path):
+    Path("metrics.py").write_text("OWN = 1")
+    status, output = finish(start("-m", "bench.doctor", "device=cpu", env={"HF_HUB_OFFLINE": "1"}))
+    assert (status, output.splitlines()[-1]) == (0, "No fault was found."), output
+    assert len(output.splitlines()) < 20
+    assert "shares a name with" in output
+    assert {path.name for path in tmp_path.iterdir()} <= {"metrics.py", "__pycache__"}
+
+
+def test_a_fault_is_listed_and_the_other_checks_go_on(monkeypatch, capsys, tmp_path):
+    Path("lime.py").touch()
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
+    monkeypatch.setattr(_runs, "GAMES", {"segmentation": _runs.GAMES["segmentation"]})
+    monkeypatch.setattr(_runs, "can_start_workers", lambda: False)
+    monkeypatch.setattr(_device, "time_a_call", lambda device: 1 / 0)
+    assert main(["device=cuda:99"]) == 1
+    lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
+    assert lines["Faults:"] == "Faults: names, device, speed."
+    assert "lime, which hides the library" in lines["names"]
+    assert "ok      2 methods agree" in lines["segmentation"]
+
+
+def test_a_mistyped_device_is_bad_input():
+    with pytest.raises(ValueError, match="device must be"):
+        main(["device=gpu"])
+
+
+def test_caches_that_cannot_be_written(monkeypatch, tmp_path):
+    Path("a file").touch()
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "a file/hub"))
+    with pytest.raises(Fault, match="HF_HOME"):
+        _machine.check_caches()
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path / "a file/ours"))
+    with pytest.raises(Fault, match="Set BENCH_CACHE"):
+        _machine.check_caches()
