@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --constraint requirements.lock --editable
-# Overrides for run, paper, reference and speed, as in: make paper ARGS="data_root=/data protocol=authors"
+PYTEST := $(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
+# Overrides for run, doctor, paper, reference and speed, as in: make paper ARGS="data_root=/data protocol=authors"
 ARGS ?=
 
-.PHONY: run install test lint paper reference speed lock
+.PHONY: run doctor install test test-all lint paper reference speed lock
 
 run: .venv/.run
 	$(BIN)/python -m scripts.first_run $(ARGS)
 
+doctor: .venv/.run
+	$(BIN)/python -m bench.doctor $(ARGS)
+
 install: .venv/.installed
 
 test: .venv/.installed
-	$(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

@@ -1,17 +1,13 @@
 import gc
 import logging
-import os
 import socket
 import sys
 
 import pytest
 
-# Before `bench` reads them. Several test workers each take one core.
-os.environ.pop("BENCH_DATA", None)
-os.environ.pop("BENCH_PLUGINS", None)
-if "PYTEST_XDIST_WORKER" in os.environ:
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import tests.environment  # noqa: F401  (first, before `bench` and its libraries read the variables)
 
+# isort: split
 from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)

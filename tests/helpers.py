@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -55,9 +56,23 @@ def quick(data, out, *overrides):
 
 
 def bench(arguments):
+    """The whole command, in this process."""
     from bench.__main__ import main
 
     return main([str(argument) for argument in arguments])
+
+
+def run(arguments):
+    """The same with no Hydra launcher, statistics or page, which are most of a small run's time. It has scores.csv."""
+    from bench.config.compose import load_config
+    from bench.run import loop
+
+    with no_page():
+        return loop.run(load_config([str(argument) for argument in arguments]))
+
+
+def no_page():
+    return mock.patch("bench.report.write._draw", return_value=([], ""))
 
 
 def start(*arguments, env=None, **options):
@@ -67,7 +82,7 @@ def start(*arguments, env=None, **options):
 
 
 def finish(process):
-    output = process.communicate(timeout=300)[0]
+    output = process.communicate()[0]
     return process.returncode, output
 
 

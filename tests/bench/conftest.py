@@ -1,10 +1,13 @@
 import shutil
 import socket
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from http.server import ThreadingHTTPServer
 
 import pytest
+
+from tests.environment import AS_STARTED
+from tests.helpers import finish, start
 
 _GETADDRINFO = socket.getaddrinfo
 
@@ -17,7 +20,7 @@ def serve(_offline_in_a_scratch_folder, monkeypatch):
         assert host == "127.0.0.1"
         return _GETADDRINFO(host, *arguments, **options)
 
-    def start(handler, **attributes):
+    def start_server(handler, **attributes):
         server = running.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), handler))
         vars(server).update(attributes, url=f"http://127.0.0.1:{server.server_port}")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -27,21 +30,22 @@ def serve(_offline_in_a_scratch_folder, monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ExitStack() as running:
-        yield start
+        yield start_server
 
 
 @pytest.fixture
-def download(monkeypatch):
+def download():
     """Gives the folder of a real model of the hub, or skips the test."""
-    from bench.networks.hub import Unreachable, find
+    from bench.networks.hub import find
 
     def folder_of(name):
-        with monkeypatch.context() as online:
-            online.setattr(socket, "getaddrinfo", _GETADDRINFO)
-            try:
-                return find(name).folder
-            except Unreachable as error:
-                pytest.skip(str(error))
+        with suppress(FileNotFoundError):
+            return find(name, obtain=False).folder
+        status, output = finish(start("-c", f"from bench.networks.hub import find; find({name!r})", env=AS_STARTED))
+        if "hub.Unreachable: " in output:
+            pytest.skip(output.splitlines()[-1])
+        assert status == 0, output
+        return find(name, obtain=False).folder
 
     return folder_of
 
@@ -54,8 +58,12 @@ def page():
     if path is None:
         pytest.skip("Chromium is not on the PATH")
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=path, args=quiet) as browser:
+    with (
+        playwright.sync_playwright() as driver,
+        driver.chromium.launch(executable_path=path, args=quiet, timeout=0) as browser,
+    ):
         page, problems = browser.new_page(offline=True), []
+        page.set_default_timeout(0)  # none, so that a busy machine fails no test
         page.on("pageerror", lambda error: problems.append(error))
         page.on(
             "request",

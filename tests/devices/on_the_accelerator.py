@@ -23,7 +23,7 @@ from bench.train import classifiers, detector, loop, vae_gan
 from datasets.sample import Sample
 from tests import layouts
 from tests.devices import simulated
-from tests.helpers import PLUGINS, bench, quick, scene
+from tests.helpers import PLUGINS, bench, quick, run, scene
 
 simulated.install()
 METHODS = sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention"))
@@ -167,12 +167,12 @@ def test_every_gpu_of_one_kind_takes_a_share_and_the_parent_takes_none(data, tmp
     importlib.import_module("trial_gpus").pretend(monkeypatch.setattr)
     common = ["model=residual", "model.network._target_=trial_gpus.network", "engine=torch", "curve_points=5"]
     common += ["device=cuda", "extra_scores=[sensitivity]"]
-    assert bench(quick(data, "all", *common)) == 0
+    assert run(quick(data, "all", *common)) == 0
     gpus, processes = zip(*(line.split() for line in (tmp_path / "log").read_text().splitlines()), strict=True)
     assert sorted(gpus) == ["cuda", "cuda", "cuda:0", "cuda:1"]  # to choose the samples, to score, and two shares
     assert len({*processes, str(os.getpid())}) == 5
     assert "Device: cuda, A" in messages.text
     assert Store(tmp_path / "all").jobs()[0]["hardware"]["gpu"] == "A"
-    assert bench(quick(data, "one", *common, "workers=1", "overlap=1")) == 0
+    assert run(quick(data, "one", *common, "workers=1", "overlap=1")) == 0
     shared, alone = (pd.read_csv(f"{out}/scores.csv").drop(columns="seconds") for out in ("all", "one"))
     pd.testing.assert_frame_equal(shared, alone, atol=1e-4)

@@ -9,7 +9,7 @@ from bench import evaluate, verify
 from bench.networks import devices
 from bench.results.store import Store
 from bench.train import loop
-from tests.helpers import ROOT, bench, finish, quick, scene, scores, start
+from tests.helpers import ROOT, bench, finish, quick, run, scene, scores, start
 from tests.plugins.trial_models import Residual
 
 
@@ -177,7 +177,7 @@ def test_the_ideal_games_workers_load_no_classifier(data, tmp_path, monkeypatch)
         "ideal_classifier.network._target_=trial_models.Logged",
     ]
     monkeypatch.setenv("TRIAL_LOG", str(tmp_path / "log"))
-    assert bench(quick(data, "parallel", *classifier, "workers=2")) == 0
+    assert run(quick(data, "parallel", *classifier, "workers=2")) == 0
     assert len(set((tmp_path / "log").read_text().split())) == 1
-    bench(quick(data, "serial", *classifier, "workers=1"))
+    run(quick(data, "serial", *classifier, "workers=1"))
     assert scores(tmp_path / "parallel") == scores(tmp_path / "serial")

@@ -92,6 +92,7 @@ def all_maps():
     return [explain(method_named(name), new_game()[0]).map for name in NAMES[:-1]]  # shap compiles for long
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_same_maps():
     code = "from tests.methods.test_contract import *; np.save('maps.npy', all_maps())"
     status, output = finish(start("-c", code, env={"PYTHONHASHSEED": "7"}))

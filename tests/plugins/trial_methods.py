@@ -12,7 +12,8 @@ def flaky(game):
         raise RuntimeError("asked to fail")
     if os.environ.get("TRIAL_HOLD") == game.sample.id:
         Path("holding").write_text(str(os.getpid()))
-        time.sleep(120)
+        while Path("holding").exists():
+            time.sleep(0.1)
     return game.image[..., 0]
 
 

@@ -1,23 +1,32 @@
-import io
 import os
-import subprocess
 import tarfile
 import tomllib
 
 import pytest
 
 from tests.helpers import ROOT
+from tests.promises.record import RECORDS, unpack_sources
 
 RELEASES = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["bench"]["released"]
 
 
 @pytest.fixture(scope="session", params=RELEASES)
-def released(request, tmp_path_factory):
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def released(release, tmp_path_factory):
     """The files of a released commit."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", request.param], capture_output=True, check=False)
-    if archive.returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"This copy lacks the history of {request.param}")
-    folder = tmp_path_factory.mktemp(request.param)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    folder = tmp_path_factory.mktemp(release)
+    if not unpack_sources(release, folder):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"This copy lacks the history of {release}")
     return folder
+
+
+@pytest.fixture
+def recorded(release, tmp_path, monkeypatch):
+    """Unpacks what that commit gave into the test's folder, which is also where its stand-in is then cached."""
+    with tarfile.open(RECORDS / f"{release}.tar.xz") as files:
+        files.extractall(tmp_path, filter="data")
+    monkeypatch.setattr("bench.train.stand_in.cache_folder", lambda: tmp_path)

@@ -27,7 +27,9 @@ def breakages(root, package):
 
 
 def modules_in(module):
+    """Those with no leading underscore, and the commands."""
     inner = (member for member in module.members.values() if not member.is_alias and member.is_module)
+    inner = (member for member in inner if not re.match("_[a-z]", member.name))
     return [module, *(one for member in inner for one in modules_in(member))]
 
 
@@ -73,7 +75,7 @@ def test_public_names_and_arguments(released, package):
     assert breakages(released, package) == []
 
 
-@pytest.mark.parametrize("released", ["6849759"], indirect=True)
+@pytest.mark.parametrize("release", ["6849759"], indirect=True)
 @pytest.mark.parametrize(
     ("file", "old", "new", "complaint"),
     [

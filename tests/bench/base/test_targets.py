@@ -9,7 +9,7 @@ from bench.base.targets import build
 from bench.config.compose import load_config
 from bench.config.plugins import make_importable
 from bench.games.model import build_model
-from tests.helpers import bench, quick, scores, stored
+from tests.helpers import quick, run, scores, stored
 
 CODE = """import numpy as np
 from datasets.sample import Sample
@@ -78,10 +78,10 @@ object: {_target_: mine.Channel, index: 0, inputs: [seed]}
 made: {_target_: mine.Channel.red, _partial_: false, inputs: [seed]}
 """)
     out, arguments = tmp_path / "out", quick(data, "out", "plugins=.", "methods=[mine]", "limit=1")
-    assert bench(arguments) == 0
+    assert run(arguments) == 0
     assert [row["max_iou"] for row in scores(out)] == ["1.0"] * 3
     Path("helper.py").write_text(Path("helper.py").read_text() + "# edited")
-    bench(arguments)
+    run(arguments)
     assert len(stored(out)) == 3 + 1
 
 

@@ -176,9 +176,11 @@ def test_a_sweep_is_quiet_and_says_where_its_curves_are(data):
         start("-m", "bench", "-m", *quick(data, "out", "budgets=range(4,13,2)", "figures=true", "limit=2"))
     )
     assert (status, "5/5" in output, "E2_convergence.png" in output) == (0, True, True)
-    assert len(output.splitlines()) < 40, output
+    bars = ("Jobs:", "Drawing figures:")  # a slower machine redraws them more often
+    assert len([line for line in output.splitlines() if line.strip() and not line.startswith(bars)]) < 30, output
 
 
+@pytest.mark.slow
 def test_a_plug_in_may_start_data_loader_workers_under_joblib(data):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     Path("loading.py").write_text(

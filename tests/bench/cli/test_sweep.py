@@ -5,6 +5,7 @@ from tests.helpers import bench, finish, quick, read_csv, scores, start
 SWEEP = ["methods=[bpt,random]", "budgets=[10,20]", "seed=0,1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["launcher=joblib", "hydra/launcher=submitit_local"])
 def test_launchers_give_the_serial_scores(data, tmp_path, launcher):
     pytest.importorskip("submitit")

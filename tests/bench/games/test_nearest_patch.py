@@ -9,7 +9,7 @@ from bench.games.model import Skip
 from bench.games.nearest_patch import best_aligned
 from datasets.sample import Sample
 from tests import layouts, tiny_models
-from tests.helpers import bench, model_of, read_csv, save, scene
+from tests.helpers import model_of, read_csv, run, save, scene
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def test_the_good_image_is_moved_onto_the_sample():
 def test_e6_takes_the_datasets_good_images(tiny, tmp_path):
     few = ["experiment=E6", "assets=open", *tiny, "methods=[bpt]", "budgets=6", "limit=2", "engine=torch"]
     for out, data in (("built_in", []), ("real", [f"data_root={layouts.mvtec(tmp_path / 'root')}"])):
-        assert bench([*few, *data, "figures=false", f"out={out}"]) == 0
+        assert run([*few, *data, "figures=false", f"out={out}"]) == 0
         assert [row["status"] for row in read_csv(f"{out}/scores.csv")] == ["ok", "ok"]
     with pytest.raises(ValueError, match=r"no good images to compare with.*model.good=DIR"):
-        bench([*few, "dataset=photos"])
+        run([*few, "dataset=photos"])

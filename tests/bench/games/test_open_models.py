@@ -13,6 +13,8 @@ from datasets import photos
 from tests.helpers import model_of, shared, whole
 from tests.tiny_models import logits_by_its_library
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("experiment", "name"), [("E1", "timm/resnet50.a1_in1k"), ("E7", "google/vit-base-patch16-224")]

@@ -8,7 +8,7 @@ from bench import data
 from bench.config.compose import load_config
 from bench.games.model import build_model
 from tests import layouts
-from tests.helpers import bench, read_csv, scene
+from tests.helpers import bench, read_csv, run, scene
 
 QUICK = ["budgets=2", "curve_points=3", "limit=1", "batch_size=1", "engine=torch", "figures=false", "out=out"]
 QUICK += ["overlap=1"]  # or the run first times the network
@@ -51,6 +51,7 @@ def write_weights(root, overrides, name):
     return save(network.state_dict(), path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "layout", "weights", "lrp"),
     [
@@ -86,12 +87,13 @@ def test_paper_config(tmp_path, overrides, layout, weights, lrp):
     (tmp_path / "root/weights" / weights).unlink()
 
 
+@pytest.mark.slow
 def test_e2_on_imagenet_s_keeps_what_resnet50_gets_right(tmp_path):
     root = layouts.imagenet_s(tmp_path / "root")
     write_weights(root, ["experiment=E1"], "resnet50-11ad3fa6.pth")
-    assert bench(["experiment=E2", "data_root=root", "methods=[aa]", *QUICK]) == 0
+    assert run(["experiment=E2", "data_root=root", "methods=[aa]", *QUICK]) == 0
     torch.save(build_model(load_config(["model=resnet50"])).new_network().state_dict(), "untuned.pth")
-    assert bench(["experiment=E2", "data_root=root", "model.weights=untuned.pth", "methods=[aa]", *QUICK]) == 1
+    assert run(["experiment=E2", "data_root=root", "model.weights=untuned.pth", "methods=[aa]", *QUICK]) == 1
     assert "but the label is goldfish" in read_csv("out/skipped.csv")[0]["reason"]
 
 

@@ -9,7 +9,7 @@ from bench.networks.engines.runner import Runner
 from bench.networks.runtime import Runtime
 from bench.results.store import Store
 from datasets.sample import Sample
-from tests.helpers import PLUGINS, bench, model_of, quick, scene
+from tests.helpers import PLUGINS, model_of, quick, run, scene
 from tests.plugins.trial_models import Residual
 
 IMAGE, BACKGROUND = np.random.default_rng(0).normal(size=(2, 24, 36, 3)).astype(np.float32)
@@ -59,7 +59,7 @@ def test_an_engine_that_goes_wrong_on_a_later_sample_gives_way_there(data, tmp_p
         return lambda masks: evaluate(masks) + 0.01 * np.array_equal(image, third)
 
     monkeypatch.setattr(OpenVinoEngine, "bind", wrong_on_the_third)
-    assert bench(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4")) == 0
+    assert run(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4")) == 0
     store = Store(tmp_path / "out")
     named = [store.facts("results", case["results"]["AA-4"])["engine"] for case in store.jobs()[0]["cases"]]
     assert named == ["openvino float32"] * 2 + ["torch-cpu float32"] * 2

@@ -12,7 +12,7 @@ from bench.games.model import build_model
 from bench.networks.architectures.vae_gan import VaeGan
 from bench.networks.keras_import import bundle, files, layers
 from tests import layouts
-from tests.helpers import ROOT, bench, read_csv, scene, shared
+from tests.helpers import ROOT, read_csv, run, scene, shared
 
 NARROW = ["experiment=E6", "model=vae_gan", "model.network.width=2"]
 
@@ -55,7 +55,7 @@ def test_e6_finds_the_checkpoints_in_the_data_root(tmp_path):
     for path in Path("my [model]").glob("random_*"):
         path.rename(root / "weights" / path.name.replace("random", "hazelnut_VAE_GAN_30000"))
     quick = ["methods=[aa]", "budgets=4", "limit=1", "curve_points=3", "engine=torch", "figures=false", "out=out"]
-    assert bench([*NARROW, "data_root=root", *quick]) == 0
+    assert run([*NARROW, "data_root=root", *quick]) == 0
     assert read_csv("out/scores.csv")[0]["status"] == "ok"
 
 

@@ -12,7 +12,7 @@ from bench import verify
 from bench.report.__main__ import main as report
 from bench.report.write import write_report
 from bench.results.store import Store
-from tests.helpers import bench, make_folder, quick, read_csv, save, scene, scores
+from tests.helpers import bench, make_folder, quick, read_csv, run, save, scene, scores
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_it_gives_the_report_of_running_every_method(data, theirs):
 
 def test_rows_pair_by_image_and_a_method_run_here_keeps_its_own(tmp_path, theirs):
     data = make_folder(tmp_path / "more", "abcde")
-    assert bench(mine(data, "offset=2", "methods=[aa]", "budgets=6")) == 0
+    assert run(mine(data, "offset=2", "methods=[aa]", "budgets=6")) == 0
     rows = {(row["sample"], row["method"], row["budget"]): row["max_iou"] for row in read_csv("out/scores.csv")}
     sent = {(row["sample"], row["method"], row["budget"]): row["max_iou"] for row in read_csv(theirs)}
     assert {key for key in rows if key[1] == "AA"} == {(name, "AA", "6") for name in "cde"}
@@ -67,7 +67,7 @@ def test_rows_pair_by_image_and_a_method_run_here_keeps_its_own(tmp_path, theirs
 def test_another_setting_is_refused_before_any_work(data, theirs):
     def assert_refused(cause, *overrides):
         with pytest.raises((ValueError, FileNotFoundError), match=cause):
-            bench(mine(data, *overrides))
+            run(mine(data, *overrides))
         assert not list(Path("out").glob("store/results/*"))
 
     assert_refused("curve_points is 7 here, and 5 there", "curve_points=7")

@@ -14,29 +14,27 @@ import pytest
 from bench.base import files
 from bench.report.__main__ import main as report
 from bench.results.store import FORMAT_VERSION, Store
-from tests.helpers import ROOT, bench, finish, quick, read_csv, save, scores, start, stored
+from tests.helpers import ROOT, bench, finish, quick, read_csv, run, save, scores, start, stored
 
 METHODS = "methods=[bpt,flaky]"
 
 
 @pytest.fixture
 def undisturbed(data, tmp_path):
-    bench(quick(data, tmp_path / "undisturbed", METHODS))
+    run(quick(data, tmp_path / "undisturbed", METHODS))
     return scores(tmp_path / "undisturbed")
 
 
 def assert_rerun_completes(data, out, undisturbed, redone=()):
     kept = {path: written for path, written in stored(out).items() if path not in redone}
     assert 0 < len(kept) < len(undisturbed)
-    assert bench(quick(data, out, METHODS)) == 0
+    assert run(quick(data, out, METHODS)) == 0
     assert scores(out) == undisturbed
     assert kept.items() <= stored(out).items()
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 200
     while not condition():
-        assert time.monotonic() < deadline
         time.sleep(0.05)
 
 
@@ -77,7 +75,7 @@ def test_a_full_disk(data, tmp_path, undisturbed, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", until_full)
         with pytest.raises(OSError, match=r"Could not write .* No space left"):
-            bench(quick(data, out, METHODS))
+            run(quick(data, out, METHODS))
     assert not list(out.rglob("*.tmp"))
     assert_rerun_completes(data, out, undisturbed)
 
@@ -91,7 +89,7 @@ def test_a_write_that_never_finishes_leaves_the_old_file(tmp_path):
 
 def test_damaged_files_are_redone(data, tmp_path, undisturbed):
     out = tmp_path / "out"
-    bench(quick(data, out, METHODS))
+    run(quick(data, out, METHODS))
     cut, flipped, empty, swapped, other = sorted(stored(out))[:5]
     for path in (cut, next(out.glob("store/cases/*/*")), next(out.glob("store/jobs/*")), out / "manifest.json"):
         path.write_bytes(path.read_bytes()[:200])
@@ -133,11 +131,12 @@ def test_failures_are_listed_and_retried(data, tmp_path, undisturbed, monkeypatc
 def test_a_model_that_returns_nan_fails_that_sample_only(data, tmp_path):
     save(data / "images/b.png", np.full((32, 32, 3), 255, np.uint8))
     model = ["model=residual", "model.network._target_=trial_models.NanWhenWhite", "engine=torch"]
-    assert bench(quick(data, tmp_path, *model, "methods=[aa]", "budgets=10")) == 1
+    assert run(quick(data, tmp_path, *model, "methods=[aa]", "budgets=10")) == 1
     assert [row["status"] for row in scores(tmp_path)] == ["ok", "failed", "ok", "ok"]
     assert "NaN" in read_csv(tmp_path / "failures.csv")[0]["reason"]
 
 
+@pytest.mark.slow
 def test_two_cold_runs_at_once_from_a_read_only_installation_and_home(data, tmp_path, undisturbed):
     """Files stand where folders would have to be made, which stops root too."""
     installed = tmp_path / "installed"

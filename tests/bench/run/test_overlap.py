@@ -11,22 +11,23 @@ from bench.run.schedulers.overlap.feeder import Feeder
 from bench.run.schedulers.overlap.trial import BatchTrial
 from bench.run.schedulers.overlap.turns import DeviceLock
 from tests import layouts
-from tests.helpers import assert_same_scores, bench, game_on, quick, read_csv, scene, scores, stored
+from tests.helpers import assert_same_scores, game_on, quick, read_csv, run, scene, scores, stored
 from tests.plugins.trial_models import Residual, Watched
 
 NETWORK = ["model=residual", "engine=torch", "curve_points=9", "batch_size=32"]
 WATCHED = [*NETWORK, "model.network._target_=trial_models.Watched"]
 
 
-def run(data, out, *overrides):
-    return bench(quick(data, out, *overrides))
+def run_on(data, out, *overrides):
+    return run(quick(data, out, *overrides))
 
 
 def test_every_kind_of_method_gives_the_same_results(data, tmp_path):
     methods = "methods=[bpt,aa,lime,forest,rise,kernelshap,hsic,greedy,gradcam,idg,gradshap,random,flaky]"
     for overlap in (1, 16):
         assert (
-            run(data, f"out{overlap}", *NETWORK, methods, "limit=2", "methods.idg.steps=4", f"overlap={overlap}") == 0
+            run_on(data, f"out{overlap}", *NETWORK, methods, "limit=2", "methods.idg.steps=4", f"overlap={overlap}")
+            == 0
         )
     assert_same_scores(tmp_path / "out1", tmp_path / "out16")
 
@@ -56,14 +57,14 @@ def test_methods_are_at_work_at_once_and_go_through_the_feeder(data, monkeypatch
         return submit(feeder, *arguments)
 
     monkeypatch.setattr(Feeder, "submit", noting)
-    assert run(data, "out", *NETWORK, "overlap=8") == 0
+    assert run_on(data, "out", *NETWORK, "overlap=8") == 0
     assert len(asking) == 8
 
 
 def test_seconds_are_those_of_the_methods_own_batches(data, tmp_path, monkeypatch):
     """Each call is said to take a million seconds, beside which any real work or waiting vanishes."""
     monkeypatch.setattr(BatchTrial, "cost", lambda self, size: 1e6 * size)
-    run(data, "out", *NETWORK, "methods=[bpt,lime,hsic]", "overlap=12")
+    run_on(data, "out", *NETWORK, "methods=[bpt,lime,hsic]", "overlap=12")
     rows = read_csv(tmp_path / "out/scores.csv")
     assert len(rows) == 24
     for row in rows:
@@ -71,22 +72,22 @@ def test_seconds_are_those_of_the_methods_own_batches(data, tmp_path, monkeypatc
 
 
 def test_running_out_of_memory_midway_changes_no_result(data, tmp_path, messages):
-    run(data, "roomy", *WATCHED, "budgets=100", "overlap=1")
-    run(data, "tight", *WATCHED, "budgets=100", "overlap=8", "+model.network.most=7", "+model.network.after=40")
+    run_on(data, "roomy", *WATCHED, "budgets=100", "overlap=1")
+    run_on(data, "tight", *WATCHED, "budgets=100", "overlap=8", "+model.network.most=7", "+model.network.after=40")
     assert "Out of memory" in messages.text
     assert_same_scores(tmp_path / "roomy", tmp_path / "tight")
 
 
 @pytest.mark.parametrize("network", ["Noisy", "BatchCentred"])
 def test_a_network_whose_outputs_would_change_is_not_overlapped(data, messages, network):
-    assert run(data, "out", *NETWORK, f"model.network._target_=trial_models.{network}", "overlap=8", "limit=1") == 0
+    assert run_on(data, "out", *NETWORK, f"model.network._target_=trial_models.{network}", "overlap=8", "limit=1") == 0
     assert "methods run in turn" in messages.text
 
 
 def test_a_failure_is_the_methods_own(data, tmp_path, monkeypatch, messages):
     monkeypatch.setenv("TRIAL_FAIL", "b")
     prying = "+methods.prying={_target_:trial_methods.prying,name:Prying}"
-    assert run(data, "out", *NETWORK, "methods=[bpt,flaky]", prying, "overlap=8") == 1
+    assert run_on(data, "out", *NETWORK, "methods=[bpt,flaky]", prying, "overlap=8") == 1
     failed = [row for row in scores(tmp_path / "out") if row["status"] != "ok"]
     assert sorted((row["method"], row["sample"]) for row in failed) == [
         ("Flaky", "b"),
@@ -107,11 +108,11 @@ def test_a_stop_ends_every_thread_and_loses_nothing(data, tmp_path, monkeypatch,
     with monkeypatch.context() as patch:
         patch.setattr(Store, "write", until_stopped)
         with pytest.raises(error):
-            run(data, out, *NETWORK, "overlap=8")
+            run_on(data, out, *NETWORK, "overlap=8")
     assert not [thread for thread in set(threading.enumerate()) - threads if not thread.daemon]
     kept = stored(out)
     assert len(kept) == 5
-    assert run(data, out, *NETWORK, "overlap=8") == run(data, "calm", *NETWORK, "overlap=1") == 0
+    assert run_on(data, out, *NETWORK, "overlap=8") == run_on(data, "calm", *NETWORK, "overlap=1") == 0
     assert kept.items() <= stored(out).items()
     assert_same_scores(out, tmp_path / "calm")
 
@@ -130,7 +131,7 @@ def test_a_bad_request_does_not_fail_those_in_its_batch():
 @pytest.mark.parametrize("value", ["0", "true", "2.5", "many"])
 def test_overlap_is_a_count(data, value):
     with pytest.raises(ValueError, match="overlap"):
-        run(data, "out", f"overlap={value}")
+        run_on(data, "out", f"overlap={value}")
 
 
 @pytest.mark.parametrize(
@@ -147,6 +148,6 @@ def test_other_games_give_the_same_results(data, tmp_path, messages, model):
         layouts.yolo_that_detects("yolo.pt", "yolo11n", classes=4, image=scene(0)[0], size=(32, 32))
     common = ["dataset=folder", f"dataset.root={data}", "methods=[bpt,aa]", "budgets=10", "curve_points=5", "limit=2"]
     for overlap in (1, 4):
-        assert bench([*model, *common, "engine=torch", "figures=false", f"overlap={overlap}", f"out={overlap}"]) == 0
+        assert run([*model, *common, "engine=torch", "figures=false", f"overlap={overlap}", f"out={overlap}"]) == 0
     assert "methods run in turn" not in messages.text
     assert_same_scores(tmp_path / "1", tmp_path / "4")

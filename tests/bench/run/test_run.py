@@ -8,7 +8,7 @@ import torch
 
 from bench import verify
 from bench.results.store import Store
-from tests.helpers import SCORES, bench, finish, quick, read_csv, save, scene, scores, shared, start, stored
+from tests.helpers import SCORES, bench, finish, quick, read_csv, run, save, scene, scores, shared, start, stored
 from tests.plugins.trial_models import Residual
 
 
@@ -19,7 +19,7 @@ def out(tmp_path):
 
 def recomputed(data, out, *overrides):
     before = stored(out)
-    assert bench(quick(data, out, *overrides)) == 0
+    assert run(quick(data, out, *overrides)) == 0
     return len(stored(out).items() - before.items())
 
 
@@ -88,8 +88,8 @@ def test_a_report_gathers_one_setting_and_announces_the_others(data, out, tmp_pa
 def test_shards_of_a_limit_add_up_to_it(data, out, tmp_path):
     save(data / "masks/a.png", np.zeros((32, 32), bool))
     for index in range(3):
-        bench(quick(data, out, "limit=2", f"shard={index}/3"))
-    bench(quick(data, tmp_path / "whole", "limit=2"))
+        run(quick(data, out, "limit=2", f"shard={index}/3"))
+    run(quick(data, tmp_path / "whole", "limit=2"))
     assert scores(out) == scores(tmp_path / "whole")
     assert {row["sample"] for row in scores(out)} == {"b", "c"}
 
@@ -97,7 +97,7 @@ def test_shards_of_a_limit_add_up_to_it(data, out, tmp_path):
 def test_without_a_ground_truth_there_are_aucs_and_no_iou(data, out):
     (data / "masks/a.png").unlink()
     save(data / "masks/b.png", np.zeros((32, 32), bool))
-    assert bench(quick(data, out, "model=residual", "engine=torch", "methods=[aa]", "budgets=10")) == 0
+    assert run(quick(data, out, "model=residual", "engine=torch", "methods=[aa]", "budgets=10")) == 0
     assert [[bool(row[score]) for score in SCORES] for row in scores(out)] == [[True, True, False, False]] * 2 + [
         [True] * 4
     ] * 2
@@ -124,7 +124,7 @@ def test_the_sign_rule():
 def test_thin_and_one_colour_images(tmp_path, out, shape):
     save(tmp_path / "flat/images/a.png", np.full((*shape, 3), 200, np.uint8))
     save(tmp_path / "flat/masks/a.png", np.arange(np.prod(shape)).reshape(shape) < 5)
-    assert bench(quick(tmp_path / "flat", out, "model.size=null", "methods=[bpt,aa,lime]", "budgets=[1,20]")) == 0
+    assert run(quick(tmp_path / "flat", out, "model.size=null", "methods=[bpt,aa,lime]", "budgets=[1,20]")) == 0
     assert {row["status"] for row in scores(out)} == {"ok"}
 
 
@@ -141,7 +141,7 @@ def test_maps_from_elsewhere_are_ranked_and_tracked(data, out, tmp_path):
 
 def test_a_stored_run_is_rerun_without_torch(data, out):
     arguments = quick(data, out, "model=lite0", "engine=torch", "limit=1", "methods=[gradcam]", "curve_points=3")
-    assert bench(arguments) == 0
+    assert run(arguments) == 0
     code = f"import sys; from bench.__main__ import main; main({arguments}); sys.exit('torch' in sys.modules)"
     assert finish(start("-c", code))[0] == 0
 
@@ -160,9 +160,10 @@ def test_verify_finds_changed_scores_and_inputs(data, out, capsys):
     assert all(text in output for text in ("DIFFERS a, AA-10, max_iou", "DIFFERS b: its image", "commit was older"))
 
 
+@pytest.mark.slow
 def test_e2_gives_the_reference_means(out):
     """Measured with the authors' package on the same 100 photos."""
-    assert bench(quick(shared("data/photos"), out, "model.size=224", "budgets=[100,500,1000]", "workers=1")) == 0
+    assert run(quick(shared("data/photos"), out, "model.size=224", "budgets=[100,500,1000]", "workers=1")) == 0
     reference = {
         "BPT": [[0.8834, 0.1165, 0.7611, 0.3583], [0.8945, 0.1054, 0.8213, 0.3703], [0.8971, 0.1028, 0.8413, 0.3734]],
         "AA": [[0.8411, 0.1589, 0.5419, 0.3160], [0.8761, 0.1239, 0.6462, 0.3468], [0.8866, 0.1134, 0.7042, 0.3585]],

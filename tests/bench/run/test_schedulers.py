@@ -10,7 +10,7 @@ from bench.run.schedulers import choice
 from bench.run.schedulers.in_processes import InProcesses
 from bench.run.schedulers.in_turn import InTurn
 from bench.run.schedulers.overlap.trial import BatchTrial
-from tests.helpers import bench, quick, scores
+from tests.helpers import quick, run, scores
 
 NETWORK = ["model=residual", "engine=torch", "curve_points=3", "methods=[aa]", "budgets=4"]
 
@@ -25,16 +25,16 @@ NETWORK = ["model=residual", "engine=torch", "curve_points=3", "methods=[aa]", "
     ],
 )
 def test_the_run_says_what_it_chose(data, messages, overrides, sentence):
-    assert bench(quick(data, "out", *overrides, "workers=1")) == 0
+    assert run(quick(data, "out", *overrides, "workers=1")) == 0
     assert sentence in messages.text
 
 
 def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages, monkeypatch):
-    bench(quick(data, "in_turn", "methods=[aa]"))
+    run(quick(data, "in_turn", "methods=[aa]"))
     monkeypatch.setattr(choice, "_CALLS_WORTH_WORKERS", 0)
     monkeypatch.setattr(choice, "cores", lambda: 2)
     monkeypatch.setattr(choice, "can_start_workers", lambda: True)
-    assert bench(quick(data, "shared", "methods=[aa]")) == 0
+    assert run(quick(data, "shared", "methods=[aa]")) == 0
     assert "so 2 processes share the samples" in messages.text
     assert scores(tmp_path / "shared") == scores(tmp_path / "in_turn")
 
@@ -62,7 +62,7 @@ def test_no_reading_of_the_clock_changes_the_choice(data, monkeypatch, overrides
 
 def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, monkeypatch):
     monkeypatch.setattr(BatchTrial, "of", lambda *_: {}["the trial's own"])
-    assert bench(quick(data, "out", *NETWORK, "overlap=3")) == 0
+    assert run(quick(data, "out", *NETWORK, "overlap=3")) == 0
     assert "A trial of the model on a failed: KeyError" in messages.text
     assert [row["status"] for row in scores(tmp_path / "out")] == ["ok"] * 4
 
@@ -70,6 +70,6 @@ def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, mo
 def test_a_first_sample_that_fails_costs_only_itself(data, tmp_path, messages, monkeypatch):
     sample = Job.sample
     monkeypatch.setattr(Job, "sample", lambda job, case: 1 / 0 if case.id == "a" else sample(job, case))
-    assert bench(quick(data, "out", *NETWORK, "overlap=3")) == 1
+    assert run(quick(data, "out", *NETWORK, "overlap=3")) == 1
     assert "3 methods overlap" in messages.text
     assert [row["status"] for row in scores(tmp_path / "out")] == ["failed", "ok", "ok", "ok"]

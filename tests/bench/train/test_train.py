@@ -6,7 +6,7 @@ from bench.base.files import file_hash
 from bench.train import classifiers, detector, loop
 from bench.train.__main__ import main as train
 from tests import layouts
-from tests.helpers import bench, read_csv
+from tests.helpers import read_csv, run
 
 SHORT = ["model.training.steps=3", "model.training.batch_size=2", "device=cpu"]
 
@@ -28,12 +28,12 @@ def test_a_stand_in_learns_on_first_use_and_is_then_cached(tmp_path, monkeypatch
         "engine=torch",
         "figures=false",
     ]
-    assert bench([*arguments, "out=first"]) == 0
+    assert run([*arguments, "out=first"]) == 0
     (quality,) = tmp_path.glob("stand-ins/*.quality.json")
     assert json.loads(quality.read_text())["accuracy"] >= 0.9
     assert [row["status"] for row in read_csv("first/scores.csv")] == ["ok", "ok"]
     monkeypatch.setattr(loop, "train", None)
-    assert bench([*arguments, "out=second"]) == 0
+    assert run([*arguments, "out=second"]) == 0
 
 
 @pytest.mark.parametrize(
