@@ -11,8 +11,10 @@ import tests.environment  # noqa: F401  (first, before `bench` and its libraries
 from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)
-from tests.helpers import PLUGINS, make_folder
+from tests import hydra_memo
+from tests.helpers import PLUGINS, make_folder, no_page
 
+hydra_memo.install()
 gc.set_threshold(100_000)  # searching torch's objects for garbage takes a tenth of the time
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -44,6 +46,13 @@ def _forget_the_users_modules(tmp_path, monkeypatch):
 def data(tmp_path):
     """Four small images with masks, in the folder layout."""
     return make_folder(tmp_path / "data")
+
+
+@pytest.fixture
+def without_the_page():
+    """Runs write scores.csv, and neither statistics nor a page."""
+    with no_page():
+        yield
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import pkgutil
 import re
 from pathlib import Path
 
+import pytest
 import torch
 import torchvision
 
@@ -22,6 +23,7 @@ def test_the_how_tos(tmp_path):
     assert len(list(tmp_path.glob("0/store/results/*/*"))) == 4 + 2
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, capsys):
     for seed in range(4):  # its reader's photos, and a checkpoint that tells them apart
         save(tmp_path / "photos" / ("cat", "dog")[seed % 2] / f"{seed}.jpg", scene(seed)[0] // (1 + 3 * (seed % 2)))

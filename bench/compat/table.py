@@ -162,5 +162,6 @@ NAMES = {
     "bench.run.schedulers.overlap.trial.computes_elsewhere": "bench.compat.retired_schedulers",
     "bench.sweep.sweep": "bench.compat.retired",
     "bench.targets.HYDRA_KEYS": "bench.compat.retired",
+    "bench.train.loop.choose_device": "bench.networks.devices",
     "bench.workers.compute_in_parallel": "bench.compat.retired_schedulers",
 }

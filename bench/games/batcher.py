@@ -42,5 +42,5 @@ class Batcher:
                 size, cause = len(batch) // 2, describe(error).partition("\n")[0][:120]
         if cause:
             self.size, self.halvings = min(size, self.size), self.halvings + 1
-            log.warning("Out of memory: going on in batches of %d. A larger one gave %s", self.size, cause)
+            log.warning("Out of memory, or too large a batch: going on in batches of %d (%s)", self.size, cause)
         return results

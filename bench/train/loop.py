@@ -10,12 +10,12 @@ import numpy as np
 import torch
 
 from bench.base import progress
-from bench.base.environment import cores
 from bench.base.files import atomic, fingerprint, write_json
 from bench.base.targets import build
 from bench.config.settings import whole_number
 from bench.games.network_model import NetworkModel
-from bench.networks.devices import choose_device, device_facts, fast_layout, repeatable
+from bench.networks._placement import place
+from bench.networks.devices import device_facts, fast_layout, repeatable
 from methods.randomness import seeded
 
 CHECKPOINT_SECONDS = 30
@@ -41,10 +41,9 @@ def train(model: NetworkModel, destination: Path) -> dict[str, float]:
         raise ValueError("This model is pretrained, or has no training recipe. E3 to E7 have models to train.")
     settings = dict(model.training)
     steps, seed = whole_number("model.training.steps", settings.pop("steps"), 1, 10**9), settings.pop("seed")
-    torch.set_num_threads(cores())
-    device = choose_device(model.runtime.device)
+    network = model.new_network(seed)
+    device = place(network, model.runtime.device)
     log.info("Training on %s", ", ".join(device_facts(device).values()))
-    network = model.new_network(seed).to(device)
     recipe: Recipe = build(settings, model=model, network=network)
     checkpoint = destination.with_name(
         f"{destination.stem}.{fingerprint(model.network, model.training)[:8]}.checkpoint"

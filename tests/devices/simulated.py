@@ -126,6 +126,5 @@ _library.impl("_copy_from", _copy, "PrivateUse1")
 def install():
     """Every device but `cpu` becomes the simulated one."""
     from bench.networks import devices
-    from bench.train import loop
 
-    devices.choose_device = loop.choose_device = lambda name: torch.device("cpu") if name == "cpu" else DEVICE
+    devices.choose_device = lambda name: torch.device("cpu") if name == "cpu" else DEVICE

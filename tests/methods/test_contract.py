@@ -19,7 +19,7 @@ from tests.plugins.trial_models import Residual
 
 NAMES = [
     *sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention")),
-    "aa protocol=authors",
+    pytest.param("aa protocol=authors", marks=pytest.mark.slow),  # shap compiles for long
 ]
 CONTROLS = ("random", "centre", "edges", "difference")
 GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
@@ -89,7 +89,7 @@ def test_an_exception_leaves_the_network_as_it_was(name, error):
 
 
 def all_maps():
-    return [explain(method_named(name), new_game()[0]).map for name in NAMES[:-1]]  # shap compiles for long
+    return [explain(method_named(name), new_game()[0]).map for name in NAMES[:-1]]
 
 
 @pytest.mark.slow

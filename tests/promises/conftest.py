@@ -1,3 +1,4 @@
+import importlib
 import os
 import tarfile
 import tomllib
@@ -8,9 +9,10 @@ from tests.helpers import ROOT
 from tests.promises.record import RECORDS, unpack_sources
 
 RELEASES = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["bench"]["released"]
+_BETWEEN = [pytest.param(commit, marks=pytest.mark.slow) for commit in RELEASES[1:-1]]
 
 
-@pytest.fixture(scope="session", params=RELEASES)
+@pytest.fixture(scope="session", params=[RELEASES[0], *_BETWEEN, RELEASES[-1]])
 def release(request):
     return request.param
 
@@ -29,4 +31,5 @@ def recorded(release, tmp_path, monkeypatch):
     """Unpacks what that commit gave into the test's folder, which is also where its stand-in is then cached."""
     with tarfile.open(RECORDS / f"{release}.tar.xz") as files:
         files.extractall(tmp_path, filter="data")
+    importlib.invalidate_caches()  # Python remembers where ./plugins was in the last test
     monkeypatch.setattr("bench.train.stand_in.cache_folder", lambda: tmp_path)

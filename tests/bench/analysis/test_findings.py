@@ -50,6 +50,7 @@ def test_a_method_on_few_samples_shrinks_no_comparison():
     assert {(pair["first"], pair["images"]) for pair in results["wilcoxon"]["auc_plus"]["pairs"]} == {("Mine", 5)}
 
 
+@pytest.mark.slow
 def test_other_budgets_on_one_image_leave_a_run_and_its_figures_alone(data, tmp_path):
     bench(quick(data, "out", "figures=true"))
     before, figures = read_csv("out/tables/E2_ranking.csv"), sorted(tmp_path.glob("out/figures/*"))

@@ -78,7 +78,7 @@ class Notebook:
         return evaluate(model, self.images, masks=self.masks, out=out, **self.settings)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_after_any_edits_a_used_folder_equals_an_empty_one(seed, monkeypatch):
     monkeypatch.setattr("bench.api.evaluation.report_run", lambda config: None)  # most of the time, and no part of this
     notebook = Notebook(seed)
@@ -93,6 +93,7 @@ def test_after_any_edits_a_used_folder_equals_an_empty_one(seed, monkeypatch):
         np.testing.assert_allclose(shown.auc_plus_x, shown.auc_plus_y, atol=1e-5)
 
 
+@pytest.mark.usefixtures("without_the_page")
 @pytest.mark.parametrize(("key", "value"), [("gain", 1.001), ("slope", 0)])
 def test_a_model_is_reused_while_it_behaves_the_same(key, value, messages):
     notebook, out = Notebook(0), Path("used")
@@ -109,6 +110,7 @@ def test_a_model_is_reused_while_it_behaves_the_same(key, value, messages):
     assert len(stored(out)) == 2 * len(first)
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_lost_case_takes_its_results_with_it():
     evaluate(lambda batch: network()(batch), out="used")
     for path in Path("used").glob("store/cases/*/*"):
@@ -116,6 +118,7 @@ def test_a_lost_case_takes_its_results_with_it():
     pd.testing.assert_frame_equal(*(evaluate(lambda x: network(seed=1)(x), out=out) for out in ("used", None)))
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_function_is_reused_only_on_the_users_word(messages):
     calls = []
 
@@ -153,6 +156,7 @@ def test_two_functions_of_one_version_share_nothing():
     assert up > 2 * down
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_shards_of_an_edited_factory_are_not_reported_together(data, tmp_path, monkeypatch):
     source = "import os, torch\nclass Net(torch.nn.Module):\n    def forward(self, x): return x.mean((2, 3)) ** {}"
     Path("nets.py").write_text(source.format("int(os.environ['POWER'])"))
@@ -167,6 +171,7 @@ def test_shards_of_an_edited_factory_are_not_reported_together(data, tmp_path, m
     assert scores(tmp_path / "out") != before
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_another_program_under_the_same_name():
     program = {"model.network.file": "net.pt", "size": 24}
     for dilation in (1, 2):
@@ -175,6 +180,7 @@ def test_another_program_under_the_same_name():
         pd.testing.assert_frame_equal(evaluate("program", out="used", **program), evaluate("program", **program))
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_reduced_precision_is_stored_for_its_engine(monkeypatch):
     counts = []
     for engine in ("one", "one", "other"):
@@ -184,6 +190,7 @@ def test_reduced_precision_is_stored_for_its_engine(monkeypatch):
     assert counts == [1, 1, 2]
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_unsupported_is_tried_again():
     def picky(game):
         if not Path("ready").exists():

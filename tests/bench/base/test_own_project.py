@@ -61,6 +61,7 @@ def test_what_cannot_be_shared_is_named_in_one_line(file, text, advice):
     assert advice in finish(start("script.py"))[1].splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_method_in_their_own_methods_package_is_computed_again_after_an_edit(data):
     own = ["plugins=.", "methods=[]", "+methods.mine._target_=methods.mine.red", "limit=1"]
     found = []

@@ -36,6 +36,7 @@ def test_a_program_that_imports_us_is_not_forked():
     assert set(side_by_side([os.getpid] * 3)) == {os.getpid()}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_two_cores")
 def test_forks_draw_the_same_report(data, tmp_path):
     bench(quick(data, "out", "methods=[bpt,aa,centre]", "budgets=10"))

@@ -82,6 +82,7 @@ def test_mistakes_are_named_before_anything_is_written(tmp_path, arguments, caus
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.usefixtures("without_the_page")
 @pytest.mark.parametrize("beside_it", ["notes", "out"])
 def test_a_primary_config_in_a_config_dir(data, tmp_path, beside_it):
     for folder in ("methods", beside_it):
@@ -110,6 +111,7 @@ def test_a_primary_config_in_a_config_dir(data, tmp_path, beside_it):
     assert scores(tmp_path / "again") == scores(tmp_path / "out")
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_config_may_set_the_data_root_the_folder_and_a_sweep(data, tmp_path):
     Path("experiment").mkdir()
     header = "# @package _global_\ndefaults: [E2, _self_]\n"
@@ -122,6 +124,7 @@ def test_a_config_may_set_the_data_root_the_folder_and_a_sweep(data, tmp_path):
     assert len(scores(tmp_path / "out")) == 4
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_each_command_leaves_its_files_in_the_folder_that_hydras_key_names(data, tmp_path):
     out = tmp_path / "my runs (1)/E2"
     assert bench(without_out(data, "hydra.run.dir=my runs (1)/${name}", "hydra.job.chdir=true")) == 0
@@ -141,6 +144,7 @@ def chatty(game):
 """
 
 
+@pytest.mark.usefixtures("without_the_page")
 @pytest.mark.parametrize(("verbose", "expected"), [("false", [True, False, False]), ("[chatty]", [True, True, True])])
 def test_verbosity(data, capsys, verbose, expected):
     Path("chatty.py").write_text(CHATTY)
@@ -171,6 +175,7 @@ def test_bash_completes_python_dash_m(capsys):
     assert completed.split() == ["model=swin_b", "model=swin_t"]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_quiet_and_says_where_its_curves_are(data):
     status, output = finish(
         start("-m", "bench", "-m", *quick(data, "out", "budgets=range(4,13,2)", "figures=true", "limit=2"))

@@ -221,6 +221,7 @@ def test_the_real_catalogue_fetches_the_authors_file_from_a_mirror(server, capsy
     assert "2 could not be fetched" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_catalogue_puts_the_weights_where_the_experiments_look(tmp_path):
     for experiment in sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")):
         model = build_model(load_config([f"experiment={experiment}", "data_root=."]))

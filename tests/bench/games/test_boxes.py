@@ -112,6 +112,7 @@ def test_a_detector_in_memory_equals_its_folder(folder):
     assert len(run.plot(0).axes[0].patches) == 1
 
 
+@pytest.mark.slow
 def test_torchvisions_detectors_fit_the_game():
     with seeded(0):
         network = torchvision.models.detection.ssdlite320_mobilenet_v3_large(num_classes=3, weights_backbone=None)

@@ -14,7 +14,7 @@ import bench
 from bench import explain
 from methods.randomness import seeded
 from tests import tiny_models
-from tests.helpers import ROOT, save, scene
+from tests.helpers import ROOT, no_page, save, scene
 
 IMAGE, MASK = scene(0)
 PAIR = torch.tensor(np.stack([np.full_like(IMAGE, 127), IMAGE])).permute(0, 3, 1, 2) / 255  # ∅ and N
@@ -25,7 +25,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::F
 
 
 def run(model, images=(IMAGE,), **settings):
-    return bench.evaluate(model, images, **QUICK | settings)
+    with no_page():
+        return bench.evaluate(model, images, **QUICK | settings)
 
 
 def total(sample=0):

@@ -74,6 +74,7 @@ def test_gradcam_takes_the_first_norm_of_the_last_block(tmp_path):
         assert network.cam_layer()[0] is norms[1]
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
     assert run("us/pets") == 0
     assert re.search("model.safetensors.*100%", capsys.readouterr().err)

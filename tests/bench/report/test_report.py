@@ -38,6 +38,7 @@ def test_the_authors_files_give_the_papers_anova(name, published, images):
     assert {row[-1] for row in comparison_table(section, stats).rows} == {"reproduced", "same to three digits"}
 
 
+@pytest.mark.slow
 def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
     from bench.analysis.claims import claims_table
 
@@ -101,6 +102,7 @@ def read_text(path):
     return path.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp_path):
     bench(quick(data, tmp_path / "runs/one", "budgets=10", "limit=2"))
     bench(
@@ -126,6 +128,7 @@ def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp
     assert drawn >= {"E1_stand-in_saliency", "standardised_summary_stand-in", "selected_maps_stand-in"}
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
     data, out = make_folder(tmp_path / "data", HOSTILE), tmp_path / "out"
     names = ["name='../x'", "methods.bpt.name='<b>$^$'", "methods.aa.name='=1+1'"]

@@ -20,7 +20,7 @@ def theirs(data):
     """As a colleague sends it: two shards of a run, on their own copy of the data, and only its two files."""
     copy = shutil.copytree(data, "their data")
     for shard in ("0/2", "1/2"):
-        bench(quick(copy, "their run", "curve_points=5", f"shard={shard}"))
+        run(quick(copy, "their run", "curve_points=5", f"shard={shard}"))
     Path("sent").mkdir()
     for name in ("scores.csv", "manifest.json"):
         shutil.move(f"their run/{name}", "sent")
@@ -88,6 +88,7 @@ def test_another_setting_is_refused_before_any_work(data, theirs):
     assert_refused("sample b, but its image, label or ground truth differs")
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_rows_beside_the_manifest_of_another_experiment_are_refused(data, theirs):
     """Both have the same images, as the reference results of the two classifiers do."""
     own = pd.read_csv(theirs)

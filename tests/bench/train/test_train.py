@@ -18,6 +18,7 @@ def _own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(detector, "_HELD_OUT", 4)
 
 
+@pytest.mark.slow
 def test_a_stand_in_learns_on_first_use_and_is_then_cached(tmp_path, monkeypatch):
     arguments = [
         "experiment=E7",
