@@ -56,6 +56,12 @@ def without_the_page():
 
 
 @pytest.fixture
+def without_figures(monkeypatch):
+    """For `bench.report`, which always draws them."""
+    monkeypatch.setattr("bench.report.chapters._figures", lambda section, statistics: ([], []))
+
+
+@pytest.fixture
 def messages(caplog, monkeypatch):
     """What the program tells the user as it runs."""
     for name in ("bench", "datasets"):

@@ -15,6 +15,7 @@ from tests.examples import HOW_TO, follow_the_how_tos, write_files_of
 from tests.helpers import ROOT, bench, read_csv, save, scene
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_the_how_tos(tmp_path):
     commands = follow_the_how_tos(HOW_TO)
     source = tmp_path / "mine/occlusion.py"

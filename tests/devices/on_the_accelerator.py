@@ -47,16 +47,19 @@ def assert_same_maps(*overrides):
         np.testing.assert_allclose(there, here, atol=1e-4 * np.abs(here).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_method(method):
     noisy = ["methods.gradshap.noise=0.3"] * (method == "gradshap")
     assert_same_maps(*RESIDUAL, f"methods=[{method}]", *noisy)
 
 
+@pytest.mark.slow
 def test_gradient_methods_on_a_transformer():
     assert_same_maps("model=small_swin", UNTRAINED, "methods=[gradcam,idg,gradshap,gradexpl]", "methods.idg.steps=6")
 
 
+@pytest.mark.slow
 def test_attention(monkeypatch):
     monkeypatch.setattr(torch.nn.init, "zeros_", torch.nn.init.normal_)  # or its head starts blind
     assert_same_maps("model=small_vit", UNTRAINED, "methods=[attention]")
@@ -66,6 +69,7 @@ def test_gradcam_where_an_in_place_relu_follows_the_layer():
     assert_same_maps(*RESIDUAL, "methods=[gradcam]", "model.cam_layer=stem")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -170,6 +170,7 @@ def test_training_turns_off_what_varies_between_runs(tmp_path, monkeypatch):
     assert not torch.are_deterministic_algorithms_enabled()
 
 
+@pytest.mark.slow
 def test_the_ideal_games_workers_load_no_classifier(data, tmp_path, monkeypatch):
     classifier = [
         "protocol=authors",

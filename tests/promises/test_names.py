@@ -4,6 +4,7 @@ import inspect
 import re
 import shutil
 from importlib import import_module
+from unittest import mock
 
 import griffe
 import pytest
@@ -71,7 +72,8 @@ def misfits(path, function, parameters):
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_public_names_and_arguments(released, package):
+def test_public_names_and_arguments(released, package, monkeypatch):
+    monkeypatch.setattr("shap.PartitionExplainer", mock.MagicMock())  # or importing our method compiles it for long
     assert breakages(released, package) == []
 
 

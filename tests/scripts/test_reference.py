@@ -88,6 +88,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     assert len(manifest["samples"]) == IMAGES[name]
 
 
+@pytest.mark.slow
 def test_their_report_is_redrawn_from_the_file():
     path = reference.COMMITTED / "dinov2/scores.csv"
     assert report([f"results={path}", "out=again"]) == 0

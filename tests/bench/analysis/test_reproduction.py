@@ -169,6 +169,7 @@ def test_a_run_checks_its_set_up_first_and_ends_with_a_verdict(tmp_path, monkeyp
     assert "The set-up DIFFERS. Likely cause: the preprocessing" in messages.text
 
 
+@pytest.mark.slow
 def test_the_report_pairs_a_file_and_refuses_another_experiments(tmp_path, capsys, theirs):
     table = pd.read_csv(theirs["E4"].path)[:45]
     table.assign(max_IoU=table.max_IoU + 0.1).drop(columns="object_count").to_csv("mine.csv")

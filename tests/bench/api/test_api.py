@@ -136,6 +136,7 @@ def test_labels_skip_what_the_model_gets_wrong():
     assert list(evaluate(labels=(predicted + torch.tensor([0, 1, 0, 0])) % 5, masks=None)["sample"]) == ["0", "2", "3"]
 
 
+@pytest.mark.slow
 def test_a_loaded_run_needs_no_torch():
     scores = evaluate(methods=["bpt", "aa"], out="run")
     run = bench.load("run")

@@ -64,6 +64,7 @@ def test_paper_reports_what_ran_and_goes_on_after_a_failure(data, tmp_path, monk
     assert read_csv(tmp_path / "out/tables/ablation.csv")[0]["Variant"] == "BPT-no-colour-10"
 
 
+@pytest.mark.slow
 def test_our_loaders_work_beside_another_datasets_package(data, tmp_path):
     (tmp_path / "datasets").mkdir()
     (tmp_path / "datasets/__init__.py").write_text("load_dataset = 'theirs'")

@@ -17,6 +17,7 @@ def test_launchers_give_the_serial_scores(data, tmp_path, launcher):
     assert [row["experiment"] for row in scores(tmp_path / "serial")] == ["E2 seed=0"] * 12 + ["E2 seed=1"] * 12
 
 
+@pytest.mark.slow
 def test_a_sweep_over_budgets_gives_the_convergence_curve(data, tmp_path):
     bench(["-m", *quick(data, tmp_path / "swept", "budgets=range(10,51,10)")])
     bench(quick(data, tmp_path / "single", "experiment=convergence", "budgets=[10,20,30,40,50]"))

@@ -91,6 +91,7 @@ def with_dropout_head():
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("library", "name", "make"),
     [

@@ -97,6 +97,7 @@ def test_a_timm_file_goes_through_its_familys_own_filter():
     assert_holds(named("timm", "densenet121", "w.pth", "+model.network.options.num_classes=3").module, original)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["torchvision", "timm"])
 @pytest.mark.parametrize(
     ("spoil", "cause"), [("deeper", "has a tensor layer1.2"), ("short", "lacks 2 of 122.*fc.weight")]

@@ -36,6 +36,7 @@ def in_order(rows):
     return sorted(rows, key=lambda row: list(row.values()))
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_it_gives_the_report_of_running_every_method(data, theirs):
     bench(quick(data, "all", "curve_points=5", "methods=[rise,bpt,aa]", "reference=rise"))
     for shard in ("0/2", "1/2"):

@@ -110,6 +110,7 @@ def test_the_centre_prior_scores_chance_on_the_grid(data, tmp_path):
     assert means.loc["BPT"].min() > 0.5
 
 
+@pytest.mark.slow
 def test_the_leaderboard(data, tmp_path):
     from scipy.stats import spearmanr
 
@@ -127,6 +128,7 @@ def test_the_leaderboard(data, tmp_path):
     assert {row["Against the leader"] for row in gaming} == {"too few samples to tell"}
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_verify_recomputes_extra_scores(data, tmp_path, mine, capsys):
     assert bench(quick(data, "out", f"plugins={mine}", "extra_scores=[area,srg,pointing,sensitivity]", "limit=1")) == 0
     assert verify.main(["out"]) == 0

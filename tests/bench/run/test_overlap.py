@@ -134,6 +134,7 @@ def test_overlap_is_a_count(data, value):
         run_on(data, "out", f"overlap={value}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

@@ -139,6 +139,7 @@ def test_maps_from_elsewhere_are_ranked_and_tracked(data, out, tmp_path):
     assert recomputed(data, out, *saved) == 1
 
 
+@pytest.mark.slow
 def test_a_stored_run_is_rerun_without_torch(data, out):
     arguments = quick(data, out, "model=lite0", "engine=torch", "limit=1", "methods=[gradcam]", "curve_points=3")
     assert run(arguments) == 0
@@ -146,6 +147,7 @@ def test_a_stored_run_is_rerun_without_torch(data, out):
     assert finish(start("-c", code))[0] == 0
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_verify_finds_changed_scores_and_inputs(data, out, capsys):
     bench(quick(data, out))
     assert verify.main([str(out), "samples=4"]) == 0
