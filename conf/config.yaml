@@ -27,9 +27,29 @@ limit: null
 shuffle: false
 shard: 0/1
 grid: null
+grid_truth: tile
 seed: 0
 replacement: grey
 aa_through_shap: false
+
+guide: dinov2  # of the guided methods: one of these, or the dotted path of your own function
+guides:
+  dinov2:
+    _target_: bench.networks.guides.PatchFeatures
+    name: facebook/dinov2-small
+    revision: null
+    patches: 24
+  sam:
+    _target_: bench.networks.guides.SamMasks
+    name: facebook/sam-vit-base
+    revision: null
+    side: 512
+    points: 10
+    min_quality: 0.7
+    min_stability: 0.75
+  saved:
+    _target_: methods.saved_guide.SavedGuide
+    folder: null
 
 device: auto
 engine: auto

@@ -3,6 +3,7 @@
 import logging
 import random
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +14,11 @@ _TILE = 224  # pixels. The model then resizes the mosaic as it does any image
 log = logging.getLogger(__name__)
 
 
-def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0) -> list[Entry]:
-    """A sample for each tile of each mosaic, with the tile as its ground truth. No image is used twice."""
+def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str = "tile") -> list[Entry]:
+    """Return a sample for each tile of each mosaic. No image is used twice.
+
+    Its ground truth is the whole `tile`, or the mask of that image's `object`. Images with no mask are then left out.
+    """
     classes: dict[str, list[Entry]] = {}
     unreadable = []
     for entry in entries:
@@ -23,15 +27,17 @@ def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0) -> list[Entr
         except Exception:
             unreadable.append(entry)  # so that the run reports it
             continue
-        if sample.label is not None and not sample.excluded:
+        has_truth = truth == "tile" or _object_of(sample) is not None
+        if sample.label is not None and has_truth and not sample.excluded:
             classes.setdefault(str(sample.label), []).append(entry)
     if len(classes) < side**2:
-        raise ValueError(f"grid={side} needs labelled images of {side**2} classes or more; found {len(classes)}")
-    made = [
-        Entry(name := f"grid{number}-{place}-{tile.id}", partial(_mosaic, name, f"grid{number}", tiles, place, side))
-        for number, tiles in enumerate(_deal(list(classes.values()), side**2, random.Random(seed)), 1)
-        for place, tile in enumerate(tiles)
-    ]
+        wanted = "labelled images" if truth == "tile" else "images with labels and masks"
+        raise ValueError(f"grid={side} needs {wanted} of {side**2} classes or more; found {len(classes)}")
+    made = []
+    for number, tiles in enumerate(_deal(list(classes.values()), side**2, random.Random(seed)), 1):
+        for place, tile in enumerate(tiles):
+            name = f"grid{number}-{place}-{tile.id}"
+            made.append(Entry(name, partial(_mosaic, name, f"grid{number}", tiles, place, side, truth)))
     log.info("%d of the %d images make %d mosaics.", len(made), len(entries), len(made) // side**2)
     return made + unreadable
 
@@ -45,12 +51,26 @@ def _deal(piles: list[list[Entry]], count: int, chance: random.Random) -> Iterat
         yield chance.sample([pile.pop() for pile in sorted(piles, key=len, reverse=True)[:count]], count)
 
 
-def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int) -> Sample:
+def _object_of(sample: Sample) -> np.ndarray | None:
+    """The mask of what its label names, unless that is missing or empty."""
+    mask = sample.class_masks.get(sample.label, sample.mask)  # type: ignore[arg-type]
+    return mask if mask is not None and mask.any() else None
+
+
+def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int, truth: str) -> Sample:
     samples = [tile.load().resized(_TILE) for tile in tiles]
     rows = np.array([sample.image for sample in samples]).reshape(side, side, _TILE, _TILE, 3)
     image = rows.swapaxes(1, 2).reshape(side * _TILE, side * _TILE, 3)
-    mask = (np.arange(side**2) == place).reshape(side, side).repeat(_TILE, 0).repeat(_TILE, 1)
+    tile = (np.arange(side**2) == place).reshape(side, side).repeat(_TILE, 0).repeat(_TILE, 1)
     own = samples[place]
     # An object's label is a category's id, which means nothing without the masks.
     label = own.class_names.get(own.label, own.label) if own.class_masks else own.label  # type: ignore[arg-type]
-    return Sample(name, image, mask, label, group, class_names={} if own.class_masks else own.class_names, is_tile=True)
+    mosaic = Sample(
+        name, image, tile, label, group, class_names={} if own.class_masks else own.class_names, is_tile=True
+    )
+    if truth == "tile":
+        return mosaic
+    mask = np.zeros_like(tile)
+    if (own_object := _object_of(own)) is not None:  # a speck may vanish as it is resized
+        mask[tile] = own_object.ravel()
+    return replace(mosaic, mask=mask, tile=tile)

@@ -25,6 +25,7 @@ class Sample:
     is_tile: bool = False  # the label holds for the ground truth's part of a mosaic alone
     instances: Sequence[tuple[int, np.ndarray]] = ()  # the class and mask of each single object, if those are known
     label_map: np.ndarray | None = None  # (H, W): a class's id for each pixel, if the mask had several
+    tile: np.ndarray | None = None  # bool (H, W): the part that `is_tile` means, if it is not the ground truth
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -62,6 +63,7 @@ class Sample:
             class_masks={index: nearest(mask, shape) for index, mask in self.class_masks.items()},
             instances=[(index, nearest(mask, shape)) for index, mask in self.instances],
             label_map=None if self.label_map is None else nearest(self.label_map, shape),
+            tile=None if self.tile is None else nearest(self.tile, shape),
         )
 
 

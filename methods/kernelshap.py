@@ -10,6 +10,7 @@ from methods.batching import batches
 from methods.contract import Game, overlapping
 from methods.limits import check_budget, check_switch
 from methods.regions import cut, values_of
+from methods.shapbpt import Guidance
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
 from methods.shapbpt.variation import varied_trees
 
@@ -30,10 +31,21 @@ def kernelshap(
     check_budget("KernelSHAP", budget, 2)
     check_switch("smoothing", smoothing)
     labels = cut(game.image, int(np.clip(budget / calls_per_region, 2, most_regions)), regions)
+    plain = _map_over(game, labels, budget, seed)
+    return along_colours(plain, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget) if smoothing else plain
+
+
+@overlapping
+def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
+    """The players are the guide's masks. With SAM's, this is the idea of EAC (Sun et al., 2023)."""
+    check_budget("KernelSHAP", budget, 2)
+    return _map_over(game, guide.flat_segments(), budget, seed)
+
+
+def _map_over(game: Game, labels: np.ndarray, budget: int, seed: int) -> np.ndarray:
     areas = np.bincount(labels.ravel())
     values = shapley_values(lambda rows: values_of(game, labels, rows), len(areas), budget, seed)
-    plain = (values / areas)[labels]
-    return along_colours(plain, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget) if smoothing else plain
+    return (values / areas)[labels]
 
 
 def shapley_values(nu: Callable[[np.ndarray], np.ndarray], players: int, budget: int, seed: int) -> np.ndarray:

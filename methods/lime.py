@@ -1,20 +1,17 @@
 """LIME (Ribeiro et al., 2016) over quickshift segments. The fit is the `lime` package's."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
-from threadpoolctl import ThreadpoolController
 
+from methods._threads import one_blas_thread
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.quickshift import QuickshiftTree
 from methods.region_masks import region_masks
-
-# More threads would spin on afterwards, against the network's.
-_one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
+from methods.shapbpt import Guidance
 
 
 @overlapping
@@ -41,13 +38,20 @@ def lime(
         yield Attribution(attribution, segmenting + perf_counter() - started, budget)
 
 
+@overlapping
+def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
+    """The segments are the guide's masks, in place of quickshift's."""
+    segments = guide.flat_segments()
+    return coefficients(game, segments, budget, seed)[segments]
+
+
 def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> np.ndarray:
     """One for each segment: what `LimeImageExplainer` gives, with the game in place of its loop over images."""
     explainer, count = LimeImageExplainer(random_state=seed), int(segments.max()) + 1
     kept = np.array([explainer.random_state.randint(0, 2, count).astype(bool) for _ in range(samples)])
     kept[0] = True
     values = np.concatenate([game(masks) for masks in region_masks(segments, kept, game.batch_size)])
-    with _one_thread():
+    with one_blas_thread():
         shown = kept.astype(float)
         distances = pairwise_distances(shown, shown[:1], metric="cosine").ravel()
         fit = explainer.base.explain_instance_with_data(shown, values[:, None], distances, 0, count, "none")

@@ -47,7 +47,8 @@ def _announce(folder: Path, channels: str) -> None:
     logging.getLogger(__name__).info(message, folder, channels)
 
 
-def _read(file: Path) -> np.ndarray:
+def _read(file: Path, known_names: tuple[str, ...] = ("map", "attribution")) -> np.ndarray:
+    """Of several arrays in one file, it takes one with a known name."""
     if file.suffix == ".png":
         return _read_picture(file)
     content: Any
@@ -63,9 +64,10 @@ def _read(file: Path) -> np.ndarray:
     except Exception as error:  # each format fails in its own way
         raise ValueError(f"{file} is not a {file.suffix} array of numbers, or is cut off") from error
     if isinstance(content, dict):
-        names = list(content) if len(content) == 1 else [name for name in ("map", "attribution") if name in content]
+        names = list(content) if len(content) == 1 else [name for name in known_names if name in content]
         if not names:
-            raise ValueError(f"{file} holds {', '.join(map(str, content))}; save the map alone, or under the name map")
+            remedy = f"save the {known_names[0]} alone, or under the name {known_names[0]}"
+            raise ValueError(f"{file} holds {', '.join(map(str, content))}; {remedy}")
         content = content[names[0]]
     return as_array(content)
 

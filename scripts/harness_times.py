@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -14,9 +15,11 @@ from PIL import Image
 from bench.base.environment import cores
 from bench.base.schema import Config
 from bench.config.compose import load_config
+from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.job import Job
 from bench.run.loop import compute
 from bench.run.scoring import results
+from methods.shapbpt import Explainer, build_tree
 from scripts import workloads
 
 _BUDGETED = "methods=[bpt,aa,lime,forest,rise,kernelshap,hsic,greedy]"
@@ -94,6 +97,37 @@ def samples(photos: str) -> Iterator[str]:
         yield f"8 methods and every score on {count} images: {seconds:.0f} s, {workloads.peak_megabytes():.0f} MB."
 
 
+def guides(photos: str) -> Iterator[str]:
+    """The forests play a game that costs nothing, in turn with a plain tree. Each figure is a median over 12 photos."""
+    images = [sample.resized(224).image for sample in workloads.first_samples(photos, 12)]
+    dinov2, sam = PatchFeatures(device="cpu"), SamMasks(device="cpu")
+    passes = [workloads.timed(dinov2, image) for image in images]
+    features = [output for _, output in passes]
+    yield f"DINOv2 as a guide: {np.median([seconds for seconds, _ in passes]):.2f} s an image."
+    yield f"With it loaded, the process has peaked at {workloads.peak_megabytes():.0f} MB."
+
+    def explain(method: str, image: np.ndarray, guide: np.ndarray) -> None:
+        explainer = Explainer(lambda masks: masks[:, 64:160:8, 64:160:8].mean(axis=(1, 2))[:, None], image, guide=guide)
+        explainer.explain_instance(98, method)
+
+    def best_seconds(*work: Any) -> float:
+        return min(workloads.timed(*work)[0] for _ in range(3))
+
+    for method in ("guided_bpt", "guided_forest", "mixed_forest"):
+        times = [
+            [best_seconds(build_tree, image), best_seconds(explain, method, image, guide)]
+            for image, guide in zip(images, features, strict=True)
+        ]
+        tree, own = np.median(times, axis=0)
+        tracemalloc.start()
+        explain(method, images[0], features[0])
+        memory = f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB"
+        tracemalloc.stop()
+        yield f"{method} at 100 calls: {own:.3f} s, or {own / tree:.1f} plain trees of {tree:.3f} s, and {memory}."
+    yield f"SAM as a guide: {min(workloads.timed(sam, image)[0] for image in images[:3]):.1f} s an image."
+    yield f"With both loaded, the process has peaked at {workloads.peak_megabytes():.0f} MB."
+
+
 def commands(_: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as out:
         first, again = (_command("bench", "experiment=E1", "assets=stand_in", f"out={out}") for _ in range(2))
@@ -133,7 +167,9 @@ def _command(*arguments: str) -> float:
     return workloads.timed(subprocess.run, [sys.executable, "-m", *arguments], capture_output=True, check=True)[0]
 
 
-MEASUREMENTS = {measure.__name__: measure for measure in (host, accelerator, report, budgets, samples, commands)}
+MEASUREMENTS = {
+    measure.__name__: measure for measure in (host, accelerator, report, budgets, samples, guides, commands)
+}
 
 if __name__ == "__main__":
     for sentence in MEASUREMENTS[sys.argv[1]](sys.argv[2]):

@@ -3,7 +3,7 @@
 Times this project beside the authors' stack, on the same images and cores, and then what the harness itself costs.
 Each measurement runs in a process of its own, which gives its peak memory.
   photos   a dataset in the folder layout. Default: the stand-in photos, at 224×224
-  only     some of tree,queue,E2,convergence,E1,networks,host,accelerator,report,budgets,samples,commands
+  only     some of tree,queue,E2,convergence,E1,networks,host,accelerator,report,budgets,samples,guides,commands
   scale    divides E1's budgets, curve points and gradient samples on both sides, for a slow machine
 """
 

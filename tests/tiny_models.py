@@ -55,9 +55,23 @@ def detr(folder):
 _DETR_SIDE = {"layers": 1, "ffn_dim": 16, "attention_heads": 2}
 
 
-def dinov2(folder):
+def dinov2(folder, seed=0):
     config = hf.Dinov2Config(image_size=32, patch_size=4, initializer_range=0.2, **_BLOCKS)
-    return _saved(folder, hf.Dinov2Model, config, hf.BitImageProcessor())
+    return _saved(folder, hf.Dinov2Model, config, hf.BitImageProcessor(), seed)
+
+
+def sam(folder):
+    """For images of 64 pixels."""
+    vision = {"output_channels": 16, "num_pos_feats": 8, "mlp_dim": 16, "window_size": 2, "global_attn_indexes": [1]}
+    size = {"image_size": 64, "patch_size": 8}
+    config = hf.SamConfig(
+        vision_config=vision | size | _BLOCKS | {"initializer_range": 0.2},
+        prompt_encoder_config=size | {"hidden_size": 16},
+        mask_decoder_config=_BLOCKS | {"mlp_dim": 16, "iou_head_hidden_dim": 16},
+        initializer_range=0.2,
+    )
+    processor = hf.SamImageProcessor(size={"longest_edge": 64}, pad_size={"height": 64, "width": 64})
+    return _saved(folder, hf.SamModel, config, hf.SamProcessor(processor))
 
 
 @torch.no_grad()

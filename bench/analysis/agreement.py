@@ -67,5 +67,8 @@ def _challenge(section: Section, score: str, role: str) -> list[str] | None:
 
 
 def _role(section: Section, label: str) -> str | None:
-    target = section.specs.get(section.methods.method[label], {}).get("_target_", "")
-    return {"methods.controls": "control", "methods.greedy": "search"}.get(target.rpartition(".")[0])
+    spec = section.specs.get(section.methods.method[label], {})
+    module = spec.get("_target_", "").rpartition(".")[0]
+    if spec.get("is_control") or module == "methods.controls":  # stored runs of those have no such key
+        return "control"
+    return "search" if module == "methods.greedy" else None

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import torch
 
-from bench.api.functions import Functions, by_name, method_spec, score_spec
+from bench.api.functions import Functions, _guide_spec, by_name, method_spec, score_spec
 from bench.api.live import Shelf
 from bench.api.networks import OfArrays, as_network, own_copy
 from bench.api.rows import Inputs, from_columns
 from bench.api.samples import Normalisation, entries_of, named_images
 from bench.base import commands
 from bench.base.files import fingerprint
-from bench.base.schema import Config
+from bench.base.schema import Config, Spec
 from bench.config.compose import load_config
 from bench.config.overrides import quote
 from bench.config.settings import MASK_KEYS
@@ -70,7 +70,7 @@ def evaluate(
     out        a folder for the results and the report, from which the same call resumes
     normalised whether float images are normalised already. Unset, they are if any has a negative value
     settings   any config key, as seed=1 or **{"methods.bpt.batch_size": 4}. The model's and dataset's need no prefix.
-               extra_scores takes functions too, as methods does
+               extra_scores takes functions too, as methods does, and guide takes a function of the image
     """
     if not logging.getLogger("bench").hasHandlers():
         commands.show_messages()
@@ -107,6 +107,7 @@ def _config(
     if not named:
         raise ValueError("methods is empty")
     scores = by_name(settings.pop("extra_scores", ()), "extra_scores")
+    own_guide = settings.pop("guide") if callable(settings.get("guide")) else None
     built_in = [method for method in named.values() if isinstance(method, str)]
     values: dict[str, Any] = {"name": _NAME, "title": "From Python", "dataset": "folder", "budgets": budgets}
     kind = "custom" if library_of(model) is None else "detector"
@@ -130,8 +131,16 @@ def _config(
             chosen[name if is_renamed else method] = config["methods"][method] | ({"name": name} if is_renamed else {})
         else:  # a file of several methods, or of one under another key
             chosen |= {key: spec for key, spec in config["methods"].items() if key not in built_in}
+    _give_guides(chosen, config["guide"], _guide_spec(own_guide, shelf) if own_guide else config["guide"])
     config["scores"] |= {name: score_spec(name, one, shelf) for name, one in scores.items() if not isinstance(one, str)}
     return config | {"methods": chosen, "extra_scores": list(config["scores"]), "from_python": True}
+
+
+def _give_guides(methods: dict[str, Spec], configured: Spec, wanted: Spec) -> None:
+    """The call's guide goes to each guided method that has not chosen another, as bpt_sam has."""
+    for spec in methods.values():
+        if "guide" in (spec.get("inputs") or ()) and spec.get("guide", configured) == configured:
+            spec["guide"] = wanted
 
 
 def _unwrapped(model: Any) -> Any:

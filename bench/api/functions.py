@@ -10,6 +10,7 @@ from bench.api.live import Shelf, version_of
 from bench.base.schema import Spec
 from bench.base.targets import check_arguments
 from bench.config.scores import INPUTS, checked_score
+from bench.run.method import _inputs_among
 
 Functions = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 log = logging.getLogger(__name__)
@@ -32,10 +33,15 @@ def by_name(given: Functions, kind: str) -> dict[str, Any]:
 def method_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
     if not callable(function):
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
-    inputs = _taken(function, ("budget", "budgets", "seed"))
+    is_guided = "guide" in _inputs_among(inspect.signature(function).parameters)
+    inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
     # Hydra fails on a bare function with no module.
     return shelf.put_by_version(partial(function), f"method {name}", version_of(function)) | own
+
+
+def _guide_spec(function: Callable[..., Any], shelf: Shelf) -> Spec:
+    return shelf.put_by_version(function, "guide", version_of(function)) | {"_partial_": False}
 
 
 def score_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:

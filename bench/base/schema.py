@@ -60,6 +60,8 @@ class RunConfig(TypedDict):
     scores: NotRequired[dict[str, Spec]]  # of those
     leaderboard: NotRequired[bool]
     grid: NotRequired[int | None]
+    grid_truth: NotRequired[str]
+    guide: NotRequired[Spec]
     reference: NotRequired[str | None]
     from_python: NotRequired[bool]  # set by bench.evaluate
     # Of single experiments and commands.
@@ -87,6 +89,7 @@ class Manifest(Provenance):
     model: dict[str, Any]  # the model's own account of what decides its games
     weights_hash: str | None
     revision: NotRequired[str]  # the commit, of a model of the hub
+    guides: NotRequired[dict[str, Spec]]  # what decides each guided method's guide, its weights included
     data_hash: str
     model_key: NotRequired[str]  # a hash of that account, and of the version of our games and scores
 

@@ -19,6 +19,7 @@ _PATH_KEY = re.compile(
 _MAYBE_PATH_KEY = re.compile(
     r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file|model\.region)"
 )
+_HUB_NAME_KEY = re.compile(r"(model\.network|guides\.\w+)\.name")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -95,7 +96,7 @@ def _override(key: str, value: str, sweeping: bool) -> str:
         if os.path.exists(_path(value)):
             return f"{key}={quote(_path(value))}"
         return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
-    if not (_PATH_KEY.fullmatch(key) or (key_of(key) == "model.network.name" and _is_saved_model(value))):
+    if not (_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key_of(key)) and _is_saved_model(value))):
         return f"{key}={value}"
     if value in ("", "null"):
         return f"{key}=null"

@@ -8,6 +8,7 @@ from typing import Any, cast
 from bench.base.files import safe_name
 from bench.base.messages import suggest
 from bench.base.schema import Config, Spec
+from bench.config._guides import choose_guides
 from bench.config.scores import chosen_scores
 from methods.limits import MAX_BUDGET
 
@@ -48,6 +49,8 @@ def checked(config: Config) -> Config:
     config["extra_scores"] = list(config["scores"])
     if config.get("grid") is not None:
         whole_number("grid", config["grid"], 2, 8)
+    if config.get("grid_truth", "tile") not in ("tile", "object"):
+        raise ValueError(f"grid_truth must be tile or object, not {config['grid_truth']!r}")
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
     for key in ("published", "against"):
@@ -59,6 +62,7 @@ def checked(config: Config) -> Config:
     config["methods"] = _named_apart({key: spec for key, spec in methods.items() if _is_chosen(key, spec)})
     if not config["methods"]:
         raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
+    choose_guides(values)
     if (reference := config.get("reference")) is not None:
         names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
         config["reference"] = method_named(str(reference), names)
@@ -106,7 +110,14 @@ def substitutes(config: Config) -> dict[str, bool]:
 def dataset_name(config: Config) -> str:
     about = config["dataset"]["about"]
     name = about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
-    return f"{name}-grid{config['grid']}" if config.get("grid") else name
+    if not config.get("grid"):
+        return name
+    return f"{name}-grid{config['grid']}" + ("-objects" if _grid_truth(config) else "")
+
+
+def _grid_truth(config: Config) -> dict[str, str]:
+    """That key and its value, if they make another dataset than there was before the key."""
+    return {"grid_truth": "object"} if config.get("grid") and config.get("grid_truth") == "object" else {}
 
 
 def default_folder(config: Config) -> Path:

@@ -46,6 +46,27 @@ def backbone() -> nn.Module:
     return _with_fixed_weights(transformers.Dinov2Model(transformers.Dinov2Config(patch_size=8, **_BLOCKS)))
 
 
+def sam() -> nn.Module:
+    import transformers
+
+    vision = {"image_size": SIDE, "patch_size": 8, "output_channels": 16, "num_pos_feats": 8, "mlp_dim": 16}
+    config = transformers.SamConfig(
+        vision_config=vision | _BLOCKS | {"window_size": 2, "global_attn_indexes": [1]},
+        prompt_encoder_config={"hidden_size": 16, "image_size": SIDE, "patch_size": 8},
+        mask_decoder_config=_BLOCKS | {"mlp_dim": 16, "iou_head_hidden_dim": 16},
+    )
+    return _with_fixed_weights(transformers.SamModel(config))
+
+
+def colour_guide(image: np.ndarray) -> np.ndarray:
+    """With no network, so that the guided methods get the same trees on every device."""
+    return image / 255
+
+
+def mask_guide(image: np.ndarray) -> np.ndarray:
+    return np.stack([channel > np.median(channel) for channel in np.moveaxis(image, 2, 0)])
+
+
 def detector() -> nn.Module:
     import transformers
 

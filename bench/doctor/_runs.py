@@ -1,8 +1,10 @@
 """Run each kind of game in several ways, and compare each way with the plainest: on the CPU, one method at a time."""
 
 import importlib.util
+import math
 import tempfile
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -12,10 +14,12 @@ import torch
 from bench.base.environment import CONF
 from bench.base.schema import Config
 from bench.config.compose import load_config
+from bench.doctor import _inputs
 from bench.doctor._findings import Fault, NotChecked
 from bench.doctor._inputs import SIDE
 from bench.networks.caller import apart_from_the_caller
 from bench.networks.engines.runner import TOLERANCE
+from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.job import Job
 from bench.run.schedulers.choice import choose
 from bench.run.schedulers.in_processes import can_start_workers
@@ -27,8 +31,13 @@ _METHODS = sorted({path.stem for path in (CONF / "methods").glob("*.yaml")} - {"
 _CLASSIFIER = f"model=custom model.target=predicted model.network._target_={_INPUTS}"
 _DETECTOR = f"model=detector model.long_side={SIDE} model.network._target_={_INPUTS}.detector"
 _NEAREST_PATCH = f"model=dinov2 model.size={SIDE} ~model.source model.about.name=patches"
+# These replace the networks of the hub, which `check_guides` tries by themselves.
+OFFLINE_GUIDES = [
+    *("~guides.dinov2", f"+guides.dinov2._target_={_INPUTS}.colour_guide"),
+    *("~guides.sam", f"+guides.sam._target_={_INPUTS}.mask_guide"),
+]
 GAMES = {
-    "classifier": f"{_CLASSIFIER}.classifier methods=[{','.join(_METHODS)}]",
+    "classifier": f"{_CLASSIFIER}.classifier methods=[{','.join(_METHODS)}] {' '.join(OFFLINE_GUIDES)}",
     "transformer": f"{_CLASSIFIER}.transformer methods=[bpt,attention,gradcam,idg]",
     "segmentation": f"{_CLASSIFIER}.segmenter methods=[bpt,gradcam]",
     "detector's class": f"{_DETECTOR} methods=[bpt,aa]",
@@ -36,6 +45,10 @@ GAMES = {
     "reconstruction": "model=small_vae_gan ~model.source model.network.width=2 methods=[bpt,aa]",
     "nearest patch": f"{_NEAREST_PATCH} ~model.network +model.network._target_={_INPUTS}.backbone methods=[bpt,aa]",
 }
+_GUIDES = (
+    (_inputs.backbone, partial(PatchFeatures, patches=4)),
+    (_inputs.sam, partial(SamMasks, points=2, min_quality=-math.inf, min_stability=-1)),
+)
 _IDEAL = f"model=ideal model.size={SIDE} methods=[bpt,aa]"
 _COMMON = f"~dataset +dataset._target_={_INPUTS}.samples assets=stand_in data_root=null budgets=30 curve_points=5"
 _IN_TURN = {"device": "cpu", "engine": "torch", "workers": 1, "overlap": 1}
@@ -92,6 +105,27 @@ class Trials:
             raise Fault("it fails or disagrees with torch, so runs fall back to torch. engine=torch spares the attempt")
         difference = _largest_difference(found, _run(config, "by torch"), way)
         return f"its maps agree with torch's {_how_closely(difference)}"
+
+    def check_guides(self) -> str:
+        image, differences = _inputs.samples()[0].image, []
+        for build, make_guide in _GUIDES:
+            network, outputs = build().eval(), []
+            for device in ("cpu", str(self.device)):
+                guide = make_guide(device=device)
+                vars(guide)["_network"] = network  # in place of one from the hub
+                outputs.append(guide(image).astype(float))
+            expected, found = outputs
+            if found.shape != expected.shape or not found.size:
+                raise Fault(
+                    f"{type(guide).__name__} gives {found.shape} on {self.device}, and {expected.shape} on the CPU"
+                )
+            # A pixel of a mask may fall on the other side of its threshold.
+            differences.append(float(np.abs(found - expected).mean() / np.abs(expected).mean()))
+            if differences[-1] > _MOST_MAP_DIFFERENCE:
+                raise Fault(f"on {self.device}, the output of {type(guide).__name__} is off by {differences[-1]:.0%}")
+        if self.device.type == "cpu":
+            return "DINOv2 gives features, and SAM gives masks"
+        return f"DINOv2's features and SAM's masks agree {_how_closely(max(differences))} on {self.device} and the CPU"
 
     def _config(self, overrides: str) -> Config:
         """The scratch folder stands in for the user's plug-ins, which are not the doctor's concern."""

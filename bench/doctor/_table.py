@@ -36,6 +36,7 @@ def _checks(asked_device: str, scratch: Path) -> Iterator[tuple[str, Check]]:
     trials = _runs.Trials(device, scratch)
     for game in _runs.GAMES:
         yield game, partial(trials.check_game, game)
+    yield "guides", trials.check_guides
     yield "ideal game", trials.check_workers
     yield "OpenVINO", trials.check_openvino
     yield "speed", partial(_device.time_a_call, device)

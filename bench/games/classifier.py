@@ -84,8 +84,9 @@ class Classifier(NetworkModel):
         empty, full = self.end_outputs(sample.image, background, self._trained)
         names = self.class_list(len(full), sample)
         judged = full
-        if sample.is_tile and sample.mask is not None:
-            alone = np.where(sample.mask[..., None], sample.image, background)
+        tile = sample.mask if sample.tile is None else sample.tile
+        if sample.is_tile and tile is not None:
+            alone = np.where(tile[..., None], sample.image, background)
             judged = self.end_outputs(alone, background, self._trained)[1]
         scores = self.probabilities(judged.astype(float)) if self.output_is == "multi_label" else judged
         sample, target = Choice(which, self.output_is, names).of(sample, scores)

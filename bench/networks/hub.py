@@ -18,8 +18,9 @@ from tqdm import tqdm
 from bench.base.files import file_hash, fingerprint
 
 CONFIG, PROCESSOR = "config.json", "preprocessor_config.json"
+_JOINT_PROCESSOR = "processor_config.json"  # where a processor of images and prompts, as SAM's, saves both parts
 _WEIGHTS = ("model.safetensors", "model.safetensors.index.json", "pytorch_model.bin", "pytorch_model.bin.index.json")
-_INSTEAD = "give a folder that save_pretrained wrote, as model.network.name=FOLDER"
+_INSTEAD = "give a folder that save_pretrained wrote, as {}.name=FOLDER"
 log = logging.getLogger(__name__)
 
 
@@ -41,6 +42,11 @@ class Snapshot:
         config = self.read(CONFIG)
         return "architecture" in config and "model_type" not in config
 
+    @property
+    def _processor_file(self) -> str | None:
+        """The file that describes the network's input, if there is one."""
+        return next((file for file in (PROCESSOR, _JOINT_PROCESSOR) if (self.folder / file).is_file()), None)
+
     def read(self, file: str) -> dict[str, Any]:
         try:
             return dict(json.loads((self.folder / file).read_bytes()))
@@ -48,7 +54,7 @@ class Snapshot:
             raise self.damaged(f"{file} is not valid JSON") from error
 
     def settings_hash(self) -> str:
-        files = [CONFIG] if self.is_timms or not (self.folder / PROCESSOR).exists() else [CONFIG, PROCESSOR]
+        files = [CONFIG] if self.is_timms or not self._processor_file else [CONFIG, self._processor_file]
         return fingerprint([self.read(file) for file in files])
 
     def weights_hash(self) -> str:
@@ -90,18 +96,18 @@ class Repository:
         return find(self.name, self.revision, obtain).weights[0]
 
 
-def find(name: str, revision: str | None = None, obtain: bool = True) -> Snapshot:
-    """`obtain` allows a download."""
-    name, folder = str(name), Path(str(name)).expanduser()
+def find(name: str, revision: str | None = None, obtain: bool = True, config_key: str = "model.network") -> Snapshot:
+    """`obtain` allows a download. `config_key` is where the user sets the name and the revision, for the messages."""
+    name, folder, instead = str(name), Path(str(name)).expanduser(), _INSTEAD.format(config_key)
     if folder.is_dir():
         if revision is not None:
-            raise ValueError(f"model.network.revision is for a model of the hub, and {folder} is a folder")
+            raise ValueError(f"{config_key}.revision is for a model of the hub, and {folder} is a folder")
         if not (folder / CONFIG).is_file():
-            raise FileNotFoundError(f"{folder} has no {CONFIG}; {_INSTEAD}.")
+            raise FileNotFoundError(f"{folder} has no {CONFIG}; {instead}.")
         return _complete(Snapshot(name, folder.absolute(), None), lambda file: (folder / file).is_file())
     if name.startswith(("/", ".", "~")) or folder.exists():
-        raise FileNotFoundError(f"model.network.name: {name} is not a folder; {_INSTEAD}.")
-    return _of_the_hub(name, None if revision is None else str(revision), obtain)
+        raise FileNotFoundError(f"{config_key}.name: {name} is not a folder; {instead}.")
+    return _of_the_hub(name, None if revision is None else str(revision), obtain, config_key)
 
 
 def folder_with_processor(name: str) -> Path | None:
@@ -115,7 +121,7 @@ def folder_with_processor(name: str) -> Path | None:
     return None
 
 
-def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
+def _of_the_hub(name: str, revision: str | None, obtain: bool, config_key: str) -> Snapshot:
     from huggingface_hub import errors
 
     try:
@@ -131,12 +137,13 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool) -> Snapshot:
         remedy = "Check the spelling, as in timm/resnet50.a1_in1k. For a private model, set HF_TOKEN."
         raise FileNotFoundError(f"{name} is neither a folder nor a model of the hub. {remedy}") from None
     except errors.RevisionNotFoundError:
-        raise FileNotFoundError(f"model.network.revision: {name} has no commit, branch or tag {revision}") from None
+        raise FileNotFoundError(f"{config_key}.revision: {name} has no commit, branch or tag {revision}") from None
     except (errors.LocalEntryNotFoundError, errors.HTTPError, ConnectionError) as error:
         problem = "cannot be reached. Run this once with a network"
         if getattr(getattr(error, "response", None), "status_code", None) in (403, 404):
             problem = "or a proxy refuses it. Check the name and your access"
-        raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {_INSTEAD}.") from error
+        instead = _INSTEAD.format(config_key)
+        raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {instead}.") from error
 
 
 def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:

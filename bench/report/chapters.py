@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from bench.analysis import claims
+from bench.analysis._controls import controls_table
 from bench.analysis.agreement import agreement_table, gaming_table
 from bench.analysis.leaders import answer, what_was_run
 from bench.analysis.published import comparison_table, verdict_table
@@ -117,7 +118,7 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
     drawn, reproduction = figures and bool(section.scores), section.reproduction
     headline, ranking = headline_table(section), ranking_table(section)
     verdicts = summary_table(reproduction) if reproduction else None
-    brief = [claims.matching_table(section), claims.ablation_table(section), verdicts]
+    brief = [controls_table(section), claims.matching_table(section), claims.ablation_table(section), verdicts]
     if section.config.get("leaderboard"):
         brief += [agreement_table(section), gaming_table(section)]
     items: list[Table | Picture | None] = [headline, *brief]

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from bench.base.schema import CaseRecord, Manifest, SampleRecord, ScoresManifest
+from bench.config.settings import _grid_truth
 from bench.results.section import Section
 from bench.results.store import Store
 
@@ -76,7 +77,7 @@ def _manifest_of(section: Section) -> ScoresManifest:
 def _setting(manifest: Manifest) -> dict[str, Any]:
     config = manifest["config"]
     own = {"curve_points": config["curve_points"], "seed": config["seed"], "protocol": config["protocol"]["name"]}
-    return own | {"grid": config.get("grid")} | _flat(manifest["model"], "model")
+    return own | {"grid": config.get("grid")} | _grid_truth(config) | _flat(manifest["model"], "model")
 
 
 def _flat(value: Any, key: str) -> dict[str, Any]:

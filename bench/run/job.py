@@ -70,8 +70,9 @@ class Job:
             if entry.id in seen:
                 raise ValueError(f"The dataset has two samples named {entry.id!r}")
             seen.add(entry.id)
-        side = self.config.get("grid")
-        return mosaics(entries, side, self.config["seed"]) if side else entries
+        if side := self.config.get("grid"):
+            return mosaics(entries, side, self.config["seed"], self.config.get("grid_truth", "tile"))
+        return entries
 
     @cached_property
     def model_key(self) -> str:

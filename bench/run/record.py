@@ -13,7 +13,7 @@ from typing import cast
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint
 from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance
-from bench.config.settings import MASK_KEYS
+from bench.config.settings import MASK_KEYS, _grid_truth
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
 from bench.results.against import borrow
@@ -36,7 +36,7 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
     # Jobs that share a setting may be reported together.
     protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
     dataset = {key: value for key, value in config["dataset"].items() if value is not None or key not in _LATER_KEYS}
-    dataset |= {"grid": config["grid"]} if config.get("grid") else {}
+    dataset |= {"grid": config["grid"], **_grid_truth(config)} if config.get("grid") else {}
     setting = fingerprint(dataset, job.model_key, protocol, config["seed"], config["curve_points"])
     job_id = fingerprint(asked, variant, setting)
     manifest: Manifest = {
@@ -51,6 +51,8 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
     network = job.model.helper if isinstance(job.model, Ideal) else job.model
     if isinstance(network, NetworkModel) and network.snapshot and network.snapshot.commit:
         manifest["revision"] = network.snapshot.commit
+    if guides := {method.name: method._guide.identity for method in job.methods if method._guide}:
+        manifest["guides"] = guides
     methods: list[MethodRecord] = [
         {"name": one.name, "identity": one.identity, "budgets": list(one.budgets), "of": one.spec.get("variant_of")}
         for one in job.methods

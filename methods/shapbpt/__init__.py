@@ -1,9 +1,11 @@
 """ShapBPT: Owen values of pixels over a Binary Partition Tree (Rashid et al., AAAI 2026)."""
 
+from methods.shapbpt._guidance import Guidance
+from methods.shapbpt._guided import guided_tree
 from methods.shapbpt.axis_aligned import axis_aligned_tree
 from methods.shapbpt.builder import build_tree
 from methods.shapbpt.explainer import Explainer
 from methods.shapbpt.plot import plot_maps
 from methods.shapbpt.tree import Tree
 
-__all__ = ["Explainer", "Tree", "axis_aligned_tree", "build_tree", "plot_maps"]
+__all__ = ["Explainer", "Guidance", "Tree", "axis_aligned_tree", "build_tree", "guided_tree", "plot_maps"]

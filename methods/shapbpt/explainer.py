@@ -1,13 +1,16 @@
 """The paper's three-line interface."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from methods.limits import MAX_BUDGET, check_count, check_shape
+from methods.shapbpt._guidance import Guidance
+from methods.shapbpt._guided import GuidedForest, guided_tree
 from methods.shapbpt.axis_aligned import axis_aligned_tree
-from methods.shapbpt.builder import build_tree
+from methods.shapbpt.builder import _as_rgb, build_tree
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 from methods.shapbpt.mixed import MixedForest
@@ -22,6 +25,9 @@ class Explainer:
     It explains the `num_explained_classes` largest outputs on the whole image, or the given
     `classes`; either way they are listed in `self.classes`. Each map sums to ν(N) − ν(∅).
     The image is an array, a tensor or a PIL image, and `nu` may return a tensor.
+
+    The guided methods need a `guide`: a function of the uint8 (H, W, 3) image that returns its features or masks, or
+    those features or masks themselves. It is called once, when a method first needs it.
     """
 
     def __init__(
@@ -31,8 +37,9 @@ class Explainer:
         num_explained_classes: int = 1,
         *,
         classes: Sequence[int] | None = None,
+        guide: Any = None,
     ) -> None:
-        self.nu, self.image = nu, channels_last(image)
+        self.nu, self.image, self._guide = nu, channels_last(image), guide
         shape = self.image.shape[:2]
         check_shape(*shape)
         empty, full = (self._outputs(np.full((1, *shape), kept))[0] for kept in (False, True))
@@ -50,7 +57,8 @@ class Explainer:
     ) -> np.ndarray:
         """(classes, H, W) after at most `max_evals` calls of ν.
 
-        `method` is "BPT", "AA", or one that uses `seed`: "forest" or "mixed_forest". A `tree` takes its place.
+        `method` is "BPT", "AA", "guided_bpt", or one that uses `seed`: "forest", "mixed_forest" or "guided_forest".
+        A `tree` takes its place.
         """
         return self.explain_budgets([max_evals], method, batch_size, tree=tree, seed=seed)[max_evals]
 
@@ -64,14 +72,10 @@ class Explainer:
         seed: int = 0,
     ) -> dict[int, np.ndarray]:
         """The maps of every budget, for the calls of the largest."""
-        if tree is None and method in ("forest", "Forest", "mixed_forest"):
+        if tree is None and method in ("forest", "Forest", "mixed_forest", "guided_forest"):
             for budget in budgets:
                 check_count("budget (max_evals)", budget, MAX_BUDGET)
-            image, ends = as_uint8(self.image), (self.empty, self.full)
-            if method == "mixed_forest":
-                forest: Forest = MixedForest(self._explained, image, *ends, seed=seed, batch_size=batch_size)
-            else:
-                forest = Forest(self._explained, varied_trees(image, seed), *ends, batch_size)
+            forest = self._forest(method, batch_size, seed)
             return {budget: forest.maps(budget) for budget in sorted(budgets)}
         queue = OwenQueue(
             self._explained, self._hierarchy(method, tree), self.empty, self.full, max(budgets), batch_size
@@ -80,6 +84,22 @@ class Explainer:
 
     def _explained(self, masks: np.ndarray) -> np.ndarray:
         return self._outputs(masks)[:, self.classes]
+
+    def _forest(self, method: str, batch_size: int, seed: int) -> Forest:
+        image, ends = as_uint8(self.image), (self.empty, self.full)
+        if method == "guided_forest":
+            return GuidedForest(self._explained, image, self._guidance, *ends, seed=seed, batch_size=batch_size)
+        if method == "mixed_forest":
+            return MixedForest(self._explained, image, *ends, seed=seed, batch_size=batch_size)
+        return Forest(self._explained, varied_trees(image, seed), *ends, batch_size)
+
+    @cached_property
+    def _guidance(self) -> Guidance:
+        if self._guide is None:
+            example = "Explainer(nu, image, guide=bench.networks.guides.PatchFeatures())"
+            raise ValueError(f"A guided method needs a guide, as in {example}")
+        output = self._guide(_as_rgb(as_uint8(self.image)).copy()) if callable(self._guide) else self._guide
+        return Guidance.of(output, self.image.shape[:2])
 
     def _hierarchy(self, method: str, tree: Tree | None) -> Tree:
         if tree is not None:
@@ -90,7 +110,10 @@ class Explainer:
             return build_tree(as_uint8(self.image))
         if method == "AA":
             return axis_aligned_tree(*self.image.shape[:2])
-        raise ValueError(f'method must be "BPT" or "AA" or "forest" or "mixed_forest", not {method!r}')
+        if method == "guided_bpt":
+            return guided_tree(as_uint8(self.image), self._guidance)
+        newer = '"forest", "mixed_forest", "guided_bpt" or "guided_forest"'
+        raise ValueError(f'method must be "BPT" or "AA", or {newer}, not {method!r}')
 
     def _outputs(self, masks: np.ndarray) -> np.ndarray:
         values = as_array(self.nu(masks)).astype(np.float64)

@@ -50,8 +50,7 @@ class MixedForest(Forest):
     ) -> None:
         self._mix = mix = mix or Mix()
         colours, self._for_smoothing = itertools.tee(varied_trees(image, seed, _MOST_TREES))
-        boxes = _box_trees(image.shape[0], image.shape[1], seed)
-        trees = (next(boxes if (place - 1) % mix.box_every == 0 else colours) for place in range(_MOST_TREES))
+        trees = _with_boxes(colours, image.shape, seed, mix.box_every)
         self._unchanged = None if background is None else unchanged_pixels(image, background, mix.unchanged)
         super().__init__(nu, trees, empty, full, batch_size, mix.trees_at_100, favour=mix.favour)
 
@@ -66,6 +65,13 @@ class MixedForest(Forest):
     @cached_property
     def _smoothing_trees(self) -> list[Tree]:
         return list(itertools.islice(self._for_smoothing, SMOOTHING_TREES))
+
+
+def _with_boxes(trees: Iterator[Tree], shape: tuple[int, ...], seed: int, box_every: int) -> Iterator[Tree]:
+    """A forest's trees, of which the second, and one in `box_every` after it, cut boxes."""
+    boxes = _box_trees(shape[0], shape[1], seed)
+    for place in range(_MOST_TREES):
+        yield next(boxes if (place - 1) % box_every == 0 else trees)
 
 
 def _box_trees(height: int, width: int, seed: int) -> Iterator[Tree]:

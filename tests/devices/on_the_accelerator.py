@@ -14,6 +14,7 @@ import torch
 from bench import verify
 from bench.base.environment import CONF
 from bench.config.compose import load_config
+from bench.doctor._runs import OFFLINE_GUIDES
 from bench.games.model import build_model
 from bench.networks.architectures import face_cnn
 from bench.results.store import Store
@@ -51,7 +52,7 @@ def assert_same_maps(*overrides):
 @pytest.mark.parametrize("method", METHODS)
 def test_method(method):
     noisy = ["methods.gradshap.noise=0.3"] * (method == "gradshap")
-    assert_same_maps(*RESIDUAL, f"methods=[{method}]", *noisy)
+    assert_same_maps(*RESIDUAL, f"methods=[{method}]", *noisy, *OFFLINE_GUIDES)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import torch
 
 from bench.base.environment import CONF
 from bench.config.compose import load_config
+from bench.doctor._runs import OFFLINE_GUIDES
 from bench.games.ideal import Ideal
 from bench.networks.weights.checkpoints import state_hash
 from bench.run.method import Method
@@ -21,14 +22,14 @@ NAMES = [
     *sorted(path.stem for path in (CONF / "methods").glob("*.yaml") if path.stem not in ("saved", "attention")),
     pytest.param("aa protocol=authors", marks=pytest.mark.slow),  # shap compiles for long
 ]
-CONTROLS = ("random", "centre", "edges", "difference")
+CONTROLS = ("random", "centre", "edges", "difference", "blind", "blind_colour")
 GRADIENT = ("gradcam", "idg", "lrp", "gradshap", "gradexpl")
 BATCH = 3
 
 
 @functools.cache
 def method_named(name, seed=0, budgets="30"):
-    key, *overrides = name.split()
+    key, *overrides = *name.split(), *OFFLINE_GUIDES
     return Method.all_of(load_config([f"methods=[{key}]", f"budgets={budgets}", f"seed={seed}", *overrides]))[0]
 
 
@@ -100,7 +101,10 @@ def test_another_process_gives_the_same_maps():
     assert np.array_equal(np.load("maps.npy"), all_maps())
 
 
-@pytest.mark.parametrize("name", ["forest", "mixed_forest", "rise", "kernelshap", "hsic", "greedy"])
+@pytest.mark.parametrize(
+    "name",
+    ["forest", "mixed_forest", "guided_forest", "guided_kernelshap", "hshap", "rise", "kernelshap", "hsic", "greedy"],
+)
 def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
     game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets="[6,31,100]")
     together = list(method.attributions(game, method.budgets))

@@ -8,7 +8,7 @@ import torch
 from PIL import Image
 from torch import nn
 
-from bench.networks.hub import CONFIG, PROCESSOR, Snapshot, find, folder_with_processor
+from bench.networks.hub import CONFIG, Snapshot, find, folder_with_processor
 from datasets.notices import some
 
 _NO_CODE = {"local_files_only": True, "trust_remote_code": False}
@@ -93,7 +93,7 @@ def _by_transformers(snapshot: Snapshot, auto_class: str, kind: str) -> nn.Modul
         network, report = loader.from_pretrained(
             snapshot.folder, dtype=torch.float32, attn_implementation=None, output_loading_info=True, **_NO_CODE
         )
-        if (snapshot.folder / PROCESSOR).is_file():
+        if snapshot._processor_file:
             describe_input(network, transformers.AutoImageProcessor.from_pretrained(snapshot.folder, **_NO_CODE))
     if missing := sorted(key for key in report["missing_keys"] if not key.startswith("pooler.")):
         raise ValueError(f"{snapshot.name} is no trained {kind}: its weights lack {some(missing, 2)}")

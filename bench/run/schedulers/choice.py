@@ -73,6 +73,8 @@ def _workers_for_a_cheap_model(job: Job, work: Work) -> int:
     calls = sum(job.expected_calls(missing) for _, missing in work)
     if calls < _CALLS_WORTH_WORKERS or not can_start_workers():
         return 1
+    if any(method._guide and method._guide.has_a_network for method in job.methods):
+        return 1  # each worker would load the guide, perhaps onto the same GPU
     if job.model.cheap:
         return min(cores(), len(work))
     if not isinstance(job.model, NetworkModel) or (job.config.get("overlap") or 1) > 1:

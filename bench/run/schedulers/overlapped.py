@@ -107,6 +107,9 @@ class _Overlap:
         evaluate = self._shared_evaluation(game)
         self._methods_left[case.id] = len(missing)
         owed = [method for method in job.methods if method.name in missing]
+        for guide in (method._guide for method in owed if method._guide):
+            with self._alone():  # it needs the device too, and keeps its answer for the tasks
+                guide.answer(game.sample)
         for method in sorted(owed, key=lambda method: not method.overlaps):
             budgets, shared = missing[method.name], _overlapped(game, evaluate)
             store = partial(self._store, case, method)

@@ -1,6 +1,7 @@
 """The report answers first, and cannot mislead."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from matplotlib.text import Text
 from scipy import stats
 
+from bench.analysis._controls import controls_table
 from bench.analysis.claims import claims_table
 from bench.analysis.leaders import answer
 from bench.analysis.ranking import ranking_table
@@ -187,3 +189,21 @@ def test_figure_twos_costs_are_the_builders():
     for node in range(6, 11):
         assert sorted(tree.children(node)) == list(next(iter(merging.merge_costs(merging._SIX_PIXELS, labels))))
         labels[tree.mask(node)] = node
+
+
+@pytest.mark.parametrize(
+    ("lead", "verdict"),
+    [
+        (0.05, "yes"),
+        (0.002, "ahead, but not significantly"),
+        (-0.002, "no: not ahead"),
+        (-0.05, "no: the control is significantly better"),
+    ],
+)
+def test_the_best_method_is_tested_against_the_best_control(lead, verdict):
+    blind, noise = np.linspace(0.5, 0.9, 20), np.linspace(-0.03, 0.03, 20)
+    columns = {"Centre": blind - 0.2, "Blind": blind, "AA-100": blind - 0.1, "BPT-100": blind + lead + noise}
+    specs = {"Blind": {"is_control": True}, "Centre": {"_target_": "methods.controls.centre_prior"}}
+    table = controls_table(replace(section_of(columns), given_specs=specs))
+    assert cells(table, "Best method", "Best control", "Does the method beat it?") == [["BPT-100", "Blind", verdict]]
+    assert controls_table(section_of(columns)) is None

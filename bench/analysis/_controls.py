@@ -1,0 +1,45 @@
+"""Whether the best method beats the best control, a map that never asks the model."""
+
+from bench.analysis.agreement import _role
+from bench.analysis.paired import test_pairs, winner
+from bench.analysis.ranking import TIE_DIGITS
+from bench.results.section import Section
+from bench.results.table import Table, number, p_value
+
+_HEADER = ["Score", "Best method", "Its mean", "Best control", "Its mean", "p (Holm)", "Does the method beat it?"]
+_NOTES = [
+    "A control never asks the model. Where no method beats it, the score says nothing of the model on these images.",
+    "The test is a paired Wilcoxon test. The best method is picked from many, so Holm's correction covers all of them.",
+]
+
+
+def controls_table(section: Section) -> Table | None:
+    """Return a row for each score, or None unless the run has both controls and methods."""
+    rows = [row for score in section.scores if (row := _row(section, score))]
+    caption = f"{section.title}: the best method against the best control"
+    return Table(section.file_name("controls"), caption, _HEADER, rows, _NOTES) if rows else None
+
+
+def _row(section: Section, score: str) -> list[str] | None:
+    goodness = section.goodness(score).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
+    controls = [label for label in goodness.index if _role(section, label) == "control"]
+    methods = [label for label in goodness.index if label not in controls]
+    if not controls or not methods:
+        return None
+    method, control, means = methods[0], controls[0], section.matrix(score).mean()
+    tests = test_pairs(section, score, [(one, control) for one in methods])
+    is_ahead = goodness[method] > goodness[control]
+    if "pairs" not in tests or "limit" in tests:
+        p, verdict = "–", f"{'ahead' if is_ahead else 'no: not ahead'}, with too few samples for a test"
+    else:
+        test = tests["pairs"][0]
+        p, verdict = p_value(test["p_holm"]), _verdict(is_ahead, winner(test) == method, winner(test) == control)
+    return [section.title_of(score), method, number(means[method]), control, number(means[control]), p, verdict]
+
+
+def _verdict(is_ahead: bool, method_wins: bool, control_wins: bool) -> str:
+    if control_wins:
+        return "no: the control is significantly better"
+    if not is_ahead:
+        return "no: not ahead"
+    return "yes" if method_wins else "ahead, but not significantly"

@@ -1,0 +1,138 @@
+"""The built-in guides: networks that give an image's features or masks, for the top of a tree to follow.
+
+Each is a function of a uint8 (H, W, 3) image, so `methods.shapbpt.Explainer` takes it too. Torch is imported only when
+one is loaded.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bench.networks.caller import apart_from_the_caller
+from bench.networks.hub import Snapshot, find
+from methods.limits import check_count
+
+if TYPE_CHECKING:
+    import torch
+
+
+@dataclass
+class _NetworkGuide(ABC):
+    name: str
+    revision: str | None = None
+    device: str = "auto"
+    _config_key: ClassVar[str]
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        import torch
+
+        from bench.networks.devices import compute_in_full_float32
+
+        device = self._placed
+        with apart_from_the_caller(), torch.no_grad():
+            compute_in_full_float32()
+            return self._look(image, device)
+
+    def _identity(self) -> dict[str, Any]:
+        """Its files decide its results, whatever their name and wherever it computes."""
+        settings = {key: value for key, value in asdict(self).items() if key not in ("name", "revision", "device")}
+        return settings | {"config": self._snapshot.settings_hash(), "weights": self._snapshot.weights_hash()}
+
+    @cached_property
+    def _snapshot(self) -> Snapshot:
+        return find(self.name, self.revision, config_key=self._config_key)
+
+    @cached_property
+    def _network(self) -> Any:
+        from bench.networks._placement import own_weights
+
+        with apart_from_the_caller():
+            network = self._load()
+        own_weights(network)
+        return network.eval().requires_grad_(False)
+
+    @cached_property
+    def _placed(self) -> "torch.device":
+        """Asking for it puts the network on its device."""
+        from bench.networks._placement import place
+
+        blank = np.zeros((8, 8, 3), np.uint8)
+        with apart_from_the_caller():
+            return place(self._network, self.device, lambda device: self._look(blank, device))
+
+    @abstractmethod
+    def _load(self) -> "torch.nn.Module": ...
+
+    @abstractmethod
+    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray: ...
+
+
+@dataclass
+class PatchFeatures(_NetworkGuide):
+    """A guide that gives the last patch tokens of DINOv2 (Oquab et al., 2024), each of unit length.
+
+    Args:
+        name: A model of the Hugging Face hub, or a folder that `save_pretrained` wrote.
+        revision: A commit, branch or tag of the hub's model.
+        device: As the config key of that name.
+        patches: The image is resized to about `patches` × `patches` patches, in its own proportions.
+    """
+
+    name: str = "facebook/dinov2-small"
+    patches: int = 24
+    _config_key: ClassVar[str] = "guides.dinov2"
+
+    def __post_init__(self) -> None:
+        check_count(f"{self._config_key}.patches", self.patches, 64)
+
+    def _load(self) -> "torch.nn.Module":
+        from bench.networks.architectures._guides import load_patch_network
+
+        return load_patch_network(self._snapshot)
+
+    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+        from bench.networks.architectures._guides import patch_features
+
+        return patch_features(self._network, image, self.patches, device)
+
+
+@dataclass
+class SamMasks(_NetworkGuide):
+    """A guide that gives the masks of SAM (Kirillov et al., 2023), prompted with a grid of points.
+
+    Args:
+        name: A model of the Hugging Face hub, or a folder that `save_pretrained` wrote.
+        revision: A commit, branch or tag of the hub's model.
+        device: As the config key of that name.
+        side: The image's longer side, as SAM sees it. It was trained at 1024, which takes several times as long.
+        points: The prompts along each side of the grid.
+        min_quality: A mask is kept if SAM rates its IoU with the true object above this.
+        min_stability: It must also be this stable: its IoU at a stricter and at a looser threshold.
+    """
+
+    name: str = "facebook/sam-vit-base"
+    side: int = 512
+    points: int = 10
+    min_quality: float = 0.7
+    min_stability: float = 0.75
+    _config_key: ClassVar[str] = "guides.sam"
+
+    def __post_init__(self) -> None:
+        check_count(f"{self._config_key}.side", self.side, 2048)
+        check_count(f"{self._config_key}.points", self.points, 64)
+        for key, value in (("min_quality", self.min_quality), ("min_stability", self.min_stability)):
+            if not isinstance(value, int | float):
+                raise ValueError(f"{self._config_key}.{key} must be a number, not {value!r}")
+
+    def _load(self) -> "torch.nn.Module":
+        from bench.networks.architectures._guides import load_sam
+
+        return load_sam(self._snapshot, self.side)
+
+    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+        from bench.networks.architectures._guides import sam_masks
+
+        return sam_masks(self._network, image, self.points, self.min_quality, self.min_stability, device)

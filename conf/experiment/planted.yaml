@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /model: planted
+  - override /methods: [guided_forest, guided_bpt, mixed_forest, bpt, aa, blind]
+
+name: planted
+title: "Not in the paper: find a square that the picture does not show"
+budgets: [100]

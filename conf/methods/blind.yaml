@@ -1,0 +1,12 @@
+# @package methods.blind
+_target_: methods.blind.blind
+name: Blind
+is_control: true
+is_order: true
+signed: false
+inputs: [seed, guide]
+guide: ${guide}
+trees: 6
+regions: [2, 4, 8]
+width: 0.32
+border: 0

@@ -1,0 +1,5 @@
+# @package methods.lime_sam
+_target_: methods.lime.over_masks
+name: LIME-SAM
+inputs: [budget, seed, guide]
+guide: sam

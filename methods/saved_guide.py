@@ -1,0 +1,55 @@
+"""A guide's masks or features that were computed elsewhere, and saved for each sample."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from methods.saved import _read
+
+_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
+
+
+@dataclass(frozen=True)
+class SavedGuide:
+    """Reads `folder`, which has one of these for each sample, under the sample's name.
+
+    - An array file of anything that a guide may return.
+    - A PNG in which each segment has its own level or colour.
+    - A folder with a PNG for each mask, as SAM's own script writes it.
+    """
+
+    folder: str | None
+
+    def __post_init__(self) -> None:
+        if self.folder is None:
+            raise ValueError("The saved guide needs the folder of its masks: guides.saved.folder=DIR")
+        if not Path(self.folder).is_dir():
+            raise FileNotFoundError(f"guides.saved.folder: {self.folder} is not a folder")
+
+    def _files(self, sample: str) -> list[Path]:
+        own = Path(str(self.folder), sample)
+        single = [path for suffix in _SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
+        return single[:1] or sorted(own.glob("[!.]*.[pP][nN][gG]"), key=lambda path: path.name)
+
+    def _read(self, sample: str) -> np.ndarray | list[np.ndarray]:
+        own, files = Path(str(self.folder), sample), self._files(sample)
+        if own.is_dir() and all(file.parent == own for file in files):
+            return [_read_mask(file) for file in files]
+        if not files:
+            raise FileNotFoundError(f"The guide has no {own}.png, nor a .npy, .npz, .pt or folder of that name")
+        return _read_labels(files[0]) if files[0].suffix == ".png" else _read(files[0], ("masks", "features"))
+
+
+def _read_mask(file: Path) -> np.ndarray:
+    """Its level may be 1 or 255, and its edges may be soft."""
+    with Image.open(file) as picture:
+        levels = np.array(ImageOps.exif_transpose(picture).convert("F"))
+    return levels > levels.max() / 2
+
+
+def _read_labels(file: Path) -> np.ndarray:
+    with Image.open(file) as picture:
+        values = np.array(ImageOps.exif_transpose(picture)).astype(np.int64)
+    return values if values.ndim == 2 else values @ 256 ** np.arange(values.shape[2])

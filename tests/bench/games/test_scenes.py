@@ -1,0 +1,53 @@
+"""The scenes where the model decides: mosaics with their objects' masks, and a planted square."""
+
+import numpy as np
+import pytest
+
+import bench
+from bench.games.planted import Planted
+from datasets import grid
+from datasets.sample import Entry, Sample
+from tests.helpers import quick, run, scene
+
+
+def photo(label, has_mask=True):
+    """Its object is a box of the level 50 × label, at a place of its own."""
+    image, mask = np.full((56, 112, 3), 255, np.uint8), np.zeros((56, 112), bool)
+    mask[4 * label : 4 * label + 14, 28:84] = True
+    image[mask] = 50 * label
+    return Entry(str(label), lambda: Sample(str(label), image, mask if has_mask else None, label))
+
+
+def test_a_tiles_truth_is_its_own_object():
+    samples = [entry.load() for entry in grid.mosaics([photo(label) for label in range(4)], truth="object")]
+    assert sorted(sample.label for sample in samples) == [0, 1, 2, 3]
+    for sample in samples:
+        assert (sample.mask.mean(), sample.tile.mean()) == (1 / 32, 1 / 4)
+        assert not (sample.mask & ~sample.tile).any()
+        assert np.median(sample.image[sample.mask]) == 50 * sample.label
+
+
+def test_images_with_no_mask_are_left_out():
+    with pytest.raises(ValueError, match="labels and masks of 4 classes or more; found 3"):
+        grid.mosaics([photo(label, has_mask=label > 0) for label in range(4)], truth="object")
+
+
+def test_the_two_truths_of_a_mosaic_never_share_a_result(data):
+    (data / "labels.csv").write_text("image,label\na,0\nb,1\nc,2\nd,3\n")
+    command = quick(data, "out", "experiment=mosaics", "model=ideal", "model.size=64", "methods=[aa]", "budgets=6")
+    found = []
+    for truth in ("tile", "object"):
+        assert run([*command, f"grid_truth={truth}"]) == 0
+        found.append(bench.load("out").scores.max_iou.tolist())
+    assert found == [[1] * 4, pytest.approx([11 * 13 / 32**2] * 4, abs=0.03)]
+
+
+def test_the_planted_square_ignores_the_picture_and_is_all_that_the_game_reads():
+    (image, mask), other = scene(0), scene(1)[0]
+    game = Planted(size=50).game(Sample("a", image, mask))
+    square = game.sample.mask
+    assert (square.any(axis=0).sum(), square.any(axis=1).sum(), square.sum()) == (10, 10, 100)
+    assert game(np.stack([square, ~square])).tolist() == [1, 0]
+    assert np.array_equal(Planted(size=50).game(Sample("a", other)).sample.mask, square)
+    for elsewhere in (Planted(size=50, seed=1).game(Sample("a", image)), Planted(size=50).game(Sample("b", image))):
+        assert not np.array_equal(elsewhere.sample.mask, square)
