@@ -73,18 +73,20 @@ class TreeTop:
     def merged(self, vectors: np.ndarray) -> Tree:
         """Return the whole tree, with the regions merged by Ward's cost on their `vectors`, one row for each.
 
-        Masks are completed from the smallest to the largest, so each becomes a node.
+        With masks, each segment becomes a node first, and then each mask, from the smallest to the largest. Otherwise
+        the slivers between masks would join those one by one, and the calls would be spent on peeling them off.
         """
         parents = np.zeros(1, int) if self._guidance.parents is None else self._guidance.parents
         vectors, areas, nodes = vectors.astype(np.float32, order="C"), self.areas.copy(), self._nodes.copy()
         pairs, mask_of = self._neighbours.copy(), self._mask_of_each_region()
         merges, next_node = [self._kept], self._first_new_node
-        for mask in reversed(range(len(parents))):
+        segments = [(mask, mask) for mask in range(len(parents))]
+        for mask, owner in [*segments, *reversed(list(enumerate(parents)))]:
             members = np.flatnonzero(mask_of == mask)
             merges.append(ward_merges(members, vectors, areas, nodes, pairs, next_node))
             next_node += len(merges[-1])
             mask_of[members] = -1
-            mask_of[members[:1]] = parents[mask]  # the first member now stands for the whole mask
+            mask_of[members[:1]] = owner  # the first member now stands for them all
         return Tree.from_merges(self._colour_tree.shape, np.concatenate(merges))
 
     @cached_property

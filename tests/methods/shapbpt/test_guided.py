@@ -106,6 +106,11 @@ def test_of_two_masks_that_overlap_the_smaller_stays_whole():
     assert {pixels_of(small), pixels_of(large & ~small)} <= nodes
 
 
+def test_the_slivers_between_masks_join_each_other_before_they_join_a_mask():
+    stripes = [box(0, 32, left, left + 7) for left in range(0, 32, 8)]
+    assert pixels_of(~np.any(stripes, axis=0)) in nodes_of(guided_tree(scene(0)[0], stripes))
+
+
 def test_masks_that_leave_no_pixel_to_their_parent_or_repeat_it_are_nodes():
     masks = [box(0, 16, 0, 32), box(0, 16, 0, 32), box(0, 16, 0, 9), box(0, 16, 9, 32), box(16, 32, 0, 32)]
     assert set(map(pixels_of, masks)) <= set(nodes_of(guided_tree(scene(0)[0], masks)))
