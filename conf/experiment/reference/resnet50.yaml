@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E1
   - override /dataset: duts
-  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, gradcam, centre]
+  - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, gradcam, blind, blind_colour, centre]
 
 name: ResNet50
 title: "Reference results: a convolutional classifier"
