@@ -80,8 +80,10 @@ class TreeTop:
         vectors, areas, nodes = vectors.astype(np.float32, order="C"), self.areas.copy(), self._nodes.copy()
         pairs, mask_of = self._neighbours.copy(), self._mask_of_each_region()
         merges, next_node = [self._kept], self._first_new_node
-        segments = [(mask, mask) for mask in range(len(parents))]
-        for mask, owner in [*segments, *reversed(list(enumerate(parents)))]:
+        # Each step joins what a mask holds so far, and says which mask holds the union from then on.
+        steps = [(mask, mask) for mask in range(len(parents))]
+        steps += [(mask, parents[mask]) for mask in reversed(range(len(parents)))]
+        for mask, owner in steps:
             members = np.flatnonzero(mask_of == mask)
             merges.append(ward_merges(members, vectors, areas, nodes, pairs, next_node))
             next_node += len(merges[-1])

@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E4
   - override /dataset: coco
-  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, centre]
+  - override /methods: [guided_forest, mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, blind, blind_colour, centre]
 
 name: DETR
 title: "Reference results: an object detector"
