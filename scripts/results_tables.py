@@ -22,7 +22,7 @@ from scripts.reference import COMMITTED, NETWORKS
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "docs/reference/newer-methods.md")]
 _AUCS, _IOUS = SCORES[:2], SCORES[2:]
 _CLOSE = 0.02
-_MIXED, _RIVAL = "MixedForest-100", "KernelSHAP-smoothed-100"
+_GUIDED, _MIXED, _RIVAL = "GuidedForest-100", "MixedForest-100", "KernelSHAP-smoothed-100"
 _BLOCK = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -43,7 +43,18 @@ _CLAIMS = {
         Claim("BPT beats AA at 500 calls", "BPT-500", "AA-500"),
         Claim("BPT converges faster: its 100 calls are as good as AA's 500", "BPT-100", "AA-500", margin=_CLOSE),
     ],
+    "Against maps that never ask the model": [
+        Claim("BPT beats the blind control that has no guide", "BPT-100", "Blind-colour"),
+        Claim("The mixed forest outlines better than that control", _MIXED, "Blind-colour", _IOUS),
+        Claim("It outlines better than the difference control", _MIXED, "Difference", _IOUS),
+        Claim("The guided forest beats the blind control that has its guide", _GUIDED, "Blind"),
+    ],
     "Ours": [
+        Claim("The guided forest beats BPT", _GUIDED, "BPT-100"),
+        Claim("It follows the model as closely as BPT at 500 calls", _GUIDED, "BPT-500", _AUCS, _CLOSE),
+        Claim("It beats the mixed forest", _GUIDED, _MIXED),
+        Claim("It beats KernelSHAP with the same guide", _GUIDED, "GuidedKernelSHAP-100"),
+        Claim("One guided tree beats BPT", "GuidedBPT-100", "BPT-100"),
         Claim("The forest outlines better than BPT", "Forest-100", "BPT-100", _IOUS),
         Claim("The forest follows the model as closely as BPT", "Forest-100", "BPT-100", _AUCS, _CLOSE),
         Claim("The mixed forest outlines better than BPT", _MIXED, "BPT-100", _IOUS),
@@ -54,11 +65,9 @@ _CLAIMS = {
         Claim("It beats AA", _MIXED, "AA-100"),
         Claim("It beats the best other rival", _MIXED, _RIVAL),
         Claim("It beats generic attention", _MIXED, "Attention"),
-        Claim("It outlines better than the centre control", _MIXED, "Centre", _IOUS),
-        Claim("It outlines better than the difference control", _MIXED, "Difference", _IOUS),
     ],
 }
-_HEADLINE = (_MIXED, "Forest-100", "BPT-100", "AA-100", "LIME-100", _RIVAL, "Centre")
+_HEADLINE = (_GUIDED, _MIXED, "Forest-100", "BPT-100", "AA-100", "LIME-100", _RIVAL, "Blind", "Blind-colour")
 
 
 def main(arguments: list[str]) -> int:
@@ -130,7 +139,7 @@ def _tuning(trials: pd.DataFrame) -> str:
         setting = f"`{best.setting} {best.smoothing}`".replace(" none`", "`")
         rows.append([f"`{method}`", str(len(own)), _short(plain), _short(best.max_iou), setting])
     return markdown_grid(
-        ["Rival", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows
+        ["Rival or control", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows
     )
 
 

@@ -2,7 +2,7 @@
 defaults:
   - override /setup: open/E7
   - override /dataset: duts
-  - override /methods: [mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, attention, gradcam, centre]
+  - override /methods: [guided_forest, mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, attention, gradcam, blind, blind_colour, centre]
 
 name: ViT
 title: "Reference results: a vision transformer"
