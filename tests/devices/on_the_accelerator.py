@@ -33,7 +33,7 @@ UNTRAINED = "~model.source"
 
 
 def game_on(device, *overrides, side=32):
-    config = load_config([*overrides, "engine=torch", "budgets=12", f"device={device}"])
+    config = load_config([*overrides, "engine=torch", "budgets=16", f"device={device}"])
     return build_model(config).game(Sample("a", *scene(0, (side, side)))), Method.all_of(config)
 
 

@@ -229,6 +229,9 @@ def test_the_catalogue_puts_the_weights_where_the_experiments_look(tmp_path):
         if experiment == "E6":
             assert all(one.name.startswith(model.source["checkpoints"]) for one in downloads)
             continue
+        if experiment == "planted":  # it has no network
+            assert not downloads
+            continue
         (download,) = downloads
         (tmp_path / "weights").mkdir(exist_ok=True)
         (tmp_path / download.to).touch()
