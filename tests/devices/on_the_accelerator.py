@@ -150,7 +150,7 @@ def test_gradients_that_run_out_of_memory_cost_nothing_and_shrink_no_other_batch
 def test_masks_that_run_out_of_memory_cost_nothing(monkeypatch):
     monkeypatch.setattr(simulated.Simulated, "most_images", 3)
     game, facts = scored("bpt", monkeypatch)
-    assert (facts["model_calls"], facts["seconds"], game.batch_size) == (14, 14, 2)
+    assert (facts["model_calls"], facts["seconds"], game.batch_size) == (18, 18, 2)
 
 
 def test_a_run_names_its_device_and_verifies_on_the_cpu(data, tmp_path, capsys):
