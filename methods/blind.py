@@ -10,6 +10,7 @@ from methods.limits import check_count
 from methods.shapbpt import Guidance, Tree, guided_tree
 from methods.shapbpt._guided import varied_tops
 from methods.shapbpt._tree_top import TreeTop
+from methods.shapbpt.smoothing import _within_regions
 from methods.shapbpt.variation import varied_trees
 
 _MOST_TREES = 32
@@ -62,11 +63,6 @@ def _prior(shape: tuple[int, ...], width: float, border: float) -> np.ndarray:
 def _averaged(prior: np.ndarray, trees: Iterable[Tree], region_counts: Sequence[int]) -> np.ndarray:
     if not isinstance(region_counts, Sequence) or not region_counts:
         raise ValueError(f"regions must be a list of counts, as in [2,4,8], not {region_counts!r}")
-    total, partitions = np.zeros(prior.size), 0
-    for tree in trees:
-        for count in region_counts:
-            check_count("Each of regions", count, 100_000)
-            labels = tree.regions(count).ravel()
-            total += (np.bincount(labels, prior.ravel()) / np.bincount(labels))[labels]
-            partitions += 1
-    return total.reshape(prior.shape) / partitions
+    for count in region_counts:
+        check_count("Each of regions", count, 100_000)
+    return _within_regions(prior, list(trees), region_counts)

@@ -128,6 +128,11 @@ def code_hash(spec: Spec) -> str | None:
     return fingerprint(own, nested) if nested else own
 
 
+def _is_factory(spec: Spec) -> bool:
+    """A class is built once, and its object is then called. So is what a function returns, given `_partial_: false`."""
+    return not spec.get("_partial_", not inspect.isclass(locate(spec["_target_"])))
+
+
 def nested_specs(spec: Any) -> Iterator[Spec]:
     children = spec.values() if isinstance(spec, Mapping) else spec if isinstance(spec, list) else ()
     for child in children:

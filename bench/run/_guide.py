@@ -1,6 +1,5 @@
 """A guide in a run. It is built once, and asked once for each image, however many methods follow it."""
 
-import inspect
 import os
 import sys
 from dataclasses import replace
@@ -14,7 +13,7 @@ import numpy as np
 
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Spec
-from bench.base.targets import bind, build, check_arguments, code_hash, locate
+from bench.base.targets import _is_factory, bind, build, check_arguments, code_hash
 from bench.networks.guides import _NetworkGuide
 from datasets.sample import Sample
 from methods.randomness import seeded
@@ -90,7 +89,7 @@ class Guide:
     def _function(self) -> Any:
         """As with a method, a class is built once and its object is the guide."""
         spec = {key: value for key, value in self._spec.items() if key != "version"}
-        is_factory = not spec.get("_partial_", not inspect.isclass(locate(spec["_target_"])))
+        is_factory = _is_factory(spec)
         with seeded(0):
             function = build(spec) if is_factory else bind(spec)
         if isinstance(function, _NetworkGuide):

@@ -14,7 +14,7 @@ from bench.base._shared_names import is_ours
 from bench.base.environment import CONF
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
-from bench.base.targets import Spec, bind, build, check_arguments, code_hash, locate
+from bench.base.targets import Spec, _is_factory, bind, build, check_arguments, code_hash, locate
 from bench.games.game import Game
 from bench.run._guide import Guide
 from methods.clock import _waiting_with, perf_counter
@@ -106,8 +106,7 @@ class Method:
     @cached_property
     def _function(self) -> Callable[..., Any]:
         target, inputs = self.spec["_target_"], self.spec["inputs"]
-        # A class is built once, and the object is the method. So is what a factory returns, given `_partial_: false`.
-        is_factory = not self.spec.get("_partial_", not inspect.isclass(locate(target)))
+        is_factory = _is_factory(self.spec)
         unbound = (*_OWN_KEYS, "guide") if self._guide else _OWN_KEYS
         spec = {name: value for name, value in self.spec.items() if name not in unbound}
         with seeded(self.seed):

@@ -17,13 +17,18 @@ _CHANGE_BLUR = 0.006
 def along_colours(values: np.ndarray, trees: Sequence[Tree], calls: int, blurred: float = 0.5) -> np.ndarray:
     """Blur the share `blurred` of an (H, W) map, then average it within coarse and fine regions of colour trees."""
     fineness = math.sqrt(max(calls, 1) / 100)
-    spread = ((1 - blurred) * values + blurred * _blur(values, _BLUR / fineness)).ravel()
+    spread = (1 - blurred) * values + blurred * _blur(values, _BLUR / fineness)
+    return _within_regions(spread, trees, [math.ceil(count * fineness) for count in _REGIONS])
+
+
+def _within_regions(values: np.ndarray, trees: Sequence[Tree], region_counts: Sequence[int]) -> np.ndarray:
+    """Average an (H, W) map within each tree's top regions, at each of these counts, and take the mean of all that."""
     total = np.zeros(values.size)
     for tree in trees:
-        for count in _REGIONS:
-            labels = tree.regions(math.ceil(count * fineness)).ravel()
-            total += (np.bincount(labels, spread) / np.bincount(labels))[labels]
-    return total.reshape(values.shape) / (len(trees) * len(_REGIONS))
+        for count in region_counts:
+            labels = tree.regions(count).ravel()
+            total += (np.bincount(labels, values.ravel()) / np.bincount(labels))[labels]
+    return total.reshape(values.shape) / (len(trees) * len(region_counts))
 
 
 def unchanged_pixels(image: np.ndarray, background: np.ndarray, tolerance: float) -> np.ndarray:
