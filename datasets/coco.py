@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pycocotools import mask as coco_mask
 
+from datasets._run_lengths import Instances, Outline
 from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
 from datasets.notices import some
-from datasets.objects import box_outline, filled, with_objects
+from datasets.objects import box_outline, with_objects
 from datasets.pictures import Bands, ImageReading
 from datasets.sample import Entry, Sample, identifier
 
@@ -102,10 +102,10 @@ def _read(
         )
     if not shapes:
         return Sample(name, image, excluded="it has no annotation")
-    objects: dict[bool, list[tuple[int, np.ndarray]]] = {False: [], True: []}
+    objects: dict[bool, list[tuple[int, Outline]]] = {False: [], True: []}
     for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
-        objects[annotation.get("iscrowd") in (1, "1")].append((index, _decode(annotation, height, width)))
-    return with_objects(name, image, objects[False], names, crowds=objects[True])
+        objects[annotation.get("iscrowd") in (1, "1")].append((index, _outline(annotation, height, width)))
+    return with_objects(name, image, Instances(objects[False]), names, crowds=Instances(objects[True]))
 
 
 def _shape(annotation: Annotation) -> Any:
@@ -117,14 +117,17 @@ def _shape(annotation: Annotation) -> Any:
     return [polygon for polygon in polygons if len(polygon) >= 6]
 
 
-def _decode(annotation: Annotation, height: int, width: int) -> np.ndarray:
+def _outline(annotation: Annotation, height: int, width: int) -> Outline:
     shape = _shape(annotation)
     if not shape:
         if len(annotation.get("bbox") or ()) != 4:
             raise ValueError(f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox")
         shape = [box_outline(*map(float, annotation["bbox"]))]
     if isinstance(shape, list):
-        return filled(shape, height, width)
+        return Outline.of_polygons(shape, height, width)
+    if list(shape["size"]) != [height, width]:
+        sizes = f"a mask of the size {shape['size']}, but its image has {[height, width]}"
+        raise ValueError(f"The annotation {annotation.get('id')} has {sizes}")
     if isinstance(shape["counts"], list):
         shape = coco_mask.frPyObjects(shape, height, width)
-    return np.ascontiguousarray(coco_mask.decode(shape), dtype=bool)
+    return Outline.of_mask(coco_mask.decode(shape))  # decoding refuses a damaged code, and merging would not

@@ -62,6 +62,8 @@ def read_json(path: Path) -> Any:
         return json.loads(read_text(path), parse_float=_number)
     except json.JSONDecodeError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from error
+    except RecursionError:
+        raise ValueError(f"{path} is nested too deeply to be a file of annotations. Export it again.") from None
 
 
 def _as_spelled(path: Path) -> Path:

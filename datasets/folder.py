@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
+from datasets._run_lengths import ClassMasks, Instances, Outline
 from datasets.folders import existing_folder
 from datasets.layouts import Files, Layout, find_layout, pair_masks
 from datasets.leftovers import name_leftovers
@@ -88,7 +87,7 @@ class _Reader:
         if not regions.is_label_map or self.masks.object is not None:
             return sample
         if names and label is None:  # the model may pick one
-            objects = {one: regions.of([one]) for one in regions.ids}
+            objects = ClassMasks({one: Outline.of_mask(regions.of([one])) for one in regions.ids})
             return replace(sample, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
         return replace(sample, label_map=regions.values)
 
@@ -98,8 +97,9 @@ class _Reader:
             return sample
         if sample.label is None:
             return with_objects(sample.id, sample.image, instances, names)
-        own = [mask for key, mask in instances if plain_name(names.get(key, str(key))) == plain_name(str(sample.label))]
-        return replace(sample, mask=np.any(own or [mask for _, mask in instances], axis=0))
+        outlines, label = Instances.of(instances).outlines, plain_name(str(sample.label))
+        labelled = [outline for key, outline in outlines if plain_name(names.get(key, str(key))) == label]
+        return replace(sample, mask=Outline.union(labelled or [outline for _, outline in outlines]).mask())
 
 
 def _layout(root: str | None, mask_folder: str | None) -> Layout:

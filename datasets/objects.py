@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from pycocotools import mask as coco_mask
 
+from datasets._run_lengths import ClassMasks, Instances, Outline
 from datasets.sample import Sample
 
 
 def filled(polygons: Sequence[Sequence[float]], height: int, width: int) -> np.ndarray:
     """Each is x, y, x, y … in pixels."""
-    encoded = coco_mask.frPyObjects([list(map(float, polygon)) for polygon in polygons], height, width)
-    return np.ascontiguousarray(coco_mask.decode(coco_mask.merge(encoded)), dtype=bool)
+    return Outline.of_polygons(polygons, height, width).mask()
 
 
 def box_outline(left: float, top: float, across: float, down: float) -> list[float]:
@@ -26,9 +25,11 @@ def with_objects(
     crowds: Sequence[tuple[int, np.ndarray]] = (),
 ) -> Sample:
     """Its own label and mask are those of the class that covers most pixels."""
-    masks: dict[int, np.ndarray] = {}
-    for index, mask in sorted((*instances, *crowds), key=lambda one: one[0]):
-        masks[index] = masks.get(index, False) | mask
-    largest = max(masks, key=lambda index: np.count_nonzero(masks[index]))
+    instances = Instances.of(instances)
+    by_class: dict[int, list[Outline]] = {}
+    for index, outline in (*instances.outlines, *Instances.of(crowds).outlines):
+        by_class.setdefault(index, []).append(outline)
+    masks = ClassMasks({index: Outline.union(by_class[index]) for index in sorted(by_class)})
+    largest = max(masks, key=lambda index: masks.outlines[index].area)
     label = largest if names else None
     return Sample(name, image, masks[largest], label, class_masks=masks, class_names=names, instances=instances)

@@ -3,7 +3,7 @@
 import base64
 import io
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,14 +13,16 @@ import numpy as np
 import yaml
 from PIL import Image
 
+from datasets import _run_lengths
+from datasets._run_lengths import Outline
 from datasets.coco_files import read_json
 from datasets.folders import image_stem
 from datasets.notices import say_once
-from datasets.objects import box_outline, filled
+from datasets.objects import box_outline
 from datasets.sample import identifier
 from datasets.textfiles import read_number, read_text
 
-Instances = list[tuple[int, np.ndarray]]
+Instances = Sequence[tuple[int, np.ndarray]]
 _FOLDERS = ("annotations", "annotation", "labels", "labelme", "json", "jsons")
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names")
 log = logging.getLogger(__name__)
@@ -64,7 +66,7 @@ def yolos_file(folder: Path) -> tuple[Path, dict[str, Any]] | None:
     for path in sorted(folder.glob("[!.]*.y*ml"), key=lambda path: (path.stem != "data", path.name)):
         try:
             content = yaml.safe_load(read_text(path))
-        except yaml.YAMLError as error:
+        except (yaml.YAMLError, RecursionError) as error:
             if path.stem == "data":
                 raise ValueError(f"{path} is not valid YAML: {error}") from None
             continue
@@ -114,7 +116,7 @@ def _is_labelmes(path: Path) -> bool:
 
 
 def _labels_in(path: Path) -> list[str]:
-    with suppress(ValueError, LookupError, TypeError):  # its own sample will say what is wrong
+    with suppress(ValueError, LookupError, TypeError, RecursionError):  # its own sample will say what is wrong
         return [str(identifier(shape["label"])) for shape in read_json(path)["shapes"]]
     return []
 
@@ -125,7 +127,7 @@ class _Labelme:
     names: list[str]
 
     def __call__(self, height: int, width: int) -> Instances:
-        content, objects = read_json(self.path), dict[tuple[int, Any], np.ndarray]()
+        content, objects = read_json(self.path), dict[tuple[int, Any], list[Outline]]()
         try:
             drawn_on = [
                 identifier(content.get(f"image{key}") or side) for key, side in (("Width", width), ("Height", height))
@@ -133,31 +135,32 @@ class _Labelme:
             if drawn_on != [width, height]:
                 raise ValueError(f"it was drawn on {drawn_on[0]}×{drawn_on[1]}, but the image is {width}×{height}")
             for number, shape in enumerate(content["shapes"]):
-                if (mask := self._mask(shape, height, width)) is not None:
+                if (outline := self._outline(shape, height, width)) is not None:
                     group = number if shape.get("group_id") is None else f"group {identifier(shape['group_id'])}"
                     key = self.names.index(str(identifier(shape["label"]))), group
-                    objects[key] = objects.get(key, False) | mask
+                    objects.setdefault(key, []).append(outline)
         except (ValueError, LookupError, TypeError, AttributeError, OSError) as error:
             raise ValueError(
                 f"{self.path} does not fit its image as LabelMe's file ({error}). Save it again."
             ) from error
-        return [(index, mask) for (index, _), mask in objects.items()]
+        return _run_lengths.Instances([(index, Outline.union(parts)) for (index, _), parts in objects.items()])
 
-    def _mask(self, shape: dict[str, Any], height: int, width: int) -> np.ndarray | None:
+    def _outline(self, shape: dict[str, Any], height: int, width: int) -> Outline | None:
         kind, points = shape.get("shape_type") or "polygon", np.array(shape["points"], float)
         if not np.isfinite(points).all():
             raise ValueError("a point is no number")
         if kind == "rectangle":
-            return filled([box_outline(*points.min(0), *np.ptp(points, axis=0))], height, width)
+            return Outline.of_polygons([box_outline(*points.min(0), *np.ptp(points, axis=0))], height, width)
         if kind in ("polygon", "oriented_rectangle", "rotation") and len(points) >= 3:
-            return filled([points.ravel().tolist()], height, width)
+            return Outline.of_polygons([points.ravel().tolist()], height, width)
         if kind == "circle":
             rows, columns = np.ogrid[:height, :width]
-            return np.hypot(columns + 0.5 - points[0, 0], rows + 0.5 - points[0, 1]) <= np.hypot(*points[1] - points[0])
+            distances = np.hypot(columns + 0.5 - points[0, 0], rows + 0.5 - points[0, 1])
+            return Outline.of_mask(distances <= np.hypot(*points[1] - points[0]))
         if kind == "mask":
             whole, patch = Image.new("L", (width, height)), Image.open(io.BytesIO(base64.b64decode(shape["mask"])))
             whole.paste(patch.convert("L"), (int(points[0, 0]), int(points[0, 1])))
-            return np.array(whole) > 0
+            return Outline.of_mask(np.array(whole) > 0)
         notice = f"{self.path} has a shape of the type {kind}, which encloses nothing. Such shapes are passed over."
         say_once("outlines", kind, notice, logging.WARNING)
         return None
@@ -202,5 +205,5 @@ class _Yolo:
             if len(values) == 4:
                 values = box_outline(values[0] - values[2] / 2, values[1] - values[3] / 2, *values[2:])
             outline = (np.reshape(values, (-1, 2)) * (width, height)).ravel().tolist()
-            instances.append((int(index), filled([outline], height, width)))
-        return instances
+            instances.append((int(index), Outline.of_polygons([outline], height, width)))
+        return _run_lengths.Instances(instances)

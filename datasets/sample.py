@@ -4,12 +4,16 @@ import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from datasets._run_lengths import ClassMasks, Instances
+
 Size = int | Sequence[int]  # a side, or a height and a width
+_MOST_PIXELS = 4096 * 4096  # that a game takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,8 @@ class Sample:
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
             raise ValueError(f"{self.id}: the image must be uint8 (H, W, 3), not {self.image.dtype} {self.image.shape}")
-        for mask in (self.mask, *self.class_masks.values()):
+        drawn = () if isinstance(self.class_masks, ClassMasks) else self.class_masks.values()
+        for mask in (self.mask, *drawn):
             if mask is not None and (mask.dtype != bool or mask.shape != self.image.shape[:2]):
                 raise ValueError(
                     f"{self.id}: a mask must be bool {self.image.shape[:2]}, not {mask.dtype} {mask.shape}"
@@ -40,14 +45,17 @@ class Sample:
         """A hash of its content, without the names of its classes, its instances and its label map."""
         facts = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
         digest = hashlib.sha256(repr(facts).encode())
-        for array in (self.image, self.mask, *self.class_masks.values()):
+        for array in chain((self.image, self.mask), self.class_masks.values()):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
 
     def objects(self, classes: Iterable[int]) -> np.ndarray:
         """The pixels of those of `classes` that it shows."""
-        masks = [self.class_masks[key] for key in classes if key in self.class_masks]
-        return reduce(np.logical_or, masks or [np.zeros(self.image.shape[:2], bool)])
+        shown = [key for key in classes if key in self.class_masks]
+        union = self.class_masks[shown[0]] if shown else np.zeros(self.image.shape[:2], bool)
+        for key in shown[1:]:
+            union = union | self.class_masks[key]
+        return union
 
     def resized(self, side: Size | None) -> "Sample":
         """Squashed as in the paper: bilinear with no antialiasing, masks by nearest pixel."""
@@ -56,12 +64,17 @@ class Sample:
             return self
         import cv2
 
+        grid = _nearest_grid(self.image.shape, shape)
+        if isinstance(self.class_masks, ClassMasks):
+            class_masks: Mapping[int, np.ndarray] = self.class_masks.taken_at(*grid)
+        else:
+            class_masks = {index: nearest(mask, shape) for index, mask in self.class_masks.items()}
         return replace(
             self,
             image=cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR),
             mask=None if self.mask is None else nearest(self.mask, shape),
-            class_masks={index: nearest(mask, shape) for index, mask in self.class_masks.items()},
-            instances=[(index, nearest(mask, shape)) for index, mask in self.instances],
+            class_masks=class_masks,
+            instances=Instances.of(self.instances).taken_at(*grid),
             label_map=None if self.label_map is None else nearest(self.label_map, shape),
             tile=None if self.tile is None else nearest(self.tile, shape),
         )
@@ -90,6 +103,8 @@ def height_and_width(size: Size) -> tuple[int, int]:
     sides = list(size) if isinstance(size, Sequence) else [size, size]
     if len(sides) != 2 or not all(isinstance(side, int | np.integer) and side > 0 for side in sides):
         raise ValueError(f"model.size must be a whole number of pixels, or [height,width], not {size!r}")
+    if int(sides[0]) * int(sides[1]) > _MOST_PIXELS:
+        raise ValueError(f"model.size={size} is too large: an image may have at most {_MOST_PIXELS:,} pixels")
     return sides[0], sides[1]
 
 
@@ -106,7 +121,13 @@ def identifier(value: Any) -> int | str:
 
 def nearest(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """OpenCV's nearest-neighbour resize, for any dtype."""
-    rows, columns = (
-        (np.arange(new) * (1 / (new / old))).astype(int) for new, old in zip(shape, array.shape[:2], strict=True)
-    )
+    rows, columns = _nearest_grid(array.shape, shape)
     return array[rows][:, columns]
+
+
+def _nearest_grid(old_shape: tuple[int, ...], new_shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The old row of each new row, and the old column of each new column."""
+    rows, columns = (
+        (np.arange(new) * (1 / (new / old))).astype(int) for new, old in zip(new_shape, old_shape[:2], strict=True)
+    )
+    return rows, columns

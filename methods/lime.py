@@ -1,17 +1,21 @@
 """LIME (Ribeiro et al., 2016) over quickshift segments. The fit is the `lime` package's."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
 
+from methods._memory import check_memory
 from methods._threads import one_blas_thread
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.quickshift import QuickshiftTree
 from methods.region_masks import region_masks
 from methods.shapbpt import Guidance
+
+_BYTES_OF_AN_ENTRY = 40  # of the table of samples by segments. lime and scikit-learn hold several copies, as floats
 
 
 @overlapping
@@ -38,6 +42,20 @@ def lime(
         yield Attribution(attribution, segmenting + perf_counter() - started, budget)
 
 
+def _check_before_the_run(pixels: int, budget: int, samples_per_segment: float = 5, **_: Any) -> None:
+    if not samples_per_segment > 0:
+        raise ValueError(f"LIME's samples_per_segment must be above 0, not {samples_per_segment}")
+    _check_table(budget, min(pixels, int(budget / samples_per_segment)))
+
+
+lime._check_before_the_run = _check_before_the_run  # type: ignore[attr-defined]
+
+
+def _check_table(samples: int, segments: int) -> None:
+    what = f"LIME with a budget of {samples:,}, on {segments:,} segments,"
+    check_memory(samples * segments * _BYTES_OF_AN_ENTRY, what, "Lower the budget, or raise samples_per_segment.")
+
+
 @overlapping
 def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
     """The segments are the guide's masks, in place of quickshift's."""
@@ -48,6 +66,7 @@ def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarra
 def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> np.ndarray:
     """One for each segment: what `LimeImageExplainer` gives, with the game in place of its loop over images."""
     explainer, count = LimeImageExplainer(random_state=seed), int(segments.max()) + 1
+    _check_table(samples, count)
     kept = np.array([explainer.random_state.randint(0, 2, count).astype(bool) for _ in range(samples)])
     kept[0] = True
     values = np.concatenate([game(masks) for masks in region_masks(segments, kept, game.batch_size)])

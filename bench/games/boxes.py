@@ -53,9 +53,9 @@ def iou(boxes: np.ndarray, box: np.ndarray) -> np.ndarray:
 def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int]) -> np.ndarray | None:
     """The instance of `categories` that the box means, or None. With no instances, the ground truth inside the box."""
     if sample.instances:
-        masks = [mask for category, mask in sample.instances if category in categories and mask.any()]
-        fits = [iou(_box_around(mask), box) for mask in masks]
-        return masks[int(np.argmax(fits))] if max(fits, default=0) >= SAME_OBJECT else None
+        masks = (mask for category, mask in sample.instances if category in categories and mask.any())
+        best = max(masks, key=lambda mask: float(iou(_box_around(mask), box)), default=None)
+        return best if best is not None and iou(_box_around(best), box) >= SAME_OBJECT else None
     truth = sample.objects(categories) if sample.class_masks else np.asarray(sample.mask)
     truth = truth & inside(box, truth.shape)
     return truth if truth.any() else None

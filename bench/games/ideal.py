@@ -13,7 +13,7 @@ from bench.games.batcher import Batcher
 from bench.games.game import Abilities, About, Game
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
-from datasets.sample import Sample, Size
+from datasets.sample import Sample, Size, height_and_width
 
 _BLUR_SIGMA = 16
 _BLENDS = Abilities(blends=True)
@@ -31,6 +31,10 @@ class Ideal(Model, Resumable, OnDevice):
     weights: str | None = None  # the classifier's
     runtime: Runtime = field(default_factory=Runtime)
     cheap: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.size is not None:
+            height_and_width(self.size)
 
     def identity(self) -> dict[str, Any]:
         settings = {"size": self.size, "blur_weighted": self.blur_weighted, "only_correct": self.only_correct}

@@ -11,7 +11,7 @@ from bench.games.game import Game
 from bench.games.ideal import Ideal
 from bench.games.model import Model
 from bench.networks.runtime import Runtime
-from datasets.sample import Sample, Size
+from datasets.sample import Sample, Size, height_and_width
 
 
 @dataclass
@@ -25,6 +25,8 @@ class Planted(Model):
     cheap: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        if self.size is not None:
+            height_and_width(self.size)
         if not (isinstance(self.side, int | float) and 0 < self.side < 1):
             raise ValueError(f"model.side must be a share of the image's side, above 0 and below 1, not {self.side!r}")
 

@@ -14,7 +14,6 @@ import io
 import json
 import logging
 import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -27,7 +26,6 @@ from bench.base.schema import Arrays, CaseFacts, Facts, JobRecord, Manifest, Res
 FORMAT_VERSION = 1
 Kind = Literal["cases", "results", "scores", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -73,12 +71,16 @@ class Store:
     def facts(self, kind: Kind, key: str) -> Any:
         """None if the file is missing, or damaged anywhere."""
         try:
-            with zipfile.ZipFile(io.BytesIO(self.path(kind, key).read_bytes())) as archive:
+            content = self.path(kind, key).read_bytes()
+        except FileNotFoundError:
+            return None
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 facts = json.loads(archive.read("facts.json"))
                 for name in facts["arrays"]:
                     archive.read(f"{name}.npy")  # which checks its checksum
                 return facts if facts["key"] == key else None
-        except (FileNotFoundError, *_DAMAGE):
+        except Exception:  # a flipped bit may name another decompressor, and each has errors of its own
             return None
 
     def arrays(self, kind: Kind, key: str) -> Arrays:

@@ -1,0 +1,30 @@
+"""Refuse what cannot fit in memory, before any of it is allocated."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_GB = 2**30
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED = 16 * _GB  # on Windows, where Python cannot tell
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    """`needed` is in bytes."""
+    if needed > (limit := memory_limit()):
+        sizes = f"needs about {needed / _GB:,.1f} GB of memory, and this process may have {limit / _GB:,.1f} GB"
+        raise ValueError(f"{what} {sizes}. {remedy}")
+
+
+def memory_limit() -> int:
+    """The least of the machine's memory, its container's limit and this process's own, in bytes."""
+    if sys.platform == "win32":
+        return _ASSUMED
+    import resource
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+            limits.append(int(Path(path).read_bytes()))
+    return min(limit for limit in limits if limit > 0)
