@@ -7,7 +7,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from bench.base import _shared_names
+from bench.base import _imports, _shared_names
 from bench.base.environment import prepare_process
 from bench.compat.hook import install
 
@@ -28,6 +28,7 @@ def __getattr__(name: str) -> Any:
 
 prepare_process()
 install()
+_imports.watch_imports()
 try:
     _shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
 except _shared_names.NameClash as _clash:

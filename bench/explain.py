@@ -4,7 +4,8 @@ Names the model's top classes, or its detections, and draws the chosen methods s
   top            how many of the top classes, or detections, to explain
   model.target   a class to explain instead, by name, WordNet id or index
   model.box      one detection: its rank from 0, or [x0,y0,x1,y1]
-The model is EfficientNet-Lite0, which works offline. assets=open takes ResNet50, and model= names any other.
+The model is EfficientNet-Lite0, which works offline. assets=open takes ResNet50, experiment= takes that
+experiment's model, and model= names any other.
 """
 
 from bench.base import commands

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import torch
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
+# Of the maps and guides that were saved elsewhere. Of several files for one sample, the first counts.
+_ARRAY_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
 
 
 class Unsupported(Exception):

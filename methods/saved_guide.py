@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
+from methods.contract import _ARRAY_SUFFIXES
 from methods.saved import _read
-
-_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class SavedGuide:
 
     def _files(self, sample: str) -> list[Path]:
         own = Path(str(self.folder), sample)
-        single = [path for suffix in _SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
+        single = [path for suffix in _ARRAY_SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
         return single[:1] or sorted(own.glob("[!.]*.[pP][nN][gG]"), key=lambda path: path.name)
 
     def _read(self, sample: str) -> np.ndarray | list[np.ndarray]:

@@ -13,13 +13,14 @@ from typing import Any
 
 import pandas as pd
 
+from bench._identity.result import CaseIdentity, Setting
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file, write_json
 from bench.base.messages import describe
 from bench.config.compose import load_config
 from bench.results.against import read_with_manifest
-from bench.results.manifest import differences, sample_difference
+from bench.results.manifest import _row_checks
 from bench.results.score_files import sample_files
 from bench.results.section import SCORES, TITLES, Section
 from bench.results.table import Table, number
@@ -94,12 +95,15 @@ def keep(new: Path, committed: Path) -> None:
         earlier, known = read_with_manifest(committed / "scores.csv")
         changed = [name for name, spec in manifest["methods"].items() if known["methods"].get(name) != spec]
         rows = pd.concat([earlier.rows[~earlier.rows.method.isin(changed)], rows])
-        rows = rows.drop_duplicates(["sample", "label"], keep="last")
+        rows = rows.drop_duplicates(["sample", "method", "budget"], keep="last")
         manifest["samples"] = dict(sorted((known["samples"] | manifest["samples"]).items()))
         manifest["methods"] = known["methods"] | manifest["methods"]
     order = rows.method.map(list(manifest["methods"]).index)
     rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
     rows["seconds"] = float("nan")  # the shards may come from several machines
+    checks = _row_checks(rows)
+    for name, sample in manifest["samples"].items():
+        sample["rows"] = checks.get(name, {})
     facts = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
     write_file(committed / "scores.csv", sample_files([Section("", section.name, rows, "csv")])["scores.csv"])
     write_json(committed / "manifest.json", json.loads(json.dumps(facts), object_hook=_without_places))
@@ -107,9 +111,12 @@ def keep(new: Path, committed: Path) -> None:
 
 def _differences(new: Path, committed: Path) -> list[str]:
     ours, theirs = (read_with_manifest(folder / "scores.csv")[1] for folder in (new, committed))
-    shared = ((name, record) for name, record in ours["samples"].items() if name in theirs["samples"])
-    of_samples = ((name, sample_difference(record, theirs["samples"][name])) for name, record in shared)
-    return differences(ours, theirs) + [f"on {name}, {difference}" for name, difference in of_samples if difference]
+    found = Setting.of_manifest(ours).differences(Setting.of_manifest(theirs))
+    for name in (name for name in ours["samples"] if name in theirs["samples"]):
+        here, there = (CaseIdentity.of_manifest(manifest["samples"][name]) for manifest in (ours, theirs))
+        if difference := here.difference(there):
+            found.append(f"on {name}, {difference}")
+    return found
 
 
 def _without_places(facts: dict[str, Any]) -> dict[str, Any]:

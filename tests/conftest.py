@@ -36,9 +36,9 @@ def _forget_the_users_modules(tmp_path, monkeypatch):
     before = set(sys.modules)
     yield
     for name in (name for name in set(sys.modules) - before if not name.startswith("tests.")):
-        if str(getattr(sys.modules[name], "__dict__", {}).get("__file__")).startswith(
-            (str(tmp_path.parent), str(PLUGINS))
-        ):
+        fields = getattr(sys.modules[name], "__dict__", {})
+        place = str(fields.get("__file__") or fields.get("__spec__"))  # a folder with no __init__.py has no file
+        if str(tmp_path.parent) in place or str(PLUGINS) in place:
             del sys.modules[name]
 
 

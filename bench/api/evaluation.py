@@ -1,7 +1,6 @@
 """`bench.evaluate`: the command's run, from objects in memory."""
 
 import contextlib
-import io
 import logging
 import os
 import tempfile
@@ -13,27 +12,27 @@ import numpy as np
 import pandas as pd
 import torch
 
-from bench.api.functions import Functions, _guide_spec, by_name, method_spec, score_spec
-from bench.api.live import Shelf
+from bench._identity.result import IN_MEMORY
+from bench.api.functions import Functions, _guide_spec, _method_spec, _score_spec, by_name
 from bench.api.networks import OfArrays, as_network, own_copy
 from bench.api.rows import Inputs, from_columns
 from bench.api.samples import Normalisation, entries_of, named_images
 from bench.base import commands
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec
-from bench.config.compose import load_config
-from bench.config.overrides import quote
+from bench.config._from_values import config_from_values
 from bench.config.settings import MASK_KEYS
 from bench.networks._wrappers import unwrapped
 from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
 from bench.networks.description import IMAGENET, describe
-from bench.report.write import report_run
 from bench.results.score_files import score_frame
-from bench.results.store import Store
 from bench.results.stored import section_of
-from bench.run.loop import compute_and_record, list_failures
+from bench.run._parts import InMemory, Parts
+from bench.run._publish import publish
+from bench.run.job import Job
+from bench.run.loop import _fill_the_store, list_failures
 from datasets import notices
 from datasets.masks import MaskReading
 from datasets.pictures import ImageReading
@@ -43,7 +42,6 @@ Methods = Functions
 _NAME = "evaluation"
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
 _MODEL_KEYS |= {"box", "long_side", "good", "kind", "region"}
-_PATH_KEYS = ("out", "data_root", "plugins", "published", "against")
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 
@@ -75,65 +73,74 @@ def evaluate(
     if not logging.getLogger("bench").hasHandlers():
         commands.show_messages()
     with apart_from_the_caller(), contextlib.ExitStack() as stack:
-        folder, shelf = out or stack.enter_context(tempfile.TemporaryDirectory()), Shelf()
+        folder, given = out or stack.enter_context(tempfile.TemporaryDirectory()), InMemory()
         images, masks, labels, class_names = from_columns(images, masks, labels)
         model = _unwrapped(model)
-        settings = {"out": folder, "figures": bool(out)} | settings
-        config = _config(model, images, masks, methods, budgets, settings, shelf)
+        settings = {"out": folder, "figures": bool(out), "budgets": budgets} | settings
+        config = _config(model, images, masks, methods, settings, given)
         if _is_folder(images) and labels is not None:
             raise ValueError("A folder's labels are its class folders, or its labels.csv")
         named = {} if _is_folder(images) else named_images(images)
         white = config["dataset"].get("white")
         normalisation = Normalisation.of(named.values(), *_mean_and_std(config, model), normalised, white)
-        inputs = Inputs(named, masks, labels, class_names)
-        entries = [] if _is_folder(images) else _put_images(config, inputs, normalisation, shelf)
+        if not _is_folder(images):
+            given.entries = _entries(config, Inputs(named, masks, labels, class_names), normalisation)
         if not isinstance(model, str):
-            _put_model(config, model, next(iter(named.values()), None), entries, normalisation, shelf)
+            given.network = _network(config, model, next(iter(named.values()), None), given.entries, normalisation)
         if out:
             _say_what_has_no_version(config)
-        with shelf.opened():
-            failures, record = compute_and_record(config)
+        job = Job(config, Parts.of(config, given))
+        failures, record = _fill_the_store(job)
         list_failures(failures)
         if out:
-            with contextlib.redirect_stdout(io.StringIO()):
-                report_run(config)
-        return score_frame([section_of(Store(Path(config["out"])), record)])
+            publish(job.store.folder, [record], quietly=True)
+        return score_frame([section_of(job.store, record)])
 
 
-def _config(
-    model: Any, images: Any, masks: Any, methods: Methods, budgets: Any, settings: dict[str, Any], shelf: Shelf
-) -> Config:
+def _config(model: Any, images: Any, masks: Any, methods: Methods, settings: dict[str, Any], given: InMemory) -> Config:
+    """It describes each function among the methods, scores and guide, and `given` receives the function itself."""
     named = {name: one.lower() if isinstance(one, str) else one for name, one in by_name(methods, "methods").items()}
     if not named:
         raise ValueError("methods is empty")
     scores = by_name(settings.pop("extra_scores", ()), "extra_scores")
-    own_guide = settings.pop("guide") if callable(settings.get("guide")) else None
+    given.methods = {name: one for name, one in named.items() if not isinstance(one, str)}
+    given.scores = {name: one for name, one in scores.items() if not isinstance(one, str)}
+    given.guide = settings.pop("guide") if callable(settings.get("guide")) else None
     built_in = [method for method in named.values() if isinstance(method, str)]
-    values: dict[str, Any] = {"name": _NAME, "title": "From Python", "dataset": "folder", "budgets": budgets}
-    kind = "custom" if library_of(model) is None else "detector"
-    values |= {"model": model} if isinstance(model, str) else {"model": kind, "model.network._target_": "unset"}
-    values |= {"methods": built_in or ["bpt"], "assets": "stand_in"}
     if scores:
-        values["extra_scores"] = [score for score in scores.values() if isinstance(score, str)]
-    if _is_folder(images):
-        values |= {"dataset.root": images} | ({} if masks is None else {"dataset.mask_folder": os.path.abspath(masks)})
-    for key, value in settings.items():
-        values[f"model.{key}" if key in _MODEL_KEYS else f"dataset.{key}" if key in _DATASET_KEYS else key] = value
-    if values.get("workers", 1) not in (1, None):
-        raise ValueError("Objects in memory cannot be shared with workers; for workers, use the command")
-    config = load_config([f"{key}={_in_grammar(key, value)}" for key, value in (values | {"workers": 1}).items()])
+        settings["extra_scores"] = [score for score in scores.values() if isinstance(score, str)]
+    config = config_from_values(_values(model, images, masks, built_in, settings))
     chosen = {}
     for name, method in named.items():
         if not isinstance(method, str):
-            chosen[name] = method_spec(name, method, shelf)
+            chosen[name] = _method_spec(name, method)
         elif method in config["methods"]:
             is_renamed = isinstance(methods, Mapping) and name != method
             chosen[name if is_renamed else method] = config["methods"][method] | ({"name": name} if is_renamed else {})
         else:  # a file of several methods, or of one under another key
             chosen |= {key: spec for key, spec in config["methods"].items() if key not in built_in}
-    _give_guides(chosen, config["guide"], _guide_spec(own_guide, shelf) if own_guide else config["guide"])
-    config["scores"] |= {name: score_spec(name, one, shelf) for name, one in scores.items() if not isinstance(one, str)}
-    return config | {"methods": chosen, "extra_scores": list(config["scores"]), "from_python": True}
+    _give_guides(chosen, config["guide"], config["guide"] if given.guide is None else _guide_spec(given.guide))
+    config["scores"] |= {name: _score_spec(name, function) for name, function in given.scores.items()}
+    return config | {"methods": chosen, "extra_scores": list(config["scores"])}
+
+
+def _values(model: Any, images: Any, masks: Any, methods: list[str], settings: dict[str, Any]) -> dict[str, Any]:
+    """By their config keys."""
+    values: dict[str, Any] = {"name": _NAME, "title": "From Python", "dataset": "folder", "assets": "stand_in"}
+    values["methods"] = methods or ["bpt"]  # a config must have one
+    if isinstance(model, str):
+        values["model"] = model
+    else:
+        values |= {"model": "custom" if library_of(model) is None else "detector", "model.network._target_": IN_MEMORY}
+    if _is_folder(images):
+        values |= {"dataset.root": images} | ({} if masks is None else {"dataset.mask_folder": os.path.abspath(masks)})
+    for key, value in settings.items():
+        values[f"model.{key}" if key in _MODEL_KEYS else f"dataset.{key}" if key in _DATASET_KEYS else key] = value
+    if np.ndim(values.get("model.region", ())) > 1:
+        raise ValueError('Give each image\'s region as its mask, with region="truth"')
+    if values.get("workers", 1) not in (1, None):
+        raise ValueError("Objects in memory cannot be shared with workers; for workers, use the command")
+    return values | {"workers": 1}
 
 
 def _give_guides(methods: dict[str, Spec], configured: Spec, wanted: Spec) -> None:
@@ -163,7 +170,8 @@ def _mean_and_std(config: Config, model: Any) -> tuple[Any, Any]:
     return mean, std
 
 
-def _put_images(config: Config, inputs: Inputs, normalisation: Normalisation, shelf: Shelf) -> list[Entry]:
+def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> list[Entry]:
+    """The samples, which then take the place of the config's dataset."""
     told = config["dataset"]
     pictures, names = ImageReading(told["white"], told["bands"]), told["mask_classes"] or ()
     reading = MaskReading(told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], names, pictures.page)
@@ -171,14 +179,14 @@ def _put_images(config: Config, inputs: Inputs, normalisation: Normalisation, sh
     if not isinstance(next(iter(inputs.images.values())), str | Path | bytes):  # a bad file costs only its own sample
         with notices.silenced():  # the run will say how they are read
             entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
-    config["dataset"] = shelf.put(entries, "images") | {"about": {"name": "images"}}
+    config["dataset"] = {"_target_": IN_MEMORY, "name_in_memory": "images", "about": {"name": "images"}}
     return entries
 
 
-def _put_model(
-    config: Config, model: Any, first: Any, entries: list[Entry], normalisation: Normalisation, shelf: Shelf
-) -> None:
-    """Its name on the shelf only sorts results. What lets them be reused is that it gives the same outputs."""
+def _network(
+    config: Config, model: Any, first: Any, entries: list[Entry] | None, normalisation: Normalisation
+) -> torch.nn.Module:
+    """The config gets its size, its device and a name that only sorts results: their reuse rests on its outputs."""
     spec = config["model"]
     if spec.get("size", 0) is None and entries and "size" not in describe(model):
         spec["size"] = _common_size(entries)
@@ -198,8 +206,9 @@ def _put_model(
     else:
         raise ValueError(f"model must be an nn.Module, a function or a config's name, not {type(model).__name__}")
     layers = [(name, type(layer).__name__) for name, layer in network.named_modules()]  # GradCAM and LRP see these
-    spec["network"] = shelf.put(network, f"model {fingerprint(layers)}")
+    spec["network"] = {"_target_": IN_MEMORY, "name_in_memory": f"model {fingerprint(layers)}"}
     spec["about"] = {"name": getattr(model, "__name__", type(model).__name__).strip("<>")}
+    return network
 
 
 def _common_size(entries: list[Entry]) -> list[int] | None:
@@ -222,17 +231,3 @@ def _is_folder(images: Any) -> bool:
     if isinstance(images, str | Path) and not Path(images).is_dir():
         raise FileNotFoundError(f"images: {images} is not a folder. Files go in a list.")
     return isinstance(images, str | Path)
-
-
-def _in_grammar(key: str, value: Any) -> str:
-    if key in _PATH_KEYS or key.endswith((".root", ".weights", ".good", "folder")):
-        return "null" if value is None else str(value)  # taken literally
-    if key == "model.region" and np.ndim(value) > 1:
-        raise ValueError('Give each image\'s region as its mask, with region="truth"')
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple | range):
-        return f"[{','.join(_in_grammar('', item) for item in value)}]"
-    if value is None or isinstance(value, bool | int | float | np.generic):
-        return "null" if value is None else str(value)
-    return quote(str(value))

@@ -1,12 +1,12 @@
-"""Methods and scores, given by name or as functions, as the specs of a config."""
+"""Methods, scores and guides that are given as functions, as a config describes them for keys and records."""
 
 import inspect
 import logging
+import uuid
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
-from bench.api.live import Shelf, version_of
+from bench._identity.result import IN_MEMORY
 from bench.base.schema import Spec
 from bench.base.targets import check_arguments
 from bench.config.scores import INPUTS, checked_score
@@ -30,21 +30,33 @@ def by_name(given: Functions, kind: str) -> dict[str, Any]:
     return named
 
 
-def method_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
+def version_of(function: Any) -> str | None:
+    """The user's word. One that a decorator copied from the function that it wraps says nothing of the decorator."""
+    version = getattr(function, "version", None)
+    is_copied = version is getattr(getattr(function, "__wrapped__", None), "version", None)
+    return None if version is None or is_copied else str(version)
+
+
+def _described(name: str, version: str | None) -> Spec:
+    """Nothing can tell whether a function still does the same. With no version, it counts as new."""
+    edition = uuid.uuid4().hex if version is None else version
+    return {"_target_": IN_MEMORY, "name_in_memory": f"{name} {edition}", "version": version}
+
+
+def _method_spec(name: str, function: Callable[..., Any]) -> Spec:
     if not callable(function):
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
     is_guided = "guide" in _inputs_among(inspect.signature(function).parameters)
     inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
-    # Hydra fails on a bare function with no module.
-    return shelf.put_by_version(partial(function), f"method {name}", version_of(function)) | own
+    return _described(f"method {name}", version_of(function)) | own
 
 
-def _guide_spec(function: Callable[..., Any], shelf: Shelf) -> Spec:
-    return shelf.put_by_version(function, "guide", version_of(function)) | {"_partial_": False}
+def _guide_spec(function: Callable[..., Any]) -> Spec:
+    return _described("guide", version_of(function)) | {"_partial_": False}
 
 
-def score_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
+def _score_spec(name: str, function: Callable[..., Any]) -> Spec:
     if not callable(function):
         raise ValueError(f"A score must be a name or a function of a map, not {function!r}")
     inputs = [one for one in _taken(function, INPUTS) if one != next(iter(inspect.signature(function).parameters))]
@@ -52,7 +64,7 @@ def score_spec(name: str, function: Callable[..., Any], shelf: Shelf) -> Spec:
     if not hasattr(function, "better"):
         log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
     own = {"_target_": "bench.api.live.call", "inputs": inputs, "better": getattr(function, "better", "higher")}
-    return checked_score(name, shelf.put_by_version(function, f"score {name}", version_of(function)) | own)
+    return checked_score(name, _described(f"score {name}", version_of(function)) | own)
 
 
 def _taken(function: Callable[..., Any], offered: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from bench.analysis.ranking import ranking_table
 from bench.base.messages import suggest
 from bench.base.schema import Facts
+from bench.results import _marks
 from bench.results.score_files import score_frame
 from bench.results.section import Section
 from bench.results.store import Store
@@ -45,7 +46,7 @@ class Run:
     sections: list[Section]
 
     def __repr__(self) -> str:
-        return "\n\n".join(ranking_table(section).text() for section in self.sections)
+        return "\n\n".join(_marks.mark(ranking_table(section), section._marked).text() for section in self.sections)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -67,7 +68,11 @@ class Run:
         section = self._section
         order = [row[1] for row in ranking_table(section).rows]
         means = {score: section.means(score) for score in (*section.scores, "seconds", "model_calls")}
-        return pd.DataFrame(means | {"n": section.counts()}).reindex(order).rename_axis("method")
+        table = pd.DataFrame(means | {"n": section.counts()}).reindex(order).rename_axis("method")
+        if marked := section._marked:
+            own = {label: [row[_marks.COLUMN] for row in marked if row["label"] == label] for label in order}
+            table[_marks.COLUMN] = [_marks.joined(own[label]) for label in order]
+        return table
 
     @cached_property
     def statistics(self) -> Facts:

@@ -1,6 +1,5 @@
 """The user's module or function as a network of the harness's own."""
 
-import copy
 from collections.abc import Callable
 from itertools import product
 from typing import Any
@@ -11,7 +10,7 @@ from torch import nn
 
 from bench.api.samples import Normalisation, with_channels_last
 from bench.networks import devices
-from bench.networks._wrappers import unwrapped
+from bench.networks._wrappers import copy_of, unwrapped
 from bench.networks.architectures.programs import as_module
 from methods.shapbpt.inputs import as_array
 
@@ -24,12 +23,13 @@ class OfTensors(nn.Module):
 
     def __init__(self, function: Callable[[Any], Any], dtype: Any = torch.float32) -> None:
         super().__init__()
-        self._call = [function]  # in a list, or a module among its parts would be moved and frozen with ours
+        # Behind a closure, or a module among its parts would be moved, frozen and copied with ours.
+        self._call: Callable[[Any], Any] = lambda batch: function(batch)
         self.is_differentiable, self._dtype = True, dtype
 
     def forward(self, images: torch.Tensor) -> Any:
         batch = images if self.is_differentiable else images.detach()
-        return _as_tensors(self._call[0](batch.to(self._dtype, copy=True)))  # which it may change
+        return _as_tensors(self._call(batch.to(self._dtype, copy=True)))  # which it may change
 
 
 class OfArrays(OfTensors):
@@ -67,7 +67,7 @@ class OfArrays(OfTensors):
         batch = batch if self._first or not self._channels else batch.permute(0, 2, 3, 1)
         batch = (batch if self._is_float else batch.round()).contiguous()
         is_tensor = isinstance(self._dtype, torch.dtype)
-        outputs = self._call[0](batch.to(self._dtype) if is_tensor else batch.numpy(force=True).astype(self._dtype))
+        outputs = self._call(batch.to(self._dtype) if is_tensor else batch.numpy(force=True).astype(self._dtype))
         return _as_tensors(outputs)
 
 
@@ -85,13 +85,8 @@ def own_copy(model: Any) -> nn.Module:
     """Ours to move, freeze and hook."""
     if type(model).__name__ == "InferenceSession":
         return as_module(model)
-    model = unwrapped(model)
-    # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
-    layers = model.modules() if isinstance(model, nn.Module) else ()
-    left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
     try:
-        with torch.no_grad():  # or the copies of TorchScript's parameters would be no leaves
-            return as_module(copy.deepcopy(model, {id(value): value.detach().clone() for value in left}))
+        return as_module(copy_of(unwrapped(model)))
     except Exception as error:
         raise ValueError(f"The model cannot be copied ({error}). Pass a function that calls it instead.") from error
 

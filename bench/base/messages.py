@@ -4,11 +4,15 @@ import difflib
 
 # The optional packages, by the name that they are imported as.
 _EXTRAS = {"ultralytics": "ultralytics-opencv-headless", "pydicom": "pydicom", "onnxruntime": "onnxruntime"}
+# What a user's method, score, model or loader may raise. A call of sys.exit() there fails it alone, like any error.
+_FAILURES = (Exception, SystemExit)
 
 
 def describe(error: BaseException) -> str:
     if isinstance(error, ModuleNotFoundError) and (package := (error.name or "").partition(".")[0]) in _EXTRAS:
         return f"{package} is not installed. Add it with: pip install {_EXTRAS[package]}"
+    if isinstance(error, SystemExit):
+        return f"It called sys.exit({error.code!r})"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     expected = isinstance(error, ValueError | OSError | ImportError)

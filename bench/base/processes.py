@@ -23,6 +23,10 @@ _DIED = "A worker process died, perhaps out of memory. Rerun to resume, or try w
 _jobs: Sequence[Callable[[], Any]] = ()  # forks inherit them, so they need not be pickled
 
 
+class _WorkerDied(OSError):
+    """It was killed, or ended without a word."""
+
+
 def follow_the_parent() -> None:
     """In a child: the parent answers Ctrl-C, and its end is the child's."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -44,7 +48,7 @@ def _spawned_workers(count: int, start: Callable[..., None], *arguments: Any) ->
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
             if isinstance(error, BrokenProcessPool):
-                raise OSError(_DIED) from None
+                raise _WorkerDied(_DIED) from None
             raise
 
 

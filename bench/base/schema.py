@@ -63,7 +63,7 @@ class RunConfig(TypedDict):
     grid_truth: NotRequired[str]
     guide: NotRequired[Spec]
     reference: NotRequired[str | None]
-    from_python: NotRequired[bool]  # set by bench.evaluate
+    from_python: NotRequired[bool]  # only in the records of earlier releases
     # Of single experiments and commands.
     side: NotRequired[int]
     depth: NotRequired[int]
@@ -97,6 +97,8 @@ class Manifest(Provenance):
 class SampleRecord(TypedDict):
     digest: str | None
     values: list[float]  # of its witness
+    truth: NotRequired[str | None]  # a hash of the ground truth that its maps were scored against
+    rows: NotRequired[dict[str, float]]  # a weighted mean of each row's scores, by which the row is recognised
 
 
 class ScoresManifest(Manifest):
@@ -120,6 +122,7 @@ class MethodRecord(TypedDict):
     identity: str
     budgets: list[int | None]
     of: str | None  # the method that it is a variant of
+    packages: NotRequired[dict[str, str]]  # the versions of those that make its map
 
 
 class Witness(TypedDict):
@@ -143,17 +146,22 @@ class CaseRecord(TypedDict):
     key: str
     results: dict[str, str]  # the key of each method and budget
     witness: NotRequired[Witness | None]
+    truth: NotRequired[str | None]
+    revision: NotRequired[str]
 
 
 class JobRecord(Manifest):
     id: str
+    command: str  # shared by the jobs of one sweep
     variant: str
     setting: str
     methods: list[MethodRecord]
     scores: NotRequired[dict[str, str]]  # the identity of each extra score
-    listed: list[str]
+    listed: list[str]  # all the dataset's samples
+    selected: list[str]  # those that `offset` and `limit` choose, for all shards together
+    outdated: list[str]  # the keys of earlier jobs' results that today's code or files would not give
     cases: list[CaseRecord]
-    common: NotRequired[list[CaseRecord]]  # the first kept case, which every shard examines
+    common: NotRequired[list[CaseRecord]]  # the cases of other shards that it examined
     notes: NotRequired[list[str]]
     against: NotRequired[Borrowed]
 
@@ -174,6 +182,7 @@ class CaseFacts(Stored, total=False):
     set_up: tuple[int, float, float] | None
     class_names: str  # only the second release wrote it
     witness: Witness
+    truth_hash: str
     seal: str | None  # a hash of what else held when it was last examined, if that says all about the model
     revision: str  # it enters the keys of its results
 
@@ -201,6 +210,7 @@ class ResultFacts(Stored, total=False):
     seconds: float
     model_calls: int
     engine: str
+    marked_for: str  # what the method did that makes its scores unfair
 
 
 class SetUp(NamedTuple):

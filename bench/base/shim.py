@@ -4,6 +4,7 @@
 - Hydra composes a whole config only to choose between a run and a sweep, which has been settled by then.
 - torchvision takes published weights only from their address.
 - torchvision and timm put a file into today's form only inside the call that also loads it, strictly.
+- NumPy does not tell when a generator is made with no seed.
 """
 
 from collections.abc import Iterator

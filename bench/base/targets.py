@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,12 @@ from urllib.parse import quote
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
-from bench.base._shared_names import is_ours, share_names
+from bench.base._shared_names import is_ours
 from bench.base.files import file_hash, fingerprint
 from bench.base.messages import suggest
 from bench.base.schema import Spec
 
 _RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
-_first_seen: dict[Path, str] = {}  # the hash of each of the user's files, since it was last imported
 
 
 def locate(target: str) -> Callable[..., Any]:
@@ -75,7 +74,7 @@ def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, 
 def source_hash(target: str) -> str | None:
     """A hash of the file that defines a user's own target, so that an edit invalidates its results. It imports nothing.
 
-    Our own code has version numbers instead, and installed packages are listed in the manifest.
+    Our own code and installed packages have version numbers instead.
     """
     return file_hash(path) if (path := _source_file(target)) else None
 
@@ -99,20 +98,6 @@ def _source_file(target: str) -> Path | None:
 def _has_version_numbers(target: str) -> bool:
     """Our own code. The functions of metrics/ go by their file's hash too, as they always have in keys."""
     return is_ours(target) and not target.startswith("metrics.")
-
-
-def reload_edited(config: Any) -> None:
-    """A notebook may edit a target's file after it was imported. The file's new key then needs its new code."""
-    for target in map(_named_by, nested_specs(config)):
-        with suppress(ImportError, OSError, ValueError):  # building it will say what is wrong
-            if (path := _source_file(target)) and _first_seen.setdefault(path, digest := file_hash(path)) != digest:
-                _first_seen[path], parts = digest, target.split(".")
-                # Python would miss an edit of the same size within a second.
-                Path(importlib.util.cache_from_source(str(path))).unlink(missing_ok=True)
-                for name in (".".join(parts[:depth]) for depth in range(1, len(parts))):
-                    if getattr(sys.modules.get(name), "__file__", None) == str(path):
-                        importlib.reload(sys.modules[name])
-                        share_names()  # a reloaded package forgets our folder
 
 
 def is_all_ours(spec: Spec) -> bool:

@@ -1,43 +1,57 @@
 """python -m bench.explain: one picture's maps, side by side."""
 
 import io
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from bench.base.files import safe_name, write_file
-from bench.base.schema import label
+from bench.base.schema import Config, caveat, label
 from bench.config.compose import load_config
-from bench.config.settings import whole_number
+from bench.config.overrides import key_of
+from bench.config.settings import stand_ins, whole_number
 from bench.games.classifier import Classifier
 from bench.games.detector import Detector
 from bench.games.game import Game
-from bench.games.model import Model, Skip, build_model
+from bench.games.model import Model, Skip
+from bench.results import _marks
+from bench.run._parts import Parts
 from bench.run.method import Method
-from bench.run.scoring import checked_map
+from bench.run.scoring import explanations
 from datasets.pictures import read_image
 from datasets.sample import Sample
-from methods.contract import Unsupported
 from methods.map_colours import scale_of
 from methods.shapbpt.plot import plot_maps
 
 _NAMED_CLASSES = 5
 _DEFAULTS = "dataset=folder methods=[bpt,aa,lime,gradcam] budgets=500 out=outputs/explain +top=null"
+log = logging.getLogger(__name__)
 
 
 def explain(arguments: list[str]) -> int:
-    own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
-    config = load_config([*["model=lite0"] * ("assets=open" not in own), *_DEFAULTS.split(), *own])
+    config = _config(arguments)
     path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
-    methods, model = Method.all_of(config), build_model(config)
+    parts, failures = Parts.of(config), []
+    kind = caveat("model" in stand_ins(config), False)
+    log.info("Explaining %s%s on %s.", config["model"]["about"]["name"], kind, path.name)
     try:
-        for game in _games(model, sample, config["top"]):
-            _save(game, _maps(game, methods), methods, out)
+        for game in _games(parts.model, sample, config["top"]):
+            maps, failed = _maps(game, parts.methods)
+            _save(game, maps, parts.methods, out)
+            failures += failed
     except Skip as reason:
         raise ValueError(f"{path.name} cannot be explained: {reason}") from None
-    return 0
+    return int(bool(failures))
+
+
+def _config(arguments: list[str]) -> Config:
+    """The model is the experiment's, if one is named."""
+    own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
+    has_a_model = "assets=open" in own or {"experiment", "setup"} & set(map(key_of, own))
+    return load_config([*([] if has_a_model else ["model=lite0"]), *_DEFAULTS.split(), *own])
 
 
 def _games(model: Model, sample: Sample, top: int | None) -> Iterator[Game]:
@@ -75,17 +89,27 @@ def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator
         yield from (model.game_of_box(sample, rank) for rank in range(len(found))[: whole_number("top", top, 1, 1000)])
 
 
-def _maps(game: Game, methods: list[Method]) -> dict[str, np.ndarray]:
-    maps = {}
+def _maps(game: Game, methods: list[Method]) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The maps by their labels, and a line for each that failed."""
+    maps, failures, rows = {}, [], []
     for method in methods:
-        try:
-            for budget, attribution in zip(method.budgets, method.attributions(game, method.budgets), strict=True):
-                maps[label(method.name, budget)] = checked_map(attribution.map, game.image.shape[:2])
-        except Unsupported as reason:
-            print(f"{method.name} is unsupported: {reason}")
+        for result in explanations(game, method, method.budgets):
+            name, facts = label(method.name, result.budget), result.facts
+            if name in maps:
+                raise ValueError(f"Two maps would be called {name}. Give one of their methods another name.")
+            if result.attribution is not None:
+                maps[name] = result.attribution.map
+                spent = {"budget": result.budget, "model_calls": result.attribution.model_calls}
+                rows.append({"method": method.name, _marks.COLUMN: _marks.marks_of({**facts, **spent})})
+            elif facts["status"] == "unsupported":
+                print(f"{name} is unsupported: {facts['reason']}")
+            else:
+                failures.append(f"{name} failed: {facts['reason']}")
     if not maps:
-        raise ValueError("None of the chosen methods applies to this model")
-    return maps
+        raise ValueError(failures[0] if failures else "None of the chosen methods applies to this model")
+    for line in (*_marks.sentences(rows), *failures):
+        log.warning("%s", line)
+    return maps, failures
 
 
 def _save(game: Game, maps: dict[str, np.ndarray], methods: list[Method], out: Path) -> None:

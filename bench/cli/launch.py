@@ -1,8 +1,9 @@
 """Hand a command line to Hydra, to run it in its folder or to show its config."""
 
+import io
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,14 @@ def launch(search: Search, arguments: list[str], task: Callable[[DictConfig], An
     """Hydra reads sys.argv, and raises its errors only under HYDRA_FULL_ERROR; otherwise it prints them and exits."""
 
     def job(composed: DictConfig) -> None:
-        if task:
-            task(composed)
+        try:
+            if task:
+                task(composed)
+        except Exception:
+            after_an_error.enter_context(_without_hydras_line())
+            raise
 
+    after_an_error = ExitStack()
     command_line = swapped(sys, "argv", [PROGRAM, *arguments])
     mode_by_flag = ExitStack()  # it closes on first use, so a Hydra app inside the job chooses its own mode
     mode_by_flag.enter_context(swapped(Hydra, "get_mode", lambda *_, **__: mode_by_flag.close()))
@@ -42,6 +48,19 @@ def launch(search: Search, arguments: list[str], task: Callable[[DictConfig], An
     except SystemExit as stop:  # how it ends after its help
         if stop.code:
             raise
+    finally:
+        after_an_error.close()
+
+
+@contextmanager
+def _without_hydras_line() -> Iterator[None]:
+    """Before it raises a job's error, Hydra prints the job's overrides. The command's own message is enough."""
+    try:
+        with redirect_stderr(printed := io.StringIO()):
+            yield
+    finally:
+        lines = printed.getvalue().splitlines(keepends=True)
+        sys.stderr.writelines(line for line in lines if not line.startswith("Error executing job with overrides"))
 
 
 def copy_hydra_files(out: Path) -> None:

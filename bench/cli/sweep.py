@@ -7,16 +7,17 @@ import os
 import shlex
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from bench.base import progress
-from bench.base.files import safe_name, write_json
+from bench.base.files import safe_name, write_file, write_json
 from bench.base.messages import describe
 from bench.base.targets import build
 from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
@@ -27,10 +28,13 @@ from bench.config.flags import Flags
 from bench.config.overrides import expand, prepare_overrides, quote
 from bench.config.search import Search
 from bench.config.settings import stand_ins
+from bench.networks.caller import apart_from_the_caller
 from bench.results.store import Store
 
 # Jobs that differ only in these add to the same results; any other swept key starts a section of its own.
 _ADDITIVE = ("experiment", "budgets", "shard", "methods", "limit")
+_LOCK = ".lock"  # in the sweep's folder of logs. The command holds it for as long as it lives
+_POLL_SECONDS = 0.2
 log = logging.getLogger(__name__)
 
 
@@ -75,6 +79,7 @@ def run_sweep(flags: Flags) -> int:
     plan = _Plan.of(flags)
     if flags.inspection:
         return _show(plan, flags)
+    from bench.run._publish import publish
     from bench.run.loop import list_failures
 
     out, count = plan.folder(), len(plan.jobs)
@@ -87,7 +92,8 @@ def run_sweep(flags: Flags) -> int:
     if not plan.jobs[0].hydra.verbose:
         overrides.append("++hydra.hydra_logging.root.level=WARNING")  # or it lists each job's overrides
     failures = []
-    with _progress_over(logs, count):
+    logs.mkdir(parents=True)
+    with FileLock(logs / _LOCK), _progress_over(logs, count):
         try:
             task = partial(run_job, telling=telling, outcomes=logs, launcher_pid=os.getpid())
             launch(plan.jobs[0].search, ["--multirun", *overrides], task)
@@ -97,10 +103,9 @@ def run_sweep(flags: Flags) -> int:
         outcome = _outcome(logs, number)
         lines = json.loads(outcome.read_bytes()) if outcome.exists() else [f"it died or has not finished; see {logs}"]
         failures += [f"{plan.name(number)}: {line}" for line in lines]
-    if store.jobs():
-        from bench.report.write import report_run
-
-        report_run(plan.jobs[0].config | {"out": out})
+    records = (store.job(path.read_text(encoding="utf-8")) for path in logs.glob("*/record"))
+    if own := list({record["id"]: record for record in records if record}.values()):
+        publish(Path(out), own)
     return list_failures(failures)
 
 
@@ -111,26 +116,33 @@ def run_job(
 
     `telling` are the swept keys that tell its results from those of the other jobs.
     """
-    from bench.run.loop import compute, gives_scores
+    from bench.run.job import Job
+    from bench.run.loop import _fill_the_store, gives_scores
 
     _allow_child_processes()
     job = HydraConfig.get()
     has_the_terminal = launcher_pid == os.getpid() and os.isatty(2)
-    with job_logging(only_warnings_shown=True), progress.nested(shown=has_the_terminal):
+    outcome = _outcome(outcomes, job.job.num) if outcomes else Path(job.runtime.output_dir, "outcome.json")
+    with job_logging(only_warnings_shown=True), progress.nested(shown=has_the_terminal), ExitStack() as stack:
+        is_on_a_cluster = "Slurm" in job.launcher._target_  # where a job is meant to outlive its command
+        if outcomes and launcher_pid != os.getpid() and not is_on_a_cluster:
+            stack.enter_context(_ending_with_the_command(outcomes / _LOCK))
         note_in_log(f"Overrides: {shlex.join(job.overrides.task)}")
         try:
             config = resolve(composed)
             copy_hydra_files(Path(config["out"]))
             if gives_scores(config):
                 variant = " ".join(sorted(item for item in job.overrides.task if item.partition("=")[0] in telling))
-                failures = compute(config, variant)
+                with apart_from_the_caller():
+                    failures, record = _fill_the_store(Job(config), variant, outcomes.name if outcomes else None)
+                write_file(outcome.with_name("record"), record["id"])
             else:  # it has no scores to share, and would overwrite its like
                 own = Path(config["out"], f"{safe_name(config['name'])}_{job.job.num}")
                 failures = ["it failed; see its log"] * bool(build(config["task"], config=config | {"out": str(own)}))
         except Exception as error:
             note_in_log("The job stopped", error)
             failures = [describe(error)]
-    write_json(_outcome(outcomes, job.job.num) if outcomes else Path(job.runtime.output_dir, "outcome.json"), failures)
+    write_json(outcome, failures)
 
 
 def _show(plan: _Plan, flags: Flags) -> int:
@@ -166,6 +178,25 @@ def _progress_over(logs: Path, count: int) -> Iterator[None]:
         yield
     finally:
         stop.set()
+        watcher.join()
+
+
+@contextmanager
+def _ending_with_the_command(lock: Path) -> Iterator[None]:
+    """In a launcher's worker, which would otherwise go on after the command was killed."""
+    is_done = threading.Event()
+
+    def watch() -> None:
+        while not is_done.wait(_POLL_SECONDS):
+            with suppress(Timeout), FileLock(lock, timeout=0):
+                os._exit(1)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        is_done.set()
         watcher.join()
 
 

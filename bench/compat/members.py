@@ -52,21 +52,6 @@ def _restore_job(module: ModuleType) -> None:
     module.Job.read_ahead = lambda self, case: None  # it only saved time: `game` reads what it needs
 
 
-def _restore_shelf(module: ModuleType) -> None:
-    def put_by_identity(self: Any, thing: Any, original: Any = None, detail: str = "") -> Any:
-        from bench.compat.retired_identity import identity_of
-
-        return self.put(thing, identity_of(thing if original is None else original) + detail)
-
-    construct = module.Shelf.__init__
-
-    def with_released_arguments(self: Any, objects: Any = None, watched: Any = None) -> None:
-        construct(self, {} if objects is None else objects)
-
-    module.Shelf.__init__, module.Shelf.put_by_identity = with_released_arguments, put_by_identity
-    module.Shelf.watched = ()
-
-
 def _restore_doubts(module: ModuleType) -> None:
     """Every case of an earlier release is now examined again."""
     for model in filter(None, (vars(module).get(name) for name in ("Classifier", "Detector"))):
@@ -93,7 +78,6 @@ def _restore_resolver(module: ModuleType) -> None:
 
 
 RESTORERS: dict[str, Callable[[ModuleType], None]] = {
-    "bench.api.live": _restore_shelf,
     "bench.games.classifier": _restore_doubts,
     "bench.games.detector": _restore_doubts,
     "bench.config.compose": _restore_resolver,

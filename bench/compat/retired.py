@@ -1,6 +1,7 @@
 """Released functions and classes that the harness no longer uses."""
 
-from bench.base.schema import Config
+from bench._identity.result import CaseIdentity, Setting, may_share_a_table
+from bench.base.schema import Config, JobRecord, Manifest, SampleRecord
 from bench.cli.sweep import run_sweep
 from bench.config.compose import Draft
 from bench.config.flags import Flags
@@ -13,6 +14,18 @@ def compose_config(overrides: list[str]) -> Config:
 
 def sweep(arguments: list[str]) -> int:
     return run_sweep(Flags.parse(arguments))
+
+
+def contradict(one: JobRecord, other: JobRecord) -> bool:
+    return not may_share_a_table(one, other | {"setting": one["setting"]})
+
+
+def differences(ours: Manifest, theirs: Manifest) -> list[str]:
+    return Setting.of_manifest(ours).differences(Setting.of_manifest(theirs))
+
+
+def sample_difference(ours: SampleRecord, theirs: SampleRecord) -> str | None:
+    return CaseIdentity.of_manifest(ours).difference(CaseIdentity.of_manifest(theirs))
 
 
 HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")

@@ -6,6 +6,7 @@ is still there.
 
 MODULES = {
     "bench.api.identity": "bench.compat.retired_identity",
+    "bench.api.live": "bench.compat.retired_shelf",
     "bench.app.command": "bench.cli.command",
     "bench.app.completion": "bench.cli.completion",
     "bench.app.errors": "bench.config.errors",
@@ -95,6 +96,7 @@ MODULES = {
     "bench.reproduction.set_up": "bench.analysis.reproduction.set_up",
     "bench.reproduction.tables": "bench.analysis.reproduction.tables",
     "bench.reproduction.their_rows": "bench.results.their_rows",
+    "bench.results.witness": "bench._identity.behaviour",
     "bench.schema": "bench.base.schema",
     "bench.score_specs": "bench.config.scores",
     "bench.scoring": "bench.run.scoring",
@@ -107,9 +109,13 @@ MODULES = {
 
 # The module that holds the name now.
 NAMES = {
+    "bench.api.functions.method_spec": "bench.compat.retired_shelf",
+    "bench.api.functions.score_spec": "bench.compat.retired_shelf",
+    "bench.api.live.version_of": "bench.api.functions",
     "bench.app.command.command_folder": "bench.cli.launch",
     "bench.app.command.into_folder": "bench.cli.launch",
     "bench.app.command.show": "bench.cli.launch",
+    "bench.base.targets.reload_edited": "bench._identity.code",
     "bench.cli.LOGGERS": "bench.base.commands",
     "bench.cli.describe": "bench.base.messages",
     "bench.cli.is_command": "bench.base.commands",
@@ -154,8 +160,13 @@ NAMES = {
     "bench.report.study_results.analyse_study": "bench.analysis.study",
     "bench.report.study_results.study_verdict": "bench.analysis.study",
     "bench.report.tiles.draw_mosaic": "bench.compat.retired_figures",
+    "bench.results.manifest.differences": "bench.compat.retired",
+    "bench.results.manifest.sample_difference": "bench.compat.retired",
+    "bench.results.witness.contradict": "bench.compat.retired",
     "bench.run.Work": "bench.run.schedulers.interface",
+    "bench.run.cases.EXAMINATION_VERSION": "bench._identity.result",
     "bench.run.compute": "bench.run.loop",
+    "bench.run.job.ALGORITHM_VERSION": "bench._identity.result",
     "bench.run.list_failures": "bench.run.loop",
     "bench.run.log": "bench.run.loop",
     "bench.run.run": "bench.run.loop",

@@ -54,7 +54,18 @@ def photos_in(data_root: str) -> str:
 
 def quote(text: str) -> str:
     """As a literal string in Hydra's grammar, with no interpolation."""
-    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+    return _quoted(_without_interpolation(text))
+
+
+def _without_interpolation(text: str) -> str:
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _is_path(key: str, value: str) -> bool:
+    """Whether this value of this key names a file or folder, which is then made absolute."""
+    if _MAYBE_PATH_KEY.fullmatch(key):
+        return os.path.exists(_path(value))
+    return bool(_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key_of(key)) and _is_saved_model(value)))
 
 
 def key_of(override: str) -> str:
@@ -93,10 +104,10 @@ def _override(key: str, value: str, sweeping: bool) -> str:
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work
         return f"{key}={_quoted(_unquoted(value))}"
     if _MAYBE_PATH_KEY.fullmatch(key) and value not in ("", "null") and not value.startswith(("[", "{", "$")):
-        if os.path.exists(_path(value)):
+        if _is_path(key, value):
             return f"{key}={quote(_path(value))}"
         return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
-    if not (_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key_of(key)) and _is_saved_model(value))):
+    if _MAYBE_PATH_KEY.fullmatch(key) or not _is_path(key, value):
         return f"{key}={value}"
     if value in ("", "null"):
         return f"{key}=null"

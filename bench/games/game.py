@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class Ledger:
     gradient_engine: str | None = None  # set when the network is opened
     is_overlapped: bool = False  # whether other methods run while it waits for the model
     alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
+    # The copies that the method at work has been given, by the id of their original. None if it gets the original.
+    own_networks: dict[int, Any] | None = None
 
 
 @dataclass(eq=False)
@@ -112,11 +115,14 @@ class Game:
 
     def value_of(self, picture: np.ndarray) -> float:
         """The explained output on another picture of the same size, from 0 to 255."""
+        return float(self._outputs_on(picture)[self.target])
+
+    def _outputs_on(self, picture: np.ndarray) -> np.ndarray:
         if self.can.evaluate_picture is None:
             raise Unsupported("this game does not look at pictures")
         self.ledger.calls += 1
         with self.ledger.alone():
-            return float(finite(self.can.evaluate_picture(picture))[self.target])
+            return finite(self.can.evaluate_picture(picture))
 
     def network(self) -> AbstractContextManager[Network]:
         if self.can.open_network is None:

@@ -1,19 +1,25 @@
 """The differentiable side of a game, for gradient methods."""
 
+import copy
 import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import torch
 
+from bench.base.messages import describe
 from bench.games.game import Game, finite
+from bench.networks._wrappers import copy_of
 from bench.networks.cam_layer import CamLayer, find_cam_layer
 from bench.networks.engines.runner import Runner
+from datasets.notices import say_once
+from methods import clock
 from methods.contract import Network, Unsupported
 
 log = logging.getLogger(__name__)
@@ -36,12 +42,10 @@ class _KnownGradient(torch.autograd.Function):
 class _Lent(Network):
     """A method that reaches for the module may hook or trace it, so from then on it has the module to itself."""
 
-    hand_over: Callable[[], None] = lambda: None
+    hand_over: Callable[[], torch.nn.Module]
 
     def __getattribute__(self, name: str) -> Any:
-        if name in ("module", "cam_layer"):
-            self.hand_over()
-        return super().__getattribute__(name)
+        return self.hand_over() if name == "module" else super().__getattribute__(name)
 
 
 @contextmanager
@@ -54,8 +58,11 @@ def open_network(
     game.ledger.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
 
+    own_networks, original = game.ledger.own_networks, runner.module
+    runner._latest_ledger = game.ledger  # a method may keep its copy of the network for the next sample
+
     def count_calls(_: Any, inputs: Any) -> None:
-        game.ledger.calls += len(inputs[0])
+        runner._latest_ledger.calls += len(inputs[0])
 
     def values(batch: torch.Tensor) -> torch.Tensor:
         logits = engine.forward(batch.float())[:, game.target]
@@ -80,28 +87,37 @@ def open_network(
         return _KnownGradient.apply(images, torch.cat(logits), torch.cat(gradients))
 
     def cam() -> CamLayer:
+        module = hand_over()
         if image.shape not in runner.cam_layers:
             game.ledger.searches += 1
             try:
                 runner.cam_layers[image.shape] = layer, _ = find_cam_layer(runner.module, cam_layer, image)
-                name = next(name for name, one in runner.module.named_modules() if one is layer)
                 if cam_layer is None:
                     log.info(
                         "GradCAM's layer: %s (found by trial). model.cam_layer chooses.",
-                        re.sub(r"^(network\.)+", "", name),
+                        re.sub(r"^(network\.)+", "", _name_of(layer, original)),
                     )
             except Unsupported as refusal:
                 runner.cam_layers[image.shape] = refusal
         found = runner.cam_layers[image.shape]
         if isinstance(found, Unsupported):
             raise Unsupported(*found.args)
-        return found
+        layer, to_grid = found
+        return dict(module.named_modules())[_name_of(layer, original)], to_grid
 
     @cache
-    def hand_over() -> None:
+    def hand_over() -> torch.nn.Module:
+        nonlocal engine
         if is_open:
             held.enter_context(game.ledger.alone())
-            held.enter_context(runner.module.register_forward_pre_hook(count_calls))
+        if own_networks is not None and id(original) not in own_networks:
+            own_networks[id(original)] = _counting_copy(original, count_calls)
+        if own_networks and own_networks[id(original)] is not None:
+            engine = copy.copy(engine)  # so that `logit` meets the method's hooks
+            engine.module = own_networks[id(original)]
+        elif is_open:
+            held.enter_context(original.register_forward_pre_hook(count_calls))
+        return engine.module
 
     with ExitStack() as held, torch.enable_grad():
         is_open = True
@@ -109,3 +125,21 @@ def open_network(
             yield _Lent(runner.module, image, baseline, game.target, logit, cam, count_calls, hand_over)
         finally:
             is_open = False
+
+
+def _name_of(layer: torch.nn.Module, network: torch.nn.Module) -> str:
+    return next(name for name, one in network.named_modules() if one is layer)
+
+
+def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], None]) -> torch.nn.Module | None:
+    """None if the network cannot be copied. Copying is no part of the method's time."""
+    started = perf_counter()
+    try:
+        own = copy_of(network)
+    except Exception as error:  # the user's network may hold anything
+        notice = f"The network cannot be copied ({describe(error)}), so your methods must leave it as they find it."
+        say_once("network", "not copied", notice, logging.WARNING)
+        return None
+    own.register_forward_pre_hook(count_calls)
+    clock.leave_out(perf_counter() - started)
+    return own

@@ -3,9 +3,11 @@
 They choose devices and kernels of their own, and they hide the layers and settings that the harness reads.
 """
 
+import copy
 import inspect
 from typing import Any
 
+import torch
 from torch import nn
 
 _PARALLEL = (nn.DataParallel, nn.parallel.DistributedDataParallel)
@@ -48,3 +50,12 @@ def _has_a_compiled_forward(network: nn.Module) -> bool:
     if not hasattr(forward, "_torchdynamo_orig_callable"):
         return False
     return getattr(inspect.unwrap(forward, stop=inspect.ismethod), "__func__", None) is type(network).forward
+
+
+def copy_of(model: Any) -> Any:
+    """A deep copy of a module or an exported program."""
+    # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
+    layers = model.modules() if isinstance(model, nn.Module) else ()
+    left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
+    with torch.no_grad():  # or the copies of TorchScript's parameters would be no leaves
+        return copy.deepcopy(model, {id(value): value.detach().clone() for value in left})

@@ -26,6 +26,7 @@ from bench.report.figures.study import study_items
 from bench.report.figures.style import Picture
 from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import gallery
+from bench.results import _marks
 from bench.results.paper import published
 from bench.results.section import Section
 from bench.results.store import Store
@@ -49,6 +50,7 @@ class Chapter:
     glossary: list[str] = field(default_factory=list)  # what its extra scores mean
     folded: bool = False  # one setting of a sweep
     open_model: bool = False
+    _marked: list[Facts] = field(default_factory=list)  # the rows of its methods that broke a rule
 
     def text(self) -> str:
         """For the terminal."""
@@ -89,6 +91,10 @@ def compile_chapters(
     else:
         chapters[0].details += tables[1:]
         chapters[0].unshown += tables[:1]
+    for chapter in chapters:
+        for item in (*chapter.items, *chapter.details, *chapter.unshown):
+            if isinstance(item, Table):
+                _marks.mark(item, chapter._marked)
     return chapters, statistics
 
 
@@ -104,6 +110,7 @@ def _of(sections: list[Section], chapter: Chapter) -> Chapter:
     """With the warnings that hold for any of these."""
     chapter.stand_in = any(section.stand_in for section in sections)
     chapter.open_model = any(section.open_model for section in sections)
+    chapter._marked = [row for section in sections for row in section._marked]
     return chapter
 
 
@@ -128,7 +135,7 @@ def _chapter(section: Section, stats: Facts, compared: Table | None, figures: bo
         opening, closing = _figures(section, stats)
         items = [*opening, *items, *closing]
     chapter = _of([section], Chapter(section.title, list(filter(None, items)), jobs=section.jobs))
-    chapter.about, chapter.answer = what_was_run(section), answer(section, stats)
+    chapter.about, chapter.answer = what_was_run(section), [*_marks.sentences(chapter._marked), *answer(section, stats)]
     described = section.config.get("scores", {}).values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))

@@ -3,14 +3,11 @@
 import json
 from pathlib import Path
 
-from filelock import FileLock
-
 from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config, Facts
 from bench.config.settings import method_named
-from bench.results.manifest import write_manifest
-from bench.results.score_files import sample_files
+from bench.results.score_files import _folder_lock, _write_scores, sample_files
 from bench.results.section import Section
 from bench.results.store import EXTRAS, Store
 from bench.results.stored import load_sections
@@ -21,6 +18,7 @@ Extras = list[tuple[Store, Facts]]
 
 
 def report_run(config: Config) -> None:
+    """Report on all that the config's folder holds."""
     out = Path(config["out"])
     write_report(out, [Store(out)], figures=config["figures"], only_if_changed=True)
 
@@ -40,29 +38,37 @@ def write_report(
 
     `published` and `reference` take the place of those that each run was given.
     """
-    out.mkdir(parents=True, exist_ok=True)
-    with FileLock(out / ".report.lock"):  # read under it too, so that the last writer has seen the most
+    with _folder_lock(out):
         sections = _named_apart(load_sections(stores) + (imported or []))
         extras = [(store, facts) for store in stores for name in EXTRAS if (facts := store.facts("extras", name))]
         if not sections and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
         _choose_reference(sections, reference)
-        _compare_with_authors(sections, published)
-        files = sample_files(sections)
-        for name, content in files.items() if sections else ():
-            write_file(out / name, content)
-        write_manifest(out, sections)
-        state, digest = _previous(out), _digest(sections, extras, files)
-        intact = all(
-            (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
-        )
-        if not (only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures):
-            written, text = _draw(out, sections, extras, figures, gallery_size)
-            sizes = _replace_files(out, state, written, figures)
-            state = {"digest": digest, "figures": figures, "text": text, "files": sizes}
-            write_json(out / ".report.json", state)
-    print(f"\n{state['text']}" * bool(state["text"]))  # only now, so that a closed pipe loses no file
-    _print_places(out, state)
+        _compare_with_authors(sections, published)  # which may refuse, and then no file has changed
+        _write_scores(out, sections)
+        state = _write_pages(out, sections, extras, figures, only_if_changed, gallery_size)
+    _print_report(out, state)  # only now, so that a closed pipe loses no file
+
+
+def _write_pages(
+    out: Path,
+    sections: list[Section],
+    extras: Extras,
+    figures: bool,
+    only_if_changed: bool,
+    gallery_size: int = GALLERY_SIZE,
+) -> Facts:
+    """Write the page, the statistics, the tables and the figures. Returns what .report.json says of them."""
+    state, digest = _previous(out), _digest(sections, extras)
+    intact = all(
+        (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
+    )
+    if only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures:
+        return state
+    written, text = _draw(out, sections, extras, figures, gallery_size)
+    state = {"digest": digest, "figures": figures, "text": text, "files": _replace_files(out, state, written, figures)}
+    write_json(out / ".report.json", state)
+    return state
 
 
 def _named_apart(sections: list[Section]) -> list[Section]:
@@ -82,7 +88,7 @@ def _choose_reference(sections: list[Section], reference: str | None) -> None:
             section.chosen_reference = name
 
 
-def _compare_with_authors(sections: list[Section], published: Path | None) -> None:
+def _compare_with_authors(sections: list[Section], published: Path | None = None) -> None:
     for section in sections:
         section.reproduction = Reproduction.of(section, published)
     if published and not any(section.reproduction and section.reproduction.theirs for section in sections):
@@ -90,7 +96,7 @@ def _compare_with_authors(sections: list[Section], published: Path | None) -> No
         raise ValueError(f"published: {published} holds no results of the authors' for {names}")
 
 
-def _digest(sections: list[Section], extras: Extras, files: dict[str, str]) -> str:
+def _digest(sections: list[Section], extras: Extras) -> str:
     """Of all that the report shows."""
     shown = []
     for section in sections:
@@ -100,7 +106,7 @@ def _digest(sections: list[Section], extras: Extras, files: dict[str, str]) -> s
         shown.append([keys, looks, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
     code = (path for layer in _LAYERS_SHOWN for path in Path(__file__).parents[1].glob(f"{layer}/**/*"))
     drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
-    return fingerprint(files, shown, [facts for _, facts in extras], drawing)
+    return fingerprint(sample_files(sections), shown, [facts for _, facts in extras], drawing)
 
 
 def _draw(
@@ -136,11 +142,12 @@ def _previous(out: Path) -> Facts:
     nothing: Facts = {"digest": None, "figures": False, "text": "", "files": {}}
     try:
         return nothing | json.loads((out / ".report.json").read_bytes())
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError, RecursionError):
         return nothing
 
 
-def _print_places(out: Path, state: Facts) -> None:
+def _print_report(out: Path, state: Facts) -> None:
+    print(f"\n{state['text']}" if state["text"] else "")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print()
     for title, name in places.items():

@@ -3,14 +3,19 @@
 import logging
 from pathlib import Path
 
+import numpy as np
+
+from bench._identity.result import CaseIdentity, Setting
 from bench.base.files import file_hash
 from bench.base.schema import Borrowed, JobRecord, ScoresManifest
+from bench.results import _marks
 from bench.results.imported import read_sections
-from bench.results.manifest import differences, manifest_beside, sample_difference, sample_record
+from bench.results.manifest import _row_checks, manifest_beside
 from bench.results.section import SCORES, Section
 from datasets.notices import some
 
-_KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls")  # times are of another machine
+# The times are not among them, since they are of another machine.
+_KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls", _marks.COLUMN)
 log = logging.getLogger(__name__)
 
 
@@ -39,12 +44,13 @@ def borrow(path: Path, job: JobRecord) -> Borrowed:
     path = path / "scores.csv" if path.is_dir() else path
     section, manifest = read_with_manifest(path)
     refusal, remedy = f"against: {path} is of another setting", "Match it, or run its methods yourself."
-    if found := differences(job, manifest):
+    if found := Setting.of_manifest(job).differences(Setting.of_manifest(manifest)):
         raise ValueError(f"{refusal}: {some(found)}. {remedy}")
+    _check_rows(path, section, manifest)
     kept, listed = [case for case in job["cases"] if case["status"] == "kept"], set(section.rows["sample"])
     shared = {case["id"]: case for case in kept if case["id"] in listed}
     for name, case in shared.items():
-        if difference := sample_difference(sample_record(case), manifest["samples"][name]):
+        if difference := CaseIdentity.of_record(case).difference(CaseIdentity.of_manifest(manifest["samples"][name])):
             raise ValueError(f"{refusal}: it has the sample {name}, but {difference}. {remedy}")
     if not shared and kept and job["config"]["shard"] == "0/1":
         theirs = manifest["config"]
@@ -60,3 +66,20 @@ def borrow(path: Path, job: JobRecord) -> Borrowed:
     ]
     source = f"{path.parent.name}/{path.name}"
     return {"source": source, "hash": file_hash(path), "rows": rows, "methods": manifest["methods"]}
+
+
+def _check_rows(path: Path, section: Section, manifest: ScoresManifest) -> None:
+    """Rows may have been sorted, removed or rounded, but each must be one that the manifest's run gave."""
+    if not all("rows" in sample for sample in manifest["samples"].values()):
+        remedy = "Run python -m bench.report on its run's folder to add it."
+        log.warning("The manifest beside %s has no record of its rows, so they are taken on trust. %s", path, remedy)
+        return
+    scores = section.ok[list(SCORES)].fillna(0).to_numpy()
+    decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
+    for sample, checks in _row_checks(section.rows).items():
+        for name, check in checks.items():
+            if abs(check - manifest["samples"][sample]["rows"].get(name, np.inf)) > 0.5 * 10**-decimals + 1e-6:
+                raise ValueError(
+                    f"The row of {name} on {sample} in {path} is not the one that the manifest.json beside it "
+                    "describes. Keep each scores.csv, unedited, in a folder with its own manifest.json."
+                )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bench.base.schema import Facts, label
 from bench.config.settings import substitutes
+from bench.results import _marks
 from bench.results.manifest import manifest_beside
 from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
 from bench.results.store import Store
@@ -33,11 +34,11 @@ def read_sections(path: Path) -> list[Section]:
     if not table:
         raise ValueError(f"{path} has a header but no rows")
     theirs = "auci_clipr" in table[0]
-    by_experiment: dict[str, dict[tuple[str, str], Facts]] = {}
+    by_experiment: dict[str, dict[tuple[str, str, int], Facts]] = {}
     for number, cells in enumerate(table, 1):
         row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, f"{path}, data row {number}")
         rows = by_experiment.setdefault(cells.get("experiment") or _experiment_of(path, cells), {})
-        if rows.setdefault((row["sample"], row["label"]), row) is not row:
+        if rows.setdefault((row["sample"], row["method"], row["budget"]), row) is not row:
             raise ValueError(f"{path} has two rows for {row['label']} on {row['sample']}")
     # A scores.csv still in its run folder: that knows the stand-ins and the source images.
     runs = {run.name: run for run in load_sections([Store(path.parent)])} if path.name == "scores.csv" else {}
@@ -124,4 +125,4 @@ def _row(cells: Row, where: str) -> Facts:
         if name in cells and status == "ok"
     }
     which = {"sample": sample, "group": group, "method": method, "budget": whole, "label": label(method, whole)}
-    return numbers | _set_up(cells, where) | which | {"status": status}
+    return numbers | _set_up(cells, where) | which | {"status": status, _marks.COLUMN: cells.get(_marks.COLUMN)}

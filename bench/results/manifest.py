@@ -5,15 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
+import pandas as pd
 
+from bench._identity.result import slot
 from bench.base.schema import CaseRecord, Manifest, SampleRecord, ScoresManifest
-from bench.config.settings import _grid_truth
-from bench.results.section import Section
+from bench.results.section import SCORES, Section
 from bench.results.store import Store
 
-# Far above what another processor's rounding does to a detector, and far below what another model does.
-_OF_SPREAD = 0.01
+_WEIGHTS = (0.13, 0.19, 0.29, 0.39)  # of a row's four scores. They differ, so that swapped columns show
 
 
 def write_manifest(out: Path, sections: list[Section]) -> None:
@@ -37,59 +36,31 @@ def manifest_beside(scores: Path) -> ScoresManifest | None:
 
 def sample_record(case: CaseRecord) -> SampleRecord:
     witness = case.get("witness")
-    return {"digest": case["digest"], "values": witness["values"] if witness else []}
+    return {"digest": case["digest"], "values": witness["values"] if witness else [], "truth": case.get("truth")}
 
 
-def differences(ours: Manifest, theirs: Manifest) -> list[str]:
-    """What parts two settings. The samples are compared apart, by their content."""
-    one, other = _setting(ours), _setting(theirs)
-    found = [
-        f"{key} is {one.get(key)} here, and {other.get(key)} there"
-        for key in one | other
-        if one.get(key) != other.get(key)
-    ]
-    here, there = (manifest["config"]["model"]["about"]["name"] for manifest in (ours, theirs))
-    if here != there and any(text.startswith("model.") for text in found):  # names say more than hashes do
-        found.insert(0, f"the model is {here} here, and {there} there")
-    if not found and len({manifest["model_key"] for manifest in (ours, theirs) if "model_key" in manifest}) > 1:
-        return ["the code of the game or of the scores differs"]
-    return found
-
-
-def sample_difference(ours: SampleRecord, theirs: SampleRecord) -> str | None:
-    if ours["digest"] != theirs["digest"]:
-        return "its image, label or ground truth differs"
-    one, other = ours["values"], theirs["values"]
-    if one and len(one) == len(other) and np.abs(np.subtract(one, other)).max() > _OF_SPREAD * np.ptp(one):
-        return "the model gives other outputs on it"
-    return None
+def _row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """A number for each row that has scores, by its sample and `slot`. Unlike a hash, it survives a spreadsheet."""
+    checks: dict[str, dict[str, float]] = {}
+    scored = rows[rows.status == "ok"]
+    means = scored[list(SCORES)].fillna(0).to_numpy() @ _WEIGHTS
+    for sample, method, budget, mean in zip(scored["sample"], scored.method, scored.budget, means, strict=True):
+        checks.setdefault(sample, {})[slot(method, budget)] = round(float(mean), 7)
+    return checks
 
 
 def _manifest_of(section: Section) -> ScoresManifest:
     newest, scored = cast(dict[str, Any], section.jobs[0]), set(section.rows["sample"])
-    cases = (case for job in reversed(section.jobs) for case in job["cases"] if case["id"] in scored)
     own = {key: value for key, value in newest.items() if key in Manifest.__annotations__}
     methods = {name: section.specs[name] for name in section.rows.method.unique() if name in section.specs}
-    samples = {case["id"]: sample_record(case) for case in cases}
+    checks, cases = _row_checks(section.rows), section._cases
+    samples = {name: sample_record(cases[name]) | {"rows": checks.get(name, {})} for name in cases if name in scored}
     return cast(ScoresManifest, own | {"methods": methods, "samples": samples})
-
-
-def _setting(manifest: Manifest) -> dict[str, Any]:
-    config = manifest["config"]
-    own = {"curve_points": config["curve_points"], "seed": config["seed"], "protocol": config["protocol"]["name"]}
-    return own | {"grid": config.get("grid")} | _grid_truth(config) | _flat(manifest["model"], "model")
-
-
-def _flat(value: Any, key: str) -> dict[str, Any]:
-    if isinstance(value, dict):
-        return {path: leaf for name, part in value.items() for path, leaf in _flat(part, f"{key}.{name}").items()}
-    # A target may have moved, and `model_key` covers it.
-    return {} if key.endswith("._target_") else {key: list(value) if isinstance(value, tuple) else value}
 
 
 def _read(folder: Path) -> dict[str, Any]:
     """Empty unless it is ours."""
-    with suppress(OSError, ValueError):
+    with suppress(OSError, ValueError, RecursionError):
         content = json.loads((folder / "manifest.json").read_bytes())
         if isinstance(content, dict) and {"format_version", "data_hash"} <= content.keys():
             return content

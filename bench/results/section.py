@@ -11,6 +11,7 @@ import pandas as pd
 from bench.base.files import safe_name
 from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec, caveat
 from bench.config.settings import EXTRA_SCORES
+from bench.results import _marks
 from datasets.notices import some
 from methods.map_colours import Scale, scale_of
 
@@ -52,6 +53,10 @@ def natural_order(text: str) -> list[tuple[float, str]]:
 def frame(rows: list[Facts], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
     numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
     table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
+    table[_marks.COLUMN] = pd.Series([_marks.marks_of(row) for row in rows], dtype=object)
+    # A method may be named like another's label, as saved maps called BPT-20 are.
+    is_ambiguous = (table.budget == 0) & table.label.isin(table.label[table.budget != 0])
+    table.loc[is_ambiguous, "label"] += " (no budget)"
     return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
 
 
@@ -71,6 +76,7 @@ class Section:
     chosen_reference: str | None = None
     open_model: bool = False
     given_specs: dict[str, Spec] = field(default_factory=dict)  # of the methods whose rows come from a file
+    _cases: dict[str, CaseRecord] = field(default_factory=dict)  # each sample as it was last examined
 
     @property
     def title(self) -> str:
@@ -94,6 +100,12 @@ class Section:
         order = {name: index for index, name in enumerate(self.rows.method.unique())}
         table = self.ok.drop_duplicates("label").set_index("label")[["method", "budget"]]
         return table.assign(order=table.method.map(order)).sort_values(["order", "budget"])
+
+    @property
+    def _marked(self) -> list[Facts]:
+        """The rows of methods that broke a rule, once for each label and set of marks."""
+        rows = self.rows[self.rows[_marks.COLUMN].fillna("") != ""]
+        return rows[["method", "label", _marks.COLUMN]].drop_duplicates().to_dict("records")
 
     @cached_property
     def scores(self) -> list[str]:
@@ -202,7 +214,7 @@ class Section:
         return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
 
     def caveats(self) -> list[str]:
-        notes, samples = list(self.notes), self.ok["sample"].nunique()
+        notes, samples = [*_marks.notes(self._marked), *self.notes], self.ok["sample"].nunique()
         for tier in self._coverage:
             if list(tier) != self.compared:
                 share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"

@@ -5,6 +5,7 @@
     store/scores/ab/<key>.zip    one extra score of one result
     store/extras/ab/<name>.zip   what an experiment without scores leaves for the report
     store/jobs/<id>.json         which cases and results a command asked for, and where it ran
+    store/running/               an empty file for each piece of work under way, which a crash leaves behind
 
 A .zip holds facts.json and .npy arrays, so `numpy.load` opens it. Files appear atomically and
 carry checksums; a damaged one reads as absent, and is computed again.
@@ -14,14 +15,28 @@ import io
 import json
 import logging
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
 
+from bench._identity.earlier import upgraded_job
 from bench.base.files import fingerprint, write_file, write_json
-from bench.base.schema import Arrays, CaseFacts, Facts, JobRecord, Manifest, ResultFacts, ScoreFacts
+from bench.base.schema import (
+    Arrays,
+    CaseFacts,
+    CaseRecord,
+    Config,
+    Facts,
+    JobRecord,
+    Manifest,
+    MethodRecord,
+    ResultFacts,
+    ScoreFacts,
+    Witness,
+)
 
 FORMAT_VERSION = 1
 Kind = Literal["cases", "results", "scores", "extras"]
@@ -92,11 +107,11 @@ class Store:
 
     def job(self, job_id: str) -> JobRecord | None:
         path = self.folder / "store" / "jobs" / f"{job_id}.json"
-        return _read_versioned(path) if path.exists() else None
+        return _read_job(path) if path.exists() else None
 
     def jobs(self) -> list[JobRecord]:
         """Newest first."""
-        jobs = (_read_versioned(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
+        jobs = (_read_job(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
         return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
 
 
@@ -104,12 +119,32 @@ def score_key(result: str, score_identity: str) -> str:
     return fingerprint(result, score_identity)
 
 
+def _read_job(path: Path) -> JobRecord | None:
+    """None if it is damaged. A flipped bit may leave it valid JSON, with a name that is no longer ours."""
+    if (job := _read_versioned(path)) is None:
+        return None
+    with suppress(KeyError, TypeError, AttributeError):
+        job = upgraded_job(job)
+        parts: list[tuple[Any, Any]] = [(job, JobRecord), (job["config"], Config)]
+        parts += [(method, MethodRecord) for method in job["methods"]]
+        for case in (*job["cases"], *job.get("common", ())):
+            parts += [(case, CaseRecord), (case["witness"], Witness)] if case.get("witness") else [(case, CaseRecord)]
+        if all(shape.__required_keys__ <= part.keys() for part, shape in parts):
+            return job
+    _warn_of_damage(path)
+    return None
+
+
+def _warn_of_damage(path: Path) -> None:
+    logging.getLogger(__name__).warning("%s is damaged; running its command again restores it", path)
+
+
 def _read_versioned(path: Path) -> Any:
     try:
         content = json.loads(path.read_bytes())
         version = int(content["format_version"])
-    except (ValueError, KeyError, TypeError):
-        logging.getLogger(__name__).warning("%s is damaged; running its command again restores it", path)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        _warn_of_damage(path)
         return None
     if version > FORMAT_VERSION:
         raise ValueError(

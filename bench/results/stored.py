@@ -1,21 +1,59 @@
 """Sections from run folders.
 
-A folder reports all that its commands asked for in the setting of the latest one. Results of an
-earlier seed, model, dataset or method parameter stay in the store, and are left out with a note.
+A section shows one command's setting, on the samples that this command selected. Other commands' results join it only
+if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
 """
 
 import re
 from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from bench._identity.result import CaseIdentity, MethodIdentity, may_share_a_table, slot
 from bench.base import progress
-from bench.base.schema import CaseRecord, Facts, JobRecord, label
-from bench.config.settings import has_open_model, stand_ins
+from bench.base.schema import CaseRecord, Facts, JobRecord, MethodRecord, label
+from bench.config.settings import has_open_model, shard, stand_ins
 from bench.results.section import Section, frame, natural_order
 from bench.results.store import Store, score_key
-from bench.results.witness import contradict
+from datasets.notices import some
 
 Jobs = list[tuple[Store, JobRecord]]
+_Place = tuple[str, str, int | None]  # of a row: its sample, method and budget
+
+
+@dataclass
+class _Series:
+    """The jobs behind one section. Each list has the newest first."""
+
+    own: Jobs  # the command's
+    joined: Jobs = field(default_factory=list)  # other commands', in the same setting
+    unlike: list[JobRecord] = field(default_factory=list)  # those in the folder that no section shows
+
+    @property
+    def newest(self) -> JobRecord:
+        return self.own[0][1]
+
+    @property
+    def jobs(self) -> list[JobRecord]:
+        return [job for _, job in (*self.own, *self.joined)]
+
+    def methods(self) -> dict[str, MethodIdentity]:
+        """What each name means. The command's own word goes first, and then the newest."""
+        methods = (method for job in reversed(self.jobs) for method in job["methods"])
+        return {method["name"]: MethodIdentity.of_record(method) for method in methods}
+
+    def cases(self) -> dict[str, CaseRecord]:
+        """Each selected sample as it was last examined, in the dataset's order."""
+        selected = {name for _, job in self.own for name in job["selected"]}
+        examined = (case for job in reversed(self.jobs) for case in (*job.get("common", ()), *job["cases"]))
+        latest = {case["id"]: case for case in examined}
+        return {name: latest[name] for name in self.newest["listed"] if name in selected and name in latest}
+
+    def is_twin_of(self, other: "_Series") -> bool:
+        theirs = other.methods()
+        has_other_methods = any(one.difference(theirs.get(name, one)) for name, one in self.methods().items())
+        is_same_part = _part_of(self.newest) == _part_of(other.newest)
+        return is_same_part and not has_other_methods and may_share_a_table(self.newest, other.newest)
 
 
 def find_stores(folder: Path) -> list[Store]:
@@ -26,26 +64,24 @@ def find_stores(folder: Path) -> list[Store]:
 
 
 def load_sections(stores: list[Store]) -> list[Section]:
-    series: list[tuple[Jobs, int]] = []
+    """Those of the latest command of each experiment, in each store."""
+    found: list[_Series] = []
     for store in stores:
-        by_name: dict[tuple[str, str], Jobs] = {}
-        for job in store.jobs():
-            by_name.setdefault((job["config"]["name"], job["variant"]), []).append((store, job))
-        for jobs in by_name.values():
-            current = [(store, job) for _, job in jobs if _is_alike(job, jobs[0][1])]
+        jobs = store.jobs()
+        latest = {job["config"]["name"]: job["command"] for job in reversed(jobs)}
+        own = [job for job in jobs if job["command"] == latest[job["config"]["name"]]]
+        for series in _series_of(store, own, jobs):
             # Shards that were written to folders of their own come together here.
-            twin = next((other for other, _ in series if _agree(other, current)), None)
-            if twin is None:
-                series.append((current, len(jobs) - len(current)))
+            if twin := next((other for other in found if other.is_twin_of(series)), None):
+                twin.own, twin.joined = _newest_first(twin.own + series.own), _newest_first(twin.joined + series.joined)
+                twin.unlike += series.unlike
             else:
-                twin += current
-    sections = [
-        _section(sorted(jobs, key=lambda pair: pair[1]["started"], reverse=True), older) for jobs, older in series
-    ]
+                found.append(series)
+    sections = [_section(series) for series in found]
     counts = Counter(section.name for section in sections)
-    for section, (jobs, _) in zip(sections, series, strict=True):
+    for section, series in zip(sections, found, strict=True):
         if counts[section.name] > 1:
-            section.name += f" in {jobs[0][0].folder.name}"
+            section.name += f" in {series.own[0][0].folder.name}"
     for number, section in enumerate(sections, 1):
         if sum(other.name == section.name for other in sections) > 1:
             section.name += f" #{number}"
@@ -54,54 +90,70 @@ def load_sections(stores: list[Store]) -> list[Section]:
 
 def section_of(store: Store, job: JobRecord) -> Section:
     """What this job asked for, and nothing else that the store holds."""
-    return _section([(store, job)], 0)
+    return _section(_Series([(store, job)]))
 
 
-def _agree(some: Jobs, others: Jobs) -> bool:
-    (_, one), (_, other) = some[0], others[0]
-    same = [(job["config"]["name"], job["variant"]) for job in (one, other)]
-    ours, theirs = _identities(some), _identities(others)
-    has_same_methods = all(theirs.get(name, identity) == identity for name, identity in ours.items())
-    return same[0] == same[1] and has_same_methods and _is_alike(one, other)
+def _sections_of_command(store: Store, own: list[JobRecord]) -> list[Section]:
+    """A section for each experiment and swept setting among the jobs of one command."""
+    sections = map(_section, _series_of(store, own, store.jobs()))
+    return sorted(sections, key=lambda section: natural_order(section.name))
 
 
-def _is_alike(one: JobRecord, other: JobRecord) -> bool:
-    return one is other or (one["setting"] == other["setting"] and not contradict(one, other))
+def _series_of(store: Store, own: list[JobRecord], stored: list[JobRecord]) -> list[_Series]:
+    own_ids, found = {job["id"] for job in own}, dict[tuple[str, str], _Series]()
+    others = [job for job in stored if job["id"] not in own_ids]
+    for _, job in _newest_first([(store, job) for job in own]):
+        series = found.setdefault(_part_of(job), _Series([]))
+        if not series.own or may_share_a_table(series.newest, job):
+            series.own.append((store, job))
+        else:
+            series.unlike.append(job)
+    for part, series in found.items():
+        for job in others:
+            if _part_of(job) == part and may_share_a_table(series.newest, job):
+                series.joined.append((store, job))
+            elif _part_of(job) == part or _part_of(job) not in found:
+                series.unlike.append(job)
+    return list(found.values())
 
 
-def _identities(jobs: Jobs) -> dict[str, str]:
-    """The newest version of each method."""
-    return {method["name"]: method["identity"] for _, job in reversed(jobs) for method in job["methods"]}
+def _part_of(job: JobRecord) -> tuple[str, str]:
+    """Its experiment, and its values of the swept keys."""
+    return job["config"]["name"], job["variant"]
 
 
-def _section(jobs: Jobs, superseded: int) -> Section:
-    newest, identities = jobs[0][1], _identities(jobs)
-    positions = {name: position for position, name in enumerate(newest["listed"])}
-    cases: dict[str, CaseRecord] = {}
-    rows: dict[tuple[str, str], Facts | None] = {}
-    for store, job in jobs:
-        methods = [method for method in job["methods"] if method["identity"] == identities[method["name"]]]
-        superseded += len(methods) < len(job["methods"])
-        for case in progress.bar(job["cases"], desc="Reading results", unit=" samples", delay=3, leave=False):
-            if case["id"] not in positions or cases.setdefault(case["id"], case)["key"] != case["key"]:
-                continue  # the sample has gone or changed since
-            for name, budget in ((method["name"], budget) for method in methods for budget in method["budgets"]):
-                if case["status"] != "skipped" and not rows.get((case["id"], label(name, budget))):
-                    rows[case["id"], label(name, budget)] = _row(store, case, name, budget)
-    notes = list(dict.fromkeys(note for _, job in jobs for note in job.get("notes", ())))
-    if superseded:
-        notes.append(f"Results of {superseded} earlier command(s) with other settings are stored, but not shown.")
+def _newest_first(jobs: Jobs) -> Jobs:
+    return sorted(jobs, key=lambda pair: pair[1]["started"], reverse=True)
+
+
+def _section(series: _Series) -> Section:
+    newest, cases, methods = series.newest, series.cases(), series.methods()
+    config, outdated = newest["config"], {key for _, job in series.own for key in job["outdated"]}
+    rows: dict[_Place, Facts | None] = {}
+    for store, job in series.own:
+        _read_rows(rows, store, job, cases, methods, set())
+    own_count, joined = sum(map(bool, rows.values())), []
+    for store, job in series.joined:
+        if _read_rows(rows, store, job, cases, methods, outdated):
+            joined.append(job)
+    positions, order = {name: position for position, name in enumerate(cases)}, list(methods)
+    done = sorted(
+        filter(None, rows.values()), key=lambda r: (positions[r["sample"]], order.index(r["method"]), r["budget"])
+    )
+    jobs = [*(job for _, job in series.own), *joined]
+
+    notes = list(dict.fromkeys(note for job in jobs for note in job.get("notes", ())))
+    if joined:
+        commands = len({job["command"] for job in joined})
+        counted = f"{len(done) - own_count} of these {len(done)} results"
+        notes.append(f"{counted} are from {commands} earlier command(s), in the same setting and on the same data.")
+    notes += _left_out(series, done) + _missing_shards(series, cases, rows)
     if pending := sum(row is None for row in rows.values()):
         notes.append(
             f"{pending} results were asked for but are not in the store; running their command completes them."
         )
-    order = list(identities)
-    done = sorted(
-        filter(None, rows.values()), key=lambda r: (positions[r["sample"]], order.index(r["method"]), r["budget"])
-    )
-    config = newest["config"]
     notes += _add_extra_scores(done, newest)
-    borrowed, given_specs = _borrowed([job for _, job in jobs], done), {}
+    borrowed, given_specs = _borrowed(series.jobs, done), {}
     if borrowed:
         given_specs = newest["against"]["methods"]
         names, count = dict.fromkeys(row["method"] for row in borrowed), len({row["sample"] for row in borrowed})
@@ -111,6 +163,7 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         )
     elif "against" in newest:
         notes.append(f"{newest['against']['source']} adds no method that was not run here.")
+    in_some_shard = {case["id"] for job in series.jobs for case in job["cases"]}
     return Section(
         experiment=config["name"],
         name=f"{config['name']} {newest['variant']}".strip(),
@@ -118,12 +171,74 @@ def _section(jobs: Jobs, superseded: int) -> Section:
         origin="run",
         stand_in=bool(stand_ins(config)),
         open_model=has_open_model(config),
-        jobs=[job for _, job in jobs],
-        skipped=[cases[name] for name in positions if name in cases and cases[name]["status"] == "skipped"],
+        jobs=jobs,
+        skipped=[case for name, case in cases.items() if case["status"] == "skipped" and name in in_some_shard],
         notes=notes,
         settings=_settings(newest["variant"]),
         given_specs=given_specs,
+        _cases=cases,
     )
+
+
+def _read_rows(
+    rows: dict[_Place, Facts | None],
+    store: Store,
+    job: JobRecord,
+    cases: dict[str, CaseRecord],
+    methods: dict[str, MethodIdentity],
+    outdated: set[str],
+) -> bool:
+    """Add the job's results that belong among `rows`, with None for one that is not stored. Returns whether any was."""
+    same_methods = [one for one in job["methods"] if not methods[one["name"]].difference(MethodIdentity.of_record(one))]
+    has_added = False
+    for case in progress.bar(job["cases"], desc="Reading results", unit=" samples", delay=3, leave=False):
+        today = cases.get(case["id"])
+        if not today or case["status"] == "skipped":
+            continue
+        if CaseIdentity.of_record(today).difference(CaseIdentity.of_record(case)):
+            continue
+        for name, budget in _budgets_of(same_methods):
+            place, key = (case["id"], name, budget), case["results"].get(slot(name, budget))
+            if not rows.get(place) and key not in outdated:
+                rows[place] = _row(store, case | {"group": today["group"]}, name, budget)
+                has_added |= bool(rows[place])
+    return has_added
+
+
+def _budgets_of(methods: list[MethodRecord]) -> list[tuple[str, int | None]]:
+    return [(method["name"], budget) for method in methods for budget in method["budgets"]]
+
+
+def _left_out(series: _Series, shown: list[Facts]) -> list[str]:
+    keys = {row.get("key") for row in shown}
+    commands = set()
+    for job in (*series.unlike, *(job for _, job in series.joined)):
+        if any(key not in keys for case in job["cases"] for key in case["results"].values()):
+            commands.add(job["command"] or job["id"])
+    if not commands:
+        return []
+    return [
+        f"Results of {len(commands)} earlier command(s) with other settings, samples or code are stored, but not shown."
+    ]
+
+
+def _missing_shards(series: _Series, cases: dict[str, CaseRecord], rows: dict[_Place, Facts | None]) -> list[str]:
+    """Those in which some sample has not been run with the command's methods."""
+    job, (_, count) = series.newest, shard(series.newest["config"])
+    if count == 1 or not job["command"]:
+        return []
+    positions = {name: position for position, name in enumerate(job["listed"])}
+    wanted = [name for name in job["selected"] if name not in cases or cases[name]["status"] != "skipped"]
+    lacking = [name for name in wanted if any((name, *one) not in rows for one in _budgets_of(job["methods"]))]
+    if not lacking:
+        return []
+    shards = [f"{index}/{count}" for index in sorted({positions[name] % count for name in lacking})]
+    lack = f"{len(lacking)} of the {len(wanted)} samples lack their results"
+    return [
+        f"Shard {shards[0]} is missing, so {lack}."
+        if len(shards) == 1
+        else f"Shards {some(shards, 20)} are missing, so {lack}."
+    ]
 
 
 def _borrowed(jobs: list[JobRecord], own: list[Facts]) -> list[Facts]:
@@ -134,7 +249,7 @@ def _borrowed(jobs: list[JobRecord], own: list[Facts]) -> list[Facts]:
     parts = (
         job["against"] for job in jobs if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]
     )
-    rows = {(row["sample"], row["label"]): row for part in parts for row in part["rows"]}
+    rows = {(row["sample"], row["method"], row["budget"]): row for part in parts for row in part["rows"]}
     return [
         row | {"group": cases[row["sample"]]["group"]}
         for row in rows.values()
@@ -163,10 +278,13 @@ def _settings(variant: str) -> dict[str, str]:
 
 
 def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> Facts | None:
-    name = label(method, budget)
     unreadable = {"status": "failed", "reason": case["reason"]}
-    facts = unreadable if case["status"] == "failed" else store.facts("results", case["results"][name])
+    facts = (
+        unreadable
+        if case["status"] == "failed"
+        else store.facts("results", case["results"].get(slot(method, budget), ""))
+    )
     if facts is None:
         return None
     sample = {"sample": case["id"], "group": case["group"] or case["id"], "store": store, "case": case["key"]}
-    return {**facts, **sample, "method": method, "budget": budget or 0, "label": name}
+    return {**facts, **sample, "method": method, "budget": budget or 0, "label": label(method, budget)}

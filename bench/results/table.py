@@ -24,6 +24,7 @@ _LATEX = {
     "↑": r"$\uparrow$",
     "↓": r"$\downarrow$",
     "≤": r"$\le$",
+    "†": r"$\dagger$",
     "±": r"$\pm$",
     "∅": r"$\emptyset$",
     "×": r"$\times$",

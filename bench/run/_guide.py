@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bench.base.files import file_hash, fingerprint
+from bench.base.messages import _FAILURES
 from bench.base.schema import Spec
 from bench.base.targets import _is_factory, bind, build, check_arguments, code_hash
 from bench.networks.guides import _NetworkGuide
@@ -25,13 +27,14 @@ if TYPE_CHECKING:
 class Answer(NamedTuple):
     """What the guide said of one image, or the error that it met, and how long that took."""
 
-    outcome: "Guidance | Exception"
+    outcome: "Guidance | BaseException"
     seconds: float
 
 
 class Guide:
-    def __init__(self, spec: Spec, device: str) -> None:
-        self._spec, self._device = spec, device
+    def __init__(self, spec: Spec, device: str, given: Callable[..., Any] | None = None) -> None:
+        """`given` is its function, if that came as an object and `spec` only describes it."""
+        self._spec, self._device, self._given = spec, device, given
         # Overlapped methods are at work on several samples, and the tiles of a mosaic are samples of one image.
         self._answers: WeakKeyDictionary[Sample, Answer] = WeakKeyDictionary()
         self._latest: tuple[np.ndarray, Answer] | None = None
@@ -78,7 +81,7 @@ class Guide:
             with seeded(0):
                 output = self._function._read(name) if self._is_saved else self._function(image.copy())
             return Answer(Guidance.of(output, image.shape[:2]), perf_counter() - started)
-        except Exception as error:  # the user's guide may raise anything
+        except _FAILURES as error:
             return Answer(error, 0.0)
 
     @property
@@ -89,9 +92,11 @@ class Guide:
     def _function(self) -> Any:
         """As with a method, a class is built once and its object is the guide."""
         spec = {key: value for key, value in self._spec.items() if key != "version"}
-        is_factory = _is_factory(spec)
-        with seeded(0):
-            function = build(spec) if is_factory else bind(spec)
+        function = self._given
+        if function is None:
+            is_factory = _is_factory(spec)
+            with seeded(0):
+                function = build(spec) if is_factory else bind(spec)
         if isinstance(function, _NetworkGuide):
             return replace(function, device=self._device) if function.device == "auto" else function
         if not self._is_saved:

@@ -8,14 +8,15 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
-from importlib import metadata
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bench._identity.earlier import upgraded_case
+from bench._identity.result import CaseIdentity, examination_inputs, truth_hash
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Arrays, CaseFacts, Config, Witness
 from bench.base.targets import is_all_ours
@@ -23,13 +24,10 @@ from bench.games.behaviour import outputs_on_fixed_masks, slopes, unsteadiness
 from bench.games.game import Game
 from bench.games.model import Model, Skip
 from bench.results.store import Store
-from bench.results.witness import agree, are_close
 from datasets.sample import Sample
 from methods.randomness import seeded
 
-# Raise it with a correction to the games of a few samples. Each stored case is then examined again.
-EXAMINATION_VERSION = 1
-_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
+_RENEWED = ("seal", "reason", "target_name")  # facts of a case that decide none of its results
 log = logging.getLogger(__name__)
 
 
@@ -68,25 +66,27 @@ class Examiner:
             arrays["truth"] = game.sample.mask
         facts: CaseFacts = {"status": "kept", "target": game.target, "target_name": about.target_name}
         facts |= {"set_up": about.set_up, "witness": self._witness(game), "seal": self._seal(sample)}
+        facts["truth_hash"] = truth_hash(game.sample.mask)
         if about.box:
             facts["box"] = about.box
         return facts, arrays, about.adaptation
 
     def file(self, first_key: str, found: CaseFacts, arrays: Arrays, adaptation: str) -> tuple[str, CaseFacts]:
-        """With the stored case that it matches, or else under a key of its own."""
-        earlier = list(self._cases(first_key))
+        """Return the stored case that matches the one `found`, or store that one under a new key."""
+        earlier, identity = list(self._cases(first_key)), CaseIdentity.of_stored(first_key, found)
         for key, facts in earlier:
-            # The first release took a network with one output for one class, and stored no names of classes.
-            is_corrected = adaptation and not {"class_names", "witness"} & facts.keys()
-            if not is_corrected and self._is_same(key, facts, found, arrays):
-                news = ("seal", "reason", "target_name") if "witness" in facts else found
-                updated: Any = facts | {name: value for name, value in found.items() if name in news}
+            stored = upgraded_case(facts, partial(self.store.arrays, "cases", key), found, bool(adaptation))
+            if stored and not identity.difference(CaseIdentity.of_stored(first_key, stored)):
+                # The first measurements stay, so that small changes cannot add up unseen.
+                updated: Any = found | stored | {name: value for name, value in found.items() if name in _RENEWED}
                 if updated != facts:
                     self.store.write("cases", key, updated, arrays)
                 return key, updated
         self.changed += bool(earlier)
-        if "witness" in found and (earlier or not self.is_sealed):  # should this file be lost, its results are too
-            found["revision"] = fingerprint(found["witness"], found["target"])
+        if found["status"] == "kept":
+            # Should this file be lost, another case may take its key. The revision keeps their results apart.
+            outputs = found["witness"] if earlier or not self.is_sealed else None
+            found["revision"] = fingerprint(outputs, found["target"], found["truth_hash"])
         self.store.write("cases", key := _key(first_key, len(earlier)), found, arrays)
         return key, found
 
@@ -95,16 +95,6 @@ class Examiner:
             if (facts := self.store.facts("cases", key)) is None:
                 return
             yield key, facts
-
-    def _is_same(self, key: str, then: CaseFacts, now: CaseFacts, arrays: Arrays) -> bool:
-        if "skipped" in (then["status"], now["status"]):
-            return then["status"] == now["status"]
-        truth = np.asarray(self.store.arrays("cases", key).get("truth"))
-        if then["target"] != now["target"] or not np.array_equal(truth, np.asarray(arrays.get("truth"))):
-            return False
-        if then.get("set_up") and not are_close(then["set_up"][1:], (now["set_up"] or ())[1:]):  # type: ignore[index]
-            return False
-        return agree(then["witness"], now["witness"]) if "witness" in then else not now["witness"]["arithmetic"]
 
     def _witness(self, game: Game) -> Witness:
         if not (self._is_tried or self.is_sealed):
@@ -132,8 +122,7 @@ class Examiner:
             log.warning("%s", self.warning)
 
     def _seal(self, sample: Sample) -> str | None:
-        names = list(sample.class_names.items())
-        return fingerprint(EXAMINATION_VERSION, _versions(), names) if self.is_sealed else None
+        return examination_inputs(sample) if self.is_sealed else None
 
     @cached_property
     def _files(self) -> list[str]:
@@ -153,8 +142,3 @@ def _hashes_of_files(value: Any) -> Iterator[str]:
         with suppress(OSError, ValueError):
             if Path(value).is_file():
                 yield file_hash(Path(value))
-
-
-@cache
-def _versions() -> list[str]:
-    return [entry.version for name in _LIBRARIES for entry in metadata.distributions(name=name)]

@@ -1,75 +1,17 @@
 """Opt-in scores. They are computed from stored maps, so adding one to a run calls no method again."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any, cast
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from bench.base import progress
-from bench.base.files import fingerprint
-from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
-from bench.base.targets import bind, check_arguments, code_hash
 from bench.games.game import Game
-from bench.results.section import SCORES
 from bench.results.store import score_key
+from bench.run._score import Score
 from bench.run.job import Case, Job
-from bench.run.scoring import outcome_of
-from methods.randomness import seeded
 
-_SHOWN = ("name", "about", "better")  # these decide no value
-
-
-@dataclass(frozen=True)
-class Score:
-    key: str
-    spec: Spec
-    seed: int
-
-    @classmethod
-    def all_of(cls, config: Config) -> list["Score"]:
-        return [cls(key, spec, config["seed"]) for key, spec in config.get("scores", {}).items()]
-
-    @cached_property
-    def identity(self) -> str:
-        deciding = {name: value for name, value in self.spec.items() if name not in _SHOWN}
-        return fingerprint(deciding, self.seed * ("seed" in self.spec["inputs"]), code_hash(self.spec))
-
-    @cached_property
-    def function(self) -> Callable[..., Any]:
-        function = bind({key: value for key, value in self.spec.items() if key not in (*_SHOWN, "inputs", "version")})
-        check_arguments(function, self.spec["_target_"], dict.fromkeys(self.spec["inputs"]), positional=1)
-        return function
-
-    def of_result(
-        self, result: ResultFacts, values: np.ndarray, game: Callable[[], Game], case: Callable[[], Arrays]
-    ) -> ScoreFacts:
-        """The game, and the case's image and truth, are fetched only if this score takes them."""
-        offered: dict[str, Callable[[], Any]] = {
-            "game": game,
-            "image": lambda: case()["image"].copy(),
-            "truth": lambda: case()["truth"].copy() if "truth" in case() else None,
-            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
-        }
-        return self.measure(-values if result.get("negated") else values, offered)
-
-    def measure(self, ranking: np.ndarray, offered: dict[str, Callable[[], Any]]) -> ScoreFacts:
-        """A score that needs a ground truth where there is none, or that gives NaN, has no value."""
-        try:
-            inputs: dict[str, Any] = {
-                name: (offered | {"seed": lambda: self.seed})[name]() for name in self.spec["inputs"]
-            }
-            if "truth" in inputs and (inputs["truth"] is None or not inputs["truth"].any()):
-                return {"status": "ok"}
-            with seeded(self.seed):
-                value = float(self.function(ranking.copy(), **inputs))
-            if math.isinf(value):
-                raise ValueError("The score is infinite")
-            return {"status": "ok"} if math.isnan(value) else {"status": "ok", "value": value}
-        except Exception as error:  # the user's function may raise anything
-            return cast(ScoreFacts, outcome_of(error))
+__all__ = ["Score", "score_stored"]
 
 
 def score_stored(job: Job, scores: list[Score], cases: list[Case]) -> list[str]:

@@ -8,28 +8,27 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from bench._identity.earlier import EarlierKeys
+from bench._identity.result import Setting, slot
 from bench.base import progress
 from bench.base.files import fingerprint
-from bench.base.messages import describe
-from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, SetUp, Witness, label
-from bench.base.targets import build, code_hash, nested_specs, reload_edited
-from bench.config.plugins import make_importable
+from bench.base.messages import _FAILURES, describe
+from bench.base.schema import Arrays, Config, JobRecord, ResultFacts, ScoreFacts, SetUp, Witness
 from bench.config.settings import shard
 from bench.games.game import Game
-from bench.games.model import Misconfigured, Model, OnDevice, Resumable, build_model
+from bench.games.model import Misconfigured, Model, OnDevice, Resumable
 from bench.results.store import Store
+from bench.run._crashes import Crashes
+from bench.run._parts import Parts
 from bench.run.cases import Examiner
 from bench.run.method import Method
 from bench.run.scoring import results
-from datasets import notices
 from datasets.grid import mosaics
 from datasets.sample import Entry, Sample
 from methods.randomness import seeded
 
-# Raise it with any change to a game or a score that moves results. A method has `version` in its config.
-ALGORITHM_VERSION = 1
-_MODELS_OWN = ("network", "source", "training", "classifier", "good_of")
 Missing = dict[str, list[int | None]]  # the budgets that each method still owes
+_EDITED = "Its code or its saved files changed after the run had begun"
 _Result = TypeVar("_Result")
 log = logging.getLogger(__name__)
 
@@ -45,26 +44,30 @@ class Case:
     group: str | None = None
     digest: str | None = None
     key: str = ""
-    results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget
+    results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget, by their `slot`
     witness: Witness | None = None
+    truth: str | None = None  # a hash of the ground truth
+    revision: str = ""
 
 
 class Job:
-    def __init__(self, config: Config) -> None:
-        make_importable(config["plugins"])
-        reload_edited(config)
-        notices.forget()
+    def __init__(self, config: Config, parts: Parts | None = None) -> None:
+        """Without `parts`, it builds those that the config names."""
+        self._parts = parts or Parts.of(config)
         self.config, self.store = config, Store(Path(config["out"]))
-        self.methods = Method.all_of(config)
-        self.model: Model = build_model(config)
+        self.methods = self._parts.methods
+        self.model: Model = self._parts.model
         self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
         self.examiner = Examiner(config, self.store, self.model)
-        self.common: list[Case] = []  # the first kept one, if another shard has it
+        self.common: list[Case] = []  # those of other shards that it examined
+        self._selected: list[str] = []  # the samples of all shards, as far as `cases` has come
+        self._crashes = Crashes(self.store.folder)
+        self._unreadable: dict[str, str] = {}  # why a sample is not to be read in this process
 
     @cached_property
     def entries(self) -> list[Entry]:
         """A user's loader may yield samples instead of entries; then they all stay in memory."""
-        entries = [_as_entry(item) for item in build(self.config["dataset"])]
+        entries = [_as_entry(item) for item in self._parts.list_samples()]
         seen: set[str] = set()
         for entry in entries:
             if entry.id in seen:
@@ -76,11 +79,24 @@ class Job:
 
     @cached_property
     def model_key(self) -> str:
-        """Objects that the config builds for the model count too. The model itself speaks for its networks."""
-        spec = self.config["model"]
-        built = {key: value for key, value in spec.items() if key not in _MODELS_OWN}
-        nested = [list(nested_specs(built))] if any(nested_specs(built)) else []
-        return fingerprint(ALGORITHM_VERSION, self.model.identity(), code_hash(built), *nested)
+        return str(self._setting.model_key)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting.of(self.config, self.model.identity())
+
+    @cached_property
+    def _earlier_jobs(self) -> list[JobRecord]:
+        return self.store.jobs()
+
+    @cached_property
+    def _earlier_keys(self) -> EarlierKeys:
+        return EarlierKeys(self._earlier_jobs)
+
+    @cached_property
+    def _jobs_of_its_setting(self) -> list[JobRecord]:
+        setting = self._setting.key
+        return [job for job in self._earlier_jobs if job["setting"] == setting]
 
     def prepare(self) -> None:
         """Load the model, and name its device. Wrong weights stop the run here, once."""
@@ -101,16 +117,21 @@ class Job:
             raise ValueError(f"offset={self.config['offset']} passes over all {len(self.entries)} samples; lower it")
         if self.config["shuffle"]:
             random.Random(self.config["seed"]).shuffle(order)
+        self.common, self._selected = [], []
+        reported = {case["id"] for job in self._jobs_of_its_setting for case in job["cases"]}
         for position in order:
-            ours = position % count == index
-            # A limit counts the other shards' samples too. And one in common shows whether shards had the same model.
-            if ours or limit or not (kept or self.examiner.is_sealed):
-                case = self._case(position)
+            name, is_ours = self.entries[position].id, position % count == index
+            self._selected.append(name)
+            # Another shard's sample is examined if a limit must count it, or if the report may show its results. And
+            # one that all shards examine shows whether they had the same model.
+            if is_ours or limit or name in reported or not (kept or self.examiner.is_sealed):
+                with self._crashes.watching(name):
+                    case = self._case(position)
                 kept += case.status == "kept"
-                if ours:
-                    yield case
-                elif kept == 1 and case.status == "kept":
-                    self.common = [case]
+                if is_ours:
+                    yield self._with_result_keys(case)
+                else:
+                    self.common.append(case)
                 if kept == limit:
                     return
 
@@ -127,14 +148,15 @@ class Job:
         missing: Missing = {}
         for method in self.methods:
             for budget in method.budgets:
-                if self.is_owed(self.store.facts("results", case.results[label(method.name, budget)])):
+                if self.is_owed(self.store.facts("results", case.results[slot(method.name, budget)])):
                     missing.setdefault(method.name, []).append(budget)
         return missing
 
     def is_owed(self, facts: ResultFacts | ScoreFacts | None) -> bool:
         """If absent, damaged or failed. In the user's own program, `unsupported` may have been a passing state."""
-        is_retried = facts and facts["status"] == "unsupported" and self.config.get("from_python")
-        return bool(facts is None or facts["status"] == "failed" or is_retried)
+        if facts is None or facts["status"] == "failed":
+            return True
+        return facts["status"] == "unsupported" and self._parts.has_objects_in_memory
 
     def expected_calls(self, missing: Missing) -> int:
         owed = (method for method in self.methods if method.name in missing)
@@ -163,40 +185,65 @@ class Job:
         """Store each result as it finishes. Only a failure to store stops the run."""
         if (game := self.game_or_failure(case, missing)) is None:
             return
-        for method in self.methods:
-            for result in results(game, method, missing.get(method.name, []), self.config["curve_points"]):
-                self.store_result(case, method.name, *result)
-                after_each(game)
+        for method in (method for method in self.methods if method.name in missing):
+            with self._crashes.watching(case.id, method.name):
+                for result in results(game, method, missing[method.name], self.config["curve_points"]):
+                    self.store_result(case, method.name, *result)
+                    after_each(game)
 
     def game_or_failure(self, case: Case, missing: Missing, make: Callable[[Case], Game] | None = None) -> Game | None:
         """If the game cannot be made, by `make` or as usual, each missing result is stored as failed."""
-        game = _attempt(lambda: (make or self.game)(case))
-        if not isinstance(game, _Failure):
-            return game
-        for name, budgets in missing.items():
-            for budget in budgets:
-                self.store_result(case, name, budget, {"status": "failed", "reason": game.reason}, {})
-        return None
+        with self._crashes.watching(case.id):
+            game = _attempt(lambda: (make or self.game)(case))
+        if isinstance(game, _Failure):
+            self._store_failures(case, missing, game.reason)
+            return None
+        return game
 
     def store_result(self, case: Case, method: str, budget: int | None, facts: ResultFacts, arrays: Arrays) -> None:
-        self.store.write("results", case.results[label(method, budget)], facts, arrays)
+        key = case.results[slot(method, budget)]
+        made_by = next(one for one in self.methods if one.name == method)
+        identity = made_by._result_identity(case.key + case.revision, case.id, budget)
+        if key not in (identity.key, identity.key_for_any_packages) or not made_by._code.is_what_python_runs():
+            facts, arrays = {"status": "failed", "reason": _EDITED}, {}
+        self.store.write("results", key, facts, arrays)
+
+    def _store_failures(self, case: Case, missing: Missing, reason: str) -> None:
+        for name, budgets in missing.items():
+            for budget in budgets:
+                self.store.write("results", case.results[slot(name, budget)], {"status": "failed", "reason": reason})
+
+    def _key_of(self, case: Case, method: Method, budget: int | None) -> str:
+        return self._earlier_keys.key_of(method._result_identity(case.key + case.revision, case.id, budget))
+
+    def _with_result_keys(self, case: Case) -> Case:
+        for method in self.methods if case.status == "kept" else ():
+            for budget in method.budgets:
+                case.results[slot(method.name, budget)] = self._key_of(case, method, budget)
+        return case
 
     def _case(self, position: int) -> Case:
         entry = self.entries[position]
+        if entry.id in self._unreadable:
+            return Case(entry.id, position, "failed", self._unreadable[entry.id])
         if isinstance(sample := _attempt(entry.load), _Failure):
             return Case(entry.id, position, "failed", sample.reason)
         digest = sample.digest()
         first_key = fingerprint(self.model_key, digest)
-        if (found := self.examiner.stored(first_key, sample)) is None:
+        if isinstance(found := _attempt(partial(self.examiner.stored, first_key, sample)), _Failure):
+            return Case(entry.id, position, "failed", found.reason, digest=digest)
+        if found is None:
             self.prepare()
             if isinstance(examined := _attempt(partial(self.examiner.examine, sample)), _Failure):
                 return Case(entry.id, position, "failed", examined.reason, digest=digest)
             found = self.examiner.file(first_key, *examined)
         key, facts = found
         case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
-        case.witness, game_key = facts.get("witness"), key + facts.get("revision", "")
-        for method in self.methods if case.status == "kept" else ():
-            case.results |= {label(method.name, b): method.key(game_key, entry.id, b) for b in method.budgets}
+        case.witness, case.truth, case.revision = (
+            facts.get("witness"),
+            facts.get("truth_hash"),
+            facts.get("revision", ""),
+        )
         return case
 
 
@@ -210,7 +257,7 @@ def _attempt(step: Callable[[], _Result]) -> _Result | _Failure:
         return step()
     except Misconfigured:
         raise
-    except Exception as error:
+    except _FAILURES as error:
         return _Failure(describe(error))
 
 

@@ -2,16 +2,23 @@
 
 import logging
 from collections import Counter
+from itertools import product
+from pathlib import Path
 
 from tqdm import tqdm
 
+from bench._identity.result import slot
 from bench.base import progress
-from bench.base.schema import Config, JobRecord
+from bench.base.processes import _WorkerDied
+from bench.base.schema import Config, JobRecord, label
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.networks.caller import apart_from_the_caller
+from bench.results import _marks
+from bench.run import _quarantine
 from bench.run._helper_process import examine_in_a_helper, score_in_a_helper
-from bench.run.extra_scores import Score, score_stored
+from bench.run._publish import publish
+from bench.run.extra_scores import score_stored
 from bench.run.job import Case, Job
 from bench.run.record import record_job
 from bench.run.schedulers.choice import Choice, _gpus_to_share, _mention_other_gpus, choose
@@ -23,11 +30,9 @@ log = logging.getLogger(__name__)
 
 
 def run(config: Config) -> int:
-    """Compute what is missing, then report. Returns the exit status."""
-    from bench.report.write import report_run
-
-    failures = compute(config)
-    report_run(config)
+    """Compute what is missing, then write scores.csv and the report. Returns the exit status."""
+    failures, record = compute_and_record(config)
+    publish(Path(config["out"]), [record])
     return list_failures(failures)
 
 
@@ -37,47 +42,43 @@ def gives_scores(config: Config) -> bool:
 
 
 def compute(config: Config, variant: str = "") -> list[str]:
-    """Fill the store, and return a line for each failure. `variant` tells apart the jobs of a sweep."""
-    return compute_and_record(config, variant)[0]
+    """Compute what is missing and write scores.csv, with no report. Returns a line for each failure."""
+    failures, record = compute_and_record(config, variant)
+    publish(Path(config["out"]), [record], with_report=False)
+    return failures
 
 
-@apart_from_the_caller()
 def compute_and_record(config: Config, variant: str = "") -> tuple[list[str], JobRecord]:
-    job = Job(config)
-    model = config["model"]["about"]["name"]
-    log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
-    if has_open_model(config):
-        log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
-    if parts := " and ".join(stand_ins(config)):
-        log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
+    """Fill the store alone. `variant` tells apart the jobs of a sweep."""
+    with apart_from_the_caller():
+        return _fill_the_store(Job(config), variant)
+
+
+def _fill_the_store(job: Job, variant: str = "", command: str | None = None) -> tuple[list[str], JobRecord]:
+    """The core under every command and under `bench.evaluate`. Returns a line for each failure, and the record."""
+    _announce(job.config)
     if not job.entries:
         raise ValueError("The dataset has no samples")
+    if job._crashes.look():
+        _quarantine.read_suspect_samples(job)
     has_several_gpus = bool(_gpus_to_share(job))
     cases = examine_in_a_helper(job) if has_several_gpus else job._cases_with_a_bar()
     kept = [case for case in cases if case.status == "kept"]
-    work = [(case, missing) for case in kept if (missing := job.missing(case))]
+    work = _work_on(job, kept)
     if work and not job.model.cheap:
         job.prepare()
         _mention_other_gpus(job)
-    record = record_job(job, cases, variant)
-    wanted = sum(len(case.results) for case in kept)
-    owed = sum(len(budgets) for _, missing in work for budgets in missing.values())
-    skipped = sum(case.status == "skipped" for case in cases)
-    log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", len(kept), skipped, wanted - owed, owed)
-    _explain_reuse(job, kept, work)
-    check_set_up(job, cases)
-    scores = Score.all_of(config)
     if work:
-        _check_functions(job, work, scores)
-        _follow(job, choose(job, work))
+        _check_functions(job, work)
+    record = record_job(job, cases, variant, command)
+    _say_what_is_left(job, cases, work)
+    check_set_up(job, cases)
+    _compute(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
-    for case, _ in work:
-        for name, key in case.results.items():
-            facts = job.store.facts("results", key)
-            if facts and facts["status"] == "failed":
-                failures.append(f"{case.id}, {name}: {facts['reason']}")
+    failures += _review(job, kept)
+    scores = job._parts.scores
     failures += score_in_a_helper(job, kept) if has_several_gpus and scores else score_stored(job, scores, kept)
-    if cases and not kept and not failures and config["shard"] == "0/1":
+    if cases and not kept and not failures and job.config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
     return failures, record
 
@@ -88,23 +89,73 @@ def list_failures(failures: list[str]) -> int:
     return int(bool(failures))
 
 
-def _explain_reuse(job: Job, kept: list[Case], work: Work) -> None:
+def _announce(config: Config) -> None:
+    model = config["model"]["about"]["name"]
+    log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
+    if has_open_model(config):
+        log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
+    if parts := " and ".join(stand_ins(config)):
+        log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
+
+
+def _work_on(job: Job, kept: list[Case]) -> Work:
+    return [(case, missing) for case in kept if (missing := job.missing(case))]
+
+
+def _check_functions(job: Job, work: Work) -> None:
+    """A config that does not fit its function, or a budget that does not fit in memory, stops the run here."""
+    _ = [score.function for score in job._parts.scores]
+    height, width = job.store.arrays("cases", work[0][0].key)["image"].shape[:2]
+    for method in job.methods:
+        if any(method.name in missing for _, missing in work):
+            method._check_before_the_run(height * width)
+
+
+def _say_what_is_left(job: Job, cases: list[Case], work: Work) -> None:
+    statuses, to_compute = Counter(case.status for case in cases), Counter[str]()
+    for _, missing in work:
+        to_compute.update({name: len(budgets) for name, budgets in missing.items()})
+    stored = sum(len(case.results) for case in cases) - to_compute.total()
+    counts = statuses["kept"], statuses["skipped"], stored, to_compute.total()
+    log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", *counts)
     if job.examiner.changed:
-        log.info("The model no longer does what was stored for %d samples, so they start anew.", job.examiner.changed)
-    owed = sum((Counter({name: len(budgets) for name, budgets in missing.items()}) for _, missing in work), Counter())
-    reused = [method for method in job.methods if owed[method.name] < len(kept) * len(method.budgets)]
-    names = [one.name + (f" (version {one.spec.get('version')})" * one.is_in_memory) for one in reused]
+        changed = "The model or the ground truth is no longer what was stored for %d samples, so they start anew."
+        log.info(changed, job.examiner.changed)
+    reused = [method for method in job.methods if to_compute[method.name] < statuses["kept"] * len(method.budgets)]
+    names = [f"{one.name} (version {one.spec.get('version')})" if one.is_in_memory else one.name for one in reused]
     if names:
         why = "is made of the same files and libraries" if job.examiner.is_sealed else "still gives its stored outputs"
         log.info("Reusing %s: the samples and settings are the same, and the model %s.", ", ".join(names), why)
 
 
-def _check_functions(job: Job, work: Work, scores: list[Score]) -> None:
-    """A config that does not fit its function stops the run here."""
-    _ = [score.function for score in scores]
-    for method in job.methods:
-        if any(method.name in missing for _, missing in work):
-            method.load()
+def _compute(job: Job, work: Work) -> None:
+    """When a worker dies, the rest goes on without what the workers were doing, and that is then done apart."""
+    ordinary, suspect = _quarantine.split(job, work)
+    while ordinary:
+        try:
+            _follow(job, choose(job, ordinary))
+            break
+        except _WorkerDied:
+            if not job._crashes.look():  # it died as it started
+                raise
+            ordinary, suspect = _quarantine.split(job, _work_on(job, [case for case, _ in work]))
+    if suspect:
+        _quarantine.compute_suspect_work(job, suspect)
+
+
+def _review(job: Job, kept: list[Case]) -> list[str]:
+    """Warn of each marked method, and return a line for each failed result."""
+    failures, rows = [], []
+    for case, method in product(kept, job.methods):
+        for budget in method.budgets:
+            facts = job.store.facts("results", case.results[slot(method.name, budget)])
+            if facts and facts["status"] == "failed":
+                failures.append(f"{case.id}, {label(method.name, budget)}: {facts['reason']}")
+            elif facts:
+                rows.append({"method": method.name, _marks.COLUMN: _marks.marks_of({**facts, "budget": budget})})
+    for sentence in _marks.sentences(rows):
+        log.warning("%s", sentence)
+    return failures
 
 
 def _follow(job: Job, choice: Choice) -> None:

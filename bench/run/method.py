@@ -1,31 +1,30 @@
 """A method's config, and the calling of its function."""
 
+import copy
 import inspect
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from bench.base._shared_names import is_ours
-from bench.base.environment import CONF
+from bench._identity.code import Code, is_built_in
+from bench._identity.result import IN_MEMORY, SHOWN_ONLY, MethodIdentity, ResultIdentity
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
-from bench.base.targets import Spec, _is_factory, bind, build, check_arguments, code_hash, locate
+from bench.base.targets import Spec, _is_factory, bind, build, check_arguments, locate
 from bench.games.game import Game
+from bench.run._guest import Visit, calls_to_charge
 from bench.run._guide import Guide
 from methods.clock import _waiting_with, perf_counter
-from methods.contract import Attribution
+from methods.contract import _ARRAY_SUFFIXES, Attribution
 from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file", "guide"}
-_MAP_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")  # of several files for one sample, the first counts
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
-_UNKEYED = ("name", "variant_of", "folder", "is_order", "is_control")
-_OWN_KEYS = (*_UNKEYED, "inputs", "signed", "version")
+_OWN_KEYS = (*SHOWN_ONLY, "inputs", "signed", "version")
+_MarkedMaps = Generator[tuple[Attribution, set[str]], None, None]
 
 
 @dataclass(frozen=True)
@@ -34,36 +33,43 @@ class Method:
     spec: Spec
     budgets: tuple[int | None, ...]  # (None,) if it takes no budget
     seed: int
-    identity: str  # a hash of all that decides its maps, bar the game and the budget
+    identity: str  # a hash of its settings and of the user's code. `_identity` has the packages too
     _guide: Guide | None = None
+    _code: Code = field(default_factory=Code)
+    _given: Callable[..., Any] | None = None  # its function, if that came as an object and not as a `_target_`
 
     @classmethod
     def all_of(cls, config: Config) -> list["Method"]:
-        guides: dict[str, Guide] = {}  # methods with the same guide share it
-        methods = [cls._of(key, spec, config, guides) for key, spec in config["methods"].items()]
+        return cls._all_of(config, {}, None)
+
+    @classmethod
+    def _all_of(
+        cls, config: Config, functions: Mapping[str, Callable[..., Any]], own_guide: Callable[..., Any] | None
+    ) -> list["Method"]:
+        """`functions`, by their keys, and `own_guide` are the objects that the config only describes."""
+        methods, guides = [], dict[str, Guide]()  # methods with the same guide share it
+        for key, spec in config["methods"].items():
+            _check_inputs(key, spec)
+            guide = None
+            if "guide" in (spec.get("inputs") or ()):
+                given = own_guide if spec["guide"]["_target_"] == IN_MEMORY else None
+                guide = guides.setdefault(fingerprint(spec["guide"]), Guide(spec["guide"], config["device"], given))
+            methods.append(cls._of(key, spec, config, guide, functions.get(key)))
         names = [method.name for method in methods]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"Two methods are named {repeated[0]!r}")
         return methods
 
     @classmethod
-    def _of(cls, key: str, spec: Spec, config: Config, guides: dict[str, Guide]) -> "Method":
-        inputs = spec.get("inputs") or []
-        if not isinstance(inputs, list) or not set(inputs) <= _INPUTS:
-            raise ValueError(f"methods.{key}.inputs must be a list of {', '.join(sorted(_INPUTS))}, not {inputs!r}")
-        if "file" in inputs and not (spec.get("folder") and Path(spec["folder"]).is_dir()):
-            raise FileNotFoundError(f"methods.{key}.folder: {spec.get('folder')} is not a folder")
+    def _of(
+        cls, key: str, spec: Spec, config: Config, guide: Guide | None, function: Callable[..., Any] | None = None
+    ) -> "Method":
+        inputs, code = spec.get("inputs") or [], Code.behind(spec)
         seed = config["seed"] if "seed" in inputs else 0
-        deciding = {name: value for name, value in spec.items() if name not in _UNKEYED}
-        if (version := _built_in_versions().get(spec["_target_"])) not in (None, spec.get("version")):
-            deciding["built-in version"] = version  # a correction reaches users' own YAML files too
-        guide = None
-        if "guide" in inputs:
-            guide = guides.setdefault(fingerprint(spec["guide"]), Guide(spec["guide"], config["device"]))
-            deciding["guide"] = guide.identity
-        identity = fingerprint(deciding, seed, code_hash(spec), config["curve_points"])
+        identity = MethodIdentity.of(spec, code, seed, config["curve_points"], guide.identity if guide else None)
         budgets = tuple(config["budgets"]) if {"budget", "budgets"} & set(inputs) else (None,)
-        return cls(str(spec.get("name") or key), spec | {"inputs": inputs}, budgets, seed, identity, guide)
+        name = str(spec.get("name") or key)
+        return cls(name, spec | {"inputs": inputs}, budgets, seed, identity.digest, guide, code, function)
 
     @property
     def signed(self) -> bool:
@@ -72,7 +78,7 @@ class Method:
 
     @property
     def is_built_in(self) -> bool:
-        return self.spec["_target_"].startswith("methods.") and is_ours(self.spec["_target_"])
+        return is_built_in(self.spec.get("_target_", ""))
 
     @property
     def is_in_memory(self) -> bool:
@@ -83,11 +89,18 @@ class Method:
         function = self.load()
         return bool(getattr(getattr(function, "func", function), "overlapping", False))
 
+    @property
+    def _identity(self) -> MethodIdentity:
+        return MethodIdentity(self.identity, self._code.packages)
+
     def key(self, case: str, sample: str, budget: int | None) -> str:
+        return self._result_identity(case, sample, budget).key
+
+    def _result_identity(self, case: str, sample: str, budget: int | None) -> ResultIdentity:
         file = self._file(sample)
-        key = fingerprint(case, self.identity, budget, file_hash(file) if file and file.is_file() else None)
+        saved_map = file_hash(file) if file and file.is_file() else None
         saved_guide = self._guide.hash_of_files(sample) if self._guide else None
-        return fingerprint(key, saved_guide) if saved_guide else key
+        return ResultIdentity(case, self._identity, budget, saved_map, saved_guide)
 
     def expected_calls(self, budgets: Sequence[int | None], curve_points: int) -> int:
         """A rough count, for the time estimate. A map from b calls has about b/6 distinct values."""
@@ -106,51 +119,82 @@ class Method:
     @cached_property
     def _function(self) -> Callable[..., Any]:
         target, inputs = self.spec["_target_"], self.spec["inputs"]
-        is_factory = _is_factory(self.spec)
-        unbound = (*_OWN_KEYS, "guide") if self._guide else _OWN_KEYS
-        spec = {name: value for name, value in self.spec.items() if name not in unbound}
-        with seeded(self.seed):
-            function = build(spec) if is_factory else bind(_after_the_game(spec))
+        function = self._built() if self._given is None else self._given
         if not callable(function):
             raise ValueError(f"The method {self.name}: {target} must give a function of the game")
         parameters = inspect.signature(getattr(function, "func", function)).parameters
         given = {*inputs, *self.spec, *getattr(function, "keywords", ())}
         if unlisted := set(_inputs_among(parameters)) - given:
             raise ValueError(f"The method {self.name} takes {min(unlisted)}: add it to `inputs` in its YAML file")
-        check_arguments(function, target, dict.fromkeys(inputs), positional=1)
+        check_arguments(function, target if self._given is None else self.name, dict.fromkeys(inputs), positional=1)
         return function
 
-    def attributions(self, game: Game, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
-        """A map for each of `budgets`, with what it cost. Each is charged the whole of its guide's time."""
-        given = {"seed": self.seed, "budgets": list(budgets), "file": self._file(game.sample.id)}
-        guiding = 0.0
-        if self._guide:
-            outcome, guiding = self._guide.answer(game.sample)
-            if isinstance(outcome, Exception):
-                raise outcome
-            given["guide"] = outcome
-        with closing(self._own_attributions(game, budgets, given)) as attributions:
-            for one in attributions:
-                yield Attribution(one.map, one.seconds + guiding, one.model_calls) if guiding else one
+    def _built(self) -> Any:
+        is_factory = _is_factory(self.spec)
+        unbound = (*_OWN_KEYS, "guide") if self._guide else _OWN_KEYS
+        spec = {name: value for name, value in self.spec.items() if name not in unbound}
+        with seeded(self.seed):
+            return build(spec) if is_factory else bind(_after_the_game(spec))
 
-    def _own_attributions(
-        self, game: Game, budgets: Sequence[int | None], given: dict[str, Any]
-    ) -> Generator[Attribution, None, None]:
-        function, inputs = self.load(), self.spec["inputs"]
-        arguments = {name: given.get(name) for name in inputs}
-        if "budgets" in inputs:
-            with self._running_on(game):
-                yield from function(game, **arguments)
-            return
-        for budget in budgets:
-            with self._running_on(game):
-                calls, started = game.ledger.calls, perf_counter()
-                attribution = function(game, **arguments | ({"budget": budget} if "budget" in inputs else {}))
-                # A tensor may be unfinished, on a device that is not the game's.
-                if hasattr(attribution, "detach"):
-                    attribution = attribution.detach().cpu()
-                seconds = perf_counter() - started
-            yield Attribution(attribution, seconds, game.ledger.calls - calls)
+    def _check_before_the_run(self, pixels: int) -> None:
+        """A built-in method may refuse its largest budget, on images of this size, before any work is done."""
+        function = self.load()
+        if check := getattr(getattr(function, "func", function), "_check_before_the_run", None):
+            check(pixels, self.budgets[-1], **getattr(function, "keywords", {}))
+
+    def attributions(self, game: Game, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
+        """A map for each of `budgets`, with what it cost."""
+        with closing(self._marked_attributions(game, budgets)) as attributions:
+            for attribution, _ in attributions:
+                yield attribution
+
+    def _marked_attributions(self, game: Game, budgets: Sequence[int | None]) -> _MarkedMaps:
+        """Each with the marks that the method earned for it. Each is charged the whole of its guide's time."""
+        guidance, guiding = self._guide.answer(game.sample) if self._guide else (None, 0.0)
+        if isinstance(guidance, BaseException):
+            raise guidance
+
+        def arguments(budget: int | None = None) -> dict[str, Any]:
+            offered: dict[str, Any] = {"seed": self.seed, "budget": budget, "budgets": list(budgets)}
+            offered |= {"guide": copy.deepcopy(guidance), "file": self._file(game.sample.id)}
+            return {name: offered[name] for name in self.spec["inputs"]}
+
+        if "budgets" in self.spec["inputs"]:
+            maps = self._in_one_call(game, budgets, arguments())
+        else:
+            maps = (self._for_one_budget(game, arguments(budget)) for budget in budgets)
+        with closing(maps):
+            for attribution, marks in maps:
+                yield attribution._replace(seconds=attribution.seconds + guiding), marks
+
+    def _for_one_budget(self, game: Game, arguments: dict[str, Any]) -> tuple[Attribution, set[str]]:
+        function, visit = self.load(), self._visit(game)
+        with self._running_on(game), visit.running():
+            started = perf_counter()
+            values = function(visit.game, **arguments)
+            if hasattr(values, "detach"):  # a tensor may be unfinished, on a device that is not the game's
+                values = values.detach().cpu()
+            seconds = perf_counter() - started
+        return Attribution(values, seconds, visit.calls), visit.marks
+
+    def _in_one_call(self, game: Game, budgets: Sequence[int | None], arguments: dict[str, Any]) -> _MarkedMaps:
+        function, visit, calls_before = self.load(), self._visit(game), 0
+        with self._running_on(game):
+            with visit.running():
+                maps = iter(function(visit.game, **arguments))
+            for position in range(len(budgets)):
+                with visit.running():
+                    given = next(maps, None)
+                if given is None:
+                    return
+                budgets_left = [budget or 0 for budget in budgets[position:]]
+                calls = calls_to_charge(given.model_calls, visit, calls_before, budgets_left)
+                calls_before = visit.calls
+                yield Attribution(given.map, given.seconds, calls), set(visit.marks)
+            next(maps, None)  # lets it tidy up
+
+    def _visit(self, game: Game) -> Visit:
+        return Visit(game, is_built_in=self.is_built_in, takes_seed="seed" in self.spec["inputs"])
 
     @contextmanager
     def _running_on(self, game: Game) -> Iterator[None]:
@@ -164,7 +208,7 @@ class Method:
     def _file(self, sample: str) -> Path | None:
         if "file" not in self.spec["inputs"]:
             return None
-        paths = [Path(self.spec["folder"], sample + suffix) for suffix in _MAP_SUFFIXES]
+        paths = [Path(self.spec["folder"], sample + suffix) for suffix in _ARRAY_SUFFIXES]
         return next((path for path in paths if path.is_file()), paths[0])
 
 
@@ -174,10 +218,12 @@ def _inputs_among(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
     return [name for name in parameters if name in _INPUTS and not (name == "guide" and is_own_guide)]
 
 
-@cache
-def _built_in_versions() -> dict[str, Any]:
-    specs = (yaml.safe_load(path.read_bytes()) for path in (CONF / "methods").glob("*.yaml"))
-    return {spec["_target_"]: spec["version"] for spec in specs if "version" in spec}
+def _check_inputs(key: str, spec: Spec) -> None:
+    inputs = spec.get("inputs") or []
+    if not isinstance(inputs, list) or not set(inputs) <= _INPUTS:
+        raise ValueError(f"methods.{key}.inputs must be a list of {', '.join(sorted(_INPUTS))}, not {inputs!r}")
+    if "file" in inputs and not (spec.get("folder") and Path(spec["folder"]).is_dir()):
+        raise FileNotFoundError(f"methods.{key}.folder: {spec.get('folder')} is not a folder")
 
 
 def _after_the_game(spec: Spec) -> Spec:

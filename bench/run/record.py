@@ -4,40 +4,40 @@ import json
 import os
 import platform
 import subprocess
+import uuid
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 from typing import cast
 
+from bench._identity.result import slot
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint
-from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance
-from bench.config.settings import MASK_KEYS, _grid_truth
+from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance, Spec
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
 from bench.results.against import borrow
-from bench.run.extra_scores import Score
+from bench.run._guide import Guide
 from bench.run.job import Case, Job
+from bench.run.method import Method, _check_inputs
 
 _PACKAGES = (
     "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
     "captum shap lime grad-cam transformers openvino ultralytics-opencv-headless pycocotools hydra-core"
 )
-# Unset, these leave a setting what it was before there were such keys.
-_LATER_KEYS = (*MASK_KEYS, "white", "bands", "annotations", "image_folder", "side")
 
 
-def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
-    """Say what was asked for before computing it, so that even a killed run can be reported."""
+def record_job(job: Job, cases: list[Case], variant: str, command: str | None = None) -> JobRecord:
+    """Say what was asked for before computing it, so that even a killed run can be reported.
+
+    `command` names the sweep that the job is part of, if there is one.
+    """
     config, identity = job.config, job.model.identity()
     asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
     asked += [config["offset"]] if config.get("offset") else []
-    # Jobs that share a setting may be reported together.
-    protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
-    dataset = {key: value for key, value in config["dataset"].items() if value is not None or key not in _LATER_KEYS}
-    dataset |= {"grid": config["grid"], **_grid_truth(config)} if config.get("grid") else {}
-    setting = fingerprint(dataset, job.model_key, protocol, config["seed"], config["curve_points"])
+    setting = job._setting.key
     job_id = fingerprint(asked, variant, setting)
     manifest: Manifest = {
         "started": datetime.now(UTC).isoformat(timespec="microseconds"),
@@ -53,20 +53,17 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
         manifest["revision"] = network.snapshot.commit
     if guides := {method.name: method._guide.identity for method in job.methods if method._guide}:
         manifest["guides"] = guides
-    methods: list[MethodRecord] = [
-        {"name": one.name, "identity": one.identity, "budgets": list(one.budgets), "of": one.spec.get("variant_of")}
-        for one in job.methods
-    ]
-    # Images in memory are named by position, so an earlier call's may have had the names of those that are left out.
-    listed = cases if config.get("from_python") and config["limit"] else job.entries
     record: JobRecord = {
         **manifest,
         "id": job_id,
+        "command": command or uuid.uuid4().hex,
         "variant": variant,
         "setting": setting,
-        "methods": methods,
-        "scores": {score.key: score.identity for score in Score.all_of(config)},
-        "listed": [one.id for one in listed],
+        "methods": [_record_of(method) for method in job.methods],
+        "scores": {score.key: score.identity for score in job._parts.scores},
+        "listed": [entry.id for entry in job.entries],
+        "selected": job._selected,
+        "outdated": _outdated(job, [*cases, *job.common]),
         "cases": [cast(CaseRecord, asdict(case)) for case in cases],
         "common": [cast(CaseRecord, asdict(case)) for case in job.common],
         "notes": [job.examiner.warning] if job.examiner.warning else [],
@@ -76,6 +73,46 @@ def record_job(job: Job, cases: list[Case], variant: str) -> JobRecord:
     job.store.write_job(record)
     job.store.write_manifest(manifest)
     return record
+
+
+def _record_of(method: Method) -> MethodRecord:
+    return {
+        "name": method.name,
+        "identity": method.identity,
+        "budgets": list(method.budgets),
+        "of": method.spec.get("variant_of"),
+        "packages": dict(method._identity.packages),
+    }
+
+
+def _outdated(job: Job, cases: list[Case]) -> list[str]:
+    """The keys that earlier jobs of this setting listed for these cases, and that their methods would not get today."""
+    today, outdated = {case.id: case for case in cases if case.status == "kept"}, set()
+    methods: dict[str, Method] = {}  # shards have the same ones
+    for earlier in job._jobs_of_its_setting:
+        for key, spec in earlier["config"]["methods"].items():
+            # A method whose module or folder cannot be found from here gives no reason to doubt its results.
+            with suppress(ImportError, OSError, ValueError):
+                asked = fingerprint(key, spec, earlier["config"]["budgets"], earlier.get("guides"))
+                method = methods[asked] = methods.get(asked) or _as_it_is_today(key, spec, earlier)
+                for case in (case for case in earlier["cases"] if case["id"] in today):
+                    listed = {budget: case["results"].get(slot(method.name, budget)) for budget in method.budgets}
+                    outdated |= {
+                        stored
+                        for budget, stored in listed.items()
+                        if stored and stored != job._key_of(today[case["id"]], method, budget)
+                    }
+    return sorted(outdated)
+
+
+def _as_it_is_today(key: str, spec: Spec, earlier: JobRecord) -> Method:
+    """Its guide is taken at the record's word, since asking a guide what it is may load or download a network."""
+    guide = None
+    if recorded := earlier.get("guides", {}).get(str(spec.get("name") or key)):
+        guide = Guide(spec["guide"], "cpu")
+        guide.identity = recorded
+    _check_inputs(key, spec)
+    return Method._of(key, spec, earlier["config"], guide)
 
 
 def _earlier_device(job: Job, job_id: str) -> dict[str, str]:

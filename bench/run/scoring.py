@@ -1,16 +1,17 @@
 """Explain one game with one method, and score the maps."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
-from bench.base.messages import describe
+from bench.base.messages import _FAILURES, describe
 from bench.base.schema import Arrays, ResultFacts
 from bench.games.game import Game
-from bench.run.method import Method
+from bench.results import _marks
+from bench.run.method import Method, _MarkedMaps
 from methods.contract import Attribution, Unsupported
 from metrics import auc, overlap
 
@@ -31,7 +32,7 @@ class Unscored:
             return self.facts, {}
         try:
             facts, arrays = _score(game, self.attribution, self.signed, curve_points)
-        except Exception as error:
+        except _FAILURES as error:
             return outcome_of(error), {}
         return facts | self.facts, arrays
 
@@ -52,15 +53,17 @@ def explanations(game: Game, method: Method, budgets: Sequence[int | None]) -> I
             engine, _ = game.can.engine(), game.ends
             game.ledger.gradient_engine = None
             with closing(_fairly_timed(game, method, tuple(left))) as attributions:
-                for given in attributions:
+                for given, marks in attributions:
                     attribution = Attribution(
                         checked_map(given.map, game.image.shape[:2]), given.seconds, given.model_calls
                     )
                     facts: ResultFacts = {"status": "ok", "engine": game.ledger.gradient_engine or engine}
+                    if marks:
+                        facts["marked_for"] = _marks.joined(marks)
                     yield Unscored(left.pop(0), facts, attribution, method.signed)
             if left:
                 raise ValueError("The method gave no map for this budget")
-        except Exception as error:
+        except _FAILURES as error:
             if not left:
                 return
             yield Unscored(left.pop(0), outcome_of(error))
@@ -77,15 +80,15 @@ def checked_map(attribution: Any, shape: tuple[int, ...]) -> np.ndarray:
     return values
 
 
-def outcome_of(error: Exception) -> ResultFacts:
+def outcome_of(error: BaseException) -> ResultFacts:
     if isinstance(error, Unsupported):
         return {"status": "unsupported", "reason": str(error)}
     return {"status": "failed", "reason": describe(error)}
 
 
-def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
+def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> _MarkedMaps:
     """A method that met a one-off cost, such as a batch that ran out of memory, starts again."""
-    with closing(method.attributions(game, budgets)) as attributions:
+    with closing(method._marked_attributions(game, budgets)) as attributions:
         done, costs = 0, game.one_off_costs
         for attribution in attributions:
             if game.one_off_costs > costs:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from bench.base.schema import JobRecord, label
+from bench._identity.result import CaseIdentity, MethodIdentity, Setting, slot, truth_hash
+from bench.base.schema import CaseRecord, JobRecord
 from bench.games.game import Game
+from bench.games.model import Skip
 from bench.results.section import SCORES, Section
 from bench.results.stored import find_stores, load_sections
 from bench.run.extra_scores import Score
@@ -16,6 +18,7 @@ from bench.run.job import Job
 from bench.run.method import Method
 from bench.run.record import provenance
 from bench.run.scoring import results
+from datasets.sample import Sample
 
 
 def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | None]) -> int:
@@ -38,16 +41,17 @@ def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | N
 class _Check:
     """Recomputes the stored rows of some samples, job by job."""
 
-    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and label
+    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and `slot`
     tolerance: float
     scores: list[Score]  # the extra ones
     problems: list[str] = field(default_factory=list)
     differences: list[float] = field(default_factory=list)
     corrected: set[str] = field(default_factory=set)
+    changed: dict[str, str] = field(default_factory=dict)  # how a method differs from the one that ran
     device: dict[str, str] = field(default_factory=dict)
 
     def job(self, job: Job, record: JobRecord) -> None:
-        recorded = {method["name"]: method["identity"] for method in record["methods"]}
+        recorded = {method["name"]: MethodIdentity.of_record(method) for method in record["methods"]}
         for case in record["cases"]:
             labels = [
                 name for name, key in case["results"].items() if self.rows.get((case["id"], name), {}).get("key") == key
@@ -56,25 +60,41 @@ class _Check:
                 continue
             rows = {name: self.rows.pop((case["id"], name)) for name in labels}
             entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
-            if entry is None or (sample := entry.load()).digest() != case["digest"]:
-                self.problems.append(f"DIFFERS {case['id']}: its image, mask or label has changed or gone")
+            if entry is None:
+                self.problems.append(f"DIFFERS {case['id']}: it is no longer in the dataset")
                 continue
-            if job.model.identity() != record["model"]:
-                self.problems.append("DIFFERS: the model's weights or code have changed")
+            if found := job._setting.differences(Setting.of_manifest(record)):
+                self.problems.append(f"DIFFERS: the model's weights or code have changed: {found[0]}")
                 return
-            job.prepare()
-            game, self.device = job.model.game(sample), job.device
+            if (game := self._game(job, entry.load(), case)) is None:
+                continue
             for method in job.methods:
-                if method.is_built_in and method.identity != recorded[method.name]:
+                if method.is_built_in and method.identity != recorded[method.name].digest:
                     self.corrected.add(method.name)
-                else:
-                    self._method(game, method, rows, job.config["curve_points"])
+                    continue
+                if difference := method._identity.difference(recorded[method.name]):
+                    self.changed[method.name] = difference
+                self._method(game, method, rows, job.config["curve_points"])
+
+    def _game(self, job: Job, sample: Sample, case: CaseRecord) -> Game | None:
+        """None if the sample is not the recorded one. The model's outputs are judged by the scores that they give."""
+        job.prepare()
+        self.device, recorded = job.device, CaseIdentity(case["digest"], truth=case.get("truth"))
+        try:
+            game = job.model.game(sample)
+            difference = recorded.difference(CaseIdentity(sample.digest(), truth=truth_hash(game.sample.mask)))
+        except Skip as reason:
+            difference = recorded.difference(CaseIdentity(sample.digest())) or f"it is now skipped: {reason}"
+        if difference:
+            self.problems.append(f"DIFFERS {case['id']}: {difference}")
+            return None
+        return game
 
     def _method(self, game: Game, method: Method, rows: dict[str, Any], curve_points: int) -> None:
-        budgets = [budget for budget in method.budgets if label(method.name, budget) in rows]
+        budgets = [budget for budget in method.budgets if slot(method.name, budget) in rows]
         case = {"image": game.image} | ({} if game.sample.mask is None else {"truth": game.sample.mask})
         for budget, facts, arrays in results(game, method, budgets, curve_points):
-            row, now = rows[label(method.name, budget)], cast(dict[str, Any], facts).copy()
+            row, now = rows[slot(method.name, budget)], cast(dict[str, Any], facts).copy()
             extra = [score for score in self.scores if not math.isnan(row[score.key])]
             for one in extra if facts["status"] == "ok" else ():
                 found = one.of_result(facts, arrays["map"], lambda: game, lambda: case)
@@ -89,9 +109,8 @@ class _Check:
 
 def _recompute(section: Section, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
     chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
-    check = _Check(
-        {(row["sample"], row["label"]): row for row in chosen}, tolerance, Score.all_of(section.jobs[0]["config"])
-    )
+    rows = {(row["sample"], slot(row["method"], row["budget"])): row for row in chosen}
+    check = _Check(rows, tolerance, Score.all_of(section.jobs[0]["config"]))
     for record in section.jobs:
         with tempfile.TemporaryDirectory() as scratch:
             config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
@@ -104,6 +123,8 @@ def _recompute(section: Section, samples: list[str], tolerance: float, options: 
     )
     for name in sorted(check.corrected):
         print(f"{name} has been corrected since this run, and is not compared. The run's command recomputes it.")
+    for name, difference in check.changed.items():
+        print(f"{name} is not the method that ran: {difference}.")
     if not check.differences and not check.problems:
         check.problems.append("Nothing could be compared.")
     return check

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -119,6 +119,7 @@ class Runner:
         self._tolerance = max(TOLERANCE[runtime.precision], rounding)
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
         self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
+        self._latest_ledger: Any = None  # of the game that last opened the network
         self._latest: tuple[tuple[int, ...], Engine] | None = None
         if self._only_torch and runtime.engine == "openvino":
             log.warning("OpenVINO runs only traceable networks on the CPU; using %s", self._torch.name)

@@ -57,7 +57,7 @@ class Plan:
         if not isinstance(masked, MaskedImage) or not isinstance(engine := masked.engine(), TorchEngine):
             return _ON_THE_PROCESSOR
         is_function = any(getattr(layer, "is_function", False) for layer in engine.module.modules())
-        if not asked and job.config.get("from_python") and (is_function or engine.device.type == "cpu"):
+        if not asked and is_function:
             return _ON_THE_CALLERS_THREAD
         if not asked and engine.device.type == "cpu":
             return _ON_THE_PROCESSOR
@@ -116,7 +116,7 @@ class _Overlap:
             if method.overlaps:
                 self._turns.start(partial(store, shared, explanations(shared, method, budgets)))
             elif budgets == [None]:
-                self._turns.start(partial(store, shared, self._only_map(game, method)))
+                self._turns.start(partial(store, shared, self._only_map(case, game, method)))
             else:
                 with self._alone():  # scored here, so that each budget is stored as it finishes
                     store(game, explanations(game, method, budgets))
@@ -128,17 +128,19 @@ class _Overlap:
             _ = game.ends  # once, for all the copies
         return game
 
-    def _only_map(self, game: Game, method: Method) -> list[Unscored]:
+    def _only_map(self, case: Case, game: Game, method: Method) -> list[Unscored]:
         """Where tensors are on the CPU, the device is needed only while the network is in use."""
         game.ledger.alone = self._alone
-        with nullcontext() if self._plan.engine.device.type == "cpu" else self._alone():
+        device = nullcontext() if self._plan.engine.device.type == "cpu" else self._alone()
+        with device, self._job._crashes.watching(case.id, method.name):
             return list(explanations(game, method, [None]))
 
     def _store(self, case: Case, method: Method, game: Game, maps: Iterable[Unscored]) -> None:
         points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.ledger.calls)
-        for unscored in maps:
-            self._job.store_result(case, method.name, unscored.budget, *unscored.scored(game, points))
-            after_each(game)
+        with self._job._crashes.watching(case.id, method.name):
+            for unscored in maps:
+                self._job.store_result(case, method.name, unscored.budget, *unscored.scored(game, points))
+                after_each(game)
         self._methods_left[case.id] -= 1
         if not self._methods_left[case.id]:
             self._advance(case, None)

@@ -79,8 +79,8 @@ class Notebook:
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
-def test_after_any_edits_a_used_folder_equals_an_empty_one(seed, monkeypatch):
-    monkeypatch.setattr("bench.api.evaluation.report_run", lambda config: None)  # most of the time, and no part of this
+@pytest.mark.usefixtures("without_the_page")
+def test_after_any_edits_a_used_folder_equals_an_empty_one(seed):
     notebook = Notebook(seed)
     notebook.run("used")
     for _ in range(7):
@@ -102,7 +102,7 @@ def test_a_model_is_reused_while_it_behaves_the_same(key, value, messages):
     first, usual = stored(out), notebook.hidden[key]
     notebook.hidden[key] = value
     notebook.run(out)
-    assert "no longer does what was stored for 3 samples" in messages.text
+    assert "no longer what was stored for 3 samples" in messages.text
     notebook.hidden[key] = usual
     notebook.run(out)
     assert "Reusing AA, IDG: the samples and settings are the same, and the model still gives" in messages.text

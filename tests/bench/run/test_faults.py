@@ -1,6 +1,7 @@
 """Whatever goes wrong, a rerun computes only what is missing and ends like an undisturbed run."""
 
 import errno
+import itertools
 import json
 import os
 import shutil
@@ -112,8 +113,8 @@ def test_no_flipped_byte_gives_other_content(tmp_path):
     store.write("results", "ab", {"score": 0.5}, {"map": np.arange(6.0)})
     path, facts = store.path("results", "ab"), store.facts("results", "ab")
     whole = path.read_bytes()
-    for at in range(len(whole)):
-        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :])
+    for at, bits in itertools.product(range(len(whole)), (0x55, 4, 6)):  # these turn deflate into bzip2 and LZMA
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ bits]) + whole[at + 1 :])
         if (read := store.facts("results", "ab")) is not None:
             assert (read, store.arrays("results", "ab")["map"].tolist()) == (facts, list(range(6)))
 

@@ -74,8 +74,8 @@ def test_a_report_gathers_one_setting_and_announces_the_others(data, out, tmp_pa
     bench(quick(data, out, "methods=[aa]", "shard=0/2"))
     bench(quick(data, out, "methods=[aa]", "shard=1/2"))
     bench(quick(data, out, "methods=[bpt]", "limit=3"))
-    assert len(scores(out)) == 14
-    assert "cover the 3 of 4 samples" in capsys.readouterr().out
+    assert len(scores(out)) == 12
+    assert "6 of these 12 results are from 2 earlier command(s)" in capsys.readouterr().out
     save(data / "images/a.png", scene(9)[0])
     (data / "images/b.png").unlink()
     for folder in (out, tmp_path / "fresh"):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
+from bench._identity.behaviour import agree
 from bench.results.store import Store
-from bench.results.witness import agree
 from bench.run.cases import Examiner
 from datasets import photos
 from tests.helpers import model_of

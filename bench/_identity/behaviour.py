@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench.base.schema import CaseRecord, JobRecord, Witness
+from bench.base.schema import Witness
 
 # Another device or thread count rounds differently: by these shares of the values' spread, and of their size.
 _OF_SPREAD, _OF_SIZE = 2e-5, 4e-6
 # Rounding that moves the outputs also flips some ReLUs, and each flip moves the gradient by far more than rounding.
 _OF_A_GRADIENT, _OF_A_GRADIENT_BY_OTHER_KERNELS = 0.01, 0.25
+# Far above what another processor's rounding does to a detector, and far below what another model does.
+_OF_SPREAD_BETWEEN_MACHINES = 0.01
 
 
 def are_close(one: Sequence[float], other: Sequence[float], of_size: float = _OF_SIZE) -> bool:
@@ -31,17 +33,8 @@ def agree(one: Witness, other: Witness) -> bool:
     )
 
 
-def contradict(one: JobRecord, other: JobRecord) -> bool:
-    """Whether two jobs saw one sample differently, so that their model was not the same whatever its settings."""
-    ours, theirs = _seen(one), _seen(other)
-    for case, twin in ((ours[digest], theirs[digest]) for digest in ours.keys() & theirs.keys()):
-        first, second = case.get("witness"), twin.get("witness")
-        if (case["key"], case["status"]) != (twin["key"], twin["status"]) or (
-            first and second and not agree(first, second)
-        ):
-            return True
-    return False
-
-
-def _seen(job: JobRecord) -> dict[str | None, CaseRecord]:
-    return {case["digest"]: case for case in (*job["cases"], *job.get("common", ())) if case["key"]}
+def agree_roughly(one: Sequence[float], other: Sequence[float]) -> bool:
+    """Of ν alone, as a manifest has it. It is true where either is unknown."""
+    if not len(one) or len(one) != len(other):
+        return True
+    return bool(np.abs(np.subtract(one, other)).max() <= _OF_SPREAD_BETWEEN_MACHINES * np.ptp(one))

@@ -1,0 +1,150 @@
+"""A method is a guest: it gets its own copy of the game, and the run watches what it does with it."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bench.base.shim import swapped
+from bench.games.batcher import Batcher
+from bench.games.game import Game, Ledger
+from bench.results._marks import FREE_CALLS, RANDOM, TRUTH
+from datasets.sample import Sample
+from methods.contract import Network
+from methods.randomness import _generator_states
+
+_GROUND_TRUTH = ("mask", "class_masks", "instances", "label_map", "tile")
+
+
+class Visit:
+    """One use of a game by a method, or by an extra score.
+
+    Every way from the guest's copy to the model leads through the run's own game, which counts the calls.
+
+    Attributes:
+        game: The guest's copy.
+        calls: How many calls the guest has made while it was `running`.
+        latest_request: How many masks it last asked about at once.
+        marks: What it has done that makes its scores unfair.
+    """
+
+    def __init__(self, host: Game, *, is_built_in: bool = False, takes_seed: bool = False) -> None:
+        """A built-in method is tested to leave the network as it is, and to draw only from its seed."""
+        self.calls, self.latest_request = 0, 0
+        self.marks: set[str] = set()
+        self._host = host
+        self._own_networks: dict[int, Any] | None = None if is_built_in else {}
+        self._watches_randomness = not (is_built_in or takes_seed)
+        self._states: dict[str, Any] = {}
+        self.game = self._copy_of_the_game()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around each stretch of the guest's own code."""
+        calls_before = self._host.ledger.calls
+        with ExitStack() as stack:
+            if self._watches_randomness and not self._host.ledger.is_overlapped:  # others would meet the stand-in too
+                stack.enter_context(swapped(np.random, "default_rng", self._noting_no_seed(np.random.default_rng)))
+            self._note_generators()
+            yield
+            self._compare_generators()
+        self.calls += self._host.ledger.calls - calls_before
+
+    def _copy_of_the_game(self) -> Game:
+        host, can = self._host, self._host.can
+        game = copy.copy(host)
+        game.sample = _WatchedSample.of(host.sample, lambda: self.marks.add(TRUTH))
+        game.background, game.about = host.background.copy(), copy.deepcopy(host.about)
+        game.batcher, game.ledger = _WholeRequests(host.batch_size), Ledger(is_overlapped=host.ledger.is_overlapped)
+        game.evaluate = self._evaluate
+        game.can = replace(
+            can,
+            reference=self._evaluate if can.reference else None,
+            evaluate_picture=self._evaluate_picture if can.evaluate_picture else None,
+            open_network=self._open_network if can.open_network else None,
+        )
+        return game
+
+    def _evaluate(self, masks: np.ndarray) -> np.ndarray:
+        self.latest_request = len(masks)
+        with self._in_the_model():
+            return self._host._outputs(masks)
+
+    def _evaluate_picture(self, picture: np.ndarray) -> np.ndarray:
+        with self._in_the_model():
+            return self._host._outputs_on(picture)
+
+    def _open_network(self, guests_game: Game) -> AbstractContextManager[Network]:
+        host, game = self._host, copy.copy(guests_game)
+        game.ledger, game.batcher, game.can = host.ledger, host.batcher, host.can
+        game.ledger.own_networks = self._own_networks
+        return game.network()
+
+    @contextmanager
+    def _in_the_model(self) -> Iterator[None]:
+        """What the model draws, or another method in the meantime, is not held against the guest."""
+        self._compare_generators()
+        try:
+            yield
+        finally:
+            self._note_generators()
+
+    def _note_generators(self) -> None:
+        if self._watches_randomness:
+            self._states = _generator_states()
+
+    def _compare_generators(self) -> None:
+        if self._watches_randomness and not self._states.items() <= _generator_states().items():
+            self.marks.add(RANDOM)
+
+    def _noting_no_seed(self, default_rng: Callable[..., Any]) -> Callable[..., Any]:
+        def noting(seed: Any = None) -> Any:
+            if seed is None:
+                self.marks.add(RANDOM)
+            return default_rng(seed)
+
+        return noting
+
+
+def calls_to_charge(claimed: Any, visit: Visit, calls_before: int, budgets: Sequence[int]) -> int:
+    """The calls of the map for `budgets[0]`, from a method that goes on to yield maps for the other `budgets`.
+
+    `calls_before` went to its earlier maps. Only the method knows whether this map builds on them, so its claim stands
+    if the count bears it out. Otherwise the map is charged every call so far.
+    """
+    least = visit.calls - calls_before
+    # A round of the Owen queue may begin within one budget and end within a later one.
+    began_within = visit.calls - visit.latest_request <= budgets[0] + FREE_CALLS
+    if began_within and len(budgets) > 1 and visit.calls <= budgets[-1] + FREE_CALLS:
+        least = min(least, budgets[0])
+    return int(claimed) if max(least, 1) <= claimed <= visit.calls else visit.calls
+
+
+class _WholeRequests(Batcher):
+    """Passes a request on as it is, since the run's own game batches it."""
+
+    def map(self, function: Callable[[Any], Any], items: Any) -> list[Any]:
+        return [function(items)]
+
+
+class _WatchedSample(Sample):
+    """A copy of a sample. Its ground truth is copied too, at the moment that someone reads it."""
+
+    @classmethod
+    def of(cls, sample: Sample, on_reading: Callable[[], None]) -> "_WatchedSample":
+        watched = object.__new__(cls)
+        own = {"image": sample.image.copy(), "class_names": dict(sample.class_names)}
+        vars(watched).update(vars(sample), **own, _unread=set(_GROUND_TRUTH), _on_reading=on_reading)
+        return watched
+
+    def __getattribute__(self, name: str) -> Any:
+        fields = super().__getattribute__("__dict__")
+        if name in fields.get("_unread", ()):
+            fields["_unread"].remove(name)
+            if fields[name] is not None and len(fields[name]):
+                fields[name] = copy.deepcopy(fields[name])
+                fields["_on_reading"]()
+        return super().__getattribute__(name)

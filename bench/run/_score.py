@@ -1,0 +1,74 @@
+"""An extra score's config, and the calling of its function."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from bench._identity.code import Code
+from bench._identity.result import score_identity
+from bench.base.messages import _FAILURES
+from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
+from bench.base.targets import bind, check_arguments
+from bench.games.game import Game
+from bench.results.section import SCORES
+from bench.run._guest import Visit
+from bench.run.scoring import outcome_of
+from methods.randomness import seeded
+
+_OWN_KEYS = ("name", "about", "better", "inputs", "version")  # these are no arguments of its function
+
+
+@dataclass(frozen=True)
+class Score:
+    key: str
+    spec: Spec
+    seed: int
+    _given: Callable[..., Any] | None = None  # its function, if that came as an object and not as a `_target_`
+
+    @classmethod
+    def all_of(cls, config: Config) -> list["Score"]:
+        return [cls(key, spec, config["seed"]) for key, spec in config.get("scores", {}).items()]
+
+    @cached_property
+    def identity(self) -> str:
+        return score_identity(self.spec, Code.behind(self.spec), self.seed)
+
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        if self._given is not None:
+            return self._given
+        function = bind({key: value for key, value in self.spec.items() if key not in _OWN_KEYS})
+        check_arguments(function, self.spec["_target_"], dict.fromkeys(self.spec["inputs"]), positional=1)
+        return function
+
+    def of_result(
+        self, result: ResultFacts, values: np.ndarray, game: Callable[[], Game], case: Callable[[], Arrays]
+    ) -> ScoreFacts:
+        """The game, and the case's image and truth, are fetched only if this score takes them."""
+        offered: dict[str, Callable[[], Any]] = {
+            "game": lambda: Visit(game(), takes_seed=True).game,
+            "image": lambda: case()["image"].copy(),
+            "truth": lambda: case()["truth"].copy() if "truth" in case() else None,
+            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
+        }
+        return self.measure(-values if result.get("negated") else values, offered)
+
+    def measure(self, ranking: np.ndarray, offered: dict[str, Callable[[], Any]]) -> ScoreFacts:
+        """A score that needs a ground truth where there is none, or that gives NaN, has no value."""
+        try:
+            inputs: dict[str, Any] = {
+                name: (offered | {"seed": lambda: self.seed})[name]() for name in self.spec["inputs"]
+            }
+            if "truth" in inputs and (inputs["truth"] is None or not inputs["truth"].any()):
+                return {"status": "ok"}
+            with seeded(self.seed):
+                value = float(self.function(ranking.copy(), **inputs))
+            if math.isinf(value):
+                raise ValueError("The score is infinite")
+            return {"status": "ok"} if math.isnan(value) else {"status": "ok", "value": value}
+        except _FAILURES as error:
+            return cast(ScoreFacts, outcome_of(error))

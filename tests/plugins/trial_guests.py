@@ -1,0 +1,99 @@
+"""Methods that bend the rules, mostly by mistake."""
+
+import os
+import random
+import signal
+import sys
+
+import numpy as np
+
+from datasets.folder import load
+from datasets.sample import Entry
+from methods.contract import Attribution
+from methods.owen import owen_maps
+from methods.shapbpt import axis_aligned_tree
+
+
+def red(game):
+    return game.image[..., 0].astype(float)
+
+
+def ask(game, count):
+    return game(np.ones((count, *game.image.shape[:2]), bool))
+
+
+def vandal(game):
+    for array in (game.image, game.background, game.sample.mask):
+        array[:16] = 1
+    game.target, game.batcher.size, game.ends = 1, 1, (5.0, 6.0)
+    return red(game)
+
+
+def network_vandal(game):
+    with game.network() as network:
+        module = network.module
+    module.train()
+    module.register_forward_hook(lambda layer, inputs, output: -output)
+    for parameter in module.parameters():
+        parameter.data.mul_(3)
+    module(network.image.repeat(3, 1, 1, 1))
+    return red(game)
+
+
+def behind_the_counter(game, budget):
+    masks = np.ones((budget, *game.image.shape[:2]), bool)
+    game.evaluate(masks), game.can.reference(masks), game.can.evaluate_picture(game.image)
+    game.calls = 0
+    return red(game)
+
+
+def anytime(game, budgets, spends, claims):
+    for spent, claimed in zip(spends, claims, strict=True):
+        if spent:
+            ask(game, spent)
+        yield Attribution(red(game), 0.0, claimed)
+
+
+def own_owen(game, budgets):
+    return owen_maps(game, lambda: axis_aligned_tree(*game.image.shape[:2]), budgets, 16)
+
+
+def draws(game, source):
+    import torch
+
+    draw = {
+        "numpy": np.random.rand,
+        "python": random.random,
+        "torch": lambda: torch.rand(1).item(),
+        "fresh": lambda: np.random.default_rng().random(),
+        "fixed": lambda: np.random.default_rng(0).random() + np.random.RandomState(0).rand(),
+    }[source]
+    value = draw()
+    ask(game, 1)
+    return red(game) + value
+
+
+def draws_with_seed(game, seed):
+    return red(game) + np.random.rand()
+
+
+def reads(game, field):
+    getattr(game.sample, field)
+    return red(game)
+
+
+def ends(game, how):
+    if game.sample.id == "b":
+        _end(how)
+    return red(game)
+
+
+def fatal_dataset(root):
+    """Reading its sample b kills the process, as a decoder's crash would."""
+    return [Entry("b", lambda: _end("kill")) if entry.id == "b" else entry for entry in load(root)]
+
+
+def _end(how):
+    if how == "exit":
+        sys.exit(3)
+    os.kill(os.getpid(), signal.SIGKILL)
