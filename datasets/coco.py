@@ -114,7 +114,7 @@ def _shape(annotation: Annotation) -> Any:
     if not isinstance(segmentation, list):
         return segmentation
     polygons = [segmentation] if segmentation and not isinstance(segmentation[0], list) else segmentation
-    return [polygon for polygon in polygons if len(polygon) >= 6]
+    return [polygon for polygon in polygons if not isinstance(polygon, list) or len(polygon) >= 6]
 
 
 def _outline(annotation: Annotation, height: int, width: int) -> Outline:

@@ -28,3 +28,8 @@ def memory_limit() -> int:
         with suppress(OSError, ValueError):  # there is no such file, or it says "max"
             limits.append(int(Path(path).read_bytes()))
     return min(limit for limit in limits if limit > 0)
+
+
+def check_images(name: str, count: int, image_size: int) -> None:
+    """For a gradient method that holds `count` float32 images at once, with their gradients and two more copies."""
+    check_memory(count * image_size * 4 * 4, f"{name}={count}", f"Lower {name}.")

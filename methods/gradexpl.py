@@ -6,6 +6,7 @@ import numpy as np
 import shap
 import torch
 
+from methods._memory import check_images
 from methods.contract import Game
 from methods.randomness import seeded
 
@@ -20,6 +21,7 @@ class _SingleOutput(torch.nn.Module):
 
 
 def gradexpl(game: Game, seed: int, samples: int = 20) -> np.ndarray:
+    check_images("samples", samples, game.image.size)
     with game.network() as network, seeded(seed):
         explainer = shap.GradientExplainer(_SingleOutput(network.logit), network.baseline, batch_size=samples)
         values = explainer.shap_values(network.image, nsamples=samples, rseed=seed)

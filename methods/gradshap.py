@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from captum.attr import GradientShap
 
+from methods._memory import check_images
 from methods.contract import Game
 from methods.randomness import seeded
 
@@ -11,6 +12,7 @@ from methods.randomness import seeded
 def gradshap(
     game: Game, seed: int, samples: int = 20, noise: float = 1e-4, masked_baseline: bool = False
 ) -> np.ndarray:
+    check_images("samples", samples, game.image.size)
     with game.network() as network, seeded(seed):
         # Captum works on the CPU, because each kind of device draws other noise from the same seed.
         image = network.image.cpu()

@@ -5,11 +5,13 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.stats import qmc
 
+from methods._memory import check_memory
 from methods.contract import Game, overlapping
 from methods.limits import check_count
 from methods.regions import values_of
 
 _STEP, _REACH = 0.375, 16  # of the grid in `dependence`, which gives the kernel to 1e-14
+_BYTES_OF_A_CELL = 32  # for each mask, while SciPy draws them
 
 
 @overlapping
@@ -18,6 +20,7 @@ def hsic(game: Game, budget: int, seed: int, cells: int = 7, width: str = "media
     check_count("cells", cells, 1000)
     if width not in ("median", "deviation"):
         raise ValueError(f"width must be median or deviation, not {width!r}")
+    check_memory(budget * cells**2 * _BYTES_OF_A_CELL, f"HSIC with {cells}×{cells} cells", "Lower cells or the budget.")
     shape = game.image.shape[:2]
     rows, columns = (np.arange(side) * cells // side for side in shape)
     shown = qmc.LatinHypercube(cells**2, rng=seed).random(budget) > 0.5

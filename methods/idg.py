@@ -3,11 +3,13 @@
 import numpy as np
 import torch
 
+from methods._memory import check_images
 from methods.contract import Game
 
 
 def idg(game: Game, steps: int = 50, masked_baseline: bool = False) -> np.ndarray:
     """|(x − baseline) · mean(gradient · slope of the logit · spacing)|, averaged over channels."""
+    check_images("steps", steps, game.image.size)
     with game.network() as network:
         baseline = network.baseline if masked_baseline else torch.zeros_like(network.image)
         change = network.image - baseline

@@ -2,6 +2,7 @@ import csv
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -84,6 +85,18 @@ def start(*arguments, env=None, **options):
 def finish(process):
     output = process.communicate()[0]
     return process.returncode, output
+
+
+def wait_until(condition):
+    while not condition():
+        time.sleep(0.05)
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
 
 
 def read_csv(path):

@@ -27,6 +27,7 @@ from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
 from bench.networks.description import IMAGENET, describe
+from bench.results import _marks
 from bench.results.score_files import score_frame
 from bench.results.stored import section_of
 from bench.run._parts import InMemory, Parts
@@ -92,9 +93,12 @@ def evaluate(
         job = Job(config, Parts.of(config, given))
         failures, record = _fill_the_store(job)
         list_failures(failures)
+        section = section_of(job.store, record)
         if out:
             publish(job.store.folder, [record], quietly=True)
-        return score_frame([section_of(job.store, record)])
+        else:
+            _marks.warn(section._marked)
+        return score_frame([section])
 
 
 def _config(model: Any, images: Any, masks: Any, methods: Methods, settings: dict[str, Any], given: InMemory) -> Config:

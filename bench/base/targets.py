@@ -158,6 +158,9 @@ def _own_errors(target: str) -> Iterator[None]:
     """The error itself, which Hydra wraps."""
     try:
         yield
+    except SystemExit as stop:
+        remedy = 'If its file is also a script, put that part under `if __name__ == "__main__":`.'
+        raise ValueError(f"_target_ {target} called sys.exit({stop.code!r}) as it was loaded. {remedy}") from None
     except InstantiationException as wrapped:
         first_line = str(wrapped).partition("\n")[0]
         cause = wrapped.__cause__

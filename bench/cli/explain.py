@@ -107,7 +107,8 @@ def _maps(game: Game, methods: list[Method]) -> tuple[dict[str, np.ndarray], lis
                 failures.append(f"{name} failed: {facts['reason']}")
     if not maps:
         raise ValueError(failures[0] if failures else "None of the chosen methods applies to this model")
-    for line in (*_marks.sentences(rows), *failures):
+    _marks.warn(rows)
+    for line in failures:
         log.warning("%s", line)
     return maps, failures
 

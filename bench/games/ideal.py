@@ -14,6 +14,7 @@ from bench.games.game import Abilities, About, Game
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
+from methods.limits import check_shape
 
 _BLUR_SIGMA = 16
 _BLENDS = Abilities(blends=True)
@@ -66,6 +67,7 @@ class Ideal(Model, Resumable, OnDevice):
     def resume(self, sample: Sample, classified: SetUp | None) -> Game:
         """The game of a sample that the classifier has seen before, so that it need not be loaded."""
         sample = sample.resized(self.size)
+        check_shape(*sample.image.shape[:2])
         truth = sample.mask
         if truth is None or not truth.any():
             raise Skip(

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from methods.randomness import seeded
 
 
 @contextmanager
 def apart_from_the_caller() -> Iterator[None]:
     """It does not import torch. If nobody has, there are no settings to keep."""
-    with seeded(0), ExitStack() as stack:
+    with seeded(0), np.errstate(**np.geterr()), ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
+            stack.callback(torch.set_default_dtype, torch.get_default_dtype())
             # They are put back last to first, and each older flag also sets some of the newer ones.
             for owner in reversed(_owners_of_fp32_precision(torch)):
                 stack.callback(_restore_fp32_precision, owner, owner.fp32_precision)

@@ -1,5 +1,6 @@
 """The marks on a method whose scores are not to be compared with the others'."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -37,6 +38,11 @@ def sentences(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         f"{method} {' and '.join(sorted(marks))}, so it cannot be compared fairly with the other methods."
         for method, marks in marks_by_method.items()
     ]
+
+
+def warn(rows: Iterable[Mapping[str, Any]]) -> None:
+    for sentence in sentences(rows):
+        logging.getLogger(__name__).warning("%s", sentence)
 
 
 def notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:

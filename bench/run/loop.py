@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from itertools import product
 from pathlib import Path
 
 from tqdm import tqdm
@@ -14,7 +13,6 @@ from bench.base.schema import Config, JobRecord, label
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.networks.caller import apart_from_the_caller
-from bench.results import _marks
 from bench.run import _quarantine
 from bench.run._helper_process import examine_in_a_helper, score_in_a_helper
 from bench.run._publish import publish
@@ -75,7 +73,7 @@ def _fill_the_store(job: Job, variant: str = "", command: str | None = None) -> 
     check_set_up(job, cases)
     _compute(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
-    failures += _review(job, kept)
+    failures += _failed_results(job, work)
     scores = job._parts.scores
     failures += score_in_a_helper(job, kept) if has_several_gpus and scores else score_stored(job, scores, kept)
     if cases and not kept and not failures and job.config["shard"] == "0/1":
@@ -143,18 +141,14 @@ def _compute(job: Job, work: Work) -> None:
         _quarantine.compute_suspect_work(job, suspect)
 
 
-def _review(job: Job, kept: list[Case]) -> list[str]:
-    """Warn of each marked method, and return a line for each failed result."""
-    failures, rows = [], []
-    for case, method in product(kept, job.methods):
-        for budget in method.budgets:
-            facts = job.store.facts("results", case.results[slot(method.name, budget)])
-            if facts and facts["status"] == "failed":
-                failures.append(f"{case.id}, {label(method.name, budget)}: {facts['reason']}")
-            elif facts:
-                rows.append({"method": method.name, _marks.COLUMN: _marks.marks_of({**facts, "budget": budget})})
-    for sentence in _marks.sentences(rows):
-        log.warning("%s", sentence)
+def _failed_results(job: Job, work: Work) -> list[str]:
+    failures = []
+    for case, missing in work:
+        for name, budgets in missing.items():
+            for budget in budgets:
+                facts = job.store.facts("results", case.results[slot(name, budget)])
+                if facts and facts["status"] == "failed":
+                    failures.append(f"{case.id}, {label(name, budget)}: {facts['reason']}")
     return failures
 
 

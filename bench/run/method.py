@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
 from bench.base.targets import Spec, _is_factory, bind, build, check_arguments, locate
 from bench.games.game import Game
+from bench.networks.caller import apart_from_the_caller
 from bench.run._guest import Visit, calls_to_charge
 from bench.run._guide import Guide
 from methods.clock import _waiting_with, perf_counter
@@ -198,11 +199,15 @@ class Method:
 
     @contextmanager
     def _running_on(self, game: Game) -> Iterator[None]:
-        """Seed the global generators, and make the clock wait for the device, unless other methods share them."""
+        """Seed the global generators, and make the clock wait for the device, unless other methods share them.
+
+        What a user's method does to torch's settings ends with its call.
+        """
         if game.ledger.is_overlapped:
             yield
         else:
-            with seeded(self.seed), _waiting_with(game.can.wait):
+            own_settings = nullcontext() if self.is_built_in else apart_from_the_caller()
+            with own_settings, seeded(self.seed), _waiting_with(game.can.wait):
                 yield
 
     def _file(self, sample: str) -> Path | None:

@@ -92,7 +92,7 @@ def _outdated(job: Job, cases: list[Case]) -> list[str]:
     for earlier in job._jobs_of_its_setting:
         for key, spec in earlier["config"]["methods"].items():
             # A method whose module or folder cannot be found from here gives no reason to doubt its results.
-            with suppress(ImportError, OSError, ValueError):
+            with suppress(ImportError, OSError, ValueError, LookupError, TypeError):
                 asked = fingerprint(key, spec, earlier["config"]["budgets"], earlier.get("guides"))
                 method = methods[asked] = methods.get(asked) or _as_it_is_today(key, spec, earlier)
                 for case in (case for case in earlier["cases"] if case["id"] in today):

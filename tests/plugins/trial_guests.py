@@ -30,6 +30,8 @@ def vandal(game):
 
 
 def network_vandal(game):
+    import torch
+
     with game.network() as network:
         module = network.module
     module.train()
@@ -37,6 +39,7 @@ def network_vandal(game):
     for parameter in module.parameters():
         parameter.data.mul_(3)
     module(network.image.repeat(3, 1, 1, 1))
+    torch.set_default_dtype(torch.float64)
     return red(game)
 
 

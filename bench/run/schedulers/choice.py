@@ -17,6 +17,7 @@ from bench.run.schedulers.interface import Scheduler, Work
 
 _CALLS_WORTH_WORKERS = 50_000  # a cheap model has made fewer by the time that they have started
 _MOST_LIGHT_WORKERS = 8  # each holds torch and the methods' libraries, about 1 GB
+_MOST_TRIAL_MASKS = 256
 log = logging.getLogger(__name__)
 
 
@@ -110,7 +111,7 @@ def _first_game(job: Job, work: Work) -> Game | None:
 
 
 def _seconds_per_call(game: Game) -> float:
-    masks = np.ones((game.batch_size, *game.image.shape[:2]), bool)
+    masks = np.ones((min(game.batch_size, _MOST_TRIAL_MASKS), *game.image.shape[:2]), bool)
     game(masks)  # which warms the engine up, so that the first method is not charged for that
     started = perf_counter()
     game(masks)

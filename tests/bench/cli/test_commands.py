@@ -77,3 +77,13 @@ def test_a_missing_extra_names_the_command_that_adds_it():
     from bench.base.messages import describe
 
     assert "pip install ultralytics-opencv-headless" in describe(ModuleNotFoundError(name="ultralytics.nn"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "target"),
+    [([], "Classifier"), (["experiment=E4"], "Detector"), (["experiment=E4", "model=lite0"], "Classifier")],
+)
+def test_explain_takes_the_model_of_the_experiment_that_is_named(arguments, target):
+    from bench.cli.explain import _config
+
+    assert _config(["image=photo.png", *arguments])["model"]["_target_"].endswith(target)

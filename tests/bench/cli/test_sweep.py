@@ -1,6 +1,6 @@
 import pytest
 
-from tests.helpers import bench, finish, quick, read_csv, scores, start
+from tests.helpers import bench, finish, is_running, quick, read_csv, scores, start, wait_until
 
 SWEEP = ["methods=[bpt,random]", "budgets=[10,20]", "seed=0,1"]
 
@@ -34,3 +34,15 @@ def test_a_failing_job_is_listed_and_the_rest_go_on(data, tmp_path, caplog, monk
     assert "job 0" in caplog.text
     assert "where is not a folder" in caplog.text
     assert len(scores(tmp_path / "out")) == 16
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["launcher=joblib", "hydra/launcher=submitit_local"])
+def test_a_launchers_workers_end_with_the_command(data, tmp_path, launcher):
+    pytest.importorskip("submitit")
+    holding, sweep = tmp_path / "holding", quick(data, "out", "methods=[flaky]", "shard=0/2,1/2", launcher)
+    process = start("-m", "bench", "-m", *sweep, env={"TRIAL_HOLD": "a"})
+    wait_until(lambda: process.poll() is not None or (holding.exists() and holding.read_text()))
+    process.kill()
+    assert process.wait() == -9
+    wait_until(lambda: not is_running(holding.read_text()))

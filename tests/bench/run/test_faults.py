@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ import pytest
 from bench.base import files
 from bench.report.__main__ import main as report
 from bench.results.store import FORMAT_VERSION, Store
-from tests.helpers import ROOT, bench, finish, quick, read_csv, run, save, scores, start, stored
+from tests.helpers import ROOT, bench, finish, is_running, quick, read_csv, run, save, scores, start, stored, wait_until
 
 METHODS = "methods=[bpt,flaky]"
 
@@ -32,18 +31,6 @@ def assert_rerun_completes(data, out, undisturbed, redone=()):
     assert run(quick(data, out, METHODS)) == 0
     assert scores(out) == undisturbed
     assert kept.items() <= stored(out).items()
-
-
-def wait_until(condition):
-    while not condition():
-        time.sleep(0.05)
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
-    except OSError:
-        return False
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def test_what_a_method_or_score_changes_is_its_own(overlap):
         return guests.vandal(game).mean()
 
     def brightness(attribution, game):
+        assert torch.get_default_dtype() == torch.float32
         return game.image.mean()
 
     honest, before = ["bpt", "gradcam", guests.red], IMAGES.copy()
@@ -152,3 +153,9 @@ def test_a_mark_is_in_every_table_and_goes_where_the_rows_go(data, messages):
 def test_a_method_that_exits_fails_alone():
     table = evaluate({"ends": lambda game: guests._end("exit"), "AA": "aa"})
     assert list(table.status) == ["failed", "ok"] * 2
+
+
+def test_a_file_that_exits_as_it_is_imported_is_named(data):
+    Path("script.py").write_text("import sys\nsys.exit()")
+    with pytest.raises(ValueError, match=r"script\.f called sys\.exit"):
+        command(quick(data, "out", "plugins=.", "+methods.mine._target_=script.f"))

@@ -91,3 +91,13 @@ def test_an_absurd_annotation_costs_only_its_own_sample(bad, cause):
     assert run(quick(Path("set").absolute(), "out", "methods=[centre]")) == 1
     assert [row["status"] for row in read_csv("out/scores.csv")] == ["failed", "ok"]
     assert cause in read_csv("out/failures.csv")[0]["reason"]
+
+
+@pytest.mark.parametrize(
+    "setting", ["idg.steps=1000000", "gradshap.samples=1000000", "gradexpl.samples=1000000", "hsic.cells=1000"]
+)
+def test_a_methods_own_size_is_checked_before_it_is_allocated(data, monkeypatch, setting):
+    monkeypatch.setattr("methods._memory.memory_limit", lambda: 2**28)
+    method = f"methods=[{setting.partition('.')[0]}]", f"methods.{setting}"
+    assert run(quick(data, "out", "model=residual", "engine=torch", "limit=1", *method)) == 1
+    assert "GB of memory" in read_csv("out/failures.csv")[0]["reason"]
