@@ -1,6 +1,7 @@
 """A method is a guest: it gets its own copy of the game, and the run watches what it does with it."""
 
 import copy
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
@@ -38,7 +39,9 @@ class Visit:
         self._host = host
         self._own_networks: dict[int, Any] | None = None if is_built_in else {}
         self._watches_randomness = not (is_built_in or takes_seed)
+        # As they were when the guest last got its turn.
         self._states: dict[str, Any] = {}
+        self._module_count, self._has_made_a_generator = 0, False
         self.game = self._copy_of_the_game()
 
     @contextmanager
@@ -95,15 +98,18 @@ class Visit:
     def _note_generators(self) -> None:
         if self._watches_randomness:
             self._states = _generator_states()
+            self._module_count, self._has_made_a_generator = len(sys.modules), False
 
     def _compare_generators(self) -> None:
-        if self._watches_randomness and not self._states.items() <= _generator_states().items():
+        """Some libraries draw as they are imported, so a stretch that imported one shows nothing."""
+        if not self._watches_randomness or len(sys.modules) > self._module_count:
+            return
+        if self._has_made_a_generator or not self._states.items() <= _generator_states().items():
             self.marks.add(RANDOM)
 
     def _noting_no_seed(self, default_rng: Callable[..., Any]) -> Callable[..., Any]:
         def noting(seed: Any = None) -> Any:
-            if seed is None:
-                self.marks.add(RANDOM)
+            self._has_made_a_generator |= seed is None
             return default_rng(seed)
 
         return noting

@@ -159,3 +159,9 @@ def test_a_file_that_exits_as_it_is_imported_is_named(data):
     Path("script.py").write_text("import sys\nsys.exit()")
     with pytest.raises(ValueError, match=r"script\.f called sys\.exit"):
         command(quick(data, "out", "plugins=.", "+methods.mine._target_=script.f"))
+
+
+def test_what_a_library_draws_as_it_is_imported_is_not_held_against_a_method(monkeypatch):
+    Path("library.py").write_text("import numpy as np\nnp.random.rand(), np.random.default_rng()")
+    monkeypatch.syspath_prepend(Path.cwd())
+    assert marks(evaluate([lambda game: __import__("library") and guests.red(game)])) == {""}
