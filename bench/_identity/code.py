@@ -83,6 +83,10 @@ class Code:
             return
         if package in self._installed or (is_ours(dotted) and package != "methods"):
             return
+        if is_built_in(dotted):
+            for imported in _packages_behind(_prefixes(dotted)[1]):
+                self._follow(imported)
+            return
         for name, path in _files_along(dotted):
             if name in self._seen:
                 continue
@@ -94,7 +98,7 @@ class Code:
             module = _Module(path, file_hash(path), _imports_in(name, path))
             for imported in module.imports:
                 self._follow(imported)
-            if not is_built_in(name) and _has_code(path):
+            if _has_code(path):
                 self.modules[name] = module
 
     def _reached_from(self, name: str) -> list[_Module]:
@@ -128,6 +132,28 @@ def reload_edited(config: Any) -> None:
             importlib.reload(sys.modules[name])
             note_import(module.path)
             share_names()  # a reloaded package forgets our folder
+
+
+@cache
+def _packages_behind(built_in: str) -> list[str]:
+    """The top-level names that a built-in module imports, directly or through the other built-in ones."""
+    packages, seen, waiting = set(), {built_in}, [built_in]
+    while waiting:
+        for dotted in _imported_by_built_in(waiting.pop()):
+            if not is_built_in(dotted):
+                packages.add(dotted.partition(".")[0])
+            elif (module := _prefixes(dotted)[1]) not in seen:
+                seen.add(module)
+                waiting.append(module)
+    return sorted(packages)
+
+
+@cache
+def _imported_by_built_in(module: str) -> list[str]:
+    """Of a module of methods/, or of all the modules of a package there."""
+    place = SOURCE_ROOT.joinpath(*module.split("."))
+    files = sorted(place.glob("*.py")) if place.is_dir() else [place.with_suffix(".py")]
+    return [dotted for path in files for dotted in _parsed(path.read_bytes())[0]]
 
 
 def _is_imported(name: str, path: Path) -> bool:

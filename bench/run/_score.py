@@ -10,6 +10,7 @@ import numpy as np
 
 from bench._identity.code import Code
 from bench._identity.result import score_identity
+from bench.base._shared_names import is_ours
 from bench.base.messages import _FAILURES
 from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
 from bench.base.targets import bind, check_arguments
@@ -49,8 +50,13 @@ class Score:
         self, result: ResultFacts, values: np.ndarray, game: Callable[[], Game], case: Callable[[], Arrays]
     ) -> ScoreFacts:
         """The game, and the case's image and truth, are fetched only if this score takes them."""
+
+        def copy_of_the_game() -> Game:
+            return Visit(game(), takes_seed=True).game
+
+        # Ours change nothing, and share their calls between the maps of one game.
         offered: dict[str, Callable[[], Any]] = {
-            "game": lambda: Visit(game(), takes_seed=True).game,
+            "game": game if is_ours(self.spec["_target_"]) and self._given is None else copy_of_the_game,
             "image": lambda: case()["image"].copy(),
             "truth": lambda: case()["truth"].copy() if "truth" in case() else None,
             "scores": {name: value for name, value in result.items() if name in SCORES}.copy,

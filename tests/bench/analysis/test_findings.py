@@ -60,6 +60,8 @@ def test_other_budgets_on_one_image_leave_a_run_and_its_figures_alone(data, tmp_
     bench(quick(data, "out"))
     assert Path("out/report.html").read_bytes() == page
     bench(quick(data, "out", "budgets=[4,6,20]", "limit=1"))
+    assert {row["n"] for row in read_csv("out/tables/E2_ranking.csv")} == {"1"}
+    bench(quick(data, "out"))
     assert read_csv("out/tables/E2_ranking.csv")[:4] == before
     assert sorted(tmp_path.glob("out/figures/*")) == figures != []
 

@@ -136,3 +136,13 @@ def test_verify_recomputes_extra_scores(data, tmp_path, mine, capsys):
     (mine / "my_scores.py").write_text(CODE.replace("return", "return 1 +"))
     assert verify.main(["out"]) == 1
     assert "DIFFERS a, BPT-10, area" in capsys.readouterr().out
+
+
+def test_the_maps_of_one_image_share_the_calls_of_sensitivity(data, monkeypatch):
+    from bench.games.game import Game
+
+    arguments, calls, outputs = quick(data, "out", "limit=1"), [], Game._outputs
+    run(arguments)
+    monkeypatch.setattr(Game, "_outputs", lambda game, masks: calls.append(len(masks)) or outputs(game, masks))
+    run([*arguments, "extra_scores=[sensitivity]"])
+    assert sum(calls) == 200 + 2
