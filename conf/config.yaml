@@ -6,7 +6,7 @@ defaults:
   - samples: built_in  # for assets=open. With a data_root they are real, and this names the photos: imagenet_s or duts
   - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
-  - scores: [pointing, share, srg, road, sensitivity]  # extra_scores chooses among these and your own
+  - scores: [pointing, share, srg, road, sensitivity, randomisation, class_sensitivity, stability]  # for extra_scores
   - experiment: E1
   - launcher: null
   - override hydra/job_logging: bench
@@ -30,6 +30,8 @@ grid: null
 grid_truth: tile
 seed: 0
 replacement: grey
+score_replacement: null
+curves: quantiles
 aa_through_shap: false
 
 guide: dinov2  # of the guided methods: one of these, or the dotted path of your own function

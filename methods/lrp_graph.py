@@ -20,6 +20,7 @@ from methods.contract import Unsupported
 
 _WEIGHTED = (nn.Conv2d, nn.Linear, nn.BatchNorm2d, nn.BatchNorm1d, nn.AvgPool2d, nn.AdaptiveAvgPool2d, nn.MaxPool2d)
 _ACTIVATIONS = (nn.ReLU, nn.ReLU6, nn.LeakyReLU, nn.SiLU, nn.GELU, nn.Hardswish, nn.Tanh)
+_LAST_STEP = "squash"  # the softmax or sigmoid of model.value=probability, which hands relevance to the class's logit
 _ACTIVATION_CALLS = (functional.relu, functional.relu6, torch.relu, "relu")
 _ADDITION_CALLS = (operator.add, operator.iadd, torch.add, "add", "add_")
 _WEIGHTED_CALLS = (functional.conv2d, functional.batch_norm, functional.linear, torch.mean, "mean")
@@ -122,7 +123,8 @@ class _Interpreter(fx.Interpreter):
         if not carriers or n.op == "output":
             return super().run_node(n)
         operation = self.fetch_attr(str(n.target)) if n.op == "call_module" else n.target
-        if isinstance(operation, _ACTIVATIONS) or operation in _ACTIVATION_CALLS:
+        is_last_step = isinstance(operation, nn.Softmax | nn.Sigmoid) and str(n.target).endswith(_LAST_STEP)
+        if isinstance(operation, _ACTIVATIONS) or operation in _ACTIVATION_CALLS or is_last_step:
             return _PassThrough.apply(args[0], _as_function(operation))
         is_divisor = operation in (operator.truediv, torch.div, "div") and carriers[0] is not args[0]
         if operation in _SCALING_CALLS and len(carriers) == 1 and not is_divisor:

@@ -23,10 +23,14 @@ def response_curves(
     full: float,
     points: int = 101,
     batch_size: int = 32,
+    around_ties: bool = False,
 ) -> tuple[Curve, Curve]:
     """The insertion and deletion curves at `points` quantiles of the map. Tied pixels move together.
 
     ν is called once for each distinct mask, and never for ∅ or N, whose values are `empty` and `full`.
+
+    Where many pixels tie, several quantiles fall among them, and a curve steps over all that lies between there and
+    the quantile before. With `around_ties`, it has a point on both sides of every such tie.
     """
     check_map(attribution)
     ranked = np.sort(attribution, axis=None)
@@ -39,14 +43,33 @@ def response_curves(
         batches = (thresholds[start : start + batch_size] for start in range(0, len(thresholds), batch_size))
         return np.concatenate([np.empty(0), *(nu(keep(attribution, batch[:, None, None])) for batch in batches)])
 
-    floors = np.unique(above[:-1])[:0:-1]
-    ceilings = np.unique(below[1:])[-2::-1]
+    above, below = above[:-1], below[1:]
+    if around_ties:
+        starts, ends = _wide_ties(ranked, pixels / (points - 1))
+        above, below = np.r_[above, ranked[ends[ends < pixels]]], np.r_[below, ranked[starts[starts > 0] - 1]]
+    floors = np.unique(above)[:0:-1]
+    ceilings = np.unique(below)[-2::-1]
     inserted = pixels - np.searchsorted(ranked, floors, side="left")
     deleted = pixels - np.searchsorted(ranked, ceilings, side="right")
     return (
         Curve(np.r_[0, inserted / pixels, 1], np.r_[empty, trace(floors, np.greater_equal), full]),
         Curve(np.r_[0, deleted / pixels, 1], np.r_[full, trace(ceilings, np.less_equal), empty]),
     )
+
+
+def _wide_ties(ranked: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of equal values that is longer than a step begins and ends, in the sorted map."""
+    edges = np.flatnonzero(np.r_[True, ranked[1:] != ranked[:-1], True])
+    is_wide = np.diff(edges) > max(step, 1)
+    return edges[:-1][is_wide], edges[1:][is_wide]
+
+
+def _steps_over_the_top(attribution: np.ndarray, insertion: Curve) -> bool:
+    """Whether the curve's first step takes the map's top region together with a tie of a fifth of the image or more."""
+    taken = round(insertion.x[1] * attribution.size)
+    first_step = np.sort(attribution, axis=None)[-taken:]
+    tied = np.count_nonzero(first_step == first_step[0])
+    return bool(attribution.size / 5 <= tied < taken)
 
 
 def rescale(values: np.ndarray, empty: float, full: float) -> np.ndarray:

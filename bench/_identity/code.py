@@ -22,7 +22,8 @@ from bench.base.targets import _named_by, _source_file, nested_specs
 
 # These modules of methods/ go by the `version` in their YAML files. Any other file there counts as the user's own.
 _BUILT_IN = """
-_memory _threads attention batching blind clock contract controls forest gradcam gradexpl gradshap greedy guided hshap
+_captum _grad_cam _libraries _memory _threads
+attention batching blind clock contract controls forest gradcam gradexpl gradshap greedy guided hshap
 hsic idg kernelshap lime limits lrp lrp_graph map_colours owen quickshift randomness region_masks regions rise saved
 saved_guide shap_partition shapbpt superpixel_bpt
 """

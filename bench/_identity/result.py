@@ -6,7 +6,7 @@ Each part gives a key to store things under, and says in words how it differs fr
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -30,6 +30,7 @@ from bench.base.schema import (
     Witness,
 )
 from bench.base.targets import code_hash, nested_specs
+from bench.config._fills import NOISE
 from bench.config.settings import MASK_KEYS, _grid_truth
 from datasets._run_lengths import Instances
 from datasets.sample import Sample
@@ -43,6 +44,29 @@ SHOWN_ONLY = ("name", "variant_of", "folder", "is_order", "is_control")  # keys 
 _MODELS_OWN = ("network", "source", "training", "classifier", "good_of")  # the model itself speaks for these
 _OPTIONAL_DATASET_KEYS = (*MASK_KEYS, "white", "bands", "annotations", "image_folder", "side")
 _NETWORK_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How the insertion and deletion curves are drawn. By default, as in the paper: with the game's own fill."""
+
+    replacement: str | None = None  # another fill
+    curves: str = "quantiles"
+    noise: int | None = None  # the seed of that fill, if it is noise
+
+    @classmethod
+    def of(cls, config: Config) -> "Scoring":
+        fill = config.get("score_replacement") if config.get("score_replacement") != config["replacement"] else None
+        return cls(fill, config.get("curves", "quantiles"), config["seed"] if fill == NOISE else None)
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        """What it adds to a key, which by default is nothing."""
+        return [] if self == Scoring() else [asdict(self)]
+
+    def key_of(self, result: str) -> str:
+        """Of the result that has the same map, scored in this way."""
+        return fingerprint(result, *self.changes) if self.changes else result
 
 
 @dataclass(frozen=True)
@@ -71,7 +95,9 @@ class Setting:
         dataset = {key: value for key, value in given if value is not None or key not in _OPTIONAL_DATASET_KEYS}
         if config.get("grid"):
             dataset |= {"grid": config["grid"], **_grid_truth(config)}
-        return fingerprint(dataset, self.model_key, protocol, config["seed"], config["curve_points"])
+        return fingerprint(
+            dataset, self.model_key, protocol, config["seed"], config["curve_points"], *Scoring.of(config).changes
+        )
 
     def differences(self, other: "Setting") -> list[str]:
         """The data may lie elsewhere, so its samples are compared one by one, as cases."""
@@ -88,6 +114,8 @@ class Setting:
     def _described(self) -> dict[str, Any]:
         config = self.config
         own = {"curve_points": config["curve_points"], "seed": config["seed"], "protocol": config["protocol"]["name"]}
+        scoring = Scoring.of(config)
+        own |= {"score_replacement": scoring.replacement, "curves": scoring.curves}
         return own | {"grid": config.get("grid")} | _grid_truth(config) | _flat(self.model, "model")
 
 
@@ -152,6 +180,8 @@ class MethodIdentity:
         deciding = {name: value for name, value in spec.items() if name not in SHOWN_ONLY}
         if (version := _built_in_versions().get(spec["_target_"])) not in (None, spec.get("version")):
             deciding["built-in version"] = version  # a correction reaches users' own YAML files too
+        if is_absolute := deciding.pop("absolute", False):
+            deciding["made absolute"] = is_absolute
         if guide is not None:
             deciding["guide"] = guide
         helpers = [code.helpers] if code.helpers else []
@@ -189,11 +219,12 @@ class ResultIdentity:
         return fingerprint(key, self.saved_guide) if self.saved_guide else key
 
 
-def score_identity(spec: Spec, code: Code, seed: int) -> str:
+def score_identity(spec: Spec, code: Code, seed: int, scoring: Scoring) -> str:
     """A hash of all that decides an extra score of a map."""
-    deciding = {name: value for name, value in spec.items() if name not in ("name", "about", "better")}
+    deciding = {name: value for name, value in spec.items() if name not in ("name", "about", "better", "value_range")}
     imported = [part for part in (code.helpers, code.packages) if part]
-    return fingerprint(deciding, seed if "seed" in spec["inputs"] else 0, code_hash(spec), *imported)
+    changes = scoring.changes if {"game", "scores"} & set(spec["inputs"]) else []
+    return fingerprint(deciding, seed if "seed" in spec["inputs"] else 0, code_hash(spec), *imported, *changes)
 
 
 def slot(method: str, budget: int | None) -> str:

@@ -1,12 +1,12 @@
 """Whether the best method beats the best control, a map that never asks the model."""
 
 from bench.analysis.agreement import _role
-from bench.analysis.paired import test_pairs, winner
+from bench.analysis.paired import _to_decide, test_pairs, winner
 from bench.analysis.ranking import TIE_DIGITS
 from bench.results.section import Section
 from bench.results.table import Table, number, p_value
 
-_HEADER = ["Score", "Best method", "Its mean", "Best control", "Its mean", "p (Holm)", "Does the method beat it?"]
+_HEADER = "Score, Best method, Its mean, Best control, Its mean, p (Holm), Does the method beat it?, Images to decide"
 _NOTES = [
     "A control never asks the model. Where no method beats it, the score says nothing of the model on these images.",
     "The test is a paired Wilcoxon test. The best method is picked from many, so Holm's correction covers all of them.",
@@ -17,7 +17,7 @@ def controls_table(section: Section) -> Table | None:
     """Return a row for each score, or None unless the run has both controls and methods."""
     rows = [row for score in section.scores if (row := _row(section, score))]
     caption = f"{section.title}: the best method against the best control"
-    return Table(section.file_name("controls"), caption, _HEADER, rows, _NOTES) if rows else None
+    return Table(section.file_name("controls"), caption, _HEADER.split(", "), rows, _NOTES) if rows else None
 
 
 def _row(section: Section, score: str) -> list[str] | None:
@@ -34,7 +34,8 @@ def _row(section: Section, score: str) -> list[str] | None:
     else:
         test = tests["pairs"][0]
         p, verdict = p_value(test["p_holm"]), _verdict(is_ahead, winner(test) == method, winner(test) == control)
-    return [section.title_of(score), method, number(means[method]), control, number(means[control]), p, verdict]
+    sides = [method, number(means[method]), control, number(means[control])]
+    return [section.title_of(score), *sides, p, verdict, _to_decide(tests["pairs"][0] if "pairs" in tests else {})]
 
 
 def _verdict(is_ahead: bool, method_wins: bool, control_wins: bool) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from bench.analysis.leaders import leader
-from bench.analysis.paired import pairs_of, test_pairs, winner
+from bench.analysis.paired import _TO_DECIDE, _to_decide, pairs_of, test_pairs, winner
 from bench.base.schema import Facts
 from bench.results.section import SCORES, TITLES, Section, tiers
 from bench.results.table import Table, number, p_value, span
@@ -17,7 +17,9 @@ _FEW_BLOCKS = 15  # below this, the χ² law is a poor guide to Friedman's p
 _HEADERS = {
     "intervals": "Score, Method, Mean, Interval, Samples",
     "friedman": "Score, χ², p, Images, Critical difference",
-    "wilcoxon": "Score, Method, Rival, Mean difference, Effect, p, p (Holm), Images, Significantly better",
+    "wilcoxon": (
+        "Score, Method, Rival, Mean difference, Effect, p, p (Holm), Images, Significantly better, Images to decide"
+    ),
 }
 
 
@@ -50,7 +52,7 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
         for pair in stats["wilcoxon"][score].get("pairs", ()):
             sizes = [f"{pair['difference']:+.4f}", f"{pair['effect']:+.2f}"]
             evidence = [p_value(pair["p"]), p_value(pair["p_holm"]), str(pair["images"]), winner(pair) or "neither"]
-            wilcoxon.append([title, pair["first"], pair["second"], *sizes, *evidence])
+            wilcoxon.append([title, pair["first"], pair["second"], *sizes, *evidence, _to_decide(pair)])
     unit = "Samples from one source image count as one."
     is_part = len(section.headline) < len(section.methods)
     shown = [f"Of the swept budgets, this covers {', '.join(section.headline)}."] * is_part
@@ -66,7 +68,7 @@ def statistics_tables(section: Section, stats: Facts) -> list[Table]:
     return [
         table("intervals", "means with 95 % intervals", intervals, [unit]),
         table("friedman", "Friedman tests", friedman, [unit, *shuffled, *shown, *untested(stats["friedman"])]),
-        table("wilcoxon", paired, wilcoxon, [effect, *limits, *shown, *untested(stats["wilcoxon"])]),
+        table("wilcoxon", paired, wilcoxon, [effect, _TO_DECIDE, *limits, *shown, *untested(stats["wilcoxon"])]),
     ]
 
 
@@ -137,6 +139,9 @@ def _means(section: Section, score: str) -> Facts:
             limits = interval(resampled[name])
             if limits and table.isin((0, 1)).all(axis=None) and len(set(section.groups(table))) == len(table):
                 limits = interval_of_share(int(column.sum()), len(column))
+            if limits:
+                low, high = section._range_of(score)
+                limits = max(limits[0], low), min(limits[1], high)
             found[name] = {"mean": float(column.mean()), "interval": limits, "samples": len(table)}
     return found
 

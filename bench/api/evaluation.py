@@ -27,9 +27,8 @@ from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
 from bench.networks.description import IMAGENET, describe
-from bench.results import _marks
 from bench.results.score_files import score_frame
-from bench.results.stored import section_of
+from bench.results.stored import _warn_about, section_of
 from bench.run._parts import InMemory, Parts
 from bench.run._publish import publish
 from bench.run.job import Job
@@ -42,7 +41,7 @@ from datasets.sample import Entry, height_and_width
 Methods = Functions
 _NAME = "evaluation"
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
-_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region"}
+_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value"}
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 
@@ -97,7 +96,7 @@ def evaluate(
         if out:
             publish(job.store.folder, [record], quietly=True)
         else:
-            _marks.warn(section._marked)
+            _warn_about([section])
         return score_frame([section])
 
 

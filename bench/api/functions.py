@@ -49,6 +49,8 @@ def _method_spec(name: str, function: Callable[..., Any]) -> Spec:
     is_guided = "guide" in _inputs_among(inspect.signature(function).parameters)
     inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
+    if getattr(function, "absolute", False) is True:
+        own |= {"absolute": True, "signed": False}
     return _described(f"method {name}", version_of(function)) | own
 
 
@@ -64,6 +66,8 @@ def _score_spec(name: str, function: Callable[..., Any]) -> Spec:
     if not hasattr(function, "better"):
         log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
     own = {"_target_": "bench.api.live.call", "inputs": inputs, "better": getattr(function, "better", "higher")}
+    if hasattr(function, "value_range"):
+        own["value_range"] = list(function.value_range)
     return checked_score(name, _described(f"score {name}", version_of(function)) | own)
 
 

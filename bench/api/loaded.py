@@ -1,6 +1,7 @@
 """`bench.load`: a run's folder, read with no model and no torch."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +13,12 @@ from bench.analysis.ranking import ranking_table
 from bench.base.messages import suggest
 from bench.base.schema import Facts
 from bench.results import _marks
+from bench.results._selection import Selection
 from bench.results.score_files import score_frame
 from bench.results.section import Section
 from bench.results.store import Store
 from bench.results.stored import find_stores, load_sections
+from bench.results.table import Table
 from datasets.notices import some
 
 if TYPE_CHECKING:
@@ -26,24 +29,62 @@ if TYPE_CHECKING:
 _CURVES = ("insertion", "deletion", "iou")
 
 
-def load(folder: str | Path, experiment: str | None = None) -> "Run":
-    """`experiment` picks one of a sweep's, as the column of that name in scores.csv has it."""
-    path = Path(folder).expanduser()
-    if not path.is_dir():
-        raise FileNotFoundError(f"{path} is not a folder")
-    sections = load_sections(find_stores(path))
+def load(
+    folder: str | Path | Sequence[str | Path],
+    experiment: str | None = None,
+    *,
+    samples: Sequence[str | int] | None = None,
+    methods: Sequence[str] | None = None,
+    scores: Sequence[str] | None = None,
+    title: str | None = None,
+    overlay: bool = False,
+) -> "Run":
+    """Open the stored results of a run, a sweep or several runs.
+
+    Args:
+        folder: A run's folder, or a list of them.
+        experiment: Picks one experiment or swept setting, as the column of that name in scores.csv has it.
+        samples: Keep only these, in this order.
+        methods: Keep only these, in this order. Each is named as in "bpt", "BPT" or "BPT-100".
+        scores: Show only these, in this order. Each is named as in "auc_plus" or "AUC+".
+        title: The title of the tables and figures.
+        overlay: Whether the figures lay each map over its photo.
+
+    Raises:
+        ValueError: If a folder holds no run, or the results lack a sample, method or score that is named.
+    """
+    paths = [Path(one).expanduser() for one in ([folder] if isinstance(folder, str | Path) else folder)]
+    if missing := [path for path in paths if not path.is_dir()]:
+        raise FileNotFoundError(f"{missing[0]} is not a folder")
+    sections, place = load_sections([store for path in paths for store in find_stores(path)]), some(paths)
     if not sections:
-        raise ValueError(f"{path} holds no run with scores")
-    names = [section.name for section in sections]
-    if experiment is not None and experiment not in names:
-        raise KeyError(f"{path} has no experiment {experiment!r}; it has {some(names, 20)}")
-    return Run(path, [section for section in sections if experiment in (None, section.name)])
+        raise ValueError(f"{place} holds no run with scores")
+    if experiment is not None:
+        if not (named := [section for section in sections if experiment in _names_of(section)]):
+            raise KeyError(
+                f"{place} has no experiment {experiment!r}; it has {some((one.name for one in sections), 20)}"
+            )
+        sections = named
+    selection = Selection(_as_list(samples), _as_list(methods), _as_list(scores), title, overlay=overlay)
+    return Run(paths[0], selection.apply(sections), selection)
+
+
+def _names_of(section: Section) -> tuple[str, str]:
+    """A user's own study also answers to the name of the experiment whose defaults it took."""
+    return section.name, section.config["name"] + section.name.removeprefix(section.experiment)
+
+
+def _as_list(names: Sequence[str | int] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]
 
 
 @dataclass
 class Run:
     folder: Path
     sections: list[Section]
+    _selection: Selection = field(default_factory=Selection)
 
     def __repr__(self) -> str:
         return "\n\n".join(_marks.mark(ranking_table(section), section._marked).text() for section in self.sections)
@@ -88,8 +129,22 @@ class Run:
         from bench.report.figures.style import Picture, styled
 
         with styled():
-            chapters, _ = compile_chapters(self.sections, [], figures=True, gallery_size=0)
+            chapters, _ = compile_chapters(self.sections, [], figures=True, gallery_size=0, selection=self._selection)
         return {item.name: item for chapter in chapters for item in chapter.items if isinstance(item, Picture)}
+
+    def comparison(self, intervals: bool = False) -> Table:
+        """Return the table that papers print, with the methods down and the runs or settings across.
+
+        Its `.latex()` and `.markdown()` give text, and `.save(folder)` writes both and a CSV file.
+
+        Args:
+            intervals: Whether each mean comes with its 95 % interval.
+        """
+        from bench.analysis._comparison import comparison
+
+        if (table := comparison(self.sections, self._selection.title, intervals)) is None:
+            raise ValueError(f"{self.folder} holds no finished results")
+        return table
 
     def map(self, sample: str | int, label: str) -> np.ndarray:
         """(H, W), in the method's own units."""
@@ -112,14 +167,18 @@ class Run:
         box = row.store.facts("cases", row.case).get("box")
         return box and tuple(box)
 
-    def plot(self, sample: str | int, labels: list[str] | None = None) -> "Figure":
-        """The image beside its maps."""
+    def plot(self, sample: str | int, labels: list[str] | None = None, overlay: bool | None = None) -> "Figure":
+        """The image beside its maps. With `overlay`, each lies over the image."""
         from methods.shapbpt.plot import plot_maps
 
         labels = labels or list(self._rows(sample).query("status == 'ok'").dropna(subset="store").label)
         maps, section = [self.map(sample, label) for label in labels], self._section
         signs = [section.scale(label) for label in labels]
-        return plot_maps(self.image(sample), maps, labels, signs, self.box(sample))
+        overlay = self._selection.overlay if overlay is None else overlay
+        figure = plot_maps(self.image(sample), maps, labels, signs, self.box(sample), overlay)
+        if self._selection.title:
+            figure.suptitle(section.title, parse_math=False)
+        return figure
 
     @property
     def _section(self) -> Section:

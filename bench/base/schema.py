@@ -49,6 +49,9 @@ class RunConfig(TypedDict):
     shard: str
     seed: int
     replacement: str
+    score_replacement: NotRequired[str | None]
+    curves: NotRequired[str]
+    own_study: NotRequired[bool]  # whether the user chose a model or a dataset, and no experiment
     device: str
     engine: str
     precision: str
@@ -136,6 +139,14 @@ class Witness(TypedDict):
     rounding: NotRequired[float]  # the share by which float32 alone may move its outputs, where that is unusually large
 
 
+class GameDescription(TypedDict):
+    """For the first lines of a report. A text is empty where the game does not say."""
+
+    value: str  # what ν is, as in "the logit"
+    fill: str  # what hidden pixels show
+    size: list[int]  # height and width
+
+
 class CaseRecord(TypedDict):
     id: str
     position: int
@@ -148,6 +159,7 @@ class CaseRecord(TypedDict):
     witness: NotRequired[Witness | None]
     truth: NotRequired[str | None]
     revision: NotRequired[str]
+    description: NotRequired[GameDescription | None]
 
 
 class JobRecord(Manifest):
@@ -183,6 +195,7 @@ class CaseFacts(Stored, total=False):
     class_names: str  # only the second release wrote it
     witness: Witness
     truth_hash: str
+    description: GameDescription
     seal: str | None  # a hash of what else held when it was last examined, if that says all about the model
     revision: str  # it enters the keys of its results
 
@@ -210,6 +223,9 @@ class ResultFacts(Stored, total=False):
     seconds: float
     model_calls: int
     engine: str
+    steps_over_top: bool  # whether ties made its insertion curve step over the map's top region
+    map_key: str  # of the result whose map this one scores anew
+    curve_calls: int  # what scoring it anew cost
     marked_for: str  # what the method did that makes its scores unfair
 
 

@@ -10,7 +10,14 @@ from bench.base.environment import CONF
 from bench.base.schema import Config
 from bench.config.compose import Draft
 from bench.config.errors import _unknown_key, plain_errors
-from bench.config.overrides import _is_path, _path, _without_interpolation, key_of, prepare_overrides
+from bench.config.overrides import (
+    _KEY_OF_EVERY_METHOD,
+    _is_path,
+    _path,
+    _without_interpolation,
+    key_of,
+    prepare_overrides,
+)
 from bench.config.search import Search
 
 _CHOOSE_FILES = ("data_root", "plugins", "hydra")  # as the keys of config groups do
@@ -42,7 +49,9 @@ def _set(composed: DictConfig, key: str, value: Any, overrides: list[str]) -> No
     """As on a command line, + before a key adds it."""
     value = _plain(value, key)
     try:
-        OmegaConf.update(composed, key_of(key), value, force_add=key.startswith("+"))
+        OmegaConf.update(
+            composed, key_of(key), value, force_add=key.startswith("+") or bool(_KEY_OF_EVERY_METHOD.fullmatch(key))
+        )
     except (ConfigAttributeError, ConfigKeyError):
         raise ValueError(_unknown_key(key, overrides)) from None
 

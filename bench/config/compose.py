@@ -23,6 +23,8 @@ from bench.config.settings import checked
 # Ours, and Hydra's own for a primary config that does not extend ours.
 _UNSET_FOLDERS = ("${out}", "outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}", "multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}")
 
+_OWN_CHOICES = {"model", "dataset"}
+
 
 def _if(holds: bool, then: Any, otherwise: Any) -> Any:
     chosen = then if holds else otherwise
@@ -71,6 +73,10 @@ class Draft:
             if composed.data_root is not None and composed.assets == "open" and "samples" not in given:
                 overrides = [*overrides, f"samples={photos_in(composed.data_root)}"]
                 composed = search.compose(overrides)
+            if "experiment" not in given and _OWN_CHOICES & given and "own_study" not in given:
+                overrides = [*overrides, "+own_study=true"]
+                with open_dict(composed):
+                    composed.own_study = True
             if composed.hydra.job.chdir and "plugins" not in given:
                 overrides = [*overrides, f"plugins={quote(os.path.abspath(composed.plugins))}"]
         return cls(overrides, search, composed, sweeping)

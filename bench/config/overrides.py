@@ -20,6 +20,7 @@ _MAYBE_PATH_KEY = re.compile(
     r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file|model\.region)"
 )
 _HUB_NAME_KEY = re.compile(r"(model\.network|guides\.\w+)\.name")
+_KEY_OF_EVERY_METHOD = re.compile(r"methods\.\w+\.absolute")  # though no YAML file need list it
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -101,6 +102,8 @@ def _register(plugins: Path, extra: Path | None) -> None:
 def _override(key: str, value: str, sweeping: bool) -> str:
     if key.startswith("~") and not value:
         return key
+    if _KEY_OF_EVERY_METHOD.fullmatch(key):
+        return f"++{key}={value}"
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work
         return f"{key}={_quoted(_unquoted(value))}"
     if _MAYBE_PATH_KEY.fullmatch(key) and value not in ("", "null") and not value.startswith(("[", "{", "$")):

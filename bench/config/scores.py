@@ -12,7 +12,7 @@ from bench.base.messages import suggest
 from bench.base.schema import RunConfig, Spec
 from datasets.textfiles import read_text
 
-INPUTS = ("game", "image", "truth", "scores", "seed")
+INPUTS = ("game", "image", "truth", "scores", "seed", "explain")
 _TAKEN = (  # the other columns of a run's table
     "auc_plus auc_minus max_iou au_iou seconds model_calls experiment sample group method budget label status reason "
     "engine store case key target empty full marked_for"
@@ -62,4 +62,7 @@ def checked_score(key: str, spec: Spec) -> Spec:
         raise ValueError(f"scores.{key}.inputs must be a list of {', '.join(INPUTS)}, not {inputs!r}")
     if spec.get("better") not in ("higher", "lower"):
         raise ValueError(f"The score {key} must say which way is good: `better: higher` or `better: lower`")
+    limits = spec.get("value_range", [0, 1])
+    if not (isinstance(limits, list) and len(limits) == 2 and all(isinstance(limit, int | float) for limit in limits)):
+        raise ValueError(f"scores.{key}.value_range must be its least and its greatest value, as in [0, 1]")
     return spec | {"name": str(spec.get("name") or key), "inputs": inputs}

@@ -8,7 +8,9 @@ from typing import Any, cast
 from bench.base.files import safe_name
 from bench.base.messages import suggest
 from bench.base.schema import Config, Spec
+from bench.config._fills import checked_fill
 from bench.config._guides import choose_guides
+from bench.config._libraries import with_an_adapter
 from bench.config.scores import chosen_scores
 from methods.limits import MAX_BUDGET
 
@@ -17,7 +19,6 @@ EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has 
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),
     "precision": ("float32", "bfloat16", "float16"),
-    "replacement": ("grey", "black", "mean", "blur"),
     "assets": ("paper", "open", "stand_in"),
     "figures": (True, False),
     "shuffle": (True, False),
@@ -40,7 +41,7 @@ def checked(config: Config) -> Config:
             whole_number(key, values[key], 1, 10**9)
     if config.get("overlap") is not None:
         whole_number("overlap", config["overlap"], 1, 1024)
-    config["replacement"] = {"gray": "grey"}.get(config["replacement"], config["replacement"])
+    _check_scoring(config)
     for key, choices in _CHOICES.items():
         if values[key] not in choices:
             raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
@@ -59,7 +60,9 @@ def checked(config: Config) -> Config:
     shard(config)
     # An experiment may tune a method that was not chosen, which leaves an entry with no target.
     methods = {key: _unwrapped(spec) for key, spec in config.get("methods", {}).items()}
-    config["methods"] = _named_apart({key: spec for key, spec in methods.items() if _is_chosen(key, spec)})
+    config["methods"] = _named_apart(
+        {key: _checked_method(key, spec) for key, spec in methods.items() if _is_chosen(key, spec)}
+    )
     if not config["methods"]:
         raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
     choose_guides(values)
@@ -126,6 +129,21 @@ def default_folder(config: Config) -> Path:
     parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
     parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
     return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
+
+
+def _check_scoring(config: Config) -> None:
+    config["replacement"] = checked_fill("replacement", config["replacement"])
+    if config.get("score_replacement") is not None:
+        config["score_replacement"] = checked_fill("score_replacement", config["score_replacement"])
+    if config.get("curves", "quantiles") not in ("quantiles", "around_ties"):
+        raise ValueError(f"curves must be quantiles or around_ties, not {config['curves']!r}")
+
+
+def _checked_method(key: str, spec: Spec) -> Spec:
+    """A map of absolute values is one of sizes."""
+    if not isinstance(spec.get("absolute", False), bool):
+        raise ValueError(f"methods.{key}.absolute must be true or false, not {spec['absolute']!r}")
+    return with_an_adapter(spec | {"signed": False} if spec.get("absolute") else spec)
 
 
 def _check_device(name: str) -> None:

@@ -40,7 +40,8 @@ class Anomaly(NetworkModel):
         }
         background = 255 * reconstruction
         set_up = SetUp(0, *self.end_outputs(sample.image, background)[:, 0].tolist())
-        return self.make_game(sample, background, about=About("anomaly", set_up, panels))
+        about = About("anomaly", set_up, panels, value="the error of reconstruction", fill="the reconstruction")
+        return self.make_game(sample, background, about=about)
 
     def weights_file(self, obtain: bool = True) -> Path | None:
         """`weights` may also name TensorFlow checkpoints like the authors'."""

@@ -1,15 +1,47 @@
 """What hidden pixels show."""
 
 import numpy as np
+from PIL import ImageColor
+
+from bench.config._fills import INPAINT, NOISE
 
 GREY = 127
+_INPAINTING_RADIUS = 3  # pixels
 
 
-def replacement_image(image: np.ndarray, kind: str) -> np.ndarray:
-    """What masked pixels show: grey, black, the image's mean colour, or the image blurred."""
+def replacement_image(image: np.ndarray, kind: str, seed: int = 0) -> np.ndarray:
+    """Return what hidden pixels show, as float32 (H, W, 3) from 0 to 255.
+
+    Args:
+        image: The image that they are hidden in.
+        kind: A value of the config key `replacement`, other than inpaint, which differs from mask to mask.
+        seed: Of the noise, in which each channel of each pixel is uniform from 0 to 255.
+    """
+    if kind == INPAINT:
+        raise ValueError("This game hides pixels behind one picture, so it cannot take replacement=inpaint")
+    if kind == NOISE:
+        return np.random.default_rng(seed).integers(0, 256, image.shape).astype(np.float32)
     if kind == "blur":
         import cv2
 
         return cv2.GaussianBlur(image.astype(np.float32), (0, 0), sigmaX=max(image.shape[:2]) / 22.4)  # 10 px at 224
-    colour = image.mean(axis=(0, 1)) if kind == "mean" else {"grey": GREY, "black": 0}[kind]
-    return np.full(image.shape, colour, np.float32)
+    if kind == "mean":
+        return np.full(image.shape, image.mean(axis=(0, 1)), np.float32)
+    return np.full(image.shape, GREY if kind == "grey" else ImageColor.getrgb(kind), np.float32)
+
+
+def _inpainted(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The hidden pixels are painted from the shown ones (Telea, 2004). With none shown, all is grey.
+
+    A fractional mask blends the image with the painting from the pixels that are more than half shown.
+    """
+    import cv2
+
+    is_hidden = mask <= 0.5
+    if is_hidden.all():
+        painting = np.full_like(image, GREY)
+    else:  # blanked first, because OpenCV reads a few hidden pixels at the image's border
+        blanked = np.where(is_hidden[..., None], np.uint8(GREY), image)
+        painting = cv2.inpaint(blanked, is_hidden.astype(np.uint8), _INPAINTING_RADIUS, cv2.INPAINT_TELEA)
+    shown = mask[..., None].astype(np.float32)
+    return shown * image + (1 - shown) * painting

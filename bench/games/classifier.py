@@ -12,10 +12,9 @@ import numpy as np
 from bench.base.files import file_hash
 from bench.base.schema import SetUp
 from bench.base.targets import is_all_ours
-from bench.games.background import replacement_image
 from bench.games.classes import Classes, are_imagenets
 from bench.games.game import About, Game
-from bench.games.model import Skip
+from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
 from bench.games.targets import Choice
 from bench.networks.description import IMAGENET, KINDS, Description, Told, describe
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 _DESCRIBED = ("size", "mean", "std", "classes", "kind", "output", "cam_layer")
 _ASSUMED = "assumed"
 _RANDOMISER_VERSION = 2
+_ROUNDING = 1e-3  # by which a probability may lie outside 0 to 1
 log = logging.getLogger(__name__)
 
 
@@ -56,8 +56,10 @@ class Classifier(NetworkModel):
     shown_as: list[str] | None = None  # names for the report alone, where `classes` is unset
     kind: str | None = None  # one of KINDS
     region: str | list[float] | None = None  # of a segmentation: predicted, truth, a mask's file, or a box
+    value: str | None = None  # logit or probability. Unset: whichever the network gives
+    _takes_replacement: ClassVar[bool] = True
     has_one_size: ClassVar[bool] = True
-    unkeyed: ClassVar[tuple[str, ...]] = ("shown_as",)
+    unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value")
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind", "kind", "region")
 
     def __post_init__(self) -> None:
@@ -65,6 +67,8 @@ class Classifier(NetworkModel):
             height_and_width(self.size)
         if self.output_kind not in (None, "logits", "probabilities"):
             raise ValueError(f"model.output_kind must be logits or probabilities, not {self.output_kind!r}")
+        if self.value not in (None, "logit", "probability"):
+            raise ValueError(f"model.value must be logit or probability, not {self.value!r}")
         if self.kind not in (None, *KINDS):
             raise ValueError(f"model.kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
         for key, values in (("mean", self.mean), ("std", self.std)):
@@ -80,8 +84,8 @@ class Classifier(NetworkModel):
         if self.interface.grid:
             return self._game_of_region(sample, which)
         sample = sample.resized(self._size)
-        background = replacement_image(sample.image, self.runtime.replacement)
-        empty, full = self.end_outputs(sample.image, background, self._trained)
+        background = self._background(sample.image)
+        empty, full = self._checked_ends(sample.image, background)
         names = self.class_list(len(full), sample)
         judged = full
         tile = sample.mask if sample.tile is None else sample.tile
@@ -97,11 +101,14 @@ class Classifier(NetworkModel):
             self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
             SetUp(target, float(empty[target]), float(full[target])),
             adaptation="one output as two classes" * self.interface.single,
+            value=self._value_in_words,
         )
         return self.make_game(sample, background, self._open, target=target, about=about)
 
     def identity(self) -> dict[str, Any]:
         identity = super().identity() | ({} if self.randomise is None else {"randomiser": _RANDOMISER_VERSION})
+        if self.value == "probability":
+            identity["value"] = self.value
         if isinstance(self.region, str) and Path(self.region).is_file():
             identity["region"] = file_hash(Path(self.region))
         # What the user's own network says of itself is in none of its tensors, and no witness shows these two.
@@ -110,7 +117,7 @@ class Classifier(NetworkModel):
 
     def scores_of_classes(self, game: Game) -> tuple[Classes, np.ndarray]:
         """On the whole image: probabilities, predicted numbers, or the share of the image that each class takes."""
-        outputs = self.end_outputs(game.image, game.background)[1].astype(float)
+        outputs = self.end_outputs(game.image, game.background, self._raw)[1].astype(float)
         if self.interface.grid:
             by_class = outputs.reshape(-1, *self.interface.grid)
             scores = np.bincount(by_class.argmax(0).ravel(), minlength=len(by_class)) / by_class[0].size
@@ -159,6 +166,10 @@ class Classifier(NetworkModel):
             gives = "a map" if interface.grid else "one value"
             raise ValueError(f"model.kind is {kind}, but the network gives {gives} for each class. See model.output.")
         interface = replace(interface, single=interface.single and kind != "regression")
+        if self.value == "logit" and interface.probabilities:
+            raise ValueError("model.value is logit, but the network gives probabilities. Take off its last step.")
+        if self.value and kind == "regression":
+            raise ValueError(f"model.value is {self.value}, but the network predicts numbers. Leave model.value unset.")
         self._say_how_it_is_read(interface)
         return interface
 
@@ -168,13 +179,42 @@ class Classifier(NetworkModel):
 
     @cached_property
     def runner(self) -> "Runner":
+        return self._explaining(self._raw)
+
+    @cached_property
+    def _raw(self) -> "Runner":
+        """The network that is explained, with its own outputs."""
         if self.randomise is None:
             return self._trained
-        from bench.networks.randomised import randomised
-
         if self.interface.opaque:
             raise ValueError("model.randomise needs the network's layers, which a saved program does not show")
-        return self.make_runner(randomised(self._adapted, self.randomise, self._size, self.normalise))
+        return self._drawn_anew(self._adapted, self.randomise, 1)
+
+    def _explaining(self, raw: "Runner") -> "Runner":
+        if not self._adds_probabilities:
+            return raw
+        from bench.networks.adapter import _Probabilities
+
+        are_apart = self.interface.single or self.output_is == "multi_label"
+        return self.make_runner(_Probabilities(raw.module, are_apart, self.interface.grid), self._is_traceable)
+
+    def _drawn_anew(self, module: "torch.nn.Module", seed: int, share: float) -> "Runner":
+        from bench.networks.randomised import randomised
+
+        return self.make_runner(randomised(module, seed, self._size, self.normalise, share))
+
+    def _untrained(self, seed: int, share: float) -> "Runner":
+        if self.interface.opaque or next(self.module.parameters(), None) is None:
+            raise Unsupported(
+                "a function or a saved program does not show the layers whose weights would be drawn anew"
+            )
+        if (seed, share) not in self._untrained_runners:
+            self._untrained_runners[seed, share] = self._explaining(self._drawn_anew(self._raw.module, seed, share))
+        return self._untrained_runners[seed, share]
+
+    @cached_property
+    def _untrained_runners(self) -> dict[tuple[int, float], "Runner"]:
+        return {}
 
     @cached_property
     def _device(self) -> "torch.device":
@@ -187,13 +227,37 @@ class Classifier(NetworkModel):
         return probe(self.module, self._size, self._value("output"), scale, len(self.classes or ()) or None, device)
 
     def _ends_by_torch(self, game: Game) -> tuple[float, float] | None:
-        """With `randomise`, the sample was chosen by another network than the game's."""
-        return super()._ends_by_torch(game) if self.randomise is None else None
+        """With `randomise` or `value`, the sample was chosen by other outputs than the game's."""
+        return super()._ends_by_torch(game) if self.randomise is None and not self._adds_probabilities else None
+
+    def _checked_ends(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """The trained network's own outputs on ∅ and N."""
+        ends = self.end_outputs(image, background, self._trained)
+        if self.output_kind == "probabilities" and not -_ROUNDING <= ends.min() <= ends.max() <= 1 + _ROUNDING:
+            raise Misconfigured(
+                f"model.output_kind is probabilities, but the network gives values from {ends.min():.3g} to "
+                f"{ends.max():.3g}. Leave it unset. To explain the probability, set model.value=probability."
+            )
+        return ends
+
+    @property
+    def _adds_probabilities(self) -> bool:
+        return self.value == "probability" and not self.interface.probabilities
+
+    @property
+    def _value_in_words(self) -> str:
+        if self.output_is == "regression":
+            return "the predicted number"
+        value = "probability" if self.value == "probability" or self.interface.probabilities else "logit"
+        return f"the mean {value} over a region" if self.interface.grid else f"the {value}"
 
     @cached_property
     def _trained(self) -> "Runner":
-        is_traceable = not self.interface.opaque and getattr(self.module, "is_traceable", True)
-        return self.make_runner(self._adapted, is_traceable)
+        return self.make_runner(self._adapted, self._is_traceable)
+
+    @property
+    def _is_traceable(self) -> bool:
+        return not self.interface.opaque and getattr(self.module, "is_traceable", True)
 
     @cached_property
     def _adapted(self) -> "torch.nn.Module":
@@ -247,14 +311,11 @@ class Classifier(NetworkModel):
             log.info("The network returns probabilities, so those are explained. model.output_kind overrides this.")
 
     def _game_of_region(self, sample: Sample, which: str | int) -> Game:
-        import torch
-
         from bench.games.segments import chosen_class, weights_of, with_truth_of
-        from bench.networks.adapter import RegionMean
 
         image = sample.resized(self._size).image
-        background = replacement_image(image, self.runtime.replacement)
-        ends = self.end_outputs(image, background, self._trained).reshape(2, -1, *self.interface.grid or ())
+        background = self._background(image)
+        ends = self._checked_ends(image, background).reshape(2, -1, *self.interface.grid or ())
         predicted, names = ends[1].argmax(0), self.class_list(ends.shape[1])
         target = chosen_class(predicted, names, which, sample)
         sample = with_truth_of(sample, target, names)
@@ -266,18 +327,29 @@ class Classifier(NetworkModel):
         empty, full = means(ends)[:, target].tolist()
         if empty == full:
             raise Skip("masking the whole image does not move the region's output")
-        pooled = self.make_runner(RegionMean(self.runner.module, torch.from_numpy(weights)))
-        pooled.cam_layers = self.runner.cam_layers
-        about, opener = About(names.name(target), SetUp(target, empty, full)), partial(self._open, runner=pooled)
+        about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
+        opener = partial(self._open, region=weights)
         return self.make_game(sample.resized(self._size), background, opener, None, means, target=target, about=about)
 
-    def _open(self, game: Game, runner: "Runner | None" = None) -> AbstractContextManager[Network]:
+    def _open(
+        self, game: Game, runner: "Runner | None" = None, region: np.ndarray | None = None
+    ) -> AbstractContextManager[Network]:
+        """`region` has the weights of the places that a segmentation network's output is averaged over."""
+        import torch
+
         from bench.games.gradients import open_network
+        from bench.networks.adapter import RegionMean
 
         if self.interface.blocks_gradients or (self.interface.is_flat and self._is_flat_at(game.image)):
             raise Unsupported("the model gives no gradients")
-        layer, wrappers = self._value("cam_layer"), self.interface.needs_adapter + (runner is not None)
-        return open_network(game, runner or self.runner, self.normalise, layer and "network." * wrappers + layer)
+        runner = runner or self.runner
+        if region is not None:
+            whole, runner = runner, self.make_runner(RegionMean(runner.module, torch.from_numpy(region)))
+            runner.cam_layers = whole.cam_layers
+        if layer := self._value("cam_layer"):
+            wrappers = self.interface.needs_adapter + self._adds_probabilities + (region is not None)
+            layer = "network." * wrappers + layer
+        return open_network(game, runner, self.normalise, layer)
 
     def _is_flat_at(self, image: np.ndarray) -> bool:
         import torch

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bench.base.schema import SetUp
-from bench.games.background import replacement_image
 from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
 from bench.games.classes import Classes, categories_of
 from bench.games.game import About, Game
@@ -41,10 +40,15 @@ class Detector(NetworkModel):
     swap_channels: bool = False  # as the authors ran it: red and blue swapped
     target: str | int | None = None  # a class. Unset: the most confident
     box: int | list[float] | None = None  # a detection: its rank from 0, or where it is
+    value: str | None = None  # its confidence is a probability, so that is all that this can say
+    _takes_replacement: ClassVar[bool] = True
+    unkeyed: ClassVar[tuple[str, ...]] = ("value",)
     rounding: ClassVar[float] = 2e-3  # on real photos, it moves the confidences of DETR's idle queries by up to 1e-3
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ("target", "box")
 
     def __post_init__(self) -> None:
+        if self.value not in (None, "probability"):
+            raise ValueError(f"model.value cannot be {self.value}: a detector's confidence is a probability")
         box = self.box
         is_rank = isinstance(box, int) and not isinstance(box, bool) and box >= 0
         is_four = isinstance(box, list | tuple) and len(box) == 4 and all(isinstance(value, Real) for value in box)
@@ -57,7 +61,7 @@ class Detector(NetworkModel):
         check_shape(*sample.image.shape[:2])
         if self.box is not None:
             return self.game_of_box(sample, self.box)
-        background = replacement_image(sample.image, self.runtime.replacement)
+        background = self._background(sample.image)
         empty, full = self.end_outputs(sample.image, background)
         target = int(full.argmax()) if self._chosen_class is None else self._chosen_class
         categories, name = self._categories(sample).get(target, []), self.names.name(target)
@@ -71,7 +75,7 @@ class Detector(NetworkModel):
         return self.make_game(sample, background, target=target, about=about)
 
     def game_of_box(self, sample: Sample, which: int | list[float]) -> Game:
-        background = replacement_image(sample.image, self.runtime.replacement)
+        background = self._background(sample.image)
         chosen = self._choose(self.detections(sample.image), which)
 
         def support(outputs: np.ndarray) -> np.ndarray:
@@ -200,7 +204,8 @@ class Detector(NetworkModel):
     def _about(self, target: int, empty: np.ndarray, full: np.ndarray) -> About:
         if full[target] == empty[target]:
             raise Skip(f"masking the whole image does not change the confidence in {self.names.name(target)}")
-        return About(self.names.name(target), SetUp(target, float(empty[target]), float(full[target])))
+        set_up = SetUp(target, float(empty[target]), float(full[target]))
+        return About(self.names.name(target), set_up, value="the confidence")
 
     def _categories(self, sample: Sample) -> dict[int, list[int]]:
         if not sample.class_names:  # a dataset that numbers its classes as the model does

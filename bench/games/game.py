@@ -18,6 +18,15 @@ Opener = Callable[["Game"], AbstractContextManager[Network]]
 
 
 @dataclass(frozen=True)
+class _Variation:
+    """How another game of the same sample differs. A part that is None stays as it is."""
+
+    replacement: str | None = None
+    image: np.ndarray | None = None
+    untrained: tuple[int, float] | None = None  # a seed, and the share of the layers that are drawn anew, from the top
+
+
+@dataclass(frozen=True)
 class Abilities:
     """What a game can do, beside giving ν on bool masks."""
 
@@ -27,6 +36,7 @@ class Abilities:
     engine: Callable[[], str] = lambda: "numpy float64"  # names what computes it, which may first be compiled
     reference: Callable[[np.ndarray], np.ndarray] | None = None  # as `evaluate`, in float32 with nothing to compile
     wait: Callable[[], None] = lambda: None  # returns once the game's device has done all the work queued on it
+    _vary: Callable[[_Variation], "Game"] | None = None  # for scoring with another fill, and for the sanity checks
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class About:
     auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
     adaptation: str = ""  # what the harness made of the network, where that decides the game
     box: tuple[float, ...] | None = None  # the explained detection: x0, y0, x1, y1
+    value: str = ""  # what ν is, as in "the logit"
+    fill: str = ""  # what hidden pixels show, as in "grey"
 
 
 @dataclass

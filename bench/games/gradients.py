@@ -131,6 +131,17 @@ def _name_of(layer: torch.nn.Module, network: torch.nn.Module) -> str:
     return next(name for name, one in network.named_modules() if one is layer)
 
 
+def _start_the_graph(network: torch.nn.Module, inputs: tuple[Any, ...]) -> tuple[Any, ...]:
+    """pytorch-grad-cam and backward hooks expect the weights to start the graph. Ours are frozen, so the image does."""
+    if not (inputs and torch.is_tensor(inputs[0]) and torch.is_grad_enabled()) or inputs[0].requires_grad:
+        return inputs
+    for layer in network.modules():
+        owners = (getattr(hook, "__module__", None) or "" for hook in layer._forward_hooks.values())
+        if layer._backward_hooks or any(owner.startswith("pytorch_grad_cam") for owner in owners):
+            return inputs[0].detach().requires_grad_().clone(), *inputs[1:]
+    return inputs
+
+
 def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], None]) -> torch.nn.Module | None:
     """None if the network cannot be copied. Copying is no part of the method's time."""
     started = perf_counter()
@@ -140,6 +151,7 @@ def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], N
         notice = f"The network cannot be copied ({describe(error)}), so your methods must leave it as they find it."
         say_once("network", "not copied", notice, logging.WARNING)
         return None
-    own.register_forward_pre_hook(count_calls)
+    own.register_forward_pre_hook(_start_the_graph)
+    own.register_forward_hook(lambda module, inputs, _: count_calls(module, inputs))  # after any hook that adds to them
     clock.leave_out(perf_counter() - started)
     return own

@@ -1,6 +1,7 @@
 """The ideal game of E2: ν(S) = |S ∩ G| / |G|."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,14 +11,15 @@ from bench.base.schema import SetUp
 from bench.base.targets import Spec, build
 from bench.games.background import replacement_image
 from bench.games.batcher import Batcher
-from bench.games.game import Abilities, About, Game
+from bench.games.game import Abilities, About, Game, _Variation
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
+from methods.contract import Unsupported
 from methods.limits import check_shape
 
 _BLUR_SIGMA = 16
-_BLENDS = Abilities(blends=True)
+_VALUE = "the share of the ground truth that is shown"
 
 
 @dataclass
@@ -81,7 +83,7 @@ class Ideal(Model, Resumable, OnDevice):
             return np.array([[np.count_nonzero(mask & truth) / area] for mask in masks])
 
         if classified is None or not self.blur_weighted:
-            return Game(sample, share_covered, background, Batcher(16), can=_BLENDS, about=About(set_up=classified))
+            return _game(sample, share_covered, background, About(set_up=classified, value=_VALUE))
 
         from scipy.ndimage import gaussian_filter
 
@@ -92,5 +94,17 @@ class Ideal(Model, Resumable, OnDevice):
         def weight_covered(masks: np.ndarray) -> np.ndarray:
             return np.array([[(mask.take(inside) * weight).sum()] for mask in masks])
 
-        about = About(set_up=classified, auc_range=(classified.empty, classified.full))
-        return Game(sample, weight_covered, background, Batcher(16), can=_BLENDS, about=about)
+        about = About(set_up=classified, auc_range=(classified.empty, classified.full), value=f"{_VALUE}, weighted")
+        return _game(sample, weight_covered, background, about)
+
+
+def _game(sample: Sample, evaluate: Callable[[np.ndarray], np.ndarray], background: np.ndarray, about: About) -> Game:
+    def vary(change: _Variation) -> Game:
+        """ν looks at no picture, so neither another image nor another fill changes it."""
+        if change.untrained:
+            raise Unsupported("this game has no weights")
+        return _game(
+            sample if change.image is None else replace(sample, image=change.image), evaluate, background, about
+        )
+
+    return Game(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, _vary=vary), about=about)

@@ -56,7 +56,8 @@ class NearestPatch(NetworkModel):
         if full <= empty + 1e-4:
             raise Skip("it is no more anomalous than the good image that would hide it")
         panels = {"Good image": fill, "Anomaly map": self.anomaly_map(sample.image)}
-        return self.make_game(sample, background, about=About("anomaly", SetUp(0, empty, full), panels))
+        about = About("anomaly", SetUp(0, empty, full), panels, value="the anomaly score", fill="a good image")
+        return self.make_game(sample, background, about=about)
 
     def anomaly_map(self, image: np.ndarray) -> np.ndarray:
         """The detector's own, of an image at its size: each patch's distance, enlarged and smoothed."""

@@ -1,8 +1,9 @@
 """What the models with a network share: weights, preprocessing and the engine."""
 
 import json
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,18 +11,35 @@ import numpy as np
 
 from bench.base.files import file_hash
 from bench.base.targets import Spec, build, code_hash
+from bench.config._fills import INPAINT, NOISE, fill_in_words
+from bench.games.background import _inpainted, replacement_image
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
-from bench.games.game import Abilities, Game, Opener, end_masks, finite
+from bench.games.game import Abilities, About, Game, Opener, _Variation, end_masks, finite
 from bench.games.model import Model, OnDevice
 from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
+from methods.contract import Unsupported
 
 if TYPE_CHECKING:
     import torch
 
     from bench.networks._placement import FirstPass
     from bench.networks.engines.runner import Read, Runner
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """What a game is made of, so that a variation of it can be made too."""
+
+    sample: Sample
+    background: np.ndarray
+    replacement: str | None  # None where the model has a fill of its own
+    runner: "Runner"
+    read: "Read | None"
+    open_network: Callable[..., Any] | None
+    target: int = 0
+    about: About = field(default_factory=About)
 
 
 @dataclass
@@ -35,6 +53,7 @@ class NetworkModel(Model, OnDevice):
     rounding: ClassVar[float] = 0  # see `Runner`
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
+    _takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
 
     def identity(self) -> dict[str, Any]:
         return self._identity
@@ -150,17 +169,58 @@ class NetworkModel(Model, OnDevice):
         **details: Any,
     ) -> Game:
         """`details` are the game's `target` and `about`."""
-        runner = runner or self.runner
-        masked = runner.bind(self.normalise(sample.image), self.normalise(background), read)
+        replacement = self.runtime.replacement if self._takes_replacement else None
+        return self._game_of(
+            _Recipe(sample, background, replacement, runner or self.runner, read, open_network, **details)
+        )
+
+    def _background(self, image: np.ndarray, replacement: str | None = None) -> np.ndarray:
+        """The image with every pixel hidden."""
+        replacement = replacement or self.runtime.replacement
+        return replacement_image(image, "grey" if replacement == INPAINT else replacement, self.runtime.seed)
+
+    def _game_of(self, recipe: _Recipe) -> Game:
+        image, runner, about = recipe.sample.image, recipe.runner, recipe.about
+        masked = runner.bind(self.normalise(image), self.normalise(recipe.background), recipe.read)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
             return masked._on_picture(self.normalise(picture))
 
-        wait = runner.reference._wait
-        can = Abilities(True, evaluate_picture, open_network, masked.engine_name, masked.by_reference, wait)
-        game = Game(sample, masked, background, self.batcher, can=can, **details)
+        def inpainting(masks: np.ndarray, by_reference: bool = False) -> np.ndarray:
+            pictures = (self.normalise(_inpainted(image, mask)) for mask in masks)
+            return np.stack([masked._on_picture(picture, by_reference) for picture in pictures])
+
+        evaluate: Callable[[np.ndarray], np.ndarray] = masked
+        can = Abilities(True, evaluate_picture, recipe.open_network, masked.engine_name, masked.by_reference)
+        can = replace(can, wait=runner.reference._wait, _vary=partial(self._varied, recipe))
+        if recipe.replacement == INPAINT:
+            evaluate, can = inpainting, replace(can, reference=partial(inpainting, by_reference=True))
+        if recipe.replacement:
+            about = replace(about, fill=fill_in_words(recipe.replacement))
+        game = Game(recipe.sample, evaluate, recipe.background, self.batcher, recipe.target, can=can, about=about)
         masked._expect(game.target, self._ends_by_torch(game))
         return game
+
+    def _varied(self, recipe: _Recipe, change: _Variation) -> Game:
+        """It explains the same output of the same sample, even if the model would now choose another."""
+        recipe = replace(recipe, about=replace(recipe.about, set_up=None))
+        if change.image is not None:
+            recipe = replace(recipe, sample=replace(recipe.sample, image=change.image))
+        if recipe.replacement:
+            replacement = change.replacement or recipe.replacement
+            recipe = replace(
+                recipe, replacement=replacement, background=self._background(recipe.sample.image, replacement)
+            )
+        elif change.replacement:
+            raise Unsupported("this model hides pixels in a way of its own")
+        if change.untrained:
+            runner = self._untrained(*change.untrained)
+            opener = partial(recipe.open_network, runner=runner) if recipe.open_network else None
+            recipe = replace(recipe, runner=runner, open_network=opener)
+        return self._game_of(recipe)
+
+    def _untrained(self, seed: int, share: float) -> "Runner":
+        raise Unsupported("only a classifier's weights can be drawn anew")
 
     def _ends_by_torch(self, game: Game) -> tuple[float, float] | None:
         """ν(∅) and ν(N), if they were computed when the sample was chosen."""
@@ -192,4 +252,5 @@ class NetworkModel(Model, OnDevice):
             "code": code_hash(self.network),
             "precision": self.runtime.precision,
             "replacement": self.runtime.replacement,
+            **({"noise": self.runtime.seed} if self.runtime.replacement == NOISE else {}),
         }

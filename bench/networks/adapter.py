@@ -35,7 +35,20 @@ class Interface:
         return any(differences) or self.field is not None
 
 
-class Adapted(nn.Module):
+class _Around(nn.Module):
+    """A wrapper that shows the layers of its `network` as its own, so that `module.layer4` works on it too."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return super().__getattr__(name)
+        except AttributeError:
+            layer = getattr(vars(self).get("_modules", {}).get("network"), name, None)
+            if isinstance(layer, nn.Module):
+                return layer
+            raise
+
+
+class Adapted(_Around):
     def __init__(self, network: nn.Module, interface: Interface) -> None:
         super().__init__()
         self.network, self.interface = network, interface
@@ -63,7 +76,19 @@ class Adapted(nn.Module):
         return torch.cat([self._outputs(batch).clone() for batch in padded.split(size)])[: len(images)]
 
 
-class RegionMean(nn.Module):
+class _Probabilities(_Around):
+    """A softmax over the classes, at each place of any `grid`. Classes that `are_apart` get a sigmoid each."""
+
+    def __init__(self, network: nn.Module, are_apart: bool, grid: tuple[int, int] | None) -> None:
+        super().__init__()
+        self.network, self._places = network, grid[0] * grid[1] if grid else 1
+        self.squash = nn.Sigmoid() if are_apart else nn.Softmax(1)
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return self.squash(self.network(images).float().unflatten(1, (-1, self._places))).flatten(1)
+
+
+class RegionMean(_Around):
     """Of an adapted network with a `grid`: each class's mean under `weights`."""
 
     def __init__(self, network: nn.Module, weights: torch.Tensor) -> None:

@@ -13,3 +13,4 @@ class Runtime:
     batch_size: int | None = None
     replacement: str = "grey"
     data_root: str | None = None
+    seed: int = 0  # for replacement=noise

@@ -1,4 +1,5 @@
 """python -m bench.report [PATH ...] [out=DIR] [reference=NAME] [published=PATH] [gallery=100]
+                       [samples=A,B] [methods=A,B] [scores=A,B] [title=TEXT] [intervals=true] [overlay=true]
 
 Redraws the tables, figures and report.html from stored results. It runs no model.
   PATH        a run's folder, a per-image CSV (ours or the authors'), or a folder of either. Also as results=PATH.
@@ -7,16 +8,24 @@ Redraws the tables, figures and report.html from stored results. It runs no mode
   reference   the method that the paired tests are about. Default: your own, or else BPT
   published   the authors' per-image file, or a folder of them, to compare with sample by sample
   gallery     the most samples of each experiment that the page's gallery shows
+  samples, methods, scores
+              show only these, in this order. A method is named as in bpt, BPT or BPT-100, and a score as in auc_plus
+  title       of the tables and figures
+  intervals   adds 95 % intervals to tables/comparison, which has the methods down and the runs across
+  overlay     lays each map over its photo
 """
 
 import atexit
+import csv
 import gc
 import os
 from pathlib import Path
 
 from bench.base import commands
 
-_DEFAULTS = {"out": None, "reference": None, "published": None, "gallery": "100"}
+_DEFAULTS = {"out": None, "reference": None, "published": None, "gallery": "100", "title": None}
+_LISTS, _SWITCHES = ("samples", "methods", "scores"), ("intervals", "overlay")
+_DEFAULTS |= dict.fromkeys(_LISTS) | dict.fromkeys(_SWITCHES, "false")
 
 
 def main(arguments: list[str]) -> int:
@@ -28,6 +37,7 @@ def main(arguments: list[str]) -> int:
     if not (gallery := str(options["gallery"])).isdecimal():
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
     from bench.report.write import write_report
+    from bench.results._selection import Selection
     from bench.results.imported import read_folder, read_sections
     from bench.results.stored import find_stores
 
@@ -44,8 +54,31 @@ def main(arguments: list[str]) -> int:
     if any(path.resolve() == (out / "scores.csv").resolve() for path in read):
         raise ValueError(f"The report would overwrite {out / 'scores.csv'}; choose another out=DIR")
     published = Path(options["published"]).absolute() if options["published"] else None
-    write_report(out, stores, imported, gallery_size=int(gallery), published=published, reference=options["reference"])
+    samples, methods, scores = (_names(options[key]) for key in _LISTS)
+    selection = Selection(
+        samples, methods, scores, options["title"], *(_switch(key, options[key]) for key in _SWITCHES)
+    )
+    reference = options["reference"]
+    write_report(
+        out, stores, imported, gallery_size=int(gallery), published=published, reference=reference, selection=selection
+    )
     return 0
+
+
+def _names(text: str | None) -> list[str] | None:
+    """From a,b or [a, b]. A name that has a comma goes in quotes."""
+    if text is None:
+        return None
+    listed = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    quote = "'" if listed.lstrip().startswith("'") or ",'" in listed.replace(", ", ",") else '"'
+    names = next(csv.reader([listed], quotechar=quote, skipinitialspace=True))
+    return [name.strip() for name in names if name.strip()]
+
+
+def _switch(key: str, text: str | None) -> bool:
+    if str(text).lower() not in ("true", "false"):
+        raise ValueError(f"{key} must be true or false, not {text!r}")
+    return str(text).lower() == "true"
 
 
 if __name__ == "__main__":

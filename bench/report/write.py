@@ -7,6 +7,7 @@ from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config, Facts
 from bench.config.settings import method_named
+from bench.results._selection import Selection
 from bench.results.score_files import _folder_lock, _write_scores, sample_files
 from bench.results.section import Section
 from bench.results.store import EXTRAS, Store
@@ -33,6 +34,7 @@ def write_report(
     only_if_changed: bool = False,
     published: Path | None = None,
     reference: str | None = None,
+    selection: Selection | None = None,
 ) -> None:
     """Write the files, and print what they say first. `figures=False` leaves out the slow pictures.
 
@@ -43,10 +45,11 @@ def write_report(
         extras = [(store, facts) for store in stores for name in EXTRAS if (facts := store.facts("extras", name))]
         if not sections and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
-        _choose_reference(sections, reference)
-        _compare_with_authors(sections, published)  # which may refuse, and then no file has changed
-        _write_scores(out, sections)
-        state = _write_pages(out, sections, extras, figures, only_if_changed, gallery_size)
+        shown = selection.apply(sections) if selection else sections
+        _choose_reference(shown, reference)
+        _compare_with_authors(shown, published)  # these may refuse, and then no file has changed
+        _write_scores(out, sections if (out / "store").is_dir() else shown)  # a run's own scores.csv stays whole
+        state = _write_pages(out, shown, extras, figures, only_if_changed, gallery_size, selection)
     _print_report(out, state)  # only now, so that a closed pipe loses no file
 
 
@@ -57,15 +60,16 @@ def _write_pages(
     figures: bool,
     only_if_changed: bool,
     gallery_size: int = GALLERY_SIZE,
+    selection: Selection | None = None,
 ) -> Facts:
     """Write the page, the statistics, the tables and the figures. Returns what .report.json says of them."""
-    state, digest = _previous(out), _digest(sections, extras)
+    state, digest = _previous(out), fingerprint(_digest(sections, extras), repr(selection or Selection()))
     intact = all(
         (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
     )
     if only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures:
         return state
-    written, text = _draw(out, sections, extras, figures, gallery_size)
+    written, text = _draw(out, sections, extras, figures, gallery_size, selection)
     state = {"digest": digest, "figures": figures, "text": text, "files": _replace_files(out, state, written, figures)}
     write_json(out / ".report.json", state)
     return state
@@ -110,7 +114,7 @@ def _digest(sections: list[Section], extras: Extras) -> str:
 
 
 def _draw(
-    out: Path, sections: list[Section], extras: Extras, figures: bool, gallery_size: int
+    out: Path, sections: list[Section], extras: Extras, figures: bool, gallery_size: int, selection: Selection | None
 ) -> tuple[list[Path], str]:
     """The files written, and the text for the terminal."""
     from bench.report.chapters import compile_chapters
@@ -118,7 +122,7 @@ def _draw(
     from bench.report.page import render
 
     with styled():
-        chapters, statistics = compile_chapters(sections, extras, figures, gallery_size)
+        chapters, statistics = compile_chapters(sections, extras, figures, gallery_size, selection)
     written = [out / "stats.json", out / "report.html"]
     write_json(written[0], next(iter(statistics.values())) if len(statistics) == 1 else {"experiments": statistics})
     write_file(written[1], render("report.html", chapters=chapters))

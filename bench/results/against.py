@@ -11,6 +11,7 @@ from bench.base.schema import Borrowed, JobRecord, ScoresManifest
 from bench.results import _marks
 from bench.results.imported import read_sections
 from bench.results.manifest import _row_checks, manifest_beside
+from bench.results.paper import _shown_name
 from bench.results.section import SCORES, Section
 from datasets.notices import some
 
@@ -28,7 +29,7 @@ def read_with_manifest(path: Path) -> tuple[Section, ScoresManifest]:
             f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
         )
-    named, expected = sections[0].name, manifest["config"]["name"]
+    named, expected = sections[0].name, _shown_name(manifest["config"])
     # A sweep's overrides follow the name, and rows with no experiment column take the file's.
     if named not in (expected, path.stem) and not named.startswith(f"{expected} "):
         raise ValueError(

@@ -9,6 +9,7 @@ from bench.base.schema import Facts, label
 from bench.config.settings import substitutes
 from bench.results import _marks
 from bench.results.manifest import manifest_beside
+from bench.results.paper import _shown_name
 from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
 from bench.results.store import Store
 from bench.results.stored import load_sections
@@ -49,7 +50,7 @@ def read_sections(path: Path) -> list[Section]:
             section.stand_in, section.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
             section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
-        elif manifest and manifest["config"]["name"] == name:
+        elif manifest and _shown_name(manifest["config"]) == name:
             section.stand_in, section.open_model = substitutes(manifest["config"]).values()
             section.given_specs = manifest["methods"]
         sections.append(section)

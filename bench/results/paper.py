@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+from bench._identity.result import Scoring
 from bench.base.schema import Config, Facts
 from bench.config.settings import dataset_name
 
@@ -29,4 +30,12 @@ def has_papers_model(config: Config) -> bool:
 
 
 def has_papers_game(config: Config) -> bool:
-    return config["replacement"] == "grey" and config["model"].get("randomise") is None
+    model = config["model"]
+    is_changed = model.get("randomise") is not None or model.get("value") == "probability" or Scoring.of(config).changes
+    return config["replacement"] == "grey" and not is_changed
+
+
+def _shown_name(config: Config) -> str:
+    """A run of the user's own model or data is no E1, though it takes that experiment's defaults."""
+    is_the_papers = config.get("published") or (has_papers_data(config) and has_papers_model(config))
+    return "study" if config.get("own_study") and config["name"] == "E1" and not is_the_papers else config["name"]

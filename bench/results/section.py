@@ -1,7 +1,8 @@
 """The results of one experiment in one setting."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, cast
@@ -77,10 +78,14 @@ class Section:
     open_model: bool = False
     given_specs: dict[str, Spec] = field(default_factory=dict)  # of the methods whose rows come from a file
     _cases: dict[str, CaseRecord] = field(default_factory=dict)  # each sample as it was last examined
+    # As the reader of a report chose them.
+    _title: str | None = None
+    _chosen_scores: Sequence[str] | None = None
+    _over_the_photo: bool = False
 
     @property
     def title(self) -> str:
-        return self.name + caveat(self.stand_in, self.open_model)
+        return (self._title or self.name) + caveat(self.stand_in, self.open_model)
 
     def file_name(self, content: str) -> str:
         return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)
@@ -109,7 +114,14 @@ class Section:
 
     @cached_property
     def scores(self) -> list[str]:
-        return [score for score in (*SCORES, *self.config.get("extra_scores", ())) if self.ok[score].notna().any()]
+        known = (*SCORES, *self.config.get("extra_scores", ()))
+        return [score for score in self._chosen_scores or known if score in known and self.ok[score].notna().any()]
+
+    def _range_of(self, score: str) -> tuple[float, float]:
+        """Its least and its greatest possible value."""
+        usual = (0, 1) if score in (*SCORES, *EXTRA_SCORES) else (-math.inf, math.inf)
+        low, high = self.config.get("scores", {}).get(score, {}).get("value_range", usual)
+        return low, high
 
     def title_of(self, score: str) -> str:
         return self.config.get("scores", {}).get(score, {}).get("name") or TITLES[score]

@@ -4,6 +4,7 @@ A section shows one command's setting, on the samples that this command selected
 if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
 """
 
+import logging
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,10 +14,13 @@ from bench._identity.result import CaseIdentity, MethodIdentity, may_share_a_tab
 from bench.base import progress
 from bench.base.schema import CaseRecord, Facts, JobRecord, MethodRecord, label
 from bench.config.settings import has_open_model, shard, stand_ins
+from bench.results import _marks
+from bench.results.paper import _shown_name
 from bench.results.section import Section, frame, natural_order
 from bench.results.store import Store, score_key
 from datasets.notices import some
 
+_TIES = "Ties."
 Jobs = list[tuple[Store, JobRecord]]
 _Place = tuple[str, str, int | None]  # of a row: its sample, method and budget
 
@@ -152,7 +156,7 @@ def _section(series: _Series) -> Section:
         notes.append(
             f"{pending} results were asked for but are not in the store; running their command completes them."
         )
-    notes += _add_extra_scores(done, newest)
+    notes += _add_extra_scores(done, newest) + _stepping_over(done, config["curve_points"])
     borrowed, given_specs = _borrowed(series.jobs, done), {}
     if borrowed:
         given_specs = newest["against"]["methods"]
@@ -165,8 +169,8 @@ def _section(series: _Series) -> Section:
         notes.append(f"{newest['against']['source']} adds no method that was not run here.")
     in_some_shard = {case["id"] for job in series.jobs for case in job["cases"]}
     return Section(
-        experiment=config["name"],
-        name=f"{config['name']} {newest['variant']}".strip(),
+        experiment=_shown_name(config),
+        name=f"{_shown_name(config)} {newest['variant']}".strip(),
         rows=frame(done + borrowed, config.get("extra_scores", ())),
         origin="run",
         stand_in=bool(stand_ins(config)),
@@ -203,6 +207,22 @@ def _read_rows(
                 rows[place] = _row(store, case | {"group": today["group"]}, name, budget)
                 has_added |= bool(rows[place])
     return has_added
+
+
+def _stepping_over(rows: list[Facts], points: int) -> list[str]:
+    counts = Counter(row["label"] for row in rows if row.get("steps_over_top"))
+    if not counts:
+        return []
+    maps = some(f"{count} of {name}" for name, count in counts.items())
+    cause = f"so many pixels tie that the {points} quantiles step over the map's top region"
+    return [f"{_TIES} In some maps ({maps}), {cause}, and AUC+ gives it no credit. curves=around_ties does."]
+
+
+def _warn_about(sections: list[Section]) -> None:
+    """Of what makes scores misleading, since a report may not be read or even written."""
+    _marks.warn(row for section in sections for row in section._marked)
+    for note in dict.fromkeys(note for section in sections for note in section.notes if note.startswith(_TIES)):
+        logging.getLogger(__name__).warning("%s", note)
 
 
 def _budgets_of(methods: list[MethodRecord]) -> list[tuple[str, int | None]]:
@@ -262,7 +282,7 @@ def _add_extra_scores(rows: list[Facts], job: JobRecord) -> list[str]:
     absent: Counter[tuple[str, str]] = Counter()
     for name, identity in job.get("scores", {}).items():
         for row in (row for row in rows if row["status"] == "ok"):
-            facts = row["store"].facts("scores", score_key(row["key"], identity))
+            facts = row["store"].facts("scores", score_key(row.get("map_key") or row["key"], identity))
             if facts and facts["status"] == "ok":
                 row[name] = facts.get("value")
             elif name not in row:

@@ -47,7 +47,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     best: set[tuple[int, int]] = field(default_factory=set)  # the rows and columns of the cells to mark
 
-    def save(self, folder: Path) -> list[Path]:
+    def save(self, folder: Path | str) -> list[Path]:
+        folder = Path(folder)
         contents = {"csv": to_csv(self.header, self.rows), "md": self.markdown(), "tex": self.latex()}
         for suffix, content in contents.items():
             write_file(folder / f"{self.name}.{suffix}", content)
@@ -67,7 +68,7 @@ class Table:
         lines = [
             rf"\begin{{{kind}}}",
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{caption}}}\smallskip",
+            rf"\caption{{{caption}}}{_latex_label(self.name)}\smallskip",
         ]
         lines += [rf"\begin{{tabular}}{{{_latex_columns(letters)}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
         return "\n".join([*lines, r"\end{tabular}", rf"\end{{{kind}}}", ""])
@@ -108,6 +109,10 @@ def p_value(p: float) -> str:
 
 def span(interval: Sequence[float] | None, digits: int = 4) -> str:
     return f"{interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}" if interval else "too few samples"
+
+
+def _latex_label(name: str) -> str:
+    return rf"\label{{tab:{re.sub(r'[^A-Za-z0-9_-]', '-', name)}}}"
 
 
 def _latex_columns(letters: list[int]) -> str:

@@ -32,13 +32,13 @@ class Visit:
         marks: What it has done that makes its scores unfair.
     """
 
-    def __init__(self, host: Game, *, is_built_in: bool = False, takes_seed: bool = False) -> None:
-        """A built-in method is tested to leave the network as it is, and to draw only from its seed."""
+    def __init__(self, host: Game, *, is_trusted: bool = False, takes_seed: bool = False) -> None:
+        """A guest that `is_trusted` gets the run's own network, and its draws are not watched."""
         self.calls, self.latest_request = 0, 0
         self.marks: set[str] = set()
         self._host = host
-        self._own_networks: dict[int, Any] | None = None if is_built_in else {}
-        self._watches_randomness = not (is_built_in or takes_seed)
+        self._own_networks: dict[int, Any] | None = None if is_trusted else {}
+        self._watches_randomness = not (is_trusted or takes_seed)
         # As they were when the guest last got its turn.
         self._states: dict[str, Any] = {}
         self._module_count, self._has_made_a_generator = 0, False
@@ -68,6 +68,7 @@ class Visit:
             reference=self._evaluate if can.reference else None,
             evaluate_picture=self._evaluate_picture if can.evaluate_picture else None,
             open_network=self._open_network if can.open_network else None,
+            _vary=None,
         )
         return game
 

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from bench.base.schema import JobRecord
-from bench.results import _marks
 from bench.results.score_files import _folder_lock, _write_scores
 from bench.results.store import Store
-from bench.results.stored import _sections_of_command
+from bench.results.stored import _sections_of_command, _warn_about
 
 
 def publish(out: Path, jobs: list[JobRecord], *, with_report: bool = True, quietly: bool = False) -> None:
@@ -14,7 +13,7 @@ def publish(out: Path, jobs: list[JobRecord], *, with_report: bool = True, quiet
     with _folder_lock(out):
         sections = _sections_of_command(Store(out), jobs)
         _write_scores(out, sections)
-        _marks.warn(row for section in sections for row in section._marked)
+        _warn_about(sections)
         if not with_report:
             return
         from bench.report.write import _compare_with_authors, _print_report, _write_pages

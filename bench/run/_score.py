@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
 from bench._identity.code import Code
-from bench._identity.result import score_identity
+from bench._identity.result import Scoring, score_identity
 from bench.base._shared_names import is_ours
 from bench.base.messages import _FAILURES
 from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
@@ -20,7 +20,7 @@ from bench.run._guest import Visit
 from bench.run.scoring import outcome_of
 from methods.randomness import seeded
 
-_OWN_KEYS = ("name", "about", "better", "inputs", "version")  # these are no arguments of its function
+_OWN_KEYS = ("name", "about", "better", "inputs", "version", "value_range")  # these are no arguments of its function
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,18 @@ class Score:
     spec: Spec
     seed: int
     _given: Callable[..., Any] | None = None  # its function, if that came as an object and not as a `_target_`
+    _scoring: Scoring = field(default_factory=Scoring)
 
     @classmethod
     def all_of(cls, config: Config) -> list["Score"]:
-        return [cls(key, spec, config["seed"]) for key, spec in config.get("scores", {}).items()]
+        return [
+            cls(key, spec, config["seed"], _scoring=Scoring.of(config))
+            for key, spec in config.get("scores", {}).items()
+        ]
 
     @cached_property
     def identity(self) -> str:
-        return score_identity(self.spec, Code.behind(self.spec), self.seed)
+        return score_identity(self.spec, Code.behind(self.spec), self.seed, self._scoring)
 
     @cached_property
     def function(self) -> Callable[..., Any]:
@@ -47,7 +51,12 @@ class Score:
         return function
 
     def of_result(
-        self, result: ResultFacts, values: np.ndarray, game: Callable[[], Game], case: Callable[[], Arrays]
+        self,
+        result: ResultFacts,
+        values: np.ndarray,
+        game: Callable[[], Game],
+        case: Callable[[], Arrays],
+        explain: Any = None,
     ) -> ScoreFacts:
         """The game, and the case's image and truth, are fetched only if this score takes them."""
 
@@ -60,6 +69,7 @@ class Score:
             "image": lambda: case()["image"].copy(),
             "truth": lambda: case()["truth"].copy() if "truth" in case() else None,
             "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
+            "explain": lambda: explain,
         }
         return self.measure(-values if result.get("negated") else values, offered)
 

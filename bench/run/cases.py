@@ -27,7 +27,7 @@ from bench.results.store import Store
 from datasets.sample import Sample
 from methods.randomness import seeded
 
-_RENEWED = ("seal", "reason", "target_name")  # facts of a case that decide none of its results
+_RENEWED = ("seal", "reason", "target_name", "description")  # facts of a case that decide none of its results
 log = logging.getLogger(__name__)
 
 
@@ -67,6 +67,7 @@ class Examiner:
         facts: CaseFacts = {"status": "kept", "target": game.target, "target_name": about.target_name}
         facts |= {"set_up": about.set_up, "witness": self._witness(game), "seal": self._seal(sample)}
         facts["truth_hash"] = truth_hash(game.sample.mask)
+        facts["description"] = {"value": about.value, "fill": about.fill, "size": list(game.image.shape[:2])}
         if about.box:
             facts["box"] = about.box
         return facts, arrays, about.adaptation

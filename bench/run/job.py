@@ -13,7 +13,7 @@ from bench._identity.result import Setting, slot
 from bench.base import progress
 from bench.base.files import fingerprint
 from bench.base.messages import _FAILURES, describe
-from bench.base.schema import Arrays, Config, JobRecord, ResultFacts, ScoreFacts, SetUp, Witness
+from bench.base.schema import Arrays, Config, GameDescription, JobRecord, ResultFacts, ScoreFacts, SetUp, Witness
 from bench.config.settings import shard
 from bench.games.game import Game
 from bench.games.model import Misconfigured, Model, OnDevice, Resumable
@@ -48,6 +48,7 @@ class Case:
     witness: Witness | None = None
     truth: str | None = None  # a hash of the ground truth
     revision: str = ""
+    description: GameDescription | None = None
 
 
 class Job:
@@ -244,6 +245,7 @@ class Job:
             facts.get("truth_hash"),
             facts.get("revision", ""),
         )
+        case.description = facts.get("description")
         return case
 
 

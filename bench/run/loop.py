@@ -6,13 +6,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from bench._identity.result import slot
+from bench._identity.result import Scoring, slot
 from bench.base import progress
 from bench.base.processes import _WorkerDied
 from bench.base.schema import Config, JobRecord, label
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
+from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
+from bench.results.paper import _shown_name
 from bench.run import _quarantine
 from bench.run._helper_process import examine_in_a_helper, score_in_a_helper
 from bench.run._publish import publish
@@ -57,6 +59,7 @@ def _fill_the_store(job: Job, variant: str = "", command: str | None = None) -> 
     _announce(job.config)
     if not job.entries:
         raise ValueError("The dataset has no samples")
+    _check_fills(job)
     if job._crashes.look():
         _quarantine.read_suspect_samples(job)
     has_several_gpus = bool(_gpus_to_share(job))
@@ -74,8 +77,8 @@ def _fill_the_store(job: Job, variant: str = "", command: str | None = None) -> 
     _compute(job, work)
     failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
     failures += _failed_results(job, work)
-    scores = job._parts.scores
-    failures += score_in_a_helper(job, kept) if has_several_gpus and scores else score_stored(job, scores, kept)
+    if job._parts.scores or Scoring.of(job.config).changes:
+        failures += score_in_a_helper(job, kept) if has_several_gpus else score_stored(job, job._parts.scores, kept)
     if cases and not kept and not failures and job.config["shard"] == "0/1":
         failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
     return failures, record
@@ -89,11 +92,16 @@ def list_failures(failures: list[str]) -> int:
 
 def _announce(config: Config) -> None:
     model = config["model"]["about"]["name"]
-    log.info("%s: %s on %s, into %s", config["name"], model, dataset_name(config), config["out"])
+    log.info("%s: %s on %s, into %s", _shown_name(config), model, dataset_name(config), config["out"])
     if has_open_model(config):
         log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
     if parts := " and ".join(stand_ins(config)):
         log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
+
+
+def _check_fills(job: Job) -> None:
+    if Scoring.of(job.config).replacement and isinstance(job.model, NetworkModel) and not job.model._takes_replacement:
+        raise ValueError("This model hides pixels in a way of its own, so it takes no score_replacement")
 
 
 def _work_on(job: Job, kept: list[Case]) -> Work:
@@ -169,5 +177,5 @@ def _follow(job: Job, choice: Choice) -> None:
         bar.set_postfix_str(f"{count - len(left)}/{count} samples", refresh=False)
         bar.update(step)
 
-    with progress.bar(total=calls, desc=job.config["name"], bar_format=_BAR, smoothing=0) as bar:
+    with progress.bar(total=calls, desc=_shown_name(job.config), bar_format=_BAR, smoothing=0) as bar:
         choice.scheduler.compute(choice.work, advance)

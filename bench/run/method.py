@@ -9,11 +9,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bench._identity.code import Code, is_built_in
 from bench._identity.result import IN_MEMORY, SHOWN_ONLY, MethodIdentity, ResultIdentity
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
-from bench.base.targets import Spec, _is_factory, bind, build, check_arguments, locate
+from bench.base.targets import Spec, _is_factory, _parameters, bind, build, check_arguments, locate
+from bench.config._libraries import runs_a_library
 from bench.games.game import Game
 from bench.networks.caller import apart_from_the_caller
 from bench.run._guest import Visit, calls_to_charge
@@ -24,7 +27,7 @@ from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file", "guide"}
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
-_OWN_KEYS = (*SHOWN_ONLY, "inputs", "signed", "version")
+_OWN_KEYS = (*SHOWN_ONLY, "inputs", "signed", "version", "absolute")
 _MarkedMaps = Generator[tuple[Attribution, set[str]], None, None]
 
 
@@ -82,6 +85,11 @@ class Method:
         return is_built_in(self.spec.get("_target_", ""))
 
     @property
+    def _is_trusted(self) -> bool:
+        """Whether it is tested to leave the network and torch's settings alone, and to draw only from its seed."""
+        return self.is_built_in and not runs_a_library(self.spec)
+
+    @property
     def is_in_memory(self) -> bool:
         return "name_in_memory" in self.spec
 
@@ -125,7 +133,8 @@ class Method:
             raise ValueError(f"The method {self.name}: {target} must give a function of the game")
         parameters = inspect.signature(getattr(function, "func", function)).parameters
         given = {*inputs, *self.spec, *getattr(function, "keywords", ())}
-        if unlisted := set(_inputs_among(parameters)) - given:
+        unlisted = set(_inputs_among(parameters)) - given
+        if unlisted and not runs_a_library(self.spec):  # an adapter takes a budget and a seed only if it is told to
             raise ValueError(f"The method {self.name} takes {min(unlisted)}: add it to `inputs` in its YAML file")
         check_arguments(function, target if self._given is None else self.name, dict.fromkeys(inputs), positional=1)
         return function
@@ -134,6 +143,8 @@ class Method:
         is_factory = _is_factory(self.spec)
         unbound = (*_OWN_KEYS, "guide") if self._guide else _OWN_KEYS
         spec = {name: value for name, value in self.spec.items() if name not in unbound}
+        if "absolute" in self.spec and "absolute" in _parameters(locate(spec["_target_"])):
+            spec["absolute"] = self.spec["absolute"]  # it has such a parameter of its own
         with seeded(self.seed):
             return build(spec) if is_factory else bind(_after_the_game(spec))
 
@@ -166,7 +177,8 @@ class Method:
             maps = (self._for_one_budget(game, arguments(budget)) for budget in budgets)
         with closing(maps):
             for attribution, marks in maps:
-                yield attribution._replace(seconds=attribution.seconds + guiding), marks
+                values = _sizes_of(attribution.map) if self.spec.get("absolute") else attribution.map
+                yield Attribution(values, attribution.seconds + guiding, attribution.model_calls), marks
 
     def _for_one_budget(self, game: Game, arguments: dict[str, Any]) -> tuple[Attribution, set[str]]:
         function, visit = self.load(), self._visit(game)
@@ -194,8 +206,15 @@ class Method:
                 yield Attribution(given.map, given.seconds, calls), set(visit.marks)
             next(maps, None)  # lets it tidy up
 
+    def _with_seed(self, seed: int) -> "Method":
+        """It shares the function that this one has built."""
+        self.load()
+        other = copy.copy(self)
+        object.__setattr__(other, "seed", seed)
+        return other
+
     def _visit(self, game: Game) -> Visit:
-        return Visit(game, is_built_in=self.is_built_in, takes_seed="seed" in self.spec["inputs"])
+        return Visit(game, is_trusted=self._is_trusted, takes_seed="seed" in self.spec["inputs"])
 
     @contextmanager
     def _running_on(self, game: Game) -> Iterator[None]:
@@ -206,7 +225,7 @@ class Method:
         if game.ledger.is_overlapped:
             yield
         else:
-            own_settings = nullcontext() if self.is_built_in else apart_from_the_caller()
+            own_settings = nullcontext() if self._is_trusted else apart_from_the_caller()
             with own_settings, seeded(self.seed), _waiting_with(game.can.wait):
                 yield
 
@@ -221,6 +240,10 @@ def _inputs_among(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
     """A `guide` that has a default is taken for the function's own affair, as it was before there were guides."""
     is_own_guide = "guide" in parameters and parameters["guide"].default is not inspect.Parameter.empty
     return [name for name in parameters if name in _INPUTS and not (name == "guide" and is_own_guide)]
+
+
+def _sizes_of(values: Any) -> Any:
+    return abs(values) if hasattr(values, "detach") else np.abs(np.asarray(values, np.float32))
 
 
 def _check_inputs(key: str, spec: Spec) -> None:

@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import cast
 
-from bench._identity.result import slot
+from bench._identity.result import Scoring, slot
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint
 from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance, Spec
@@ -64,7 +64,7 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
         "listed": [entry.id for entry in job.entries],
         "selected": job._selected,
         "outdated": _outdated(job, [*cases, *job.common]),
-        "cases": [cast(CaseRecord, asdict(case)) for case in cases],
+        "cases": [_record_of_case(case, Scoring.of(config)) for case in cases],
         "common": [cast(CaseRecord, asdict(case)) for case in job.common],
         "notes": [job.examiner.warning] if job.examiner.warning else [],
     }
@@ -73,6 +73,13 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
     job.store.write_job(record)
     job.store.write_manifest(manifest)
     return record
+
+
+def _record_of_case(case: Case, scoring: Scoring) -> CaseRecord:
+    """With the keys of the results that the report shows."""
+    return cast(
+        CaseRecord, asdict(case) | {"results": {name: scoring.key_of(key) for name, key in case.results.items()}}
+    )
 
 
 def _record_of(method: Method) -> MethodRecord:
@@ -88,6 +95,7 @@ def _record_of(method: Method) -> MethodRecord:
 def _outdated(job: Job, cases: list[Case]) -> list[str]:
     """The keys that earlier jobs of this setting listed for these cases, and that their methods would not get today."""
     today, outdated = {case.id: case for case in cases if case.status == "kept"}, set()
+    scoring = Scoring.of(job.config)
     methods: dict[str, Method] = {}  # shards have the same ones
     for earlier in job._jobs_of_its_setting:
         for key, spec in earlier["config"]["methods"].items():
@@ -100,7 +108,7 @@ def _outdated(job: Job, cases: list[Case]) -> list[str]:
                     outdated |= {
                         stored
                         for budget, stored in listed.items()
-                        if stored and stored != job._key_of(today[case["id"]], method, budget)
+                        if stored and stored != scoring.key_of(job._key_of(today[case["id"]], method, budget))
                     }
     return sorted(outdated)
 

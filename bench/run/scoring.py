@@ -1,5 +1,6 @@
 """Explain one game with one method, and score the maps."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from methods.contract import Attribution, Unsupported
 from metrics import auc, overlap
 
 _IOU_POINTS = 201  # of the stored curve; the scores use every pixel
+_OF_THE_CURVES = ("auc_plus", "auc_minus", "steps_over_top")
 
 
 @dataclass(frozen=True)
@@ -100,27 +102,32 @@ def _fairly_timed(game: Game, method: Method, budgets: Sequence[int | None]) -> 
     yield from _fairly_timed(game, method, budgets[done:])
 
 
+def _with_curves_of(
+    game: Game, facts: ResultFacts, arrays: Arrays, curve_points: int, around_ties: bool = False
+) -> tuple[ResultFacts, Arrays]:
+    """A result with its insertion and deletion curves, and their areas, drawn on this game. The rest stays."""
+    ranking = -arrays["map"] if facts["negated"] else arrays["map"]
+    insertion, deletion = auc.response_curves(ranking, game, *game.ends, curve_points, game.batch_size, around_ties)
+    low, high = game.about.auc_range or game.ends
+    scores: dict[str, Any] = {key: value for key, value in facts.items() if key not in _OF_THE_CURVES}
+    curves = {}
+    for score, name, curve in (("auc_plus", "insertion", insertion), ("auc_minus", "deletion", deletion)):
+        curves[name] = np.stack([curve.x, auc.rescale(curve.y, low, high)])
+        if not math.isnan(area := auc.area(curve, low, high)):
+            scores[score] = area
+    if auc._steps_over_the_top(ranking, insertion):
+        scores["steps_over_top"] = True
+    return cast(ResultFacts, scores), arrays | curves
+
+
 def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int) -> tuple[ResultFacts, Arrays]:
-    values = attribution.map
     empty, full = game.ends
     # The sign rule: where the image lowers ν, the evidence is the most negative pixels.
     negated = signed and full < empty
-    ranking = -values if negated else values
-    insertion, deletion = auc.response_curves(ranking, game, empty, full, curve_points, game.batch_size)
-    low, high = game.about.auc_range or game.ends
-    facts: ResultFacts = {
-        "status": "ok",
-        "auc_plus": auc.area(insertion, low, high),
-        "auc_minus": auc.area(deletion, low, high),
-        "seconds": float(attribution.seconds),
-        "model_calls": int(attribution.model_calls),
-        "negated": negated,
-    }
-    arrays = {
-        "map": values,
-        "insertion": np.stack([insertion.x, auc.rescale(insertion.y, low, high)]),
-        "deletion": np.stack([deletion.x, auc.rescale(deletion.y, low, high)]),
-    }
+    ranking = -attribution.map if negated else attribution.map
+    seconds, calls = float(attribution.seconds), int(attribution.model_calls)
+    facts: ResultFacts = {"status": "ok", "seconds": seconds, "model_calls": calls, "negated": negated}
+    facts, arrays = _with_curves_of(game, facts, {"map": attribution.map}, curve_points)
     truth = game.sample.mask
     if truth is not None and truth.any():
         curve = overlap.iou_curve(ranking, truth)

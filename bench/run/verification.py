@@ -13,8 +13,8 @@ from bench.games.game import Game
 from bench.games.model import Skip
 from bench.results.section import SCORES, Section
 from bench.results.stored import find_stores, load_sections
-from bench.run.extra_scores import Score
-from bench.run.job import Job
+from bench.run.extra_scores import Score, _Rescoring
+from bench.run.job import Case, Job
 from bench.run.method import Method
 from bench.run.record import provenance
 from bench.run.scoring import results
@@ -68,13 +68,18 @@ class _Check:
                 return
             if (game := self._game(job, entry.load(), case)) is None:
                 continue
+            second_pass = _Rescoring(job, Case(case["id"], job.entries.index(entry), "kept", digest=case["digest"]))
+            second_pass.game = game
+            second_pass.pictures = {"image": game.image} | (
+                {} if game.sample.mask is None else {"truth": game.sample.mask}
+            )
             for method in job.methods:
                 if method.is_built_in and method.identity != recorded[method.name].digest:
                     self.corrected.add(method.name)
                     continue
                 if difference := method._identity.difference(recorded[method.name]):
                     self.changed[method.name] = difference
-                self._method(game, method, rows, job.config["curve_points"])
+                self._method(second_pass, method, rows)
 
     def _game(self, job: Job, sample: Sample, case: CaseRecord) -> Game | None:
         """None if the sample is not the recorded one. The model's outputs are judged by the scores that they give."""
@@ -90,14 +95,14 @@ class _Check:
             return None
         return game
 
-    def _method(self, game: Game, method: Method, rows: dict[str, Any], curve_points: int) -> None:
+    def _method(self, second_pass: _Rescoring, method: Method, rows: dict[str, Any]) -> None:
         budgets = [budget for budget in method.budgets if slot(method.name, budget) in rows]
-        case = {"image": game.image} | ({} if game.sample.mask is None else {"truth": game.sample.mask})
-        for budget, facts, arrays in results(game, method, budgets, curve_points):
+        for budget, first, maps in results(second_pass.game, method, budgets, second_pass.job.config["curve_points"]):
+            facts, arrays = second_pass.rescored(first, maps)
             row, now = rows[slot(method.name, budget)], cast(dict[str, Any], facts).copy()
             extra = [score for score in self.scores if not math.isnan(row[score.key])]
             for one in extra if facts["status"] == "ok" else ():
-                found = one.of_result(facts, arrays["map"], lambda: game, lambda: case)
+                found = second_pass.measure(one, method, budget, facts, arrays)
                 now.pop(one.key, None)
                 now |= {one.key: found["value"]} if "value" in found else {"reason": found.get("reason", "undefined")}
             for score in (*(score for score in SCORES if not math.isnan(row[score])), *(one.key for one in extra)):

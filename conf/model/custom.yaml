@@ -13,6 +13,7 @@ randomise: null
 weights_key: null
 output: null
 output_kind: null
+value: null
 kind: null
 region: null
 about:

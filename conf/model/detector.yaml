@@ -7,5 +7,6 @@ long_side: null
 classes: null
 target: null
 box: null
+value: null
 about:
   name: detector

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, _over_the_photo, _scale_for, colour_range
 from methods.map_colours import colour_limit as colour_limit  # its released path
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
@@ -14,24 +14,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TICKS = {True: ["lowers", "0", "raises"], False: ["0", "large"], "order": ["last", "first"]}
+_TICKS["below zero"] = ["negative", "0", "large"]
 
 
-def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True) -> None:
-    """In a signed map, red raises the output and blue lowers it. White is zero."""
+def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True, photo: np.ndarray | None = None) -> None:
+    """In a signed map, red raises the output and blue lowers it. White is zero, or else the `photo` shows through."""
+    signed = _scale_for(attribution, signed)
     low, high = colour_range(attribution, signed)
     shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=low, vmax=high)
+    if photo is not None:
+        axes.imshow(_over_the_photo(shown.to_rgba(attribution, bytes=True)[..., :3], photo))
     bar = axes.figure.colorbar(shown, axes.inset_axes((0.15, -0.08, 0.7, 0.04)), orientation="horizontal")
     bar.set_ticks(np.linspace(low, high, len(_TICKS[signed])).tolist(), labels=_TICKS[signed])
     axes.set(xticks=[], yticks=[])
 
 
 def plot_maps(
-    image: Any, maps: Any, titles: Sequence[str] = (), signed: Sequence[Scale] = (), box: Sequence[float] | None = None
+    image: Any,
+    maps: Any,
+    titles: Sequence[str] = (),
+    signed: Sequence[Scale] = (),
+    box: Sequence[float] | None = None,
+    overlay: bool = False,
 ) -> "Figure":
     """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`.
 
     `signed` is false for each map that is only a size, and "order" for one that only ranks.
-    `box` is a detection to draw: x0, y0, x1, y1.
+    `box` is a detection to draw: x0, y0, x1, y1. With `overlay`, each map lies over the image.
     """
     from matplotlib.figure import Figure
     from matplotlib.patches import Rectangle
@@ -45,7 +54,7 @@ def plot_maps(
     first.imshow(image, cmap="gray", vmin=0, vmax=255)
     first.set(xticks=[], yticks=[])
     for axes, attribution, is_signed in zip(others, stack, signed or [True] * len(stack), strict=True):
-        draw_map(axes, attribution, is_signed)
+        draw_map(axes, attribution, is_signed, image if overlay else None)
     for axes, title in zip(others, titles, strict=False):
         axes.set_title(title, parse_math=False)
     if box is not None:

@@ -54,6 +54,8 @@ def state_of(module):
 @pytest.mark.parametrize("name", NAMES)
 def test_contract(name):
     method, (game, module) = method_named(name), new_game()
+    with game.network() as network:
+        network.cam_layer()  # which is found once in a run, and is no method's cost
     batches = []
     module.stem.register_forward_pre_hook(lambda _, inputs: batches.append(len(inputs[0])))
     before, random_state = state_of(module), (np.random.get_state()[1].tolist(), torch.get_rng_state().tolist())

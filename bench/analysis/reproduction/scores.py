@@ -20,6 +20,7 @@ TOLERANCES = {
     "ideal, under 500 calls": (0.002, 0.002, 0.016, 0.002),
     "network": (0.007, 0.021, 0.026, 0.012),
 }
+_OWN_DATA = "other data or model: not comparable"
 
 
 @dataclass
@@ -88,7 +89,7 @@ class Reproduction:
         is_whole = len(self.section.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
         is_named_so = is_whole and has_papers_data(config) and has_papers_model(config)
         if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
-            return "other data or model: not comparable"
+            return _OWN_DATA
         return None if has_papers_game(config) else "other game: not comparable"
 
     def tolerance(self, label: str, score: str) -> float:

@@ -106,7 +106,7 @@ def _cause(checks: dict[str, Check], is_far: bool, experiment: str, config: Conf
     weights = "the weights. Use the paper's model, with the file that python -m bench.data fetch gets."
     preprocessing = "the preprocessing. Check model.size, and that the images are the original files."
     if config and not has_papers_game(config):
-        return "the game. They masked a trained model with grey: leave out replacement= and model.randomise=."
+        return "the game. They masked a trained model with grey, and explained its logit: leave those keys unset."
     if config and paper.get("set_up_needs") and config["protocol"]["name"] != "authors":
         return f"the protocol. {paper['set_up_needs']}: add protocol=authors."
     if paper.get("masked_image_is_blank") and checks[_EMPTY].compared:  # then ν(∅) knows nothing of the image

@@ -197,9 +197,10 @@ class MaskedImage:
         """Say which output is ν, and what torch gave for ν(∅) and ν(N). If that is not known, torch is asked."""
         self._target, self._ends = target, ends
 
-    def _on_picture(self, picture: np.ndarray) -> np.ndarray:
+    def _on_picture(self, picture: np.ndarray, by_reference: bool = False) -> np.ndarray:
         """The outputs on another normalised picture, with nothing hidden."""
-        return self.read(self._engine.bind(picture, picture)(np.ones((1, *picture.shape[:2]), bool)))[0]
+        engine = self._runner.reference if by_reference else self._engine
+        return self.read(engine.bind(picture, picture)(np.ones((1, *picture.shape[:2]), bool)))[0]
 
     @cached_property
     def _engine(self) -> Engine:

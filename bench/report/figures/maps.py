@@ -9,6 +9,7 @@ from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
 from bench.report.figures.style import PAGE, Picture, colour, legend
 from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
 from bench.results.section import Section
+from methods.map_colours import _scale_for
 
 _ROWS = 8
 _SIDE = 150
@@ -44,10 +45,19 @@ def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> l
 
 
 def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
-    kinds = {sample.scale(name) for sample in samples for name in sample.rows.index if name in (labels or [name])}
+    shown = [(sample, name) for sample in samples for name in sample.rows.index if name in (labels or [name])]
+    kinds = {sample.scale(name) or _scale_for(sample.result(name)["map"], False) for sample, name in shown}
     has_truth = any(sample.truth is not None for sample in samples)
     has_box = any(sample.box for sample in samples)
-    return Key(True in kinds, False in kinds, has_truth, overlay and has_truth, has_box, "order" in kinds)
+    return Key(
+        True in kinds,
+        False in kinds,
+        has_truth,
+        overlay and has_truth,
+        has_box,
+        "order" in kinds,
+        "below zero" in kinds,
+    )
 
 
 def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:

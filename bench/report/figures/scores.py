@@ -43,7 +43,10 @@ def mean_scores(section: Section) -> Picture:
     figure, grid = panels(section.title, len(section.scores), columns, 0.5 + _ROW * max(3, len(names)), sharey=True)
     for axes, score in zip(grid, section.scores, strict=True):
         table = section.matrix(score).filter(names)
-        limits, rows = paired_limits(section, table), [names.index(name) for name in table]
+        limits, rows = (
+            paired_limits(section, table).clip(*section._range_of(score)),
+            [names.index(name) for name in table],
+        )
         colours = [colour(section.methods.method[name]) for name in table]
         axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
         axes.scatter(table.mean(), rows, s=14, c=colours, zorder=3)
@@ -130,7 +133,7 @@ def convergence(section: Section) -> Picture | None:
     seconds = section.means("seconds")
     for column, score in zip(grid.T, section.scores, strict=True):
         table = section.matrix(score)
-        limits, ours = paired_limits(section, table), section.labels_of(subject)
+        limits, ours = paired_limits(section, table).clip(*section._range_of(score)), section.labels_of(subject)
         for method, marker in zip(section.swept, MARKERS * len(section.swept), strict=False):
             labels = {budget: name for budget, name in section.labels_of(method).items() if name in table}
             names, look = list(labels.values()), {"color": colour(method), "marker": marker, "label": method}

@@ -38,6 +38,7 @@ class Key:
     overlay: bool = False
     box: bool = False
     order: bool = False
+    below_zero: bool = False  # whether a map of sizes has negative values
 
 
 def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: float = 0) -> Figure:
@@ -93,7 +94,10 @@ def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
     bars: list[tuple[Scale, list[str]]] = []
     bars += [(True, ["lowers output", "0", "raises it"])] * key.signed
     bars += [("order", ["last", "first chosen"])] * key.order
-    bars += [(False, ["0", "large, either way"])] * key.sizes
+    if key.below_zero:
+        bars.append(("below zero", ["negative", "0", "large"]))
+    elif key.sizes:
+        bars.append((False, ["0", "large, either way"]))
     left, width = 0.6, 1.3 if len(bars) < 3 else 1.0
     for scale, ticks in bars:
         axes = figure.add_axes((left / PAGE, top / total, width / PAGE, 0.07 / total))

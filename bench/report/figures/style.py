@@ -1,16 +1,21 @@
 """How figures look, and how they are saved."""
 
+import colorsys
 import io
+import math
 import textwrap
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from bench.base.files import write_file
@@ -51,6 +56,8 @@ _COLOURS = {
     "BPT-no-colour": "#44AA99",
 }
 _OTHERS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
+_LEAST_DISTANCE = 0.25  # of a further method's colour from those in use
+_assigned: dict[str, str] = {}  # to the methods of the report that is being drawn
 _SETTINGS = {
     "text.parse_math": False,  # a $ in a name is a dollar
     "font.size": 8,
@@ -98,7 +105,32 @@ class Picture:
 
 
 def colour(method: str) -> str:
+    return _assigned.get(method) or _usual_colour(method)
+
+
+def _usual_colour(method: str) -> str:
     return _COLOURS.get(method.removesuffix("-tuned")) or _OTHERS[zlib.crc32(method.encode()) % len(_OTHERS)]
+
+
+@contextmanager
+def _distinct_colours(methods: Iterable[str]) -> Iterator[None]:
+    """Within it, no two of these share a colour. One whose usual colour is taken gets the most distant of the rest."""
+    names = sorted(dict.fromkeys(methods), key=lambda name: name not in _COLOURS)
+    spare = [to_hex(colorsys.hsv_to_rgb(*hsv)) for hsv in product(np.arange(0, 1, 1 / 24), (0.45, 0.9), (0.55, 0.85))]
+    for name in names:
+        taken, chosen = list(_assigned.values()), _usual_colour(name)
+        if _distance(chosen, taken) < (_LEAST_DISTANCE if name not in _COLOURS else 1e-9):
+            chosen = max(spare, key=lambda one: _distance(one, taken))
+        _assigned[name] = chosen
+    try:
+        yield
+    finally:
+        _assigned.clear()
+
+
+def _distance(shade: str, others: list[str]) -> float:
+    """To the nearest of them, in RGB from 0 to 1."""
+    return min((math.dist(to_rgb(shade), to_rgb(other)) for other in others), default=math.inf)
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:

@@ -20,8 +20,10 @@ def sweep_plots(sweep: Sweep) -> list[Picture]:
 def _against(sweep: Sweep, key: str) -> Picture:
     means = sweep.means
     values = sorted(means[key].unique(), key=natural_order)
-    figure, grid = panels(sweep.title, len(sweep.scores), 4, 1.9 + 0.15 * (means.label.nunique() // 6))
     is_by_seed = SEED in sweep.keys and key != SEED
+    averaged = [other for other in sweep.keys if other != key and means[other].nunique() > 1]
+    title = f"{sweep.title}: means over {' and '.join(averaged)}" if averaged else sweep.title
+    figure, grid = panels(title, len(sweep.scores), 4, 1.9 + 0.15 * (means.label.nunique() // 6))
     for axes, score in zip(grid, sweep.scores, strict=True):
         for index, (method, rows) in enumerate(means.groupby("method", sort=False)):
             for dashes, (label, own) in zip(_DASHES * len(rows), rows.groupby("label", sort=False), strict=False):

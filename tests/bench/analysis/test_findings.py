@@ -80,7 +80,7 @@ def test_ties_are_shown_and_favour_nobody():
     ("images", "lead", "verdict", "evidence"),
     [
         (1, 0.2, "undecided", "Too few samples"),
-        (6, 0.2, "undecided", "no difference can be significant: that takes at least 8 images"),
+        (6, 0.2, "undecided", "cannot say which method is better: that takes at least 8 images"),
         (8, 0.2, "holds", "Significantly better"),
         (30, 0.0, "undecided", "Significantly better"),
         (30, -0.2, "contradicted", "Significantly better"),

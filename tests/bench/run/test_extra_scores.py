@@ -11,7 +11,7 @@ from bench.config.compose import load_config
 from bench.games.model import build_model
 from datasets import grid
 from datasets.sample import Entry, Sample
-from tests.helpers import bench, quick, read_csv, scene, stored
+from tests.helpers import bench, quick, read_csv, run, scene, stored
 
 CODE = "def area(attribution, truth, above):\n    return (attribution > above).mean() / truth.mean()\n"
 YAML = "area:\n  _target_: my_scores.area\n  name: Área\n  better: lower\n  inputs: [truth]\n  above: 0\n"

@@ -1,0 +1,151 @@
+"""A class of Captum or pytorch-grad-cam, named in YAML, gives what the library gives when it is called by hand."""
+
+import copy
+
+import captum.attr
+import numpy as np
+import pytest
+import pytorch_grad_cam
+import torch
+from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
+from torch import nn
+
+from bench.config.compose import load_config
+from bench.config.settings import _checked_method
+from bench.run.method import Method
+from methods.randomness import seeded
+from tests.helpers import game_on, quick, read_csv, run, scene
+
+IMAGE, TARGET = scene(0, (16, 16))[0], 2
+TENSOR = torch.tensor(IMAGE / 255 - 0.5, dtype=torch.float32).permute(2, 0, 1)[None]
+GREY = torch.full_like(TENSOR, 127 / 255 - 0.5)
+CELLS = torch.arange(4).view(2, 2).repeat_interleave(8, 0).repeat_interleave(8, 1)[None, None]
+
+
+def network():
+    with seeded(1):
+        first, second = nn.Conv2d(3, 6, 3, padding=1), nn.Conv2d(6, 8, 3, 2, 1)
+        return nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), nn.Flatten(), nn.Linear(512, 4)).eval()
+
+
+def by_yaml(spec, budget=None):
+    config = {"seed": 5, "curve_points": 3, "budgets": [budget], "device": "cpu"}
+    (method,) = Method.all_of(config | {"methods": {"mine": _checked_method("mine", spec)}})
+    method._check_before_the_run(256)
+    return next(method.attributions(game_on(network(), IMAGE, TARGET, cam_layer="3"), method.budgets))
+
+
+def as_a_map(attribution):
+    summed = attribution.detach().sum(1, keepdim=True)
+    return nn.functional.interpolate(summed, (16, 16), mode="bilinear")[0, 0].numpy()
+
+
+CAPTUM = {
+    **dict.fromkeys(["Saliency", "InputXGradient", "GuidedBackprop", "Deconvolution", "DeepLift"], ({}, {})),
+    **dict.fromkeys(["LayerGradCam", "GuidedGradCam", "LayerGradientXActivation", "LayerDeepLift"], ({}, {})),
+    "LayerConductance": ({"n_steps": 4}, {"n_steps": 4}),
+    "LayerIntegratedGradients": ({"n_steps": 4}, {"n_steps": 4}),
+    "IntegratedGradients": ({"baselines": "background", "n_steps": 6}, {"baselines": GREY, "n_steps": 6}),
+    "Occlusion": (
+        {"sliding_window_shapes": [3, 8, 8], "strides": [3, 4, 4]},
+        {"sliding_window_shapes": (3, 8, 8), "strides": (3, 4, 4)},
+    ),
+    "FeatureAblation": ({"cells": 2}, {"feature_mask": CELLS}),
+    "ShapleyValues": ({"cells": 2}, {"feature_mask": CELLS}),
+    "KernelShap": ({"cells": 2, "inputs": ["seed", "budget"]}, {"feature_mask": CELLS, "n_samples": 9}),
+    "Lime": ({"cells": 2, "inputs": ["seed"], "n_samples": 9}, {"feature_mask": CELLS, "n_samples": 9}),
+    "GradientShap": ({"inputs": ["seed"]}, {"baselines": torch.zeros(2, 3, 16, 16)}),
+    "DeepLiftShap": ({"baselines": "background"}, {"baselines": torch.cat([GREY, GREY])}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", CAPTUM)
+def test_captum(name):
+    (settings, arguments), kind, model = CAPTUM[name], getattr(captum.attr, name), network()
+    explainer = kind(model, model[3]) if "Layer" in name or name == "GuidedGradCam" else kind(model)
+    with seeded(5):
+        expected = as_a_map(explainer.attribute(TENSOR.clone(), target=TARGET, **arguments))
+    ours = by_yaml({"_target_": f"captum.attr.{name}", **settings}, budget=9)
+    np.testing.assert_allclose(ours.map, expected, atol=1e-5 * np.abs(expected).max() + 1e-9)
+    assert ours.model_calls > 0
+
+
+def test_smoothgrad_as_it_is_shipped():
+    spec = load_config(["methods=[smoothgrad]"])["methods"]["smoothgrad"]
+    with seeded(5):
+        tunnel = captum.attr.NoiseTunnel(captum.attr.Saliency(network()))
+        expected = as_a_map(tunnel.attribute(TENSOR.clone(), nt_samples=25, stdevs=0.7, target=TARGET))
+    ours = by_yaml(spec)
+    np.testing.assert_allclose(ours.map, expected, rtol=1e-4)
+    assert ours.model_calls == 25
+
+
+CAMS = "GradCAM GradCAMPlusPlus ScoreCAM AblationCAM XGradCAM LayerCAM HiResCAM EigenCAM FullGrad"
+CAMS += " EigenGradCAM GradCAMElementWise"
+
+
+def by_the_library(name, model, layer, image=TENSOR, **options):
+    with getattr(pytorch_grad_cam, name)(model=model, target_layers=[layer]) as cam:
+        return cam(input_tensor=image, targets=[ClassifierOutputTarget(TARGET)], **options)[0]
+
+
+@pytest.mark.parametrize("name", CAMS.split())
+def test_pytorch_grad_cam(name):
+    model = network()
+    expected = by_the_library(name, model, model[3])
+    assert np.ptp(expected) > 0
+    np.testing.assert_allclose(by_yaml({"_target_": f"pytorch_grad_cam.{name}"}).map, expected, atol=1e-4)
+
+
+def test_a_layer_by_name_and_an_option_of_the_call():
+    model = network()
+    ours = by_yaml({"_target_": "pytorch_grad_cam.GradCAM", "layer": "1", "eigen_smooth": True})
+    np.testing.assert_allclose(ours.map, by_the_library("GradCAM", model, model[1], eigen_smooth=True), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["GradCAM", "ScoreCAM", "FullGrad"])
+def test_a_users_own_method_calls_the_library_as_usual(name):
+    """With no gradient asked of the image, and a layer by its attribute, though the network is in a wrapper."""
+
+    class Named(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.features, self.head = network()[:4], network()[4:]
+
+        def forward(self, images):
+            return {"logits": self.head(self.features(images))}
+
+    def mine(game):
+        with game.network() as opened:
+            opened.module(opened.image).numpy()  # as a method could in every release
+            return by_the_library(name, opened.module, opened.module.features[-1], opened.image)
+
+    method, model = Method("mine", {"_target_": "mine.f", "inputs": []}, (None,), 0, "", _given=mine), network()
+    ours = next(method.attributions(game_on(copy.deepcopy(Named()), IMAGE, TARGET), [None]))
+    np.testing.assert_allclose(ours.map, by_the_library(name, model, model[3]), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("spec", "cause"),
+    [
+        ({"_target_": "captum.attr.Salency"}, "Did you mean captum.attr.Saliency"),
+        ({"_target_": "captum.attr.FeatureAblation", "baseline": 0}, "takes no baseline"),
+        ({"_target_": "captum.attr.NoiseTunnel"}, "attribution_method: Saliency"),
+        ({"_target_": "captum.attr.Saliency", "inputs": ["budget"]}, "take budget out"),
+        ({"_target_": "pytorch_grad_cam.GradCAM", "smooth": True}, "takes no smooth"),
+        ({"_target_": "pytorch_grad_cam.GradCAM", "layer": "33"}, "no layer 33"),
+    ],
+)
+def test_mistakes_are_named(spec, cause):
+    with pytest.raises(ValueError, match=cause):
+        by_yaml(spec, budget=5)
+
+
+def test_a_class_that_draws_and_lists_no_seed_is_marked(data):
+    mine = "+methods.mine={_target_:captum.attr.GradientShap,name:Mine}"
+    assert (
+        run(quick(data, "out", "model=residual", "engine=torch", "limit=1", "curve_points=3", "methods=[centre]", mine))
+        == 0
+    )
+    assert [row["marked_for"] for row in read_csv("out/scores.csv")] == ["", "draws random numbers without taking seed"]
