@@ -10,9 +10,11 @@ import torchvision
 
 from bench.compat.table import MODULES
 from bench.explain import main as explain_command
+from bench.report.__main__ import main as report
 from methods.randomness import seeded
+from tests import tiny_models
 from tests.examples import HOW_TO, follow_the_how_tos, write_files_of
-from tests.helpers import ROOT, bench, read_csv, save, scene
+from tests.helpers import ROOT, bench, make_folder, read_csv, save, scene
 
 
 @pytest.mark.usefixtures("without_the_page")
@@ -72,3 +74,16 @@ def test_the_index_lists_every_page():
     index = (ROOT / "docs/README.md").read_text(encoding="utf-8")
     pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")}
     assert {page for page in pages if f"({page})" not in index} == {"README.md"}
+
+
+@pytest.mark.slow
+def test_the_way_to_a_robustness_section(monkeypatch):
+    """With a tiny network of the hub's kind in the place of ResNet18."""
+    make_folder(Path("photos"))
+    small = [f"model.network.name={tiny_models.vit('vit')}", "budgets=8", "curve_points=3", "limit=3", "figures=false"]
+    *runs, last = write_files_of(ROOT / "docs/how-to/robustness.md")
+    for command in runs:
+        assert bench([*command[3:], *small]) == 0
+    monkeypatch.setattr("bench.report.chapters._figures", lambda section, statistics: ([], []))
+    assert report(last[3:]) == 0
+    assert r"\label{tab:comparison}" in Path("paper/tables/comparison.tex").read_text(encoding="utf-8")

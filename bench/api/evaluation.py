@@ -27,8 +27,9 @@ from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.caller import apart_from_the_caller
 from bench.networks.description import IMAGENET, describe
+from bench.results._notes import warn_about
 from bench.results.score_files import score_frame
-from bench.results.stored import _warn_about, section_of
+from bench.results.stored import section_of
 from bench.run._parts import InMemory, Parts
 from bench.run._publish import publish
 from bench.run.job import Job
@@ -96,7 +97,7 @@ def evaluate(
         if out:
             publish(job.store.folder, [record], quietly=True)
         else:
-            _warn_about([section])
+            warn_about([section])
         return score_frame([section])
 
 

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from bench.base.schema import JobRecord
+from bench.results._notes import warn_about
 from bench.results.score_files import _folder_lock, _write_scores
 from bench.results.store import Store
-from bench.results.stored import _sections_of_command, _warn_about
+from bench.results.stored import _sections_of_command
 
 
 def publish(out: Path, jobs: list[JobRecord], *, with_report: bool = True, quietly: bool = False) -> None:
@@ -13,7 +14,7 @@ def publish(out: Path, jobs: list[JobRecord], *, with_report: bool = True, quiet
     with _folder_lock(out):
         sections = _sections_of_command(Store(out), jobs)
         _write_scores(out, sections)
-        _warn_about(sections)
+        warn_about(sections)
         if not with_report:
             return
         from bench.report.write import _compare_with_authors, _print_report, _write_pages

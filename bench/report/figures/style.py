@@ -56,7 +56,7 @@ _COLOURS = {
     "BPT-no-colour": "#44AA99",
 }
 _OTHERS = ("#332288", "#117733", "#999933", "#CC6677", "#882255", "#AA4499", "#44AA99")
-_LEAST_DISTANCE = 0.25  # of a further method's colour from those in use
+_LEAST_DISTANCE = 0.4  # of a further method's colour from those in use
 _assigned: dict[str, str] = {}  # to the methods of the report that is being drawn
 _SETTINGS = {
     "text.parse_math": False,  # a $ in a name is a dollar

@@ -1,0 +1,256 @@
+"""What a reviewer asks of a sweep, and what goes into a paper."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bench
+from bench.analysis._comparison import comparison
+from bench.analysis._robustness import ranking_over_games, variants_table
+from bench.analysis.leaders import answer
+from bench.analysis.statistics import analyse
+from bench.analysis.sweeps import Sweep
+from bench.report.__main__ import main as report
+from bench.report.figures import _curves, style, sweeps
+from bench.report.figures.tiles import paint
+from bench.results.section import Section, frame
+from tests.helpers import PLUGINS, quick, read_csv, run
+from tests.helpers import bench as command
+
+NOISE = np.random.default_rng(0).normal(0, 0.01, (6, 12))
+
+
+def section_of(means, model="net", seed=0, **settings):
+    """Each label's AUC+ on 12 samples, with a little noise."""
+    rows = [
+        {
+            "sample": str(at),
+            "group": str(at),
+            "method": label,
+            "budget": 0,
+            "label": label,
+            "status": "ok",
+            "auc_plus": value,
+        }
+        for (label, mean), noise in zip(means.items(), np.roll(NOISE, seed, 0), strict=False)
+        for at, value in enumerate(mean + noise)
+    ]
+    config = {"out": "out", "seed": seed, "methods": {label.lower(): {"name": label} for label in means}}
+    config |= {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}}
+    job = {"config": config, "hardware": {"processor": ""}}
+    return Section("E", f"E {model} {settings}", frame(rows), "run", jobs=[job], settings=settings)
+
+
+def column(table, name):
+    return [row[table.header.index(name)] for row in table.rows]
+
+
+def test_a_sweep_over_the_game_ranks_within_each_setting():
+    fills = {"black": (0.5, 0.4, 0.1), "blur": (0.3, 0.35, 0.2), "grey": (0.9, 0.8, 0.7)}
+    sweep = Sweep([section_of(dict(zip("ABC", means, strict=True)), replacement=fill) for fill, means in fills.items()])
+    table = ranking_over_games(sweep._by_game, "name", "title")
+    # The sums of the ranks are 4, 5 and 9, so W = 12 × 14 / (9 × 24).
+    assert set(column(table, "Score")) == {"AUC+ ↑, W = 0.78"}
+    assert [cell[-3:] for cell in column(table, "blur")] == ["(2)", "(1)", "(3)"]
+    assert column(table, "Ahead in every setting of") == ["C*", "C*", "none"]
+    assert sweep.answer() == ["AUC+: of the 3 settings, first place goes to A in 2, B in 1 (Kendall's W = 0.78)."]
+    means = sweep.table()
+    assert sorted(means.rows[row][:2] for row, _ in means.best) == [["black", "A"], ["blur", "B"], ["grey", "A"]]
+
+
+def test_one_method_is_best_in_no_game():
+    sweep = Sweep(
+        [section_of({"A": mean}, **{"model.randomise": value}) for value, mean in (("0", 0.9), ("null", 0.5))]
+    )
+    assert (sweep.table().best, ranking_over_games(sweep._by_game, "name", "title")) == (set(), None)
+    assert re.fullmatch(r"AUC\+: A ranges from 0\.\d+ to 0\.\d+\.", sweep.answer()[0])
+
+
+def test_a_sweep_over_a_methods_parameter_tests_its_variants_over_the_seeds():
+    def settings(side, seed):
+        means = {"A": {"1": 0.5, "2": 0.8, "3": 0.7999}[side], "B": 0.6}
+        return section_of(means, seed=seed + int(side), **{"methods.a.side": side})
+
+    sections = [
+        replace(one := settings(side, seed), settings=one.settings | {"seed": str(seed)})
+        for side in "123"
+        for seed in (0, 1)
+    ]
+    sweep = Sweep(sections)
+    (merged,) = sweep._by_game.values()
+    assert list(merged.methods.index) == ["A (side=1)", "B", "A (side=2)", "A (side=3)"]
+    by_seed = [section.wide("auc_plus").A for section in sections[:2]]
+    np.testing.assert_allclose(merged.wide("auc_plus")["A (side=1)"], sum(by_seed) / 2)
+    table = variants_table(sweep._by_game, "name", "title")
+    verdicts = dict(zip(column(table, "Against"), column(table, "Significantly better"), strict=True))
+    assert (verdicts.pop("A (side=1)"), list(verdicts.values())) == (table.rows[0][1], ["neither"])
+    assert "not significant. About" in sweep.answer()[0]
+
+
+def test_the_table_of_comparison():
+    sections = [section_of({"A": 0.8, "B": 0.7999, "C": 0.3}, "ResNet_50"), section_of({"C": 0.9, "A": 0.1}, "ViT")]
+    table = comparison(sections, "My 100% title", intervals=False)
+    assert table.header == ["Method", "ResNet_50: AUC+ ↑", "ViT: AUC+ ↑"]
+    assert [[cell[5:] if cell != "–" else cell for cell in row[1:]] for row in table.rows] == [
+        ["", "*"],
+        ["", "–"],
+        ["*", ""],
+    ]
+    means = sections[0].means("auc_plus")
+    assert table.rows[0][1] == f"{means['A']:.3f}"
+    assert table.best == {("ABC".index(means.idxmax()), 1), (2, 2)}
+    latex = table.latex()
+    assert all(part in latex for part in (r"\toprule", r"\label{tab:comparison}", r"100\% title", r"{c}{ResNet\_50}"))
+    assert re.fullmatch(r"0\.\d{3} \[0\.\d{3}, 0\.\d{3}\]", comparison(sections, intervals=True).rows[0][1])
+    wide = comparison([section_of({"A": 0.8, "B": 0.7}, f"net{number}") for number in range(7)], intervals=True)
+    assert (wide.header[:3], r"\resizebox" in wide.latex()) == (["Score", "Method", "net0"], True)
+
+
+def test_too_few_images_for_paired_tests_beside_a_significant_friedman_test():
+    section = section_of({"BPT": 0.9, "B": 0.7, "C": 0.5, "D": 0.3})
+    section = replace(section, rows=section.rows[section.rows["sample"].isin(list("0123"))], jobs=[])
+    text = " ".join(answer(section, analyse(section)))
+    assert "no difference" not in text
+    assert "does show that they differ on AUC+" in text
+    assert re.search("About [78] images would decide it", text)  # 2 / 2⁷ is the first p below 0.05 / 3
+
+
+def test_intervals_stay_in_the_scores_range():
+    section = section_of({"A": 0})
+    section = replace(section, rows=section.rows[:3].assign(auc_plus=[1, 1, 0.5]), jobs=[])
+    low, high = analyse(section)["means"]["auc_plus"]["A"]["interval"]
+    assert (0 <= low < 5 / 6, high) == (True, 1)
+
+
+def test_no_two_methods_share_a_colour():
+    methods = [
+        "HSIC",
+        "HSIC-tuned",
+        "KernelSHAP",
+        "BPT-no-perimeter",
+        "BPT",
+        *(f"mine {number}" for number in range(25)),
+    ]
+    with style._distinct_colours(methods):
+        assert len({style.colour(method).lower() for method in methods}) == len(methods)
+        assert style.colour("BPT") == "#D55E00"
+
+
+def test_negative_values_of_a_map_of_sizes_are_not_drawn_as_zero():
+    negative, zero, positive = paint(np.array([[-0.5, 0, 1.0]]), False)[0].astype(int)
+    assert min(np.abs(negative - zero).max(), np.abs(negative - positive).max()) > 80
+
+
+def test_a_figure_that_averages_over_a_key_says_so_in_its_title(monkeypatch):
+    titles = []
+    monkeypatch.setattr(style.Picture, "of", lambda name, caption, figure: titles.append(figure.get_suptitle()))
+    sweeps.sweep_plots(Sweep([section_of({"A": 0.5}, replacement=a, grid=b) for a in ("grey", "blur") for b in "23"]))
+    assert [title.rpartition(":")[2] for title in titles] == [" means over grid", " means over replacement"]
+
+
+@pytest.fixture
+def out(data):
+    run(quick(data, "out", "methods=[bpt,aa,centre]"))
+    return Path("out")
+
+
+def test_the_area_under_a_mean_curve_is_the_mean_score(out):
+    (section,) = bench.load(out).sections
+    curves = _curves._mean_curves(section.ok[section.ok.label == "AA-20"])
+    areas = [np.trapezoid(curves[name], _curves._SHARES) for name in ("insertion", "deletion")]
+    assert areas == pytest.approx([section.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_the_reader_chooses_what_is_shown(out):
+    whole = (out / "scores.csv").read_bytes()
+    choice = ["samples=[c, a]", "methods=centre,BPT-20", "scores=max_iou,AUC-", "title=Mine & <theirs>"]
+    assert report([str(out), *choice]) == report([str(out), *choice, "out=paper"]) == 0
+    assert (out / "scores.csv").read_bytes() == whole
+    assert [(row["sample"], row["method"]) for row in read_csv("paper/scores.csv")] == [
+        (s, m) for s in "ca" for m in ("Centre", "BPT")
+    ]
+    table = read_csv("paper/tables/comparison.csv")
+    assert (list(table[0]), [row["Method"] for row in table]) == (
+        ["Method", "ideal: max-IoU ↑", "ideal: AUC− ↓"],
+        ["Centre", "BPT-20"],
+    )
+    page = Path("paper/report.html").read_text(encoding="utf-8")
+    assert all(
+        text in page for text in ("Mine &amp; &lt;theirs&gt;", "2 chosen samples of 4", "The input size is 32×32")
+    )
+    loaded = bench.load(out, samples=["c", "a"], methods=["Centre", "bpt-20"], scores=["max_iou", "auc_minus"])
+    assert loaded.comparison().rows == [list(row.values()) for row in table]
+    assert loaded.table.max_iou["Centre"] == pytest.approx(
+        bench.load(out).scores.query("method == 'Centre'").max_iou.iloc[[0, 2]].mean()
+    )
+    for wrong, cause in (
+        ("samples=e", "no 'e'"),
+        ("methods=btp", "Did you mean (bpt|BPT)"),
+        ("scores=", "empty"),
+        ("overlay=2", "true or false"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            report([str(out), wrong])
+
+
+def test_a_map_over_its_photo_shows_both(out):
+    from bench.report.figures.tiles import Explained
+
+    plain, over = (Explained.all_of(bench.load(out, overlay=overlay).sections[0])[0] for overlay in (False, True))
+    ratio = over.map_tile("Centre", 32, False).sum(2) / plain.map_tile("Centre", 32, False).sum(2)
+    assert np.corrcoef(ratio.ravel(), plain.pictures["image"].mean(2).ravel())[0, 1] > 0.99
+
+
+def test_a_users_own_study_is_not_called_e1(data, capsys):
+    own = ["dataset=folder", f"dataset.root={data}", "model=residual", f"plugins={PLUGINS}", "engine=torch", "limit=1"]
+    own += [
+        "methods=[aa]",
+        "budgets=4",
+        "curve_points=3",
+        "figures=false",
+        "replacement=navy",
+        "model.value=probability",
+    ]
+    assert command([*own, "out=out"]) == 0
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert (
+        "The explained value is the probability. The input size is 32×32 pixels. Hidden pixels show the colour #000080."
+        in page
+    )
+    assert "E1" not in page.partition("Provenance")[0] + capsys.readouterr().out
+    assert {row["experiment"] for row in read_csv("out/scores.csv")} == {"study"}
+    assert not [
+        path for path in Path("out/tables").iterdir() if re.search("E1|published|experiments|claims", path.name)
+    ]
+    assert bench.load("out", "E1").samples == ["a"]
+    assert run([*own, "methods=[centre]", "out=next", "against=out/scores.csv"]) == 0
+
+
+@pytest.mark.slow
+def test_the_robustness_experiment_ends_with_one_table(data, capsys):
+    own = [
+        "dataset=folder",
+        f"dataset.root={data}",
+        "model=residual",
+        f"plugins={PLUGINS}",
+        "engine=torch",
+        "budgets=6",
+    ]
+    assert (
+        command(
+            ["experiment=robustness", *own, "methods=[aa,lime,gradcam]", "curve_points=3", "figures=false", "out=out"]
+        )
+        == 0
+    )
+    assert len(read_csv("out/scores.csv")) == 3 * 2 * 3 * 4 * 3
+    assert len(list(Path("out").glob("store/results/*/*"))) == 3 * 2 * 4 * (1 + 3 + 1)  # LIME alone takes the seed
+    printed = capsys.readouterr().out
+    assert printed.count("(* is best)") == 1
+    assert "blur, probability" in printed.partition("does the ranking survive?")[2]
+    found = json.loads(Path("out/stats.json").read_bytes())["experiments"]
+    assert 0 <= next(iter(found.values()))["over_the_settings"]["auc_plus"]["kendalls_w"] <= 1
