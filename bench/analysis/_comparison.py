@@ -47,6 +47,7 @@ def comparison(sections: list[Section], title: str | None = None, intervals: boo
         _add_rows(table, [], labels, list(columns.values()))
     else:  # too wide for a page, so the scores go below each other
         table.header, table.has_blocks = ["Score", "Method", *named], True
+        table.span_settings(2, list(named))
         for score in scores:
             _add_rows(
                 table, [headings[score]], labels, [columns.get((name, score), _Column({}, set())) for name in named]

@@ -18,7 +18,8 @@ Games = Mapping[str, Section]  # by the name of each setting
 _NOTES = [
     "Each cell has the mean, and its rank within that setting.",
     "Kendall's W is 1 if all settings rank the methods alike, and near 0 if their rankings are unrelated.",
-    "* marks a lead that is significant in every setting (paired Wilcoxon tests, Holm's p below 0.05 over all pairs).",
+    "A rival is in brackets unless the lead is significant in every setting (paired Wilcoxon tests, Holm's p below"
+    " 0.05 over all pairs).",
 ]
 
 
@@ -26,6 +27,8 @@ def ranking_over_games(games: Games, name: str, title: str) -> PaperTable | None
     """Return the table, or None unless the settings have two methods in common."""
     table = PaperTable(name, f"{title}: does the ranking survive?", [], [], list(_NOTES), has_blocks=True)
     table.header = ["Score", "Method", *games, "Ahead in every setting of"]
+    table.span_settings(2, list(games))
+    table.wraps_last_column = True
     for score in dict.fromkeys(score for section in games.values() for score in section.scores):
         goodness, first = _goodness(games, score), _having(games, score)
         if goodness.shape[1] < 2:
@@ -37,7 +40,7 @@ def ranking_over_games(games: Games, name: str, title: str) -> PaperTable | None
             cells = [f"{means[game]:z.3f} ({ranks[label][game]:.0f})" if game in means else "–" for game in games]
             is_best = [game in means and ranks[label][game] == 1 for game in games]
             table.best |= {(len(table.rows), column) for column, best in enumerate(is_best, 2) if best}
-            rivals = [rival + ("*" if is_significant else "") for rival, is_significant in leads[label].items()]
+            rivals = [rival if is_significant else f"({rival})" for rival, is_significant in leads[label].items()]
             table.rows.append([heading, label, *cells, ", ".join(rivals) or "none"])
     counts = sorted({int(section.counts()[section.compared].max()) for section in games.values()})
     table.notes.append(f"n = {' to '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))}.")

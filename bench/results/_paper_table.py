@@ -9,6 +9,8 @@ _WITHOUT_BOOKTABS = (
     r"\ifdefined\toprule\else\let\toprule\hline\let\midrule\hline\let\bottomrule\hline\def\cmidrule(#1)#2{}\fi"
 )
 _WITHOUT_GRAPHICX = r"\providecommand{\resizebox}[3]{#3}"
+_KEY = re.compile(r"(?:^|(?<=, ))([\w.]+)=")
+_WRAPPED_LETTERS = 30
 
 
 @dataclass
@@ -18,15 +20,30 @@ class PaperTable(Table):
     spans: list[tuple[str, int]] = field(default_factory=list)  # a heading over so many columns, after the first
     subheadings: list[str] = field(default_factory=list)  # below those
     has_blocks: bool = False  # whether its first column names blocks of rows
+    wraps_last_column: bool = False  # which then holds text
+
+    def span_settings(self, first: int, names: list[str]) -> None:
+        """Head the columns from `first` on with their values alone, under the keys that their `names` share."""
+        keys = {", ".join(_KEY.findall(name)) for name in names}
+        if len(keys) == 1 and all(_KEY.match(name) for name in names):
+            self.spans = [("", first - 1), (keys.pop(), len(names))]
+            values = [_KEY.sub("", name) for name in names]
+            self.subheadings = [*self.header[1:first], *values, *self.header[first + len(names) :]]
 
     def latex(self) -> str:
         """It uses booktabs, and graphicx if it has to shrink to the page's width. It compiles without them too."""
-        header, *rows = self._marked(_latex, r"\textbf{{{}}}")
+        _, *rows = self._marked(_latex, r"\textbf{{{}}}")
         headings = [self.header[0], *self.subheadings] if self.spans else self.header
-        letters = sum(max(map(len, column)) + 2 for column in zip(headings, *self.rows, strict=True))
-        kind, texts = "table*" if letters > _LETTERS_IN_A_PAGE / 2 else "table", 2 if self.has_blocks else 1
-        tabular = [rf"\begin{{tabular}}{{{'l' * texts}{'c' * (len(header) - texts)}}}", r"\toprule"]
-        tabular += [*self._spanning_lines(), _line(list(map(_latex, headings))), r"\midrule"]
+        widths = [_width(heading, cells) for heading, *cells in zip(headings, *self.rows, strict=True)]
+        texts = 2 if self.has_blocks else 1
+        alignments = ["l"] * texts + ["c"] * (len(headings) - texts)
+        if self.wraps_last_column:
+            widths[-1], alignments[-1] = _WRAPPED_LETTERS, "l"
+            rows = [[*row[:-1], _wrapped(row[-1])] for row in rows]
+        letters = sum(widths)
+        kind = "table*" if letters > _LETTERS_IN_A_PAGE / 2 else "table"
+        tabular = [rf"\begin{{tabular}}{{{''.join(alignments)}}}", r"\toprule"]
+        tabular += [*self._spanning_lines(), _line(list(map(_stacked, headings))), r"\midrule"]
         for above, row in zip([None, *rows], rows, strict=False):
             is_in_the_same_block = self.has_blocks and above is not None and above[0] == row[0]
             if self.has_blocks and above is not None and not is_in_the_same_block:
@@ -49,9 +66,24 @@ class PaperTable(Table):
         headings, rules, first = [""], [], 2
         for heading, count in self.spans:
             headings.append(rf"\multicolumn{{{count}}}{{c}}{{{_latex(heading)}}}")
-            rules.append(rf"\cmidrule(lr){{{first}-{first + count - 1}}}")
+            if heading:
+                rules.append(rf"\cmidrule(lr){{{first}-{first + count - 1}}}")
             first += count
         return [_line(headings), "".join(rules)]
+
+
+def _width(heading: str, cells: list[str]) -> int:
+    return max(map(len, [*heading.split(", "), *cells])) + 2
+
+
+def _stacked(heading: str) -> str:
+    """A line for each of its parts, which keeps the column narrow."""
+    lines = [_latex(part) for part in heading.split(", ")]
+    return lines[0] if len(lines) == 1 else r"\shortstack{" + r"\strut\\".join(lines) + r"\strut}"
+
+
+def _wrapped(cell: str) -> str:
+    return rf"\parbox[t]{{{_WRAPPED_LETTERS / _LETTERS_IN_A_PAGE}\textwidth}}{{\raggedright {cell}\strut}}"
 
 
 def _line(cells: list[str]) -> str:

@@ -56,10 +56,19 @@ def test_a_sweep_over_the_game_ranks_within_each_setting():
     # The sums of the ranks are 4, 5 and 9, so W = 12 × 14 / (9 × 24).
     assert set(column(table, "Score")) == {"AUC+ ↑, W = 0.78"}
     assert [cell[-3:] for cell in column(table, "blur")] == ["(2)", "(1)", "(3)"]
-    assert column(table, "Ahead in every setting of") == ["C*", "C*", "none"]
+    assert column(table, "Ahead in every setting of") == ["C", "C", "none"]
     assert sweep.answer() == ["AUC+: of the 3 settings, first place goes to A in 2, B in 1 (Kendall's W = 0.78)."]
     means = sweep.table()
     assert sorted(means.rows[row][:2] for row, _ in means.best) == [["black", "A"], ["blur", "B"], ["grey", "A"]]
+
+
+def test_a_lead_that_is_undecided_somewhere_is_in_brackets_and_latex_names_the_keys_once():
+    means = {"a": {"A": 0.9, "B": 0.1}, "b": {"A": 0.5, "B": 0.5}}
+    games = {f"fill={fill}, model.value=logit": section_of(means[fill]) for fill in means}
+    table = ranking_over_games(games, "name", "title")
+    assert column(table, "Ahead in every setting of") == ["(B)", "none"]
+    assert r"\multicolumn{2}{c}{fill, model.value}" in table.latex()
+    assert r"\shortstack{b\strut\\logit\strut}" in table.latex()
 
 
 def test_one_method_is_best_in_no_game():

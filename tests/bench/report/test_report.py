@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from bench.analysis.ranking import ranking_table
@@ -155,6 +156,9 @@ def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
             reverse=descending,
         )
         assert list(map(float, page.locator(".gallery .chosen").all_inner_texts())) == pytest.approx(expected, abs=1e-3)
+    page.select_option(".gallery .rival", index=page.locator(".gallery .rival option").count() - 1)
+    ours, theirs = np.reshape(list(map(float, page.locator(".gallery .chosen").all_inner_texts())), (-1, 2)).T
+    assert np.ptp(ours - theirs) > 0.002 >= np.diff(ours - theirs).max()  # the worst gap first, up to the rounding
 
 
 def test_latex_compiles(data, tmp_path):
