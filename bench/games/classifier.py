@@ -12,6 +12,7 @@ import numpy as np
 from bench.base.files import file_hash
 from bench.base.schema import SetUp
 from bench.base.targets import is_all_ours
+from bench.games._announce import ASSUMED, announce
 from bench.games.classes import Classes, are_imagenets
 from bench.games.game import About, Game
 from bench.games.model import Misconfigured, Skip
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from bench.networks.engines.runner import Runner
 
 _DESCRIBED = ("size", "mean", "std", "classes", "kind", "output", "cam_layer")
-_ASSUMED = "assumed"
 _RANDOMISER_VERSION = 2
 _ROUNDING = 1e-3  # by which a probability may lie outside 0 to 1
 log = logging.getLogger(__name__)
@@ -273,7 +273,7 @@ class Classifier(NetworkModel):
         """The user's word, then the library's, then ImageNet's habit."""
         if (own := getattr(self, key)) is not None:
             return Told(own, "set")
-        return self._told.get(key) or Told(IMAGENET.get(key), _ASSUMED)
+        return self._told.get(key) or Told(IMAGENET.get(key), ASSUMED)
 
     def _value(self, key: str) -> Any:
         return self._setting(key).value
@@ -292,23 +292,7 @@ class Classifier(NetworkModel):
     def _say_how_it_is_read(self, interface: "Interface") -> None:
         told = {key: self._setting(key) for key in _DESCRIBED} | {"kind": self._kind_of(interface)}
         told["size"] = told["size"]._replace(value="×".join(map(str, self._size)))
-        shown = {key: one for key, one in told.items() if one.value is not None and key != "output"}
-        lines = (f"{key} {_brief(one.value)} ({one.source})" for key, one in shown.items())
-        log.info("Model: %s.", "; ".join(lines))
-        if assumed := [f"model.{key}" for key, one in shown.items() if one.source == _ASSUMED and not self.training]:
-            notice = "The network does not say what input it wants, so ImageNet's is assumed. If that is wrong, set %s."
-            log.warning(notice, ", ".join(assumed))
-        if interface.grid and self._value("kind") is None:
-            doubt = "If those are features, add the network's head. model.kind=segmentation confirms it."
-            log.warning("The network returns maps, and is taken for a segmentation network. %s", doubt)
-        if interface.grey:
-            log.info("The network takes one channel, so it is given each image's luminance.")
-        if interface.field is not None and interface.field != "logits":
-            log.info("The class scores are the output's %r. model.output chooses another.", interface.field)
-        if interface.single:
-            log.info("The network has one output, which counts for class 1 and against class 0.")
-        if interface.probabilities:
-            log.info("The network returns probabilities, so those are explained. model.output_kind overrides this.")
+        announce(told, interface, is_kind_known=self._value("kind") is not None, is_trained_here=bool(self.training))
 
     def _game_of_region(self, sample: Sample, which: str | int) -> Game:
         from bench.games.segments import chosen_class, weights_of, with_truth_of
@@ -361,8 +345,3 @@ class Classifier(NetworkModel):
             images = engine.tensor(self.normalise(image)).requires_grad_()
             gradient = gradient_of(engine.forward(images), images)
         return gradient is None or not gradient.any()
-
-
-def _brief(value: Any) -> str:
-    values = [value] if isinstance(value, str) else np.ravel(value).tolist()
-    return some((f"{one:.3g}" if isinstance(one, float) else str(one).partition(",")[0] for one in values), 4)
