@@ -260,6 +260,6 @@ def test_the_robustness_experiment_ends_with_one_table(data, capsys):
     assert len(list(Path("out").glob("store/results/*/*"))) == 3 * 2 * 4 * (1 + 3 + 1)  # LIME alone takes the seed
     printed = capsys.readouterr().out
     assert printed.count("(* is best)") == 1
-    assert "blur, probability" in printed.partition("does the ranking survive?")[2]
+    assert "probability, blur" in printed.partition("does the ranking survive?")[2]
     found = json.loads(Path("out/stats.json").read_bytes())["experiments"]
     assert 0 <= next(iter(found.values()))["over_the_settings"]["auc_plus"]["kendalls_w"] <= 1
