@@ -13,10 +13,11 @@ import pandas as pd
 import torch
 
 from bench._identity.result import IN_MEMORY
+from bench.api._deferred import Deferred
 from bench.api.functions import Functions, _guide_spec, _method_spec, _score_spec, by_name
 from bench.api.networks import OfArrays, as_network, own_copy
 from bench.api.rows import Inputs, from_columns
-from bench.api.samples import Normalisation, entries_of, named_images
+from bench.api.samples import _LOOKED_AT, Normalisation, entries_of, named_images
 from bench.base import commands
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec
@@ -62,7 +63,8 @@ def evaluate(
     """Explain `images` with each method, and return the scores, with the columns of scores.csv.
 
     model      a classifier or detector, which is left as it is; a function of a batch of images; or a config's name
-    images     arrays, tensors, PIL images or paths, in a batch, a list or a dict by name; a folder; or a Dataset
+    images     arrays, tensors, PIL images or paths, in a batch, a list or a dict by name; a folder; a Dataset of torch
+               or of Hugging Face; or a DataLoader
     masks      the ground truth of each image, if there is any
     labels     the class of each image. One that the model gets wrong is skipped, unless target= says otherwise
     methods    names of methods and functions of a game, in a list or in a dict by the names to show
@@ -82,12 +84,13 @@ def evaluate(
         if _is_folder(images) and labels is not None:
             raise ValueError("A folder's labels are its class folders, or its labels.csv")
         named = {} if _is_folder(images) else named_images(images)
-        white = config["dataset"].get("white")
-        normalisation = Normalisation.of(named.values(), *_mean_and_std(config, model), normalised, white)
+        white, at_hand = config["dataset"].get("white"), _at_hand(named)
+        normalisation = Normalisation.of(at_hand, *_mean_and_std(config, model), normalised, white)
         if not _is_folder(images):
             given.entries = _entries(config, Inputs(named, masks, labels, class_names), normalisation)
         if not isinstance(model, str):
-            given.network = _network(config, model, next(iter(named.values()), None), given.entries, normalisation)
+            measured = (given.entries or [])[: None if len(at_hand) == len(named) else _LOOKED_AT]
+            given.network = _network(config, model, next(iter(at_hand), None), measured, normalisation)
         if out:
             _say_what_has_no_version(config)
         job = Job(config, Parts.of(config, given))
@@ -99,6 +102,18 @@ def evaluate(
         else:
             warn_about([section])
         return score_frame([section])
+
+
+def _at_hand(images: dict[str, Any]) -> list[Any]:
+    """All that are in memory, or else the first few of a dataset, by which the others' scale and size are judged."""
+    values = list(images.values())
+    if not values or not isinstance(values[0], Deferred):
+        return values
+    read = []
+    for image in values[:_LOOKED_AT]:
+        with contextlib.suppress(Exception):  # the run will report it
+            read.append(image.read())
+    return read
 
 
 def _config(model: Any, images: Any, masks: Any, methods: Methods, settings: dict[str, Any], given: InMemory) -> Config:
@@ -180,7 +195,8 @@ def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> li
     pictures, names = ImageReading(told["white"], told["bands"]), told["mask_classes"] or ()
     reading = MaskReading(told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], names, pictures.page)
     entries = entries_of(*inputs[:3], reading, normalisation, pictures, inputs.class_names)
-    if not isinstance(next(iter(inputs.images.values())), str | Path | bytes):  # a bad file costs only its own sample
+    is_in_memory = not isinstance(next(iter(inputs.images.values())), str | Path | bytes | Deferred)
+    if is_in_memory:  # a bad file costs only its own sample
         with notices.silenced():  # the run will say how they are read
             entries[0].load()  # a mistake in the form of the inputs is raised, rather than recorded for each sample
     config["dataset"] = {"_target_": IN_MEMORY, "name_in_memory": "images", "about": {"name": "images"}}

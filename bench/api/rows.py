@@ -1,12 +1,14 @@
-"""The columns of a Hugging Face `Dataset` as images, masks and labels."""
+"""The columns of a Hugging Face `Dataset`, or the samples of torch's, as images, masks and labels."""
 
 import io
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from PIL import Image
 
+from bench.api._torch_data import class_names_of, is_torch_data, items_of
 from datasets.notices import some
 from datasets.tables import LABEL_COLUMNS, MASK_COLUMNS
 
@@ -25,7 +27,8 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
     if type(images).__name__.endswith("DatasetDict"):
         raise ValueError(f"images has the splits {some(images)}. Choose one, as in images[{next(iter(images))!r}].")
     if not (hasattr(images, "features") and hasattr(images, "cast_column")):
-        return Inputs(images, masks, labels, {})
+        is_dataset = is_torch_data(images)
+        return _from_samples(images, masks, labels, class_names_of(images)) if is_dataset else Inputs(images, masks, labels, {})
     features = dict(images.features or {})
     pictures = [name for name, feature in features.items() if type(feature).__name__ == "Image"]
     for name in (name for name in (masks, labels) if isinstance(name, str) and name not in features):
@@ -34,6 +37,10 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
     plain = [name for name in LABEL_COLUMNS if name in features and name not in pictures]
     plain += [name for name, feature in features.items() if hasattr(feature, "names")]
     label = labels if isinstance(labels, str) else next(iter(plain), None)
+    feature = features.get(label)
+    names = dict(enumerate(getattr(getattr(feature, "feature", feature), "names", ())))
+    if getattr(images, "format", {}).get("type") == "custom":  # it has a transform, which decides what a sample holds
+        return _from_samples(images, masks, labels, names)
     image = next(
         (name for name in ("image", *pictures, "img", "pixel_values") if name in features and name != mask), None
     )
@@ -48,14 +55,24 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
     for name in pictures:  # left as files, for our reader to decode when their turn comes
         dataset = dataset.cast_column(name, type(features[name])(decode=False))
     rows = [{name: row[name] for name in filter(None, (image, mask, label))} for row in dataset]
-    feature = features.get(label)
-    names = dict(enumerate(getattr(getattr(feature, "feature", feature), "names", ())))
+    names = names if label else {}
     return Inputs(
         [_picture(row[image]) for row in rows],
         [_opened(_picture(row[mask])) for row in rows] if mask else masks,
         [_named(row[label], names) for row in rows] if label else labels,
         names,
     )
+
+
+def _from_samples(dataset: Any, masks: Any, labels: Any, names: dict[int, str]) -> Inputs:
+    """What the user gives beside the dataset takes the place of its own masks or labels."""
+    mask_key, label_key = (given if isinstance(given, str) else None for given in (masks, labels))
+    items = items_of(dataset, mask_key, label_key)
+    if masks is None or mask_key:
+        masks = items.masks()
+    if labels is None or label_key:
+        return Inputs(items.images(), masks, items.labels(partial(_named_unless_marks, names=names)), names)
+    return Inputs(items.images(), masks, labels, {})
 
 
 def _picture(cell: Any) -> Any:
@@ -69,7 +86,17 @@ def _opened(picture: Any) -> Any:
 
 
 def _named(label: Any, names: dict[int, str]) -> Any:
-    """−1 marks an image with no label."""
+    """−1 marks an image with no label. A class that shares its name with another keeps its index."""
     if isinstance(label, list) and names:
-        return [names[one] for one in label]
-    return names.get(label) if names else label
+        return [_named(one, names) for one in label]
+    if not names or isinstance(label, str):
+        return label
+    name = names.get(label)
+    return label if list(names.values()).count(name) > 1 else name  # type: ignore[arg-type]
+
+
+def _named_unless_marks(label: Any, names: dict[int, str]) -> Any:
+    """A row of zeros and ones, with one for each class, marks its classes."""
+    if isinstance(label, list) and len(label) == len(names) and set(label) <= {0, 1}:
+        return {_named(index, names) for index, is_marked in enumerate(label) if is_marked}
+    return _named(label, names)

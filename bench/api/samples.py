@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from bench.api._deferred import Deferred, value_of
+from bench.api._normalisation_check import reason_to_doubt
 from datasets.masks import MaskReading, Regions
+from datasets.notices import say_once
 from datasets.pictures import ImageReading
 from datasets.sample import Entry, Sample, for_each_label, nearest
 from methods.shapbpt.inputs import as_array, channels_last
 
 _OVERSHOOT = 0.25
+_LOOKED_AT = 16  # so many images are checked against the mean and deviation
 log = logging.getLogger(__name__)
 
 
@@ -35,10 +39,8 @@ class Normalisation:
     ) -> "Normalisation":
         if white is not None:
             return cls(mean, std, False, white)
-        arrays = (
-            as_array(image) for image in images if not isinstance(image, str | Path | bytes | tuple | Image.Image)
-        )
-        ends = [(array.min(), array.max()) for array in arrays if array.dtype.kind == "f" and np.isfinite(array).all()]
+        images = list(images)
+        ends = [(array.min(), array.max()) for array in _float_arrays(images)]
         low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
         if is_applied is None:
             is_applied = low < -0.01
@@ -47,6 +49,8 @@ class Normalisation:
                 log.warning("The images run from %.2f to %.2f, and are taken to be normalised. %s", low, high, doubt)
             if not is_applied and (1.01 < high < 8 or high > 258):
                 raise _out_of_range(low, high)
+        if is_applied:
+            _warn_of_another_normalisation(list(_float_arrays(images[:_LOOKED_AT])), np.array(mean), np.array(std))
         return cls(mean, std, is_applied, 255 if high >= 8 and not is_applied else 1)
 
     def undone(self, image: np.ndarray) -> np.ndarray:
@@ -58,6 +62,25 @@ class Normalisation:
         if restored.min() < -0.02 or restored.max() > 1.02:
             raise _out_of_range(image.min(), image.max())
         return restored.clip(0, 1)
+
+
+def _float_arrays(images: Iterable[Any]) -> Iterator[np.ndarray]:
+    for image in images:
+        if not isinstance(image, str | Path | bytes | tuple | Image.Image):
+            array = as_array(image)
+            if array.dtype.kind == "f" and np.isfinite(array).all():
+                yield array
+
+
+def _warn_of_another_normalisation(images: list[np.ndarray], mean: np.ndarray, std: np.ndarray) -> None:
+    if images and (reason := reason_to_doubt([with_channels_last(image) for image in images], mean, std)):
+        log.warning(
+            "The images are taken to be normalised with mean %s and std %s, but %s. If that is wrong, so are their "
+            "colours, the fill and the trees: give the mean= and std= of your transform.",
+            mean.tolist(),
+            std.tolist(),
+            reason,
+        )
 
 
 def _out_of_range(low: float, high: float) -> ValueError:
@@ -94,7 +117,9 @@ def entries_of(
     is_one_label = labels is not None and (
         isinstance(labels, str) or not hasattr(labels, "__len__") or getattr(labels, "ndim", 1) == 0
     )
-    own_labels = _lists_of_labels(_one_each([labels] if is_one_label else labels, list(images), "labels"))
+    own_labels = _one_each([labels] if is_one_label else labels, list(images), "labels")
+    is_deferred = isinstance(own_labels[0], Deferred)
+    own_labels = [[label] for label in own_labels] if is_deferred else _lists_of_labels(own_labels)
     read = partial(_pixels, pictures or ImageReading(), normalisation)
     return [
         entry
@@ -151,6 +176,7 @@ def _one_each(values: Any, names: list[str], what: str) -> list[Any]:
 
 
 def _pixels(reading: ImageReading, normalisation: Normalisation, name: str, image: Any) -> np.ndarray:
+    image = value_of(image)
     if isinstance(image, tuple):
         raise ValueError("Each of images must be one image; give the labels of a dataset's pairs apart, as labels=")
     if isinstance(image, str | Path):
@@ -168,7 +194,9 @@ def _pixels(reading: ImageReading, normalisation: Normalisation, name: str, imag
 def _sample(
     name: str, read: Callable[[], np.ndarray], mask: Any, reading: MaskReading, classes: Mapping[int, str], label: Any
 ) -> Sample:
-    sample = Sample(name, read(), None, label, class_names=classes)
+    if isinstance(label, Deferred):
+        label = next(iter(_lists_of_labels([label.read()])[0]), None)
+    sample, mask = Sample(name, read(), None, label, class_names=classes), value_of(mask)
     if mask is None:
         return sample
     regions = _regions(name, mask, sample.image.shape[:2], reading)
@@ -185,10 +213,27 @@ def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading)
         values = channels_last(mask)
         values = values[..., 0] if values.shape[2:] == (1,) else values
         if values.dtype.kind == "b" or (values.dtype.kind == "f" and values.max() <= 1):
-            values = values > 0.5
+            values = _from_shares(values)
         mask = Image.fromarray(values if values.dtype in (bool, np.uint8) else values.clip(min=0).astype(np.int32))
     regions = reading.regions_of(mask)
     own = regions.values.shape
     if abs(own[0] * shape[1] - own[1] * shape[0]) >= max(*shape, *own):
         raise ValueError(f"The mask of {name} has shape {own}, but its image {shape}")
     return regions._replace(values=nearest(regions.values, shape))
+
+
+def _from_shares(mask: np.ndarray) -> np.ndarray:
+    """A mask from 0 to 1. `ToTensor` divides a file's ids by 255, and those are taken back."""
+    values = np.unique(mask).astype(float)
+    are_ids = np.allclose(values * 255, np.round(values * 255), atol=0.02)
+    are_tenths = np.allclose(values * 10, np.round(values * 10), atol=1e-4)  # 0.2 is 51 / 255 by chance
+    if are_ids and not are_tenths:
+        say_once("masks", "ToTensor", "Masks: the values are multiples of 1/255, as after ToTensor, and are read as ids.")
+        return np.rint(mask.astype(float) * 255).astype(np.uint8)
+    if 0 < values[-1] <= 0.5:
+        notice = (
+            f"A mask reaches only {values[-1]:.2g}, so it has no object. If its ids went through ToTensor, which "
+            "divides them by 255, and were then resized, use PILToTensor and resize by nearest pixel."
+        )
+        say_once("masks", "faint", notice, logging.WARNING)
+    return mask > 0.5

@@ -161,6 +161,10 @@ class Classifier(NetworkModel):
 
     @cached_property
     def interface(self) -> "Interface":
+        if self.kind is None and self.output is None:
+            from bench.networks._other_kinds import refuse_other_kinds
+
+            refuse_other_kinds(self.module)
         interface, kind = self._probe(self._device), self._value("kind")
         if kind is not None and (kind == "segmentation") != bool(interface.grid):
             gives = "a map" if interface.grid else "one value"

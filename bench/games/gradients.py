@@ -52,8 +52,6 @@ class _Lent(Network):
 def open_network(
     game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
 ) -> Iterator[Network]:
-    if not all(getattr(layer, "is_differentiable", True) for layer in runner.module.modules()):
-        raise Unsupported("the model gives no gradients")
     engine = runner.reference
     game.ledger.gradient_engine = engine.name
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
