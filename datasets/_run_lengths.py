@@ -43,6 +43,12 @@ class Outline:
         mask = _coco().decode(self.code)
         return np.ascontiguousarray(mask[np.ix_(*self.grid)] if self.grid else mask, dtype=bool)
 
+    def _without(self, others: Sequence["Outline"]) -> "Outline":
+        cover = Outline.union(others) if others else None
+        if cover is None or not _coco().area(_coco().merge([self.code, cover.code], intersect=True)):
+            return self
+        return Outline.of_mask(self.mask() & ~cover.mask())
+
     def taken_at(self, rows: np.ndarray, columns: np.ndarray) -> "Outline":
         return replace(self, grid=(self.grid[0][rows], self.grid[1][columns]) if self.grid else (rows, columns))
 

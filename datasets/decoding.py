@@ -86,18 +86,48 @@ def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:
         if not kind.startswith("MONOCHROME"):
             values = pixels.apply_color_lut(values, file) if kind == "PALETTE COLOR" else values
             return Layers(values.reshape(-1, file.Rows, file.Columns, values.shape[-1])), False
-        values = pixels.apply_modality_lut(values, file).reshape(-1, file.Rows, file.Columns, 1)
+        stored = values.reshape(-1, file.Rows, file.Columns, 1)
+        tags = [_tags_of_frame(file, index) for index in range(len(stored))]
+        frames = [pixels.apply_modality_lut(frame, own) for frame, own in zip(stored, tags, strict=True)]
         if not windowed:
-            return Layers(values, is_negative=kind == "MONOCHROME1"), False
-        ends: Any = (0, 255) if values.dtype == np.uint8 else None
-        if file.get("VOILUTSequence"):
-            values = pixels.apply_voi(np.rint(values).astype(int), file)
-            ends = 0, 2 ** file.VOILUTSequence[0].LUTDescriptor[2] - 1
-        elif file.get("WindowCenter") is not None and file.get("WindowWidth"):
-            with np.errstate(over="ignore"):
-                values, ends = (pixels.apply_windowing(one, file) for one in (values, np.array([-1e12, 1e12])))
-        low, high = map(float, (values.min(), values.max()) if ends is None else ends)
-        return Layers(values.astype(float) - low, False, kind == "MONOCHROME1", high - low or 1), ends is None
+            return Layers(np.stack(frames), is_negative=kind == "MONOCHROME1"), False
+        frames, ranges = map(list, zip(*map(_through_its_window, frames, tags), strict=True))
+        of_the_pixels = min(map(np.min, frames)), max(map(np.max, frames))
+        ends = np.array([of_the_pixels if own is None else own for own in ranges], float)
+        spans = np.where(ends[:, 1] > ends[:, 0], ends[:, 1] - ends[:, 0], 1)
+        shown = [(frame - low) * (spans[0] / span) for frame, low, span in zip(frames, ends[:, 0], spans, strict=True)]
+        return Layers(np.stack(shown), False, kind == "MONOCHROME1", float(spans[0])), ranges[0] is None
+
+
+def _tags_of_frame(file: Any, index: int) -> Any:
+    """An enhanced file keeps its rescale and its window in groups: one for all frames, and one for each."""
+    import pydicom
+
+    shared, own = (file.get(f"{which}FunctionalGroupsSequence") or [] for which in ("Shared", "PerFrame"))
+    groups = [*shared[:1], *own[index : index + 1]]
+    if not groups:
+        return file
+    tags = pydicom.Dataset()
+    tags.update(file)
+    tags.file_meta = file.file_meta
+    for group in groups:
+        for name in ("PixelValueTransformationSequence", "FrameVOILUTSequence"):
+            for item in (group.get(name) or [])[:1]:
+                tags.update(item)
+    return tags
+
+
+def _through_its_window(values: np.ndarray, tags: Any) -> tuple[np.ndarray, Any]:
+    """With the values that stand for black and white, or None if the file does not say."""
+    from pydicom import pixels
+
+    if tags.get("VOILUTSequence"):
+        white = 2 ** tags.VOILUTSequence[0].LUTDescriptor[2] - 1
+        return pixels.apply_voi(np.rint(values).astype(int), tags), (0, white)
+    if tags.get("WindowCenter") is not None and tags.get("WindowWidth"):
+        with np.errstate(over="ignore"):
+            return pixels.apply_windowing(values, tags), pixels.apply_windowing(np.array([-1e12, 1e12]), tags)
+    return values, (0, 255) if values.dtype == np.uint8 else None
 
 
 def _frames(values: np.ndarray, axes: str) -> np.ndarray:

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from datasets._legend import find_names_file
 from datasets._run_lengths import ClassMasks, Instances, Outline
-from datasets.folders import existing_folder
+from datasets._yolo_split import held_out, images_in
+from datasets.folders import existing_folder, subfolders
 from datasets.layouts import Files, Layout, find_layout, pair_masks
 from datasets.leftovers import name_leftovers
 from datasets.masks import MaskReading
 from datasets.notices import some
 from datasets.objects import with_objects
-from datasets.outlines import Outlines, find_outlines, yolos_split
+from datasets.outlines import Outlines, _named_yolos_file, find_outlines, yolos_file
 from datasets.pictures import Bands, ImageReading
 from datasets.sample import Entry, Sample, for_each_label, plain_name
 from datasets.tables import find_table
-from datasets.textfiles import read_text
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 _SPLIT = re.compile(r"(train|val|test)[_-]?\d+$")  # as in COCO. Other splits are refused, or chosen by data.yaml
@@ -37,13 +38,14 @@ def load(
     bands: Bands = None,
 ) -> list[Entry]:
     """In the order of file names."""
-    layout = _layout(root, mask_folder)
+    named_yaml = _named_yaml(root)
+    layout, is_listed = _layout(root, named_yaml, mask_folder)
     images, masks = layout.images, pair_masks(layout.images, layout.masks, mask_suffix)
     table = find_table(dict.fromkeys([layout.folder, _image_folder(images)]), images)
     if table and table.masks:
         masks, listed = table.masks, set(table.masks.values())
         images = {name: path for name, path in images.items() if path not in listed}
-    outlines = Outlines() if masks else find_outlines(images, layout.folder)
+    outlines = Outlines() if masks else find_outlines(images, layout.folder, named_yaml)
     if (layout.mask_folder or outlines.readers) and (bare := images.keys() - masks.keys() - outlines.readers.keys()):
         found = "" if masks or outlines.readers else f" (it has {some(layout.masks) or 'no images'})"
         place = layout.mask_folder or layout.folder
@@ -57,11 +59,12 @@ def load(
         labels, classes = table.labels, []
     elif classes:
         log.info("%s has a folder for each of %d classes: %s.", layout.folder, len(classes), some(classes))
-    names_file = _names_file(layout.folder)
-    used = [*images.values(), *masks.values(), *outlines.files, names_file, table.path if table else None]
-    name_leftovers(layout.folder, filter(None, used))
-    pictures, names = ImageReading(white, bands), mask_classes or _names_of_ids(names_file)
-    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, names, pictures.page)
+    names_file = find_names_file(layout.folder)
+    used = [*images.values(), *masks.values(), *outlines.files, names_file.path, table.path if table else None]
+    if not is_listed:  # or else the other splits lie in the same folder
+        name_leftovers(layout.folder, filter(None, used))
+    pictures, names = ImageReading(white, bands), mask_classes or names_file.names
+    reading = MaskReading(mask_kind or "auto", mask_object, mask_void, names, pictures.page, names_file.colours)
     reader = _Reader(pictures, reading, outlines, dict(enumerate(classes)), layout.folder)
     return [
         entry
@@ -89,7 +92,7 @@ class _Reader:
         if names and label is None:  # the model may pick one
             objects = ClassMasks({one: Outline.of_mask(regions.of([one])) for one in regions.ids})
             return replace(sample, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
-        return replace(sample, label_map=regions.values)
+        return replace(sample, label_map=regions.values, legend=self.masks._legend(regions))
 
     def _outlined(self, sample: Sample) -> Sample:
         read, names = self.outlines.readers.get(sample.id), self.outlines.names
@@ -102,28 +105,29 @@ class _Reader:
         return replace(sample, mask=Outline.union(labelled or [outline for _, outline in outlines]).mask())
 
 
-def _layout(root: str | None, mask_folder: str | None) -> Layout:
-    is_yolos_file = root is not None and Path(root).suffix.lower() in (".yaml", ".yml") and Path(root).is_file()
-    folder = existing_folder(Path(str(root)).parent if is_yolos_file else root, LAYOUT)
-    try:
-        return find_layout(folder, mask_folder)
-    except ValueError:  # such as that it has several splits
-        if (split := yolos_split(folder)) is None:
-            raise
-    return find_layout(split, mask_folder)
+def _named_yaml(root: str | None) -> Path | None:
+    path = Path(str(root)).expanduser().absolute()
+    return path if path.suffix.lower() in (".yaml", ".yml") and path.is_file() else None
+
+
+def _layout(root: str | None, named_yaml: Path | None, mask_folder: str | None) -> tuple[Layout, bool]:
+    """Also whether its images are those of a YOLO dataset's list, and not all of a folder's."""
+    folder = existing_folder(named_yaml.parent if named_yaml else root, LAYOUT)
+    yolos = _named_yolos_file(named_yaml) if named_yaml else yolos_file(folder)
+    places = held_out(*yolos) if yolos else []
+    if not places:
+        return find_layout(folder, mask_folder), False
+    is_one_folder = len(places) == 1 and places[0].is_dir()
+    if is_one_folder and (mask_folder or _is_a_dataset(places[0]) or not subfolders(places[0])):
+        return find_layout(places[0], mask_folder), False
+    return Layout(folder, images_in(places), {}, None), True
+
+
+def _is_a_dataset(folder: Path) -> bool:
+    """With its own folder of images, as each split of Roboflow's export has."""
+    return any(inner.name.lower() == "images" for inner in subfolders(folder))
 
 
 def _image_folder(images: Files) -> Path:
     name, path = next(iter(images.items()))
     return path.parents[name.count("/")]
-
-
-def _names_file(folder: Path) -> Path | None:
-    files = {path.name.lower(): path for path in folder.iterdir()}
-    return files.get("class_names.txt") or files.get("labelmap.txt")
-
-
-def _names_of_ids(path: Path | None) -> list[str]:
-    """As LabelMe and CVAT write them beside their label maps: a line for each id, from the background on."""
-    lines = read_text(path).splitlines() if path else []
-    return [line.partition(":")[0].strip() for line in lines if line.strip() and not line.startswith("#")]

@@ -1,8 +1,8 @@
 """Read ground truth: two-level and soft masks, and label maps in grey, palette or colour."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +11,11 @@ from PIL import Image
 
 from datasets.decoding import open_picture
 from datasets.notices import say_once, some
-from datasets.sample import nearest, plain_name
+from datasets.sample import _Legend, nearest, plain_name
 
 _KINDS = ("auto", "threshold", "labels")
 _VOID = 255
+_VOID_COLOUR = 0xE0E0C0  # Pascal VOC's
 _MOST_LEVELS = 64  # a label map with more has no level above 127, or is named by mask_kind
 _VOC = """background aeroplane bicycle bird boat bottle bus car cat chair cow diningtable dog horse motorbike person
 pottedplant sheep sofa train tvmonitor"""
@@ -37,6 +38,7 @@ class MaskReading:
     void: Sequence[int] | None = None
     names: Sequence[str] = ()  # of the ids, from 0
     page: int | None = None  # of a file with several, as for its image
+    colours: Mapping[int, int] = field(default_factory=dict, hash=False)  # the id of each, by 65536·R + 256·G + B
 
     def __post_init__(self) -> None:
         if self.kind not in _KINDS:
@@ -69,6 +71,9 @@ class MaskReading:
             if regions.values.any():
                 say_once(place, "plain", "Masks: the bright pixels are the object. dataset.mask_kind overrides this.")
             return regions.of([1])
+        if self.names and self.object is None and (unnamed := [one for one in regions.ids if one >= len(self.names)]):
+            notice = f"{source} has the ids or colours {some(unnamed)}, which none of the classes' names stands for."
+            say_once(place, "unnamed", f"{notice} Check labelmap.txt, or dataset.mask_classes.", logging.WARNING)
         named = self._named(regions, label)
         if self.object is not None:
             chosen, rule = list(self.object), "dataset.mask_object is the object"
@@ -76,7 +81,10 @@ class MaskReading:
             chosen, rule = [named], "the class that an image's label names is the object"
         elif 0 not in regions.values and not regions.void:
             found = f"{source} is a label map of {some(regions.ids)} with no background of 0"
-            raise ValueError(f"{found}. Say which is the object, as in dataset.mask_object=[{regions.ids[0]}].")
+            or_names = ", or name the ids in dataset.mask_classes" if label is not None and not self.names else ""
+            raise ValueError(
+                f"{found}. Say which is the object, as in dataset.mask_object=[{regions.ids[0]}]{or_names}."
+            )
         else:
             chosen, rule = regions.ids, "all classes but 0 are the object"
         void = f", and {some(regions.void)} is void" if regions.void else ""
@@ -84,6 +92,11 @@ class MaskReading:
         keys = "dataset.mask_object, mask_void and mask_kind override this"
         say_once(place, rule, f"Masks: label maps ({example}{void}); {rule}. {keys}.")
         return regions.of(chosen)
+
+    def _legend(self, regions: Regions) -> _Legend:
+        is_like_vocs = bool(regions.void) and max(regions.ids, default=0) <= 20
+        names = self.names or (_VOC.split() if is_like_vocs else ())
+        return _Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
 
     def _page_of(self, path: Path) -> Image.Image:
         if (count := (first := open_picture(path)).info["frames"]) > 1 and self.page is None:
@@ -94,6 +107,8 @@ class MaskReading:
     def _ids(self, picture: Image.Image, levels: np.ndarray) -> np.ndarray | None:
         """None if it is no label map."""
         is_told = self.kind == "labels" or self.object is not None or self.void is not None
+        if (listed := self._ids_of_listed_colours(picture)) is not None:
+            return listed
         if picture.mode == "P" and _palette_holds_classes(picture, is_told):
             return np.array(picture)
         if picture.mode.startswith("I"):
@@ -106,11 +121,24 @@ class MaskReading:
             return _colour_ids(np.where(levels[..., None] > 0, colours, 0), is_told)
         return levels if is_told or _is_label_map(levels) else None
 
+    def _ids_of_listed_colours(self, picture: Image.Image) -> np.ndarray | None:
+        """None unless `colours` has all of the picture's, bar Pascal VOC's void. The user may name colours as ids."""
+        names_colours = max((*(self.object or ()), *(self.void or ())), default=0) > _VOID
+        if not self.colours or names_colours or picture.mode not in ("P", "RGB", "RGBA"):
+            return None
+        known = {_VOID_COLOUR: _VOID, **self.colours}
+        codes = np.array(picture.convert("RGB")) @ np.array([65536, 256, 1])
+        present = np.unique(codes)
+        if not set(present.tolist()) <= known.keys():
+            return None
+        return np.array([known[code] for code in present.tolist()])[np.searchsorted(present, codes)]
+
     def _named(self, regions: Regions, label: str | int | None) -> int | None:
+        """A number is not tried on a map that has no background and no names, such as a pet's trimap."""
         text = plain_name(str(label))
-        names = self.names or (_VOC.split() if regions.void and max(regions.ids, default=0) <= 20 else ())
-        by_name = [index for index, name in enumerate(names) if plain_name(name) == text]
-        candidates = by_name or ([int(text)] if text.isdecimal() else [])
+        candidates = [index for index, name in self._legend(regions).names.items() if plain_name(name) == text]
+        if not candidates and text.isdecimal() and (self.names or regions.void or 0 in regions.values):
+            candidates = [int(text)]
         return next((one for one in candidates if one in regions.ids), None)
 
 

@@ -1,4 +1,4 @@
-"""Outlines with a file for each image, as LabelMe and YOLO's tools write them."""
+"""Find the outlines of a folder's images, and read those that LabelMe and YOLO's tools write."""
 
 import base64
 import io
@@ -15,6 +15,8 @@ from PIL import Image
 
 from datasets import _run_lengths
 from datasets._run_lengths import Outline
+from datasets._xml_boxes import VocBoxes, is_vocs, names_in_voc, read_cvat
+from datasets._yolo_split import held_out
 from datasets.coco_files import read_json
 from datasets.folders import image_stem
 from datasets.notices import say_once
@@ -25,6 +27,7 @@ from datasets.textfiles import read_number, read_text
 Instances = Sequence[tuple[int, np.ndarray]]
 _FOLDERS = ("annotations", "annotation", "labels", "labelme", "json", "jsons")
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names")
+_NO_OBJECTS = ("_background_", "__ignore__")  # LabelMe's labels that only cover what was drawn before
 log = logging.getLogger(__name__)
 
 
@@ -37,15 +40,16 @@ class Outlines:
     files: list[Path] = field(default_factory=list)
 
 
-def find_outlines(images: Mapping[str, Path], folder: Path) -> Outlines:
-    """LabelMe's, if there are any, or else YOLO's."""
+def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | None = None) -> Outlines:
+    """The first that it has of LabelMe's, YOLO's, Pascal VOC's and CVAT's. The user may name YOLO's YAML file."""
     if files := _beside(images, folder, ".json", _is_labelmes):
         log.info("Masks: LabelMe's outlines, for %d of %d images.", len(files), len(images))
-        names = sorted({label for path in files.values() for label in _labels_in(path)})
+        names = sorted({label for path in files.values() for label in _labels_in(path)} - set(_NO_OBJECTS))
         readers = {name: _Labelme(path, names) for name, path in files.items()}
         return Outlines(dict(readers), dict(enumerate(names)), [*files.values()])
     if files := _beside(images, folder, ".txt", _is_yolos):
-        source, settings = _yolos_settings(next(iter(files.values())).parent, folder)
+        labels = next(iter(files.values())).parent
+        source, settings = _named_yolos_file(yolos_yaml) if yolos_yaml else _yolos_settings(labels, folder)
         listed = settings.get("names") or []
         pairs = listed.items() if isinstance(listed, dict) else enumerate(listed)
         named = {int(key): str(name) for key, name in pairs}
@@ -58,6 +62,15 @@ def find_outlines(images: Mapping[str, Path], folder: Path) -> Outlines:
         )
         yolos = {name: _Yolo(path, named, "kpt_shape" in settings) for name, path in files.items()}
         return Outlines(dict(yolos), named, [*files.values(), *filter(None, [source])])
+    if files := _beside(images, folder, ".xml", is_vocs):
+        log.info("Masks: Pascal VOC's boxes, filled, for %d of %d images.", len(files), len(images))
+        names = sorted({name for path in files.values() for name in names_in_voc(path)})
+        boxes = {name: VocBoxes(path, names) for name, path in files.items()}
+        return Outlines(dict(boxes), dict(enumerate(names)), [*files.values()])
+    if (cvats := folder / "annotations.xml").is_file():
+        shapes, names = read_cvat(cvats, images)
+        log.info("Masks: CVAT's polygons and filled boxes, for %d of %d images.", len(shapes), len(images))
+        return Outlines(dict(shapes), dict(enumerate(names)), [cvats])
     return Outlines()
 
 
@@ -75,16 +88,22 @@ def yolos_file(folder: Path) -> tuple[Path, dict[str, Any]] | None:
     return None
 
 
+def _named_yolos_file(path: Path) -> tuple[Path, dict[str, Any]]:
+    try:
+        content = yaml.safe_load(read_text(path))
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid YAML: {error}") from None
+    if not isinstance(content, dict):
+        raise ValueError(
+            f"{path} is no YOLO dataset's file, which has the keys names and val. Give its folder instead."
+        )
+    return path, content
+
+
 def yolos_split(root: Path) -> Path | None:
     """The folder of validation images that the data.yaml in `root` names."""
-    source, settings = yolos_file(root) or (root, {})
-    named = settings.get("val") or settings.get("test") or settings.get("train")
-    parts = [part for part in str(named).replace("\\", "/").split("/") if part not in ("", ".", "..")]
-    # It may have been written on another machine.
-    found = next((place for start in range(len(parts)) if (place := root.joinpath(*parts[start:])).is_dir()), None)
-    if found:
-        log.info("Reading %s, as %s says. dataset.root chooses another split.", found, source.name)
-    return found
+    found = yolos_file(root)
+    return next((place for place in held_out(*found) if place.is_dir()), None) if found else None
 
 
 def _beside(images: Mapping[str, Path], folder: Path, suffix: str, fits: Callable[[Path], bool]) -> dict[str, Path]:
@@ -105,10 +124,11 @@ def _beside(images: Mapping[str, Path], folder: Path, suffix: str, fits: Callabl
 def _places(images: Path, folder: Path) -> Iterator[Path]:
     yield images
     parts = images.parts
-    at = [index for index, part in enumerate(parts) if part.lower() == "images" and index >= len(parts) - 2]
+    at = [index for index, part in enumerate(parts) if part.lower() == "images"]
     for name in (*_FOLDERS, *map(str.title, _FOLDERS)):
         yield from (Path(*parts[:index], name, *parts[index + 1 :]) for index in at[-1:])
         yield folder / name
+        yield folder / name / images.name
 
 
 def _is_labelmes(path: Path) -> bool:
@@ -134,8 +154,8 @@ class _Labelme:
             ]
             if drawn_on != [width, height]:
                 raise ValueError(f"it was drawn on {drawn_on[0]}×{drawn_on[1]}, but the image is {width}×{height}")
-            for number, shape in enumerate(content["shapes"]):
-                if (outline := self._outline(shape, height, width)) is not None:
+            for number, shape, outline in self._visible(content["shapes"], height, width):
+                if shape["label"] not in _NO_OBJECTS:
                     group = number if shape.get("group_id") is None else f"group {identifier(shape['group_id'])}"
                     key = self.names.index(str(identifier(shape["label"]))), group
                     objects.setdefault(key, []).append(outline)
@@ -144,6 +164,20 @@ class _Labelme:
                 f"{self.path} does not fit its image as LabelMe's file ({error}). Save it again."
             ) from error
         return _run_lengths.Instances([(index, Outline.union(parts)) for (index, _), parts in objects.items()])
+
+    def _visible(self, shapes: list[Any], height: int, width: int) -> list[tuple[int, Any, Outline]]:
+        """LabelMe paints in order, so each shape loses what later ones of another label cover."""
+        visible = []
+        later: dict[str, Outline] = {}  # by label
+        for number, shape in reversed(list(enumerate(shapes))):
+            if (whole := self._outline(shape, height, width)) is None:
+                continue
+            label = str(identifier(shape["label"]))
+            outline = whole._without([covered for other, covered in later.items() if other != label])
+            later[label] = Outline.union([outline, later.get(label, outline)])
+            if outline.area or not whole.area:
+                visible.append((number, shape, outline))
+        return visible[::-1]
 
     def _outline(self, shape: dict[str, Any], height: int, width: int) -> Outline | None:
         kind, points = shape.get("shape_type") or "polygon", np.array(shape["points"], float)

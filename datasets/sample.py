@@ -16,6 +16,14 @@ Size = int | Sequence[int]  # a side, or a height and a width
 _MOST_PIXELS = 4096 * 4096  # that a game takes
 
 
+class _Legend(NamedTuple):
+    """What the ids of a sample's label map stand for."""
+
+    objects: tuple[int, ...]  # those in the map that are neither background nor void
+    names: Mapping[int, str]
+    is_guess: bool = False  # whether the names are Pascal VOC's, only because the map looks like one of its maps
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     id: str
@@ -30,6 +38,7 @@ class Sample:
     instances: Sequence[tuple[int, np.ndarray]] = ()  # the class and mask of each single object, if those are known
     label_map: np.ndarray | None = None  # (H, W): a class's id for each pixel, if the mask had several
     tile: np.ndarray | None = None  # bool (H, W): the part that `is_tile` means, if it is not the ground truth
+    legend: _Legend | None = None  # of `label_map`
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -64,19 +73,31 @@ class Sample:
             return self
         import cv2
 
-        grid = _nearest_grid(self.image.shape, shape)
+        image = cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR)
+        return self._showing(image, *_nearest_grid(self.image.shape, shape))
+
+    def _cropped(self, rows: slice, columns: slice) -> "Sample":
+        height, width = self.image.shape[:2]
+        return self._showing(self.image[rows, columns].copy(), np.arange(height)[rows], np.arange(width)[columns])
+
+    def _showing(self, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> "Sample":
+        """With a new image, and these rows and columns of each of its masks."""
+
+        def taken(mask: np.ndarray | None) -> Any:
+            return None if mask is None else mask[rows][:, columns]
+
         if isinstance(self.class_masks, ClassMasks):
-            class_masks: Mapping[int, np.ndarray] = self.class_masks.taken_at(*grid)
+            class_masks: Mapping[int, np.ndarray] = self.class_masks.taken_at(rows, columns)
         else:
-            class_masks = {index: nearest(mask, shape) for index, mask in self.class_masks.items()}
+            class_masks = {index: taken(mask) for index, mask in self.class_masks.items()}
         return replace(
             self,
-            image=cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR),
-            mask=None if self.mask is None else nearest(self.mask, shape),
+            image=image,
+            mask=taken(self.mask),
             class_masks=class_masks,
-            instances=Instances.of(self.instances).taken_at(*grid),
-            label_map=None if self.label_map is None else nearest(self.label_map, shape),
-            tile=None if self.tile is None else nearest(self.tile, shape),
+            instances=Instances.of(self.instances).taken_at(rows, columns),
+            label_map=taken(self.label_map),
+            tile=taken(self.tile),
         )
 
 

@@ -18,27 +18,74 @@ _OVER_CHANNELS = {
     "max": lambda values: np.abs(values).max(0),
 }
 _MOST_CHANNELS = 4
+_CLASS_AXIS = (
+    "If it has a map for each class, in the model's order, set the method's key class_axis, as in class_axis=-1."
+)
 
 
-def saved_map(game: Game, file: Path, channels: str = "sum") -> np.ndarray:
-    """Stretched bilinearly if the game has another size. `channels` says how those of a map become one."""
-    if channels not in _OVER_CHANNELS:
+def saved_map(
+    game: Game, file: Path, channels: str | None = None, class_axis: int | None = None, transpose: bool = False
+) -> np.ndarray:
+    """Stretched bilinearly if the game has another size.
+
+    `channels` says how those of a map become one, and is `sum` unless set. `class_axis` is the axis along which the
+    file has a map for each of the model's classes. `transpose` is for a map that was saved as (W, H).
+    """
+    if channels is not None and channels not in _OVER_CHANNELS:
         raise ValueError(f"channels must be one of {', '.join(_OVER_CHANNELS)}, not {channels!r}")
     if not file.exists():
         others = ", ".join(sorted(path.name for path in file.parent.glob("[!.]*"))[:3]) or "nothing"
         raise FileNotFoundError(f"There is no {file}, nor a .npz, .pt or .png of that name. Beside it: {others}")
-    attribution = _read(file)
-    found = f"{attribution.dtype} {attribution.shape}"
-    attribution = attribution.squeeze() if attribution.ndim > 2 else attribution
-    has_channels = attribution.ndim == 3 and min(attribution.shape[::2]) <= _MOST_CHANNELS < max(attribution.shape[::2])
-    if has_channels and attribution.dtype.kind in "biuf":
-        _announce(file.parent, channels)
-        first = attribution if attribution.shape[0] <= attribution.shape[2] else np.moveaxis(attribution, 2, 0)
-        attribution = _OVER_CHANNELS[channels](first.astype(float))
+    saved = _read(file)
+    attribution = saved if class_axis is None else _of_class(saved, class_axis, game.target, file)
+    if attribution.dtype.kind in "biuf":
+        attribution = _without_channels(attribution, channels, file)
     if attribution.ndim != 2 or attribution.dtype.kind not in "biuf":
-        raise ValueError(f"{file} must hold one (H, W) map of numbers, with or without channels, not {found}")
-    shape = game.image.shape[:2]
+        advice = f" {_CLASS_AXIS}" if attribution.ndim > 2 else ""
+        found = f"{saved.dtype} {saved.shape}"
+        raise ValueError(f"{file} must hold one (H, W) map of numbers, with or without channels, not {found}.{advice}")
+    attribution, shape = attribution.T if transpose else attribution, game.image.shape[:2]
+    if _are_swapped(attribution.shape, shape):
+        found = f"{file} has {attribution.shape[0]} rows and {attribution.shape[1]} columns"
+        raise ValueError(
+            f"{found}, but the image {shape[0]} and {shape[1]}. If its sides are swapped, set the method's key "
+            f"transpose={str(not transpose).lower()}. If the image was turned since, make the map again."
+        )
     return attribution if attribution.shape == shape else resize(attribution.astype(float), shape, order=1, mode="edge")
+
+
+def _of_class(saved: np.ndarray, axis: int, target: int, file: Path) -> np.ndarray:
+    if not -saved.ndim <= axis < saved.ndim or saved.shape[axis] <= target:
+        raise ValueError(
+            f"{file} has the shape {saved.shape}, so its axis {axis} has no map of class {target}. "
+            "Check class_axis, or save the explained class's map alone."
+        )
+    return saved.take(target, axis)
+
+
+def _without_channels(saved: np.ndarray, channels: str | None, file: Path) -> np.ndarray:
+    """Unless the user has said how to join them, a short axis must look like one of colours."""
+    values = saved.squeeze() if saved.ndim > 2 else saved
+    if values.ndim != 3 or not min(values.shape[::2]) <= _MOST_CHANNELS < max(values.shape[::2]):
+        return values
+    is_last = values.shape[0] > values.shape[2]
+    values = (np.moveaxis(values, 2, 0) if is_last else values).astype(float)
+    # shap gives a grey image's maps as (H, W, 1, classes) or (B, 1, H, W, classes).
+    has_another_channel = is_last and (saved.shape[-2] == 1 or saved.ndim == 5)
+    cancels = np.abs(values.sum(0)).max() < 1e-3 * np.abs(values).max()  # as the maps of all probabilities do
+    if channels is None and (len(values) == 2 or has_another_channel or cancels):
+        raise ValueError(
+            f"{file} has the shape {saved.shape}, and its axis of {len(values)} looks like one of classes, not of "
+            f"colours. {_CLASS_AXIS} If they are channels, set channels=sum."
+        )
+    _announce(file.parent, channels or "sum")
+    return _OVER_CHANNELS[channels or "sum"](values)
+
+
+def _are_swapped(own: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
+    """Whether the map has the image's proportions only after transposing. A square image can show nothing."""
+    slant, wanted_slant = np.log(own[0] / own[1]), np.log(wanted[0] / wanted[1])
+    return own == wanted[::-1] != wanted or bool(abs(slant + wanted_slant) < 0.02 and abs(wanted_slant) > 0.1)
 
 
 @cache

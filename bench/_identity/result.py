@@ -38,7 +38,7 @@ from datasets.sample import Sample
 # Raise it with any change to a game or a score that moves results. A method has `version` in its config.
 ALGORITHM_VERSION = 1
 # Raise it with a correction to the games of a few samples. Each stored case is then examined again.
-EXAMINATION_VERSION = 2
+EXAMINATION_VERSION = 3
 IN_MEMORY = "bench.api.live.take"  # the `_target_` that a config shows for an object that it cannot build
 SHOWN_ONLY = ("name", "variant_of", "folder", "is_order", "is_control")  # keys of a method that decide no map
 _MODELS_OWN = ("network", "source", "training", "classifier", "good_of")  # the model itself speaks for these
@@ -252,7 +252,9 @@ def examination_inputs(sample: Sample) -> str:
     objects = [(int(key), repr(outline.code), _hash_of_arrays(outline.grid or ())) for key, outline in outlines]
     names = [(str(key), name) for key, name in sample.class_names.items()]
     maps = _hash_of_arrays([sample.label_map, sample.tile])
-    return fingerprint(EXAMINATION_VERSION, _network_libraries(), names, objects, maps, sample.is_tile)
+    return fingerprint(
+        EXAMINATION_VERSION, _network_libraries(), names, objects, maps, sample.is_tile, repr(sample.legend)
+    )
 
 
 def _known_to_differ(one: object, other: object) -> bool:

@@ -32,25 +32,25 @@ class Items:
 
     read: Callable[[int], Item]
     positions: Sequence[int]
+    first: Item  # the first that can be read, which shows what the others hold
 
     def images(self) -> dict[str, Deferred]:
         return {str(position): Deferred(partial(self._part, position, "image")) for position in self.positions}
 
     def masks(self) -> list[Deferred] | None:
-        if self.read(self.positions[0]).mask is None:
+        if self.first.mask is None:
             return None
         return [Deferred(partial(self._part, position, "mask")) for position in self.positions]
 
     def labels(self, named: Callable[[Any], Any]) -> list[Any] | None:
         """Where an image may have several, all are read at once, since each then makes a sample of its own."""
-        first = self.read(self.positions[0]).label
-        if first is None:
+        if self.first.label is None:
             return None
 
         def label_at(position: int) -> Any:
             return named(self.read(position).label)
 
-        if isinstance(first, list | set):
+        if isinstance(self.first.label, list | set):
             return [label_at(position) for position in self.positions]
         return [Deferred(partial(label_at, position)) for position in self.positions]
 
@@ -64,7 +64,7 @@ def is_torch_data(images: Any) -> bool:
 
 def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
     """`source` is a DataLoader, or anything that gives a sample for a position. The keys choose among a dict's."""
-    dataset = source.dataset if isinstance(source, data.DataLoader) else source
+    dataset: Any = source.dataset if isinstance(source, data.DataLoader) else source
     if isinstance(dataset, data.IterableDataset):
         say_once("dataset", "iterable", "An IterableDataset cannot be read by position, so it is held in memory.")
         dataset = list(dataset)
@@ -79,9 +79,8 @@ def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
         sample = dataset[position] if collate is None else _first_of(collate([dataset[position]]))
         return _item(sample, mask_key, label_key)
 
-    for position in positions[:_TRIED_TWICE]:
-        _refuse_a_random_transform(read, position)
-    return Items(lru_cache(maxsize=1)(read), positions)  # an image and its mask then come from one reading
+    first = _first_if_repeatable(read, positions[:_TRIED_TWICE])
+    return Items(lru_cache(maxsize=1)(read), positions, first)  # an image and its mask then come from one reading
 
 
 def class_names_of(source: Any) -> dict[int, str]:
@@ -123,16 +122,26 @@ def _first_of(batch: Any) -> Any:
     return batch[0]
 
 
-def _refuse_a_random_transform(read: Callable[[int], Item], position: int) -> None:
-    try:
-        first, second = (read(position).image for _ in range(2))
-    except Exception:  # the user's dataset may raise anything, and the run will name that sample
-        return
-    if _is_a_picture(first) and not np.array_equal(as_array(first), as_array(second), equal_nan=True):
-        raise ValueError(
-            f"The dataset gives another image each time that sample {position} is read, as a random crop or flip does. "
-            "Give it the transform that you validate with."
-        )
+def _first_if_repeatable(read: Callable[[int], Item], positions: Sequence[int]) -> Item:
+    """The first of these samples that can be read. Each is read twice, and a random transform is refused."""
+    readable, errors = [], []
+    for position in positions:
+        try:
+            item, again = read(position), read(position)
+        except Exception as error:  # the user's dataset may raise anything, and the run will name that sample
+            errors.append(error)
+            continue
+        if _is_a_picture(item.image) and not np.array_equal(
+            as_array(item.image), as_array(again.image), equal_nan=True
+        ):
+            raise ValueError(
+                f"The dataset gives another image each time that sample {position} is read, as a random crop or flip "
+                "does. Give it the transform that you validate with."
+            )
+        readable.append(item)
+    if not readable:
+        raise errors[0]
+    return readable[0]
 
 
 def _item(sample: Any, mask_key: str | None, label_key: str | None) -> Item:

@@ -43,7 +43,7 @@ from datasets.sample import Entry, height_and_width
 Methods = Functions
 _NAME = "evaluation"
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
-_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value"}
+_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop"}
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 

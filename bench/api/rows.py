@@ -27,8 +27,9 @@ def from_columns(images: Any, masks: Any, labels: Any) -> Inputs:
     if type(images).__name__.endswith("DatasetDict"):
         raise ValueError(f"images has the splits {some(images)}. Choose one, as in images[{next(iter(images))!r}].")
     if not (hasattr(images, "features") and hasattr(images, "cast_column")):
-        is_dataset = is_torch_data(images)
-        return _from_samples(images, masks, labels, class_names_of(images)) if is_dataset else Inputs(images, masks, labels, {})
+        if is_torch_data(images):
+            return _from_samples(images, masks, labels, class_names_of(images))
+        return Inputs(images, masks, labels, {})
     features = dict(images.features or {})
     pictures = [name for name, feature in features.items() if type(feature).__name__ == "Image"]
     for name in (name for name in (masks, labels) if isinstance(name, str) and name not in features):

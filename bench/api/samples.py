@@ -201,9 +201,9 @@ def _sample(
         return sample
     regions = _regions(name, mask, sample.image.shape[:2], reading)
     truth = reading.truth(regions, label, mask if isinstance(mask, str | Path) else f"the mask of {name}", "masks")
-    return replace(
-        sample, mask=truth, label_map=regions.values if regions.is_label_map and reading.object is None else None
-    )
+    if not regions.is_label_map or reading.object is not None:
+        return replace(sample, mask=truth)
+    return replace(sample, mask=truth, label_map=regions.values, legend=reading._legend(regions))
 
 
 def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading) -> Regions:
@@ -228,7 +228,9 @@ def _from_shares(mask: np.ndarray) -> np.ndarray:
     are_ids = np.allclose(values * 255, np.round(values * 255), atol=0.02)
     are_tenths = np.allclose(values * 10, np.round(values * 10), atol=1e-4)  # 0.2 is 51 / 255 by chance
     if are_ids and not are_tenths:
-        say_once("masks", "ToTensor", "Masks: the values are multiples of 1/255, as after ToTensor, and are read as ids.")
+        say_once(
+            "masks", "ToTensor", "Masks: the values are multiples of 1/255, as after ToTensor, and are read as ids."
+        )
         return np.rint(mask.astype(float) * 255).astype(np.uint8)
     if 0 < values[-1] <= 0.5:
         notice = (

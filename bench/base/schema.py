@@ -223,6 +223,7 @@ class ResultFacts(Stored, total=False):
     seconds: float
     model_calls: int
     engine: str
+    lacks_a_sign: bool  # whether its map was negated, though it has no negative value
     steps_over_top: bool  # whether ties made its insertion curve step over the map's top region
     map_key: str  # of the result whose map this one scores anew
     curve_calls: int  # what scoring it anew cost

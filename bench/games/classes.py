@@ -29,6 +29,34 @@ class Classes:
     def name(self, index: int) -> str:
         return self.aliases[index][0]
 
+    @property
+    def _are_named(self) -> bool:
+        return self.name(0) != "class 0"
+
+    def _index_of_label(self, label: int | str, listed: Mapping[int, str]) -> int:
+        """`listed` has the dataset's classes. If that is a copy of the model's list, the place in it decides.
+
+        Copies of ImageNet's list spell a few names differently, and two of its classes are called crane.
+        """
+        places = [index for index, name in listed.items() if name == label]
+        if len(places) != 1:
+            return self.index(label)
+        if plain_name(str(label)) in self._plain_names(places[0]):
+            return places[0]
+        try:
+            return self.index(label)
+        except ValueError:
+            if self._is_copied_in(tuple(listed.values())):
+                return places[0]
+            raise
+
+    def _plain_names(self, index: int) -> set[str]:
+        return set(map(plain_name, self.aliases[index])) if index < len(self.aliases) else set()
+
+    def _is_copied_in(self, names: tuple[str, ...]) -> bool:
+        agreeing = sum(plain_name(name) in self._plain_names(index) for index, name in enumerate(names))
+        return len(names) == len(self.aliases) and agreeing > 0.9 * len(names)
+
     def index(self, label: int | str) -> int:
         text = str(label).strip()
         if (text,) in self.aliases:
@@ -59,10 +87,7 @@ class Classes:
 @cache
 def are_imagenets(names: tuple[str, ...]) -> bool:
     """Copies of its list differ in a few names."""
-    if len(names) != 1000:
-        return False
-    usual = Classes.of((), 1000).aliases
-    return sum(plain_name(name) in map(plain_name, own) for name, own in zip(names, usual, strict=True)) > 900
+    return len(names) == 1000 and Classes.of((), 1000)._is_copied_in(names)
 
 
 def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:

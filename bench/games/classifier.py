@@ -12,12 +12,13 @@ import numpy as np
 from bench.base.files import file_hash
 from bench.base.schema import SetUp
 from bench.base.targets import is_all_ours
-from bench.games._announce import ASSUMED, announce
+from bench.games._announce import ASSUMED, announce, compare_with_processor
 from bench.games.classes import Classes, are_imagenets
 from bench.games.game import About, Game
 from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
 from bench.games.targets import Choice
+from bench.networks._crops import Crop, crop_of
 from bench.networks.description import IMAGENET, KINDS, Description, Told, describe
 from datasets.notices import say_once, some
 from datasets.sample import Sample, Size, height_and_width
@@ -57,10 +58,11 @@ class Classifier(NetworkModel):
     kind: str | None = None  # one of KINDS
     region: str | list[float] | None = None  # of a segmentation: predicted, truth, a mask's file, or a box
     value: str | None = None  # logit or probability. Unset: whichever the network gives
+    crop: str | float | None = None  # library, or the share of the shorter side to keep. Unset: the whole image
     _takes_replacement: ClassVar[bool] = True
     has_one_size: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value")
-    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind", "kind", "region")
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind", "kind", "region", "crop")
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -69,6 +71,8 @@ class Classifier(NetworkModel):
             raise ValueError(f"model.output_kind must be logits or probabilities, not {self.output_kind!r}")
         if self.value not in (None, "logit", "probability"):
             raise ValueError(f"model.value must be logit or probability, not {self.value!r}")
+        if self.crop not in (None, "library") and (isinstance(self.crop, str | bool) or not 0 < self.crop <= 1):
+            raise ValueError(f"model.crop must be library, or a share above 0 and up to 1, not {self.crop!r}")
         if self.kind not in (None, *KINDS):
             raise ValueError(f"model.kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
         for key, values in (("mean", self.mean), ("std", self.std)):
@@ -81,6 +85,8 @@ class Classifier(NetworkModel):
         return self.game_of_class(sample, self.target)
 
     def game_of_class(self, sample: Sample, which: str | int) -> Game:
+        if self._crop:
+            sample = sample._cropped(*self._crop.window(sample.image.shape, self._size))
         if self.interface.grid:
             return self._game_of_region(sample, which)
         sample = sample.resized(self._size)
@@ -273,6 +279,20 @@ class Classifier(NetworkModel):
     def _told(self) -> Description:
         return describe(self.architecture)
 
+    @cached_property
+    def _librarys_crop(self) -> Crop | None:
+        return crop_of(self.module)
+
+    @property
+    def _crop(self) -> Crop | None:
+        if self.crop == "library" and self._librarys_crop is None:
+            raise Misconfigured("model.crop is library, but no crop is known for this network. Give a share, as 0.875.")
+        return self._librarys_crop if isinstance(self.crop, str) else None if self.crop is None else Crop(self.crop)
+
+    @property
+    def _crop_left_out(self) -> Crop | None:
+        return self._librarys_crop if self.crop is None else None
+
     def _setting(self, key: str) -> Told:
         """The user's word, then the library's, then ImageNet's habit."""
         if (own := getattr(self, key)) is not None:
@@ -297,6 +317,14 @@ class Classifier(NetworkModel):
         told = {key: self._setting(key) for key in _DESCRIBED} | {"kind": self._kind_of(interface)}
         told["size"] = told["size"]._replace(value="×".join(map(str, self._size)))
         announce(told, interface, is_kind_known=self._value("kind") is not None, is_trained_here=bool(self.training))
+        if self._crop_left_out:
+            log.info(
+                "Its library would crop each image to %s. This run squashes the whole image, as the paper does. "
+                "model.crop=library crops the image and its mask.",
+                self._crop_left_out,
+            )
+        if processor := getattr(self.module, "image_processor", None):
+            compare_with_processor(processor, self._librarys_crop, self._size, self.normalise)
 
     def _game_of_region(self, sample: Sample, which: str | int) -> Game:
         from bench.games.segments import chosen_class, weights_of, with_truth_of

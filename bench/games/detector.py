@@ -135,6 +135,14 @@ class Detector(NetworkModel):
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
         if not self._is_yolo:
+            try:
+                return super().load_weights(module, path)
+            except ValueError:
+                if type(getattr(module, "head", None)).__name__ != "SSDLiteHead":
+                    raise
+            from bench.networks.architectures.zoo import _give_full_tail
+
+            _give_full_tail(module)
             return super().load_weights(module, path)
         from bench.networks.architectures.yolo import read_yolo_state
         from bench.networks.weights.checkpoints import load_into

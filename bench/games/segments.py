@@ -7,6 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from bench.games._label_maps import ids_of_class
 from bench.games.boxes import inside
 from bench.games.classes import Classes, categories_of
 from bench.games.model import Misconfigured, Skip
@@ -32,6 +33,8 @@ def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sampl
 
 def with_truth_of(sample: Sample, target: int, names: Classes) -> Sample:
     """Where the ground truth tells classes apart, it is that class's."""
+    if sample.label_map is not None and (ids := ids_of_class(sample, target, names)) is not None:
+        return replace(sample, mask=np.isin(sample.label_map, ids))
     if sample.label_map is not None and sample.label_map[sample.mask].max(initial=0) < len(names.aliases):
         return replace(sample, mask=sample.label_map == target)
     if not sample.class_masks:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bench.games._label_maps import with_truth_of_class
 from bench.games.classes import Classes, categories_of
 from bench.games.model import Misconfigured, Skip
 from datasets.notices import say_once, some
@@ -21,6 +22,10 @@ class Choice:
 
     def of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
         """`scores` are the outputs or, where an image may have several labels, their probabilities."""
+        sample, target = self._target_of(sample, scores)
+        return sample if self.kind == "regression" else with_truth_of_class(sample, target, self.names), target
+
+    def _target_of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
         which, names, predicted = self.which, self.names, int(scores.argmax())
         if self.kind == "regression":
             if len(scores) > 1 and which in RULES:
@@ -34,7 +39,7 @@ class Choice:
             raise Skip("it has no label to explain")
         if sample.label is None or which == "predicted":
             return sample, predicted
-        label = names.index(sample.label)
+        label = names._index_of_label(sample.label, sample.class_names)
         if which == "correct" and self.kind == "multi_label":
             if scores[label] < 0.5:
                 raise Skip(f"the model gives its label, {names.name(label)}, only {scores[label]:.0%}")

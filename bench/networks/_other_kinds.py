@@ -1,5 +1,7 @@
 """Refuse, by its name, a kind of network whose outputs are no scores of classes."""
 
+import inspect
+
 from torch import nn
 
 _EXPLAINED_HEADS = ("ForImageClassification", "ForSemanticSegmentation")
@@ -11,6 +13,8 @@ def refuse_other_kinds(network: nn.Module) -> None:
     owner = next(base for base in type(network).__mro__ if "forward" in vars(base))
     library, name = owner.__module__, type(network).__name__
     if library.startswith("transformers.models.") and not any(head in owner.__name__ for head in _EXPLAINED_HEADS):
+        if "input_ids" in inspect.signature(network.forward).parameters:
+            raise ValueError(f"{name} wants more than an image: it takes a text too. {_WAY_OUT}")
         _, _, task = owner.__name__.rpartition("For")
         what = f"a network for {task}" if task != owner.__name__ else "a network with no head of classes"
         raise ValueError(

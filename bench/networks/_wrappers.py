@@ -5,7 +5,7 @@ They choose devices and kernels of their own, and they hide the layers and setti
 
 import copy
 import inspect
-from collections.abc import Iterable
+from collections import OrderedDict
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from torch import nn
 
 _PARALLEL = (nn.DataParallel, nn.parallel.DistributedDataParallel)
 _NAMES_IN_A_WRAPPER = ("module", "_orig_mod")
-_HOOK_TABLES = ("_forward_hooks", "_forward_pre_hooks", "_backward_hooks", "_backward_pre_hooks")
+_FORWARD, _BACKWARD = ("_forward_hooks", "_forward_pre_hooks"), ("_backward_hooks", "_backward_pre_hooks")
 _TOOLS = ("captum", "pytorch_grad_cam", "shap", "torchcam", "wandb", "zennit")
 
 
@@ -58,25 +58,30 @@ def _has_a_compiled_forward(network: nn.Module) -> bool:
 
 def copy_of(model: Any) -> Any:
     """A deep copy of a module or an exported program, without the hooks that explainers and loggers left on it."""
-    # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
     layers = list(model.modules()) if isinstance(model, nn.Module) else []
+    # Tensors that a forward pass left on a layer, as weight_norm does, cannot be deep-copied as they are.
     left = (value for layer in layers for value in vars(layer).values() if isinstance(value, torch.Tensor))
     ready: dict[int, Any] = {id(value): value.detach().clone() for value in left}
-    ready |= {id(hook): None for hooks in _tables_of_hooks(layers) for hook in hooks.values() if _is_a_tools(hook)}
+    ready |= {id(hooks): OrderedDict() for hooks in _hooks_of(layers, _BACKWARD)}  # no output depends on these
+    for hooks in _hooks_of(layers, _FORWARD):
+        ready |= {id(hook): None for hook in hooks.values() if _is_a_tools(hook)}
     with torch.no_grad():  # or the copies of TorchScript's parameters would be no leaves
         copied = copy.deepcopy(model, ready)
-    for hooks in _tables_of_hooks(copied.modules() if layers else []):
+    copied_layers = list(copied.modules()) if layers else []
+    for hooks in _hooks_of(copied_layers, _FORWARD):
         for key in [key for key, hook in hooks.items() if hook is None]:
             del hooks[key]
+    for layer in copied_layers:
+        vars(layer)["_is_full_backward_hook"] = None  # so that it takes hooks of either kind again
     return copied
 
 
-def _tables_of_hooks(layers: Iterable[nn.Module]) -> list[dict[int, Any]]:
-    return [vars(layer)[name] for layer in layers for name in _HOOK_TABLES if name in vars(layer)]
+def _hooks_of(layers: list[nn.Module], kinds: tuple[str, ...]) -> list[dict[int, Any]]:
+    return [vars(layer)[kind] for layer in layers for kind in kinds if kind in vars(layer)]
 
 
 def _is_a_tools(hook: Any) -> bool:
-    """Such a hook keeps every activation that it sees, or changes the gradients. Any other may be part of the network."""
+    """Such a hook keeps each activation, or changes the gradients. Any other may be part of the network."""
     while isinstance(hook, partial):
         hook = hook.func
     return (getattr(hook, "__module__", None) or "").partition(".")[0] in _TOOLS

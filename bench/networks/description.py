@@ -32,7 +32,8 @@ def describe(network: Any) -> Description:
         told |= _of_config(network.config, type(network).__name__)
     if "transformers" in libraries and not hasattr(network, "image_processor"):
         _attach_processor(network)
-    own = getattr(network, "pretrained_cfg", {})
+    own = getattr(network, "pretrained_cfg", None)
+    own = own or getattr(getattr(network, "config", None), "pretrained_cfg", None) or {}  # transformers' TimmWrapper
     source = own.get("told_by") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
     size = tuple(own["input_size"][-2:]) if "input_size" in own else None
     told |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))

@@ -10,7 +10,7 @@ from bench.results._series import Place, Series, budgets_of
 from bench.results.section import Section
 from datasets.notices import some
 
-_TIES = "Tied pixels"
+_TIES, _SIGNS = "Tied pixels", "Some maps have no negative value"
 
 
 def stepping_over(rows: list[Facts], points: int) -> list[str]:
@@ -22,10 +22,21 @@ def stepping_over(rows: list[Facts], points: int) -> list[str]:
     return [f"{_TIES} {effect}. curves=around_ties mends that."]
 
 
+def lacking_a_sign(rows: list[Facts]) -> list[str]:
+    counts = Counter(row["label"] for row in rows if row.get("lacks_a_sign"))
+    if not counts:
+        return []
+    maps = some(f"{count} of {name}" for name, count in counts.items())
+    effect = "but were negated, because their method is signed and their image lowers the explained value"
+    return [f"{_SIGNS} ({maps}), {effect}. If they are only sizes, as GradCAM's are, set the method's signed=false."]
+
+
 def warn_about(sections: list[Section]) -> None:
     """Of what makes scores misleading, since a report may not be read or even written."""
     _marks.warn(row for section in sections for row in section._marked)
-    for note in dict.fromkeys(note for section in sections for note in section.notes if note.startswith(_TIES)):
+    for note in dict.fromkeys(
+        note for section in sections for note in section.notes if note.startswith((_TIES, _SIGNS))
+    ):
         logging.getLogger(__name__).warning("%s", note)
 
 

@@ -12,7 +12,7 @@ from bench._identity.result import CaseIdentity, MethodIdentity, slot
 from bench.base import progress
 from bench.base.schema import CaseRecord, Facts, JobRecord, label
 from bench.config.settings import has_open_model, stand_ins
-from bench.results._notes import left_out, missing_shards, stepping_over
+from bench.results._notes import lacking_a_sign, left_out, missing_shards, stepping_over
 from bench.results._series import Jobs as Jobs  # its released path
 from bench.results._series import Place, Series, budgets_of, newest_first, series_of
 from bench.results.paper import _shown_name
@@ -89,7 +89,7 @@ def _section(series: Series) -> Section:
         notes.append(
             f"{pending} results were asked for but are not in the store; running their command completes them."
         )
-    notes += _add_extra_scores(done, newest) + stepping_over(done, config["curve_points"])
+    notes += _add_extra_scores(done, newest) + stepping_over(done, config["curve_points"]) + lacking_a_sign(done)
     borrowed, given_specs = _borrowed(series.jobs, done), {}
     if borrowed:
         given_specs = newest["against"]["methods"]

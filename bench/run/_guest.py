@@ -17,7 +17,7 @@ from datasets.sample import Sample
 from methods.contract import Network
 from methods.randomness import _generator_states
 
-_GROUND_TRUTH = ("mask", "class_masks", "instances", "label_map", "tile")
+_GROUND_TRUTH = ("mask", "class_masks", "instances", "label_map", "legend", "tile")
 
 
 class Visit:

@@ -115,6 +115,13 @@ def _check_functions(job: Job, work: Work) -> None:
     for method in job.methods:
         if any(method.name in missing for _, missing in work):
             method._check_before_the_run(height * width)
+            if "file" in method.spec["inputs"] and (crop := getattr(job.model, "_crop_left_out", None)):
+                log.warning(
+                    "%s's maps are stretched over the whole image, but the network's library crops each image to %s. "
+                    "If they were made that way, set model.crop=library, or they will lie in the wrong place.",
+                    method.name,
+                    crop,
+                )
 
 
 def _say_what_is_left(job: Job, cases: list[Case], work: Work) -> None:

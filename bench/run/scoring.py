@@ -127,6 +127,8 @@ def _score(game: Game, attribution: Attribution, signed: bool, curve_points: int
     ranking = -attribution.map if negated else attribution.map
     seconds, calls = float(attribution.seconds), int(attribution.model_calls)
     facts: ResultFacts = {"status": "ok", "seconds": seconds, "model_calls": calls, "negated": negated}
+    if negated and 0 <= attribution.map.min() < attribution.map.max():
+        facts["lacks_a_sign"] = True
     facts, arrays = _with_curves_of(game, facts, {"map": attribution.map}, curve_points)
     truth = game.sample.mask
     if truth is not None and truth.any():

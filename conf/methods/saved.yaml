@@ -4,3 +4,4 @@ name: Saved
 signed: true
 inputs: [file]
 folder: ???
+version: 2

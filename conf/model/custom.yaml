@@ -4,6 +4,7 @@ network:
   _target_: ???
 weights: null
 size: null
+crop: null
 mean: null
 std: null
 classes: null

@@ -170,6 +170,13 @@ network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
 scores = bench.evaluate(network, rows.with_format("torch"), methods=["aa"], budgets=4, figures=False, out="out")
 run = bench.load("out")
 assert (run.samples, run.truth(0).sum(), run.image(1)[0, 0].tolist()) == (["0", "1"], 136, [0, 0, 255])
+
+def turned(batch):
+    return batch | {"pixel_values": [np.array(image)[..., ::-1] for image in batch["image"]]}
+
+bench.evaluate(network, rows.with_transform(turned), methods=["aa"], budgets=4, target="label", out="turned")
+run = bench.load("turned")
+assert (run.samples, run.truth(0).sum(), run.image(1)[0, 0].tolist()) == (["0", "1", "2"], 136, [255, 0, 0])
 """
 
 

@@ -3,10 +3,12 @@
 A *proposal* is a box with a confidence in each class, before any threshold.
 """
 
+import inspect
 from functools import cache
 from typing import Any
 
 import torch
+from PIL import Image
 from torch import nn
 from torch.nn import functional
 
@@ -56,7 +58,7 @@ def library_of(network: object) -> str | None:
 
 
 class OfTransformers(Proposer):
-    """It resizes as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding."""
+    """It resizes and pads as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding."""
 
     mean: torch.Tensor
     std: torch.Tensor
@@ -65,6 +67,12 @@ class OfTransformers(Proposer):
         from bench.networks.architectures.pretrained import describe_input, find_processor, processed
 
         super().__init__()
+        arguments = inspect.signature(detector.forward).parameters
+        if "input_ids" in arguments:
+            name = type(detector).__name__
+            raise ValueError(
+                f"{name} finds what a text describes. Only a detector with fixed classes can be explained."
+            )
         if not hasattr(detector, "image_processor"):
             describe_input(detector, find_processor(detector))
         self.detector, self.classes = detector, detector.config.num_labels
@@ -72,20 +80,38 @@ class OfTransformers(Proposer):
             self.register_buffer(name, torch.tensor(detector.pretrained_cfg[name]).view(1, 3, 1, 1))
 
         @cache
-        def input_shape(height: int, width: int) -> tuple[int, ...]:
-            own = list(map(int, processed(detector.image_processor, (height, width)).shape[1:]))
-            return tuple(max(1, round(side * (long_side or max(own)) / max(own))) for side in own)
+        def shapes(height: int, width: int) -> list[tuple[int, ...]]:
+            """Of the resized image, and of that with its padding."""
+            processor = detector.image_processor
+            resized = processed(processor, (height, width)).shape[1:]
+            padded = processor(Image.new("RGB", (width, height)), return_tensors="pt")["pixel_values"].shape[2:]
+            longest = int(max(padded))
+            return [_scaled(shape, long_side or longest, longest) for shape in (resized, padded)]
 
-        self._input_shape = input_shape
+        self._shapes = shapes
+        self._takes_a_mask = "pixel_mask" in arguments
 
     def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        shape = self._input_shape(int(images.shape[2]), int(images.shape[3]))
-        images = functional.interpolate(images, shape, mode="bilinear", antialias=True)
-        outputs = self.detector((images - self.mean) / self.std)
-        logits, (centres, sides) = outputs.logits.float(), outputs.pred_boxes.float().split(2, 2)
+        shape, padded = self._shapes(int(images.shape[2]), int(images.shape[3]))
+        images = (functional.interpolate(images, shape, mode="bilinear", antialias=True) - self.mean) / self.std
+        if padded == shape:
+            outputs = self.detector(images)
+            boxes = outputs.pred_boxes.float()
+        else:
+            margins = 0, padded[1] - shape[1], 0, padded[0] - shape[0]
+            mask = functional.pad(torch.ones_like(images[:, 0]), margins).long()
+            further = {"pixel_mask": mask} if self._takes_a_mask else {}
+            outputs = self.detector(functional.pad(images, margins), **further)
+            # The processor gave it boxes in shares of the padded image to learn from.
+            boxes = outputs.pred_boxes.float() * images.new_tensor([padded[1] / shape[1], padded[0] / shape[0]] * 2)
+        logits, (centres, sides) = outputs.logits.float(), boxes.split(2, 2)
         has_no_object = int(logits.shape[2]) > self.classes  # as its last class
         scores = logits.softmax(2)[..., :-1] if has_no_object else logits.sigmoid()
         return torch.cat([centres - sides / 2, centres + sides / 2], 2), scores
+
+
+def _scaled(shape: torch.Size, new: int, old: int) -> tuple[int, ...]:
+    return tuple(max(1, round(int(side) * new / old)) for side in shape)
 
 
 class OfTorchvision(Proposer):

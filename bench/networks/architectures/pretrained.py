@@ -39,7 +39,9 @@ def describe_input(network: Any, processor: Any) -> None:
     std = 1 / (one - zero)
     mean, std = (values.flip(0) if is_flipped else values for values in (-zero * std, std))
     rounded = {key: [float(f"{value:.6g}") for value in values] for key, values in (("mean", mean), ("std", std))}
-    network.pretrained_cfg, network.image_processor = {"input_size": tuple(black.shape), **rounded}, processor
+    has_one_size = processed(processor, (128, 128)).shape == black.shape  # or it leaves each image its own
+    size = {"input_size": tuple(black.shape)} if has_one_size else {}
+    network.pretrained_cfg, network.image_processor = size | rounded, processor
     if is_flipped:
         network.register_forward_pre_hook(_to_blue_green_red)
 

@@ -56,6 +56,9 @@ def _saved_network(path: Path) -> Any:
 class ClassConfidence(Proposer):
     def __init__(self, detector: Any, long_side: int, weakest_box: bool = False) -> None:
         super().__init__()
+        kind = next((base for base in type(detector).__mro__ if base.__module__.startswith("ultralytics.")), None)
+        if kind not in (None, DetectionModel):  # its rows hold masks, keypoints or angles after the confidences
+            raise ValueError(f"The network is a {type(detector).__name__}, and this takes YOLO's detection models")
         if getattr(detector, "end2end", False):  # its other head scores every box, as the earlier YOLOs do
             detector.end2end = False
         self.detector, self.long_side, self.weakest_box = detector.fuse(verbose=False), long_side, weakest_box

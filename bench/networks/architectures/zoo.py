@@ -22,6 +22,8 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     transforms = weights.transforms()
     side, names = (getattr(transforms, "crop_size", None) or transforms.resize_size)[0], weights.meta["categories"]
     own = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std, "label_names": names}
+    if getattr(transforms, "crop_size", None):
+        own["crop_pct"] = side / transforms.resize_size[0]
     network.pretrained_cfg = own | {"told_by": "torchvision's weights"}
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
@@ -85,3 +87,21 @@ def _short_of_loading(build: Callable[[], nn.Module]) -> tuple[Any, State]:
 
 def _upgraded(loader: Callable[[State], tuple[Any, State]], state: State) -> State:
     return loader(state)[1]
+
+
+def _give_full_tail(detector: Any) -> None:
+    """Make an SSDLite as torchvision does when it is asked for a pretrained backbone, as in fine-tuning.
+
+    The one for COCO's weights, or for none, has half the channels in its last blocks.
+    """
+    from torchvision.models import mobilenet_v3_large
+    from torchvision.models.detection import ssdlite
+
+    norm = partial(nn.BatchNorm2d, eps=0.001, momentum=0.03)
+    backbone = ssdlite._mobilenet_extractor(mobilenet_v3_large(norm_layer=norm), 6, norm)
+    channels = ssdlite.det_utils.retrieve_out_channels(backbone, (320, 320))
+    anchors, classes = (
+        detector.anchor_generator.num_anchors_per_location(),
+        detector.head.classification_head.num_columns,
+    )
+    detector.backbone, detector.head = backbone, ssdlite.SSDLiteHead(channels, anchors, classes, norm)

@@ -85,12 +85,12 @@ def test_a_dataset_is_read_one_sample_at_a_time_and_a_bad_one_fails_alone():
 
         def __getitem__(self, index):
             self.highest = max(self.highest, index)
-            if index == 1:
+            if index == 0:
                 raise OSError("cut off")
             return tensor(index % 20), (index % 2, Image.fromarray(SQUARE))
 
     result = run(dataset := Many(), limit=2)
-    assert (list(result.scores.query("status == 'ok'")["sample"]), dataset.highest < 20) == (["0", "2"], True)
+    assert (list(result.scores.query("status == 'ok'")["sample"]), dataset.highest < 20) == (["1", "2"], True)
     np.testing.assert_array_equal(result.truth(2), SQUARE)
     assert "cut off" in Path("out/failures.csv").read_text(encoding="utf-8")
 
@@ -154,6 +154,7 @@ def test_a_metric_beside_the_network_and_another_tools_hooks_change_no_map():
     task = Task()
     cam = GradCAM(task, [task.net.body])  # never released, as in most notebooks
     expected = cam(tensor(0)[None], [ClassifierOutputTarget(1)])[0]
+    task.net.head.register_full_backward_hook(lambda module, given, _: (-given[0],))
     result = run([tensor(0)], task, ["gradcam", "lrp"], mean=0, std=1, target=1)
     assert list(result.scores.status) == ["ok", "ok"]
     np.testing.assert_allclose(result.map(0, "GradCAM"), expected, atol=1e-4)
@@ -183,4 +184,13 @@ def test_a_kind_of_network_that_cannot_be_explained_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match=words):
             run([tensor(0)], model, target=0)
-    assert list(run([tensor(0)], transformers.ViTModel(config), output="pooler_output", target=0).scores.status) == ["ok"]
+    assert list(run([tensor(0)], transformers.ViTModel(config), output="pooler_output", target=0).scores.status) == [
+        "ok"
+    ]
+
+
+def test_yolos_other_tasks_are_refused_by_name():
+    from ultralytics.nn.tasks import PoseModel
+
+    with pytest.raises(ValueError, match="is a PoseModel"):
+        run([IMAGES[0]], PoseModel("yolo11n-pose.yaml", verbose=False), target=0)
