@@ -53,7 +53,7 @@ class PaperTable(Table):
         packages = "booktabs"
         if letters > _LETTERS_IN_A_PAGE:
             tabular, packages = [r"\resizebox{\textwidth}{!}{%", *tabular[:-1], r"\end{tabular}}"], "booktabs,graphicx"
-        caption = _latex(" ".join([self.caption.rstrip(".") + ".", *self.notes]))
+        caption = self._latex_caption()
         opening = [rf"% Best with \usepackage{{{packages}}}", rf"\begin{{{kind}}}"]
         opening.append(r"\centering\footnotesize\setlength{\tabcolsep}{4pt}")
         opening += [_WITHOUT_BOOKTABS, *([_WITHOUT_GRAPHICX] if "graphicx" in packages else [])]

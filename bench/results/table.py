@@ -64,7 +64,7 @@ class Table:
         header, *rows = (" & ".join(row) + r" \\" for row in self._marked(_latex, r"\textbf{{{}}}"))
         letters = [max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)]
         kind = "table*" if sum(letters) > _LETTERS_IN_A_PAGE / 2 else "table"
-        caption = _latex(" ".join([self.caption.rstrip(".") + ".", *self.notes]))
+        caption = self._latex_caption()
         lines = [
             rf"\begin{{{kind}}}",
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
@@ -78,6 +78,10 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
         return "\n".join([self.caption + " (* is best)" * bool(self.best), *lines, *self.notes])
+
+    def _latex_caption(self) -> str:
+        sentence = self.caption if self.caption.endswith((".", "?")) else f"{self.caption}."
+        return _latex(" ".join([sentence, *self.notes]))
 
     def _marked(self, escape: Callable[[str], str], mark: str) -> list[list[str]]:
         rows = [list(map(escape, row)) for row in (self.header, *self.rows)]

@@ -189,6 +189,7 @@ def test_a_kind_of_network_that_cannot_be_explained_is_refused_by_name():
     ]
 
 
+@pytest.mark.slow
 def test_yolos_other_tasks_are_refused_by_name():
     from ultralytics.nn.tasks import PoseModel
 

@@ -215,6 +215,7 @@ def test_a_map_over_its_photo_shows_both(out):
     assert np.corrcoef(ratio.ravel(), plain.pictures["image"].mean(2).ravel())[0, 1] > 0.99
 
 
+@pytest.mark.slow
 def test_a_users_own_study_is_not_called_e1(data, capsys):
     own = ["dataset=folder", f"dataset.root={data}", "model=residual", f"plugins={PLUGINS}", "engine=torch", "limit=1"]
     own += [

@@ -126,6 +126,7 @@ def test_a_missing_shard_is_named_until_it_has_been_run(data):
     assert said[2] == "3 of these 4 results are from 2 earlier command(s), in the same setting and on the same data."
 
 
+@pytest.mark.slow
 def test_shards_in_folders_of_their_own_come_together(data):
     for index in range(2):
         run(quick(data, f"runs/{index}", "methods=[centre]", f"shard={index}/2"))
