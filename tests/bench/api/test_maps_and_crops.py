@@ -18,6 +18,8 @@ from bench.networks.description import describe
 from methods.saved import saved_map
 from tests.bench.api.test_what_users_hold import SQUARE, network, run, tensor
 
+pytestmark = pytest.mark.slow
+
 COARSE = np.random.default_rng(0).integers(0, 256, (4, 6, 3), np.uint8)
 PHOTO = np.array(Image.fromarray(COARSE).resize((300, 200), Image.Resampling.BICUBIC))
 MAP = np.random.default_rng(1).normal(size=(16, 24))
@@ -127,7 +129,6 @@ def test_a_detector_is_padded_as_its_processor_pads():
     torch.testing.assert_close(boxes, torch.tensor([[[0.0, 0, 1, 1]]]))  # all of the photo, and none of the padding
 
 
-@pytest.mark.slow
 def test_an_ssdlite_that_was_fine_tuned_from_imagenet(monkeypatch):
     from torchvision.models import MobileNet_V3_Large_Weights, detection, mobilenet_v3_large
 

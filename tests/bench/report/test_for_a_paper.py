@@ -21,6 +21,8 @@ from bench.results.section import Section, frame
 from tests.helpers import PLUGINS, quick, read_csv, run
 from tests.helpers import bench as command
 
+pytestmark = pytest.mark.slow
+
 NOISE = np.random.default_rng(0).normal(0, 0.01, (6, 12))
 
 
@@ -215,7 +217,6 @@ def test_a_map_over_its_photo_shows_both(out):
     assert np.corrcoef(ratio.ravel(), plain.pictures["image"].mean(2).ravel())[0, 1] > 0.99
 
 
-@pytest.mark.slow
 def test_a_users_own_study_is_not_called_e1(data, capsys):
     own = ["dataset=folder", f"dataset.root={data}", "model=residual", f"plugins={PLUGINS}", "engine=torch", "limit=1"]
     own += [
@@ -241,7 +242,6 @@ def test_a_users_own_study_is_not_called_e1(data, capsys):
     assert run([*own, "methods=[centre]", "out=next", "against=out/scores.csv"]) == 0
 
 
-@pytest.mark.slow
 def test_the_robustness_experiment_ends_with_one_table(data, capsys):
     own = [
         "dataset=folder",

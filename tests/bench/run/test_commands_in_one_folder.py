@@ -14,6 +14,8 @@ from bench.run import loop
 from tests.helpers import bench as command
 from tests.helpers import make_folder, quick, read_csv, run, save, scene, scores
 
+pytestmark = pytest.mark.slow
+
 METHODS = {
     "AA": ["aa"],
     "Random": ["random"],
@@ -126,7 +128,6 @@ def test_a_missing_shard_is_named_until_it_has_been_run(data):
     assert said[2] == "3 of these 4 results are from 2 earlier command(s), in the same setting and on the same data."
 
 
-@pytest.mark.slow
 def test_shards_in_folders_of_their_own_come_together(data):
     for index in range(2):
         run(quick(data, f"runs/{index}", "methods=[centre]", f"shard={index}/2"))

@@ -17,6 +17,8 @@ from metrics.sanity import rank_correlation
 from tests.helpers import quick, read_csv, run, save, scene, stored
 from tests.plugins.trial_models import Residual
 
+pytestmark = pytest.mark.slow
+
 IMAGES, MASKS = map(np.array, zip(*(scene(seed) for seed in range(2)), strict=True))
 SANITY = ["randomisation", "class_sensitivity", "stability"]
 NETWORK = "model=residual", "engine=torch", "budgets=10", "curve_points=5", "limit=2"
