@@ -127,7 +127,7 @@ class MaskReading:
         if not self.colours or names_colours or picture.mode not in ("P", "RGB", "RGBA"):
             return None
         known = {_VOID_COLOUR: _VOID, **self.colours}
-        codes = np.array(picture.convert("RGB")) @ np.array([65536, 256, 1])
+        codes = _colour_codes(np.array(picture.convert("RGB")))
         present = np.unique(codes)
         if not set(present.tolist()) <= known.keys():
             return None
@@ -191,10 +191,14 @@ def _palette_holds_classes(picture: Image.Image, is_told: bool) -> bool:
     return not is_grey and 2 < len(used) <= _MOST_LEVELS and not is_black[used > 0].any()
 
 
+def _colour_codes(colours: np.ndarray) -> np.ndarray:
+    """One number for each colour along the last axis."""
+    return colours @ np.array([65536, 256, 1])
+
+
 def _colour_ids(colours: np.ndarray, is_told: bool) -> np.ndarray | None:
     """Pascal VOC's colours give its ids. Any other colour is its own id, 65536·R + 256·G + B."""
-    weights = np.array([65536, 256, 1])
-    codes, voc = colours @ weights, _voc_colours() @ weights
+    codes, voc = _colour_codes(colours), _colour_codes(_voc_colours())
     present = np.unique(codes)
     if np.isin(present, voc).all() and (len(present) > 2 or is_told):
         order = np.argsort(voc)

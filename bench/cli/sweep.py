@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import shlex
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -172,13 +172,8 @@ def _progress_over(logs: Path, count: int) -> Iterator[None]:
                 if is_last_look:
                     return
 
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
+    with _watching(watch, stop):
         yield
-    finally:
-        stop.set()
-        watcher.join()
 
 
 @contextmanager
@@ -191,12 +186,19 @@ def _ending_with_the_command(lock: Path) -> Iterator[None]:
             with suppress(Timeout), FileLock(lock, timeout=0):
                 os._exit(1)
 
+    with _watching(watch, is_done):
+        yield
+
+
+@contextmanager
+def _watching(watch: Callable[[], None], stop: threading.Event) -> Iterator[None]:
+    """Run `watch` in a thread until the block ends. It must return once `stop` is set."""
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
         yield
     finally:
-        is_done.set()
+        stop.set()
         watcher.join()
 
 

@@ -12,10 +12,9 @@ from bench.games.boxes import inside
 from bench.games.classes import Classes, categories_of
 from bench.games.model import Misconfigured, Skip
 from bench.games.targets import RULES
+from datasets._legend import _BACKGROUNDS
 from datasets.pictures import read_mask
 from datasets.sample import Sample, plain_name
-
-_BACKGROUNDS = ("class 0", "background", "unlabeled", "unlabelled", "void")
 
 
 def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sample: Sample) -> int:
@@ -25,7 +24,7 @@ def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sampl
     if target != "predicted" and sample.label is not None and not sample.class_masks:
         return names.index(sample.label)
     areas, first = np.bincount(predicted.ravel(), minlength=len(names.aliases)), plain_name(names.name(0))
-    areas[0] *= first not in _BACKGROUNDS and not first.startswith("not ")
+    areas[0] *= first not in ("class 0", *_BACKGROUNDS) and not first.startswith("not ")
     if not areas.any():
         raise Skip("the model sees only background")
     return int(areas.argmax())
