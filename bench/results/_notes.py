@@ -14,21 +14,25 @@ _TIES, _SIGNS = "Tied pixels", "Some maps have no negative value"
 
 
 def stepping_over(rows: list[Facts], points: int) -> list[str]:
-    counts = Counter(row["label"] for row in rows if row.get("steps_over_top"))
-    if not counts:
+    maps = _maps_with("steps_over_top", rows)
+    if not maps:
         return []
-    maps = some(f"{count} of {name}" for name, count in counts.items())
     effect = f"make the {points} quantiles step over the top region of some maps ({maps}), so AUC+ gives it no credit"
     return [f"{_TIES} {effect}. curves=around_ties mends that."]
 
 
 def lacking_a_sign(rows: list[Facts]) -> list[str]:
-    counts = Counter(row["label"] for row in rows if row.get("lacks_a_sign"))
-    if not counts:
+    maps = _maps_with("lacks_a_sign", rows)
+    if not maps:
         return []
-    maps = some(f"{count} of {name}" for name, count in counts.items())
     effect = "but were negated, because their method is signed and their image lowers the explained value"
     return [f"{_SIGNS} ({maps}), {effect}. If they are only sizes, as GradCAM's are, set the method's signed=false."]
+
+
+def _maps_with(fact: str, rows: list[Facts]) -> str:
+    """How many maps of each label have this fact, in words. Empty if none has."""
+    counts = Counter(row["label"] for row in rows if row.get(fact))
+    return some(f"{count} of {name}" for name, count in counts.items())
 
 
 def warn_about(sections: list[Section]) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from bench.base.messages import suggest
 from bench.results.section import Section
 from datasets.notices import some
@@ -37,11 +39,9 @@ class Selection:
         if self.methods is not None:
             labels_by_name = {name.casefold(): labels for name, labels in _method_names(section).items()}
             chosen = [label for name in self.methods for label in labels_by_name.get(name.casefold(), ())]
-            rows = rows.assign(place=rows.label.map(_places(chosen))).dropna(subset="place")
-            rows = rows.sort_values("place", kind="stable").drop(columns="place")
+            rows = _in_order(rows, "label", chosen)
         if self.samples is not None:
-            rows = rows.assign(place=rows["sample"].map(_places(self.samples))).dropna(subset="place")
-            rows = rows.sort_values("place", kind="stable").drop(columns="place")
+            rows = _in_order(rows, "sample", self.samples)
             if (shown := rows["sample"].nunique()) < (total := section.rows["sample"].nunique()):
                 notes.append(f"These are {shown} chosen samples of {total}.")
         scores = None
@@ -72,8 +72,11 @@ def _plain(name: str) -> str:
     return name.casefold().replace("−", "-")
 
 
-def _places(names: Iterable[str]) -> dict[str, int]:
-    return {name: place for place, name in enumerate(dict.fromkeys(names))}
+def _in_order(rows: pd.DataFrame, column: str, names: Iterable[str]) -> pd.DataFrame:
+    """The rows that have one of `names` in this column, in the order of the names."""
+    places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    placed = rows.assign(place=rows[column].map(places)).dropna(subset="place")
+    return placed.sort_values("place", kind="stable").drop(columns="place")
 
 
 def _check(key: str, wanted: Sequence[str] | None, known: set[str], spelling: Callable[[str], str]) -> None:
