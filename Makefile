@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
 # Overrides for run, doctor, paper, reference and speed, as in: make paper ARGS="data_root=/data protocol=authors"
 ARGS ?=
 
-.PHONY: run doctor install test test-all lint paper reference speed lock
+.PHONY: run doctor install test test-all lint docs paper reference speed lock
 
 run: .venv/.run
 	$(BIN)/python -m scripts.first_run $(ARGS)
@@ -26,6 +26,9 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed
+	$(BIN)/mkdocs build --strict --config-file scripts/mkdocs.yml
 
 paper: .venv/.paper
 	$(BIN)/python -m bench.paper $(ARGS)
@@ -51,6 +54,6 @@ lock: .venv/.installed
 	touch $@
 
 .venv/.installed: .venv/.run
-	$(PIP) ".[yolo,dicom,onnx,cluster,dev]"
+	$(PIP) ".[yolo,dicom,onnx,cluster,docs,dev]"
 	$(PIP) ".[peer]" || echo "shap-bpt could not be built (it needs a C compiler), so the tests against it will skip."
 	touch $@

@@ -1,6 +1,10 @@
-"""The benchmark application. Importing it sets the opt-outs, before any library can phone home.
+"""Compare methods that explain image models, and say which is better.
 
-From Python, `evaluate` scores methods on your model and images, and `load` opens a run's folder.
+    bench.attribute   gives the maps of one image
+    bench.evaluate    scores methods on many images
+    bench.load        opens the folder of a run
+
+`python -m bench --help` lists the commands. Importing this package turns off the libraries' telemetry.
 """
 
 import importlib
@@ -12,15 +16,27 @@ from bench.base.environment import prepare_process
 from bench.compat.hook import install
 
 if TYPE_CHECKING:
+    from bench.api._attribute import attribute
     from bench.api.evaluation import evaluate
-    from bench.api.loaded import load
+    from bench.api.loaded import Run, load
+    from bench.run._maps import Maps
 
-__all__ = ["evaluate", "load", "prepare_process"]
-_MODULES = {"evaluate": "bench.api.evaluation", "load": "bench.api.loaded"}
+__all__ = ["Maps", "Run", "attribute", "evaluate", "load", "prepare_process"]
+_MODULES = {
+    "Maps": "bench.run._maps",
+    "Run": "bench.api.loaded",
+    "attribute": "bench.api._attribute",
+    "evaluate": "bench.api.evaluation",
+    "load": "bench.api.loaded",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on first use, so that a command starts at once."""
+    """Import each public name on first use, so that a command starts at once."""
     if name not in _MODULES:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
     return getattr(importlib.import_module(_MODULES[name]), name)
@@ -32,6 +48,6 @@ _imports.watch_imports()
 try:
     _shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
 except _shared_names.NameClash as _clash:
-    if sys.argv[:1] == ["-m"]:  # a command that is starting, which owes its user one line and no traceback
+    if sys.argv[:1] == ["-m"]:  # a command that is starting, which should give its user one line and no traceback
         sys.exit(f"Error: {_clash}")
     raise

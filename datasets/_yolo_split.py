@@ -8,7 +8,7 @@ from datasets.folders import image_files, image_stem, subfolders
 from datasets.notices import some
 from datasets.textfiles import read_text
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 def held_out(source: Path, settings: dict[str, Any]) -> list[Path]:

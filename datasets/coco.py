@@ -28,7 +28,7 @@ teddy_bear hair_drier toothbrush
 NAMES = [name.replace("_", " ") for name in _NAMES.split()]
 _OFFICIAL_IDS = sorted(set(range(1, 91)) - {12, 26, 29, 30, 45, 66, 68, 69, 71, 83})
 Annotation = dict[str, Any]
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 def load(

@@ -33,7 +33,9 @@ def find_annotations(root: str | None, split: str, named: str | None) -> Path:
         )
     if not found:
         has_pictures = any(folder.glob("*.jpg")) or any(folder.glob("*.json")) or any(folder.glob("[Ii]mages"))
-        advice = "Name yours with dataset.annotations=FILE." + f" {LAYOUT}" * (not has_pictures)
+        advice = "Name yours with dataset.annotations=FILE."
+        if not has_pictures:
+            advice += f" {LAYOUT}"
         raise FileNotFoundError(f"{folder} holds no COCO file; it has {contents(folder)}. {advice}")
     return found[0]
 

@@ -31,14 +31,14 @@ def open_picture(path: Path, frame: int = 0) -> Image.Image:
     ):
         _check_size(file.width * file.height)
         # Pillow keeps only the upper 8 bits of such a file.
-        facts: dict[str, Any] = {
+        info: dict[str, Any] = {
             "format": file.format,
             "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile),
         }
-        facts["frames"] = frames_in(file)
+        info["frames"] = frames_in(file)
         file.seek(frame)
         picture = ImageOps.exif_transpose(file)
-    picture.info.update(facts.items())
+    picture.info.update(info.items())
     return picture
 
 

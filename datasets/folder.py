@@ -23,7 +23,7 @@ from datasets.tables import find_table
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 _SPLIT = re.compile(r"(train|val|test)[_-]?\d+$")  # as in COCO. Other splits are refused, or chosen by data.yaml
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 def load(

@@ -20,7 +20,7 @@ def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
         found = [folder for folder in candidates if any(folder.glob(marker))]
         if len(found) == 1:
             if found[0] == root.parent != root:
-                logging.getLogger(__name__).warning("%s is no dataset; using its parent, %s", root, found[0])
+                logging.getLogger(f"bench.{__name__}").warning("%s is no dataset; using its parent, %s", root, found[0])
             return found[0]
         if found:
             raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
@@ -43,7 +43,8 @@ def _in_order(paths: Iterable[Path]) -> list[Path]:
 
 def contents(folder: Path) -> str:
     """What is in it, for a message."""
-    return some([path.name + "/" * path.is_dir() for path in _in_order(folder.glob("[!.]*"))], 6) or "nothing"
+    names = [f"{path.name}/" if path.is_dir() else path.name for path in _in_order(folder.glob("[!.]*"))]
+    return some(names, 6) or "nothing"
 
 
 def subfolders(folder: Path) -> list[Path]:

@@ -11,7 +11,7 @@ import numpy as np
 from datasets.sample import Entry, Sample
 
 _TILE = 224  # pixels. The model then resizes the mosaic as it does any image
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str = "tile") -> list[Entry]:

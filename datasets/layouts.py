@@ -15,7 +15,7 @@ _MASKS = ("masks", "mask", "segmentationclass", "segmentationclasspng", "ground_
 _SPLITS = {"train", "training", "val", "valid", "validation", "test", "testing"}
 _MASK_WORD = re.compile(r"[_.\s-](mask|gt|seg|segmentation)$", re.IGNORECASE)
 Files = dict[str, Path]
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 class Layout(NamedTuple):

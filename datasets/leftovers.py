@@ -13,7 +13,7 @@ _MOST_FILES = 200_000
 _LITTER = re.compile(r"[.~]|__MACOSX|__pycache__|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 # Neither images nor annotations, whatever they hold.
 _HARMLESS = re.compile(r"^(readme|licen[sc]e)|\.(md|pdf|html|log|py|ipynb|sh|pth?|ckpt|onnx|cache)$", re.IGNORECASE)
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 def name_leftovers(folder: Path, used: Iterable[Path]) -> None:
@@ -27,7 +27,8 @@ def name_leftovers(folder: Path, used: Iterable[Path]) -> None:
             log.info("Also in %s, and no part of the dataset: %s.", folder, some(listed, 6))
         elif listed:
             advice = "If they hold labels, outlines or images, see docs/how-to/own-data.md for what is read."
-            advice += " A COCO file needs dataset=coco." * any(suffix == ".json" for *_, suffix in groups)
+            if any(suffix == ".json" for *_, suffix in groups):
+                advice += " A COCO file needs dataset=coco."
             log.warning("Passed over in %s: %s. %s", folder, some(listed, 12), advice)
 
 

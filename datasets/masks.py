@@ -99,7 +99,9 @@ class MaskReading:
         return _Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
 
     def _page_of(self, path: Path) -> Image.Image:
-        if (count := (first := open_picture(path)).info["frames"]) > 1 and self.page is None:
+        first = open_picture(path)
+        count = first.info["frames"]
+        if count > 1 and self.page is None:
             notice = f"{path} has {count} pages. The first is the mask, and the others are dropped."
             say_once(path.parent, "pages", f"{notice} dataset.bands=1 takes the second.", logging.WARNING)
         return open_picture(path, self.page) if count > 1 and self.page else first

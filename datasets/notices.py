@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")  # not under "datasets", which is Hugging Face's logger
 _said: set[tuple[str, str]] = set()
 
 
@@ -31,4 +31,5 @@ def silenced() -> Iterator[None]:
 def some(names: Iterable[object], most: int = 5) -> str:
     """The first few of a collection, for a message."""
     texts = [str(name) for name in names]
-    return ", ".join(texts[:most]) + f" … ({len(texts)})" * (len(texts) > most)
+    listed = ", ".join(texts[:most])
+    return f"{listed} … ({len(texts)})" if len(texts) > most else listed

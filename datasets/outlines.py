@@ -28,7 +28,7 @@ Instances = Sequence[tuple[int, np.ndarray]]
 _FOLDERS = ("annotations", "annotation", "labels", "labelme", "json", "jsons")
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names")
 _NO_OBJECTS = ("_background_", "__ignore__")  # LabelMe's labels that only cover what was drawn before
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 @dataclass

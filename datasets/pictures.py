@@ -140,6 +140,20 @@ class ImageReading:
 
 
 def read_image(path: Path, white: float | None = None, bands: Bands = None) -> np.ndarray:
+    """Read an image file as the harness does, whatever its format, depth and rotation.
+
+    Args:
+        path: A JPEG, PNG, WebP, TIFF, BMP, GIF or DICOM file.
+        white: The value that shows white, such as 4095 for 12 bits. By default it follows from the file's type.
+        bands: The three bands to show as red, green and blue, or one to show in grey, counted from 0. By default, the
+            first three.
+
+    Returns:
+        A uint8 RGB array (H, W, 3).
+
+    Raises:
+        ValueError: If the file is damaged, or is no image.
+    """
     return ImageReading(white, bands).file(path)
 
 

@@ -26,19 +26,40 @@ class _Legend(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """One image of a dataset, with what is known about it. Only `id` and `image` are needed.
+
+    Args:
+        id: A name that no other sample of the dataset has.
+        image: A uint8 RGB array (H, W, 3).
+        mask: The ground truth, a boolean array (H, W). Without it, the sample gets no IoU.
+        label: Its class, as an index, a WordNet id or a name.
+        group: A name that samples made from one source image share. The statistics count those as one.
+        class_masks: A mask for each class that it shows, by the class's key, where the model picks the class.
+        excluded: Why the dataset's own protocol leaves this sample out, if it does.
+        class_names: The names of the dataset's classes, by their keys.
+        is_tile: Whether the label holds only for one part of a mosaic.
+        instances: The class and the mask of each single object, if those are known.
+        label_map: A class's id for each pixel, if the mask had several classes.
+        tile: The mask of the part that `is_tile` means, if that is not the ground truth.
+        legend: What the ids of `label_map` stand for. The built-in loaders set it.
+
+    Raises:
+        ValueError: If the image or a mask has another type or shape.
+    """
+
     id: str
-    image: np.ndarray  # uint8 (H, W, 3), RGB
-    mask: np.ndarray | None = None  # bool (H, W): the ground truth
-    label: int | str | None = None  # a class index, WordNet id or name
-    group: str | None = None  # shared by samples made from one source image
-    class_masks: Mapping[int, np.ndarray] = field(default_factory=dict)  # where the model picks the class
-    excluded: str | None = None  # why the dataset's own protocol leaves this sample out
-    class_names: Mapping[int, str] = field(default_factory=dict)  # of the dataset's classes, by their keys
-    is_tile: bool = False  # the label holds for the ground truth's part of a mosaic alone
-    instances: Sequence[tuple[int, np.ndarray]] = ()  # the class and mask of each single object, if those are known
-    label_map: np.ndarray | None = None  # (H, W): a class's id for each pixel, if the mask had several
-    tile: np.ndarray | None = None  # bool (H, W): the part that `is_tile` means, if it is not the ground truth
-    legend: _Legend | None = None  # of `label_map`
+    image: np.ndarray
+    mask: np.ndarray | None = None
+    label: int | str | None = None
+    group: str | None = None
+    class_masks: Mapping[int, np.ndarray] = field(default_factory=dict)
+    excluded: str | None = None
+    class_names: Mapping[int, str] = field(default_factory=dict)
+    is_tile: bool = False
+    instances: Sequence[tuple[int, np.ndarray]] = ()
+    label_map: np.ndarray | None = None
+    tile: np.ndarray | None = None
+    legend: _Legend | None = None
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -51,15 +72,26 @@ class Sample:
                 )
 
     def digest(self) -> str:
-        """A hash of its content, without the names of its classes, its instances and its label map."""
-        facts = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
-        digest = hashlib.sha256(repr(facts).encode())
+        """Identify the sample's content, apart from the names of its classes, its instances and its label map.
+
+        Returns:
+            A SHA-256 hash, in hexadecimal.
+        """
+        content = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
+        digest = hashlib.sha256(repr(content).encode())
         for array in chain((self.image, self.mask), self.class_masks.values()):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
 
     def objects(self, classes: Iterable[int]) -> np.ndarray:
-        """The pixels of those of `classes` that it shows."""
+        """Join the masks of several classes.
+
+        Args:
+            classes: Keys of `class_masks`. Those that the sample lacks are passed over.
+
+        Returns:
+            A boolean array (H, W).
+        """
         shown = [key for key in classes if key in self.class_masks]
         union = self.class_masks[shown[0]] if shown else np.zeros(self.image.shape[:2], bool)
         for key in shown[1:]:
@@ -67,7 +99,14 @@ class Sample:
         return union
 
     def resized(self, side: Size | None) -> "Sample":
-        """Squashed as in the paper: bilinear with no antialiasing, masks by nearest pixel."""
+        """Squash the sample as the paper does: bilinearly with no antialiasing, and its masks by nearest pixel.
+
+        Args:
+            side: One side, or a height and a width. None keeps the size.
+
+        Returns:
+            The sample at that size.
+        """
         shape = self.image.shape[:2] if side is None else height_and_width(side)
         if self.image.shape[:2] == shape:
             return self
@@ -102,7 +141,12 @@ class Sample:
 
 
 class Entry(NamedTuple):
-    """A sample not yet read, so that one bad file fails alone and memory stays flat."""
+    """A sample that has not been read yet. With entries, memory stays flat and one bad file fails alone.
+
+    Attributes:
+        id: The sample's name.
+        load: A function with no arguments that reads the `Sample`.
+    """
 
     id: str
     load: Callable[[], Sample]

@@ -18,7 +18,7 @@ _FILES = ("labels.csv", "metadata.csv", "metadata.jsonl")
 _IMAGE_COLUMNS = ("file_name", "image_file_name", "image")
 LABEL_COLUMNS = ("label", "labels", "class", "category", "target")
 MASK_COLUMNS = ("mask", "annotation", "segmentation", "segmentation_mask", "label")
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"bench.{__name__}")
 
 
 @dataclass

@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        logging.getLogger(__name__).warning(
+        logging.getLogger(f"bench.{__name__}").warning(
             "%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path
         )
         text = data.decode("cp1252", errors="replace")

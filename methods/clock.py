@@ -18,7 +18,14 @@ _own = _OfThisThread()
 
 
 def perf_counter() -> float:
-    """Takes the place of `time.perf_counter`."""
+    """Read the clock by which a method times itself, in place of `time.perf_counter`.
+
+    It leaves out the time that an overlapped method waits for others. In any other method, it first waits for the work
+    that the method has queued on a GPU.
+
+    Returns:
+        Seconds from an arbitrary start, so only the difference of two readings has a meaning.
+    """
     if _own.wait_for_the_device:
         _own.wait_for_the_device()
     return time.perf_counter() - _own.left_out

@@ -91,7 +91,7 @@ def _are_swapped(own: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
 @cache
 def _announce(folder: Path, channels: str) -> None:
     message = "The maps in %s have channels, which are joined by %s. The method's key `channels` takes sum, abs or max."
-    logging.getLogger(__name__).info(message, folder, channels)
+    logging.getLogger(f"bench.{__name__}").info(message, folder, channels)
 
 
 def _read(file: Path, known_names: tuple[str, ...] = ("map", "attribution")) -> np.ndarray:

@@ -25,12 +25,34 @@ def response_curves(
     batch_size: int = 32,
     around_ties: bool = False,
 ) -> tuple[Curve, Curve]:
-    """The insertion and deletion curves at `points` quantiles of the map. Tied pixels move together.
+    """Trace the model's output as a map's pixels are inserted, and as they are deleted, highest first.
 
-    ν is called once for each distinct mask, and never for ∅ or N, whose values are `empty` and `full`.
+    Tied pixels move together. ν is called once for each distinct mask, and never for ∅ or N.
 
-    Where many pixels tie, several quantiles fall among them, and a curve steps over all that lies between there and
-    the quantile before. With `around_ties`, it has a point on both sides of every such tie.
+    Args:
+        attribution: The map (H, W).
+        nu: The game. It takes boolean masks (B, H, W), true where a pixel is shown, and gives (B,).
+        empty: ν(∅), the output with every pixel hidden.
+        full: ν(N), the output on the whole image.
+        points: The number of quantiles of the map at which the curves are sampled.
+        batch_size: The most masks in one call of `nu`.
+        around_ties: Whether the curves get a point on both sides of every tie that is longer than one step. Otherwise a
+            curve steps over all that lies between such a tie and the quantile before.
+
+    Returns:
+        The insertion curve and the deletion curve. Each has `x`, a share of the pixels, and `y`, the output there.
+
+    Raises:
+        ValueError: If the map holds NaN or infinity.
+
+    Examples:
+        Here only the first of four pixels counts, and the map says so.
+
+        >>> import numpy as np
+        >>> attribution = np.array([[4.0, 3.0], [2.0, 1.0]])
+        >>> insertion, deletion = response_curves(attribution, lambda masks: masks[:, 0, 0], empty=0, full=1)
+        >>> area(insertion, 0, 1), area(deletion, 0, 1)
+        (0.875, 0.125)
     """
     check_map(attribution)
     ranked = np.sort(attribution, axis=None)
@@ -78,5 +100,14 @@ def rescale(values: np.ndarray, empty: float, full: float) -> np.ndarray:
 
 
 def area(curve: Curve, empty: float, full: float) -> float:
-    """The trapezoid area under the rescaled curve, clipped to [0, 1]."""
+    """Compute AUC+ from an insertion curve, or AUC− from a deletion curve.
+
+    Args:
+        curve: One of the two that `response_curves` returns.
+        empty: ν(∅), which is rescaled to 0.
+        full: ν(N), which is rescaled to 1.
+
+    Returns:
+        The trapezoid area under the rescaled curve, clipped to [0, 1]. It is NaN if `empty` equals `full`.
+    """
     return float(np.trapezoid(np.clip(rescale(curve.y, empty, full), 0, 1), curve.x))

@@ -1,5 +1,6 @@
 """Further scores of how well a map agrees with the model. Each has a file in conf/scores/."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
@@ -11,33 +12,81 @@ from scipy.stats import rankdata
 from metrics.imputation import impute
 
 
-class Game(Protocol):
+class ScoredGame(Protocol):
+    """What a score gets as its `game`. It is the game that a method gets, with two more members.
+
+    Attributes:
+        image: The uint8 image (H, W, 3).
+        background: The picture (H, W, 3) that hidden pixels show, from 0 to 255.
+        batch_size: How many masks the model takes at once.
+        ends: ν(∅) and ν(N), the outputs with every pixel hidden and on the whole image.
+    """
+
     image: np.ndarray
     background: np.ndarray
     batch_size: int
-    ends: tuple[float, float]  # ν(∅) and ν(N)
+    ends: tuple[float, float]
 
-    def __call__(self, masks: np.ndarray) -> np.ndarray: ...
+    def __call__(self, masks: np.ndarray) -> np.ndarray:
+        """Run the model on masked copies of the image.
+
+        Args:
+            masks: Booleans (B, H, W), true where a pixel is shown.
+
+        Returns:
+            The explained output for each mask, as an array (B,).
+        """
 
     def value_of(self, picture: np.ndarray) -> float:
-        """The explained output on another picture, from 0 to 255."""
+        """Run the model on any picture of the image's size.
+
+        Args:
+            picture: An array (H, W, 3), from 0 to 255.
+
+        Returns:
+            The explained output.
+
+        Raises:
+            Unsupported: If the game looks at no picture, as the ideal game does not.
+        """
 
 
 _SOLVERS = 2  # each holds its factors in memory
-_measured: "WeakKeyDictionary[Game, dict[bytes, np.ndarray]]" = WeakKeyDictionary()
+_measured: "WeakKeyDictionary[ScoredGame, dict[bytes, np.ndarray]]" = WeakKeyDictionary()
 
 
 def srg(_: np.ndarray, scores: Mapping[str, float]) -> float:
-    """Symmetric relevance gain (Blücher et al., 2024). Deleting the least first is inserting the most first."""
+    """Compute the symmetric relevance gain (Blücher et al., 2024), which is 0 for a random map.
+
+    Args:
+        _: The map, which this score does not need.
+        scores: The map's "auc_plus" and "auc_minus".
+
+    Returns:
+        AUC+ less AUC−, since deleting the lowest pixels first is inserting the highest first.
+    """
     return scores.get("auc_plus", np.nan) - scores.get("auc_minus", np.nan)
 
 
 def road(
-    attribution: np.ndarray, game: Game, seed: int, percentiles: Sequence[float] = (20, 40, 60, 80), noise: float = 0.01
+    attribution: np.ndarray,
+    game: ScoredGame,
+    seed: int,
+    percentiles: Sequence[float] = (20, 40, 60, 80),
+    noise: float = 0.01,
 ) -> float:
-    """ROAD (Rong et al., 2022): half of ν without the bottom pixels less ν without the top ones, over ν(N) − ν(∅).
+    """Compute ROAD (Rong et al., 2022), which paints removed pixels over from their neighbours.
 
-    Pixels tied with a percentile go too. `noise` is the σ added to the painted pixels, as a share of their range.
+    Args:
+        attribution: The map (H, W).
+        game: The game that it explains.
+        seed: The seed of the noise.
+        percentiles: How much of the map's bottom, and of its top, is removed. Pixels that tie with a percentile go too.
+        noise: The standard deviation that is added to the painted pixels, as a share of their range.
+
+    Returns:
+        Half of the mean output without the bottom pixels less that without the top ones, over ν(N) − ν(∅). Higher is
+            better. It is NaN if ν(N) equals ν(∅).
     """
     game.value_of(game.image)  # a game that cannot look at pictures says so before the work
     grain = np.random.default_rng(seed).normal(0, 255 * noise, game.image.shape)
@@ -53,11 +102,26 @@ def road(
 
 
 def sensitivity(
-    attribution: np.ndarray, game: Game, seed: int, cells: int = 9, removed: float = 0.2, subsets: int = 200
+    attribution: np.ndarray, game: ScoredGame, seed: int, cells: int = 9, removed: float = 0.2, subsets: int = 200
 ) -> float:
-    """Sensitivity-n, or μFidelity: Spearman's correlation of the attribution removed with the fall in ν.
+    """Compute Sensitivity-n, or μFidelity: how well a map predicts what hiding random cells does.
 
-    Each subset hides the same number of cells. The subsets, and their calls, are shared by all maps of a game.
+    The random subsets, and their model calls, are shared by all maps of one game.
+
+    Args:
+        attribution: The map (H, W).
+        game: The game that it explains.
+        seed: The seed of the subsets.
+        cells: The image is cut into `cells` × `cells` rectangles.
+        removed: The share of them that each subset hides.
+        subsets: The number of subsets.
+
+    Returns:
+        Spearman's correlation of the attribution hidden with the fall in the output. It is NaN if the output is the
+            same for every subset.
+
+    Raises:
+        ValueError: If there are under 3 subsets, or they would hide no cell or all.
     """
     count = round(removed * cells**2)
     if not 0 < count < cells**2 or subsets < 3:
@@ -77,3 +141,11 @@ def sensitivity(
     if np.ptp(predicted) <= 1e-12 * np.abs(predicted).max():
         return 0.0  # the map predicts nothing
     return float(np.corrcoef(rankdata(predicted), rankdata(falls))[0, 1])
+
+
+def __getattr__(name: str) -> type:
+    """Serve a released name. `bench.compat` cannot, since this module is also used without `bench`."""
+    if name != "Game":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    warnings.warn(f"{__name__}.Game is an old name. Use {__name__}.ScoredGame.", DeprecationWarning, stacklevel=2)
+    return ScoredGame

@@ -10,7 +10,28 @@ from metrics.auc import check_map
 
 
 def iou_curve(attribution: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """IoU of G with the top k pixels, for k = 0 … n."""
+    """Compute the intersection over union (IoU) of the ground truth with a map's top k pixels, for every k.
+
+    Tied pixels count with their expected overlap under a random order.
+
+    Args:
+        attribution: The map (H, W).
+        truth: The ground truth, a boolean array (H, W).
+
+    Returns:
+        The IoU for k = 0 … H·W. All are NaN if the ground truth is empty.
+
+    Raises:
+        ValueError: If the map is not finite, or the ground truth has another type or shape.
+
+    Examples:
+        >>> import numpy as np
+        >>> curve = iou_curve(np.array([[4.0, 3.0], [2.0, 1.0]]), np.array([[True, True], [False, False]]))
+        >>> curve.round(2).tolist()
+        [0.0, 0.5, 1.0, 0.67, 0.5]
+        >>> iou_scores(curve)[0]
+        1.0
+    """
     _check(attribution, truth)
     pixels, inside = attribution.size, np.sort(attribution[truth])
     if inside.size == 0:
@@ -24,18 +45,41 @@ def iou_curve(attribution: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def iou_scores(curve: np.ndarray) -> tuple[float, float]:
-    """(max-IoU, AU-IoU) of an `iou_curve`."""
+    """Reduce an IoU curve to the paper's two scores.
+
+    Args:
+        curve: What `iou_curve` returns.
+
+    Returns:
+        max-IoU, its highest value, and AU-IoU, the area under it against the share of pixels taken.
+    """
     return float(curve.max()), float(np.trapezoid(curve, dx=1 / (len(curve) - 1)))
 
 
 def pointing(attribution: np.ndarray, truth: np.ndarray) -> float:
-    """The chance that the highest pixel lies in G (Zhang et al., 2018, with no tolerance margin)."""
+    """Score whether a map's highest pixel lies on the object (Zhang et al., 2018, with no tolerance margin).
+
+    Args:
+        attribution: The map (H, W).
+        truth: The ground truth, a boolean array (H, W).
+
+    Returns:
+        1 or 0, or the share that hits if several pixels tie. It is NaN if the ground truth is empty.
+    """
     _check(attribution, truth)
     return float(truth[attribution == attribution.max()].mean()) if truth.any() else float("nan")
 
 
 def share(attribution: np.ndarray, truth: np.ndarray) -> float:
-    """Of the positive attribution, how much lies in G. A map with none gets what an even one would."""
+    """Score how much of a map's positive attribution lies on the object.
+
+    Args:
+        attribution: The map (H, W).
+        truth: The ground truth, a boolean array (H, W).
+
+    Returns:
+        A share from 0 to 1. A map with no positive value gets what an even one would.
+    """
     _check(attribution, truth)
     positive = attribution.clip(0).astype(np.float64)
     return float(positive[truth].sum() / positive.sum() if positive.any() else truth.mean())

@@ -15,7 +15,7 @@ from bench.games.model import build_model
 from bench.report.figures.style import colour, styled
 from bench.report.figures.tiles import Explained
 from bench.results.store import Store
-from bench.results.stored import load_sections
+from bench.results.stored import load_result_sets
 from bench.run.loop import run
 from bench.run.method import Method
 from datasets import photos
@@ -39,7 +39,7 @@ def _kinds() -> None:
         out = SOURCE_ROOT / "outputs/doc_pictures" / experiment
         first = ["assets=open", "data_root=null", "limit=1", "figures=false", f"out={out}"]
         run(load_config([f"experiment={experiment}", *first, *_COMPARED]))
-        samples += Explained.all_of(load_sections([Store(out)])[0])
+        samples += Explained.all_of(load_result_sets([Store(out)])[0])
     labels = list(samples[0].rows.index)
     with styled():
         figure = Figure(figsize=(9, 4.2), layout="constrained")

@@ -80,11 +80,11 @@ def budgets(photos: str) -> Iterator[str]:
         for budget in (1000, 10000):
             seconds = min(workloads.timed(list, results(game, method, [budget], 101))[0] for _ in range(2))
             tracemalloc.start()
-            ((_, facts, _),) = results(game, method, [budget], 101)
+            ((_, fields, _),) = results(game, method, [budget], 101)
             costs.append(f"{seconds:.2f} s and {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB at b = {budget}")
             tracemalloc.stop()
-            if facts["status"] != "ok":
-                raise RuntimeError(f"{method.name} did not finish: {facts}")
+            if fields["status"] != "ok":
+                raise RuntimeError(f"{method.name} did not finish: {fields}")
         yield f"{method.name}: {', '.join(costs)}."
 
 

@@ -13,7 +13,7 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils.flop_counter import FlopCounterMode
 
 from bench.config.compose import load_config
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import trial_masks
 from bench.run.job import Job
@@ -38,7 +38,7 @@ def measure(experiment: str, precision: str) -> Measured:
     return run | {"megabytes": peak_megabytes()} | _rates(job.model, game)
 
 
-def _rates(model: NetworkModel, game: Game) -> Measured:
+def _rates(model: NetworkModel, game: MaskingGame) -> Measured:
     """The three take turns, since the speed of a shared processor drifts. Each gives its best round."""
     masks, square = trial_masks(game.image.shape[:2], _BATCH), torch.rand(2048, 2048)
     seen: list[torch.Size] = []

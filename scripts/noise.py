@@ -13,9 +13,9 @@ import pandas as pd
 
 from bench.base import commands
 from bench.config.compose import load_config
-from bench.results.section import SCORES, Section
+from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
-from bench.results.stored import load_sections
+from bench.results.stored import load_result_sets
 from bench.run.loop import compute, list_failures
 from methods.contract import Attribution, Game
 from methods.owen import owen_maps
@@ -35,21 +35,21 @@ def mirrored_bpt(game: Game, budgets: Sequence[int], batch_size: int = 8, **term
 
 
 def main(arguments: list[str]) -> int:
-    sections = []
+    result_sets = []
     for variant, changes in (("", []), ("other ties and seed", ["seed=1"])):
         config = load_config([*arguments, "methods=[bpt,lime]", *changes])
         if variant:
             config["methods"]["bpt"] |= {"_target_": "scripts.noise.mirrored_bpt"}
         if list_failures(compute(config, variant)):
             return 1
-        found = load_sections([Store(Path(config["out"]))])
-        sections.append(next(section for section in found if section.jobs[0]["variant"] == variant))
-    bounds = pd.DataFrame({score: _bound(sections[0], sections[1], score) for score in SCORES})
-    print(f"\n{sections[1].ok['sample'].nunique()} images", bounds.round(4).to_string(), sep="\n")
+        found = load_result_sets([Store(Path(config["out"]))])
+        result_sets.append(next(results for results in found if results.jobs[0]["variant"] == variant))
+    bounds = pd.DataFrame({score: _bound(result_sets[0], result_sets[1], score) for score in SCORES})
+    print(f"\n{result_sets[1].ok['sample'].nunique()} images", bounds.round(4).to_string(), sep="\n")
     return 0
 
 
-def _bound(usual: Section, other: Section, score: str) -> pd.Series:
+def _bound(usual: ResultSet, other: ResultSet, score: str) -> pd.Series:
     differences = (other.wide(score) - usual.wide(score))[other.methods.index]
     return 1.96 * differences.std() / 10
 

@@ -21,8 +21,8 @@ from bench.base.messages import describe
 from bench.config.compose import load_config
 from bench.results.against import read_with_manifest
 from bench.results.manifest import _row_checks
+from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.score_files import sample_files
-from bench.results.section import SCORES, TITLES, Section
 from bench.results.table import Table, number
 from bench.run.loop import run
 
@@ -70,7 +70,7 @@ def distance(new: Path, committed: Path) -> str:
     if not (committed / "scores.csv").exists():
         return f"{committed.name} has no committed rows yet."
     ours, theirs = (read_with_manifest(folder / "scores.csv")[0] for folder in (new, committed))
-    now, then = (section.ok.set_index(["label", "sample"])[list(SCORES)] for section in (ours, theirs))
+    now, then = (results.ok.set_index(["label", "sample"])[list(SCORES)] for results in (ours, theirs))
     shared = now.index.intersection(then.index)
     doubts = [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
     if shared.empty:
@@ -87,8 +87,8 @@ def distance(new: Path, committed: Path) -> str:
 
 
 def keep(new: Path, committed: Path) -> None:
-    section, manifest = read_with_manifest(new / "scores.csv")
-    rows = section.rows[section.rows.status != "failed"]
+    results, manifest = read_with_manifest(new / "scores.csv")
+    rows = results.rows[results.rows.status != "failed"]
     if (committed / "scores.csv").exists():
         if found := _differences(new, committed):
             raise ValueError(f"{committed} is of another setting ({found[0]}). To replace it, delete it first.")
@@ -104,9 +104,9 @@ def keep(new: Path, committed: Path) -> None:
     checks = _row_checks(rows)
     for name, sample in manifest["samples"].items():
         sample["rows"] = checks.get(name, {})
-    facts = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
-    write_file(committed / "scores.csv", sample_files([Section("", section.name, rows, "csv")])["scores.csv"])
-    write_json(committed / "manifest.json", json.loads(json.dumps(facts), object_hook=_without_places))
+    fields = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
+    write_file(committed / "scores.csv", sample_files([ResultSet("", results.name, rows, "csv")])["scores.csv"])
+    write_json(committed / "manifest.json", json.loads(json.dumps(fields), object_hook=_without_places))
 
 
 def _differences(new: Path, committed: Path) -> list[str]:
@@ -119,9 +119,9 @@ def _differences(new: Path, committed: Path) -> list[str]:
     return found
 
 
-def _without_places(facts: dict[str, Any]) -> dict[str, Any]:
+def _without_places(fields: dict[str, Any]) -> dict[str, Any]:
     """Folders are the runner's own affair."""
-    return {key: None if os.path.isabs(str(value)) else value for key, value in facts.items()}
+    return {key: None if os.path.isabs(str(value)) else value for key, value in fields.items()}
 
 
 if __name__ == "__main__":

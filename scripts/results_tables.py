@@ -13,8 +13,9 @@ import pandas as pd
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
-from bench.results.imported import read_sections
-from bench.results.section import SCORES, TITLES, Section, direction
+from bench.compat._deprecation import accepting_old_arguments
+from bench.results.imported import read_result_sets
+from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.table import markdown_grid
 from metrics.summaries import bootstrap_means, interval
 from scripts.reference import COMMITTED, NETWORKS
@@ -78,58 +79,61 @@ def main(arguments: list[str]) -> int:
 
 
 def refreshed(page: str) -> str:
-    sections = [read_sections(path)[0] for name in NETWORKS for path in COMMITTED.glob(f"{name}/scores.csv")]
+    result_sets = [read_result_sets(path)[0] for name in NETWORKS for path in COMMITTED.glob(f"{name}/scores.csv")]
     tables: dict[str, Callable[[], str]] = {
-        "claims": lambda: _claims(sections),
-        "means": lambda: _means(sections),
-        "headline": lambda: _headline(sections),
+        "claims": lambda: _claims(result_sets),
+        "means": lambda: _means(result_sets),
+        "headline": lambda: _headline(result_sets),
         "tuning": lambda: _tuning(pd.read_csv(COMMITTED / "tuning.csv")),
     }
     return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
 
 
-def judge(section: Section, claim: Claim, score: str) -> str:
+def judge(results: ResultSet, claim: Claim, score: str) -> str:
     """The verdict, then the subject's mean gain over the rival, with its interval."""
-    table = section.wide(score)
+    table = results.wide(score)
     if not {claim.subject, claim.rival} <= set(table):
         return "–"
     gains = (direction(score) * (table[claim.subject] - table[claim.rival])).dropna().to_frame("gain")
-    if (limits := interval(bootstrap_means(gains, section.groups(gains)).gain)) is None:
+    if (limits := interval(bootstrap_means(gains, results.groups(gains)).gain)) is None:
         return "–"
     low, high = limits
     verdict = "**holds**" if low > -claim.margin else "**fails**" if high < 0 else "cannot tell"
     return f"{verdict}<br>{_short(gains.gain.mean(), '+')} ({_short(low)} to {_short(high)})"
 
 
-def _claims(sections: list[Section]) -> str:
+judge = accepting_old_arguments(judge, {"section": "results"})
+
+
+def _claims(result_sets: list[ResultSet]) -> str:
     rows = []
     for whose, claims in _CLAIMS.items():
-        rows.append([f"**{whose}**", *[""] * (len(sections) + 1)])
+        rows.append([f"**{whose}**", *[""] * (len(result_sets) + 1)])
         for claim in claims:
             for place, score in enumerate(claim.scores):
-                verdicts = [judge(section, claim, score) for section in sections]
+                verdicts = [judge(results, claim, score) for results in result_sets]
                 if set(verdicts) != {"–"}:
-                    rows.append([claim.text * (place == 0), TITLES[score], *verdicts])
-    return markdown_grid(["Claim", "Score", *map(_heading, sections)], rows)
+                    rows.append([claim.text if place == 0 else "", TITLES[score], *verdicts])
+    return markdown_grid(["Claim", "Score", *map(_heading, result_sets)], rows)
 
 
-def _means(sections: list[Section]) -> str:
+def _means(result_sets: list[ResultSet]) -> str:
     rows = []
-    for section in sections:
-        means = pd.DataFrame({score: section.wide(score).mean() for score in SCORES})
+    for results in result_sets:
+        means = pd.DataFrame({score: results.wide(score).mean() for score in SCORES})
         cells = pd.DataFrame({score: _with_best(means[score], score) for score in SCORES})
         for place, label in enumerate(means.max_iou.sort_values(ascending=False).index):
-            rows.append([f"**{section.name}**" * (place == 0), label, *cells.loc[label]])
+            rows.append([f"**{results.name}**" if place == 0 else "", label, *cells.loc[label]])
     return markdown_grid(["Network", "Method", *(TITLES[score] for score in SCORES)], rows)
 
 
-def _headline(sections: list[Section]) -> str:
+def _headline(result_sets: list[ResultSet]) -> str:
     columns = [
-        [_with_best(section.wide(score).mean()[list(_HEADLINE)], score, 2) for score in ("max_iou", "auc_minus")]
-        for section in sections
+        [_with_best(results.wide(score).mean()[list(_HEADLINE)], score, 2) for score in ("max_iou", "auc_minus")]
+        for results in result_sets
     ]
     rows = [[label, *(f"{iou[label]} / {auc[label]}" for iou, auc in columns)] for label in _HEADLINE]
-    return markdown_grid(["max-IoU ↑ / AUC− ↓", *map(_heading, sections)], rows)
+    return markdown_grid(["max-IoU ↑ / AUC− ↓", *map(_heading, result_sets)], rows)
 
 
 def _tuning(trials: pd.DataFrame) -> str:
@@ -148,8 +152,8 @@ def _with_best(means: pd.Series, score: str, digits: int = 3) -> pd.Series:
     return cells.where(cells != cells[(direction(score) * means).idxmax()], "**" + cells + "**")
 
 
-def _heading(section: Section) -> str:
-    return f"{section.name}, n = {section.ok['sample'].nunique()}"
+def _heading(results: ResultSet) -> str:
+    return f"{results.name}, n = {results.ok['sample'].nunique()}"
 
 
 def _short(value: float, sign: str = "", digits: int = 3) -> str:

@@ -41,7 +41,8 @@ def main(arguments: list[str]) -> int:
             continue
         size = size or int(str(options["scale"]))
         theirs, ours = (_measure(workload, side, size, str(options["photos"])) for side in ("baseline", "ours"))
-        title += f", scaled down {size}×" * (workload == "E1" and size > 1)
+        if workload == "E1" and size > 1:
+            title += f", scaled down {size}×"
         ratio = theirs["seconds"] / ours["seconds"]
         rows.append([title, f"{theirs['seconds']:.3g}", f"{ours['seconds']:.3g}", f"{ratio:.1f}×"])
         rows[-1] += [f"{side['megabytes']:.0f}" for side in (theirs, ours)]

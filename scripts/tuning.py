@@ -20,7 +20,7 @@ from tqdm import tqdm
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.config.compose import load_config
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.networks.guides import PatchFeatures
 from bench.run.job import Job
 from methods.blind import _averaged, _prior
@@ -46,7 +46,7 @@ _BLIND_TREES = 6
 class _Photo:
     """A photo's game, and what all settings share."""
 
-    game: Game
+    game: MaskingGame
     guide: PatchFeatures
 
     @cached_property
@@ -104,7 +104,7 @@ _CONTROL_GRID = _grid(
 )
 
 
-def _remembering(game: Game) -> Game:
+def _remembering(game: MaskingGame) -> MaskingGame:
     """Many settings ask for the same masks."""
     known: dict[bytes, np.ndarray] = {}
 

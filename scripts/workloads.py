@@ -20,7 +20,7 @@ from datasets import folder, photos
 from datasets.sample import Sample
 
 if TYPE_CHECKING:
-    from bench.games.game import Game
+    from bench.games.game import MaskingGame
     from bench.run.job import Job
 
 Measured = dict[str, Any]
@@ -149,7 +149,7 @@ def _ours(root: str, overrides: list[str]) -> Measured:
     return {"seconds": measured["seconds"], "note": f"{measured['calls']} ({measured['engine']}); {outside}."}
 
 
-def compute_one(job: "Job") -> tuple[Measured, "Game"]:
+def compute_one(job: "Job") -> tuple[Measured, "MaskingGame"]:
     """All methods on its last case."""
     *_, case = job.cases()
     for method in job.methods:
@@ -159,14 +159,14 @@ def compute_one(job: "Job") -> tuple[Measured, "Game"]:
     game.evaluate = watch
     job.game = lambda case, sample=None: game  # type: ignore[method-assign]
     seconds, _ = timed(job.compute, case, job.missing(case))
-    stored: list[Any] = [job.store.facts("results", key) or {} for key in case.results.values()]
-    if failed := [facts for facts in stored if facts.get("status") == "failed"]:
+    stored: list[Any] = [job.store.read("results", key) or {} for key in case.results.values()]
+    if failed := [fields for fields in stored if fields.get("status") == "failed"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
-    stored = [facts for facts in stored if facts["status"] == "ok"]
-    in_model = watch.seconds + sum(facts["seconds"] for facts in stored if facts["engine"] != engine)
+    stored = [fields for fields in stored if fields["status"] == "ok"]
+    in_model = watch.seconds + sum(fields["seconds"] for fields in stored if fields["engine"] != engine)
     return {
         "seconds": seconds,
-        "scores": [statistics.mean(facts[score] for facts in stored) for score in _SCORES],
+        "scores": [statistics.mean(fields[score] for fields in stored) for score in _SCORES],
         "engine": engine,
         "calls": f"{watch.calls} calls at {1000 * watch.seconds / watch.calls:.0f} ms",
         "outside": 1 - in_model / seconds,

@@ -58,14 +58,13 @@ def without_the_page():
 @pytest.fixture
 def without_figures(monkeypatch):
     """For `bench.report`, which always draws them."""
-    monkeypatch.setattr("bench.report.chapters._figures", lambda section, statistics: ([], []))
+    monkeypatch.setattr("bench.report.chapters._figures", lambda results, statistics: ([], []))
 
 
 @pytest.fixture
 def messages(caplog, monkeypatch):
     """What the program tells the user as it runs."""
-    for name in ("bench", "datasets"):
-        monkeypatch.setattr(logging.getLogger(name), "handlers", [caplog.handler])
-        monkeypatch.setattr(logging.getLogger(name), "propagate", False)
-        caplog.set_level(logging.INFO, name)
+    monkeypatch.setattr(logging.getLogger("bench"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("bench"), "propagate", False)
+    caplog.set_level(logging.INFO, "bench")
     return caplog

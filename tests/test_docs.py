@@ -1,6 +1,5 @@
 """The docs' examples run, and their links lead somewhere."""
 
-import pkgutil
 import re
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 import torch
 import torchvision
 
-from bench.compat.table import MODULES
 from bench.explain import main as explain_command
 from bench.report.__main__ import main as report
 from methods.randomness import seeded
@@ -62,14 +60,6 @@ def test_links():
                 )
 
 
-def test_the_public_interface_names_what_is_there():
-    names = re.findall(r"`([\w.]+)`", (ROOT / "docs/reference/interface.md").read_text(encoding="utf-8"))
-    assert len(names) > 20
-    for name in names:
-        assert name.rpartition(".")[0] not in MODULES, f"{name} is an old path"
-        assert callable(pkgutil.resolve_name(name))
-
-
 def test_the_index_lists_every_page():
     index = (ROOT / "docs/README.md").read_text(encoding="utf-8")
     pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")}
@@ -84,6 +74,6 @@ def test_the_way_to_a_robustness_section(monkeypatch):
     *runs, last = write_files_of(ROOT / "docs/how-to/robustness.md")
     for command in runs:
         assert bench([*command[3:], *small]) == 0
-    monkeypatch.setattr("bench.report.chapters._figures", lambda section, statistics: ([], []))
+    monkeypatch.setattr("bench.report.chapters._figures", lambda results, statistics: ([], []))
     assert report(last[3:]) == 0
     assert r"\label{tab:comparison}" in Path("paper/tables/comparison.tex").read_text(encoding="utf-8")

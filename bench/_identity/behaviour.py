@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench.base.schema import Witness
+from bench.base.schema import SpotCheck
 
 # Another device or thread count rounds differently: by these shares of the values' spread, and of their size.
 _OF_SPREAD, _OF_SIZE = 2e-5, 4e-6
@@ -20,7 +20,7 @@ def are_close(one: Sequence[float], other: Sequence[float], of_size: float = _OF
     return bool(np.abs(np.subtract(one, other)).max() <= _OF_SPREAD * np.ptp(one) + of_size * np.abs(one).max())
 
 
-def agree(one: Witness, other: Witness) -> bool:
+def agree(one: SpotCheck, other: SpotCheck) -> bool:
     outputs = one["values"], one["all_outputs"]
     has_same_kernels = any(outputs) and outputs == (other["values"], other["all_outputs"])  # to the last bit
     of_a_gradient = _OF_A_GRADIENT if has_same_kernels else _OF_A_GRADIENT_BY_OTHER_KERNELS

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from bench._identity.result import ResultIdentity, slot, truth_hash
-from bench.base.schema import Arrays, CaseFacts, JobRecord, label
+from bench.base.schema import Arrays, JobRecord, StoredCase, label
 
 
 def upgraded_job(job: JobRecord) -> JobRecord:
@@ -19,7 +19,9 @@ def upgraded_job(job: JobRecord) -> JobRecord:
     return job | {"command": "", "selected": job["listed"], "outdated": []}
 
 
-def upgraded_case(stored: CaseFacts, arrays: Callable[[], Arrays], found: CaseFacts, adapted: bool) -> CaseFacts | None:
+def upgraded_case(
+    stored: StoredCase, arrays: Callable[[], Arrays], found: StoredCase, adapted: bool
+) -> StoredCase | None:
     """A stored case, with what it lacks for a comparison with the one `found` today. None if its results were wrong.
 
     `adapted` says whether the harness now reads the network in a way of its own.

@@ -19,7 +19,6 @@ from bench._identity.code import Code
 from bench.base.environment import CONF
 from bench.base.files import fingerprint
 from bench.base.schema import (
-    CaseFacts,
     CaseRecord,
     Config,
     JobRecord,
@@ -27,7 +26,8 @@ from bench.base.schema import (
     MethodRecord,
     SampleRecord,
     Spec,
-    Witness,
+    SpotCheck,
+    StoredCase,
 )
 from bench.base.targets import code_hash, nested_specs
 from bench.config._fills import NOISE
@@ -128,21 +128,23 @@ class CaseIdentity:
     truth: str | None = None  # a hash of the ground truth that its maps are scored against
     target: int | None = None
     ends: Sequence[float] | None = None  # ν(∅) and ν(N), as the model saw them when it chose the sample
-    witness: Witness | None = None
-    values: Sequence[float] = ()  # the part of the witness that a manifest has
+    spot_check: SpotCheck | None = None
+    values: Sequence[float] = ()  # the part of the spot check that a manifest has
     key: str | None = None
 
     @classmethod
-    def of_stored(cls, digest: str, case: CaseFacts) -> "CaseIdentity":
+    def of_stored(cls, digest: str, case: StoredCase) -> "CaseIdentity":
         set_up = case.get("set_up")
         ends = set_up[1:] if set_up else None
         return cls(digest, case["status"], case.get("truth_hash"), case.get("target"), ends, case.get("witness"))
 
     @classmethod
     def of_record(cls, case: CaseRecord) -> "CaseIdentity":
-        witness = case.get("witness")
-        values = witness["values"] if witness else ()
-        return cls(case["digest"], case["status"], case.get("truth"), witness=witness, values=values, key=case["key"])
+        spot_check = case.get("witness")
+        values = spot_check["values"] if spot_check else ()
+        return cls(
+            case["digest"], case["status"], case.get("truth"), spot_check=spot_check, values=values, key=case["key"]
+        )
 
     @classmethod
     def of_manifest(cls, sample: SampleRecord) -> "CaseIdentity":
@@ -163,8 +165,8 @@ class CaseIdentity:
             return True
         if self.ends and other.ends and not are_close(self.ends, other.ends):
             return True
-        if self.witness and other.witness:
-            return not agree(self.witness, other.witness)
+        if self.spot_check and other.spot_check:
+            return not agree(self.spot_check, other.spot_check)
         return _known_to_differ(self.key, other.key) or not agree_roughly(self.values, other.values)
 
 

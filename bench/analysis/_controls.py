@@ -1,9 +1,9 @@
 """Whether the best method beats the best control, a map that never asks the model."""
 
 from bench.analysis.agreement import _role
-from bench.analysis.paired import _to_decide, test_pairs, winner
+from bench.analysis.paired import _first_test, _to_decide, test_pairs, winner
 from bench.analysis.ranking import TIE_DIGITS
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 from bench.results.table import Table, number, p_value
 
 _HEADER = "Score, Best method, Its mean, Best control, Its mean, p (Holm), Does the method beat it?, Images to decide"
@@ -13,29 +13,30 @@ _NOTES = [
 ]
 
 
-def controls_table(section: Section) -> Table | None:
+def controls_table(results: ResultSet) -> Table | None:
     """Return a row for each score, or None unless the run has both controls and methods."""
-    rows = [row for score in section.scores if (row := _row(section, score))]
-    caption = f"{section.title}: the best method against the best control"
-    return Table(section.file_name("controls"), caption, _HEADER.split(", "), rows, _NOTES) if rows else None
+    by_score = [_row(results, score) for score in results.scores]
+    rows = [row for row in by_score if row]
+    caption = f"{results.title}: the best method against the best control"
+    return Table(results.file_name("controls"), caption, _HEADER.split(", "), rows, _NOTES) if rows else None
 
 
-def _row(section: Section, score: str) -> list[str] | None:
-    goodness = section.goodness(score).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
-    controls = [label for label in goodness.index if _role(section, label) == "control"]
+def _row(results: ResultSet, score: str) -> list[str] | None:
+    goodness = results.goodness(score).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
+    controls = [label for label in goodness.index if _role(results, label) == "control"]
     methods = [label for label in goodness.index if label not in controls]
     if not controls or not methods:
         return None
-    method, control, means = methods[0], controls[0], section.matrix(score).mean()
-    tests = test_pairs(section, score, [(one, control) for one in methods])
+    method, control, means = methods[0], controls[0], results.matrix(score).mean()
+    tests = test_pairs(results, score, [(one, control) for one in methods])
     is_ahead = goodness[method] > goodness[control]
-    if "pairs" not in tests or "limit" in tests:
+    test = _first_test(tests)
+    if test is None or "limit" in tests:
         p, verdict = "–", f"{'ahead' if is_ahead else 'no: not ahead'}, with too few samples for a test"
     else:
-        test = tests["pairs"][0]
         p, verdict = p_value(test["p_holm"]), _verdict(is_ahead, winner(test) == method, winner(test) == control)
     sides = [method, number(means[method]), control, number(means[control])]
-    return [section.title_of(score), *sides, p, verdict, _to_decide(tests["pairs"][0] if "pairs" in tests else {})]
+    return [results.title_of(score), *sides, p, verdict, _to_decide(test)]
 
 
 def _verdict(is_ahead: bool, method_wins: bool, control_wins: bool) -> str:

@@ -1,1 +1,1 @@
-"""The harness from Python: `bench.evaluate` and `bench.load`."""
+"""The harness from Python: `bench.attribute`, `bench.evaluate` and `bench.load`."""

@@ -9,12 +9,13 @@ _OFF_THE_GRID = 0.1  # in 8-bit levels. Rounding gives far less, and a wrong mea
 
 
 def reason_to_doubt(images: Sequence[np.ndarray], mean: np.ndarray, std: np.ndarray) -> str | None:
-    """`images` have their channels last.
+    """Say why these images, whose channels are last, may have another normalisation. Return None if they fit.
 
-    One that was read from a file has at most 256 values in each channel, and the right mean and deviation take these
-    back to whole 8-bit levels. After a resize, only the range can show anything.
+    An image that was read from a file has at most 256 values in each channel, and the right mean and deviation take
+    these back to whole 8-bit levels. After a resize, only the range can show anything.
     """
-    errors = [error for image in images if (error := _distance_from_levels(image, mean, std)) is not None]
+    distances = [_distance_from_levels(image, mean, std) for image in images]
+    errors = [distance for distance in distances if distance is not None]
     if errors:
         return "that does not give back 8-bit pixels" if np.median(errors) > _OFF_THE_GRID else None
     is_within_one = all(np.abs(image).max() <= 1.01 for image in images)
@@ -22,7 +23,7 @@ def reason_to_doubt(images: Sequence[np.ndarray], mean: np.ndarray, std: np.ndar
 
 
 def _distance_from_levels(image: np.ndarray, mean: np.ndarray, std: np.ndarray) -> float | None:
-    """None unless its first channel looks like that of an 8-bit file."""
+    """Return the first channel's mean distance from whole levels, or None if it is unlike an 8-bit file's."""
     channel = np.atleast_3d(image)[..., 0]
     values = np.unique(channel).astype(float)
     if not _FEWEST_LEVELS <= len(values) <= min(256, channel.size / 2):

@@ -43,7 +43,7 @@ class Items:
         return [Deferred(partial(self._part, position, "mask")) for position in self.positions]
 
     def labels(self, named: Callable[[Any], Any]) -> list[Any] | None:
-        """Where an image may have several, all are read at once, since each then makes a sample of its own."""
+        """Return the labels. Where an image may have several, all are read at once, since each makes a sample."""
         if self.first.label is None:
             return None
 
@@ -63,7 +63,7 @@ def is_torch_data(images: Any) -> bool:
 
 
 def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
-    """`source` is a DataLoader, or anything that gives a sample for a position. The keys choose among a dict's."""
+    """Read a DataLoader, or anything that gives a sample for a position. The keys choose among a dict's parts."""
     dataset: Any = source.dataset if isinstance(source, data.DataLoader) else source
     if isinstance(dataset, data.IterableDataset):
         say_once("dataset", "iterable", "An IterableDataset cannot be read by position, so it is held in memory.")
@@ -84,7 +84,7 @@ def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
 
 
 def class_names_of(source: Any) -> dict[int, str]:
-    """torchvision's `classes`, unless a transform may have changed what the labels mean."""
+    """Return torchvision's `classes`, unless a transform may have changed what the labels mean."""
     while isinstance(source, data.DataLoader | data.Subset):
         source = source.dataset
     classes = getattr(source, "classes", None)
@@ -94,7 +94,7 @@ def class_names_of(source: Any) -> dict[int, str]:
 
 
 def _positions(loader: data.DataLoader[Any]) -> list[int]:
-    """Those that the loader draws, in the dataset's order, so that a shuffled loader gives the same run."""
+    """Return the positions that the loader draws, in order, so that a shuffled loader gives the same run."""
 
     def drawn() -> set[int]:
         if loader.batch_size is None and loader.batch_sampler is not None:
@@ -108,7 +108,7 @@ def _positions(loader: data.DataLoader[Any]) -> list[int]:
 
 
 def _own_collate(source: Any) -> Callable[[list[Any]], Any] | None:
-    """A loader's own may prepare the images, as those written for transformers do."""
+    """Return a loader's own `collate_fn`, which may prepare the images as those written for transformers do."""
     if not isinstance(source, data.DataLoader) or source.batch_sampler is None:
         return None
     return None if source.collate_fn is data.default_collate else source.collate_fn
@@ -123,7 +123,7 @@ def _first_of(batch: Any) -> Any:
 
 
 def _first_if_repeatable(read: Callable[[int], Item], positions: Sequence[int]) -> Item:
-    """The first of these samples that can be read. Each is read twice, and a random transform is refused."""
+    """Return the first of these samples that can be read. Each is read twice, to refuse a random transform."""
     readable, errors = [], []
     for position in positions:
         try:

@@ -17,11 +17,12 @@ log = logging.getLogger(__name__)
 
 
 def by_name(given: Functions, kind: str) -> dict[str, Any]:
-    """`kind` is the argument that they were given as."""
+    """Return names and functions by the names to show. `kind` is the argument that they were given as."""
     if isinstance(given, Mapping):
         return {str(name): one for name, one in given.items()}
+    listed = [given] if isinstance(given, str) or callable(given) else given
     named: dict[str, Any] = {}
-    for one in [given] if isinstance(given, str) or callable(given) else given:
+    for one in listed:
         plain = getattr(one, "func", one)
         name = one if isinstance(one, str) else getattr(plain, "__name__", type(plain).__name__).strip("<>")
         if name in named:
@@ -31,14 +32,14 @@ def by_name(given: Functions, kind: str) -> dict[str, Any]:
 
 
 def version_of(function: Any) -> str | None:
-    """The user's word. One that a decorator copied from the function that it wraps says nothing of the decorator."""
+    """Return the version that the user gave a function. One that a decorator only copied does not count."""
     version = getattr(function, "version", None)
     is_copied = version is getattr(getattr(function, "__wrapped__", None), "version", None)
     return None if version is None or is_copied else str(version)
 
 
 def _described(name: str, version: str | None) -> Spec:
-    """Nothing can tell whether a function still does the same. With no version, it counts as new."""
+    """Describe a function for a config. With no version it counts as new, since nothing shows that it is unchanged."""
     edition = uuid.uuid4().hex if version is None else version
     return {"_target_": IN_MEMORY, "name_in_memory": f"{name} {edition}", "version": version}
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bench.analysis._types import Statistics
 from bench.analysis.ranking import ranking_table
 from bench.base.messages import suggest
-from bench.base.schema import Facts
 from bench.results import _marks
 from bench.results._selection import Selection
+from bench.results.result_set import ResultSet
 from bench.results.score_files import score_frame
-from bench.results.section import Section
 from bench.results.store import Store
-from bench.results.stored import find_stores, load_sections
+from bench.results.stored import find_stores, load_result_sets
 from bench.results.table import Table
 from datasets.notices import some
 
@@ -39,39 +39,54 @@ def load(
     title: str | None = None,
     overlay: bool = False,
 ) -> "Run":
-    """Open the stored results of a run, a sweep or several runs.
+    """Open the stored results of a run, a sweep or several runs. This needs no model, and imports no torch.
 
     Args:
         folder: A run's folder, or a list of them.
-        experiment: Picks one experiment or swept setting, as the column of that name in scores.csv has it.
+        experiment: Picks one experiment or swept setting, as scores.csv names it: for example "E2 seed=1".
         samples: Keep only these, in this order.
         methods: Keep only these, in this order. Each is named as in "bpt", "BPT" or "BPT-100".
         scores: Show only these, in this order. Each is named as in "auc_plus" or "AUC+".
         title: The title of the tables and figures.
         overlay: Whether the figures lay each map over its photo.
 
+    Returns:
+        The run's scores, statistics, maps and figures.
+
     Raises:
         ValueError: If a folder holds no run, or the results lack a sample, method or score that is named.
+        KeyError: If there is no such `experiment`.
+
+    Examples:
+        >>> import numpy as np, bench
+        >>> mask = np.tri(32, dtype=bool)
+        >>> images, masks = {"wedge": np.dstack([mask] * 3).astype(float)}, {"wedge": mask}
+        >>> _ = bench.evaluate("ideal", images, masks, methods=["aa"], budgets=20, size=32, out="run", figures=False)
+        >>> run = bench.load("run")
+        >>> run.samples, run.labels
+        (['wedge'], ['AA-20'])
+        >>> run.map("wedge", "AA-20").shape
+        (32, 32)
     """
     paths = [Path(one).expanduser() for one in ([folder] if isinstance(folder, str | Path) else folder)]
     if missing := [path for path in paths if not path.is_dir()]:
         raise FileNotFoundError(f"{missing[0]} is not a folder")
-    sections, place = load_sections([store for path in paths for store in find_stores(path)]), some(paths)
-    if not sections:
+    result_sets, place = load_result_sets([store for path in paths for store in find_stores(path)]), some(paths)
+    if not result_sets:
         raise ValueError(f"{place} holds no run with scores")
     if experiment is not None:
-        if not (named := [section for section in sections if experiment in _names_of(section)]):
+        if not (named := [results for results in result_sets if experiment in _names_of(results)]):
             raise KeyError(
-                f"{place} has no experiment {experiment!r}; it has {some((one.name for one in sections), 20)}"
+                f"{place} has no experiment {experiment!r}; it has {some((one.name for one in result_sets), 20)}"
             )
-        sections = named
+        result_sets = named
     selection = Selection(_as_list(samples), _as_list(methods), _as_list(scores), title, overlay=overlay)
-    return Run(paths[0], selection.apply(sections), selection)
+    return Run(paths[0], selection.apply(result_sets), selection)
 
 
-def _names_of(section: Section) -> tuple[str, str]:
-    """A user's own study also answers to the name of the experiment whose defaults it took."""
-    return section.name, section.config["name"] + section.name.removeprefix(section.experiment)
+def _names_of(results: ResultSet) -> tuple[str, str]:
+    """Return its name, and the one that a user's own study has from the experiment whose defaults it took."""
+    return results.name, results.config["name"] + results.name.removeprefix(results.experiment)
 
 
 def _as_list(names: Sequence[str | int] | None) -> list[str] | None:
@@ -82,120 +97,184 @@ def _as_list(names: Sequence[str | int] | None) -> list[str] | None:
 
 @dataclass
 class Run:
+    """What `bench.load` returns: the scores, statistics, maps and figures of a run.
+
+    A *label* is a method with its budget, as in "BPT-100". Of a sweep, `scores`, `figures` and `comparison` cover all
+    the settings. For the other members, choose one with `bench.load(folder, experiment)`.
+
+    Attributes:
+        folder: The run's folder.
+    """
+
     folder: Path
-    sections: list[Section]
+    result_sets: list[ResultSet]
     _selection: Selection = field(default_factory=Selection)
 
     def __repr__(self) -> str:
-        return "\n\n".join(_marks.mark(ranking_table(section), section._marked).text() for section in self.sections)
+        return "\n\n".join(_marks.mark(ranking_table(results), results._marked).text() for results in self.result_sets)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """As scores.csv has them."""
-        return score_frame(self.sections)
+        """A row for each sample, method and budget, as in scores.csv."""
+        return score_frame(self.result_sets)
 
     @property
     def samples(self) -> list[str]:
+        """The names of the samples."""
         return list(self.scores["sample"].unique())
 
     @property
     def labels(self) -> list[str]:
-        """The methods with their budgets, as in BPT-100."""
-        return list(dict.fromkeys(label for section in self.sections for label in section.methods.index))
+        """The methods with their budgets, as in "BPT-100"."""
+        return list(dict.fromkeys(label for results in self.result_sets for label in results.methods.index))
 
     @property
     def table(self) -> pd.DataFrame:
         """The mean scores of each method, best first."""
-        section = self._section
-        order = [row[1] for row in ranking_table(section).rows]
-        means = {score: section.means(score) for score in (*section.scores, "seconds", "model_calls")}
-        table = pd.DataFrame(means | {"n": section.counts()}).reindex(order).rename_axis("method")
-        if marked := section._marked:
-            own = {label: [row[_marks.COLUMN] for row in marked if row["label"] == label] for label in order}
-            table[_marks.COLUMN] = [_marks.joined(own[label]) for label in order]
+        results = self._result_set
+        order = [row[1] for row in ranking_table(results).rows]
+        means = {score: results.means(score) for score in (*results.scores, "seconds", "model_calls")}
+        table = pd.DataFrame(means | {"n": results.counts()}).reindex(order).rename_axis("method")
+        if results._marked:
+            marks = pd.DataFrame(results._marked).groupby("label")[_marks.COLUMN].agg(_marks.joined)
+            table[_marks.COLUMN] = marks.reindex(order, fill_value="")
         return table
 
     @cached_property
-    def statistics(self) -> Facts:
-        """As stats.json has them."""
+    def statistics(self) -> Statistics:
+        """The tests and intervals, as stats.json has them."""
         from bench.analysis.statistics import analyse
 
-        return analyse(self._section)
+        return analyse(self._result_set)
 
     @cached_property
     def figures(self) -> dict[str, "Picture"]:
-        """The report's, by name. A notebook shows one, and `.save(folder)` writes it as PDF and PNG."""
+        """The report's figures by name. A notebook shows each, and its `save(folder)` writes it as PDF and PNG."""
         from bench.report.chapters import compile_chapters
         from bench.report.figures.style import Picture, styled
 
         with styled():
-            chapters, _ = compile_chapters(self.sections, [], figures=True, gallery_size=0, selection=self._selection)
+            chapters, _ = compile_chapters(
+                self.result_sets, [], figures=True, gallery_size=0, selection=self._selection
+            )
         return {item.name: item for chapter in chapters for item in chapter.items if isinstance(item, Picture)}
 
     def comparison(self, intervals: bool = False) -> Table:
-        """Return the table that papers print, with the methods down and the runs or settings across.
-
-        Its `.latex()` and `.markdown()` give text, and `.save(folder)` writes both and a CSV file.
+        """Make the table that papers print, with the methods down and the runs or settings across.
 
         Args:
             intervals: Whether each mean comes with its 95 % interval.
+
+        Returns:
+            A table whose `latex()` and `markdown()` give text, and whose `save(folder)` writes both and a CSV file.
         """
         from bench.analysis._comparison import comparison
 
-        if (table := comparison(self.sections, self._selection.title, intervals)) is None:
+        if (table := comparison(self.result_sets, self._selection.title, intervals)) is None:
             raise ValueError(f"{self.folder} holds no finished results")
         return table
 
     def map(self, sample: str | int, label: str) -> np.ndarray:
-        """(H, W), in the method's own units."""
+        """Read one map.
+
+        Args:
+            sample: The sample's name.
+            label: The method with its budget, as in "BPT-100".
+
+        Returns:
+            A float32 array (H, W), in the method's own units.
+
+        Raises:
+            KeyError: If there is no such map. The message says why.
+        """
         return self._arrays(sample, label)["map"]
 
     def curves(self, sample: str | int, label: str) -> dict[str, np.ndarray]:
-        """insertion, deletion and, with a ground truth, iou. Each is (x, y), where x is a share of the pixels."""
+        """Read the curves behind one map's scores.
+
+        Args:
+            sample: The sample's name.
+            label: The method with its budget, as in "BPT-100".
+
+        Returns:
+            "insertion", "deletion" and, with a ground truth, "iou". Each is an array of x and y, where x is a share of
+                the pixels.
+        """
         return {name: curve for name, curve in self._arrays(sample, label).items() if name in _CURVES}
 
     def image(self, sample: str | int) -> np.ndarray:
-        """uint8 (H, W, 3), at the size at which it was explained."""
+        """Read a sample's image.
+
+        Args:
+            sample: The sample's name.
+
+        Returns:
+            A uint8 array (H, W, 3), at the size at which it was explained.
+        """
         return self._case(sample)["image"]
 
     def truth(self, sample: str | int) -> np.ndarray | None:
+        """Read the ground truth that a sample's maps were scored against.
+
+        Args:
+            sample: The sample's name.
+
+        Returns:
+            A boolean array (H, W), or None if the sample has no ground truth.
+        """
         return self._case(sample).get("truth")
 
     def box(self, sample: str | int) -> tuple[float, ...] | None:
-        """x0, y0, x1, y1 of the explained detection, if one was chosen."""
+        """Read where the explained detection lies.
+
+        Args:
+            sample: The sample's name.
+
+        Returns:
+            Its corners x0, y0, x1, y1, or None unless the run explained one detection.
+        """
         row = self._rows(sample).iloc[0]
-        box = row.store.facts("cases", row.case).get("box")
+        box = row.store.read("cases", row.case).get("box")
         return box and tuple(box)
 
     def plot(self, sample: str | int, labels: list[str] | None = None, overlay: bool | None = None) -> "Figure":
-        """The image beside its maps. With `overlay`, each lies over the image."""
+        """Draw a sample's image beside its maps.
+
+        Args:
+            sample: The sample's name.
+            labels: The maps to draw. By default, all are drawn.
+            overlay: Whether each map lies over a grey print of the image. By default, as `bench.load` was told.
+
+        Returns:
+            A matplotlib figure. A notebook shows it, and its `savefig` writes it to a file.
+        """
         from methods.shapbpt.plot import plot_maps
 
         labels = labels or list(self._rows(sample).query("status == 'ok'").dropna(subset="store").label)
-        maps, section = [self.map(sample, label) for label in labels], self._section
-        signs = [section.scale(label) for label in labels]
+        maps, results = [self.map(sample, label) for label in labels], self._result_set
+        signs = [results.scale(label) for label in labels]
         overlay = self._selection.overlay if overlay is None else overlay
         figure = plot_maps(self.image(sample), maps, labels, signs, self.box(sample), overlay)
         if self._selection.title:
-            figure.suptitle(section.title, parse_math=False)
+            figure.suptitle(results.title, parse_math=False)
         return figure
 
     @property
-    def _section(self) -> Section:
-        if len(self.sections) > 1:
-            names = [section.name for section in self.sections]
+    def _result_set(self) -> ResultSet:
+        if len(self.result_sets) > 1:
+            names = [results.name for results in self.result_sets]
             raise ValueError(f"{self.folder} holds {some(names, 20)}. Choose, as in bench.load(…, {names[0]!r}).")
-        return self.sections[0]
+        return self.result_sets[0]
 
     def _rows(self, sample: str | int) -> pd.DataFrame:
-        section, name = self._section, str(sample)
-        if skipped := [case["reason"] for case in section.skipped if case["id"] == name]:
+        results, name = self._result_set, str(sample)
+        if skipped := [case["reason"] for case in results.skipped if case["id"] == name]:
             raise KeyError(f"The sample {name} was skipped: {skipped[0]}")
         if name not in self.samples:
             raise KeyError(
                 f"There is no sample {name!r}.{suggest(name, self.samples)} The run has {some(self.samples)}."
             )
-        rows = section.rows[section.rows["sample"] == name]
+        rows = results.rows[results.rows["sample"] == name]
         if not rows.case.iloc[0]:
             raise KeyError(f"The sample {name} failed: {rows.reason.iloc[0]}")
         return rows

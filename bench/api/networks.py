@@ -45,16 +45,19 @@ class OfArrays(OfTensors):
         self._dtype, self._first, self._is_float = like.dtype, channels_first, is_float
         count = values.shape[0 if channels_first else 2] if values.ndim == 3 else None
         is_told = is_float or (scale.white > 1 and values.dtype != np.uint8)
-        self._white = scale.white if is_told else 65535 if values.dtype == np.uint16 else 255
+        usual_white = 65535 if values.dtype == np.uint16 else 255
+        self._white = scale.white if is_told else usual_white
         is_opaque = count == 4 and bool((values.take(3, 0 if channels_first else 2) == self._white).all())
         self._channels = count if count in (None, 1) or is_opaque else 3  # the reader says what it drops
         self._normalised = scale if is_float and scale.is_applied else None
         self.is_differentiable = is_float and isinstance(like, torch.Tensor)
         self.is_plain = self._white == 1 and (channels_first or self._channels is None)
-        axes = "B, H, W" if self._channels is None else "B, {}, H, W" if channels_first else "B, H, W, {}"
+        axes = "B, H, W"
+        if self._channels is not None:
+            axes = f"B, {self._channels}, H, W" if channels_first else f"B, H, W, {self._channels}"
         span = "normalised like the images" if self._normalised else f"from 0 to {self._white}, with no normalisation"
         kind = "tensors" if isinstance(like, torch.Tensor) else "NumPy batches"
-        self.form = f"{kind} ({axes.format(self._channels)}) of {like.dtype}, {span}"
+        self.form = f"{kind} ({axes}) of {like.dtype}, {span}"
 
     def forward(self, images: torch.Tensor) -> Any:
         batch = images if self.is_differentiable else images.detach().clamp(0, 1)
@@ -72,7 +75,7 @@ class OfArrays(OfTensors):
 
 
 def _as_tensors(outputs: Any) -> Any:
-    """From NumPy or another framework. onnxruntime gives a list of outputs."""
+    """Convert outputs from NumPy or another framework, also where onnxruntime gives a list of them."""
     if type(outputs) is dict:
         return {key: _as_tensors(value) for key, value in outputs.items()}
     if type(outputs) in (list, tuple) and any(getattr(one, "ndim", 0) > 1 or torch.is_tensor(one) for one in outputs):
@@ -82,7 +85,7 @@ def _as_tensors(outputs: Any) -> Any:
 
 
 def own_copy(model: Any) -> nn.Module:
-    """Ours to move, freeze and hook."""
+    """Return a copy of the user's network, which is ours to move, freeze and hook."""
     if type(model).__name__ == "InferenceSession":
         return as_module(model)
     try:
@@ -94,7 +97,7 @@ def own_copy(model: Any) -> nn.Module:
 def as_network(
     function: Callable[[Any], Any], image: Any, size: tuple[int, int], device: str, scale: Normalisation | None = None
 ) -> OfTensors:
-    """In the form of the user's own images if the function takes that, or else in one of the two usual forms."""
+    """Wrap a function as a network. It gets the form of the user's own images if it takes that, or a usual one."""
     forms = [OfArrays(function, np.zeros((8, 8, 3), np.uint8), False), OfTensors(function)]
     if isinstance(image, np.ndarray | torch.Tensor):
         image = image[0] if image.ndim == 4 else image

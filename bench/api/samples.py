@@ -91,7 +91,7 @@ def _out_of_range(low: float, high: float) -> ValueError:
 
 
 def named_images(images: Any) -> dict[str, Any]:
-    """By their keys, their files' names, or their positions."""
+    """Return the images by their keys, their files' names, or their positions."""
     if isinstance(images, Mapping):
         return {str(name): image for name, image in images.items()}
     if isinstance(images, Image.Image) or _is_one_image(images):
@@ -121,40 +121,49 @@ def entries_of(
     is_deferred = isinstance(own_labels[0], Deferred)
     own_labels = [[label] for label in own_labels] if is_deferred else _lists_of_labels(own_labels)
     read = partial(_pixels, pictures or ImageReading(), normalisation)
-    return [
-        entry
-        for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True)
-        for entry in for_each_label(
-            name, own, partial(_sample, name, partial(read, name, image), mask, reading, class_names or {})
-        )
-    ]
+    entries = []
+    for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True):
+        load = partial(_sample, name, partial(read, name, image), mask, reading, class_names or {})
+        entries += for_each_label(name, own, load)
+    return entries
 
 
 def with_channels_last(image: Any) -> np.ndarray:
-    """Of more than four bands too, which are the shortest axis."""
+    """Return an image with its channels last. Of more than four bands, the shortest axis is taken for them."""
     values = channels_last(image)
     return np.moveaxis(values, 0, -1) if values.ndim == 3 and values.shape[0] < min(values.shape[1:]) > 4 else values
 
 
 def _lists_of_labels(labels: list[Any]) -> list[list[int | str]]:
-    """Rows of one length that hold only 0 and 1 mark their classes. A fraction stays one, as text."""
-    rows = [
-        [] if one is None else sorted(one) if isinstance(one, set) else as_array(one).ravel().tolist() for one in labels
-    ]
-    lengths = {len(row) for row, one in zip(rows, labels, strict=True) if one is not None}
-    is_listed = any(isinstance(one, set) for one in labels)
-    if not is_listed and len(lengths) == 1 and min(lengths) > 1 and all(one in (0, 1) for row in rows for one in row):
-        return [[index for index, one in enumerate(row) if one] for row in rows]
-    if any(isinstance(one, float) and not one.is_integer() for row in rows if len(row) > 1 for one in row):
+    """Return each image's labels as a list. Rows of one length that hold only 0 and 1 mark their classes."""
+    rows = [_as_row(label) for label in labels]
+    values = [value for row in rows for value in row]
+    lengths = {len(row) for row, label in zip(rows, labels, strict=True) if label is not None}
+    has_sets = any(isinstance(label, set) for label in labels)
+    if not has_sets and len(lengths) == 1 and min(lengths) > 1 and all(value in (0, 1) for value in values):
+        return [_as_labels(np.flatnonzero(row).tolist()) for row in rows]
+    if any(isinstance(value, float) and not value.is_integer() for row in rows if len(row) > 1 for value in row):
         return [[f"{row[0]:f}"] if row else [] for row in rows]  # several predicted numbers, of which none is used
-    return [
-        [
-            one if isinstance(one, str) else int(one) if float(one).is_integer() else f"{one:g}"
-            for one in row
-            if one == one
-        ]
-        for row in rows
-    ]
+    return [_as_labels(row) for row in rows]
+
+
+def _as_row(label: Any) -> list[Any]:
+    if label is None:
+        return []
+    return sorted(label) if isinstance(label, set) else as_array(label).ravel().tolist()
+
+
+def _as_labels(row: list[Any]) -> list[int | str]:
+    """Turn whole numbers into classes and fractions into text, and drop NaN."""
+    labels: list[int | str] = []
+    for value in row:
+        if isinstance(value, str):
+            labels.append(value)
+        elif float(value).is_integer():
+            labels.append(int(value))
+        elif not np.isnan(value):
+            labels.append(f"{value:g}")
+    return labels
 
 
 def _is_one_image(images: Any) -> bool:
@@ -223,7 +232,7 @@ def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading)
 
 
 def _from_shares(mask: np.ndarray) -> np.ndarray:
-    """A mask from 0 to 1. `ToTensor` divides a file's ids by 255, and those are taken back."""
+    """Read a mask that runs from 0 to 1. `ToTensor` divides a file's ids by 255, and those are taken back."""
     values = np.unique(mask).astype(float)
     are_ids = np.allclose(values * 255, np.round(values * 255), atol=0.02)
     are_tenths = np.allclose(values * 10, np.round(values * 10), atol=1e-4)  # 0.2 is 51 / 255 by chance

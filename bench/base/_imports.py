@@ -24,7 +24,7 @@ _order = count(1)
 
 
 def watch_imports() -> None:
-    """Modules that are imported already are taken to be as their files are now."""
+    """Start noting imports. Modules that are imported already are taken to be as their files are now."""
     if _WATCHER not in sys.meta_path:
         sys.meta_path.insert(0, _WATCHER)
         for name, module in list(sys.modules.items()):
@@ -33,7 +33,7 @@ def watch_imports() -> None:
 
 
 def import_of(path: Path) -> Import:
-    """Of a file that has been imported."""
+    """Return what was noted of a file that has been imported."""
     if path not in _imports:  # Python found it in a way of its own, as for some editable installs
         note_import(path)
     return _imports[path]
@@ -63,7 +63,7 @@ def _note(file: object) -> None:
 
 
 class _Watcher(MetaPathFinder):
-    """Only looks on. It finds nothing itself, so the import goes on as it would have."""
+    """Notes each import. It finds nothing itself, so the import goes on as it would have."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> None:
         if _may_be_the_users(name) and (path is None or not all(map(is_installed, path))):

@@ -28,13 +28,14 @@ def share_names() -> None:
 
 
 def other_owners(name: str) -> list[Path]:
-    """The files and folders that Python would take for `name` in place of ours, or before it."""
+    """Return the files and folders that Python would take for `name` in place of ours, or before it."""
     spec = _spec_of(name)
     if spec and spec.origin and not Path(spec.origin).resolve().is_relative_to(SOURCE_ROOT / name):
         file = Path(spec.origin)
         return [file.parent if file.stem == "__init__" else file]
     folders = []  # with no __init__.py
-    for entry in (Path(entry).resolve() for entry in sys.path):
+    for listed in sys.path:
+        entry = Path(listed).resolve()
         if entry == SOURCE_ROOT:
             break
         if _modules_in(entry / name) and entry / name not in folders:
@@ -43,7 +44,7 @@ def other_owners(name: str) -> list[Path]:
 
 
 def is_ours(target: str) -> bool:
-    """Whether a dotted path leads into the harness, and not into a module that shares a name with it."""
+    """Return whether a dotted path leads into the harness, and not into a module that shares a name with it."""
     package, _, rest = target.partition(".")
     if package not in NAMES:
         return package == "bench"
@@ -66,7 +67,7 @@ def _share(name: str, others: list[Path]) -> None:
 
 
 def _load(name: str, spec: ModuleSpec, folders: list[str], place: Path) -> None:
-    """As a package with these folders. They are set before its code runs, since that may import the harness."""
+    """Import a module as a package with these folders. They are set first, since its code may import the harness."""
     spec.submodule_search_locations = folders
     if name in sys.modules:
         sys.modules[name].__path__ = folders
@@ -90,12 +91,12 @@ def _spec_of(name: str) -> ModuleSpec | None:
 
 
 def _our_spec(name: str) -> ModuleSpec:
-    """Our three packages have no code of their own, only submodules."""
+    """Describe one of our three packages, which have submodules and no code of their own."""
     return ModuleSpec(name, None, is_package=True)
 
 
 def _is_the_running_script(path: Path) -> bool:
-    """In a worker too, which has its parent's arguments."""
+    """Return whether this process runs that file. A worker has its parent's arguments, so it counts too."""
     return path.is_file() and bool(sys.argv) and Path(sys.argv[0]).resolve() == path.resolve()
 
 
@@ -104,7 +105,7 @@ def _modules_in(folder: Path) -> set[str]:
 
 
 def _names_in(place: Path) -> set[str]:
-    """A module's top-level names, and a package's modules. Read from the source, as it may be only half imported."""
+    """Return a module's top-level names and submodules. It may be only half imported, so its source is read."""
     file = place / "__init__.py" if place.is_dir() else place
     try:
         symbols = symtable.symtable(importlib.util.decode_source(file.read_bytes()), str(file), "exec").get_symbols()

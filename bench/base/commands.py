@@ -8,12 +8,12 @@ from typing import NoReturn
 
 from bench.base.messages import describe, suggest
 
-LOGGERS = ("bench", "datasets", "methods")
+LOGGERS = ("bench",)  # datasets/ and methods/ log under it too, since their names may be another library's
 is_command = False  # whether this process is one of our commands, and not a program that imports them
 
 
 def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None) -> NoReturn:
-    """Exit 0 when all went well, 1 when some results failed, 2 on bad input, 130 on Ctrl-C."""
+    """Run a command. Exit with 0 when all went well, 1 when some results failed, 2 on bad input and 130 on Ctrl-C."""
     global is_command
     arguments, is_command = sys.argv[1:], True
     for stream in (sys.stdout, sys.stderr):
@@ -45,7 +45,7 @@ def show_messages() -> None:
 def parse(
     arguments: list[str], defaults: dict[str, str | None], positional: str | None = None
 ) -> dict[str, str | None]:
-    """key=value arguments, for the commands that need no Hydra config."""
+    """Read key=value arguments, for the commands that need no Hydra config."""
     values, given = dict(defaults), set()
     for argument in arguments:
         key, equals, value = argument.partition("=")

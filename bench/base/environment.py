@@ -27,6 +27,7 @@ _OPT_OUTS = {
 
 
 def prepare_process() -> None:
+    """Turn off the libraries' telemetry, and point their caches at ours. `import bench` does this."""
     os.environ.update(_OPT_OUTS)
     os.environ.setdefault("YOLO_VERBOSE", "false")
     os.environ.setdefault("YOLO_CONFIG_DIR", str(cache_folder()))
@@ -38,7 +39,7 @@ def prepare_process() -> None:
 
 @cache
 def cache_folder() -> Path:
-    """$BENCH_CACHE or the user's cache folder; a temporary one where that cannot be written."""
+    """Return $BENCH_CACHE or the user's cache folder, or a temporary one where that cannot be written."""
     folder = _wanted_cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -58,7 +59,7 @@ def _wanted_cache_folder() -> Path:
 
 @cache
 def cores() -> int:
-    """The cores that are this process's to use. Launchers share them out through these variables."""
+    """Return how many cores this process may use. Launchers share them out through environment variables."""
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"))
     return max(1, min([available, *(int(limit) for limit in limits if limit.isdigit())]))
@@ -66,7 +67,7 @@ def cores() -> int:
 
 @contextmanager
 def variables(**values: str) -> Iterator[None]:
-    """Environment variables, for a while."""
+    """Set environment variables for the length of the block."""
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:

@@ -18,7 +18,7 @@ _OUR_TARGET = re.compile(r'(?<="_target_": ")bench\.[\w.]+')
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary file that becomes `path` once written whole. Of several writers, the last wins."""
+    """Yield a temporary file that becomes `path` once it is written whole. Of several writers, the last wins."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -39,13 +39,14 @@ def write_json(path: Path, content: Any) -> None:
     write_file(path, json.dumps(_without_nan(content), indent=1) + "\n")
 
 
-def fingerprint(*facts: Any) -> str:
-    text = _OUR_TARGET.sub(lambda target: lasting_path(target[0]), json.dumps(facts, sort_keys=True))
+def fingerprint(*parts: Any) -> str:
+    """Return a short hash of values that JSON can hold."""
+    text = _OUR_TARGET.sub(lambda target: lasting_path(target[0]), json.dumps(parts, sort_keys=True))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def lasting_path(path: str) -> str:
-    """A dotted path as keys spell it, so that moving code changes no key."""
+    """Return a dotted path as keys spell it, so that moving code changes no key."""
     parent, _, name = path.rpartition(".")
     return RELEASED_AS.get(path) or (f"{lasting_path(parent)}.{name}" if parent else name)
 
@@ -56,13 +57,13 @@ def file_hash(path: Path) -> str:
 
 
 def safe_name(text: str) -> str:
-    """A file name that cannot leave its folder. Different texts stay different."""
+    """Return a file name that cannot leave its folder. Different texts stay different."""
     plain = re.sub(r"[^\w+-]", "_", text)[:50]
     return plain if plain == text and text else f"{plain}-{fingerprint(text)[:6]}"
 
 
 def _without_nan(content: Any) -> Any:
-    """JSON has no NaN or infinity."""
+    """Replace NaN and infinity, which JSON lacks, by None."""
     if isinstance(content, dict):
         return {key: _without_nan(value) for key, value in content.items()}
     if isinstance(content, list | tuple):

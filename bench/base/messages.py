@@ -9,6 +9,7 @@ _FAILURES = (Exception, SystemExit)
 
 
 def describe(error: BaseException) -> str:
+    """Return an error as one line for the user."""
     if isinstance(error, ModuleNotFoundError) and (package := (error.name or "").partition(".")[0]) in _EXTRAS:
         return f"{package} is not installed. Add it with: pip install {_EXTRAS[package]}"
     if isinstance(error, SystemExit):
@@ -20,6 +21,11 @@ def describe(error: BaseException) -> str:
 
 
 def suggest(word: str, choices: list[str]) -> str:
+    """Return " Did you mean …?" with the closest of the choices, or nothing if none is close."""
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, 1)
     return f" Did you mean {by_lower[close[0]]}?" if close else ""
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

@@ -24,18 +24,18 @@ _jobs: Sequence[Callable[[], Any]] = ()  # forks inherit them, so they need not 
 
 
 class _WorkerDied(OSError):
-    """It was killed, or ended without a word."""
+    """A worker was killed, or ended without a word."""
 
 
 def follow_the_parent() -> None:
-    """In a child: the parent answers Ctrl-C, and its end is the child's."""
+    """Make a child process leave Ctrl-C to its parent, and end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
 @contextmanager
 def _spawned_workers(count: int, start: Callable[..., None], *arguments: Any) -> Iterator[ProcessPoolExecutor]:
-    """Processes that begin with `start(*arguments)`. An error or Ctrl-C in the block ends them at once.
+    """Yield processes that begin with `start(*arguments)`. An error or Ctrl-C in the block ends them at once.
 
     They are spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
     """
@@ -53,7 +53,7 @@ def _spawned_workers(count: int, start: Callable[..., None], *arguments: Any) ->
 
 
 def side_by_side(jobs: Sequence[Callable[[], _Result]]) -> Iterator[_Result]:
-    """The jobs' results in order, from forks of this process where that is safe. They must use no model."""
+    """Yield the jobs' results in order, from forks of this process where that is safe. No job may use a model."""
     global _jobs
     done, forks = 0, min(cores(), len(jobs), _MOST_FORKS)
     # A program that imports this one may have threads and locks of its own, so only our commands fork.

@@ -18,7 +18,7 @@ def bar(items: Iterable[Any] | None = None, **options: Any) -> tqdm:
 
 @contextmanager
 def nested(shown: bool) -> Iterator[None]:
-    """Bars within it vanish when they end, or are not drawn at all."""
+    """Make the bars within the block vanish when they end, or not be drawn at all."""
     token = _inside_another.set({"leave": False, "disable": not shown})
     try:
         yield

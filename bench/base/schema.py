@@ -6,7 +6,6 @@ import numpy as np
 
 # A `_target_` with its arguments, which are whatever that target takes.
 Spec = dict[str, Any]
-Facts = dict[str, Any]  # of no fixed shape
 Arrays = dict[str, np.ndarray]
 
 
@@ -99,7 +98,7 @@ class Manifest(Provenance):
 
 class SampleRecord(TypedDict):
     digest: str | None
-    values: list[float]  # of its witness
+    values: list[float]  # ν in its spot check
     truth: NotRequired[str | None]  # a hash of the ground truth that its maps were scored against
     rows: NotRequired[dict[str, float]]  # a weighted mean of each row's scores, by which the row is recognised
 
@@ -116,7 +115,7 @@ class Borrowed(TypedDict):
 
     source: str  # the file's name, after its folder's
     hash: str
-    rows: list[Facts]
+    rows: list["_Row"]
     methods: dict[str, Spec]
 
 
@@ -128,8 +127,8 @@ class MethodRecord(TypedDict):
     packages: NotRequired[dict[str, str]]  # the versions of those that make its map
 
 
-class Witness(TypedDict):
-    """What a model did with a sample, on a few fixed masks."""
+class SpotCheck(TypedDict):
+    """What a model did with a sample on a few fixed masks. A later run repeats it, to notice a changed model."""
 
     values: list[float]  # ν
     all_outputs: list[float]  # a weighted sum of their sizes
@@ -140,7 +139,7 @@ class Witness(TypedDict):
 
 
 class GameDescription(TypedDict):
-    """For the first lines of a report. A text is empty where the game does not say."""
+    """What the first lines of a report say of a game. A text is empty where the game does not say."""
 
     value: str  # what ν is, as in "the logit"
     fill: str  # what hidden pixels show
@@ -156,13 +155,15 @@ class CaseRecord(TypedDict):
     digest: str | None
     key: str
     results: dict[str, str]  # the key of each method and budget
-    witness: NotRequired[Witness | None]
+    witness: NotRequired[SpotCheck | None]  # the spot check, under its name in the store
     truth: NotRequired[str | None]
     revision: NotRequired[str]
     description: NotRequired[GameDescription | None]
 
 
 class JobRecord(Manifest):
+    """What one job asked for. A command has one job, or one for each point of its sweep."""
+
     id: str
     command: str  # shared by the jobs of one sweep
     variant: str
@@ -179,13 +180,15 @@ class JobRecord(Manifest):
 
 
 class Stored(TypedDict, total=False):
-    """The store adds these as it writes."""
+    """The fields that the store adds to whatever it writes."""
 
     key: str
     arrays: list[str]
 
 
-class CaseFacts(Stored, total=False):
+class StoredCase(Stored, total=False):
+    """A sample as one model sees it, without its arrays."""
+
     status: Required[Literal["kept", "skipped"]]
     reason: str
     target: int
@@ -193,14 +196,14 @@ class CaseFacts(Stored, total=False):
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
     class_names: str  # only the second release wrote it
-    witness: Witness
+    witness: SpotCheck  # the spot check, under its name in the store
     truth_hash: str
     description: GameDescription
-    seal: str | None  # a hash of what else held when it was last examined, if that says all about the model
+    seal: str | None  # a hash of the inputs of its last examination, if those say all about the model
     revision: str  # it enters the keys of its results
 
 
-class ScoreFacts(Stored, total=False):
+class StoredScore(Stored, total=False):
     """One extra score of one result."""
 
     status: Required[Literal["ok", "unsupported", "failed"]]
@@ -208,8 +211,8 @@ class ScoreFacts(Stored, total=False):
     value: float  # left out where it is undefined
 
 
-class ResultFacts(Stored, total=False):
-    """A score that is undefined is left out."""
+class StoredResult(Stored, total=False):
+    """One method's result at one budget, without its arrays. A score that is undefined is left out."""
 
     status: Required[Literal["ok", "unsupported", "failed"]]
     reason: str
@@ -230,6 +233,23 @@ class ResultFacts(Stored, total=False):
     marked_for: str  # what the method did that makes its scores unfair
 
 
+class _Row(StoredResult, total=False):
+    """A result with its sample and method, as in a row of scores.csv."""
+
+    sample: Required[str]
+    group: str  # its source image
+    method: Required[str]
+    budget: Required[int]  # 0 for a method that takes none
+    label: Required[str]
+    store: Any  # the `Store` that has its arrays, unless it comes from a file
+    case: str
+    extra_scores: dict[str, float | None]
+    # The authors' files have the explained class, ν(∅) and ν(N).
+    target: float
+    empty: float
+    full: float
+
+
 class SetUp(NamedTuple):
     """The explained output, and its values on ∅ and N by torch in float32. The ideal game has its classifier's."""
 
@@ -238,17 +258,22 @@ class SetUp(NamedTuple):
     full: float
 
     @classmethod
-    def of(cls, case: CaseFacts | None) -> "SetUp | None":
-        """From the stored facts of a case."""
+    def of(cls, case: StoredCase | None) -> "SetUp | None":
+        """Read it from a stored case, if that has one."""
         values = case.get("set_up") if case else None
         return cls(*values) if values else None
 
 
 def caveat(stand_in: bool, open_model: bool) -> str:
-    """What follows a title, where the data or the model is not the paper's."""
+    """Return what follows a title, where the data or the model is not the paper's."""
     if open_model:
         return " (open model, stand-in data)" if stand_in else " (open model)"
-    return " (stand-in)" * stand_in
+    return " (stand-in)" if stand_in else ""
+
+
+def _stand_in_suffix(stand_in: bool) -> str:
+    """Return what marks the name of a stand-in's file."""
+    return "_stand-in" if stand_in else ""
 
 
 def label(method: str, budget: int | None) -> str:

@@ -20,6 +20,12 @@ from bench.base.messages import suggest
 from bench.base.schema import Spec
 
 _RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
+# Files of metrics/ whose wording has changed and whose maths has not: how today's hash begins, and the keys' hash.
+_KEYED_AS = {
+    "1f4accd286d93295": "34722d3f000d4e0eb799fb209d515137a3466c2d30be68ac9c1c7bd0fc471306",
+    "a750f285c83d8055": "7a2aa448557d4b92b832d58bfa07a8d87dd5d53a4e7512fc6f201c7ce16ef53c",
+    "b7221cb3a14d75e2": "fc3dfb29bf6da736a519637efdc2fd50984aa6bdb2a429f89ceee7a55ce896a2",
+}
 
 
 def locate(target: str) -> Callable[..., Any]:
@@ -28,7 +34,7 @@ def locate(target: str) -> Callable[..., Any]:
 
 
 def build(spec: Spec, **extra: Any) -> Any:
-    """Call the target with the spec's keys, bar `about`, which is for the harness."""
+    """Call the target with the spec's keys, apart from `about`, which is for the harness."""
     if not isinstance(spec, Mapping):  # a nested target that Hydra has built already
         return spec
     function = bind({key: value for key, value in spec.items() if key not in ("about", *extra)})
@@ -38,7 +44,7 @@ def build(spec: Spec, **extra: Any) -> Any:
 
 
 def bind(spec: Spec) -> Callable[..., Any]:
-    """The target with its arguments built and bound, waiting for any others.
+    """Return the target with its arguments built and bound, waiting for any others.
 
     Containers arrive as plain lists and dicts unless `_convert_` says otherwise. A parameter that is annotated as a
     dict gets its nested config unbuilt, as the models get their networks, which need not be built at all.
@@ -58,7 +64,7 @@ def bind(spec: Spec) -> Callable[..., Any]:
 
 
 def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, positional: int = 0) -> None:
-    """`function` may have arguments bound to it already."""
+    """Raise a ValueError unless the function takes these arguments, beside any that are bound to it."""
     bound, keywords = getattr(function, "args", ()), getattr(function, "keywords", {})
     function = getattr(function, "func", function)
     try:
@@ -72,11 +78,15 @@ def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, 
 
 
 def source_hash(target: str) -> str | None:
-    """A hash of the file that defines a user's own target, so that an edit invalidates its results. It imports nothing.
+    """Return a hash of the file that defines a user's own target, so that an edit invalidates its results.
 
-    Our own code and installed packages have version numbers instead.
+    It imports nothing. Our own code and installed packages have version numbers instead.
     """
-    return file_hash(path) if (path := _source_file(target)) else None
+    path = _source_file(target)
+    if path is None:
+        return None
+    content = file_hash(path)
+    return _KEYED_AS.get(content[:16], content)
 
 
 def _source_file(target: str) -> Path | None:
@@ -96,30 +106,33 @@ def _source_file(target: str) -> Path | None:
 
 
 def _has_version_numbers(target: str) -> bool:
-    """Our own code. The functions of metrics/ go by their file's hash too, as they always have in keys."""
+    """Return whether it is our own code. The functions of metrics/ go by their file's hash instead."""
     return is_ours(target) and not target.startswith("metrics.")
 
 
 def is_all_ours(spec: Spec) -> bool:
-    """Whether it runs none of the user's code: from a module, from a saved program, or in memory."""
+    """Return whether the spec runs none of the user's code: from a module, from a saved program, or in memory."""
     targets = [one["_target_"] for one in (spec, *nested_specs(spec))]
     return all(_has_version_numbers(name) and not name.endswith(_RUN_OTHERS_CODE) for name in targets)
 
 
 def code_hash(spec: Spec) -> str | None:
-    """`source_hash` of the spec's target, and of all the user's targets nested in it."""
+    """Return the `source_hash` of the spec's target, joined with those of the user's targets that are nested in it."""
     own = source_hash(spec["_target_"])
-    nested = [digest for inner in nested_specs(spec) if (digest := source_hash(_named_by(inner)))]
+    hashes = [source_hash(_named_by(inner)) for inner in nested_specs(spec)]
+    nested = [digest for digest in hashes if digest]
     return fingerprint(own, nested) if nested else own
 
 
 def _is_factory(spec: Spec) -> bool:
-    """A class is built once, and its object is then called. So is what a function returns, given `_partial_: false`."""
+    """Return whether the target is called once to give the function: a class is, or `_partial_: false` says so."""
     return not spec.get("_partial_", not inspect.isclass(locate(spec["_target_"])))
 
 
 def nested_specs(spec: Any) -> Iterator[Spec]:
-    children = spec.values() if isinstance(spec, Mapping) else spec if isinstance(spec, list) else ()
+    if not isinstance(spec, Mapping | list):
+        return
+    children = spec.values() if isinstance(spec, Mapping) else spec
     for child in children:
         if _is_spec(child):
             yield child
@@ -127,7 +140,7 @@ def nested_specs(spec: Any) -> Iterator[Spec]:
 
 
 def _named_by(spec: Spec) -> str:
-    """Hydra's get_class and its like stand for the path that they are given."""
+    """Return the path that a spec stands for. With Hydra's get_class and its like, that is their argument."""
     if spec["_target_"].startswith("hydra.utils.get_"):
         return spec.get("path") or next(iter(spec.get("_args_", ())), spec["_target_"])
     return spec["_target_"]
@@ -145,7 +158,7 @@ def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]
 
 
 def _literal(value: Any) -> Any:
-    """The config is resolved, but Hydra would resolve it again, and a path may hold "${"."""
+    """Protect a resolved config, which Hydra would resolve again, although a path may hold "${"."""
     if isinstance(value, str) and "${" in value:
         return {"_target_": "urllib.parse.unquote", "_args_": [quote(value)]}
     if isinstance(value, dict):
@@ -155,7 +168,7 @@ def _literal(value: Any) -> Any:
 
 @contextmanager
 def _own_errors(target: str) -> Iterator[None]:
-    """The error itself, which Hydra wraps."""
+    """Raise a target's own error, in place of the one that Hydra wraps it in."""
     try:
         yield
     except SystemExit as stop:

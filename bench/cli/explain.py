@@ -1,4 +1,4 @@
-"""python -m bench.explain: one picture's maps, side by side."""
+"""python -m bench.explain: the maps that `bench.attribute` gives, from a config, and saved to files."""
 
 import io
 import logging
@@ -8,22 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from bench.base.files import safe_name, write_file
-from bench.base.schema import Config, caveat, label
+from bench.base.messages import describe
+from bench.base.schema import Config, caveat
 from bench.config.compose import load_config
 from bench.config.overrides import key_of
 from bench.config.settings import stand_ins, whole_number
 from bench.games.classifier import Classifier
 from bench.games.detector import Detector
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
-from bench.results import _marks
+from bench.run._maps import Maps, maps_of
 from bench.run._parts import Parts
-from bench.run.method import Method
-from bench.run.scoring import explanations
 from datasets.pictures import read_image
 from datasets.sample import Sample
-from methods.map_colours import scale_of
-from methods.shapbpt.plot import plot_maps
 
 _NAMED_CLASSES = 5
 _DEFAULTS = "dataset=folder methods=[bpt,aa,lime,gradcam] budgets=500 out=outputs/explain +top=null"
@@ -34,27 +31,28 @@ def explain(arguments: list[str]) -> int:
     config = _config(arguments)
     path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
-    parts, failures = Parts.of(config), []
+    parts, has_failures = Parts.of(config), False
     kind = caveat("model" in stand_ins(config), False)
     log.info("Explaining %s%s on %s.", config["model"]["about"]["name"], kind, path.name)
     try:
         for game in _games(parts.model, sample, config["top"]):
-            maps, failed = _maps(game, parts.methods)
-            _save(game, maps, parts.methods, out)
-            failures += failed
+            maps = maps_of(game, parts.methods)
+            _report_failures(maps)
+            _save(maps, sample.id, out)
+            has_failures |= bool(maps._errors)
     except Skip as reason:
         raise ValueError(f"{path.name} cannot be explained: {reason}") from None
-    return int(bool(failures))
+    return int(has_failures)
 
 
 def _config(arguments: list[str]) -> Config:
-    """The model is the experiment's, if one is named."""
+    """Compose the config. The model is the experiment's, if one is named."""
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
     has_a_model = "assets=open" in own or {"experiment", "setup"} & set(map(key_of, own))
     return load_config([*([] if has_a_model else ["model=lite0"]), *_DEFAULTS.split(), *own])
 
 
-def _games(model: Model, sample: Sample, top: int | None) -> Iterator[Game]:
+def _games(model: Model, sample: Sample, top: int | None) -> Iterator[MaskingGame]:
     if isinstance(model, Classifier):
         return _of_classes(model, sample, 1 if top is None else top)
     if isinstance(model, Detector):
@@ -64,7 +62,7 @@ def _games(model: Model, sample: Sample, top: int | None) -> Iterator[Game]:
     return iter([model.game(sample)])
 
 
-def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[Game]:
+def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[MaskingGame]:
     game = model.game(sample)
     classes, scores = model.scores_of_classes(game)
     whole_number("top", top, 1, len(scores))
@@ -77,7 +75,7 @@ def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[Game]:
         yield model.game_of_class(sample, target)
 
 
-def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator[Game]:
+def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator[MaskingGame]:
     if top is not None and model.box is not None:
         raise ValueError("Give top, for the most confident detections, or model.box, for one of them, but not both")
     found = model.detections(sample.image)
@@ -89,40 +87,25 @@ def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator
         yield from (model.game_of_box(sample, rank) for rank in range(len(found))[: whole_number("top", top, 1, 1000)])
 
 
-def _maps(game: Game, methods: list[Method]) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The maps by their labels, and a line for each that failed."""
-    maps, failures, rows = {}, [], []
-    for method in methods:
-        for result in explanations(game, method, method.budgets):
-            name, facts = label(method.name, result.budget), result.facts
-            if name in maps:
-                raise ValueError(f"Two maps would be called {name}. Give one of their methods another name.")
-            if result.attribution is not None:
-                maps[name] = result.attribution.map
-                spent = {"budget": result.budget, "model_calls": result.attribution.model_calls}
-                rows.append({"method": method.name, _marks.COLUMN: _marks.marks_of({**facts, **spent})})
-            elif facts["status"] == "unsupported":
-                print(f"{name} is unsupported: {facts['reason']}")
-            else:
-                failures.append(f"{name} failed: {facts['reason']}")
+def _report_failures(maps: Maps) -> None:
+    """Name each method that gave no map, and stop if none gave one."""
+    for name, reason in maps.unsupported.items():
+        print(f"{name} is unsupported: {reason}")
+    failures = [f"{name} failed: {describe(error)}" for name, error in maps._errors.items()]
     if not maps:
-        raise ValueError(failures[0] if failures else "None of the chosen methods applies to this model")
-    _marks.warn(rows)
+        raise ValueError(failures[0])
     for line in failures:
         log.warning("%s", line)
-    return maps, failures
 
 
-def _save(game: Game, maps: dict[str, np.ndarray], methods: list[Method], out: Path) -> None:
-    title, box = game.about.target_name, game.about.box
-    stem = f"{safe_name(game.sample.id)}_{game.target}_{safe_name(title.replace(' ', '_'))}"
-    stem += "".join(f"_{round(corner)}" for corner in box or ())
-    for name, values in maps.items():
-        np.save(content := io.BytesIO(), values)
-        write_file(out / f"{stem}_{safe_name(name)}.npy", content.getvalue())
-    signs = {label(method.name, budget): scale_of(method.spec) for method in methods for budget in method.budgets}
-    figure = plot_maps(game.image, list(maps.values()), list(maps), [signs[name] for name in maps], box)
-    figure.axes[0].set_title(title, parse_math=False)
-    figure.savefig(content := io.BytesIO(), format="png", dpi=110)
+def _save(maps: Maps, picture_name: str, out: Path) -> None:
+    stem = f"{safe_name(picture_name)}_{maps.target}_{safe_name(maps.target_name.replace(' ', '_'))}"
+    stem += "".join(f"_{round(corner)}" for corner in maps.box or ())
+    for one in maps._maps.values():
+        content = io.BytesIO()
+        np.save(content, one.attribution.map)
+        write_file(out / f"{stem}_{safe_name(one.label)}.npy", content.getvalue())
+    content = io.BytesIO()
+    maps.plot().savefig(content, format="png", dpi=110)
     write_file(out / f"{stem}.png", content.getvalue())
     print(f"Saved {out / stem}.png, and each map beside it as .npy")

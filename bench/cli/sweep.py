@@ -19,6 +19,7 @@ from omegaconf import DictConfig
 from bench.base import progress
 from bench.base.files import safe_name, write_file, write_json
 from bench.base.messages import describe
+from bench.base.schema import _stand_in_suffix
 from bench.base.targets import build
 from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
 from bench.cli.logs import job_logging, note_in_log
@@ -31,7 +32,7 @@ from bench.config.settings import stand_ins
 from bench.networks.caller import apart_from_the_caller
 from bench.results.store import Store
 
-# Jobs that differ only in these add to the same results; any other swept key starts a section of its own.
+# Jobs that differ only in these add to the same results; any other swept key starts a result set of its own.
 _ADDITIVE = ("experiment", "budgets", "shard", "methods", "limit")
 _LOCK = ".lock"  # in the sweep's folder of logs. The command holds it for as long as it lives
 _POLL_SECONDS = 0.2
@@ -67,7 +68,7 @@ class _Plan:
     def folder(self) -> str:
         configs = [job.config for job in self.jobs]
         names = "+".join(dict.fromkeys(safe_name(config["name"]) for config in configs))
-        default = Path("outputs", f"sweep_{names}" + "_stand-in" * any(map(stand_ins, configs))).absolute()
+        default = Path("outputs", f"sweep_{names}" + _stand_in_suffix(any(map(stand_ins, configs)))).absolute()
         return self.jobs[0].named_folder or str(default)
 
     def name(self, number: int) -> str:
@@ -138,7 +139,8 @@ def run_job(
                 write_file(outcome.with_name("record"), record["id"])
             else:  # it has no scores to share, and would overwrite its like
                 own = Path(config["out"], f"{safe_name(config['name'])}_{job.job.num}")
-                failures = ["it failed; see its log"] * bool(build(config["task"], config=config | {"out": str(own)}))
+                status = build(config["task"], config=config | {"out": str(own)})
+                failures = ["it failed; see its log"] if status else []
         except Exception as error:
             note_in_log("The job stopped", error)
             failures = [describe(error)]

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import Parameter, signature
 from types import ModuleType
 from typing import Any
+
+from bench.compat._deprecation import warn_of_old_name
 
 # In the order of the released constructor, where they follow `target`.
 _PART_OF_A_GAME = {
@@ -25,7 +28,7 @@ _PART_OF_A_GAME = {
 
 
 def _restore_game(module: ModuleType) -> None:
-    construct = module.Game.__init__
+    construct = module.MaskingGame.__init__
 
     def with_released_arguments(
         self: Any, sample: Any, evaluate: Any, background: Any, batcher: Any, target: int = 0, *more: Any, **named: Any
@@ -34,18 +37,33 @@ def _restore_game(module: ModuleType) -> None:
         released |= {name: named.pop(name) for name in _PART_OF_A_GAME if name in named}
         construct(self, sample, evaluate, background, batcher, target, **named)
         for name, value in released.items():
-            setattr(self, name, value)
+            warn_of_old_name(f"The argument `{name}` of a game", f"its `{_PART_OF_A_GAME[name]}`")
+            _set_in_part(self, _PART_OF_A_GAME[name], name, value)
 
-    module.Game.__init__ = with_released_arguments
+    # help() shows today's arguments, and that there are others.
+    own = signature(construct)
+    extra = [Parameter("_released", Parameter.VAR_POSITIONAL), Parameter("_released_names", Parameter.VAR_KEYWORD)]
+    parameters = sorted([*own.parameters.values(), *extra], key=lambda parameter: parameter.kind)
+    with_released_arguments.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    module.MaskingGame.__init__ = with_released_arguments
     for name, part in _PART_OF_A_GAME.items():
-        setattr(module.Game, name, _field_of(part, name))
+        setattr(module.MaskingGame, name, _field_of(part, name))
 
 
 def _field_of(part: str, name: str) -> property:
-    def put(game: Any, value: Any) -> None:
-        setattr(game, part, replace(getattr(game, part), **{name: value}))
+    def get(game: Any) -> Any:
+        warn_of_old_name(f"game.{name}", f"game.{part}.{name}")
+        return getattr(getattr(game, part), name)
 
-    return property(lambda game: getattr(getattr(game, part), name), put)
+    def put(game: Any, value: Any) -> None:
+        warn_of_old_name(f"game.{name}", f"game.{part}.{name}")
+        _set_in_part(game, part, name, value)
+
+    return property(get, put, doc=f"An old name of `{part}.{name}`.")
+
+
+def _set_in_part(game: Any, part: str, name: str, value: Any) -> None:
+    setattr(game, part, replace(getattr(game, part), **{name: value}))
 
 
 def _restore_job(module: ModuleType) -> None:
@@ -66,8 +84,8 @@ def _restore_plan(module: ModuleType) -> None:
     module.Plan.of = classmethod(of)
 
 
-def _restore_section(module: ModuleType) -> None:
-    module.Section.comparable = module.Section.matrix
+def _restore_onnx(module: ModuleType) -> None:
+    module.Onnx.is_differentiable = False
 
 
 def _restore_resolver(module: ModuleType) -> None:
@@ -81,7 +99,7 @@ RESTORERS: dict[str, Callable[[ModuleType], None]] = {
     "bench.games.classifier": _restore_doubts,
     "bench.games.detector": _restore_doubts,
     "bench.config.compose": _restore_resolver,
-    "bench.results.section": _restore_section,
+    "bench.networks.architectures.onnx_file": _restore_onnx,
     "bench.games.game": _restore_game,
     "bench.run.job": _restore_job,
     "bench.run.schedulers.overlapped": _restore_plan,

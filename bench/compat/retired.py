@@ -1,5 +1,7 @@
 """Released functions and classes that the harness no longer uses."""
 
+from typing import Any
+
 from bench._identity.result import CaseIdentity, Setting, may_share_a_table
 from bench.base.schema import Config, JobRecord, Manifest, SampleRecord
 from bench.cli.sweep import run_sweep
@@ -28,5 +30,6 @@ def sample_difference(ours: SampleRecord, theirs: SampleRecord) -> str | None:
     return CaseIdentity.of_manifest(ours).difference(CaseIdentity.of_manifest(theirs))
 
 
+Facts = dict[str, Any]
 HYDRA_KEYS = ("_target_", "_partial_", "_args_", "_convert_", "_recursive_")
 LIGHT_SECONDS = 5e-4

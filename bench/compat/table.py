@@ -1,7 +1,7 @@
 """Each released module and name that has moved, and its place today.
 
 A name goes with its module, unless it has a line of its own. So has each name that has left a module or package that
-is still there.
+is still there. `_renames.py` has those that are spelt differently now.
 """
 
 MODULES = {
@@ -73,7 +73,7 @@ MODULES = {
     "bench.report.drawing.sweep_plots": "bench.report.figures.sweeps",
     "bench.report.exact_figures": "bench.report.figures.exact",
     "bench.report.findings.agreement": "bench.analysis.agreement",
-    "bench.report.findings.coverage": "bench.results.section",
+    "bench.report.findings.coverage": "bench.results.result_set",
     "bench.report.findings.leaders": "bench.analysis.leaders",
     "bench.report.findings.paired": "bench.analysis.paired",
     "bench.report.findings.sweeps": "bench.analysis.sweeps",
@@ -83,7 +83,7 @@ MODULES = {
     "bench.report.published": "bench.analysis.published",
     "bench.report.ranking": "bench.analysis.ranking",
     "bench.report.score_figures": "bench.report.figures.scores",
-    "bench.report.section": "bench.results.section",
+    "bench.report.section": "bench.results.result_set",
     "bench.report.stored": "bench.results.stored",
     "bench.report.study_results": "bench.report.figures.study",
     "bench.report.style": "bench.report.figures.style",
@@ -96,6 +96,7 @@ MODULES = {
     "bench.reproduction.set_up": "bench.analysis.reproduction.set_up",
     "bench.reproduction.tables": "bench.analysis.reproduction.tables",
     "bench.reproduction.their_rows": "bench.results.their_rows",
+    "bench.results.section": "bench.results.result_set",
     "bench.results.witness": "bench._identity.behaviour",
     "bench.schema": "bench.base.schema",
     "bench.score_specs": "bench.config.scores",
@@ -115,6 +116,7 @@ NAMES = {
     "bench.app.command.command_folder": "bench.cli.launch",
     "bench.app.command.into_folder": "bench.cli.launch",
     "bench.app.command.show": "bench.cli.launch",
+    "bench.base.schema.Facts": "bench.compat.retired",
     "bench.base.targets.reload_edited": "bench._identity.code",
     "bench.cli.LOGGERS": "bench.base.commands",
     "bench.cli.describe": "bench.base.messages",
@@ -162,6 +164,7 @@ NAMES = {
     "bench.report.tiles.draw_mosaic": "bench.compat.retired_figures",
     "bench.results.manifest.differences": "bench.compat.retired",
     "bench.results.manifest.sample_difference": "bench.compat.retired",
+    "bench.results.store.Facts": "bench.compat.retired",
     "bench.results.witness.contradict": "bench.compat.retired",
     "bench.run.Work": "bench.run.schedulers.interface",
     "bench.run.cases.EXAMINATION_VERSION": "bench._identity.result",

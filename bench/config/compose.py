@@ -91,7 +91,7 @@ class Draft:
         key = "sweep" if self.sweeping else "run"
         raw = cast(Any, OmegaConf.to_container(self.composed))
         with self._as_in_a_job():
-            names = [self.composed.out] * ("hydra:runtime.output_dir" not in str(raw["out"]))
+            names = [] if "hydra:runtime.output_dir" in str(raw["out"]) else [self.composed.out]
             names += [self.composed.hydra[key].dir] if raw["hydra"][key]["dir"] not in _UNSET_FOLDERS else []
         folders = [os.path.abspath(os.path.expanduser(str(name))) for name in names if name]
         if len(set(folders)) > 1:

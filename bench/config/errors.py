@@ -63,8 +63,8 @@ def _unknown_key(key: str, overrides: list[str]) -> str:
         return f"Unknown key {key!r}.{suggest(key, [*known, 'experiment'])} See --help."
     siblings = [name for name in known if name.rpartition(".")[0] == key.rpartition(".")[0]]
     listed = f" It has {', '.join(siblings)}." if siblings else ""
-    example = ", as in dataset=folder dataset.root=DIR" * (group == "dataset")
-    depend = f" The keys depend on the choice of {group}{example}." * (group != "hydra")
+    example = ", as in dataset=folder dataset.root=DIR" if group == "dataset" else ""
+    depend = f" The keys depend on the choice of {group}{example}." if group != "hydra" else ""
     return f"Unknown key {key!r}.{listed}{depend} To add one, write +{key}=…"
 
 

@@ -51,7 +51,7 @@ class Flags:
             return [f"--info={self.info}"]
         if not self.cfg:
             return []
-        resolved = ["--resolve"] * (self.resolve or self.cfg == "checked")
+        resolved = ["--resolve"] if self.resolve or self.cfg == "checked" else []
         package = [f"--package={self.package}"] if self.package else []
         return [f"--cfg={'job' if self.cfg == 'checked' else self.cfg}", *resolved, *package]
 

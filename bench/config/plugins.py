@@ -28,7 +28,10 @@ def register_configs(folder: Path | None = None, config_dir: Path | None = None)
     for group in _GROUPS:
         ConfigStore.instance().repo.pop(group, None)
     for source in dict.fromkeys(filter(None, (folder, config_dir))):
-        for group in (*_GROUPS, *[""] * (source == config_dir)) if source.resolve() != CONF else ():
+        if source.resolve() == CONF:
+            continue
+        groups = [*_GROUPS, ""] if source == config_dir else list(_GROUPS)
+        for group in groups:
             for path in sorted((source / group).glob("[!.]*.y*ml")):
                 _register(path, group)
 

@@ -106,7 +106,7 @@ def has_open_model(config: Config) -> bool:
 
 
 def substitutes(config: Config) -> dict[str, bool]:
-    """The two, as sections and stored extras hold them."""
+    """The two, as result sets and stored extras hold them."""
     return {"stand_in": bool(stand_ins(config)), "open_model": has_open_model(config)}
 
 
@@ -127,7 +127,10 @@ def default_folder(config: Config) -> Path:
     if config.get("responses"):  # their analysis uses neither the dataset nor the model
         return Path("outputs", safe_name(config["name"])).absolute()
     parts = [config["name"], dataset_name(config), config["model"]["about"]["name"]]
-    parts += ["authors"] * (config["protocol"]["name"] == "authors") + ["stand-in"] * bool(stand_ins(config))
+    if config["protocol"]["name"] == "authors":
+        parts.append("authors")
+    if stand_ins(config):
+        parts.append("stand-in")
     return Path("outputs", "_".join(safe_name(str(part)) for part in parts)).absolute()
 
 

@@ -21,7 +21,7 @@ def check_device(asked: str) -> str:
     device = devices.choose_device(asked)
     if asked == "auto" and (idle := devices.idle_gpu()):
         raise Fault(idle)
-    detail = ", ".join(devices.device_facts(device).values())
+    detail = ", ".join(devices.describe_device(device).values())
     if device.type == "cuda" and (count := len(devices.like_gpus())) > 1:
         detail += f"; it is one of {count} such GPUs, and device=cuda:N checks another"
     return detail

@@ -31,9 +31,9 @@ def check_names() -> str:
 def describe_system() -> str:
     from bench.run.record import provenance
 
-    facts = provenance()
-    hardware, torch_version = facts["hardware"], facts["packages"].get("torch")
-    software = f"Python {sys.version.split()[0]}, torch {torch_version}, harness {(facts['commit'] or 'wheel')[:7]}"
+    here = provenance()
+    hardware, torch_version = here["hardware"], here["packages"].get("torch")
+    software = f"Python {sys.version.split()[0]}, torch {torch_version}, harness {(here['commit'] or 'wheel')[:7]}"
     return f"{hardware['system']}, {hardware['cores']} cores of {hardware['processor']}; {software}"
 
 

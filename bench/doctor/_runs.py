@@ -146,18 +146,18 @@ def _run(config: Config, way: str, **changes: Any) -> _Run:
     choice.scheduler.compute(choice.work, lambda case, calls: None)
     run = _Run()
     for case in cases:
-        run.outputs[case.id] = np.array(case.witness["values"] if case.witness else [])
+        run.outputs[case.id] = np.array(case.spot_check["values"] if case.spot_check else [])
         for label, key in case.results.items():
             run.results[f"{label} on {case.id}"] = _stored_result(job, key, f"{way}, {label}")
     return run
 
 
 def _stored_result(job: Job, key: str, name: str) -> _Result:
-    facts = job.store.facts("results", key)
-    if facts is None or facts["status"] != "ok":
-        raise Fault(f"{name} gives no map: {facts['reason'] if facts else 'nothing was stored'}")
-    aucs = np.array([facts["auc_plus"], facts["auc_minus"]])
-    return _Result(job.store.arrays("results", key)["map"], aucs, facts["engine"])
+    stored = job.store.read("results", key)
+    if stored is None or stored["status"] != "ok":
+        raise Fault(f"{name} gives no map: {stored['reason'] if stored else 'nothing was stored'}")
+    aucs = np.array([stored["auc_plus"], stored["auc_minus"]])
+    return _Result(job.store.arrays("results", key)["map"], aucs, stored["engine"])
 
 
 def _largest_difference(found: _Run, expected: _Run, way: str) -> float:

@@ -24,9 +24,13 @@ def unpack(archive: Path, folder: Path, wanted: Unpack) -> Receipt:
     try:
         with zipfile.ZipFile(archive) as content:
             members = _chosen(content, wanted)
-            owed = {folder / path: member for path, member in members.items() if not (folder / path).exists()}
-            require_space(archive.parent, sum(member.file_size for member in owed.values()), f"unpacking {wanted.part}")
-            for path, member in tqdm(owed.items(), f"Unpacking {wanted.part}", unit=" files", delay=2, mininterval=1):
+            missing = {folder / path: member for path, member in members.items() if not (folder / path).exists()}
+            require_space(
+                archive.parent, sum(member.file_size for member in missing.values()), f"unpacking {wanted.part}"
+            )
+            for path, member in tqdm(
+                missing.items(), f"Unpacking {wanted.part}", unit=" files", delay=2, mininterval=1
+            ):
                 with content.open(member) as source, atomic(path) as temporary, temporary.open("wb") as target:
                     shutil.copyfileobj(source, target)
             return {str(path): member.CRC for path, member in members.items()}

@@ -33,7 +33,8 @@ def check(arguments: list[str]) -> int:
         shapes[f"{sample.image.shape[1]}×{sample.image.shape[0]}"] += 1
         labels.update(_labels(sample))
         shares += [] if sample.mask is None else [sample.mask.mean()]
-        shown += [sample] * (position in drawn or not shown)
+        if position in drawn or not shown:
+            shown.append(sample)
     print(f"Images: {shapes.total()}. Sizes: {_counted(shapes)}")
     covered = (
         f", which cover {min(shares):.0%} to {max(shares):.0%} of their images; {shares.count(0)} are empty"
@@ -41,7 +42,8 @@ def check(arguments: list[str]) -> int:
         else ""
     )
     print(f"Masks:  {len(shares)}{covered}")
-    print(f"Labels: {labels.total()}" + f", of {len(labels)} classes: {_counted(labels)}" * bool(labels))
+    classes = f", of {len(labels)} classes: {_counted(labels)}" if labels else ""
+    print(f"Labels: {labels.total()}{classes}")
     if problems:
         print(f"{len(problems)} cannot be read:", *problems[:10], sep="\n  ")
     if shown:
@@ -71,7 +73,9 @@ def _sheet(samples: list[Sample]) -> bytes:
         axes.imshow(sample.image if mask is None else np.where(mask[..., None], sample.image, sample.image // 2))
         if mask is not None and mask.any() and not mask.all():
             axes.contour(mask, [0.5], colors="yellow", linewidths=1)
-        title = f"{sample.id[-32:]}\n{some(_labels(sample), 3)[:32] or 'no label'}{', no mask' * (mask is None)}"
+        title = f"{sample.id[-32:]}\n{some(_labels(sample), 3)[:32] or 'no label'}"
+        if mask is None:
+            title += ", no mask"
         axes.set_title(title, fontsize=9, parse_math=False)
     figure.savefig(content := io.BytesIO(), format="png", dpi=100)
     return content.getvalue()

@@ -164,9 +164,10 @@ def _print_what_is_left(
 
 
 def _next_step(experiments: list[str], root: Path, is_open: bool, lacks_some: bool) -> str:
-    place = shlex.quote(f"data_root={root}") + " assets=open" * is_open
+    place = shlex.quote(f"data_root={root}") + (" assets=open" if is_open else "")
     if lacks_some:
         return f"Then check it all: python -m bench.data {place}"
     if experiments == ["E8"] and not is_open:
         return f"Next: python -m bench experiment=E8 {shlex.quote(f'responses={root}/published/E8.xlsx')}"
-    return f"Next: python -m bench experiment={experiments[0]} {place}{' protocol=authors' * (not is_open)} limit=20"
+    protocol = "" if is_open else " protocol=authors"
+    return f"Next: python -m bench experiment={experiments[0]} {place}{protocol} limit=20"

@@ -11,7 +11,7 @@ from datasets.sample import Sample, identifier
 
 
 def ids_of_class(sample: Sample, target: int, classes: Classes) -> list[int] | None:
-    """The ids that stand for the model's class `target`, or None if that cannot be told."""
+    """Return the ids that stand for the model's class `target`, or None if that cannot be told."""
     legend = sample.legend
     if legend is None or not legend.names:
         return None
@@ -28,7 +28,7 @@ def ids_of_class(sample: Sample, target: int, classes: Classes) -> list[int] | N
 
 
 def with_truth_of_class(sample: Sample, target: int, classes: Classes) -> Sample:
-    """A classifier's ground truth. The loader knew no model, and has taken a label that is a number for an id."""
+    """Give a sample a classifier's ground truth. The loader knew no model, and took a numeric label for an id."""
     legend = sample.legend
     if legend is None or sample.label_map is None:
         return sample

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from bench.base.schema import SetUp
-from bench.games.game import About, Game, finite
+from bench.games.game import About, MaskingGame, finite
 from bench.games.network_model import NetworkModel
 from bench.networks.keras_import.files import converted, find_checkpoints
 from datasets.mvtec import SIDE
@@ -26,7 +26,7 @@ class Anomaly(NetworkModel):
 
     has_one_size: ClassVar[bool] = True
 
-    def game(self, sample: Sample) -> Game:
+    def game(self, sample: Sample) -> MaskingGame:
         import torch
 
         sample = sample.resized(SIDE)
@@ -44,7 +44,7 @@ class Anomaly(NetworkModel):
         return self.make_game(sample, background, about=about)
 
     def weights_file(self, obtain: bool = True) -> Path | None:
-        """`weights` may also name TensorFlow checkpoints like the authors'."""
+        """Return the file of weights, converted first if `weights` names TensorFlow checkpoints like the authors'."""
         checkpoints = find_checkpoints(Path(self.weights)) if self.weights else None
         return converted(checkpoints) if checkpoints else super().weights_file(obtain)
 

@@ -10,12 +10,18 @@ _INPAINTING_RADIUS = 3  # pixels
 
 
 def replacement_image(image: np.ndarray, kind: str, seed: int = 0) -> np.ndarray:
-    """Return what hidden pixels show, as float32 (H, W, 3) from 0 to 255.
+    """Return the picture that hidden pixels show.
 
     Args:
-        image: The image that they are hidden in.
-        kind: A value of the config key `replacement`, other than inpaint, which differs from mask to mask.
-        seed: Of the noise, in which each channel of each pixel is uniform from 0 to 255.
+        image: The uint8 (H, W, 3) image that they are hidden in.
+        kind: "grey", "mean", "blur", "noise", or a colour such as "black" or "#ff8000".
+        seed: The seed of the noise, in which each channel of each pixel is uniform from 0 to 255.
+
+    Returns:
+        A float32 array (H, W, 3), from 0 to 255.
+
+    Raises:
+        ValueError: If `kind` is no colour, or is "inpaint", whose picture differs from mask to mask.
     """
     if kind == INPAINT:
         raise ValueError("This game hides pixels behind one picture, so it cannot take replacement=inpaint")
@@ -31,7 +37,7 @@ def replacement_image(image: np.ndarray, kind: str, seed: int = 0) -> np.ndarray
 
 
 def _inpainted(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The hidden pixels are painted from the shown ones (Telea, 2004). With none shown, all is grey.
+    """Paint the hidden pixels from the shown ones (Telea, 2004). With none shown, all is grey.
 
     A fractional mask blends the image with the painting from the pixels that are more than half shown.
     """

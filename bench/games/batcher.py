@@ -14,21 +14,33 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Batcher:
-    """Feeds a function in batches, and halves them for good when that is what makes it work."""
+    """Feeds a function in batches, and halves them for good when that is what makes it work.
+
+    Args:
+        size: The most items in one batch.
+        halvings: How often the size has had to shrink. Leave it at 0.
+    """
 
     size: int
     halvings: int = 0
 
     @cached_property
     def for_gradients(self) -> "Batcher":
-        """Gradients need far more memory, which is no reason to shrink the other methods' batches."""
+        """A second batcher, since gradients need far more memory, and should not shrink other methods' batches."""
         return Batcher(self.size)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any] | Any) -> list[Any]:
-        """The function's result for each batch.
+        """Call a function on each batch of the items.
 
         CUDA, cuDNN and MPS each have several ways to say that a batch is too large, so any failure of torch's is tried
         again with half the batch. One that a single item causes too is raised, and leaves the size as it was.
+
+        Args:
+            function: It is given a slice of `items`.
+            items: A list, an array or a tensor.
+
+        Returns:
+            The function's result for each batch, in order.
         """
         results, done, size, cause = [], 0, self.size, None
         while done < len(items):

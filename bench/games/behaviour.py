@@ -1,4 +1,4 @@
-"""What a game does on a few fixed masks: the evidence on which its stored results are reused."""
+"""The spot check of a game: what it does on a few fixed masks. Its stored results are reused on this evidence."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bench._identity.behaviour import are_close
-from bench.games.game import Game, end_masks, finite
+from bench.games.game import MaskingGame, end_masks, finite
 
 _CELLS = 6
 _OF_A_BATCH = 1e-2  # of the outputs' spread. Half precision rounds by the batch's size, and stays below this
 
 
-def outputs_on_fixed_masks(game: Game, batch_size: int | None = None) -> np.ndarray:
-    """(4, classes), before any faster engine: on ∅, on N, and on a coarse pattern and its complement."""
+def outputs_on_fixed_masks(game: MaskingGame, batch_size: int | None = None) -> np.ndarray:
+    """Return (4, classes) outputs by no fast engine: on ∅, on N, and on a coarse pattern and its complement."""
     rows, columns = (np.arange(side) * _CELLS // side for side in game.image.shape[:2])
     pattern = (np.random.RandomState(0).rand(_CELLS, _CELLS) < 0.5)[rows][:, columns]
     masks, evaluate = np.array([*end_masks(game.image), pattern, ~pattern]), game.can.reference or game.evaluate
@@ -22,8 +22,8 @@ def outputs_on_fixed_masks(game: Game, batch_size: int | None = None) -> np.ndar
     return finite(np.concatenate([outputs for part in parts for outputs in part]))
 
 
-def slopes(game: Game) -> list[float]:
-    """The gradient at the image, along a few fixed directions. Empty if there is none."""
+def slopes(game: MaskingGame) -> list[float]:
+    """Return the gradient at the image along a few fixed directions, or nothing if there is no gradient."""
     with suppress(Exception), game.network() as network:  # whatever this is, the gradient methods will report it
         import torch
 
@@ -33,8 +33,8 @@ def slopes(game: Game) -> list[float]:
     return []
 
 
-def unsteadiness(game: Game) -> str | None:
-    """What is wrong, if ν is no function of the mask."""
+def unsteadiness(game: MaskingGame) -> str | None:
+    """Say what is wrong with the outputs, if ν is no function of the mask."""
     first, again, alone = (outputs_on_fixed_masks(game, size) for size in (None, None, 1))
     if not are_close(first.ravel().tolist(), again.ravel().tolist()):
         return "are random"

@@ -26,12 +26,12 @@ class Proposals(NamedTuple):
 
     @classmethod
     def of(cls, outputs: np.ndarray, classes: int, shape: tuple[int, ...]) -> "Proposals":
-        """From rows of `AllProposals`. Boxes end at the image's borders."""
+        """Read the rows that `AllProposals` gives. Boxes end at the image's borders."""
         table = outputs.reshape(*outputs.shape[:-1], -1, 4 + classes)
         return cls(table[..., :4].clip(0, 1) * np.array([shape[1], shape[0]] * 2, np.float32), table[..., 4:])
 
     def detections(self, least: float, most_overlap: float) -> list[Detection]:
-        """Of one image, the most confident first. Of boxes of one class that overlap more, the best stands for all."""
+        """Return one image's detections, the most confident first. Of boxes that overlap more, the best stands."""
         confidences, found = self.scores.max(1), list[Detection]()
         for index in np.argsort(-confidences, kind="stable")[: np.count_nonzero(confidences > least)]:
             box, target = self.boxes[index], int(self.scores[index].argmax())
@@ -40,7 +40,7 @@ class Proposals(NamedTuple):
         return found
 
     def support(self, box: np.ndarray) -> np.ndarray:
-        """(..., classes): the largest product of a proposal's IoU with `box` and its confidence (Chen et al., 2025)."""
+        """Return each class's largest product of a proposal's IoU with `box` and its confidence (Chen et al., 2025)."""
         return (iou(self.boxes, box)[..., None] * self.scores).max(-2)
 
 
@@ -51,7 +51,7 @@ def iou(boxes: np.ndarray, box: np.ndarray) -> np.ndarray:
 
 
 def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int]) -> np.ndarray | None:
-    """The instance of `categories` that the box means, or None. With no instances, the ground truth inside the box."""
+    """Return the instance of `categories` that the box means, if any. With no instances, take the truth in the box."""
     if sample.instances:
         masks = (mask for category, mask in sample.instances if category in categories and mask.any())
         best = max(masks, key=lambda mask: float(iou(_box_around(mask), box)), default=None)
@@ -62,7 +62,7 @@ def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int]) -> np.
 
 
 def inside(box: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The pixels whose centres lie in the box."""
+    """Return the mask of the pixels whose centres lie in the box."""
     rows, columns = (np.arange(side) + 0.5 for side in shape)
     return ((box[1] <= rows) & (rows <= box[3]))[:, None] & (box[0] <= columns) & (columns <= box[2])
 

@@ -16,10 +16,13 @@ class Classes:
     @staticmethod
     @cache
     def of(names: tuple[str, ...], outputs: int) -> "Classes":
+        """Name a network's outputs. With no `names`, a thousand are ImageNet's, and any other count is numbered."""
         if names and len(names) != outputs:
             raise Misconfigured(f"model.classes has {len(names)} names, but the network has {outputs} outputs")
-        if names or outputs != 1000:
-            return Classes(tuple((str(name),) for name in names or [f"class {index}" for index in range(outputs)]))
+        if names:
+            return Classes(tuple((str(name),) for name in names))
+        if outputs != 1000:
+            return Classes(tuple((f"class {index}",) for index in range(outputs)))
         from timm.data import ImageNetInfo
 
         info = ImageNetInfo()
@@ -34,7 +37,7 @@ class Classes:
         return self.name(0) != "class 0"
 
     def _index_of_label(self, label: int | str, listed: Mapping[int, str]) -> int:
-        """`listed` has the dataset's classes. If that is a copy of the model's list, the place in it decides.
+        """Return a label's class. If the dataset's `listed` classes are a copy of ours, the label's place decides.
 
         Copies of ImageNet's list spell a few names differently, and two of its classes are called crane.
         """
@@ -63,7 +66,7 @@ class Classes:
             return self.aliases.index((text,))
         if isinstance(number := identifier(text), int):
             if number >= len(self.aliases):
-                remedy = ". If it predicts a number, set model.kind=regression" * (len(self.aliases) == 2)
+                remedy = ". If it predicts a number, set model.kind=regression" if len(self.aliases) == 2 else ""
                 raise ValueError(
                     f"The label {text} is out of range: the model has classes 0 to {len(self.aliases) - 1}{remedy}"
                 )
@@ -86,15 +89,15 @@ class Classes:
 
 @cache
 def are_imagenets(names: tuple[str, ...]) -> bool:
-    """Copies of its list differ in a few names."""
+    """Return whether these are ImageNet's classes, although copies of its list differ in a few names."""
     return len(names) == 1000 and Classes.of((), 1000)._is_copied_in(names)
 
 
 def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:
-    """For each class of a model, the dataset's categories of that name.
+    """Return the dataset's categories that have the name of each of a model's classes.
 
-    They go by rank only where that cannot be wrong: one of each, or lists of one length that agree wherever they
-    share a name, and share most.
+    They go by rank only where that cannot be wrong: one of each, or lists of one length that agree wherever they share
+    a name, and share most.
     """
     by_name: dict[str, list[int]] = {}
     for key, name in categories.items():

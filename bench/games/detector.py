@@ -12,7 +12,7 @@ import numpy as np
 from bench.base.schema import SetUp
 from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
 from bench.games.classes import Classes, categories_of
-from bench.games.game import About, Game
+from bench.games.game import About, MaskingGame
 from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
 from datasets.coco import NAMES as COCO_NAMES
@@ -57,7 +57,7 @@ class Detector(NetworkModel):
         if self.long_side is not None:
             check_count("model.long_side", self.long_side, 8192)
 
-    def game(self, sample: Sample) -> Game:
+    def game(self, sample: Sample) -> MaskingGame:
         check_shape(*sample.image.shape[:2])
         if self.box is not None:
             return self.game_of_box(sample, self.box)
@@ -74,7 +74,7 @@ class Detector(NetworkModel):
             sample = replace(sample, mask=sample.objects(categories))
         return self.make_game(sample, background, target=target, about=about)
 
-    def game_of_box(self, sample: Sample, which: int | list[float]) -> Game:
+    def game_of_box(self, sample: Sample, which: int | list[float]) -> MaskingGame:
         background = self._background(sample.image)
         chosen = self._choose(self.detections(sample.image), which)
 
@@ -91,7 +91,7 @@ class Detector(NetworkModel):
         return self.make_game(sample, background, None, self._of_proposals, support, target=chosen.target, about=about)
 
     def detections(self, image: np.ndarray) -> list[Detection]:
-        """The most confident first, and only those of `target` if that is set."""
+        """Return the detections, the most confident first, and only those of `target` if that is set."""
         from bench.networks.architectures.detectors import MIN_CONFIDENCE, NMS_IOU
 
         engine = self._of_proposals.reference
@@ -175,13 +175,12 @@ class Detector(NetworkModel):
             return ClassConfidence(self.module, self.long_side or 640, self.weakest_box)
         if self.long_side is None:
             log.info("The detector resizes images as its library does. model.long_side=320 is far quicker.")
-        return (OfTransformers if library_of(self.module) == "transformers" else OfTorchvision)(
-            self.module, self.long_side
-        )
+        proposer = OfTransformers if library_of(self.module) == "transformers" else OfTorchvision
+        return proposer(self.module, self.long_side)
 
     @property
     def _is_yolo(self) -> bool:
-        """Or a network of the user's own that behaves like one."""
+        """Whether the network is one of ultralytics, or one of the user's own that must behave like those."""
         from bench.networks.architectures.detectors import library_of
 
         return library_of(self.architecture) in ("ultralytics", None)

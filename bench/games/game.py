@@ -1,4 +1,4 @@
-"""ν: masks in, values out. Every call is batched and counted here."""
+"""The game ν: masks go in, and values come out. Every call is batched and counted here."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -14,7 +14,7 @@ from datasets.sample import Sample
 from methods.contract import Network, Unsupported
 from methods.limits import check_shape
 
-Opener = Callable[["Game"], AbstractContextManager[Network]]
+Opener = Callable[["MaskingGame"], AbstractContextManager[Network]]
 
 
 @dataclass(frozen=True)
@@ -28,29 +28,49 @@ class _Variation:
 
 @dataclass(frozen=True)
 class Abilities:
-    """What a game can do, beside giving ν on bool masks."""
+    """What a game can do, beside giving ν on boolean masks. A method that needs more is reported as unsupported.
 
-    blends: bool = False  # whether `evaluate` also takes float32 masks from 0 to 1
-    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None  # (H, W, 3) from 0 to 255 -> (classes,)
-    open_network: Opener | None = None  # for gradient methods
-    engine: Callable[[], str] = lambda: "numpy float64"  # names what computes it, which may first be compiled
-    reference: Callable[[np.ndarray], np.ndarray] | None = None  # as `evaluate`, in float32 with nothing to compile
-    wait: Callable[[], None] = lambda: None  # returns once the game's device has done all the work queued on it
-    _vary: Callable[[_Variation], "Game"] | None = None  # for scoring with another fill, and for the sanity checks
+    Args:
+        blends: Whether the game's `evaluate` also takes float32 masks from 0 to 1, as RISE needs.
+        evaluate_picture: Gives all outputs on any (H, W, 3) picture from 0 to 255, as ROAD needs.
+        open_network: Takes the game, and gives a context that holds its `Network`, for gradient methods.
+        engine: Gives the name of what computes the outputs. It may compile that first.
+        reference: Does the same as `evaluate`, in float32 and with nothing to compile.
+        wait: Returns once the game's device has done all the work that is queued on it.
+    """
+
+    blends: bool = False
+    evaluate_picture: Callable[[np.ndarray], np.ndarray] | None = None
+    open_network: Opener | None = None
+    engine: Callable[[], str] = lambda: "numpy float64"
+    reference: Callable[[np.ndarray], np.ndarray] | None = None
+    wait: Callable[[], None] = lambda: None
+    _vary: Callable[[_Variation], "MaskingGame"] | None = None  # for other fills, and for the sanity checks
 
 
 @dataclass(frozen=True)
 class About:
-    """What the store and the report need to know of a game."""
+    """What the store and the report need to know of a game. Every part is optional.
+
+    Args:
+        target_name: The name of the explained output, such as its class.
+        set_up: The explained output, ν(∅) and ν(N), as the model saw them when it chose the sample.
+        panels: Further pictures for the report, by their titles.
+        auc_range: The two values that rescale the AUCs, in place of ν(∅) and ν(N).
+        adaptation: What the harness made of the network, where that decides the game.
+        box: The explained detection, as x0, y0, x1, y1.
+        value: What ν is, in words such as "the logit".
+        fill: What hidden pixels show, in words such as "grey".
+    """
 
     target_name: str = ""
-    set_up: SetUp | None = None  # as the model saw the sample when it chose it
-    panels: dict[str, np.ndarray] = field(default_factory=dict)  # further pictures
-    auc_range: tuple[float, float] | None = None  # rescales the AUCs in place of (ν(∅), ν(N))
-    adaptation: str = ""  # what the harness made of the network, where that decides the game
-    box: tuple[float, ...] | None = None  # the explained detection: x0, y0, x1, y1
-    value: str = ""  # what ν is, as in "the logit"
-    fill: str = ""  # what hidden pixels show, as in "grey"
+    set_up: SetUp | None = None
+    panels: dict[str, np.ndarray] = field(default_factory=dict)
+    auc_range: tuple[float, float] | None = None
+    adaptation: str = ""
+    box: tuple[float, ...] | None = None
+    value: str = ""
+    fill: str = ""
 
 
 @dataclass
@@ -67,11 +87,35 @@ class Ledger:
 
 
 @dataclass(eq=False)
-class Game:
-    """See `methods.contract.Game` for what methods may use."""
+class MaskingGame:
+    """The game of one sample, as a model builds it. It checks, batches and counts every call.
 
-    sample: Sample  # at the size at which it is explained
-    evaluate: Callable[[np.ndarray], np.ndarray]  # (B, H, W) bool -> (B, classes)
+    A method sees it as a `methods.contract.Game`, and a score as a `metrics.faithfulness.ScoredGame`.
+
+    Args:
+        sample: The sample, at the size at which it is explained.
+        evaluate: Takes boolean masks (B, H, W), true where a pixel is shown, and gives outputs (B, classes).
+        background: The (H, W, 3) picture that hidden pixels show, from 0 to 255.
+        batcher: Cuts a method's masks into batches for `evaluate`.
+        target: The column of the outputs that is explained.
+        can: What else the game can do.
+        about: What the report says of it.
+        ledger: The run's count of calls. Leave it out.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bench.games.batcher import Batcher
+        >>> from datasets.sample import Sample
+        >>> image = np.zeros((4, 4, 3), np.uint8)
+        >>> def shown_pixels(masks):
+        ...     return masks.sum(axis=(1, 2))[:, None]
+        >>> game = MaskingGame(Sample("black", image), shown_pixels, image, Batcher(8))
+        >>> game.ends
+        (0.0, 16.0)
+    """
+
+    sample: Sample
+    evaluate: Callable[[np.ndarray], np.ndarray]
     background: np.ndarray
     batcher: Batcher
     target: int = 0
@@ -84,27 +128,45 @@ class Game:
 
     @property
     def image(self) -> np.ndarray:
+        """The sample's uint8 image (H, W, 3)."""
         return self.sample.image
 
     @property
     def batch_size(self) -> int:
+        """How many masks `evaluate` is given at once."""
         return self.batcher.size
 
     @property
     def one_off_costs(self) -> int:
-        """Rises when time goes to something that will not happen again, and so is no method's cost."""
+        """A count that rises when time goes to something that will not happen again, and so is no method's cost."""
         return self.batcher.halvings + self.batcher.for_gradients.halvings + self.ledger.searches
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """ν(∅) and ν(N)."""
+        """The values with everything hidden and with nothing hidden: ν(∅) and ν(N)."""
         empty, full = self(end_masks(self.image)).tolist()
         return empty, full
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
+        """Evaluate ν, and count each mask as one call.
+
+        Args:
+            masks: Booleans (B, H, W), true where a pixel is shown, or floats from 0 to 1 if the game blends.
+
+        Returns:
+            The explained output for each mask, as an array (B,).
+        """
         return self._outputs(masks)[:, self.target].astype(np.float64)
 
     def outputs(self, masks: np.ndarray) -> np.ndarray:
+        """Do the same as a call of the game, and keep all the outputs.
+
+        Args:
+            masks: Booleans (B, H, W), or floats from 0 to 1 if the game blends.
+
+        Returns:
+            An array (B, classes).
+        """
         return self._outputs(masks).astype(np.float64)
 
     def _outputs(self, masks: np.ndarray) -> np.ndarray:
@@ -126,7 +188,14 @@ class Game:
             return finite(np.concatenate(self.batcher.map(lambda batch: np.array(self.evaluate(batch)), masks)))
 
     def value_of(self, picture: np.ndarray) -> float:
-        """The explained output on another picture of the same size, from 0 to 255."""
+        """Run the model on any picture of the image's size, by `can.evaluate_picture`.
+
+        Args:
+            picture: An array (H, W, 3), from 0 to 255.
+
+        Returns:
+            The explained output.
+        """
         return float(self._outputs_on(picture)[self.target])
 
     def _outputs_on(self, picture: np.ndarray) -> np.ndarray:
@@ -137,6 +206,11 @@ class Game:
             return finite(self.can.evaluate_picture(picture))
 
     def network(self) -> AbstractContextManager[Network]:
+        """Open the network for a gradient method, by `can.open_network`.
+
+        Returns:
+            A context, as in `with game.network() as network:`.
+        """
         if self.can.open_network is None:
             raise Unsupported("this game is not the output of a differentiable network")
         return self.can.open_network(self)

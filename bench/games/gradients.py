@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from bench.base.messages import describe
-from bench.games.game import Game, finite
+from bench.games.game import MaskingGame, finite
 from bench.networks._wrappers import copy_of
 from bench.networks.cam_layer import CamLayer, find_cam_layer
 from bench.networks.engines.runner import Runner
@@ -40,7 +40,7 @@ class _KnownGradient(torch.autograd.Function):
 
 @dataclass(frozen=True)
 class _Lent(Network):
-    """A method that reaches for the module may hook or trace it, so from then on it has the module to itself."""
+    """A network whose `module` becomes the method's own once it asks for it, since it may hook or trace it."""
 
     hand_over: Callable[[], torch.nn.Module]
 
@@ -50,7 +50,7 @@ class _Lent(Network):
 
 @contextmanager
 def open_network(
-    game: Game, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
+    game: MaskingGame, runner: Runner, normalise: Callable[[np.ndarray], np.ndarray], cam_layer: str | None
 ) -> Iterator[Network]:
     engine = runner.reference
     game.ledger.gradient_engine = engine.name
@@ -130,7 +130,7 @@ def _name_of(layer: torch.nn.Module, network: torch.nn.Module) -> str:
 
 
 def _start_the_graph(network: torch.nn.Module, inputs: tuple[Any, ...]) -> tuple[Any, ...]:
-    """pytorch-grad-cam and backward hooks expect the weights to start the graph. Ours are frozen, so the image does."""
+    """Make the image start the graph. Backward hooks expect the weights to do that, but ours are frozen."""
     if not (inputs and torch.is_tensor(inputs[0]) and torch.is_grad_enabled()) or inputs[0].requires_grad:
         return inputs
     for layer in network.modules():
@@ -141,7 +141,7 @@ def _start_the_graph(network: torch.nn.Module, inputs: tuple[Any, ...]) -> tuple
 
 
 def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], None]) -> torch.nn.Module | None:
-    """None if the network cannot be copied. Copying is no part of the method's time."""
+    """Return a copy that counts its calls, or None if none can be made. The method's time leaves this out."""
     started = perf_counter()
     try:
         own = copy_of(network)

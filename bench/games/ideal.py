@@ -11,7 +11,7 @@ from bench.base.schema import SetUp
 from bench.base.targets import Spec, build
 from bench.games.background import replacement_image
 from bench.games.batcher import Batcher
-from bench.games.game import Abilities, About, Game, _Variation
+from bench.games.game import Abilities, About, MaskingGame, _Variation
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
@@ -24,8 +24,11 @@ _VALUE = "the share of the ground truth that is shown"
 
 @dataclass
 class Ideal(Model, Resumable, OnDevice):
-    """With `blur_weighted`, the game that the authors ran: pixels weigh G·blur(G), ν(N) is the
-    classifier's logit, and curves are rescaled with the classifier's ν(∅)."""
+    """Makes the ideal game of each sample that has a ground truth.
+
+    With `blur_weighted` it is the game that the authors ran: pixels weigh G·blur(G), ν(N) is the classifier's logit,
+    and curves are rescaled with the classifier's ν(∅).
+    """
 
     size: Size | None = 224
     blur_weighted: bool = False
@@ -63,11 +66,11 @@ class Ideal(Model, Resumable, OnDevice):
         weights = self.weights or self.classifier.get("weights")
         return build(self.classifier, weights=weights, target=target, runtime=runtime)
 
-    def game(self, sample: Sample) -> Game:
+    def game(self, sample: Sample) -> MaskingGame:
         return self.resume(sample, self.helper.game(sample).about.set_up if self.helper else None)
 
-    def resume(self, sample: Sample, classified: SetUp | None) -> Game:
-        """The game of a sample that the classifier has seen before, so that it need not be loaded."""
+    def resume(self, sample: Sample, classified: SetUp | None) -> MaskingGame:
+        """Return the game of a sample that the classifier has seen before, so that it need not be loaded."""
         sample = sample.resized(self.size)
         check_shape(*sample.image.shape[:2])
         truth = sample.mask
@@ -98,13 +101,15 @@ class Ideal(Model, Resumable, OnDevice):
         return _game(sample, weight_covered, background, about)
 
 
-def _game(sample: Sample, evaluate: Callable[[np.ndarray], np.ndarray], background: np.ndarray, about: About) -> Game:
-    def vary(change: _Variation) -> Game:
-        """ν looks at no picture, so neither another image nor another fill changes it."""
+def _game(
+    sample: Sample, evaluate: Callable[[np.ndarray], np.ndarray], background: np.ndarray, about: About
+) -> MaskingGame:
+    def vary(change: _Variation) -> MaskingGame:
+        # ν looks at no picture, so neither another image nor another fill changes it.
         if change.untrained:
             raise Unsupported("this game has no weights")
         return _game(
             sample if change.image is None else replace(sample, image=change.image), evaluate, background, about
         )
 
-    return Game(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, _vary=vary), about=about)
+    return MaskingGame(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, _vary=vary), about=about)

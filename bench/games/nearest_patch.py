@@ -12,7 +12,7 @@ import numpy as np
 
 from bench.base.schema import SetUp
 from bench.base.targets import Spec, bind
-from bench.games.game import About, Game
+from bench.games.game import About, MaskingGame
 from bench.games.model import Skip
 from bench.games.network_model import NetworkModel
 from datasets.folders import existing_folder, some_images
@@ -48,7 +48,7 @@ class NearestPatch(NetworkModel):
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"good": hashlib.sha256(self._good.tobytes()).hexdigest()}
 
-    def game(self, sample: Sample) -> Game:
+    def game(self, sample: Sample) -> MaskingGame:
         sample = sample.resized(self.size)
         fill = best_aligned(self._good, sample.image)
         background = fill.astype(np.float32)
@@ -60,7 +60,7 @@ class NearestPatch(NetworkModel):
         return self.make_game(sample, background, about=about)
 
     def anomaly_map(self, image: np.ndarray) -> np.ndarray:
-        """The detector's own, of an image at its size: each patch's distance, enlarged and smoothed."""
+        """Return the detector's own map of an image at its size: each patch's distance, enlarged and smoothed."""
         import torch
 
         detector: Any = self.runner.module
@@ -86,7 +86,7 @@ class NearestPatch(NetworkModel):
 
     @cached_property
     def _good(self) -> np.ndarray:
-        """(count, size, size, 3)."""
+        """The good images, as (count, size, size, 3)."""
         remedy = "Name a folder of images with no defect: model.good=DIR."
         images = []
         if self.good is not None:
@@ -101,7 +101,7 @@ class NearestPatch(NetworkModel):
 
 
 def best_aligned(good: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """The good image that differs least from `image`, once it is shifted, turned and stretched onto it."""
+    """Return the good image that differs least from `image`, once it is shifted, turned and stretched onto it."""
 
     def difference(other: np.ndarray) -> float:
         return cv2.norm(other, image, cv2.NORM_L1)
@@ -111,7 +111,7 @@ def best_aligned(good: np.ndarray, image: np.ndarray) -> np.ndarray:
 
 
 def _aligned(moved: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """By an affine map, which is too stiff to imitate a defect."""
+    """Move one image onto another by an affine map, which is too stiff to imitate a defect."""
     fixed, loose = (cv2.GaussianBlur(cv2.cvtColor(one, cv2.COLOR_RGB2GRAY), (0, 0), 1) for one in (image, moved))
     warp: Any = np.eye(2, 3, dtype=np.float32)
     until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-5)

@@ -14,7 +14,7 @@ from bench.base.targets import Spec, build, code_hash
 from bench.config._fills import INPAINT, NOISE, fill_in_words
 from bench.games.background import _inpainted, replacement_image
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
-from bench.games.game import Abilities, About, Game, Opener, _Variation, end_masks, finite
+from bench.games.game import Abilities, About, MaskingGame, Opener, _Variation, end_masks, finite
 from bench.games.model import Model, OnDevice
 from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
@@ -44,6 +44,8 @@ class _Recipe:
 
 @dataclass
 class NetworkModel(Model, OnDevice):
+    """A model whose games call a network. It loads the weights, and binds the network to each image."""
+
     network: Spec  # a factory that returns an nn.Module
     weights: str | None = None
     source: Spec | None = None  # where the weights come from when none are given
@@ -66,7 +68,7 @@ class NetworkModel(Model, OnDevice):
         return self.runner.device
 
     def weights_file(self, obtain: bool = True) -> Path | None:
-        """`obtain` allows a download or training. None if the factory brings its own weights."""
+        """Return the file of weights, or None if the factory brings its own. `obtain` allows a download or training."""
         if self.weights is not None:
             if not Path(self.weights).is_file():
                 raise FileNotFoundError(f"model.weights: {self.weights} is not a file")
@@ -79,7 +81,7 @@ class NetworkModel(Model, OnDevice):
 
     @cached_property
     def snapshot(self) -> Snapshot | None:
-        """Its files, if its source is the hub or a folder like the hub's."""
+        """The network's files, if its source is the hub or a folder like the hub's."""
         source = self.weights_source
         return find(source.name, source.revision) if isinstance(source, Repository) else None
 
@@ -109,7 +111,7 @@ class NetworkModel(Model, OnDevice):
 
     @staticmethod
     def frozen(module: "torch.nn.Module") -> "torch.nn.Module":
-        """The network as games run it: unwrapped, in float32, with weights of its own that nothing trains."""
+        """Return the network as games run it: unwrapped, in float32, with weights of its own that nothing trains."""
         from bench.networks._placement import own_weights
         from bench.networks._wrappers import unwrap_layers
 
@@ -135,7 +137,7 @@ class NetworkModel(Model, OnDevice):
 
     @cached_property
     def _device(self) -> "torch.device":
-        """Asking for it puts the network there. A model that knows its input overrides this, to give a first pass."""
+        """The device, where asking for this puts the network. A model that knows its input adds a first pass."""
         return self._place(self.module)
 
     def _place(self, network: "torch.nn.Module", first_pass: "FirstPass | None" = None) -> "torch.device":
@@ -151,11 +153,11 @@ class NetworkModel(Model, OnDevice):
         )
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
-        """(H, W, 3) from 0 to 255 -> the network's input, still (H, W, 3)."""
+        """Turn an (H, W, 3) picture from 0 to 255 into the network's input, which is still (H, W, 3)."""
         return picture.astype(np.float32) / 255
 
     def end_outputs(self, image: np.ndarray, background: np.ndarray, runner: "Runner | None" = None) -> np.ndarray:
-        """All outputs on ∅ and N, by torch in float32: no engine can change which samples are kept."""
+        """Return all outputs on ∅ and N, by torch in float32, so that no engine can change which samples are kept."""
         evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
         return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
 
@@ -167,19 +169,19 @@ class NetworkModel(Model, OnDevice):
         runner: "Runner | None" = None,
         read: "Read | None" = None,
         **details: Any,
-    ) -> Game:
-        """`details` are the game's `target` and `about`."""
+    ) -> MaskingGame:
+        """Return the game that shows `background` behind hidden pixels. `details` are its `target` and `about`."""
         replacement = self.runtime.replacement if self._takes_replacement else None
         return self._game_of(
             _Recipe(sample, background, replacement, runner or self.runner, read, open_network, **details)
         )
 
     def _background(self, image: np.ndarray, replacement: str | None = None) -> np.ndarray:
-        """The image with every pixel hidden."""
+        """Return the image with every pixel hidden."""
         replacement = replacement or self.runtime.replacement
         return replacement_image(image, "grey" if replacement == INPAINT else replacement, self.runtime.seed)
 
-    def _game_of(self, recipe: _Recipe) -> Game:
+    def _game_of(self, recipe: _Recipe) -> MaskingGame:
         image, runner, about = recipe.sample.image, recipe.runner, recipe.about
         masked = runner.bind(self.normalise(image), self.normalise(recipe.background), recipe.read)
 
@@ -197,12 +199,14 @@ class NetworkModel(Model, OnDevice):
             evaluate, can = inpainting, replace(can, reference=partial(inpainting, by_reference=True))
         if recipe.replacement:
             about = replace(about, fill=fill_in_words(recipe.replacement))
-        game = Game(recipe.sample, evaluate, recipe.background, self.batcher, recipe.target, can=can, about=about)
+        game = MaskingGame(
+            recipe.sample, evaluate, recipe.background, self.batcher, recipe.target, can=can, about=about
+        )
         masked._expect(game.target, self._ends_by_torch(game))
         return game
 
-    def _varied(self, recipe: _Recipe, change: _Variation) -> Game:
-        """It explains the same output of the same sample, even if the model would now choose another."""
+    def _varied(self, recipe: _Recipe, change: _Variation) -> MaskingGame:
+        """Return a changed game that explains the same output, even if the model would now choose another."""
         recipe = replace(recipe, about=replace(recipe.about, set_up=None))
         if change.image is not None:
             recipe = replace(recipe, sample=replace(recipe.sample, image=change.image))
@@ -222,8 +226,8 @@ class NetworkModel(Model, OnDevice):
     def _untrained(self, seed: int, share: float) -> "Runner":
         raise Unsupported("only a classifier's weights can be drawn anew")
 
-    def _ends_by_torch(self, game: Game) -> tuple[float, float] | None:
-        """ν(∅) and ν(N), if they were computed when the sample was chosen."""
+    def _ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
+        """Return ν(∅) and ν(N), if they were computed when the sample was chosen."""
         set_up = game.about.set_up
         return (set_up.empty, set_up.full) if set_up else None
 
@@ -247,10 +251,12 @@ class NetworkModel(Model, OnDevice):
             weights = state_hash(self.module)
             if program := program_hash(self.module):
                 settings["program"] = program
-        return settings | {
+        settings |= {
             "weights": weights,
             "code": code_hash(self.network),
             "precision": self.runtime.precision,
             "replacement": self.runtime.replacement,
-            **({"noise": self.runtime.seed} if self.runtime.replacement == NOISE else {}),
         }
+        if self.runtime.replacement == NOISE:
+            settings["noise"] = self.runtime.seed
+        return settings

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.ideal import Ideal
 from bench.games.model import Model
 from bench.networks.runtime import Runtime
@@ -33,7 +33,7 @@ class Planted(Model):
     def identity(self) -> dict[str, Any]:
         return {"game": "planted", "size": self.size, "side": self.side, "seed": self.seed}
 
-    def game(self, sample: Sample) -> Game:
+    def game(self, sample: Sample) -> MaskingGame:
         image = sample.resized(self.size).image
         height, width = image.shape[:2]
         side = min(max(round(self.side * math.sqrt(height * width)), 1), height, width)

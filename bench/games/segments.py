@@ -18,20 +18,21 @@ from datasets.sample import Sample, plain_name
 
 
 def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sample: Sample) -> int:
-    """`predicted` has a class for each pixel. Unless one is named, the largest that is not the background."""
+    """Return the named class, or else the largest in `predicted`, a class for each pixel, that is no background."""
     if target not in RULES:
         return names.index(target)
     if target != "predicted" and sample.label is not None and not sample.class_masks:
         return names.index(sample.label)
     areas, first = np.bincount(predicted.ravel(), minlength=len(names.aliases)), plain_name(names.name(0))
-    areas[0] *= first not in ("class 0", *_BACKGROUNDS) and not first.startswith("not ")
+    if first in ("class 0", *_BACKGROUNDS) or first.startswith("not "):
+        areas[0] = 0
     if not areas.any():
         raise Skip("the model sees only background")
     return int(areas.argmax())
 
 
 def with_truth_of(sample: Sample, target: int, names: Classes) -> Sample:
-    """Where the ground truth tells classes apart, it is that class's."""
+    """Return the sample with that class's ground truth, where its ground truth tells classes apart."""
     if sample.label_map is not None and (ids := ids_of_class(sample, target, names)) is not None:
         return replace(sample, mask=np.isin(sample.label_map, ids))
     if sample.label_map is not None and sample.label_map[sample.mask].max(initial=0) < len(names.aliases):
@@ -42,7 +43,7 @@ def with_truth_of(sample: Sample, target: int, names: Classes) -> Sample:
 
 
 def weights_of(region: Any, predicted: np.ndarray, sample: Sample, name: str) -> np.ndarray:
-    """Over the network's output, summing to 1. `predicted` is the class's own region there."""
+    """Return weights over the network's output that sum to 1. `predicted` is the class's own region there."""
     if region in (None, "predicted"):
         weights, lack = predicted.astype(np.float32), f"the model predicts no pixel as {name}"
     else:

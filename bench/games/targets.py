@@ -16,12 +16,14 @@ RULES = ("correct", "predicted", "label")
 
 @dataclass(frozen=True)
 class Choice:
+    """The rule by which a classifier's explained output is chosen."""
+
     which: str | int  # one of RULES, or a class
     kind: str
     names: Classes
 
     def of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
-        """`scores` are the outputs or, where an image may have several labels, their probabilities."""
+        """Return the sample with its ground truth, and the class. With several labels, `scores` are probabilities."""
         sample, target = self._target_of(sample, scores)
         return sample if self.kind == "regression" else with_truth_of_class(sample, target, self.names), target
 

@@ -40,7 +40,7 @@ def choose_device(name: str) -> torch.device:
     return torch.device(name)
 
 
-def device_facts(device: torch.device) -> dict[str, str]:
+def describe_device(device: torch.device) -> dict[str, str]:
     """The device, and the name of the GPU that it is."""
     if device.type == "cuda":
         return {"device": str(device), "gpu": torch.cuda.get_device_name(device)}
@@ -50,7 +50,7 @@ def device_facts(device: torch.device) -> dict[str, str]:
 def like_gpus() -> list[str]:
     """The first usable GPU and those of its kind. Another kind would round differently, and take other times."""
     gpus = [torch.device("cuda", index) for index in _gpus_with_kernels()]
-    return [str(gpu) for gpu in gpus if device_facts(gpu)["gpu"] == device_facts(gpus[0])["gpu"]]
+    return [str(gpu) for gpu in gpus if describe_device(gpu)["gpu"] == describe_device(gpus[0])["gpu"]]
 
 
 def idle_gpu() -> str | None:

@@ -43,7 +43,9 @@ def possible_layouts(shape: Sequence[int], image: Sequence[int]) -> list[Layout]
     if len(shape) not in (3, 4) or shape[0] != 1:
         return []
     if len(shape) == 4:  # after pooling, a (1, C, 1, 1) is no column of C cells
-        return [Layout(False)] * (shape[2] * shape[3] > 1) + [Layout(True)] * (min(shape[1:3]) > 1)
+        channels_first = [Layout(False)] if shape[2] * shape[3] > 1 else []
+        channels_last = [Layout(True)] if min(shape[1:3]) > 1 else []
+        return channels_first + channels_last
     return [
         Layout(channels_last, (rows, columns), first)
         for channels_last, tokens in ((True, shape[1]), (False, shape[2]))

@@ -27,6 +27,14 @@ class _NetworkGuide(ABC):
     _config_key: ClassVar[str]
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
+        """Run the network on one image, and download it first if need be.
+
+        Args:
+            image: A uint8 array (H, W, 3).
+
+        Returns:
+            Features (h, w, C), or boolean masks (K, H, W).
+        """
         import torch
 
         from bench.networks.devices import compute_in_full_float32

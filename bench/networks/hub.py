@@ -116,7 +116,8 @@ def folder_with_processor(name: str) -> Path | None:
         places = [Path(name), *[Path(name).absolute().parent] * Path(name).name.startswith("checkpoint-")]
         return next((place for place in places if (place / PROCESSOR).is_file()), None)
     with suppress(Exception):  # no network, no access, …: the run then says what it assumed
-        if (config := _file(name, None, False, CONFIG)) and (path := _file(name, config.parent.name, True, PROCESSOR)):
+        config = _file(name, None, False, CONFIG)
+        if config and (path := _file(name, config.parent.name, True, PROCESSOR)):
             return path.parent
     return None
 

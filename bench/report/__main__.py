@@ -38,19 +38,19 @@ def main(arguments: list[str]) -> int:
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
     from bench.report.write import write_report
     from bench.results._selection import Selection
-    from bench.results.imported import read_folder, read_sections
+    from bench.results.imported import read_folder, read_result_sets
     from bench.results.stored import find_stores
 
     stores, imported = [], []
     for path in dict.fromkeys(paths):
-        runs, files = (find_stores(path), read_folder(path)) if path.is_dir() else ([], read_sections(path))
+        runs, files = (find_stores(path), read_folder(path)) if path.is_dir() else ([], read_result_sets(path))
         if not runs and not files:
             raise ValueError(f"{path} holds no run, which is a folder with a store/, and no file of results")
         stores += [store for store in runs if store not in stores]
         imported += files
     is_one_run = [store.folder for store in stores] == paths
     out = Path(options["out"] or (paths[0] if is_one_run else "outputs/report")).absolute()
-    read = [path / section.source if path.is_dir() else path for path in paths for section in imported]
+    read = [path / results.source if path.is_dir() else path for path in paths for results in imported]
     if any(path.resolve() == (out / "scores.csv").resolve() for path in read):
         raise ValueError(f"The report would overwrite {out / 'scores.csv'}; choose another out=DIR")
     published = Path(options["published"]).absolute() if options["published"] else None

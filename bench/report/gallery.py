@@ -2,41 +2,62 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TypedDict
 
 from bench.base import progress
 from bench.base.processes import side_by_side
-from bench.base.schema import Facts
 from bench.report.figures.tiles import Explained, data_url
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 
 _SIDE = 112
 
 
-def gallery(section: Section, most: int) -> Facts | None:
+class _Cell(TypedDict):
+    picture: str  # as a data URL
+    scores: list[float | None]
+
+
+class _GalleryRow(TypedDict):
+    name: str
+    target: str
+    picture: str
+    cells: list[_Cell | None]  # for each label
+
+
+class _Gallery(TypedDict):
+    labels: list[str]
+    scores: list[dict[str, str | int]]  # the title and direction of each
+    rows: list[_GalleryRow]
+    total: int  # the samples, of which the rows may be a part
+
+
+def gallery(results: ResultSet, most: int) -> _Gallery | None:
     """Of more than `most` samples, it keeps those on which some method does worst."""
-    samples, labels = Explained.all_of(section), section.drawn
+    samples, labels = Explained.all_of(results), results.drawn
     total = len(samples)
     if total > most:
         ranks = [
-            (section.direction(score) * section.wide(score).filter(labels)).rank().min(axis=1)
-            for score in section.scores
+            (results.direction(score) * results.wide(score).filter(labels)).rank().min(axis=1)
+            for score in results.scores
         ]
         worst = sorted(samples, key=lambda sample: min(rank.get(sample.name, total) for rank in ranks))[:most]
         names = {sample.name for sample in worst}
         samples = [sample for sample in samples if sample.name in names]
-    jobs = [partial(_row, sample, labels, section.scores) for sample in samples]
+    jobs = [partial(_row, sample, labels, results.scores) for sample in samples]
     shown = progress.bar(side_by_side(jobs), total=len(jobs), desc="Gallery", unit=" samples", delay=2, leave=False)
     rows = [row for row in shown if row]
-    scores = [{"title": section.heading(score), "direction": section.direction(score)} for score in section.scores]
+    scores: list[dict[str, str | int]] = [
+        {"title": results.heading(score), "direction": results.direction(score)} for score in results.scores
+    ]
     return {"labels": labels, "scores": scores, "rows": rows, "total": total} if rows else None
 
 
-def _row(sample: Explained, labels: list[str], scores: list[str]) -> Facts | None:
+def _row(sample: Explained, labels: list[str], scores: list[str]) -> _GalleryRow | None:
     sample = replace(sample)  # a copy, so that its pictures do not stay in memory
-    if not sample.facts:
+    if not sample.stored_case:
         return None
     values = dict(zip(sample.rows.index, sample.rows[scores].to_numpy(float).tolist(), strict=True))
-    cells: list[Facts | None] = []
+    cells: list[_Cell | None] = []
     for name in labels:
         tile = sample.map_tile(name, _SIDE)
         rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]

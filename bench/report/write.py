@@ -2,20 +2,31 @@
 
 import json
 from pathlib import Path
+from typing import TypedDict
 
 from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
-from bench.base.schema import Config, Facts
+from bench.base.schema import Config
 from bench.config.settings import method_named
+from bench.results._extras import Extra
 from bench.results._selection import Selection
+from bench.results.result_set import ResultSet
 from bench.results.score_files import _folder_lock, _write_scores, sample_files
-from bench.results.section import Section
 from bench.results.store import EXTRAS, Store
-from bench.results.stored import load_sections
+from bench.results.stored import load_result_sets
 
 GALLERY_SIZE = 100
 _LAYERS_SHOWN = ("results", "analysis", "report")  # a change to their code redraws a report
-Extras = list[tuple[Store, Facts]]
+Extras = list[tuple[Store, Extra]]
+
+
+class _State(TypedDict):
+    """What .report.json says of the report that was last written to a folder."""
+
+    digest: str | None  # of all that it shows
+    figures: bool
+    text: str  # for the terminal
+    files: dict[str, int]  # the size of each
 
 
 def report_run(config: Config) -> None:
@@ -27,7 +38,7 @@ def report_run(config: Config) -> None:
 def write_report(
     out: Path,
     stores: list[Store],
-    imported: list[Section] | None = None,
+    imported: list[ResultSet] | None = None,
     *,
     figures: bool = True,
     gallery_size: int = GALLERY_SIZE,
@@ -41,80 +52,85 @@ def write_report(
     `published` and `reference` take the place of those that each run was given.
     """
     with _folder_lock(out):
-        sections = _named_apart(load_sections(stores) + (imported or []))
-        extras = [(store, facts) for store in stores for name in EXTRAS if (facts := store.facts("extras", name))]
-        if not sections and not extras:
+        result_sets = _named_apart(load_result_sets(stores) + (imported or []))
+        extras = [(store, extra) for store in stores for name in EXTRAS if (extra := store.read("extras", name))]
+        if not result_sets and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
-        shown = selection.apply(sections) if selection else sections
+        shown = selection.apply(result_sets) if selection else result_sets
         _choose_reference(shown, reference)
         _compare_with_authors(shown, published)  # these may refuse, and then no file has changed
-        _write_scores(out, sections if (out / "store").is_dir() else shown)  # a run's own scores.csv stays whole
+        _write_scores(out, result_sets if (out / "store").is_dir() else shown)  # a run's own scores.csv stays whole
         state = _write_pages(out, shown, extras, figures, only_if_changed, gallery_size, selection)
     _print_report(out, state)  # only now, so that a closed pipe loses no file
 
 
 def _write_pages(
     out: Path,
-    sections: list[Section],
+    result_sets: list[ResultSet],
     extras: Extras,
     figures: bool,
     only_if_changed: bool,
     gallery_size: int = GALLERY_SIZE,
     selection: Selection | None = None,
-) -> Facts:
+) -> _State:
     """Write the page, the statistics, the tables and the figures. Returns what .report.json says of them."""
-    state, digest = _previous(out), fingerprint(_digest(sections, extras), repr(selection or Selection()))
+    state, digest = _previous(out), fingerprint(_digest(result_sets, extras), repr(selection or Selection()))
     intact = all(
         (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
     )
     if only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures:
         return state
-    written, text = _draw(out, sections, extras, figures, gallery_size, selection)
+    written, text = _draw(out, result_sets, extras, figures, gallery_size, selection)
     state = {"digest": digest, "figures": figures, "text": text, "files": _replace_files(out, state, written, figures)}
     write_json(out / ".report.json", state)
     return state
 
 
-def _named_apart(sections: list[Section]) -> list[Section]:
+def _named_apart(result_sets: list[ResultSet]) -> list[ResultSet]:
     """Two files may hold the same experiment."""
-    names = [section.name for section in sections]
-    for number, section in enumerate(sections, 1):
-        if section.origin != "run" and names.count(section.name) > 1:
-            is_told = sum(other.source == section.source for other in sections) == 1
-            section.name += f" in {section.source}" if is_told else f" #{number}"
-    return sections
+    names = [results.name for results in result_sets]
+    for number, results in enumerate(result_sets, 1):
+        if results.origin != "run" and names.count(results.name) > 1:
+            is_told = sum(other.source == results.source for other in result_sets) == 1
+            results.name += f" in {results.source}" if is_told else f" #{number}"
+    return result_sets
 
 
-def _choose_reference(sections: list[Section], reference: str | None) -> None:
+def _choose_reference(result_sets: list[ResultSet], reference: str | None) -> None:
     if reference is not None:
-        name = method_named(reference, {method: method for section in sections for method in section.methods.method})
-        for section in sections:
-            section.chosen_reference = name
+        name = method_named(reference, {method: method for results in result_sets for method in results.methods.method})
+        for results in result_sets:
+            results.chosen_reference = name
 
 
-def _compare_with_authors(sections: list[Section], published: Path | None = None) -> None:
-    for section in sections:
-        section.reproduction = Reproduction.of(section, published)
-    if published and not any(section.reproduction and section.reproduction.theirs for section in sections):
-        names = ", ".join(section.experiment for section in sections)
+def _compare_with_authors(result_sets: list[ResultSet], published: Path | None = None) -> None:
+    for results in result_sets:
+        results.reproduction = Reproduction.of(results, published)
+    if published and not any(results.reproduction and results.reproduction.theirs for results in result_sets):
+        names = ", ".join(results.experiment for results in result_sets)
         raise ValueError(f"published: {published} holds no results of the authors' for {names}")
 
 
-def _digest(sections: list[Section], extras: Extras) -> str:
+def _digest(result_sets: list[ResultSet], extras: Extras) -> str:
     """Of all that the report shows."""
     shown = []
-    for section in sections:
-        theirs = section.reproduction and section.reproduction.theirs
-        keys = [*section.rows.key.dropna(), *(job["id"] for job in section.jobs)]
-        looks = [section.config.get(key) for key in ("scores", "leaderboard")]
-        shown.append([keys, looks, section.notes, section.reference, file_hash(theirs.path) if theirs else None])
+    for results in result_sets:
+        theirs = results.reproduction and results.reproduction.theirs
+        keys = [*results.rows.key.dropna(), *(job["id"] for job in results.jobs)]
+        looks = [results.config.get(key) for key in ("scores", "leaderboard")]
+        shown.append([keys, looks, results.notes, results.reference, file_hash(theirs.path) if theirs else None])
     code = (path for layer in _LAYERS_SHOWN for path in Path(__file__).parents[1].glob(f"{layer}/**/*"))
     drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
-    return fingerprint(sample_files(sections), shown, [facts for _, facts in extras], drawing)
+    return fingerprint(sample_files(result_sets), shown, [extra for _, extra in extras], drawing)
 
 
 def _draw(
-    out: Path, sections: list[Section], extras: Extras, figures: bool, gallery_size: int, selection: Selection | None
+    out: Path,
+    result_sets: list[ResultSet],
+    extras: Extras,
+    figures: bool,
+    gallery_size: int,
+    selection: Selection | None,
 ) -> tuple[list[Path], str]:
     """The files written, and the text for the terminal."""
     from bench.report.chapters import compile_chapters
@@ -122,7 +138,7 @@ def _draw(
     from bench.report.page import render
 
     with styled():
-        chapters, statistics = compile_chapters(sections, extras, figures, gallery_size, selection)
+        chapters, statistics = compile_chapters(result_sets, extras, figures, gallery_size, selection)
     written = [out / "stats.json", out / "report.html"]
     write_json(written[0], next(iter(statistics.values())) if len(statistics) == 1 else {"experiments": statistics})
     write_file(written[1], render("report.html", chapters=chapters))
@@ -131,7 +147,7 @@ def _draw(
     return written, "\n\n".join(filter(None, (chapter.text() for chapter in chapters if not chapter.folded)))
 
 
-def _replace_files(out: Path, previous: Facts, written: list[Path], figures: bool) -> dict[str, int]:
+def _replace_files(out: Path, previous: _State, written: list[Path], figures: bool) -> dict[str, int]:
     """Remove what we wrote before and is now out of date. Figures stay until they are drawn anew."""
     for name in previous["files"].keys() - {str(path.relative_to(out)) for path in written}:
         path = out / Path(name).parent.name / Path(name).name
@@ -142,22 +158,23 @@ def _replace_files(out: Path, previous: Facts, written: list[Path], figures: boo
     return {str(path.relative_to(out)): path.stat().st_size for path in written}
 
 
-def _previous(out: Path) -> Facts:
-    nothing: Facts = {"digest": None, "figures": False, "text": "", "files": {}}
+def _previous(out: Path) -> _State:
+    nothing: _State = {"digest": None, "figures": False, "text": "", "files": {}}
     try:
         return nothing | json.loads((out / ".report.json").read_bytes())
     except (OSError, ValueError, TypeError, RecursionError):
         return nothing
 
 
-def _print_report(out: Path, state: Facts) -> None:
+def _print_report(out: Path, state: _State) -> None:
     print(f"\n{state['text']}" if state["text"] else "")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print()
     for title, name in places.items():
         if (out / name).exists():
             is_old = name == "figures" and not state["figures"]
-            print(f"{title + ':':<9}{out / name}" + " (not redrawn, so perhaps of earlier results)" * is_old)
+            doubt = " (not redrawn, so perhaps of earlier results)" if is_old else ""
+            print(f"{title + ':':<9}{out / name}{doubt}")
     for figure in sorted(out.glob("figures/*convergence*.png")) if state["figures"] else ():
         if figure.stem.endswith(("convergence", "convergence_stand-in")):
             print(f"Scores against budget: {figure}")

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Final, TypedDict
 
 from bench.results.table import Table
 
-COLUMN = "marked_for"  # of scores.csv, which has it only if some row is marked
+COLUMN: Final = "marked_for"  # of scores.csv, which has it only if some row is marked
 _SIGN = "†"
 BUDGET = "spends more calls than its budget"
 TRUTH = "reads the ground truth"
@@ -15,8 +15,14 @@ _SEPARATOR = "; "
 FREE_CALLS = 2  # ν(∅) and ν(N), which the paper does not charge to the budget
 
 
+class MarkedRow(TypedDict):
+    method: str
+    label: str
+    marked_for: str
+
+
 def marks_of(row: Mapping[str, Any]) -> str:
-    """A row's marks as one text: those that its run noted, and the one that follows from its calls."""
+    """Return a row's marks as one text: those that its run noted, and the one that follows from its calls."""
     marks = [row[COLUMN]] if row.get(COLUMN) else []
     if row["budget"] and (row.get("model_calls") or 0) > row["budget"] + FREE_CALLS:
         marks.append(BUDGET)
@@ -24,12 +30,12 @@ def marks_of(row: Mapping[str, Any]) -> str:
 
 
 def joined(texts: Iterable[str]) -> str:
-    """Each of `texts` may hold several marks already."""
+    """Merge texts into one, where each may hold several marks already."""
     return _SEPARATOR.join(sorted({mark for text in texts for mark in text.split(_SEPARATOR)}))
 
 
-def sentences(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """A sentence for each marked method among these rows, which have been through `marks_of`."""
+def sentences(rows: Iterable[MarkedRow]) -> list[str]:
+    """Return a sentence for each marked method among these rows, which have been through `marks_of`."""
     marks_by_method: dict[str, set[str]] = {}
     for row in rows:
         if row[COLUMN]:
@@ -40,22 +46,25 @@ def sentences(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def warn(rows: Iterable[Mapping[str, Any]]) -> None:
+def warn(rows: Iterable[MarkedRow]) -> None:
     for sentence in sentences(rows):
         logging.getLogger(__name__).warning("%s", sentence)
 
 
-def notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+def notes(rows: Iterable[MarkedRow]) -> list[str]:
     return [f"{_SIGN} {sentence}" for sentence in sentences(rows)]
 
 
-def mark(table: Table, rows: Sequence[Mapping[str, Any]]) -> Table:
+def mark(table: Table, rows: Sequence[MarkedRow]) -> Table:
     """Put the sign on each cell of `table` that names the method or label of one of these marked rows, and say why."""
     names = {name for row in rows for name in (row["method"], row["label"])}
     found = {cell for cells in (table.header, *table.rows) for cell in cells} & names
-    table.header, *table.rows = (
-        [f"{cell} {_SIGN}" if cell in found else cell for cell in cells] for cells in (table.header, *table.rows)
-    )
+
+    def signed(cells: list[str]) -> list[str]:
+        return [f"{cell} {_SIGN}" if cell in found else cell for cell in cells]
+
+    table.header = signed(table.header)
+    table.rows = [signed(cells) for cells in table.rows]
     shown = {row["method"] for row in rows if found & {row["method"], row["label"]}}
     table.notes = list(dict.fromkeys([*table.notes, *notes(row for row in rows if row["method"] in shown)]))
     return table

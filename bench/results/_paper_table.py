@@ -15,7 +15,7 @@ _WRAPPED_LETTERS = 30
 
 @dataclass
 class PaperTable(Table):
-    """The other formats have `header`, which says all of a column in one cell."""
+    """A table whose LaTeX has headings on two levels. The other formats use `header`, with one cell a column."""
 
     spans: list[tuple[str, int]] = field(default_factory=list)  # a heading over so many columns, after the first
     subheadings: list[str] = field(default_factory=list)  # below those
@@ -31,7 +31,7 @@ class PaperTable(Table):
             self.subheadings = [*self.header[1:first], *values, *self.header[first + len(names) :]]
 
     def latex(self) -> str:
-        """It uses booktabs, and graphicx if it has to shrink to the page's width. It compiles without them too."""
+        """Return LaTeX that uses booktabs, and graphicx if it must shrink to the page. It compiles without them too."""
         _, *rows = self._marked(_latex, r"\textbf{{{}}}")
         headings = [self.header[0], *self.subheadings] if self.spans else self.header
         widths = [_width(heading, cells) for heading, *cells in zip(headings, *self.rows, strict=True)]
@@ -56,7 +56,9 @@ class PaperTable(Table):
         caption = self._latex_caption()
         opening = [rf"% Best with \usepackage{{{packages}}}", rf"\begin{{{kind}}}"]
         opening.append(r"\centering\footnotesize\setlength{\tabcolsep}{4pt}")
-        opening += [_WITHOUT_BOOKTABS, *([_WITHOUT_GRAPHICX] if "graphicx" in packages else [])]
+        opening.append(_WITHOUT_BOOKTABS)
+        if "graphicx" in packages:
+            opening.append(_WITHOUT_GRAPHICX)
         opening.append(rf"\caption{{{caption}}}{_latex_label(self.name)}\smallskip")
         return "\n".join([*opening, *tabular, rf"\end{{{kind}}}", ""])
 
@@ -77,7 +79,7 @@ def _width(heading: str, cells: list[str]) -> int:
 
 
 def _stacked(heading: str) -> str:
-    """A line for each of its parts, which keeps the column narrow."""
+    """Put each part of a heading on its own line, which keeps the column narrow."""
     lines = [_latex(part) for part in heading.split(", ")]
     return lines[0] if len(lines) == 1 else r"\shortstack{" + r"\strut\\".join(lines) + r"\strut}"
 
@@ -87,6 +89,6 @@ def _wrapped(cell: str) -> str:
 
 
 def _line(cells: list[str]) -> str:
-    """A star marks a value without moving it out of line."""
+    """Return a row of LaTeX, in which a star marks a value without moving it out of line."""
     starred = (re.sub(r"^(-?\d.*)\{\*\}$", r"\1\\rlap{$^*$}", cell) for cell in cells)
     return " & ".join(starred) + r" \\"

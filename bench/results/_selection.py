@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bench.base.messages import suggest
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 from datasets.notices import some
 
 
 @dataclass(frozen=True)
 class Selection:
-    """A part that is None leaves all in. Samples, methods and scores are shown in the order in which they are named."""
+    """The samples, methods and scores to show, in the order in which they are named. None leaves all in."""
 
     samples: Sequence[str] | None = None
     methods: Sequence[str] | None = None  # by name, by config key, or by label for one budget
@@ -21,59 +21,65 @@ class Selection:
     intervals: bool = False  # in the table of comparison
     overlay: bool = False  # whether maps lie over their photo
 
-    def apply(self, sections: list[Section]) -> list[Section]:
-        """A section in which nothing is left is dropped."""
+    def apply(self, result_sets: list[ResultSet]) -> list[ResultSet]:
+        """Return the selected part of each result set, and drop those in which nothing is left."""
         if self == Selection():
-            return sections
-        _check("samples", self.samples, {name for section in sections for name in section.rows["sample"]}, str)
-        _check("methods", self.methods, {name for section in sections for name in _method_names(section)}, str.casefold)
-        _check("scores", self.scores, {name for section in sections for name in _score_names(section)}, _plain)
-        title = self.title if len(sections) == 1 else None  # several need their own
-        kept = [section for section in (self._of(section, title) for section in sections) if section.scores]
+            return result_sets
+        _check("samples", self.samples, {name for results in result_sets for name in results.rows["sample"]}, str)
+        _check(
+            "methods", self.methods, {name for results in result_sets for name in _method_names(results)}, str.casefold
+        )
+        _check("scores", self.scores, {name for results in result_sets for name in _score_names(results)}, _plain)
+        title = self.title if len(result_sets) == 1 else None  # several need their own
+        parts = [self._of(results, title) for results in result_sets]
+        kept = [part for part in parts if part.scores]
         if not kept:
             raise ValueError("No result has these samples, methods and scores together")
         return kept
 
-    def _of(self, section: Section, title: str | None) -> Section:
-        rows, notes = section.rows, list(section.notes)
+    def _of(self, results: ResultSet, title: str | None) -> ResultSet:
+        rows, notes = results.rows, list(results.notes)
         if self.methods is not None:
-            labels_by_name = {name.casefold(): labels for name, labels in _method_names(section).items()}
+            labels_by_name = {name.casefold(): labels for name, labels in _method_names(results).items()}
             chosen = [label for name in self.methods for label in labels_by_name.get(name.casefold(), ())]
             rows = _in_order(rows, "label", chosen)
         if self.samples is not None:
             rows = _in_order(rows, "sample", self.samples)
-            if (shown := rows["sample"].nunique()) < (total := section.rows["sample"].nunique()):
+            shown, total = rows["sample"].nunique(), results.rows["sample"].nunique()
+            if shown < total:
                 notes.append(f"These are {shown} chosen samples of {total}.")
         scores = None
         if self.scores is not None:
-            columns = {_plain(name): score for name, score in _score_names(section).items()}
+            columns = {_plain(name): score for name, score in _score_names(results).items()}
             scores = list(dict.fromkeys(columns.get(_plain(name), "none") for name in self.scores))
-        looks = {"_title": title, "_chosen_scores": scores, "_over_the_photo": self.overlay}
-        return replace(section, rows=rows.reset_index(drop=True), notes=notes, **looks)  # type: ignore[arg-type]
+        rows = rows.reset_index(drop=True)
+        return replace(
+            results, rows=rows, notes=notes, _title=title, _chosen_scores=scores, _over_the_photo=self.overlay
+        )
 
 
-def _method_names(section: Section) -> dict[str, list[str]]:
-    """The labels that each name stands for."""
-    names = {label: [label] for label in section.rows.label}
-    names |= {method: list(rows.label.unique()) for method, rows in section.rows.groupby("method", sort=False)}
-    for job in section.jobs:
+def _method_names(results: ResultSet) -> dict[str, list[str]]:
+    """Return the labels that each name stands for."""
+    names = {label: [label] for label in results.rows.label}
+    names |= {method: list(rows.label.unique()) for method, rows in results.rows.groupby("method", sort=False)}
+    for job in results.jobs:
         for key, spec in job["config"]["methods"].items():
             if (name := str(spec.get("name") or key)) in names:
                 names.setdefault(key, names[name])
     return names
 
 
-def _score_names(section: Section) -> dict[str, str]:
-    return {name: score for score in section.scores for name in (score, section.title_of(score))}
+def _score_names(results: ResultSet) -> dict[str, str]:
+    return {name: score for score in results.scores for name in (score, results.title_of(score))}
 
 
 def _plain(name: str) -> str:
-    """AUC− is typed with a hyphen."""
+    """Spell a score as it is typed: in any case, and AUC− with a hyphen."""
     return name.casefold().replace("−", "-")
 
 
 def _in_order(rows: pd.DataFrame, column: str, names: Iterable[str]) -> pd.DataFrame:
-    """The rows that have one of `names` in this column, in the order of the names."""
+    """Return the rows that have one of `names` in this column, in the order of the names."""
     places = {name: place for place, name in enumerate(dict.fromkeys(names))}
     placed = rows.assign(place=rows[column].map(places)).dropna(subset="place")
     return placed.sort_values("place", kind="stable").drop(columns="place")

@@ -2,17 +2,18 @@
 
 import logging
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from bench._identity.result import CaseIdentity, Setting
 from bench.base.files import file_hash
-from bench.base.schema import Borrowed, JobRecord, ScoresManifest
+from bench.base.schema import Borrowed, JobRecord, ScoresManifest, _Row
 from bench.results import _marks
-from bench.results.imported import read_sections
+from bench.results.imported import read_result_sets
 from bench.results.manifest import _row_checks, manifest_beside
 from bench.results.paper import _shown_name
-from bench.results.section import SCORES, Section
+from bench.results.result_set import SCORES, ResultSet
 from datasets.notices import some
 
 # The times are not among them, since they are of another machine.
@@ -20,35 +21,37 @@ _KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls"
 log = logging.getLogger(__name__)
 
 
-def read_with_manifest(path: Path) -> tuple[Section, ScoresManifest]:
-    sections = read_sections(path)
-    if len(sections) > 1:
-        raise ValueError(f"{path} holds several settings ({some(one.name for one in sections)}); give that of one run")
+def read_with_manifest(path: Path) -> tuple[ResultSet, ScoresManifest]:
+    result_sets = read_result_sets(path)
+    if len(result_sets) > 1:
+        raise ValueError(
+            f"{path} holds several settings ({some(one.name for one in result_sets)}); give that of one run"
+        )
     if (manifest := manifest_beside(path)) is None:
         raise ValueError(
             f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
         )
-    named, expected = sections[0].name, _shown_name(manifest["config"])
+    named, expected = result_sets[0].name, _shown_name(manifest["config"])
     # A sweep's overrides follow the name, and rows with no experiment column take the file's.
     if named not in (expected, path.stem) and not named.startswith(f"{expected} "):
         raise ValueError(
             f"{path} has rows of {named}, but the manifest.json beside it is of {expected}. "
             "Keep each scores.csv in a folder with its own manifest.json."
         )
-    if strangers := set(sections[0].rows["sample"]) - manifest["samples"].keys():
+    if strangers := set(result_sets[0].rows["sample"]) - manifest["samples"].keys():
         raise ValueError(f"{path} has samples that the manifest.json beside it lacks: {some(sorted(strangers))}")
-    return sections[0], manifest
+    return result_sets[0], manifest
 
 
 def borrow(path: Path, job: JobRecord) -> Borrowed:
     path = path / "scores.csv" if path.is_dir() else path
-    section, manifest = read_with_manifest(path)
+    results, manifest = read_with_manifest(path)
     refusal, remedy = f"against: {path} is of another setting", "Match it, or run its methods yourself."
     if found := Setting.of_manifest(job).differences(Setting.of_manifest(manifest)):
         raise ValueError(f"{refusal}: {some(found)}. {remedy}")
-    _check_rows(path, section, manifest)
-    kept, listed = [case for case in job["cases"] if case["status"] == "kept"], set(section.rows["sample"])
+    _check_rows(path, results, manifest)
+    kept, listed = [case for case in job["cases"] if case["status"] == "kept"], set(results.rows["sample"])
     shared = {case["id"]: case for case in kept if case["id"] in listed}
     for name, case in shared.items():
         if difference := CaseIdentity.of_record(case).difference(CaseIdentity.of_manifest(manifest["samples"][name])):
@@ -60,24 +63,24 @@ def borrow(path: Path, job: JobRecord) -> Borrowed:
             f"the dataset {theirs['dataset']['about']['name']} with offset={theirs.get('offset', 0)}."
         )
     log.info("Pairing %d of the %d samples with the rows of %s.", len(shared), len(kept), path)
-    rows = [
-        {key: row[key] for key in _KEPT if row[key] == row[key]} | {"case": shared[row["sample"]]["key"]}
-        for row in section.rows.to_dict("records")
-        if row["sample"] in shared
-    ]
+    rows = []
+    for row in results.rows.to_dict("records"):
+        if row["sample"] in shared:
+            defined = {key: row[key] for key in _KEPT if row[key] == row[key]}  # which leaves out NaN
+            rows.append(cast(_Row, defined | {"case": shared[row["sample"]]["key"]}))
     source = f"{path.parent.name}/{path.name}"
     return {"source": source, "hash": file_hash(path), "rows": rows, "methods": manifest["methods"]}
 
 
-def _check_rows(path: Path, section: Section, manifest: ScoresManifest) -> None:
-    """Rows may have been sorted, removed or rounded, but each must be one that the manifest's run gave."""
+def _check_rows(path: Path, results: ResultSet, manifest: ScoresManifest) -> None:
+    """Refuse a row that the manifest's run did not give. Rows may have been sorted, removed or rounded."""
     if not all("rows" in sample for sample in manifest["samples"].values()):
         remedy = "Run python -m bench.report on its run's folder to add it."
         log.warning("The manifest beside %s has no record of its rows, so they are taken on trust. %s", path, remedy)
         return
-    scores = section.ok[list(SCORES)].fillna(0).to_numpy()
+    scores = results.ok[list(SCORES)].fillna(0).to_numpy()
     decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
-    for sample, checks in _row_checks(section.rows).items():
+    for sample, checks in _row_checks(results.rows).items():
         for name, check in checks.items():
             if abs(check - manifest["samples"][sample]["rows"].get(name, np.inf)) > 0.5 * 10**-decimals + 1e-6:
                 raise ValueError(

@@ -1,18 +1,19 @@
-"""Sections from a per-image CSV: our scores.csv, or the authors' files with their own column names."""
+"""Result sets from a per-image CSV: our scores.csv, or the authors' files with their own column names."""
 
 import logging
 import math
 import re
 from pathlib import Path
+from typing import cast
 
-from bench.base.schema import Facts, label
+from bench.base.schema import _Row, label
 from bench.config.settings import substitutes
 from bench.results import _marks
 from bench.results.manifest import manifest_beside
 from bench.results.paper import _shown_name
-from bench.results.section import NUMBERS, SCORES, SET_UP, Section, frame
+from bench.results.result_set import NUMBERS, SCORES, SET_UP, ResultSet, frame
 from bench.results.store import Store
-from bench.results.stored import load_sections
+from bench.results.stored import load_result_sets
 from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table, tables_in
 
 _THEIR_COLUMNS = {
@@ -30,46 +31,46 @@ _ATTRIBUTE = "intrested_class_lbl"  # their spelling; E5 has a row for each attr
 _EXPECTED = "method, sample (or image) and a score such as auc_plus (or aucI_clipr)"
 
 
-def read_sections(path: Path) -> list[Section]:
+def read_result_sets(path: Path) -> list[ResultSet]:
     table = read_table(path, _is_header, _EXPECTED)
     if not table:
         raise ValueError(f"{path} has a header but no rows")
     theirs = "auci_clipr" in table[0]
-    by_experiment: dict[str, dict[tuple[str, str, int], Facts]] = {}
+    by_experiment: dict[str, dict[tuple[str, str, int], _Row]] = {}
     for number, cells in enumerate(table, 1):
         row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, f"{path}, data row {number}")
         rows = by_experiment.setdefault(cells.get("experiment") or _experiment_of(path, cells), {})
         if rows.setdefault((row["sample"], row["method"], row["budget"]), row) is not row:
             raise ValueError(f"{path} has two rows for {row['label']} on {row['sample']}")
     # A scores.csv still in its run folder: that knows the stand-ins and the source images.
-    runs = {run.name: run for run in load_sections([Store(path.parent)])} if path.name == "scores.csv" else {}
-    sections, manifest = [], manifest_beside(path)
+    runs = {run.name: run for run in load_result_sets([Store(path.parent)])} if path.name == "scores.csv" else {}
+    result_sets, manifest = [], manifest_beside(path)
     for name, rows in by_experiment.items():
-        section = Section(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
+        results = ResultSet(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
         if run := runs.get(name):
-            section.stand_in, section.open_model = run.stand_in, run.open_model
+            results.stand_in, results.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
-            section.rows["group"] = [groups.get(sample, sample) for sample in section.rows["sample"]]
+            results.rows["group"] = [groups.get(sample, sample) for sample in results.rows["sample"]]
         elif manifest and _shown_name(manifest["config"]) == name:
-            section.stand_in, section.open_model = substitutes(manifest["config"]).values()
-            section.given_specs = manifest["methods"]
-        sections.append(section)
-    return sections
+            results.stand_in, results.open_model = substitutes(manifest["config"]).values()
+            results.given_specs = manifest["methods"]
+        result_sets.append(results)
+    return result_sets
 
 
-def read_folder(folder: Path) -> list[Section]:
-    """The files of results directly in it. A run's or a report's own scores.csv is none."""
+def read_folder(folder: Path) -> list[ResultSet]:
+    """Read the files of results that lie directly in a folder, but not a run's or a report's own scores.csv."""
     if (folder / "store").is_dir():
         return []
-    sections = []
+    result_sets = []
     for path in tables_in(folder):
         is_ours = path.name in ("scores.csv", "skipped.csv", "failures.csv") and (folder / ".report.json").exists()
         if not is_ours:
             try:
-                sections += read_sections(path)
+                result_sets += read_result_sets(path)
             except NoHeader:
                 logging.getLogger(__name__).warning("%s holds no per-image scores, and is passed over.", path)
-    return sections
+    return result_sets
 
 
 def experiment_in_name(path: Path) -> str | None:
@@ -85,14 +86,14 @@ def _is_header(names: set[str]) -> bool:
 
 
 def _experiment_of(path: Path, cells: Row) -> str:
-    """The authors' files do not name their experiment, but three have columns of their own."""
+    """Tell the experiment. The authors' files do not name it, but three have columns of their own."""
     own_columns = {"a_type": "E6", _ATTRIBUTE: "E5", "object_count": "E4"}
     by_column = next((experiment for column, experiment in own_columns.items() if column in cells), None)
     return by_column or experiment_in_name(path) or path.stem
 
 
-def _set_up(cells: Row, where: str) -> Facts:
-    """No score depends on these, so a cell that is no number is passed over, with a warning."""
+def _set_up(cells: Row, where: str) -> dict[str, float]:
+    """Read the class, ν(∅) and ν(N). No score depends on them, so a cell that is no number only gets a warning."""
     numbers = {}
     for name in SET_UP:
         if name in cells and not (name == "target" and _ATTRIBUTE in cells):
@@ -103,27 +104,38 @@ def _set_up(cells: Row, where: str) -> Facts:
     return numbers
 
 
-def _row(cells: Row, where: str) -> Facts:
-    if _ATTRIBUTE in cells and "sample" in cells:
-        sample, group = f"{cells['sample']}_{cells[_ATTRIBUTE]}", cells["sample"]
-    elif "sample" in cells:
-        sample, group = cells["sample"], re.sub(r"_r(0|90|180|270)$", "", cells["sample"])
-    else:  # E6 numbers its samples 4 · file + rotation
-        number = int(read_number(cells["img_no"], where))
-        sample, group = (f"{cells.get('a_type', '')}_{index}" for index in (number, number // 4))
-    method, budget = cells["method"], read_count(cells.get("budget", ""), f"{where}, budget")
-    if math.isnan(budget) and (named := re.fullmatch(r"(.+)-(\d+)", method)) and "budget" not in cells:
-        method, budget = named[1], int(named[2])
+def _row(cells: Row, where: str) -> _Row:
+    sample, group = _sample_and_group(cells, where)
     status = cells.get("status", "ok").lower()
+    method, budget = _method_and_budget(cells, where)
     if not sample or not method or status not in ("ok", "unsupported", "failed"):
         raise ValueError(f"{where} needs a sample, a method, and a status of ok, unsupported or failed")
+    numbers = {}
+    for name in NUMBERS:
+        if name in cells and status == "ok":
+            read = read_count if name == "model_calls" else read_number
+            numbers[name] = read(cells[name], f"{where}, {name}")
+    which = {"sample": sample, "group": group, "method": method, "budget": budget, "label": label(method, budget)}
+    outcome = {"status": status, _marks.COLUMN: cells.get(_marks.COLUMN)}
+    return cast(_Row, numbers | _set_up(cells, where) | which | outcome)
+
+
+def _sample_and_group(cells: Row, where: str) -> tuple[str, str]:
+    """Return the row's sample, and the source image that it was made from."""
+    if "sample" not in cells:  # E6 numbers its samples 4 · file + rotation
+        number, defect = int(read_number(cells["img_no"], where)), cells.get("a_type", "")
+        return f"{defect}_{number}", f"{defect}_{number // 4}"
+    if _ATTRIBUTE in cells:
+        return f"{cells['sample']}_{cells[_ATTRIBUTE]}", cells["sample"]
+    return cells["sample"], re.sub(r"_r(0|90|180|270)$", "", cells["sample"])
+
+
+def _method_and_budget(cells: Row, where: str) -> tuple[str, int]:
+    """Return our name of the row's method, and its budget or 0. With no such column, a name like BPT-100 tells."""
+    method, budget = cells["method"], read_count(cells.get("budget", ""), f"{where}, budget")
+    if "budget" not in cells and (named := re.fullmatch(r"(.+)-(\d+)", method)):
+        method, budget = named[1], int(named[2])
     if not (math.isnan(budget) or (budget >= 1 and float(budget).is_integer())):
-        raise ValueError(f"{where}: the budget {cells['budget']!r} is not a positive whole number")
-    method, whole = _THEIR_METHODS.get(method, method), 0 if math.isnan(budget) else int(budget)
-    numbers = {
-        name: (read_count if name == "model_calls" else read_number)(cells[name], f"{where}, {name}")
-        for name in NUMBERS
-        if name in cells and status == "ok"
-    }
-    which = {"sample": sample, "group": group, "method": method, "budget": whole, "label": label(method, whole)}
-    return numbers | _set_up(cells, where) | which | {"status": status, _marks.COLUMN: cells.get(_marks.COLUMN)}
+        written = cells.get("budget", cells["method"])
+        raise ValueError(f"{where}: the budget {written!r} is not a positive whole number")
+    return _THEIR_METHODS.get(method, method), 0 if math.isnan(budget) else int(budget)

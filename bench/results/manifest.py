@@ -9,38 +9,38 @@ import pandas as pd
 
 from bench._identity.result import slot
 from bench.base.schema import CaseRecord, Manifest, SampleRecord, ScoresManifest
-from bench.results.section import SCORES, Section
+from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
 
 _WEIGHTS = (0.13, 0.19, 0.29, 0.39)  # of a row's four scores. They differ, so that swapped columns show
 
 
-def write_manifest(out: Path, sections: list[Section]) -> None:
-    """Only rows of one run in one setting can have one. Any other manifest there stops vouching for the rows."""
+def write_manifest(out: Path, result_sets: list[ResultSet]) -> None:
+    """Describe the rows if they are of one run in one setting. Otherwise stop any manifest vouching for them."""
     earlier = _read(out)
     if not earlier and (out / "manifest.json").exists() and not (out / "store").is_dir():
         return  # it is another program's
-    if len(sections) == 1 and sections[0].jobs:
-        Store(out).write_manifest(_manifest_of(sections[0]))
+    if len(result_sets) == 1 and result_sets[0].jobs:
+        Store(out).write_manifest(_manifest_of(result_sets[0]))
     elif "samples" in earlier:
         del earlier["samples"]
         Store(out).write_manifest(cast(Manifest, earlier))
 
 
 def manifest_beside(scores: Path) -> ScoresManifest | None:
-    """It is of the folder's scores.csv, and so of a file with another name only where there is none."""
+    """Return the manifest of a file of scores. Where the folder has a scores.csv, it is that file's alone."""
     own, manifest = scores.with_name("scores.csv"), _read(scores.parent)
     is_whole = {"samples", "methods", "config", "model"} <= manifest.keys()
     return cast(ScoresManifest, manifest) if is_whole and (scores == own or not own.exists()) else None
 
 
 def sample_record(case: CaseRecord) -> SampleRecord:
-    witness = case.get("witness")
-    return {"digest": case["digest"], "values": witness["values"] if witness else [], "truth": case.get("truth")}
+    spot_check = case.get("witness")
+    return {"digest": case["digest"], "values": spot_check["values"] if spot_check else [], "truth": case.get("truth")}
 
 
 def _row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """A number for each row that has scores, by its sample and `slot`. Unlike a hash, it survives a spreadsheet."""
+    """Return a number for each scored row, by its sample and `slot`. Unlike a hash, it survives a spreadsheet."""
     checks: dict[str, dict[str, float]] = {}
     scored = rows[rows.status == "ok"]
     means = scored[list(SCORES)].fillna(0).to_numpy() @ _WEIGHTS
@@ -49,17 +49,17 @@ def _row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     return checks
 
 
-def _manifest_of(section: Section) -> ScoresManifest:
-    newest, scored = cast(dict[str, Any], section.jobs[0]), set(section.rows["sample"])
+def _manifest_of(results: ResultSet) -> ScoresManifest:
+    newest, scored = cast(dict[str, Any], results.jobs[0]), set(results.rows["sample"])
     own = {key: value for key, value in newest.items() if key in Manifest.__annotations__}
-    methods = {name: section.specs[name] for name in section.rows.method.unique() if name in section.specs}
-    checks, cases = _row_checks(section.rows), section._cases
+    methods = {name: results.specs[name] for name in results.rows.method.unique() if name in results.specs}
+    checks, cases = _row_checks(results.rows), results._cases
     samples = {name: sample_record(cases[name]) | {"rows": checks.get(name, {})} for name in cases if name in scored}
     return cast(ScoresManifest, own | {"methods": methods, "samples": samples})
 
 
 def _read(folder: Path) -> dict[str, Any]:
-    """Empty unless it is ours."""
+    """Return the folder's manifest, or nothing if it is another program's."""
     with suppress(OSError, ValueError, RecursionError):
         content = json.loads((folder / "manifest.json").read_bytes())
         if isinstance(content, dict) and {"format_version", "data_hash"} <= content.keys():

@@ -2,21 +2,41 @@
 
 from functools import cache
 from pathlib import Path
+from typing import TypedDict
 
 import yaml
 
 from bench._identity.result import Scoring
-from bench.base.schema import Config, Facts
+from bench.base.schema import Config
 from bench.config.settings import dataset_name
 
 
+class _PublishedExperiment(TypedDict, total=False):
+    """One experiment of published.yaml, which explains the keys."""
+
+    dataset: str
+    model: str
+    samples: int
+    images: int
+    masked_image_is_blank: bool
+    scores_need_authors_protocol: bool
+    set_up_needs: str
+    known_differences: list[str]
+    left_out: list[str]
+    anova_p: list[float]
+    means: dict[str, list[float]]
+    change_percent: dict[str, dict[str, float]]
+    chi2: float
+    mean_ranks: dict[str, float]
+
+
 @cache
-def published() -> Facts:
+def published() -> dict[str, _PublishedExperiment]:
     return yaml.safe_load(Path(__file__).with_name("published.yaml").read_text(encoding="utf-8"))
 
 
 def image_count(experiment: str) -> int:
-    """The source images behind the published means."""
+    """Return the number of source images behind the published means."""
     paper = published()[experiment]
     return paper.get("images", paper["samples"])
 
@@ -36,6 +56,6 @@ def has_papers_game(config: Config) -> bool:
 
 
 def _shown_name(config: Config) -> str:
-    """A run of the user's own model or data is no E1, though it takes that experiment's defaults."""
+    """Return the run's name. One of the user's own model or data is no E1, though it takes E1's defaults."""
     is_the_papers = config.get("published") or (has_papers_data(config) and has_papers_model(config))
     return "study" if config.get("own_study") and config["name"] == "E1" and not is_the_papers else config["name"]

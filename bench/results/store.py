@@ -7,7 +7,7 @@
     store/jobs/<id>.json         which cases and results a command asked for, and where it ran
     store/running/               an empty file for each piece of work under way, which a crash leaves behind
 
-A .zip holds facts.json and .npy arrays, so `numpy.load` opens it. Files appear atomically and
+A .zip holds its fields in facts.json and its arrays as .npy, so `numpy.load` opens it. Files appear atomically and
 carry checksums; a damaged one reads as absent, and is computed again.
 """
 
@@ -26,17 +26,17 @@ from bench._identity.earlier import upgraded_job
 from bench.base.files import fingerprint, write_file, write_json
 from bench.base.schema import (
     Arrays,
-    CaseFacts,
     CaseRecord,
     Config,
-    Facts,
     JobRecord,
     Manifest,
     MethodRecord,
-    ResultFacts,
-    ScoreFacts,
-    Witness,
+    SpotCheck,
+    StoredCase,
+    StoredResult,
+    StoredScore,
 )
+from bench.results._extras import Extra, Hierarchies
 
 FORMAT_VERSION = 1
 Kind = Literal["cases", "results", "scores", "extras"]
@@ -59,42 +59,44 @@ class Store:
         return self.folder / "store" / kind / key[:2] / f"{key}.zip"
 
     @overload
-    def write(self, kind: Literal["cases"], key: str, facts: CaseFacts, arrays: Arrays | None = None) -> None: ...
+    def write(self, kind: Literal["cases"], key: str, fields: StoredCase, arrays: Arrays | None = None) -> None: ...
     @overload
-    def write(self, kind: Literal["results"], key: str, facts: ResultFacts, arrays: Arrays | None = None) -> None: ...
+    def write(self, kind: Literal["results"], key: str, fields: StoredResult, arrays: Arrays | None = None) -> None: ...
     @overload
-    def write(self, kind: Literal["scores"], key: str, facts: ScoreFacts) -> None: ...
+    def write(self, kind: Literal["scores"], key: str, fields: StoredScore) -> None: ...
     @overload
-    def write(self, kind: Literal["extras"], key: str, facts: Facts, arrays: Arrays | None = None) -> None: ...
-    def write(self, kind: Kind, key: str, facts: Any, arrays: Arrays | None = None) -> None:
+    def write(self, kind: Literal["extras"], key: str, fields: Extra, arrays: Arrays | None = None) -> None: ...
+    def write(self, kind: Kind, key: str, fields: Any, arrays: Arrays | None = None) -> None:
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            archive.writestr("facts.json", json.dumps(facts | {"key": key, "arrays": list(arrays or {})}))
+            archive.writestr("facts.json", json.dumps(fields | {"key": key, "arrays": list(arrays or {})}))
             for name, array in (arrays or {}).items():
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)
         write_file(self.path(kind, key), content.getvalue())
 
     @overload
-    def facts(self, kind: Literal["cases"], key: str) -> CaseFacts | None: ...
+    def read(self, kind: Literal["cases"], key: str) -> StoredCase | None: ...
     @overload
-    def facts(self, kind: Literal["results"], key: str) -> ResultFacts | None: ...
+    def read(self, kind: Literal["results"], key: str) -> StoredResult | None: ...
     @overload
-    def facts(self, kind: Literal["scores"], key: str) -> ScoreFacts | None: ...
+    def read(self, kind: Literal["scores"], key: str) -> StoredScore | None: ...
     @overload
-    def facts(self, kind: Literal["extras"], key: str) -> Facts | None: ...
-    def facts(self, kind: Kind, key: str) -> Any:
-        """None if the file is missing, or damaged anywhere."""
+    def read(self, kind: Literal["extras"], key: Literal["hierarchy"]) -> Hierarchies | None: ...
+    @overload
+    def read(self, kind: Literal["extras"], key: str) -> Extra | None: ...
+    def read(self, kind: Kind, key: str) -> Any:
+        """Return a file's fields without its arrays, or None if it is missing or damaged anywhere."""
         try:
             content = self.path(kind, key).read_bytes()
         except FileNotFoundError:
             return None
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                facts = json.loads(archive.read("facts.json"))
-                for name in facts["arrays"]:
+                fields = json.loads(archive.read("facts.json"))
+                for name in fields["arrays"]:
                     archive.read(f"{name}.npy")  # which checks its checksum
-                return facts if facts["key"] == key else None
+                return fields if fields["key"] == key else None
         except Exception:  # a flipped bit may name another decompressor, and each has errors of its own
             return None
 
@@ -110,7 +112,7 @@ class Store:
         return _read_job(path) if path.exists() else None
 
     def jobs(self) -> list[JobRecord]:
-        """Newest first."""
+        """Return the records of all jobs, newest first."""
         jobs = (_read_job(path) for path in self.folder.glob("store/jobs/[!.]*.json"))
         return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
 
@@ -120,7 +122,7 @@ def score_key(result: str, score_identity: str) -> str:
 
 
 def _read_job(path: Path) -> JobRecord | None:
-    """None if it is damaged. A flipped bit may leave it valid JSON, with a name that is no longer ours."""
+    """Return a job's record, or None if it is damaged. A flipped bit may leave it valid JSON, with a wrong name."""
     if (job := _read_versioned(path)) is None:
         return None
     with suppress(KeyError, TypeError, AttributeError):
@@ -128,7 +130,9 @@ def _read_job(path: Path) -> JobRecord | None:
         parts: list[tuple[Any, Any]] = [(job, JobRecord), (job["config"], Config)]
         parts += [(method, MethodRecord) for method in job["methods"]]
         for case in (*job["cases"], *job.get("common", ())):
-            parts += [(case, CaseRecord), (case["witness"], Witness)] if case.get("witness") else [(case, CaseRecord)]
+            parts.append((case, CaseRecord))
+            if case.get("witness"):
+                parts.append((case["witness"], SpotCheck))
         if all(shape.__required_keys__ <= part.keys() for part, shape in parts):
             return job
     _warn_of_damage(path)

@@ -1,7 +1,7 @@
-"""Sections from run folders.
+"""Result sets from run folders.
 
-A section shows one command's setting, on the samples that this command selected. Other commands' results join it only
-if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
+A result set shows one command's setting, on the samples that this command selected. Other commands' results join it
+only if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
 """
 
 import re
@@ -10,87 +10,86 @@ from pathlib import Path
 
 from bench._identity.result import CaseIdentity, MethodIdentity, slot
 from bench.base import progress
-from bench.base.schema import CaseRecord, Facts, JobRecord, label
+from bench.base.schema import CaseRecord, JobRecord, StoredResult, _Row, label
 from bench.config.settings import has_open_model, stand_ins
+from bench.results._job_groups import JobGroup, Place, budgets_of, job_groups, newest_first
+from bench.results._job_groups import Jobs as Jobs  # its released path
 from bench.results._notes import lacking_a_sign, left_out, missing_shards, stepping_over
-from bench.results._series import Jobs as Jobs  # its released path
-from bench.results._series import Place, Series, budgets_of, newest_first, series_of
 from bench.results.paper import _shown_name
-from bench.results.section import Section, frame, natural_order
+from bench.results.result_set import ResultSet, frame, natural_order
 from bench.results.store import Store, score_key
 
 
 def find_stores(folder: Path) -> list[Store]:
-    """The run folder itself, or else the runs in it."""
+    """Return the store of a run's folder, or else those of the runs in it."""
     if (folder / "store").is_dir():
         return [Store(folder)]
     return [store for path in sorted(folder.iterdir()) if path.is_dir() for store in find_stores(path)]
 
 
-def load_sections(stores: list[Store]) -> list[Section]:
-    """Those of the latest command of each experiment, in each store."""
-    found: list[Series] = []
+def load_result_sets(stores: list[Store]) -> list[ResultSet]:
+    """Return the result sets of the latest command of each experiment, in each store."""
+    found: list[JobGroup] = []
     for store in stores:
         jobs = store.jobs()
         latest = {job["config"]["name"]: job["command"] for job in reversed(jobs)}
         own = [job for job in jobs if job["command"] == latest[job["config"]["name"]]]
-        for series in series_of(store, own, jobs):
+        for group in job_groups(store, own, jobs):
             # Shards that were written to folders of their own come together here.
-            if twin := next((other for other in found if other.is_twin_of(series)), None):
-                twin.own, twin.joined = newest_first(twin.own + series.own), newest_first(twin.joined + series.joined)
-                twin.unlike += series.unlike
+            if twin := next((other for other in found if other.is_twin_of(group)), None):
+                twin.own, twin.joined = newest_first(twin.own + group.own), newest_first(twin.joined + group.joined)
+                twin.unlike += group.unlike
             else:
-                found.append(series)
-    sections = [_section(series) for series in found]
-    counts = Counter(section.name for section in sections)
-    for section, series in zip(sections, found, strict=True):
-        if counts[section.name] > 1:
-            section.name += f" in {series.own[0][0].folder.name}"
-    for number, section in enumerate(sections, 1):
-        if sum(other.name == section.name for other in sections) > 1:
-            section.name += f" #{number}"
-    return sorted(sections, key=lambda section: natural_order(section.name))
+                found.append(group)
+    result_sets = [_result_set(group) for group in found]
+    counts = Counter(results.name for results in result_sets)
+    for results, group in zip(result_sets, found, strict=True):
+        if counts[results.name] > 1:
+            results.name += f" in {group.own[0][0].folder.name}"
+    for number, results in enumerate(result_sets, 1):
+        if sum(other.name == results.name for other in result_sets) > 1:
+            results.name += f" #{number}"
+    return sorted(result_sets, key=lambda results: natural_order(results.name))
 
 
-def section_of(store: Store, job: JobRecord) -> Section:
-    """What this job asked for, and nothing else that the store holds."""
-    return _section(Series([(store, job)]))
+def result_set_of(store: Store, job: JobRecord) -> ResultSet:
+    """Return what this job asked for, and nothing else that the store holds."""
+    return _result_set(JobGroup([(store, job)]))
 
 
-def _sections_of_command(store: Store, own: list[JobRecord]) -> list[Section]:
-    """A section for each experiment and swept setting among the jobs of one command."""
-    sections = map(_section, series_of(store, own, store.jobs()))
-    return sorted(sections, key=lambda section: natural_order(section.name))
+def _result_sets_of_command(store: Store, own: list[JobRecord]) -> list[ResultSet]:
+    """Return a result set for each experiment and swept setting among the jobs of one command."""
+    result_sets = map(_result_set, job_groups(store, own, store.jobs()))
+    return sorted(result_sets, key=lambda results: natural_order(results.name))
 
 
-def _section(series: Series) -> Section:
-    newest, cases, methods = series.newest, series.cases(), series.methods()
-    config, outdated = newest["config"], {key for _, job in series.own for key in job["outdated"]}
-    rows: dict[Place, Facts | None] = {}
-    for store, job in series.own:
+def _result_set(group: JobGroup) -> ResultSet:
+    newest, cases, methods = group.newest, group.cases(), group.methods()
+    config, outdated = newest["config"], {key for _, job in group.own for key in job["outdated"]}
+    rows: dict[Place, _Row | None] = {}
+    for store, job in group.own:
         _read_rows(rows, store, job, cases, methods, set())
     own_count, joined = sum(map(bool, rows.values())), []
-    for store, job in series.joined:
+    for store, job in group.joined:
         if _read_rows(rows, store, job, cases, methods, outdated):
             joined.append(job)
     positions, order = {name: position for position, name in enumerate(cases)}, list(methods)
-    done = sorted(
-        filter(None, rows.values()), key=lambda r: (positions[r["sample"]], order.index(r["method"]), r["budget"])
-    )
-    jobs = [*(job for _, job in series.own), *joined]
+    done = [row for row in rows.values() if row]
+    done.sort(key=lambda row: (positions[row["sample"]], order.index(row["method"]), row["budget"]))
+    jobs = [*(job for _, job in group.own), *joined]
 
     notes = list(dict.fromkeys(note for job in jobs for note in job.get("notes", ())))
     if joined:
         commands = len({job["command"] for job in joined})
         counted = f"{len(done) - own_count} of these {len(done)} results"
         notes.append(f"{counted} are from {commands} earlier command(s), in the same setting and on the same data.")
-    notes += left_out(series, done) + missing_shards(series, cases, rows)
+    notes += left_out(group, done) + missing_shards(group, cases, rows)
     if pending := sum(row is None for row in rows.values()):
         notes.append(
             f"{pending} results were asked for but are not in the store; running their command completes them."
         )
     notes += _add_extra_scores(done, newest) + stepping_over(done, config["curve_points"]) + lacking_a_sign(done)
-    borrowed, given_specs = _borrowed(series.jobs, done), {}
+    borrowed, given_specs = _borrowed(group.jobs, done), {}
     if borrowed:
         given_specs = newest["against"]["methods"]
         names, count = dict.fromkeys(row["method"] for row in borrowed), len({row["sample"] for row in borrowed})
@@ -100,8 +99,8 @@ def _section(series: Series) -> Section:
         )
     elif "against" in newest:
         notes.append(f"{newest['against']['source']} adds no method that was not run here.")
-    in_some_shard = {case["id"] for job in series.jobs for case in job["cases"]}
-    return Section(
+    in_some_shard = {case["id"] for job in group.jobs for case in job["cases"]}
+    return ResultSet(
         experiment=_shown_name(config),
         name=f"{_shown_name(config)} {newest['variant']}".strip(),
         rows=frame(done + borrowed, config.get("extra_scores", ())),
@@ -118,7 +117,7 @@ def _section(series: Series) -> Section:
 
 
 def _read_rows(
-    rows: dict[Place, Facts | None],
+    rows: dict[Place, _Row | None],
     store: Store,
     job: JobRecord,
     cases: dict[str, CaseRecord],
@@ -142,50 +141,60 @@ def _read_rows(
     return has_added
 
 
-def _borrowed(jobs: list[JobRecord], own: list[Facts]) -> list[Facts]:
-    """From the file that the newest command was run against. A method that was run here keeps its own rows."""
+def _borrowed(jobs: list[JobRecord], own: list[_Row]) -> list[_Row]:
+    """Return the rows of the file that the newest command was run against, for the methods that did not run here."""
     if "against" not in jobs[0]:
         return []
-    cases, methods = {row["sample"]: row for row in own}, {row["method"] for row in own}
-    parts = (
-        job["against"] for job in jobs if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]
-    )
-    rows = {(row["sample"], row["method"], row["budget"]): row for part in parts for row in part["rows"]}
-    return [
-        row | {"group": cases[row["sample"]]["group"]}
-        for row in rows.values()
-        if row["method"] not in methods and cases.get(row["sample"], {}).get("case") == row["case"]
-    ]
+    own_rows = {row["sample"]: row for row in own}
+    own_methods = {row["method"] for row in own}
+    borrowed: dict[Place, _Row] = {}
+    for job in jobs:
+        if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]:
+            borrowed |= {(row["sample"], row["method"], row["budget"]): row for row in job["against"]["rows"]}
+    rows = []
+    for row in borrowed.values():
+        ours = own_rows.get(row["sample"])
+        if row["method"] not in own_methods and ours and ours["case"] == row["case"]:
+            rows.append(row | {"group": ours["group"]})
+    return rows
 
 
-def _add_extra_scores(rows: list[Facts], job: JobRecord) -> list[str]:
-    """Those of the newest command. Returns a note for each reason why some are absent."""
+def _add_extra_scores(rows: list[_Row], job: JobRecord) -> list[str]:
+    """Give each row the job's extra scores. Return a note for each reason why some are absent."""
     absent: Counter[tuple[str, str]] = Counter()
+    scored = [row for row in rows if row["status"] == "ok"]
     for name, identity in job.get("scores", {}).items():
-        for row in (row for row in rows if row["status"] == "ok"):
-            facts = row["store"].facts("scores", score_key(row.get("map_key") or row["key"], identity))
-            if facts and facts["status"] == "ok":
-                row[name] = facts.get("value")
+        for row in scored:
+            stored = row["store"].read("scores", score_key(row.get("map_key") or row["key"], identity))
+            if stored and stored["status"] == "ok":
+                row.setdefault("extra_scores", {})[name] = stored.get("value")
             elif name not in row:
-                reason = facts["reason"] if facts else "run their command with this score in extra_scores"
+                reason = stored["reason"] if stored else "run their command with this score in extra_scores"
                 absent[job["config"]["scores"][name]["name"], reason] += 1
     return [f"{title} is absent for {count} results: {reason}." for (title, reason), count in absent.items()]
 
 
 def _settings(variant: str) -> dict[str, str]:
-    """From the swept overrides, as in seed=1 dataset.root='/my data'."""
+    """Read the swept overrides, as in seed=1 dataset.root='/my data'."""
     pairs = re.findall(r"[+~]*([\w./@]+)=('(?:\\.|[^'])*'|\S*)", variant)
     return {key: value.strip("'") for key, value in pairs}
 
 
-def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> Facts | None:
-    unreadable = {"status": "failed", "reason": case["reason"]}
-    facts = (
-        unreadable
-        if case["status"] == "failed"
-        else store.facts("results", case["results"].get(slot(method, budget), ""))
-    )
-    if facts is None:
+def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> _Row | None:
+    stored: StoredResult | None
+    if case["status"] == "failed":
+        stored = {"status": "failed", "reason": case["reason"] or ""}
+    else:
+        stored = store.read("results", case["results"].get(slot(method, budget), ""))
+    if stored is None:
         return None
-    sample = {"sample": case["id"], "group": case["group"] or case["id"], "store": store, "case": case["key"]}
-    return {**facts, **sample, "method": method, "budget": budget or 0, "label": label(method, budget)}
+    return {
+        **stored,
+        "sample": case["id"],
+        "group": case["group"] or case["id"],
+        "store": store,
+        "case": case["key"],
+        "method": method,
+        "budget": budget or 0,
+        "label": label(method, budget),
+    }

@@ -60,7 +60,7 @@ class Table:
         return "\n\n".join([f"**{_markdown(self.caption)}**", grid, *map(_markdown, self.notes)]) + "\n"
 
     def latex(self) -> str:
-        """It needs no package. A wide one spans both columns of a page, and its long texts wrap."""
+        """Return LaTeX that needs no package. A wide table spans both columns of a page, and its long texts wrap."""
         header, *rows = (" & ".join(row) + r" \\" for row in self._marked(_latex, r"\textbf{{{}}}"))
         letters = [max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)]
         kind = "table*" if sum(letters) > _LETTERS_IN_A_PAGE / 2 else "table"
@@ -76,8 +76,9 @@ class Table:
     def text(self) -> str:
         rows = self._marked(str, "{}*")
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
-        return "\n".join([self.caption + " (* is best)" * bool(self.best), *lines, *self.notes])
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        caption = f"{self.caption} (* is best)" if self.best else self.caption
+        return "\n".join([caption, *lines, *self.notes])
 
     def _latex_caption(self) -> str:
         sentence = self.caption if self.caption.endswith((".", "?")) else f"{self.caption}."
@@ -91,15 +92,16 @@ class Table:
 
 
 def markdown_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """The cells are Markdown already."""
+    """Return a Markdown table of cells that are Markdown already."""
     first, *rest = ("| " + " | ".join(row) + " |" for row in (header, *rows))
     return "\n".join([first, "|" + "---|" * len(header), *rest])
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     text = io.StringIO()
-    guarded = ([cell if _NUMBER.fullmatch(cell) else guard(cell) for cell in row] for row in (header, *rows))
-    csv.writer(text, lineterminator="\n").writerows(guarded)
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow([cell if _NUMBER.fullmatch(cell) else guard(cell) for cell in row])
     return text.getvalue()
 
 
@@ -120,7 +122,7 @@ def _latex_label(name: str) -> str:
 
 
 def _latex_columns(letters: list[int]) -> str:
-    """The widest become paragraphs, until the table fits a page."""
+    """Return LaTeX's column types, in which the widest become paragraphs until the table fits a page."""
     widest = max(letters)
     while sum(min(count, widest) for count in letters) > _LETTERS_IN_A_PAGE and widest > 8:
         widest -= 1

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bench.base.schema import Config
 from bench.config.settings import substitutes
-from bench.results.imported import experiment_in_name, read_sections
+from bench.results.imported import experiment_in_name, read_result_sets
 from bench.results.paper import has_papers_data, image_count, published
-from bench.results.section import SET_UP, Section
+from bench.results.result_set import SET_UP, ResultSet
 from datasets.textfiles import tables_in
 
 FOLDER = "published"  # in the data root
@@ -21,37 +21,39 @@ log = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class TheirRows:
+    """The authors' per-image file of one experiment."""
+
     path: Path
-    section: Section
+    results: ResultSet
 
     @classmethod
     def read(cls, path: Path) -> "TheirRows":
-        sections = read_sections(path)
-        if len(sections) > 1:
+        result_sets = read_result_sets(path)
+        if len(result_sets) > 1:
             raise ValueError(f"published: {path} holds several experiments; give a file of one")
-        return cls(path, sections[0])
+        return cls(path, result_sets[0])
 
     @property
     def experiment(self) -> str | None:
-        """None if neither the file's columns nor its name tell."""
-        return self.section.experiment if self.section.experiment in published() else None
+        """The file's experiment, or None if neither its columns nor its name tell."""
+        return self.results.experiment if self.results.experiment in published() else None
 
     @cached_property
     def set_ups(self) -> pd.DataFrame:
         """The class, ν(∅) and ν(N) of each sample, by `sample_key`."""
-        return by_sample_key(self.section.rows.groupby("sample")[list(SET_UP)].first())
+        return by_sample_key(self.results.rows.groupby("sample")[list(SET_UP)].first())
 
     def scores(self, score: str) -> pd.DataFrame:
-        """Samples × labels, by `sample_key`."""
-        return by_sample_key(self.section.wide(score))
+        """Return a score as samples × labels, by `sample_key`."""
+        return by_sample_key(self.results.wide(score))
 
     def is_whole(self, experiment: str) -> bool:
-        """If so, a sample without a row is one that they skipped."""
-        return self.section.rows.group.nunique() >= image_count(experiment)
+        """Return whether the file has all the paper's images, so that a sample without a row was skipped."""
+        return self.results.rows.group.nunique() >= image_count(experiment)
 
 
 def sample_key(name: str) -> str:
-    """The same for their name of a sample and ours, whatever the extension or the leading zeros."""
+    """Return what their name of a sample and ours have in common, whatever the extension or the leading zeros."""
     if rotated := re.fullmatch(r"(.+)_(\d+)_r(0|90|180|270)", name):  # they number E6's 4 · file + rotation
         name = f"{rotated[1]}_{4 * int(rotated[2]) + int(rotated[3]) // 90}"
     name = re.sub(r"\.(jpe?g|png)(?![a-z])|(?<=\d)[.,]0+(?!\d)", "", name.casefold())
@@ -67,7 +69,7 @@ def by_sample_key(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def rows_for_run(config: Config) -> TheirRows | None:
-    """Those that `published` names, or else the fetched ones if the run has the paper's data."""
+    """Return the rows that `published` names, or else the fetched ones if the run has the paper's data."""
     experiment = config["name"]
     if named := config.get("published"):
         path = Path(named)
@@ -88,7 +90,7 @@ def rows_for_run(config: Config) -> TheirRows | None:
 
 
 def rows_at(path: Path, experiment: str) -> TheirRows | None:
-    """From a file, or from the file of a folder that is named for the experiment."""
+    """Read the rows from a file, or from the file of a folder that is named for the experiment."""
     if not path.exists():
         raise FileNotFoundError(f"published: {path} does not exist")
     if "samples" not in published().get(experiment, {}):

@@ -15,7 +15,7 @@ from bench.base.files import fingerprint
 
 
 class Crashes:
-    """A `method` of None stands for reading the sample and making its game."""
+    """The work that dead processes left. A `method` of None stands for reading the sample and making its game."""
 
     def __init__(self, run_folder: Path) -> None:
         self._folder = run_folder / "store" / "running"
@@ -44,7 +44,7 @@ class Crashes:
         return bool(self._left) and fingerprint(sample, method) in self._left
 
     def forget(self, sample: str, method: str | None = None) -> None:
-        """For later runs. A crash that came after the last look stays."""
+        """Let later runs try this work as usual. A crash that came after the last look stays."""
         for path in self._left.get(fingerprint(sample, method), ()):
             path.unlink(missing_ok=True)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.games.game import Game, _Variation
+from bench.games.game import MaskingGame, _Variation
 from bench.run.method import Method
 from bench.run.scoring import checked_map
 from methods.contract import Unsupported
@@ -15,7 +15,7 @@ from methods.contract import Unsupported
 
 @dataclass(frozen=True)
 class ExplainAgain:
-    _game: Callable[[], Game]  # which is made only once it is needed
+    _game: Callable[[], MaskingGame]  # which is made only once it is needed
     _method: Method
     _budget: int | None
     _is_negated: bool
@@ -52,7 +52,7 @@ class ExplainAgain:
             values = checked_map(next(attributions).map, game.image.shape[:2])
         return -values if self._is_negated else values
 
-    def _varied(self, image: np.ndarray | None, untrained: tuple[int, float] | None) -> Game:
+    def _varied(self, image: np.ndarray | None, untrained: tuple[int, float] | None) -> MaskingGame:
         game = self._game()
         if image is None and untrained is None:
             return game

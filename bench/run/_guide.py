@@ -33,7 +33,7 @@ class Answer(NamedTuple):
 
 class Guide:
     def __init__(self, spec: Spec, device: str, given: Callable[..., Any] | None = None) -> None:
-        """`given` is its function, if that came as an object and `spec` only describes it."""
+        """Take the guide from `spec`, or use the function that is `given`, which `spec` then only describes."""
         self._spec, self._device, self._given = spec, device, given
         # Overlapped methods are at work on several samples, and the tiles of a mosaic are samples of one image.
         self._answers: WeakKeyDictionary[Sample, Answer] = WeakKeyDictionary()
@@ -41,7 +41,7 @@ class Guide:
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        """All that decides its answers, bar the files of a saved guide."""
+        """All that decides the guide's answers, apart from the files of a saved guide."""
         target = {"_target_": self._spec["_target_"]}
         if self.has_a_network:
             return target | self._function._identity()
@@ -53,14 +53,14 @@ class Guide:
 
     @property
     def has_a_network(self) -> bool:
-        """One of ours, which computes on the run's device."""
+        """Whether it is a built-in guide, whose network computes on the run's device."""
         return isinstance(self._function, _NetworkGuide)
 
     def hash_of_files(self, sample: str) -> str | None:
         return fingerprint([file_hash(path) for path in self._function._files(sample)]) if self._is_saved else None
 
     def load(self) -> None:
-        """Wrong weights stop the run here. The network stays on the CPU, since workers may do all the asking."""
+        """Load its weights, so that wrong ones stop the run. They stay on the CPU, since workers may do the asking."""
         if self.has_a_network:
             _ = self._function._network
 
@@ -90,7 +90,7 @@ class Guide:
 
     @cached_property
     def _function(self) -> Any:
-        """As with a method, a class is built once and its object is the guide."""
+        """The guide as a function of the image. As with a method, a class is built once and its object is called."""
         spec = {key: value for key, value in self._spec.items() if key != "version"}
         function = self._given
         if function is None:
@@ -107,7 +107,7 @@ class Guide:
 
 
 def _weights_in(guide: Any) -> list[str]:
-    """The hashes of the networks that a user's guide is, holds as attributes, or was given as arguments."""
+    """Return the hashes of the networks that a user's guide is, holds as attributes, or was given as arguments."""
     if (torch := sys.modules.get("torch")) is None:
         return []
     from bench.networks.weights.checkpoints import state_hash

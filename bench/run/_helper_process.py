@@ -59,16 +59,15 @@ class _Examined(NamedTuple):
 
 
 def examine_in_a_helper(job: Job) -> list[Case]:
-    """The job's cases. Afterwards the job counts as prepared, though it has loaded no model."""
+    """Return the job's cases. Afterwards the job counts as prepared, though it has loaded no model."""
     with Helper(job.config) as helper:
         found = helper.call(_examine, job._unreadable)
     job.common, job._selected, job.device = found.common, found.selected, found.device
-    job.examiner.changed, job.examiner.warning = found.changed, found.warning
+    job.case_finder.changed, job.case_finder.warning = found.changed, found.warning
     return found.cases
 
 
 def score_in_a_helper(job: Job, cases: list[Case]) -> list[str]:
-    """As `score_stored`."""
     with Helper(job.config) as helper:
         return helper.call(_score, cases)
 
@@ -78,7 +77,7 @@ def _examine(job: Job, unreadable: dict[str, str]) -> _Examined:
     cases = job._cases_with_a_bar()
     if any(job.missing(case) for case in cases if case.status == "kept"):
         job.prepare()
-    return _Examined(cases, job.common, job._selected, job.device, job.examiner.changed, job.examiner.warning)
+    return _Examined(cases, job.common, job._selected, job.device, job.case_finder.changed, job.case_finder.warning)
 
 
 def _score(job: Job, cases: list[Case]) -> list[str]:
@@ -86,7 +85,7 @@ def _score(job: Job, cases: list[Case]) -> list[str]:
 
 
 def _do(step: Callable[..., _Result], config: Config, *arguments: Any) -> tuple[_Result, list[logging.LogRecord]]:
-    """In the helper. Its messages go back with the result, so that they reach the run's log."""
+    """Run a step in the helper. Its messages go back with the result, so that they reach the run's log."""
     global _job
     if _job is None:
         logging.disable()  # the parent has said how the dataset is read

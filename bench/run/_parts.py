@@ -28,13 +28,14 @@ class InMemory:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.methods or self.scores) and all(
-            one is None for one in (self.network, self.entries, self.guide)
-        )
+        others = (self.network, self.entries, self.guide)
+        return not self.methods and not self.scores and all(one is None for one in others)
 
 
 @dataclass(frozen=True)
 class Parts:
+    """A run's model, methods, scores and samples."""
+
     model: Model
     methods: list[Method]
     scores: list[Score]
@@ -43,7 +44,7 @@ class Parts:
 
     @classmethod
     def of(cls, config: Config, given: InMemory | None = None) -> "Parts":
-        """Nothing heavy is loaded until it is used."""
+        """Build the parts that are not `given`. Nothing heavy is loaded until it is used."""
         given = given or InMemory()
         make_importable(config["plugins"])
         reload_edited(config)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def read_suspect_samples(job: Job) -> None:
-    """Those that still kill a process fail, and this one does not read them."""
+    """Try each sample that may have killed a process in a helper. Those that kill it too will fail."""
     with Helper(job.config) as helper:
         for position, entry in enumerate(job.entries):
             if job._crashes.has_crashed(entry.id):
@@ -30,7 +30,7 @@ def read_suspect_samples(job: Job) -> None:
 
 
 def split(job: Job, work: Work) -> tuple[Work, Work]:
-    """The ordinary work, and the suspect work with one method in each item."""
+    """Return the ordinary work, and the suspect work with one method in each item."""
     ordinary: Work = []
     suspect: Work = []
     for case, missing in work:

@@ -12,11 +12,11 @@ from bench._identity.code import Code
 from bench._identity.result import Scoring, score_identity
 from bench.base._shared_names import is_ours
 from bench.base.messages import _FAILURES
-from bench.base.schema import Arrays, Config, ResultFacts, ScoreFacts, Spec
+from bench.base.schema import Arrays, Config, Spec, StoredResult, StoredScore
 from bench.base.targets import bind, check_arguments
-from bench.games.game import Game
-from bench.results.section import SCORES
-from bench.run._guest import Visit
+from bench.games.game import MaskingGame
+from bench.results.result_set import SCORES
+from bench.run._watched_game import WatchedGame
 from bench.run.scoring import outcome_of
 from methods.randomness import seeded
 
@@ -25,6 +25,8 @@ _OWN_KEYS = ("name", "about", "better", "inputs", "version", "value_range")  # t
 
 @dataclass(frozen=True)
 class Score:
+    """One extra score of a run: its config and its function."""
+
     key: str
     spec: Spec
     seed: int
@@ -52,16 +54,16 @@ class Score:
 
     def of_result(
         self,
-        result: ResultFacts,
+        result: StoredResult,
         values: np.ndarray,
-        game: Callable[[], Game],
+        game: Callable[[], MaskingGame],
         case: Callable[[], Arrays],
         explain: Any = None,
-    ) -> ScoreFacts:
-        """The game, and the case's image and truth, are fetched only if this score takes them."""
+    ) -> StoredScore:
+        """Score one stored map. The game, the image and the ground truth are fetched only if this score takes them."""
 
-        def copy_of_the_game() -> Game:
-            return Visit(game(), takes_seed=True).game
+        def copy_of_the_game() -> MaskingGame:
+            return WatchedGame(game(), takes_seed=True).game
 
         # Ours change nothing, and share their calls between the maps of one game.
         offered: dict[str, Callable[[], Any]] = {
@@ -73,12 +75,11 @@ class Score:
         }
         return self.measure(-values if result.get("negated") else values, offered)
 
-    def measure(self, ranking: np.ndarray, offered: dict[str, Callable[[], Any]]) -> ScoreFacts:
-        """A score that needs a ground truth where there is none, or that gives NaN, has no value."""
+    def measure(self, ranking: np.ndarray, offered: dict[str, Callable[[], Any]]) -> StoredScore:
+        """Call the function. It has no value if it gives NaN, or needs a ground truth where there is none."""
+        offered = offered | {"seed": lambda: self.seed}
         try:
-            inputs: dict[str, Any] = {
-                name: (offered | {"seed": lambda: self.seed})[name]() for name in self.spec["inputs"]
-            }
+            inputs = {name: offered[name]() for name in self.spec["inputs"]}
             if "truth" in inputs and (inputs["truth"] is None or not inputs["truth"].any()):
                 return {"status": "ok"}
             with seeded(self.seed):
@@ -87,4 +88,4 @@ class Score:
                 raise ValueError("The score is infinite")
             return {"status": "ok"} if math.isnan(value) else {"status": "ok", "value": value}
         except _FAILURES as error:
-            return cast(ScoreFacts, outcome_of(error))
+            return cast(StoredScore, outcome_of(error))

@@ -1,7 +1,8 @@
 """Find the stored case of a sample, or store a new one. A case is a sample as one model sees it.
 
 A key says what a model is made of, but not all that its code can reach. So a stored case counts only if the model still
-does what the case's *witness* recorded. If it does not, the case stays as it is, and the next free key is taken.
+passes the case's spot check: it gives the same outputs on a few fixed masks. If it does not, the case stays as it is,
+and the next free key is taken.
 """
 
 import logging
@@ -11,100 +12,121 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from bench._identity.earlier import upgraded_case
 from bench._identity.result import CaseIdentity, examination_inputs, truth_hash
 from bench.base.files import file_hash, fingerprint
-from bench.base.schema import Arrays, CaseFacts, Config, Witness
+from bench.base.schema import Arrays, Config, SpotCheck, StoredCase
 from bench.base.targets import is_all_ours
 from bench.games.behaviour import outputs_on_fixed_masks, slopes, unsteadiness
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
 from bench.results.store import Store
 from datasets.sample import Sample
 from methods.randomness import seeded
 
-_RENEWED = ("seal", "reason", "target_name", "description")  # facts of a case that decide none of its results
+_INPUTS_HASH: Final = "seal"  # its name in the store
+_RENEWED = (_INPUTS_HASH, "reason", "target_name", "description")  # the fields of a case that decide no result
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class Examiner:
+class CaseFinder:
+    """Examines samples with one model, and matches them with the cases in a store."""
+
     config: Config
     store: Store
     model: Model
     changed: int = 0  # the samples whose stored cases no longer hold
     warning: str | None = None  # about the model
-    _is_tried: bool = False
+    _is_tried: bool = False  # whether the model has been tried for unsteady outputs
 
     @cached_property
-    def is_sealed(self) -> bool:
-        """Our code, hashed weights and the libraries' versions say all, so the model need not be loaded to ask it."""
+    def trusts_hashes(self) -> bool:
+        """Whether hashes and versions say all about the model, so that it need not be loaded for a spot check."""
         return is_all_ours(self.config["model"]) and self.config["precision"] == "float32"
 
-    def stored(self, first_key: str, sample: Sample) -> tuple[str, CaseFacts] | None:
-        """The case that holds with no look at the model, if there is one."""
-        if (seal := self._seal(sample)) is None:
+    def find_by_hashes(self, first_key: str, sample: Sample) -> tuple[str, StoredCase] | None:
+        """Return the key and fields of the stored case that holds with no look at the model, if there is one."""
+        inputs_hash = self._inputs_hash(sample)
+        if inputs_hash is None:
             return None
-        return next((one for one in self._cases(first_key) if one[1].get("seal") == seal), None)
+        for key, stored in self._cases(first_key):
+            if stored.get(_INPUTS_HASH) == inputs_hash:
+                return key, stored
+        return None
 
-    def examine(self, sample: Sample) -> tuple[CaseFacts, Arrays, str]:
-        """The case as it is now, and what the harness made of its network."""
+    def examine(self, sample: Sample) -> tuple[StoredCase, Arrays, str]:
+        """Make the sample's game. Return the case's fields and arrays, and how the harness adapted the network."""
         try:
             if sample.excluded:
                 raise Skip(sample.excluded)
             with seeded(0):
                 game = self.model.game(sample)
         except Skip as reason:
-            return {"status": "skipped", "reason": str(reason), "seal": self._seal(sample)}, {}, ""
+            return {"status": "skipped", "reason": str(reason), _INPUTS_HASH: self._inputs_hash(sample)}, {}, ""
         about = game.about
         arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in about.panels.items()}
         if game.sample.mask is not None:
             arrays["truth"] = game.sample.mask
-        facts: CaseFacts = {"status": "kept", "target": game.target, "target_name": about.target_name}
-        facts |= {"set_up": about.set_up, "witness": self._witness(game), "seal": self._seal(sample)}
-        facts["truth_hash"] = truth_hash(game.sample.mask)
-        facts["description"] = {"value": about.value, "fill": about.fill, "size": list(game.image.shape[:2])}
+        found: StoredCase = {
+            "status": "kept",
+            "target": game.target,
+            "target_name": about.target_name,
+            "set_up": about.set_up,
+            "witness": self._spot_check(game),
+            _INPUTS_HASH: self._inputs_hash(sample),
+            "truth_hash": truth_hash(game.sample.mask),
+            "description": {"value": about.value, "fill": about.fill, "size": list(game.image.shape[:2])},
+        }
         if about.box:
-            facts["box"] = about.box
-        return facts, arrays, about.adaptation
+            found["box"] = about.box
+        return found, arrays, about.adaptation
 
-    def file(self, first_key: str, found: CaseFacts, arrays: Arrays, adaptation: str) -> tuple[str, CaseFacts]:
+    def find_or_store(
+        self, first_key: str, found: StoredCase, arrays: Arrays, adaptation: str
+    ) -> tuple[str, StoredCase]:
         """Return the stored case that matches the one `found`, or store that one under a new key."""
-        earlier, identity = list(self._cases(first_key)), CaseIdentity.of_stored(first_key, found)
-        for key, facts in earlier:
-            stored = upgraded_case(facts, partial(self.store.arrays, "cases", key), found, bool(adaptation))
-            if stored and not identity.difference(CaseIdentity.of_stored(first_key, stored)):
+        earlier = list(self._cases(first_key))
+        identity = CaseIdentity.of_stored(first_key, found)
+        for key, stored in earlier:
+            upgraded = upgraded_case(stored, partial(self.store.arrays, "cases", key), found, bool(adaptation))
+            if upgraded and not identity.difference(CaseIdentity.of_stored(first_key, upgraded)):
                 # The first measurements stay, so that small changes cannot add up unseen.
-                updated: Any = found | stored | {name: value for name, value in found.items() if name in _RENEWED}
-                if updated != facts:
+                updated: Any = found | upgraded | {name: value for name, value in found.items() if name in _RENEWED}
+                if updated != stored:
                     self.store.write("cases", key, updated, arrays)
                 return key, updated
-        self.changed += bool(earlier)
+        if earlier:
+            self.changed += 1
         if found["status"] == "kept":
             # Should this file be lost, another case may take its key. The revision keeps their results apart.
-            outputs = found["witness"] if earlier or not self.is_sealed else None
-            found["revision"] = fingerprint(outputs, found["target"], found["truth_hash"])
-        self.store.write("cases", key := _key(first_key, len(earlier)), found, arrays)
+            spot_check = found["witness"] if earlier or not self.trusts_hashes else None
+            found["revision"] = fingerprint(spot_check, found["target"], found["truth_hash"])
+        key = _key(first_key, len(earlier))
+        self.store.write("cases", key, found, arrays)
         return key, found
 
-    def _cases(self, first_key: str) -> Iterator[tuple[str, CaseFacts]]:
-        for key in (_key(first_key, number) for number in count()):
-            if (facts := self.store.facts("cases", key)) is None:
+    def _cases(self, first_key: str) -> Iterator[tuple[str, StoredCase]]:
+        for number in count():
+            key = _key(first_key, number)
+            stored = self.store.read("cases", key)
+            if stored is None:
                 return
-            yield key, facts
+            yield key, stored
 
-    def _witness(self, game: Game) -> Witness:
-        if not (self._is_tried or self.is_sealed):
+    def _spot_check(self, game: MaskingGame) -> SpotCheck:
+        if not (self._is_tried or self.trusts_hashes):
             with seeded(0):
                 self._warn_if_unsteady(game)
         with seeded(0):
-            outputs, gradient = outputs_on_fixed_masks(game), [] if self.is_sealed else slopes(game)
+            outputs = outputs_on_fixed_masks(game)
+            gradient = [] if self.trusts_hashes else slopes(game)
         is_plain = self.config["precision"] == "float32" and not self.warning
-        witness: Witness = {
+        spot_check: SpotCheck = {
             "values": outputs[:, game.target].tolist(),
             "all_outputs": (np.abs(outputs) @ np.linspace(1, 2, outputs.shape[1])).tolist(),
             "slopes": gradient,
@@ -112,18 +134,18 @@ class Examiner:
             "files": self._files,
         }
         if rounding := getattr(self.model, "rounding", 0):
-            witness["rounding"] = rounding
-        return witness
+            spot_check["rounding"] = rounding
+        return spot_check
 
-    def _warn_if_unsteady(self, game: Game) -> None:
-        fault, self._is_tried = unsteadiness(game), True
-        if fault:
+    def _warn_if_unsteady(self, game: MaskingGame) -> None:
+        self._is_tried = True
+        if fault := unsteadiness(game):
             cause = "If a network in it is in training mode, call its eval()."
             self.warning = f"The model's outputs {fault}, so its scores are not to be trusted. {cause}"
             log.warning("%s", self.warning)
 
-    def _seal(self, sample: Sample) -> str | None:
-        return examination_inputs(sample) if self.is_sealed else None
+    def _inputs_hash(self, sample: Sample) -> str | None:
+        return examination_inputs(sample) if self.trusts_hashes else None
 
     @cached_property
     def _files(self) -> list[str]:
@@ -136,8 +158,10 @@ def _key(first_key: str, number: int) -> str:
 
 
 def _hashes_of_files(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
             yield from _hashes_of_files(item)
     elif isinstance(value, str):
         with suppress(OSError, ValueError):

@@ -9,8 +9,9 @@ from PIL import Image
 from bench.base.files import fingerprint
 from bench.base.schema import Config, caveat
 from bench.config.settings import substitutes, whole_number
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.report.write import report_run
+from bench.results._extras import ExactErrors
 from bench.run.job import Job
 from datasets.sample import nearest
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
@@ -25,22 +26,29 @@ def run(config: Config) -> int:
     errors: dict[str, list[list[float]]] = {"BPT": [], "AA": []}
     for number, case in enumerate(cases, 1):
         key = fingerprint("exact", case.key, side, config["budgets"])
-        facts: Any = job.store.facts("results", key)  # of its own shape: the errors of each method
-        if facts is None:
+        measured: Any = job.store.read("results", key)  # of its own shape: the errors of each method
+        if measured is None:
             log.info("Sample %d of %d", number, len(cases))
-            facts = relative_errors(job.game(case), side, config["budgets"])
-            job.store.write("results", key, facts)
+            measured = relative_errors(job.game(case), side, config["budgets"])
+            job.store.write("results", key, measured)
         for method, own in errors.items():
-            own.append(facts[method])
+            own.append(measured[method])
     taken = substitutes(config)
     title = f"Error against exact Owen values, {side}×{side} players" + caveat(**taken)
-    job.store.write("extras", "exact", {"title": title, **taken, "budgets": config["budgets"], "errors": errors})
+    exact: ExactErrors = {
+        "title": title,
+        "stand_in": taken["stand_in"],
+        "open_model": taken["open_model"],
+        "budgets": config["budgets"],
+        "errors": errors,
+    }
+    job.store.write("extras", "exact", exact)
     report_run(config)
     return 0
 
 
-def relative_errors(game: Game, side: int, budgets: list[int]) -> dict[str, list[float]]:
-    """The players are the cells of a `side`×`side` grid over the image. Each coalition is evaluated once."""
+def relative_errors(game: MaskingGame, side: int, budgets: list[int]) -> dict[str, list[float]]:
+    """Return each method's error at each budget, where the players are the cells of a `side`×`side` grid."""
     known: dict[bytes, float] = {}
 
     def nu(cells: np.ndarray) -> np.ndarray:

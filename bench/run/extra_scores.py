@@ -11,8 +11,8 @@ from functools import cached_property
 from bench._identity.result import Scoring, slot
 from bench.base import progress
 from bench.base.messages import _FAILURES
-from bench.base.schema import Arrays, ResultFacts, ScoreFacts, label
-from bench.games.game import Game, _Variation
+from bench.base.schema import Arrays, StoredResult, StoredScore, label
+from bench.games.game import MaskingGame, _Variation
 from bench.games.model import build_model
 from bench.results.store import score_key
 from bench.run._explain_again import ExplainAgain
@@ -26,9 +26,9 @@ log = logging.getLogger(__name__)
 
 
 def score_stored(job: Job, scores: list[Score], cases: list[Case]) -> list[str]:
-    """Compute those that the store lacks, and return a line for each failure."""
+    """Compute the scores that the store lacks, and return a line for each failure."""
     failures: list[str] = []
-    curve_calls: list[int] = []
+    curve_calls: list[int] = []  # of each map whose curves were drawn anew
     for case in progress.bar(cases, desc="Scoring", unit=" samples", delay=2, leave=False):
         failures += _of_case(_Rescoring(job, case), scores, curve_calls)
     if curve_calls:
@@ -48,19 +48,19 @@ class _Rescoring:
         return Scoring.of(self.job.config)
 
     @cached_property
-    def game(self) -> Game:
-        """The one that the methods asked."""
+    def game(self) -> MaskingGame:
+        """The game that the methods asked."""
         return self.job.game(self.case)
 
     @cached_property
-    def scoring_game(self) -> Game:
-        """The one that the curves are drawn on."""
+    def scoring_game(self) -> MaskingGame:
+        """The game that the curves are drawn on."""
         if (fill := self.scoring.replacement) is None:
             return self.game
         if self.game.can._vary:
             return self.game.can._vary(_Variation(replacement=fill))
         # A user's own model knows its fill only as the run's `replacement`.
-        game: Game = build_model(self.job.config | {"replacement": fill}).game(self.job.sample(self.case))
+        game: MaskingGame = build_model(self.job.config | {"replacement": fill}).game(self.job.sample(self.case))
         if game.target != self.game.target:
             raise ValueError(f"With replacement={fill} the model explains another output, so the map does not fit")
         return game
@@ -69,45 +69,67 @@ class _Rescoring:
     def pictures(self) -> Arrays:
         return self.job.store.arrays("cases", self.case.key)
 
-    def rescored(self, facts: ResultFacts, arrays: Arrays) -> tuple[ResultFacts, Arrays]:
-        if facts["status"] != "ok" or not self.scoring.changes:
-            return facts, arrays
+    def rescored(self, outcome: StoredResult, arrays: Arrays) -> tuple[StoredResult, Arrays]:
+        if outcome["status"] != "ok" or not self.scoring.changes:
+            return outcome, arrays
         try:
             game, around_ties = self.scoring_game, self.scoring.curves == "around_ties"
             calls = game.ledger.calls
-            facts, arrays = _with_curves_of(game, facts, arrays, self.job.config["curve_points"], around_ties)
+            outcome, arrays = _with_curves_of(game, outcome, arrays, self.job.config["curve_points"], around_ties)
         except _FAILURES as error:
             return outcome_of(error), {}
-        return facts | {"curve_calls": game.ledger.calls - calls}, arrays
+        return outcome | {"curve_calls": game.ledger.calls - calls}, arrays
 
     def measure(
-        self, score: Score, method: Method, budget: int | None, facts: ResultFacts, arrays: Arrays
-    ) -> ScoreFacts:
-        explain = ExplainAgain(lambda: self.game, method, budget, facts.get("negated", False))
-        return score.of_result(facts, arrays["map"], lambda: self.scoring_game, lambda: self.pictures, explain)
+        self, score: Score, method: Method, budget: int | None, outcome: StoredResult, arrays: Arrays
+    ) -> StoredScore:
+        explain = ExplainAgain(lambda: self.game, method, budget, outcome.get("negated", False))
+        return score.of_result(outcome, arrays["map"], lambda: self.scoring_game, lambda: self.pictures, explain)
 
 
 def _of_case(second_pass: _Rescoring, scores: list[Score], curve_calls: list[int]) -> Iterator[str]:
-    """Yields a line for each failure, and adds to `curve_calls` what each map's new curves cost."""
-    job, case, store = second_pass.job, second_pass.case, second_pass.job.store
-    wanted = [(method, budget) for method in job.methods for budget in method.budgets]
-    for method, budget in wanted:
-        key, place = case.results[slot(method.name, budget)], f"{case.id}, {label(method.name, budget)}"
-        shown = second_pass.scoring.key_of(key)
-        if shown != key and job.is_owed(store.facts("results", shown)) and (first := store.facts("results", key)):
-            facts, arrays = second_pass.rescored(first, store.arrays("results", key))
-            store.write("results", shown, facts | {"map_key": key}, arrays)
-            curve_calls += [facts["curve_calls"]] if "curve_calls" in facts else []
-            if first["status"] == "ok" and facts["status"] == "failed":
-                yield f"{place}: {facts['reason']}"
-        missing = [score for score in scores if job.is_owed(store.facts("scores", score_key(key, score.identity)))]
-        result = store.facts("results", shown) if missing else None
-        if result is None or result["status"] != "ok":
-            continue
-        arrays = store.arrays("results", shown)
-        for score in missing:
-            _ = score.function  # a config that does not fit its function stops the run here
-            value = second_pass.measure(score, method, budget, result, arrays)
-            store.write("scores", score_key(key, score.identity), value)
-            if value["status"] == "failed":
-                yield f"{place}, {score.key}: {value['reason']}"
+    """Yield a line for each failure, and add to `curve_calls` what each map's new curves cost."""
+    job, case = second_pass.job, second_pass.case
+    for method in job.methods:
+        for budget in method.budgets:
+            key = case.results[slot(method.name, budget)]
+            place = f"{case.id}, {label(method.name, budget)}"
+            if reason := _store_new_curves(second_pass, key, curve_calls):
+                yield f"{place}: {reason}"
+            for failure in _store_extra_scores(second_pass, scores, method, budget):
+                yield f"{place}, {failure}"
+
+
+def _store_new_curves(second_pass: _Rescoring, key: str, curve_calls: list[int]) -> str | None:
+    """Score the map under `key` with the job's own fill and curves. Return the reason if that fails."""
+    job, new_key = second_pass.job, second_pass.scoring.key_of(key)
+    if new_key == key or not job.needs_computing(job.store.read("results", new_key)):
+        return None
+    first = job.store.read("results", key)
+    if first is None:
+        return None
+    outcome, arrays = second_pass.rescored(first, job.store.arrays("results", key))
+    job.store.write("results", new_key, outcome | {"map_key": key}, arrays)
+    if "curve_calls" in outcome:
+        curve_calls.append(outcome["curve_calls"])
+    return outcome["reason"] if first["status"] == "ok" and outcome["status"] == "failed" else None
+
+
+def _store_extra_scores(
+    second_pass: _Rescoring, scores: list[Score], method: Method, budget: int | None
+) -> Iterator[str]:
+    """Compute those that one result lacks, and yield a line for each failure."""
+    job, store = second_pass.job, second_pass.job.store
+    key = second_pass.case.results[slot(method.name, budget)]
+    shown_key = second_pass.scoring.key_of(key)
+    missing = [score for score in scores if job.needs_computing(store.read("scores", score_key(key, score.identity)))]
+    result = store.read("results", shown_key) if missing else None
+    if result is None or result["status"] != "ok":
+        return
+    arrays = store.arrays("results", shown_key)
+    for score in missing:
+        _ = score.function  # a config that does not fit its function stops the run here
+        value = second_pass.measure(score, method, budget, result, arrays)
+        store.write("scores", score_key(key, score.identity), value)
+        if value["status"] == "failed":
+            yield f"{score.key}: {value['reason']}"

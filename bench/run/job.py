@@ -13,21 +13,31 @@ from bench._identity.result import Setting, slot
 from bench.base import progress
 from bench.base.files import fingerprint
 from bench.base.messages import _FAILURES, describe
-from bench.base.schema import Arrays, Config, GameDescription, JobRecord, ResultFacts, ScoreFacts, SetUp, Witness
+from bench.base.schema import (
+    Arrays,
+    Config,
+    GameDescription,
+    JobRecord,
+    SetUp,
+    SpotCheck,
+    StoredCase,
+    StoredResult,
+    StoredScore,
+)
 from bench.config.settings import shard
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.model import Misconfigured, Model, OnDevice, Resumable
 from bench.results.store import Store
 from bench.run._crashes import Crashes
 from bench.run._parts import Parts
-from bench.run.cases import Examiner
+from bench.run.cases import CaseFinder
 from bench.run.method import Method
 from bench.run.scoring import results
 from datasets.grid import mosaics
 from datasets.sample import Entry, Sample
 from methods.randomness import seeded
 
-Missing = dict[str, list[int | None]]  # the budgets that each method still owes
+Missing = dict[str, list[int | None]]  # the budgets of each method that have no result yet
 _EDITED = "Its code or its saved files changed after the run had begun"
 _Result = TypeVar("_Result")
 log = logging.getLogger(__name__)
@@ -45,21 +55,23 @@ class Case:
     digest: str | None = None
     key: str = ""
     results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget, by their `slot`
-    witness: Witness | None = None
+    spot_check: SpotCheck | None = None
     truth: str | None = None  # a hash of the ground truth
     revision: str = ""
     description: GameDescription | None = None
 
 
 class Job:
+    """The model, methods and samples of one config, with the store that receives their results."""
+
     def __init__(self, config: Config, parts: Parts | None = None) -> None:
-        """Without `parts`, it builds those that the config names."""
+        """Build the model, methods and scores that the config names, unless `parts` brings them."""
         self._parts = parts or Parts.of(config)
         self.config, self.store = config, Store(Path(config["out"]))
         self.methods = self._parts.methods
         self.model: Model = self._parts.model
         self.device: dict[str, str] = {}  # for the manifest, once the model is loaded
-        self.examiner = Examiner(config, self.store, self.model)
+        self.case_finder = CaseFinder(config, self.store, self.model)
         self.common: list[Case] = []  # those of other shards that it examined
         self._selected: list[str] = []  # the samples of all shards, as far as `cases` has come
         self._crashes = Crashes(self.store.folder)
@@ -67,7 +79,7 @@ class Job:
 
     @cached_property
     def entries(self) -> list[Entry]:
-        """A user's loader may yield samples instead of entries; then they all stay in memory."""
+        """The dataset's samples, not yet read. Those that a user's loader yields whole stay in memory."""
         entries = [_as_entry(item) for item in self._parts.list_samples()]
         seen: set[str] = set()
         for entry in entries:
@@ -106,35 +118,44 @@ class Job:
         self.model.prepare()
         self.device = {"device": "cpu"}
         if isinstance(self.model, OnDevice) and self.model.device is not None:
-            from bench.networks.devices import device_facts
+            from bench.networks.devices import describe_device
 
-            self.device = device_facts(self.model.device)
+            self.device = describe_device(self.model.device)
         log.info("Device: %s", ", ".join(self.device.values()))
 
     def cases(self) -> Iterator[Case]:
-        """This shard's share of the first `limit` kept samples after `offset`, and those passed over on the way."""
-        (index, count), limit, kept = shard(self.config), self.config["limit"], 0
-        if not (order := list(range(self.config.get("offset", 0), len(self.entries)))) and self.entries:
-            raise ValueError(f"offset={self.config['offset']} passes over all {len(self.entries)} samples; lower it")
-        if self.config["shuffle"]:
-            random.Random(self.config["seed"]).shuffle(order)
+        """Yield this shard's share of the first `limit` kept samples, and of those that are skipped on the way."""
+        index, count = shard(self.config)
+        limit, kept = self.config["limit"], 0
         self.common, self._selected = [], []
         reported = {case["id"] for job in self._jobs_of_its_setting for case in job["cases"]}
-        for position in order:
-            name, is_ours = self.entries[position].id, position % count == index
+        for position in self._positions():
+            name = self.entries[position].id
+            is_ours = position % count == index
             self._selected.append(name)
             # Another shard's sample is examined if a limit must count it, or if the report may show its results. And
             # one that all shards examine shows whether they had the same model.
-            if is_ours or limit or name in reported or not (kept or self.examiner.is_sealed):
-                with self._crashes.watching(name):
-                    case = self._case(position)
-                kept += case.status == "kept"
-                if is_ours:
-                    yield self._with_result_keys(case)
-                else:
-                    self.common.append(case)
-                if kept == limit:
-                    return
+            is_common_check = kept == 0 and not self.case_finder.trusts_hashes
+            if not (is_ours or limit or name in reported or is_common_check):
+                continue
+            with self._crashes.watching(name):
+                case = self._case(position)
+            if is_ours:
+                yield self._with_result_keys(case)
+            else:
+                self.common.append(case)
+            if case.status == "kept":
+                kept += 1
+            if kept == limit:
+                return
+
+    def _positions(self) -> list[int]:
+        positions = list(range(self.config.get("offset", 0), len(self.entries)))
+        if self.entries and not positions:
+            raise ValueError(f"offset={self.config['offset']} passes over all {len(self.entries)} samples; lower it")
+        if self.config["shuffle"]:
+            random.Random(self.config["seed"]).shuffle(positions)
+        return positions
 
     def _cases_with_a_bar(self) -> list[Case]:
         _ = self.model_key  # fetches or trains the weights before the bar is drawn
@@ -149,19 +170,22 @@ class Job:
         missing: Missing = {}
         for method in self.methods:
             for budget in method.budgets:
-                if self.is_owed(self.store.facts("results", case.results[slot(method.name, budget)])):
+                if self.needs_computing(self.store.read("results", case.results[slot(method.name, budget)])):
                     missing.setdefault(method.name, []).append(budget)
         return missing
 
-    def is_owed(self, facts: ResultFacts | ScoreFacts | None) -> bool:
-        """If absent, damaged or failed. In the user's own program, `unsupported` may have been a passing state."""
-        if facts is None or facts["status"] == "failed":
+    def needs_computing(self, stored: StoredResult | StoredScore | None) -> bool:
+        if stored is None or stored["status"] == "failed":
             return True
-        return facts["status"] == "unsupported" and self._parts.has_objects_in_memory
+        # In the user's own program, `unsupported` may have been a passing state.
+        return stored["status"] == "unsupported" and self._parts.has_objects_in_memory
 
     def expected_calls(self, missing: Missing) -> int:
-        owed = (method for method in self.methods if method.name in missing)
-        return sum(method.expected_calls(missing[method.name], self.config["curve_points"]) for method in owed)
+        points = self.config["curve_points"]
+        return sum(method.expected_calls(missing[method.name], points) for method in self._methods_in(missing))
+
+    def _methods_in(self, missing: Missing) -> list[Method]:
+        return [method for method in self.methods if method.name in missing]
 
     def sample(self, case: Case) -> Sample:
         sample = self.entries[case.position].load()
@@ -169,31 +193,35 @@ class Job:
             raise ValueError("Its files changed after the run had read them")
         return sample
 
-    def game(self, case: Case, sample: Sample | None = None) -> Game:
-        """`sample` is the case's, if that has been read already."""
+    def game(self, case: Case, sample: Sample | None = None) -> MaskingGame:
+        """Return the case's game. Pass its `sample` if that has been read already."""
         sample = sample or self.sample(case)
         if isinstance(self.model, Resumable):
-            facts = self.store.facts("cases", case.key)
-            if facts and "set_up" in facts:
-                return self.model.resume(sample, SetUp.of(facts))
+            stored = self.store.read("cases", case.key)
+            if stored and "set_up" in stored:
+                return self.model.resume(sample, SetUp.of(stored))
         with seeded(0):  # as when it was examined
             return self.model.game(sample)
 
     def set_up(self, case: Case) -> SetUp | None:
-        return SetUp.of(self.store.facts("cases", case.key))
+        return SetUp.of(self.store.read("cases", case.key))
 
-    def compute(self, case: Case, missing: Missing, after_each: Callable[[Game], None] = lambda game: None) -> None:
+    def compute(
+        self, case: Case, missing: Missing, after_each: Callable[[MaskingGame], None] = lambda game: None
+    ) -> None:
         """Store each result as it finishes. Only a failure to store stops the run."""
         if (game := self.game_or_failure(case, missing)) is None:
             return
-        for method in (method for method in self.methods if method.name in missing):
+        for method in self._methods_in(missing):
             with self._crashes.watching(case.id, method.name):
                 for result in results(game, method, missing[method.name], self.config["curve_points"]):
                     self.store_result(case, method.name, *result)
                     after_each(game)
 
-    def game_or_failure(self, case: Case, missing: Missing, make: Callable[[Case], Game] | None = None) -> Game | None:
-        """If the game cannot be made, by `make` or as usual, each missing result is stored as failed."""
+    def game_or_failure(
+        self, case: Case, missing: Missing, make: Callable[[Case], MaskingGame] | None = None
+    ) -> MaskingGame | None:
+        """Return the case's game, or store each missing result as failed and return None. `make` may build it."""
         with self._crashes.watching(case.id):
             game = _attempt(lambda: (make or self.game)(case))
         if isinstance(game, _Failure):
@@ -201,13 +229,13 @@ class Job:
             return None
         return game
 
-    def store_result(self, case: Case, method: str, budget: int | None, facts: ResultFacts, arrays: Arrays) -> None:
+    def store_result(self, case: Case, method: str, budget: int | None, stored: StoredResult, arrays: Arrays) -> None:
         key = case.results[slot(method, budget)]
         made_by = next(one for one in self.methods if one.name == method)
         identity = made_by._result_identity(case.key + case.revision, case.id, budget)
         if key not in (identity.key, identity.key_for_any_packages) or not made_by._code.is_what_python_runs():
-            facts, arrays = {"status": "failed", "reason": _EDITED}, {}
-        self.store.write("results", key, facts, arrays)
+            stored, arrays = {"status": "failed", "reason": _EDITED}, {}
+        self.store.write("results", key, stored, arrays)
 
     def _store_failures(self, case: Case, missing: Missing, reason: str) -> None:
         for name, budgets in missing.items():
@@ -218,35 +246,48 @@ class Job:
         return self._earlier_keys.key_of(method._result_identity(case.key + case.revision, case.id, budget))
 
     def _with_result_keys(self, case: Case) -> Case:
-        for method in self.methods if case.status == "kept" else ():
-            for budget in method.budgets:
-                case.results[slot(method.name, budget)] = self._key_of(case, method, budget)
+        if case.status == "kept":
+            for method in self.methods:
+                for budget in method.budgets:
+                    case.results[slot(method.name, budget)] = self._key_of(case, method, budget)
         return case
 
     def _case(self, position: int) -> Case:
         entry = self.entries[position]
         if entry.id in self._unreadable:
             return Case(entry.id, position, "failed", self._unreadable[entry.id])
-        if isinstance(sample := _attempt(entry.load), _Failure):
+        sample = _attempt(entry.load)
+        if isinstance(sample, _Failure):
             return Case(entry.id, position, "failed", sample.reason)
         digest = sample.digest()
-        first_key = fingerprint(self.model_key, digest)
-        if isinstance(found := _attempt(partial(self.examiner.stored, first_key, sample)), _Failure):
+        found = self._stored_case(fingerprint(self.model_key, digest), sample)
+        if isinstance(found, _Failure):
             return Case(entry.id, position, "failed", found.reason, digest=digest)
-        if found is None:
-            self.prepare()
-            if isinstance(examined := _attempt(partial(self.examiner.examine, sample)), _Failure):
-                return Case(entry.id, position, "failed", examined.reason, digest=digest)
-            found = self.examiner.file(first_key, *examined)
-        key, facts = found
-        case = Case(entry.id, position, facts["status"], facts.get("reason"), sample.group, digest, key)
-        case.witness, case.truth, case.revision = (
-            facts.get("witness"),
-            facts.get("truth_hash"),
-            facts.get("revision", ""),
+        key, stored = found
+        return Case(
+            entry.id,
+            position,
+            stored["status"],
+            reason=stored.get("reason"),
+            group=sample.group,
+            digest=digest,
+            key=key,
+            spot_check=stored.get("witness"),
+            truth=stored.get("truth_hash"),
+            revision=stored.get("revision", ""),
+            description=stored.get("description"),
         )
-        case.description = facts.get("description")
-        return case
+
+    def _stored_case(self, first_key: str, sample: Sample) -> "tuple[str, StoredCase] | _Failure":
+        """Load the model only if the hashes do not settle which case this is."""
+        found = _attempt(partial(self.case_finder.find_by_hashes, first_key, sample))
+        if found is not None:
+            return found
+        self.prepare()
+        examined = _attempt(partial(self.case_finder.examine, sample))
+        if isinstance(examined, _Failure):
+            return examined
+        return self.case_finder.find_or_store(first_key, *examined)
 
 
 class _Failure(NamedTuple):
@@ -254,7 +295,7 @@ class _Failure(NamedTuple):
 
 
 def _attempt(step: Callable[[], _Result]) -> _Result | _Failure:
-    """Where an error becomes one sample's failure. The user's loader or model may raise anything."""
+    """Run a step of one sample, and turn its error into a failure. The user's code may raise anything."""
     try:
         return step()
     except Misconfigured:

@@ -37,7 +37,7 @@ def run(config: Config) -> int:
 
 
 def gives_scores(config: Config) -> bool:
-    """Whether its task is this loop, and not one of its own such as E8's."""
+    """Return whether the config's task is this loop, and not one of its own such as E8's."""
     return locate(config["task"]["_target_"]) is run
 
 
@@ -49,13 +49,13 @@ def compute(config: Config, variant: str = "") -> list[str]:
 
 
 def compute_and_record(config: Config, variant: str = "") -> tuple[list[str], JobRecord]:
-    """Fill the store alone. `variant` tells apart the jobs of a sweep."""
+    """Fill the store, and write nothing else. `variant` tells the jobs of a sweep apart."""
     with apart_from_the_caller():
         return _fill_the_store(Job(config), variant)
 
 
 def _fill_the_store(job: Job, variant: str = "", command: str | None = None) -> tuple[list[str], JobRecord]:
-    """The core under every command and under `bench.evaluate`. Returns a line for each failure, and the record."""
+    """Compute all that the job lacks, for a command or `bench.evaluate`. Return its failures and its record."""
     _announce(job.config)
     if not job.entries:
         raise ValueError("The dataset has no samples")
@@ -105,11 +105,12 @@ def _check_fills(job: Job) -> None:
 
 
 def _work_on(job: Job, kept: list[Case]) -> Work:
-    return [(case, missing) for case in kept if (missing := job.missing(case))]
+    work = [(case, job.missing(case)) for case in kept]
+    return [(case, missing) for case, missing in work if missing]
 
 
 def _check_functions(job: Job, work: Work) -> None:
-    """A config that does not fit its function, or a budget that does not fit in memory, stops the run here."""
+    """Stop the run if a config does not fit its function, or a budget does not fit in memory."""
     _ = [score.function for score in job._parts.scores]
     height, width = job.store.arrays("cases", work[0][0].key)["image"].shape[:2]
     for method in job.methods:
@@ -129,20 +130,21 @@ def _say_what_is_left(job: Job, cases: list[Case], work: Work) -> None:
     for _, missing in work:
         to_compute.update({name: len(budgets) for name, budgets in missing.items()})
     stored = sum(len(case.results) for case in cases) - to_compute.total()
-    counts = statuses["kept"], statuses["skipped"], stored, to_compute.total()
-    log.info("%d samples kept, %d skipped. %d results stored, %d to compute.", *counts)
-    if job.examiner.changed:
+    samples = f"{statuses['kept']} samples kept, {statuses['skipped']} skipped."
+    log.info("%s %d results stored, %d to compute.", samples, stored, to_compute.total())
+    if job.case_finder.changed:
         changed = "The model or the ground truth is no longer what was stored for %d samples, so they start anew."
-        log.info(changed, job.examiner.changed)
+        log.info(changed, job.case_finder.changed)
     reused = [method for method in job.methods if to_compute[method.name] < statuses["kept"] * len(method.budgets)]
     names = [f"{one.name} (version {one.spec.get('version')})" if one.is_in_memory else one.name for one in reused]
     if names:
-        why = "is made of the same files and libraries" if job.examiner.is_sealed else "still gives its stored outputs"
+        trusts_hashes = job.case_finder.trusts_hashes
+        why = "is made of the same files and libraries" if trusts_hashes else "still gives its stored outputs"
         log.info("Reusing %s: the samples and settings are the same, and the model %s.", ", ".join(names), why)
 
 
 def _compute(job: Job, work: Work) -> None:
-    """When a worker dies, the rest goes on without what the workers were doing, and that is then done apart."""
+    """Do the work. If a worker dies, go on without what the workers were doing, and then do that apart."""
     ordinary, suspect = _quarantine.split(job, work)
     while ordinary:
         try:
@@ -161,14 +163,14 @@ def _failed_results(job: Job, work: Work) -> list[str]:
     for case, missing in work:
         for name, budgets in missing.items():
             for budget in budgets:
-                facts = job.store.facts("results", case.results[slot(name, budget)])
-                if facts and facts["status"] == "failed":
-                    failures.append(f"{case.id}, {label(name, budget)}: {facts['reason']}")
+                stored = job.store.read("results", case.results[slot(name, budget)])
+                if stored and stored["status"] == "failed":
+                    failures.append(f"{case.id}, {label(name, budget)}: {stored['reason']}")
     return failures
 
 
 def _follow(job: Job, choice: Choice) -> None:
-    """With a bar over the calls that are expected of each case, which the real ones need not match."""
+    """Run the scheduler under a progress bar. The bar counts expected calls, which the real ones need not match."""
     log.info("%s", choice.why)
     left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
     count, calls = len(left), sum(left.values())

@@ -17,10 +17,10 @@ from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
 from bench.base.targets import Spec, _is_factory, _parameters, bind, build, check_arguments, locate
 from bench.config._libraries import runs_a_library
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.networks.caller import apart_from_the_caller
-from bench.run._guest import Visit, calls_to_charge
 from bench.run._guide import Guide
+from bench.run._watched_game import WatchedGame, calls_to_charge
 from methods.clock import _waiting_with, perf_counter
 from methods.contract import _ARRAY_SUFFIXES, Attribution
 from methods.randomness import seeded
@@ -33,6 +33,8 @@ _MarkedMaps = Generator[tuple[Attribution, set[str]], None, None]
 
 @dataclass(frozen=True)
 class Method:
+    """One method of a run: its config, the hash of what decides its maps, and its function."""
+
     name: str
     spec: Spec
     budgets: tuple[int | None, ...]  # (None,) if it takes no budget
@@ -50,7 +52,7 @@ class Method:
     def _all_of(
         cls, config: Config, functions: Mapping[str, Callable[..., Any]], own_guide: Callable[..., Any] | None
     ) -> list["Method"]:
-        """`functions`, by their keys, and `own_guide` are the objects that the config only describes."""
+        """Build the config's methods. `functions` and `own_guide` are objects that the config only describes."""
         methods, guides = [], dict[str, Guide]()  # methods with the same guide share it
         for key, spec in config["methods"].items():
             _check_inputs(key, spec)
@@ -112,15 +114,15 @@ class Method:
         return ResultIdentity(case, self._identity, budget, saved_map, saved_guide)
 
     def expected_calls(self, budgets: Sequence[int | None], curve_points: int) -> int:
-        """A rough count, for the time estimate. A map from b calls has about b/6 distinct values."""
+        """Return a rough count for the time estimate. A map from b calls has about b/6 distinct values."""
         sizes = [budget for budget in budgets if budget]
         curves = sum(2 * min(curve_points, budget // 6 + 4 if budget else curve_points) for budget in budgets)
-        anytime = "budgets" in self.spec["inputs"] and "seed" not in self.spec["inputs"]
+        shares_calls = "budgets" in self.spec["inputs"] and "seed" not in self.spec["inputs"]
         gradients = 0 if sizes else _GRADIENT_CALLS
-        return curves + gradients + (max(sizes) if anytime else sum(sizes))
+        return curves + gradients + (max(sizes) if shares_calls else sum(sizes))
 
     def load(self) -> Callable[..., Any]:
-        """The function with its parameters, checked against its config. It waits for the game and its `inputs`."""
+        """Return the function with its parameters bound and checked. It still takes the game and its `inputs`."""
         if self._guide:
             self._guide.load()
         return self._function
@@ -149,19 +151,19 @@ class Method:
             return build(spec) if is_factory else bind(_after_the_game(spec))
 
     def _check_before_the_run(self, pixels: int) -> None:
-        """A built-in method may refuse its largest budget, on images of this size, before any work is done."""
+        """Let a built-in method refuse its largest budget, on images of this size, before any work."""
         function = self.load()
         if check := getattr(getattr(function, "func", function), "_check_before_the_run", None):
             check(pixels, self.budgets[-1], **getattr(function, "keywords", {}))
 
-    def attributions(self, game: Game, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
-        """A map for each of `budgets`, with what it cost."""
+    def attributions(self, game: MaskingGame, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:
+        """Yield a map for each of `budgets`, with what it cost."""
         with closing(self._marked_attributions(game, budgets)) as attributions:
             for attribution, _ in attributions:
                 yield attribution
 
-    def _marked_attributions(self, game: Game, budgets: Sequence[int | None]) -> _MarkedMaps:
-        """Each with the marks that the method earned for it. Each is charged the whole of its guide's time."""
+    def _marked_attributions(self, game: MaskingGame, budgets: Sequence[int | None]) -> _MarkedMaps:
+        """Yield each map with the rules that the method broke. Each is charged the guide's whole time."""
         guidance, guiding = self._guide.answer(game.sample) if self._guide else (None, 0.0)
         if isinstance(guidance, BaseException):
             raise guidance
@@ -180,44 +182,44 @@ class Method:
                 values = _sizes_of(attribution.map) if self.spec.get("absolute") else attribution.map
                 yield Attribution(values, attribution.seconds + guiding, attribution.model_calls), marks
 
-    def _for_one_budget(self, game: Game, arguments: dict[str, Any]) -> tuple[Attribution, set[str]]:
-        function, visit = self.load(), self._visit(game)
-        with self._running_on(game), visit.running():
+    def _for_one_budget(self, game: MaskingGame, arguments: dict[str, Any]) -> tuple[Attribution, set[str]]:
+        function, watched = self.load(), self._watched(game)
+        with self._running_on(game), watched.running():
             started = perf_counter()
-            values = function(visit.game, **arguments)
+            values = function(watched.game, **arguments)
             if hasattr(values, "detach"):  # a tensor may be unfinished, on a device that is not the game's
                 values = values.detach().cpu()
             seconds = perf_counter() - started
-        return Attribution(values, seconds, visit.calls), visit.marks
+        return Attribution(values, seconds, watched.calls), watched.marks
 
-    def _in_one_call(self, game: Game, budgets: Sequence[int | None], arguments: dict[str, Any]) -> _MarkedMaps:
-        function, visit, calls_before = self.load(), self._visit(game), 0
+    def _in_one_call(self, game: MaskingGame, budgets: Sequence[int | None], arguments: dict[str, Any]) -> _MarkedMaps:
+        function, watched, calls_before = self.load(), self._watched(game), 0
         with self._running_on(game):
-            with visit.running():
-                maps = iter(function(visit.game, **arguments))
+            with watched.running():
+                maps = iter(function(watched.game, **arguments))
             for position in range(len(budgets)):
-                with visit.running():
+                with watched.running():
                     given = next(maps, None)
                 if given is None:
                     return
                 budgets_left = [budget or 0 for budget in budgets[position:]]
-                calls = calls_to_charge(given.model_calls, visit, calls_before, budgets_left)
-                calls_before = visit.calls
-                yield Attribution(given.map, given.seconds, calls), set(visit.marks)
+                calls = calls_to_charge(given.model_calls, watched, calls_before, budgets_left)
+                calls_before = watched.calls
+                yield Attribution(given.map, given.seconds, calls), set(watched.marks)
             next(maps, None)  # lets it tidy up
 
     def _with_seed(self, seed: int) -> "Method":
-        """It shares the function that this one has built."""
+        """Return a copy with another seed. It shares the function that this one has built."""
         self.load()
         other = copy.copy(self)
         object.__setattr__(other, "seed", seed)
         return other
 
-    def _visit(self, game: Game) -> Visit:
-        return Visit(game, is_trusted=self._is_trusted, takes_seed="seed" in self.spec["inputs"])
+    def _watched(self, game: MaskingGame) -> WatchedGame:
+        return WatchedGame(game, is_trusted=self._is_trusted, takes_seed="seed" in self.spec["inputs"])
 
     @contextmanager
-    def _running_on(self, game: Game) -> Iterator[None]:
+    def _running_on(self, game: MaskingGame) -> Iterator[None]:
         """Seed the global generators, and make the clock wait for the device, unless other methods share them.
 
         What a user's method does to torch's settings ends with its call.
@@ -237,7 +239,7 @@ class Method:
 
 
 def _inputs_among(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
-    """A `guide` that has a default is taken for the function's own affair, as it was before there were guides."""
+    """Return the parameters that the run fills in. A `guide` with a default is the function's own affair."""
     is_own_guide = "guide" in parameters and parameters["guide"].default is not inspect.Parameter.empty
     return [name for name in parameters if name in _INPUTS and not (name == "guide" and is_own_guide)]
 
@@ -255,7 +257,7 @@ def _check_inputs(key: str, spec: Spec) -> None:
 
 
 def _after_the_game(spec: Spec) -> Spec:
-    """Hydra binds `_args_` to the first parameters. If the first is called `game`, they are meant for the next."""
+    """Name the `_args_`. Hydra would bind them to the first parameters, and the first is the game."""
     names = list(inspect.signature(locate(spec["_target_"])).parameters) if "_args_" in spec else []
     if names[:1] != ["game"] or len(spec["_args_"]) >= len(names):
         return spec

@@ -5,6 +5,7 @@ import os
 import platform
 import subprocess
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -36,7 +37,8 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
     """
     config, identity = job.config, job.model.identity()
     asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
-    asked += [config["offset"]] if config.get("offset") else []
+    if config.get("offset"):
+        asked.append(config["offset"])
     setting = job._setting.key
     job_id = fingerprint(asked, variant, setting)
     manifest: Manifest = {
@@ -64,9 +66,9 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
         "listed": [entry.id for entry in job.entries],
         "selected": job._selected,
         "outdated": _outdated(job, [*cases, *job.common]),
-        "cases": [_record_of_case(case, Scoring.of(config)) for case in cases],
-        "common": [cast(CaseRecord, asdict(case)) for case in job.common],
-        "notes": [job.examiner.warning] if job.examiner.warning else [],
+        "cases": [_with_shown_results(case, Scoring.of(config)) for case in cases],
+        "common": [_record_of_case(case) for case in job.common],
+        "notes": [job.case_finder.warning] if job.case_finder.warning else [],
     }
     if against := config.get("against"):
         record["against"] = borrow(Path(against), record)
@@ -75,11 +77,15 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
     return record
 
 
-def _record_of_case(case: Case, scoring: Scoring) -> CaseRecord:
-    """With the keys of the results that the report shows."""
-    return cast(
-        CaseRecord, asdict(case) | {"results": {name: scoring.key_of(key) for name, key in case.results.items()}}
-    )
+def _record_of_case(case: Case) -> CaseRecord:
+    record = asdict(case)
+    record["witness"] = record.pop("spot_check")
+    return cast(CaseRecord, record)
+
+
+def _with_shown_results(case: Case, scoring: Scoring) -> CaseRecord:
+    """Return the case's record, with the keys of its results as this job's curves score them."""
+    return _record_of_case(case) | {"results": {name: scoring.key_of(key) for name, key in case.results.items()}}
 
 
 def _record_of(method: Method) -> MethodRecord:
@@ -93,28 +99,33 @@ def _record_of(method: Method) -> MethodRecord:
 
 
 def _outdated(job: Job, cases: list[Case]) -> list[str]:
-    """The keys that earlier jobs of this setting listed for these cases, and that their methods would not get today."""
-    today, outdated = {case.id: case for case in cases if case.status == "kept"}, set()
-    scoring = Scoring.of(job.config)
+    """Return the keys that earlier jobs listed for these cases, and that their methods would not get today."""
+    kept = {case.id: case for case in cases if case.status == "kept"}
+    outdated: set[str] = set()
     methods: dict[str, Method] = {}  # shards have the same ones
     for earlier in job._jobs_of_its_setting:
         for key, spec in earlier["config"]["methods"].items():
             # A method whose module or folder cannot be found from here gives no reason to doubt its results.
             with suppress(ImportError, OSError, ValueError, LookupError, TypeError):
                 asked = fingerprint(key, spec, earlier["config"]["budgets"], earlier.get("guides"))
-                method = methods[asked] = methods.get(asked) or _as_it_is_today(key, spec, earlier)
-                for case in (case for case in earlier["cases"] if case["id"] in today):
-                    listed = {budget: case["results"].get(slot(method.name, budget)) for budget in method.budgets}
-                    outdated |= {
-                        stored
-                        for budget, stored in listed.items()
-                        if stored and stored != scoring.key_of(job._key_of(today[case["id"]], method, budget))
-                    }
+                if asked not in methods:
+                    methods[asked] = _as_it_is_today(key, spec, earlier)
+                for record in earlier["cases"]:
+                    if record["id"] in kept:
+                        outdated.update(_changed_keys(job, methods[asked], kept[record["id"]], record))
     return sorted(outdated)
 
 
+def _changed_keys(job: Job, method: Method, case: Case, earlier: CaseRecord) -> Iterator[str]:
+    scoring = Scoring.of(job.config)
+    for budget in method.budgets:
+        listed = earlier["results"].get(slot(method.name, budget))
+        if listed and listed != scoring.key_of(job._key_of(case, method, budget)):
+            yield listed
+
+
 def _as_it_is_today(key: str, spec: Spec, earlier: JobRecord) -> Method:
-    """Its guide is taken at the record's word, since asking a guide what it is may load or download a network."""
+    """Rebuild an earlier job's method. Its guide is taken from the record, since asking it may load a network."""
     guide = None
     if recorded := earlier.get("guides", {}).get(str(spec.get("name") or key)):
         guide = Guide(spec["guide"], "cpu")
@@ -124,7 +135,7 @@ def _as_it_is_today(key: str, spec: Spec, earlier: JobRecord) -> Method:
 
 
 def _earlier_device(job: Job, job_id: str) -> dict[str, str]:
-    """A rerun that loads no model keeps the device that did the work."""
+    """Return the device that did the work, for a rerun that loads no model."""
     earlier = job.store.job(job_id)
     hardware = earlier["hardware"] if earlier else {}
     return {key: str(hardware[key]) for key in ("device", "gpu") if key in hardware}
@@ -135,7 +146,7 @@ def provenance(device: dict[str, str] | None = None) -> Provenance:
 
 
 def _commit() -> str | None:
-    """Of the clone, or of the git URL that it was installed from."""
+    """Return the commit of the clone, or of the git URL that the harness was installed from."""
     if (SOURCE_ROOT / ".git").exists():
         git = ["git", "--no-optional-locks", "-C", str(SOURCE_ROOT)]
         command = [*git, "describe", "--always", "--abbrev=40", "--dirty"]

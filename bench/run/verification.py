@@ -9,30 +9,30 @@ from typing import Any, cast
 
 from bench._identity.result import CaseIdentity, MethodIdentity, Setting, slot, truth_hash
 from bench.base.schema import CaseRecord, JobRecord
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.model import Skip
-from bench.results.section import SCORES, Section
-from bench.results.stored import find_stores, load_sections
+from bench.results.result_set import SCORES, ResultSet
+from bench.results.stored import find_stores, load_result_sets
+from bench.run import scoring
 from bench.run.extra_scores import Score, _Rescoring
 from bench.run.job import Case, Job
 from bench.run.method import Method
 from bench.run.record import provenance
-from bench.run.scoring import results
 from datasets.sample import Sample
 
 
 def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | None]) -> int:
-    sections = [section for section in load_sections(find_stores(run)) if len(section.ok)]
-    if not sections:
+    result_sets = [results for results in load_result_sets(find_stores(run)) if len(results.ok)]
+    if not result_sets:
         raise ValueError(f"{run} holds no finished results")
     problems = []
-    for section in sections:
-        names = list(section.ok["sample"].unique())
+    for results in result_sets:
+        names = list(results.ok["sample"].unique())
         chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
-        print(f"{section.title}: recomputing {', '.join(chosen)}")
-        check = _recompute(section, chosen, tolerance, options)
+        print(f"{results.title}: recomputing {', '.join(chosen)}")
+        check = _recompute(results, chosen, tolerance, options)
         problems += check.problems
-        print(*_environment_changes(section.jobs[0], check.device) or ["The environment is the same."], sep="\n")
+        print(*_environment_changes(results.jobs[0], check.device) or ["The environment is the same."], sep="\n")
     print(*problems or ["Verified."], sep="\n")
     return int(bool(problems))
 
@@ -53,12 +53,9 @@ class _Check:
     def job(self, job: Job, record: JobRecord) -> None:
         recorded = {method["name"]: MethodIdentity.of_record(method) for method in record["methods"]}
         for case in record["cases"]:
-            labels = [
-                name for name, key in case["results"].items() if self.rows.get((case["id"], name), {}).get("key") == key
-            ]
-            if not labels:
+            rows = self._take_rows_of(case)
+            if not rows:
                 continue
-            rows = {name: self.rows.pop((case["id"], name)) for name in labels}
             entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
             if entry is None:
                 self.problems.append(f"DIFFERS {case['id']}: it is no longer in the dataset")
@@ -70,9 +67,9 @@ class _Check:
                 continue
             second_pass = _Rescoring(job, Case(case["id"], job.entries.index(entry), "kept", digest=case["digest"]))
             second_pass.game = game
-            second_pass.pictures = {"image": game.image} | (
-                {} if game.sample.mask is None else {"truth": game.sample.mask}
-            )
+            second_pass.pictures = {"image": game.image}
+            if game.sample.mask is not None:
+                second_pass.pictures["truth"] = game.sample.mask
             for method in job.methods:
                 if method.is_built_in and method.identity != recorded[method.name].digest:
                     self.corrected.add(method.name)
@@ -81,8 +78,8 @@ class _Check:
                     self.changed[method.name] = difference
                 self._method(second_pass, method, rows)
 
-    def _game(self, job: Job, sample: Sample, case: CaseRecord) -> Game | None:
-        """None if the sample is not the recorded one. The model's outputs are judged by the scores that they give."""
+    def _game(self, job: Job, sample: Sample, case: CaseRecord) -> MaskingGame | None:
+        """Return the sample's game, or None if the sample is not the recorded one."""
         job.prepare()
         self.device, recorded = job.device, CaseIdentity(case["digest"], truth=case.get("truth"))
         try:
@@ -95,28 +92,45 @@ class _Check:
             return None
         return game
 
+    def _take_rows_of(self, case: CaseRecord) -> dict[str, Any]:
+        """Remove the rows that show this case's own results from `rows`, and return them by their `slot`."""
+        taken = {}
+        for name, key in case["results"].items():
+            if self.rows.get((case["id"], name), {}).get("key") == key:
+                taken[name] = self.rows.pop((case["id"], name))
+        return taken
+
     def _method(self, second_pass: _Rescoring, method: Method, rows: dict[str, Any]) -> None:
         budgets = [budget for budget in method.budgets if slot(method.name, budget) in rows]
-        for budget, first, maps in results(second_pass.game, method, budgets, second_pass.job.config["curve_points"]):
-            facts, arrays = second_pass.rescored(first, maps)
-            row, now = rows[slot(method.name, budget)], cast(dict[str, Any], facts).copy()
-            extra = [score for score in self.scores if not math.isnan(row[score.key])]
-            for one in extra if facts["status"] == "ok" else ():
-                found = second_pass.measure(one, method, budget, facts, arrays)
-                now.pop(one.key, None)
-                now |= {one.key: found["value"]} if "value" in found else {"reason": found.get("reason", "undefined")}
-            for score in (*(score for score in SCORES if not math.isnan(row[score])), *(one.key for one in extra)):
-                self.differences.append(abs(now.get(score, math.inf) - row[score]))
-                if self.differences[-1] > self.tolerance:
-                    change = f"stored {row[score]}, now {now.get(score, now.get('reason'))}"
-                    self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
+        points = second_pass.job.config["curve_points"]
+        for budget, first, maps in scoring.results(second_pass.game, method, budgets, points):
+            row = rows[slot(method.name, budget)]
+            outcome, arrays = second_pass.rescored(first, maps)
+            reason = outcome.get("reason")
+            for name in SCORES:
+                self._compare(row, name, cast(float | None, outcome.get(name)), reason)
+            for score in self.scores:
+                if outcome["status"] != "ok":
+                    self._compare(row, score.key, None, reason)
+                elif not math.isnan(row[score.key]):
+                    found = second_pass.measure(score, method, budget, outcome, arrays)
+                    self._compare(row, score.key, found.get("value"), found.get("reason", "undefined"))
+
+    def _compare(self, row: dict[str, Any], score: str, now: float | None, reason: str | None) -> None:
+        """Note how far a stored score is from its value `now`. If that is None, `reason` says why."""
+        if math.isnan(row[score]):
+            return
+        self.differences.append(math.inf if now is None else abs(now - row[score]))
+        if self.differences[-1] > self.tolerance:
+            change = f"stored {row[score]}, now {reason if now is None else now}"
+            self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
 
 
-def _recompute(section: Section, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
-    chosen = section.ok[section.ok["sample"].isin(samples)].to_dict("records")
+def _recompute(results: ResultSet, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
+    chosen = results.ok[results.ok["sample"].isin(samples)].to_dict("records")
     rows = {(row["sample"], slot(row["method"], row["budget"])): row for row in chosen}
-    check = _Check(rows, tolerance, Score.all_of(section.jobs[0]["config"]))
-    for record in section.jobs:
+    check = _Check(rows, tolerance, Score.all_of(results.jobs[0]["config"]))
+    for record in results.jobs:
         with tempfile.TemporaryDirectory() as scratch:
             config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
             if "revision" in record and "network" in config["model"]:  # the hub may have a later one by now
@@ -149,7 +163,7 @@ def _device_here(recorded: str) -> str:
 
 
 def _moved(value: Any, old: str | None, new: str | None) -> Any:
-    """The config with its paths under a new data root."""
+    """Return the config with its paths under a new data root."""
     if isinstance(value, dict):
         return {key: _moved(item, old, new) for key, item in value.items()}
     if old and new and isinstance(value, str) and Path(value).is_relative_to(old):
@@ -159,6 +173,6 @@ def _moved(value: Any, old: str | None, new: str | None) -> Any:
 
 def _environment_changes(record: JobRecord, device: dict[str, str]) -> list[str]:
     here = provenance(device if "device" in record["hardware"] or "gpu" in record["hardware"] else None)
-    then, now = ({"commit": facts["commit"]} | facts["packages"] | facts["hardware"] for facts in (record, here))
+    then, now = ({"commit": side["commit"]} | side["packages"] | side["hardware"] for side in (record, here))
     changed = [key for key in then | now if then.get(key) != now.get(key)]
     return [f"Environment: {key} was {then.get(key)}, is {now.get(key)}" for key in changed]

@@ -8,20 +8,20 @@ from pathlib import Path
 from bench.base.files import fingerprint, write_file, write_json
 from bench.report.figures.tiles import Explained, data_url
 from bench.report.page import render
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 
 _SIDE = 224
 
 
-def write_questionnaire(section: Section, methods: list[str], images: int, seed: int, out: Path) -> tuple[Path, Path]:
+def write_questionnaire(results: ResultSet, methods: list[str], images: int, seed: int, out: Path) -> tuple[Path, Path]:
     """Each method at its largest budget, on images drawn at random. Returns the page and the key."""
-    if absent := [method for method in methods if not section.labels_of(method)]:
+    if absent := [method for method in methods if not results.labels_of(method)]:
         raise ValueError(f"The run has no maps of {', '.join(absent)}; the questionnaire needs {', '.join(methods)}")
-    labels = {method: list(section.labels_of(method).values())[-1] for method in methods}
+    labels = {method: list(results.labels_of(method).values())[-1] for method in methods}
     usable = [
         replace(sample, unsigned=frozenset())  # one set of colours, which gives no method away
-        for sample in Explained.all_of(section)
-        if set(labels.values()) <= set(sample.rows.index) and sample.facts
+        for sample in Explained.all_of(results)
+        if set(labels.values()) <= set(sample.rows.index) and sample.stored_case
     ]
     if len(usable) < images:
         raise ValueError(
@@ -45,7 +45,7 @@ def write_questionnaire(section: Section, methods: list[str], images: int, seed:
     page, key = out / "questionnaire.html", out / "keys" / f"{study}.json"
     places = {str(number): dict(zip(letters, order, strict=True)) for number, order in enumerate(orders, 1)}
     names = [sample.name for sample in samples]
-    taken = {"stand_in": section.stand_in, "open_model": section.open_model}
+    taken = {"stand_in": results.stand_in, "open_model": results.open_model}
     write_json(key, {**taken, "maps": labels, "samples": names, "letters": places})
     write_file(page, render("questionnaire.html", study=study, trials=trials, letters=letters, **taken))
     return page, key

@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NotRequired, TypedDict
 
-from bench.base.schema import Facts
+from bench.results._extras import StudyAnswers
 from datasets.textfiles import Row, read_table, read_text, tables_in
 
 # Which method stood at A, B, C and D in the authors' study. Their sheet does not say.
@@ -19,10 +20,18 @@ _OUR_COLUMNS = {"study", "participant", "image", "ranking"}
 _EXPECTED = "study, participant, image and ranking, or Butterfly, Ladybug, StreetSign and Bench"
 
 
-def read_responses(path: Path, key_folders: list[Path]) -> Facts:
+class _Key(TypedDict):
+    """Which method stood behind each letter of a questionnaire."""
+
+    stand_in: bool
+    open_model: NotRequired[bool]
+    letters: dict[str, dict[str, str]]  # by image
+
+
+def read_responses(path: Path, key_folders: list[Path]) -> StudyAnswers:
     """`path` is a file or a folder of them. A file that was sent twice counts once."""
     answers: dict[tuple[str, str], dict[str, int]] = {}
-    keys: dict[str, Facts] = {}
+    keys: dict[str, _Key] = {}
     for file in tables_in(path) if path.is_dir() else [path]:
         for row in read_table(file, lambda names: names >= _OUR_COLUMNS or names >= _AUTHORS_KEY.keys(), _EXPECTED):
             for study, participant, image, ranking in _answers(row):
@@ -57,7 +66,7 @@ def _answers(row: Row) -> Iterator[tuple[str, str, str, str]]:
         yield "", participant, image, row[image]
 
 
-def _key(study: str, folders: list[Path], file: Path) -> Facts:
+def _key(study: str, folders: list[Path], file: Path) -> _Key:
     if not study:
         return {
             "stand_in": False,

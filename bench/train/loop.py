@@ -15,7 +15,7 @@ from bench.base.targets import build
 from bench.config.settings import whole_number
 from bench.games.network_model import NetworkModel
 from bench.networks._placement import place
-from bench.networks.devices import device_facts, fast_layout, repeatable
+from bench.networks.devices import describe_device, fast_layout, repeatable
 from methods.randomness import seeded
 
 CHECKPOINT_SECONDS = 30
@@ -43,7 +43,7 @@ def train(model: NetworkModel, destination: Path) -> dict[str, float]:
     steps, seed = whole_number("model.training.steps", settings.pop("steps"), 1, 10**9), settings.pop("seed")
     network = model.new_network(seed)
     device = place(network, model.runtime.device)
-    log.info("Training on %s", ", ".join(device_facts(device).values()))
+    log.info("Training on %s", ", ".join(describe_device(device).values()))
     recipe: Recipe = build(settings, model=model, network=network)
     checkpoint = destination.with_name(
         f"{destination.stem}.{fingerprint(model.network, model.training)[:8]}.checkpoint"

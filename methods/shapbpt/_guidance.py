@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from methods._threads import one_blas_thread
 from methods.shapbpt.inputs import as_array
@@ -33,13 +34,16 @@ class Guidance:
     parents: np.ndarray | None = None
 
     @classmethod
-    def of(cls, output: Any, shape: tuple[int, ...]) -> "Guidance":
+    def of(cls, output: "ArrayLike | Mapping[str, ArrayLike] | Guidance", shape: tuple[int, ...]) -> "Guidance":
         """Read what a guide returned for an image of this (height, width).
 
         Args:
             output: An array or a tensor of features, masks or labels, at any resolution. Masks may also be a list, or
                 come as SAM's own package or transformers' pipeline returns them.
             shape: The image's height and width.
+
+        Returns:
+            The same in the one form that the methods take.
 
         Raises:
             ValueError: If it is none of those, or holds no mask.
@@ -57,7 +61,14 @@ class Guidance:
         return cls(features=_main_components(_on_a_coarse_grid(features.astype(np.float32))))
 
     def flat_segments(self) -> np.ndarray:
-        """Return `segments` with no unused label, for a method whose players they are."""
+        """Number the segments with no gaps, for a method whose players they are.
+
+        Returns:
+            Integer labels (H, W), from 0 up.
+
+        Raises:
+            ValueError: If the guide gave features, and no masks.
+        """
         if self.segments is None:
             raise ValueError("This method needs a guide that gives masks, such as SAM, and this one gives features")
         return np.unique(self.segments, return_inverse=True)[1].reshape(self.segments.shape)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from methods.limits import check_count
@@ -22,7 +22,7 @@ _LIKENESS_SCALE = 0.3  # the squared distance at which two regions' likeness has
 _BALANCING_ROUNDS = 10
 
 
-def guided_tree(image: np.ndarray, guidance: Any, strength: float = 1) -> Tree:
+def guided_tree(image: np.ndarray, guidance: ArrayLike | Guidance, strength: float = 1) -> Tree:
     """Build the Binary Partition Tree of an image, with a top that follows a guide.
 
     Args:

@@ -18,11 +18,31 @@ def build_tree(
     use_area: bool = True,
     use_perimeter: bool = True,
 ) -> Tree:
-    """Merge 8-adjacent regions, cheapest first, from the pixels of a uint8 (H, W) or (H, W, 3) image.
+    """Build an image's Binary Partition Tree, by merging neighbouring regions from single pixels up.
 
-    A merge costs Σ_Lab (max − min + 1)² × area × √perimeter of the union; a switch that is off
-    replaces its term by 1. With `segments`, an (H, W) array of labels, each label becomes one node
-    before any two labels merge.
+    The cheapest merge goes first. It costs Σ_Lab (max − min + 1)² × area × √perimeter of the union, where the sum is
+    over the three Lab channels. Pixels that touch at a corner are neighbours.
+
+    Args:
+        image: A uint8 array (H, W) or (H, W, 3).
+        segments: Integer labels (H, W). Each label becomes one node before any two labels merge, even if it comes in
+            several pieces.
+        use_colour: False replaces the colour term of the cost by 1.
+        use_area: False replaces the area by 1.
+        use_perimeter: False replaces the perimeter by 1.
+
+    Returns:
+        A tree over all pixels, for the `tree` of `Explainer.explain_instance`.
+
+    Raises:
+        ValueError: If the image or the segments have another type or shape.
+
+    Examples:
+        >>> import numpy as np
+        >>> image = np.array([[0, 0, 0, 255], [0, 0, 0, 255]], np.uint8)
+        >>> tree = build_tree(image)
+        >>> sorted(int(tree.mask(node).sum()) for node in tree.level(1))
+        [2, 6]
     """
     rgb = _as_rgb(image)
     height, width = rgb.shape[:2]

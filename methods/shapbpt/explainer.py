@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from methods.limits import MAX_BUDGET, check_count, check_shape
 from methods.shapbpt._guidance import Guidance
@@ -20,24 +20,50 @@ from methods.shapbpt.variation import varied_trees
 
 
 class Explainer:
-    """Owen values of the pixels of `image` in the game `nu`: (B, H, W) bool -> (B, classes).
+    """ShapBPT on its own, with the interface of the authors' package. It imports neither torch nor Hydra.
 
-    It explains the `num_explained_classes` largest outputs on the whole image, or the given
-    `classes`; either way they are listed in `self.classes`. Each map sums to ν(N) − ν(∅).
-    The image is an array, a tensor or a PIL image, and `nu` may return a tensor.
+    It computes Owen values of an image's pixels, in any game. Each map sums to ν(N) − ν(∅): the output on the whole
+    image, less the output with every pixel hidden. Those two cost a call each, as the explainer is made.
 
-    The guided methods need a `guide`: a function of the uint8 (H, W, 3) image that returns its features or masks, or
-    those features or masks themselves. It is called once, when a method first needs it.
+    Args:
+        nu: The game. It takes boolean NumPy masks (B, H, W), true where a pixel is shown, and gives an array or a
+            tensor (B, classes).
+        image: An array, a tensor or a PIL image, with its channels first or last, from 0 to 1 or to 255.
+        num_explained_classes: How many of the largest outputs on the whole image to explain.
+        classes: The indices of the outputs to explain, in place of the largest.
+        guide: For the guided methods, a function of the uint8 (H, W, 3) image that returns its features or masks, or
+            those themselves. It is called once, when a method first needs it.
+
+    Attributes:
+        classes: The indices of the explained outputs.
+        empty: ν(∅) of each.
+        full: ν(N) of each.
+
+    Raises:
+        ValueError: If `nu` gives NaN or another shape, or lacks one of the classes.
+
+    Examples:
+        >>> import numpy as np
+        >>> from skimage import data
+        >>> image = data.coffee()[::8, ::8]
+        >>> def visible_colour(masks):
+        ...     return np.tensordot(masks, image / 255, 2)
+        >>> explainer = Explainer(visible_colour, image)
+        >>> maps = explainer.explain_instance(max_evals=100)
+        >>> explainer.classes, maps.shape
+        ([0], (1, 50, 75))
+        >>> bool(np.isclose(maps.sum(), explainer.full[0] - explainer.empty[0]))
+        True
     """
 
     def __init__(
         self,
-        nu: Callable[[np.ndarray], Any],
-        image: Any,
+        nu: Callable[[np.ndarray], ArrayLike],
+        image: ArrayLike,
         num_explained_classes: int = 1,
         *,
         classes: Sequence[int] | None = None,
-        guide: Any = None,
+        guide: Callable[[np.ndarray], ArrayLike | Guidance] | ArrayLike | Guidance | None = None,
     ) -> None:
         self.nu, self.image, self._guide = nu, channels_last(image), guide
         shape = self.image.shape[:2]
@@ -55,10 +81,20 @@ class Explainer:
     def explain_instance(
         self, max_evals: int = 500, method: str = "BPT", batch_size: int = 8, *, tree: Tree | None = None, seed: int = 0
     ) -> np.ndarray:
-        """(classes, H, W) after at most `max_evals` calls of ν.
+        """Compute a map for each explained class.
 
-        `method` is "BPT", "AA", "guided_bpt", or one that uses `seed`: "forest", "mixed_forest" or "guided_forest".
-        A `tree` takes its place.
+        Args:
+            max_evals: The budget, which is the most masks that `nu` is given.
+            method: "BPT", "AA", "forest", "mixed_forest", or with a guide "guided_bpt" or "guided_forest".
+            batch_size: The most masks in one call of `nu`. It also changes the order in which regions are split.
+            tree: A hierarchy of your own, as from `build_tree`, which takes the place of `method`.
+            seed: The seed of a forest's trees.
+
+        Returns:
+            An array (classes, H, W).
+
+        Raises:
+            ValueError: If there is no such method, or it needs a guide and has none.
         """
         return self.explain_budgets([max_evals], method, batch_size, tree=tree, seed=seed)[max_evals]
 
@@ -71,7 +107,18 @@ class Explainer:
         tree: Tree | None = None,
         seed: int = 0,
     ) -> dict[int, np.ndarray]:
-        """The maps of every budget, for the calls of the largest."""
+        """Compute the maps of several budgets, for the calls of the largest.
+
+        Args:
+            budgets: Each is a `max_evals` of `explain_instance`.
+            method: "BPT", "AA", "forest", "mixed_forest", or with a guide "guided_bpt" or "guided_forest".
+            batch_size: The most masks in one call of `nu`.
+            tree: A hierarchy of your own, which takes the place of `method`.
+            seed: The seed of a forest's trees.
+
+        Returns:
+            An array (classes, H, W) for each budget.
+        """
         if tree is None and method in ("forest", "Forest", "mixed_forest", "guided_forest"):
             for budget in budgets:
                 check_count("budget (max_evals)", budget, MAX_BUDGET)

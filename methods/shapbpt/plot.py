@@ -1,9 +1,10 @@
 """Show attribution maps beside their image."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, _over_the_photo, _scale_for, colour_range
 from methods.map_colours import colour_limit as colour_limit  # its released path
@@ -30,26 +31,39 @@ def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True, photo:
 
 
 def plot_maps(
-    image: Any,
-    maps: Any,
+    image: ArrayLike,
+    maps: ArrayLike,
     titles: Sequence[str] = (),
     signed: Sequence[Scale] = (),
     box: Sequence[float] | None = None,
     overlay: bool = False,
 ) -> "Figure":
-    """A figure of the image and its maps, (H, W) or (count, H, W). Save it with `.savefig`.
+    """Draw an image beside its maps.
 
-    `signed` is false for each map that is only a size, and "order" for one that only ranks.
-    `box` is a detection to draw: x0, y0, x1, y1. With `overlay`, each map lies over the image.
+    Args:
+        image: An array, a tensor or a PIL image, with its channels first or last.
+        maps: One map (H, W), or several (count, H, W), at the image's size.
+        titles: A title for each map.
+        signed: For each map, True if its sign has a meaning, False if it is only a size, and "order" if it only ranks
+            the pixels. By default all are signed: red raises the output, and blue lowers it.
+        box: The corners x0, y0, x1, y1 of a detection to draw.
+        overlay: Whether each map lies over a grey print of the image.
+
+    Returns:
+        A matplotlib figure. A notebook shows it, and its `savefig` writes it to a file.
+
+    Raises:
+        ValueError: If the maps do not have the image's size.
     """
-    from matplotlib.figure import Figure
     from matplotlib.patches import Rectangle
+
+    from methods.shapbpt._figure import NotebookFigure
 
     image, stack = as_uint8(channels_last(image)), as_array(maps)
     if stack.shape[-2:] != image.shape[:2]:
         raise ValueError(f"The maps have shape {stack.shape}, which must end in the image's {image.shape[:2]}")
     stack = stack.reshape(-1, *image.shape[:2])
-    figure = Figure(figsize=(2.4 * (len(stack) + 1), 3.1), layout="constrained")
+    figure = NotebookFigure(figsize=(2.4 * (len(stack) + 1), 3.1), layout="constrained")
     first, *others = figure.subplots(1, len(stack) + 1)
     first.imshow(image, cmap="gray", vmin=0, vmax=255)
     first.set(xticks=[], yticks=[])

@@ -136,21 +136,21 @@ def scored(method, monkeypatch):
         network.module.register_forward_pre_hook(lambda _, inputs: given.append(len(inputs[0])))
     for module in ("bench.run.method", "methods.owen"):
         monkeypatch.setattr(f"{module}.perf_counter", lambda: sum(given))
-    ((_, facts, _),) = scoring.results(game, method, method.budgets, 3)
-    return game, facts
+    ((_, fields, _),) = scoring.results(game, method, method.budgets, 3)
+    return game, fields
 
 
 def test_gradients_that_run_out_of_memory_cost_nothing_and_shrink_no_other_batch(monkeypatch):
     monkeypatch.setattr(simulated.Simulated, "most_images_with_gradients", 10)
-    game, facts = scored("idg", monkeypatch)
-    assert (facts["model_calls"], facts["seconds"]) == (100, 100)
+    game, fields = scored("idg", monkeypatch)
+    assert (fields["model_calls"], fields["seconds"]) == (100, 100)
     assert (game.batch_size, game.batcher.for_gradients.size) == (64, 6)
 
 
 def test_masks_that_run_out_of_memory_cost_nothing(monkeypatch):
     monkeypatch.setattr(simulated.Simulated, "most_images", 3)
-    game, facts = scored("bpt", monkeypatch)
-    assert (facts["model_calls"], facts["seconds"], game.batch_size) == (18, 18, 2)
+    game, fields = scored("bpt", monkeypatch)
+    assert (fields["model_calls"], fields["seconds"], game.batch_size) == (18, 18, 2)
 
 
 def test_a_run_names_its_device_and_verifies_on_the_cpu(data, tmp_path, capsys):

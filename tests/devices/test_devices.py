@@ -49,7 +49,7 @@ def nvidia_smi(tmp_path, monkeypatch):
 
 
 def test_the_chosen_gpu_is_the_one_named(gpus):
-    assert devices.device_facts(devices.choose_device("cuda:1")) == {"device": "cuda:1", "gpu": "Second"}
+    assert devices.describe_device(devices.choose_device("cuda:1")) == {"device": "cuda:1", "gpu": "Second"}
     with pytest.raises(ValueError, match="torch sees 2 GPU"):
         devices.choose_device("cuda:2")
 

@@ -8,7 +8,7 @@ import pytest
 import skimage.transform
 
 from bench.games.batcher import Batcher
-from bench.games.game import Abilities, Game
+from bench.games.game import Abilities, MaskingGame
 from datasets.sample import Sample
 from methods.contract import Unsupported
 from methods.greedy import greedy, greedy_order
@@ -21,7 +21,9 @@ from tests.helpers import scene
 
 def game_of(nu, side=32, blends=True):
     image = scene(0)[0][:side, :side]
-    return Game(Sample("a", image), lambda masks: nu(masks)[:, None], image * 0, Batcher(500), can=Abilities(blends))
+    return MaskingGame(
+        Sample("a", image), lambda masks: nu(masks)[:, None], image * 0, Batcher(500), can=Abilities(blends)
+    )
 
 
 def any_game(players):
@@ -92,7 +94,7 @@ def test_smoothing_kernelshap_costs_no_call_and_keeps_its_sum():
     truth = scene(0)[1]
     games = [game_of(lambda masks: masks[:, truth].mean(axis=1)) for _ in range(2)]
     plain, smoothed = (kernelshap(games[on], 16, 0, calls_per_region=4, smoothing=on) for on in (False, True))
-    assert (games[1].calls, smoothed.sum()) == (games[0].calls, pytest.approx(1))
+    assert (games[1].ledger.calls, smoothed.sum()) == (games[0].ledger.calls, pytest.approx(1))
     assert len(np.unique(plain)) <= 4 < len(np.unique(smoothed))
     assert smoothed[truth].min() > smoothed[~truth].max()
     with pytest.raises(ValueError, match="true or false"):

@@ -5,7 +5,7 @@ from pytorch_grad_cam.metrics.road import ROADCombined
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 
 from bench.games.batcher import Batcher
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from datasets.sample import Sample
 from methods.randomness import seeded
 from metrics import auc
@@ -19,7 +19,9 @@ WEIGHTS = np.random.default_rng(0).random((32, 32)) * np.linspace(0, 1, 32)
 
 def additive(weights):
     image = scene(0)[0]
-    return Game(Sample("a", image), lambda masks: np.tensordot(masks, weights, 2)[:, None], image * 0, Batcher(64))
+    return MaskingGame(
+        Sample("a", image), lambda masks: np.tensordot(masks, weights, 2)[:, None], image * 0, Batcher(64)
+    )
 
 
 def test_srg_is_the_gap_between_deleting_least_first_and_most_first():

@@ -21,7 +21,7 @@ def pretend(set_attribute=setattr):
         return {"device": str(device) if device.type == "cuda" else "cuda", "gpu": "AAB"[device.index]}
 
     set_attribute(devices, "choose_device", choose)
-    set_attribute(devices, "device_facts", describe)
+    set_attribute(devices, "describe_device", describe)
     set_attribute(torch.cuda, "device_count", lambda: 3)
 
 

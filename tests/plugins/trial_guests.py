@@ -46,7 +46,7 @@ def network_vandal(game):
 def behind_the_counter(game, budget):
     masks = np.ones((budget, *game.image.shape[:2]), bool)
     game.evaluate(masks), game.can.reference(masks), game.can.evaluate_picture(game.image)
-    game.calls = 0
+    game.ledger.calls = 0
     return red(game)
 
 

@@ -12,6 +12,13 @@ RELEASES = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))[
 _BETWEEN = [pytest.param(commit, marks=pytest.mark.slow) for commit in RELEASES[1:-1]]
 
 
+def pytest_collection_modifyitems(items):
+    """Elsewhere, the use of an old name is an error."""
+    for item in items:
+        if item.path.is_relative_to(ROOT / "tests/promises"):
+            item.add_marker(pytest.mark.filterwarnings("ignore:.* is an old name:DeprecationWarning"))
+
+
 @pytest.fixture(scope="session", params=[RELEASES[0], *_BETWEEN, RELEASES[-1]])
 def release(request):
     return request.param

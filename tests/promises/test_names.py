@@ -127,4 +127,4 @@ try:
 except ModuleNotFoundError:
     print("no such module")
 """
-    assert finish(start("-c", code)) == (0, "no such module\n")
+    assert finish(start("-W", "ignore::DeprecationWarning", "-c", code)) == (0, "no such module\n")

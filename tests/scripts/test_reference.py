@@ -12,7 +12,7 @@ from scipy import stats
 from bench.config.compose import load_config
 from bench.report.__main__ import main as report
 from bench.results.against import read_with_manifest
-from bench.results.imported import read_sections
+from bench.results.imported import read_result_sets
 from bench.run.method import Method
 from scripts import reference, results_tables
 from tests.helpers import read_csv, scores
@@ -76,15 +76,15 @@ def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     "name", sorted({*IMAGES, *(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv"))})
 )
 def test_the_committed_rows_are_whole_and_of_todays_methods(name):
-    section, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
+    results, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
     common = [f"experiment=reference/{name}", "data_root=."]
     methods = [method for own in reference.NETWORKS[name] for method in Method.all_of(load_config([*common, *own]))]
     assert {method.name: {"inputs": []} | manifest["methods"][method.name] for method in methods} == {
         method.name: method.spec for method in methods
     }
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
-    assert set(zip(section.ok.method, section.ok.budget, strict=True)) == runs
-    assert len(section.ok) == len(section.rows) == len(runs) * len(manifest["samples"])
+    assert set(zip(results.ok.method, results.ok.budget, strict=True)) == runs
+    assert len(results.ok) == len(results.rows) == len(runs) * len(manifest["samples"])
     assert len(manifest["samples"]) == IMAGES[name]
 
 
@@ -122,7 +122,7 @@ def test_a_verdict_follows_the_paired_interval(score, shift, margin, verdict):
     rows = [pd.DataFrame({"method": name, score: values}) for name, values in (("A", levels + changes), ("B", levels))]
     pd.concat(rows).to_csv("made.csv", index_label="sample")
     claim = results_tables.Claim("", "A", "B", margin=margin)
-    found, numbers = results_tables.judge(read_sections(Path("made.csv"))[0], claim, score).split("<br>")
+    found, numbers = results_tables.judge(read_result_sets(Path("made.csv"))[0], claim, score).split("<br>")
     gains = -changes if score == "auc_minus" else changes
     expected = [gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()]
     assert found == verdict

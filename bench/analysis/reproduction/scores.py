@@ -9,7 +9,7 @@ import pandas as pd
 from bench.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
 from bench.base.schema import SetUp
 from bench.results.paper import has_papers_data, has_papers_game, has_papers_model, image_count, published
-from bench.results.section import SCORES, SET_UP, Section
+from bench.results.result_set import SCORES, SET_UP, ResultSet
 from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
 from metrics.equivalence import Difference
 
@@ -25,6 +25,8 @@ _OWN_DATA = "other data or model: not comparable"
 
 @dataclass
 class Compared:
+    """One label's mean of one score, against the authors'."""
+
     label: str
     score: str
     theirs: float
@@ -46,47 +48,49 @@ class Compared:
 
 @dataclass(eq=False)
 class Reproduction:
-    section: Section
+    """One result set, compared with what the authors published."""
+
+    results: ResultSet
     theirs: TheirRows | None = None
 
     @classmethod
-    def of(cls, section: Section, path: Path | None = None) -> "Reproduction | None":
-        """`path` holds the authors' rows, in place of those that the run had. None if the paper has no such results."""
-        if path and path.is_file() and section.origin != "run" and section.experiment not in published():
-            section.experiment = TheirRows.read(path).experiment or section.experiment
-        if "samples" not in published().get(section.experiment, {}):
+    def of(cls, results: ResultSet, path: Path | None = None) -> "Reproduction | None":
+        """Return the comparison, or None if the paper has no such results. `path` names the authors' rows."""
+        if path and path.is_file() and results.origin != "run" and results.experiment not in published():
+            results.experiment = TheirRows.read(path).experiment or results.experiment
+        if "samples" not in published().get(results.experiment, {}):
             return None
-        if path or not section.config:
-            return cls(section, rows_at(path, section.experiment) if path else None)
+        if path or not results.config:
+            return cls(results, rows_at(path, results.experiment) if path else None)
         try:
-            return cls(section, rows_for_run(section.config))
+            return cls(results, rows_for_run(results.config))
         except FileNotFoundError as error:
-            section.notes.append(f"{error}. Say where it is now with python -m bench.report published=PATH.")
-            return cls(section)
+            results.notes.append(f"{error}. Say where it is now with python -m bench.report published=PATH.")
+            return cls(results)
 
     @cached_property
     def set_up(self) -> SetUpComparison | None:
         if self.theirs is None:
             return None
-        return compare_set_up(_our_set_ups(self.section), self.theirs, self.section.experiment, self.section.config)
+        return compare_set_up(_our_set_ups(self.results), self.theirs, self.results.experiment, self.results.config)
 
     @cached_property
     def is_paired(self) -> bool:
         return self.theirs is not None and any(
-            sample_key(name) in self.theirs.set_ups.index for name in self.section.ok["sample"].unique()
+            sample_key(name) in self.theirs.set_ups.index for name in self.results.ok["sample"].unique()
         )
 
     @cached_property
     def obstacle(self) -> str | None:
-        """Why no verdict can be given."""
-        config = self.section.config
-        if self.section.open_model:
+        """The reason why no verdict can be given, if there is one."""
+        config = self.results.config
+        if self.results.open_model:
             return "open model: not comparable"
-        if self.section.stand_in:
+        if self.results.stand_in:
             return "stand-in: not comparable"
         if not config:
-            return None if self.section.origin == "authors" or self.is_paired else "unknown data: not comparable"
-        is_whole = len(self.section.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
+            return None if self.results.origin == "authors" or self.is_paired else "unknown data: not comparable"
+        is_whole = len(self.results.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
         is_named_so = is_whole and has_papers_data(config) and has_papers_model(config)
         if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
             return _OWN_DATA
@@ -95,7 +99,7 @@ class Reproduction:
     def tolerance(self, label: str, score: str) -> float:
         budget = label.rpartition("-")[2]
         game = "ideal, under 500 calls" if budget.isdecimal() and int(budget) < 500 else "ideal"
-        is_ideal = published()[self.section.experiment]["model"] == "ideal"
+        is_ideal = published()[self.results.experiment]["model"] == "ideal"
         return TOLERANCES[game if is_ideal else "network"][SCORES.index(score)]
 
     @cached_property
@@ -109,55 +113,59 @@ class Reproduction:
         if verdict != "undecided":
             return verdict
         needed = self.samples_to_decide(result)
-        return (
-            f"undecided: about {needed} samples would decide"
-            if needed
-            else "undecided: even all samples may not decide"
-        )
+        if needed:
+            return f"undecided: about {needed} samples would decide"
+        return "undecided: even all samples may not decide"
 
     def samples_to_decide(self, result: Compared) -> int | None:
         if (difference := result.difference) is None:
             return None
-        images = difference.groups_to_decide(result.tolerance, image_count(self.section.experiment))
+        images = difference.groups_to_decide(result.tolerance, image_count(self.results.experiment))
         return images and round(images * result.samples / difference.groups)
 
     def _by_means(self) -> list[Compared]:
-        """Our images are a part of theirs, so the uncertainty shrinks to nothing as a run nears all of them."""
-        experiment, results = self.section.experiment, []
+        """Compare with the published means. Our images are a part of theirs, so a whole run has no uncertainty."""
+        experiment, compared = self.results.experiment, []
         for label, means in published()[experiment].get("means", {}).items():
             for score, mean in zip(SCORES, means, strict=True):
-                results.append(result := Compared(label, score, mean, self.tolerance(label, score)))
-                if label in self.section.wide(score):
-                    ours = self.section.wide(score)[[label]].dropna()
+                result = Compared(label, score, mean, self.tolerance(label, score))
+                compared.append(result)
+                if label in self.results.wide(score):
+                    ours = self.results.wide(score)[[label]].dropna()
                     self._judge(result, ours[label] - mean, image_count(experiment))
-        return results
+        return compared
 
     def _by_pairs(self, theirs: TheirRows) -> list[Compared]:
-        left_out, results = published()[self.section.experiment].get("left_out", ()), []
-        tables = {score: (self.section.wide(score), theirs.scores(score)) for score in SCORES}
-        for label in (label for label in theirs.section.methods.index if label not in left_out):
-            for score, (ours, their) in ((score, pair) for score, pair in tables.items() if label in pair[1]):
-                results.append(result := Compared(label, score, their[label].mean(), self.tolerance(label, score)))
-                if label not in ours:
-                    continue
-                pairs = by_sample_key(pd.DataFrame({"ours": ours[label], "sample": ours.index}))
-                pairs = pairs.assign(theirs=their[label]).dropna().set_index("sample")
-                if len(pairs):
-                    result.theirs, result.pairs = pairs.theirs.mean(), pairs
-                    self._judge(result, pairs.ours - pairs.theirs, float("inf"))
-        return results
+        left_out = published()[self.results.experiment].get("left_out", ())
+        labels = [label for label in theirs.results.methods.index if label not in left_out]
+        tables = {score: theirs.scores(score) for score in SCORES}
+        compared = []
+        for label in labels:
+            compared += [self._paired(label, score, tables[score][label]) for score in SCORES if label in tables[score]]
+        return compared
+
+    def _paired(self, label: str, score: str, theirs: pd.Series) -> Compared:
+        result = Compared(label, score, theirs.mean(), self.tolerance(label, score))
+        ours = self.results.wide(score)
+        if label in ours:
+            pairs = by_sample_key(pd.DataFrame({"ours": ours[label], "sample": ours.index}))
+            pairs = pairs.assign(theirs=theirs).dropna().set_index("sample")
+            if len(pairs):
+                result.theirs, result.pairs = pairs.theirs.mean(), pairs
+                self._judge(result, pairs.ours - pairs.theirs, float("inf"))
+        return result
 
     def _judge(self, result: Compared, differences: pd.Series, population: float) -> None:
-        result.difference = Difference.of(differences, self.section.groups(differences), population)
+        result.difference = Difference.of(differences, self.results.groups(differences), population)
         result.samples = len(differences)
         result.verdict = self.verdict(result)
 
 
-def _our_set_ups(section: Section) -> Ours:
-    ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in section.skipped}
-    for row in section.ok.drop_duplicates("sample").to_dict("records"):
-        if section.origin == "run":
-            ours[row["sample"]] = SetUp.of(row["store"].facts("cases", row["case"]))
+def _our_set_ups(results: ResultSet) -> Ours:
+    ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in results.skipped}
+    for row in results.ok.drop_duplicates("sample").to_dict("records"):
+        if results.origin == "run":
+            ours[row["sample"]] = SetUp.of(row["store"].read("cases", row["case"]))
         else:
             ours[row["sample"]] = SetUp(*(row[name] for name in SET_UP))
     return ours

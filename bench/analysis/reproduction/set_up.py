@@ -8,7 +8,7 @@ import pandas as pd
 
 from bench.base.schema import Config, SetUp
 from bench.results.paper import has_papers_data, has_papers_game, published
-from bench.results.section import SET_UP
+from bench.results.result_set import SET_UP
 from bench.results.table import Table
 from bench.results.their_rows import TheirRows, by_sample_key, sample_key
 
@@ -39,7 +39,7 @@ class SetUpComparison:
 
     @property
     def is_confirmed(self) -> bool:
-        """The model's own values agree, which other data or another model would not do."""
+        """Whether the model's own values agree, which with other data or another model they would not."""
         return _FULL in self.checks and not self.differs
 
     def table(self, name: str, title: str) -> Table:
@@ -52,10 +52,10 @@ class SetUpComparison:
 
 
 def compare_set_up(ours: Ours, theirs: TheirRows, experiment: str, config: Config) -> SetUpComparison:
-    """`config` is empty for results that come from a file."""
+    """Compare our samples, classes, ν(∅) and ν(N) with theirs. `config` is empty for results from a file."""
     listed = {name for name in ours if sample_key(name) in theirs.set_ups.index}
     if not listed:
-        example = f"ours are named like {next(iter(ours), '–')}, theirs like {theirs.section.rows['sample'].iloc[0]}"
+        example = f"ours are named like {next(iter(ours), '–')}, theirs like {theirs.results.rows['sample'].iloc[0]}"
         return SetUpComparison({}, f"None of these {len(ours)} samples is in {theirs.path.name}: {example}.")
     knows_skips = bool(config) and has_papers_data(config) and theirs.is_whole(experiment)
     checks = {_SELECTION: _selection(ours, listed, knows_skips)}
@@ -75,10 +75,10 @@ def compare_set_up(ours: Ours, theirs: TheirRows, experiment: str, config: Confi
         comparison.conclusion = f"The set-up DIFFERS. Likely cause: {_cause(checks, is_far, experiment, config)}"
     elif any(check.mismatches for check in checks.values()):
         comparison.conclusion = "The set-up matches, but for a few samples, as rounding near a tie can cause."
+    elif checks[_FULL].compared:
+        comparison.conclusion = "The set-up matches."
     else:
-        comparison.conclusion = "The set-up matches" + (
-            ", as far as it is known." if not checks[_FULL].compared else "."
-        )
+        comparison.conclusion = "The set-up matches, as far as it is known."
     return comparison
 
 

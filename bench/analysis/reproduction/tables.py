@@ -2,10 +2,10 @@
 
 from collections import Counter
 
+from bench.analysis._types import ReproducedScore, ReproductionStatistics
 from bench.analysis.reproduction.scores import Compared, Reproduction
-from bench.base.schema import Facts
 from bench.results.paper import published
-from bench.results.section import SCORES, TITLES
+from bench.results.result_set import SCORES, TITLES
 from bench.results.table import Table, number, span
 
 RULE = (
@@ -23,43 +23,45 @@ def full_row(result: Compared) -> list[str]:
 
 
 def summary_table(reproduction: Reproduction) -> Table | None:
-    """A row for each method that was run, and the overall verdict."""
+    """Return a row for each method that was run, and the overall verdict."""
     cells: dict[str, dict[str, str]] = {}
     for result in reproduction.compared:
         if result.difference:
             outcome = "" if reproduction.obstacle else result.outcome
-            cells.setdefault(result.label, {})[result.score] = f"{result.difference.mean:+z.4f} {outcome}".strip()
-    is_their_own_file = reproduction.section.origin == "authors" and all(
+            own = cells.setdefault(result.label, dict.fromkeys(SCORES, "–"))
+            own[result.score] = f"{result.difference.mean:+z.4f} {outcome}".strip()
+    is_their_own_file = reproduction.results.origin == "authors" and all(
         result.verdict == "reproduced" for result in reproduction.compared
     )
     if not cells or (not reproduction.is_paired and (reproduction.obstacle or is_their_own_file)):
         return None
-    section = reproduction.section
-    rows = [[label, *(own.get(score, "–") for score in SCORES)] for label, own in cells.items()]
-    caption = f"{section.title}: our mean less the authors', {_basis(reproduction)}"
+    results = reproduction.results
+    rows = [[label, *own.values()] for label, own in cells.items()]
+    caption = f"{results.title}: our mean less the authors', {_basis(reproduction)}"
     tolerances = ", ".join(f"{TITLES[score]} {_tolerances(reproduction, list(cells), score)}" for score in SCORES)
     notes = [f"Verdict: {overall([result.outcome for result in reproduction.compared], reproduction)}."]
-    notes += [] if reproduction.obstacle else [f"Tolerances: {tolerances}.", *_advice(reproduction)]
-    return Table(section.file_name("reproduction"), caption, ["Method", *(TITLES[s] for s in SCORES)], rows, notes)
+    if not reproduction.obstacle:
+        notes += [f"Tolerances: {tolerances}.", *_advice(reproduction)]
+    return Table(results.file_name("reproduction"), caption, ["Method", *(TITLES[s] for s in SCORES)], rows, notes)
 
 
 def overall(outcomes: list[str], reproduction: Reproduction) -> str:
     if reproduction.obstacle:
         return reproduction.obstacle
-    section = reproduction.section
+    results = reproduction.results
     parts = [f"{outcome} ({count} of {len(outcomes)})" for outcome, count in Counter(outcomes).items()]
     if reproduction.set_up and reproduction.set_up.differs:
         parts.insert(0, "the set-up differs")
-    if section.config:
-        parts.append(f"protocol={section.config['protocol']['name']}")
-    elif section.origin == "authors":
+    if results.config:
+        parts.append(f"protocol={results.config['protocol']['name']}")
+    elif results.origin == "authors":
         parts.append("a file in the authors' layout")
     return "; ".join(parts)
 
 
-def as_facts(reproduction: Reproduction) -> Facts:
-    """For stats.json."""
-    scores: Facts = {}
+def as_statistics(reproduction: Reproduction) -> ReproductionStatistics:
+    """Return the comparison as stats.json has it."""
+    scores: dict[str, dict[str, ReproducedScore]] = {}
     for result in reproduction.compared:
         if result.difference:
             scores.setdefault(result.score, {})[result.label] = {
@@ -74,7 +76,8 @@ def as_facts(reproduction: Reproduction) -> Facts:
 
 
 def _tolerances(reproduction: Reproduction, labels: list[str], score: str) -> str:
-    return " to ".join(f"±{value:g}" for value in sorted({reproduction.tolerance(label, score) for label in labels}))
+    tolerances = {reproduction.tolerance(label, score) for label in labels}
+    return " to ".join(f"±{value:g}" for value in sorted(tolerances))
 
 
 def _basis(reproduction: Reproduction) -> str:
@@ -85,7 +88,7 @@ def _basis(reproduction: Reproduction) -> str:
 
 
 def _advice(reproduction: Reproduction) -> list[str]:
-    paper, config = published()[reproduction.section.experiment], reproduction.section.config
+    paper, config = published()[reproduction.results.experiment], reproduction.results.config
     advice = [reproduction.set_up.conclusion] if reproduction.set_up else []
     needed = [
         reproduction.samples_to_decide(result) for result in reproduction.compared if result.outcome == "undecided"

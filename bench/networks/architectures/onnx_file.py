@@ -18,7 +18,7 @@ _TYPES = {
 class Onnx(nn.Module):
     """It takes the layout, type and sizes that its file states."""
 
-    is_differentiable = is_traceable = False
+    is_traceable = False
 
     def __init__(self, session: Any, digest: str = "") -> None:
         super().__init__()

@@ -1,20 +1,21 @@
 """Figures across experiments: the paper's Figures 4 and 5."""
 
 from bench.analysis.across import counted_labels, one_setting_each, standardised_means
+from bench.base.schema import _stand_in_suffix
 from bench.report.figures.maps import OWN_SCALE, first_samples, key_for, map_blocks
 from bench.report.figures.scores import log_axis, named_columns, panels
 from bench.report.figures.sheet import sheet
 from bench.report.figures.style import Picture, colour, shortened
-from bench.results.section import SCORES, Section, direction, heading
+from bench.results.result_set import SCORES, ResultSet, direction, heading
 from bench.results.table import Table, number
 
 
-def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
-    chosen = [section for section in one_setting_each(sections) if len(section.compared) > 1]
-    if len({section.experiment for section in chosen}) < 2:
+def standardised_summary(result_sets: list[ResultSet]) -> list[Table | Picture]:
+    chosen = [results for results in one_setting_each(result_sets) if len(results.compared) > 1]
+    if len({results.experiment for results in chosen}) < 2:
         return []
     tables = {score: table for score in (*SCORES, "seconds") if not (table := standardised_means(chosen, score)).empty}
-    method_of = {name: method for section in chosen for name, method in section.methods.method.items()}
+    method_of = {name: method for results in chosen for name, method in results.methods.method.items()}
     labels = [name for name in method_of if any(name in table.index for table in tables.values())]
     title = _title(chosen)
     figure, grid = panels(title, len(tables), named_columns(labels), 0.6 + 0.135 * max(3, len(labels)))
@@ -38,11 +39,11 @@ def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
     )
     rows = [
         [name, *(number(table.mean(axis=1).get(name), 2) for table in tables.values())]
-        + [", ".join(section.name for section in chosen if name in counted_labels(section))]
+        + [", ".join(results.name for results in chosen if name in counted_labels(results))]
         for name in labels
     ]
     note = "Method means are z-scored within each experiment, then averaged over the experiments that have the method."
-    counts = ", ".join(f"{section.name} {section.counts()[section.compared].max()}" for section in chosen)
+    counts = ", ".join(f"{results.name} {results.counts()[results.compared].max()}" for results in chosen)
     note += f" n: {counts}."
     return [
         Picture.of(_file_name("standardised_summary", chosen), note, figure),
@@ -50,27 +51,27 @@ def standardised_summary(sections: list[Section]) -> list[Table | Picture]:
     ]
 
 
-def selected_maps(sections: list[Section]) -> Picture | None:
-    chosen = [section for section in one_setting_each(sections) if first_samples(section, 1)]
-    if len({section.experiment for section in chosen}) < 2:
+def selected_maps(result_sets: list[ResultSet]) -> Picture | None:
+    chosen = [results for results in one_setting_each(result_sets) if first_samples(results, 1)]
+    if len({results.experiment for results in chosen}) < 2:
         return None
     blocks, shown = [], []
-    for section in chosen:
-        samples = first_samples(section, 2 if len(chosen) < 5 else 1)
-        blocks += map_blocks(section, samples, [f"{section.title}\n{sample.target_name}" for sample in samples])
+    for results in chosen:
+        samples = first_samples(results, 2 if len(chosen) < 5 else 1)
+        blocks += map_blocks(results, samples, [f"{results.title}\n{sample.target_name}" for sample in samples])
         shown += samples
     figure = sheet(_title(chosen), blocks, key_for(shown))
     return Picture.of(_file_name("selected_maps", chosen), f"The first maps of each experiment. {OWN_SCALE}", figure)
 
 
-def _title(sections: list[Section]) -> str:
-    title = "Across " + ", ".join(section.name for section in sections)
-    if stand_ins := [section.name for section in sections if section.stand_in]:
-        title += " (all stand-ins)" if len(stand_ins) == len(sections) else f" (stand-ins: {', '.join(stand_ins)})"
-    if opened := [section.name for section in sections if section.open_model]:
-        title += ".\nOpen models" + ("" if len(opened) == len(sections) else f": {', '.join(opened)}")
+def _title(result_sets: list[ResultSet]) -> str:
+    title = "Across " + ", ".join(results.name for results in result_sets)
+    if stand_ins := [results.name for results in result_sets if results.stand_in]:
+        title += " (all stand-ins)" if len(stand_ins) == len(result_sets) else f" (stand-ins: {', '.join(stand_ins)})"
+    if opened := [results.name for results in result_sets if results.open_model]:
+        title += ".\nOpen models" + ("" if len(opened) == len(result_sets) else f": {', '.join(opened)}")
     return title
 
 
-def _file_name(name: str, sections: list[Section]) -> str:
-    return name + "_stand-in" * any(section.stand_in for section in sections)
+def _file_name(name: str, result_sets: list[ResultSet]) -> str:
+    return name + _stand_in_suffix(any(results.stand_in for results in result_sets))

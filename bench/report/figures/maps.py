@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
 from bench.report.figures.style import PAGE, Picture, colour, legend
 from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 from methods.map_colours import _scale_for
 
 _ROWS = 8
@@ -23,21 +23,21 @@ _CURVES = {
 OWN_SCALE = "Each map has its own colour scale."
 
 
-def map_figures(section: Section) -> list[Picture]:
-    samples = first_samples(section, _ROWS)
+def map_figures(results: ResultSet) -> list[Picture]:
+    samples = first_samples(results, _ROWS)
     if not samples:
         return []
-    pictures = [_saliency_grid(section, samples), _by_budget(section, samples), _with_panels(section, samples[:5])]
+    pictures = [_saliency_grid(results, samples), _by_budget(results, samples), _with_panels(results, samples[:5])]
     return [picture for picture in pictures if picture]
 
 
-def first_samples(section: Section, count: int) -> list[Explained]:
-    return list(islice((sample for sample in Explained.all_of(section) if sample.facts), count))
+def first_samples(results: ResultSet, count: int) -> list[Explained]:
+    return list(islice((sample for sample in Explained.all_of(results) if sample.stored_case), count))
 
 
-def map_blocks(section: Section, samples: list[Explained], rows: list[str]) -> list[Block]:
+def map_blocks(results: ResultSet, samples: list[Explained], rows: list[str]) -> list[Block]:
     """The image and its maps. Too many for a line go on in another block."""
-    labels, blocks = section.drawn, []
+    labels, blocks = results.drawn, []
     for part in np.array_split(labels, -(-len(labels) // (MOST_COLUMNS - 1))):
         tiles = [[sample.image_tile(_SIDE), *(sample.map_tile(name, _SIDE) for name in part)] for sample in samples]
         blocks.append(Block(tiles, ["Image", *part], rows))
@@ -60,21 +60,21 @@ def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: 
     )
 
 
-def _saliency_grid(section: Section, samples: list[Explained]) -> Picture:
-    samples = samples[: _ROWS // -(-len(section.drawn) // (MOST_COLUMNS - 1))]
-    blocks = map_blocks(section, samples, [_row_name(sample) for sample in samples])
-    figure = sheet(section.title, blocks, key_for(samples, section.drawn))
+def _saliency_grid(results: ResultSet, samples: list[Explained]) -> Picture:
+    samples = samples[: _ROWS // -(-len(results.drawn) // (MOST_COLUMNS - 1))]
+    blocks = map_blocks(results, samples, [_row_name(sample) for sample in samples])
+    figure = sheet(results.title, blocks, key_for(samples, results.drawn))
     return Picture.of(
-        section.file_name("saliency"), f"The maps of the first {len(samples)} samples. {OWN_SCALE}", figure
+        results.file_name("saliency"), f"The maps of the first {len(samples)} samples. {OWN_SCALE}", figure
     )
 
 
-def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
+def _with_panels(results: ResultSet, samples: list[Explained]) -> Picture | None:
     """For a model with pictures of its own, such as a reconstruction and its anomaly map."""
     panels = [name for name in samples[0].pictures if name.startswith(_PANEL)]
     if not panels:
         return None
-    shown = section.methods.loc[section.drawn]
+    shown = results.methods.loc[results.drawn]
     labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")][:6]
     tiles = [
         [
@@ -87,16 +87,16 @@ def _with_panels(section: Section, samples: list[Explained]) -> Picture | None:
     columns = ["Input", *(name.removeprefix(_PANEL).replace("Reconstruction", "Recon-struction") for name in panels)]
     columns += [title for name in labels for title in (name, "Best threshold")]
     block = Block(tiles, columns, [_row_name(sample) for sample in samples])
-    figure = sheet(section.title, [block], key_for(samples, labels, overlay=True))
+    figure = sheet(results.title, [block], key_for(samples, labels, overlay=True))
     caption = f"{OWN_SCALE} An anomaly map runs from black, for no error, to yellow. {OVERLAY_KEY}"
-    return Picture.of(section.file_name("workflow"), caption, figure)
+    return Picture.of(results.file_name("workflow"), caption, figure)
 
 
-def _by_budget(section: Section, samples: list[Explained]) -> Picture | None:
+def _by_budget(results: ResultSet, samples: list[Explained]) -> Picture | None:
     sample = max(samples, key=lambda one: len(one.rows))
-    own = section.methods.loc[[name for name in section.methods.index if name in sample.rows.index]].query("budget > 0")
+    own = results.methods.loc[[name for name in results.methods.index if name in sample.rows.index]].query("budget > 0")
     if own.budget.nunique() > _MOST_BUDGETS:
-        own = own[own.index.isin(section.headline)]
+        own = own[own.index.isin(results.headline)]
     if own.empty:
         return None
     budgets, methods = sorted(set(own.budget))[-_MOST_BUDGETS:], list(own.method.unique())[:6]
@@ -104,24 +104,26 @@ def _by_budget(section: Section, samples: list[Explained]) -> Picture | None:
     overlaid = [sample.overlay_tile(largest[method], _SIDE) for method in methods]
     has_truth = any(tile is not None for tile in overlaid)
     tiles = [
-        [sample.image_tile(_SIDE), *(sample.map_tile(section.labels_of(method).get(b, ""), _SIDE) for b in budgets)]
+        [sample.image_tile(_SIDE), *(sample.map_tile(results.labels_of(method).get(b, ""), _SIDE) for b in budgets)]
         + [overlay] * has_truth
         for method, overlay in zip(methods, overlaid, strict=True)
     ]
-    block = Block(tiles, ["Image", *(f"b = {budget}" for budget in budgets), *["Best threshold"] * has_truth], methods)
-    title = f"{section.title}: {' '.join(_row_name(sample).splitlines())}"
+    block = Block(
+        tiles, ["Image", *(f"b = {budget}" for budget in budgets), *(["Best threshold"] if has_truth else [])], methods
+    )
+    title = f"{results.title}: {' '.join(_row_name(sample).splitlines())}"
     figure = sheet(title, [block], key_for([sample], list(largest.values()), overlay=True), below=2.3)
-    results = {method: sample.result(name) for method, name in largest.items()}
-    curves = [curve for curve in _CURVES if all(curve in result for result in results.values())]
+    drawn = {method: sample.result(name) for method, name in largest.items()}
+    curves = [curve for curve in _CURVES if all(curve in result for result in drawn.values())]
     height = figure.get_figheight()
     for index, curve in enumerate(curves):
         axes = figure.add_axes(((0.55 + 2.25 * index) / PAGE, 0.95 / height, 1.7 / PAGE, 1.3 / height))
-        for (method, result), dashes in zip(results.items(), ["-", "--", ":", "-."] * len(results), strict=False):
+        for (method, result), dashes in zip(drawn.items(), ["-", "--", ":", "-."] * len(drawn), strict=False):
             axes.plot(*result[curve], dashes, color=colour(method), label=largest[method])
         axes.set(xlabel=_CURVES[curve], ylabel="IoU" if curve == "iou" else "Output, rescaled")
     legend(figure, *axes.get_legend_handles_labels(), place="lower center")
     caption = f"Maps by budget b, with the curves of the largest. {OWN_SCALE} {OVERLAY_KEY * has_truth}"
-    return Picture.of(section.file_name("by_budget"), caption.strip(), figure)
+    return Picture.of(results.file_name("by_budget"), caption.strip(), figure)
 
 
 def _coloured(panel: np.ndarray) -> np.ndarray:

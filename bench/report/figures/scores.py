@@ -1,4 +1,4 @@
-"""Figures of one section's scores."""
+"""Figures of one result set's scores."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from bench.analysis._types import Statistics
 from bench.analysis.ranking import mean_ranks
 from bench.analysis.statistics import paired_limits
-from bench.base.schema import Facts
 from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, legend, name_width, new_figure, shortened
-from bench.results.section import Section
+from bench.results.result_set import ResultSet
 from metrics.summaries import bootstrap_means
 
 _WHISKERS = 10  # interquartile ranges, as the paper's text says
@@ -36,34 +36,34 @@ def named_columns(names: list[str]) -> int:
     return max(1, min(3, int(PAGE / (name_width(names or [""]) + _NARROWEST))))
 
 
-def mean_scores(section: Section) -> Picture:
+def mean_scores(results: ResultSet) -> Picture:
     """The key figure: the ranked table at a glance."""
-    names = list(mean_ranks(section, section.headline).index)[::-1]
+    names = list(mean_ranks(results, results.headline).index)[::-1]
     columns = min(4, int((PAGE - name_width(names or [""])) / _NARROWEST))
-    figure, grid = panels(section.title, len(section.scores), columns, 0.5 + _ROW * max(3, len(names)), sharey=True)
-    for axes, score in zip(grid, section.scores, strict=True):
-        table = section.matrix(score).filter(names)
+    figure, grid = panels(results.title, len(results.scores), columns, 0.5 + _ROW * max(3, len(names)), sharey=True)
+    for axes, score in zip(grid, results.scores, strict=True):
+        table = results.matrix(score).filter(names)
         limits, rows = (
-            paired_limits(section, table).clip(*section._range_of(score)),
+            paired_limits(results, table).clip(*results._range_of(score)),
             [names.index(name) for name in table],
         )
-        colours = [colour(section.methods.method[name]) for name in table]
+        colours = [colour(results.methods.method[name]) for name in table]
         axes.hlines(rows, limits.iloc[0], limits.iloc[1], colors=colours)
         axes.scatter(table.mean(), rows, s=14, c=colours, zorder=3)
         axes.set_yticks(range(len(names)), map(shortened, names))
-        axes.set(title=f"{section.heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
+        axes.set(title=f"{results.heading(score)} (n = {len(table)})", ylim=(-0.6, len(names) - 0.4))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.grid(axis="y", color="#eee")
-    return Picture.of(section.file_name("means"), f"Mean scores, best rank on top. Bars are {_PAIRED}.", figure)
+    return Picture.of(results.file_name("means"), f"Mean scores, best rank on top. Bars are {_PAIRED}.", figure)
 
 
-def box_plots(section: Section) -> Picture:
-    scores = [score for score in (*section.scores, "seconds") if section.ok[score].notna().any()]
-    shown = [name for name in section.headline if name in section.compared]
-    figure, grid = panels(section.title, len(scores), named_columns(shown), 0.5 + _ROW * max(3, len(shown)))
+def box_plots(results: ResultSet) -> Picture:
+    scores = [score for score in (*results.scores, "seconds") if results.ok[score].notna().any()]
+    shown = [name for name in results.headline if name in results.compared]
+    figure, grid = panels(results.title, len(scores), named_columns(shown), 0.5 + _ROW * max(3, len(shown)))
     for axes, score in zip(grid, scores, strict=True):
-        table = section.matrix(score).filter(section.headline)
-        names = list((section.direction(score) * table.median()).sort_values().index)
+        table = results.matrix(score).filter(results.headline)
+        names = list((results.direction(score) * table.median()).sort_values().index)
         drawn = axes.boxplot(
             [table[name].dropna() for name in names],
             tick_labels=[shortened(name) for name in names],
@@ -77,33 +77,35 @@ def box_plots(section: Section) -> Picture:
             flierprops={"markersize": 1.5},
         )
         for box, name in zip(drawn["boxes"], names, strict=True):
-            shade = colour(section.methods.method[name])
+            shade = colour(results.methods.method[name])
             box.set(facecolor=(shade, 0.6), edgecolor=shade)  # pale enough to show the median
-        axes.set_title(f"{section.heading(score)} (n = {len(table)})")
+        axes.set_title(f"{results.heading(score)} (n = {len(table)})")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         if score == "seconds":
             log_axis(axes)
-    engines = ", ".join(section.ok.engine.dropna().unique())
+    engines = ", ".join(results.ok.engine.dropna().unique())
     caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
-    return Picture.of(section.file_name("box_plots"), caption + f" Times are of: {engines}." * bool(engines), figure)
+    if engines:
+        caption += f" Times are of: {engines}."
+    return Picture.of(results.file_name("box_plots"), caption, figure)
 
 
-def critical_differences(section: Section, stats: Facts) -> Picture | None:
+def critical_differences(results: ResultSet, stats: Statistics) -> Picture | None:
     tests = {score: test for score, test in stats["friedman"].items() if "p" in test}
     if not tests:
         return None
     import scikit_posthocs  # slow, and so left to the process that draws this
 
     # Names stand on both sides, and the more there are, the more room their ranks and bars need.
-    names = section.headline
+    names = results.headline
     needed = 2 * (name_width(names) + 0.4) + max(1.0, 0.12 * len(names))
-    figure, grid = panels(section.title, len(tests), 2 if needed < PAGE / 2 + 0.1 else 1, 0.75 + 0.1 * len(names))
+    figure, grid = panels(results.title, len(tests), 2 if needed < PAGE / 2 + 0.1 else 1, 0.75 + 0.1 * len(names))
     for axes, (score, test) in zip(grid, tests.items(), strict=True):
         scikit_posthocs.critical_difference_diagram(
             test["mean_ranks"],
             pd.DataFrame(stats["nemenyi"][score]),
             ax=axes,
-            color_palette={name: colour(section.methods.method[name]) for name in test["mean_ranks"]},
+            color_palette={name: colour(results.methods.method[name]) for name in test["mean_ranks"]},
             label_fmt_left="{label} ({rank:.1f}) ",
             label_fmt_right=" ({rank:.1f}) {label}",
             label_props={"fontsize": SMALL},
@@ -116,34 +118,34 @@ def critical_differences(section: Section, stats: Facts) -> Picture | None:
         axes.spines["top"].set_visible(True)  # the line of the ranks
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
         axes.set_title(
-            f"{section.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",
+            f"{results.heading(score)} (n = {test['blocks']}), critical difference {test['critical_difference']:.2f}",
             pad=14,  # above the ranks
         )
     caption = "Mean ranks, best on the left. A bar joins methods that Nemenyi's test cannot tell apart at 0.05."
-    return Picture.of(section.file_name("critical_difference"), caption, figure)
+    return Picture.of(results.file_name("critical_difference"), caption, figure)
 
 
-def convergence(section: Section) -> Picture | None:
-    if not section.swept:
+def convergence(results: ResultSet) -> Picture | None:
+    if not results.swept:
         return None
-    subject = section.reference if section.reference in section.swept else section.swept[0]
-    has_rivals = len(section.swept) > 1
-    figure = new_figure(section.title, PAGE, 0.6 + 1.45 * (2 + has_rivals))
-    grid: Any = figure.subplots(2 + has_rivals, len(section.scores), squeeze=False)
-    seconds = section.means("seconds")
-    for column, score in zip(grid.T, section.scores, strict=True):
-        table = section.matrix(score)
-        limits, ours = paired_limits(section, table).clip(*section._range_of(score)), section.labels_of(subject)
-        for method, marker in zip(section.swept, MARKERS * len(section.swept), strict=False):
-            labels = {budget: name for budget, name in section.labels_of(method).items() if name in table}
+    subject = results.reference if results.reference in results.swept else results.swept[0]
+    has_rivals = len(results.swept) > 1
+    figure = new_figure(results.title, PAGE, 0.6 + 1.45 * (2 + has_rivals))
+    grid: Any = figure.subplots(2 + has_rivals, len(results.scores), squeeze=False)
+    seconds = results.means("seconds")
+    for column, score in zip(grid.T, results.scores, strict=True):
+        table = results.matrix(score)
+        limits, ours = paired_limits(results, table).clip(*results._range_of(score)), results.labels_of(subject)
+        for method, marker in zip(results.swept, MARKERS * len(results.swept), strict=False):
+            labels = {budget: name for budget, name in results.labels_of(method).items() if name in table}
             names, look = list(labels.values()), {"color": colour(method), "marker": marker, "label": method}
             _curve(column[0], list(labels), table[names].mean(), limits[names], look)
             _curve(column[-1], seconds.reindex(names), table[names].mean(), limits[names], look)
             gaps = pd.DataFrame({b: table[ours[b]] - table[name] for b, name in labels.items() if ours.get(b) in table})
             if method != subject and len(gaps):
-                resampled = bootstrap_means(gaps, section.groups(gaps))
+                resampled = bootstrap_means(gaps, results.groups(gaps))
                 _curve(column[1], list(gaps), gaps.mean(), resampled.quantile([0.025, 0.975]), look)
-        column[0].set(title=f"{section.heading(score)} (n = {len(table)})", xlabel="Budget (model calls)")
+        column[0].set(title=f"{results.heading(score)} (n = {len(table)})", xlabel="Budget (model calls)")
         column[-1].set_xlabel("Seconds")
         if has_rivals:
             column[1].axhline(0, color="grey", linewidth=0.6)
@@ -151,10 +153,10 @@ def convergence(section: Section) -> Picture | None:
     for axes, text in zip(grid[:, 0], ["Mean", *[f"{subject} less its rival"] * has_rivals, "Mean"], strict=True):
         axes.set_ylabel(text)
     legend(figure, *grid[0, 0].get_legend_handles_labels())
-    engines = ", ".join(section.ok.engine.dropna().unique()) or "unknown"
+    engines = ", ".join(results.ok.engine.dropna().unique()) or "unknown"
     middle = " In the middle, the paired difference at each budget." * has_rivals
     caption = f"Mean scores against budget and against time (engine: {engines}). Bands are {_PAIRED}.{middle}"
-    return Picture.of(section.file_name("convergence"), caption, figure)
+    return Picture.of(results.file_name("convergence"), caption, figure)
 
 
 def log_axis(axes: Axes) -> None:

@@ -1,16 +1,20 @@
 """The tables and the figure of E8."""
 
+from typing import cast
+
 import numpy as np
 
+from bench.analysis._types import Nemenyi, StudyStatistics
 from bench.analysis.published import published
-from bench.base.schema import Facts, caveat
+from bench.base.schema import _stand_in_suffix, caveat
 from bench.report.figures.style import COLUMN, SMALL, Picture, colour, new_figure
+from bench.results._extras import StudyAnswers
 from bench.results.table import Table, p_value
 
 
-def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
-    title = "E8" + caveat(facts["stand_in"], facts.get("open_model", False))
-    prefix, counts, friedman = "E8" + "_stand-in" * facts["stand_in"], stats["counts"], stats["friedman"]
+def study_items(study: StudyAnswers, stats: StudyStatistics) -> list[Table | Picture]:
+    title = "E8" + caveat(study["stand_in"], study.get("open_model", False))
+    prefix, counts, friedman = "E8" + _stand_in_suffix(study["stand_in"]), stats["counts"], stats["friedman"]
     places = np.arange(1, len(counts) + 1)
     counted = f"{title}: {stats['rankings']} rankings by {stats['participants']} participants"
     figure = new_figure(counted, COLUMN, 2.7)
@@ -32,13 +36,13 @@ def study_items(facts: Facts, stats: Facts) -> list[Table | Picture]:
     ]
     header = ["Method", "Mean rank", *(f"Rank {place}" for place in places), "Published mean rank"]
     items: list[Table | Picture] = [
-        Table(f"{prefix}_ranks", f"{counted}, from {facts['source']}", header, rows, [test]),
+        Table(f"{prefix}_ranks", f"{counted}, from {study['source']}", header, rows, [test]),
         Picture.of(f"{prefix}_rank_distribution", "How often each method took each rank.", figure),
     ]
     if "p" in friedman:
         rows = [
             [name, *(p_value(p) if other != name else "–" for other, p in row.items())]
-            for name, row in stats["nemenyi"].items()
+            for name, row in cast(Nemenyi, stats["nemenyi"]).items()
         ]
         caption = f"{title}: Nemenyi p-values (n = {stats['participants']})"
         items.append(Table(f"{prefix}_nemenyi", caption, ["Method", *counts], rows))

@@ -8,7 +8,7 @@ from bench.analysis.sweeps import SEED, Sweep
 from bench.base.files import safe_name
 from bench.report.figures.scores import panels
 from bench.report.figures.style import MARKERS, Picture, colour, legend
-from bench.results.section import natural_order
+from bench.results.result_set import natural_order
 
 _DASHES = ("-", "--", ":", "-.")
 
@@ -39,8 +39,12 @@ def _against(sweep: Sweep, key: str) -> Picture:
         axes.locator_params(axis="y", nbins=4)
     legend(figure, *grid[0].get_legend_handles_labels())
     others = [other for other in sweep.keys if other not in (key, SEED)]
-    caption = f"Mean scores against {key}" + f", averaged over {', '.join(others)}" * bool(others) + _counts(means)
-    caption += " Bars are the standard deviation between seeds." * is_by_seed
+    caption = f"Mean scores against {key}"
+    if others:
+        caption += f", averaged over {', '.join(others)}"
+    caption += _counts(means)
+    if is_by_seed:
+        caption += " Bars are the standard deviation between seeds."
     return Picture.of(sweep.file_name(f"against_{safe_name(key.rpartition('.')[2])}"), caption, figure)
 
 

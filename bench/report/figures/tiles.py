@@ -11,8 +11,8 @@ import pandas as pd
 from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
-from bench.base.schema import CaseFacts
-from bench.results.section import Section
+from bench.base.schema import StoredCase
+from bench.results.result_set import ResultSet
 from bench.results.store import Store
 from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, _over_the_photo, _scale_for, colour_range
 
@@ -23,7 +23,7 @@ _PAINTS = {signed: colormaps[name](np.linspace(0, 1, 255), bytes=True)[:, :3] fo
 
 @dataclass
 class Explained:
-    """One sample of a section, with its stored pictures."""
+    """One sample of a result set, with its stored pictures."""
 
     name: str
     rows: pd.DataFrame  # its finished results, by label
@@ -32,12 +32,12 @@ class Explained:
     _over_the_photo: bool = False
 
     @classmethod
-    def all_of(cls, section: Section) -> list["Explained"]:
-        stored = section.ok[section.ok.store.notna()].groupby("sample", sort=False)
-        unsigned = frozenset(label for label, method in section.methods.method.items() if not section.is_signed(method))
-        orders = frozenset(label for label in section.methods.index if section.scale(label) == "order")
+    def all_of(cls, results: ResultSet) -> list["Explained"]:
+        stored = results.ok[results.ok.store.notna()].groupby("sample", sort=False)
+        unsigned = frozenset(label for label, method in results.methods.method.items() if not results.is_signed(method))
+        orders = frozenset(label for label in results.methods.index if results.scale(label) == "order")
         return [
-            cls(str(name), rows.set_index("label"), unsigned, orders, section._over_the_photo) for name, rows in stored
+            cls(str(name), rows.set_index("label"), unsigned, orders, results._over_the_photo) for name, rows in stored
         ]
 
     def is_signed(self, label: str) -> bool:
@@ -47,13 +47,13 @@ class Explained:
         return "order" if label in self.orders else self.is_signed(label)
 
     @cached_property
-    def facts(self) -> CaseFacts | None:
+    def stored_case(self) -> StoredCase | None:
         """None if the stored image is damaged."""
-        return self._store.facts("cases", self.rows.case.iloc[0])
+        return self._store.read("cases", self.rows.case.iloc[0])
 
     @property
     def target_name(self) -> str:
-        return self.facts["target_name"] if self.facts else ""
+        return self.stored_case["target_name"] if self.stored_case else ""
 
     @cached_property
     def pictures(self) -> dict[str, np.ndarray]:
@@ -66,7 +66,7 @@ class Explained:
     @property
     def box(self) -> tuple[float, ...] | None:
         """The explained detection."""
-        return self.facts.get("box") if self.facts else None
+        return self.stored_case.get("box") if self.stored_case else None
 
     def result(self, label: str) -> dict[str, np.ndarray]:
         return self.rows.store[label].arrays("results", self.rows.key[label])
@@ -85,9 +85,9 @@ class Explained:
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
         if label not in self.rows.index or self.truth is None or not self.truth.any():
             return None
-        facts, values = self.rows.store[label].facts("results", self.rows.key[label]), self.result(label)["map"]
-        ranking = -values if facts["negated"] else values
-        chosen = ranking >= np.sort(ranking, axis=None)[-facts["best_pixels"]]
+        result, values = self.rows.store[label].read("results", self.rows.key[label]), self.result(label)["map"]
+        ranking = -values if result["negated"] else values
+        chosen = ranking >= np.sort(ranking, axis=None)[-result["best_pixels"]]
         return fit(OVERLAY[2 * chosen + self.truth], side)
 
     def _boxed(self, tile: np.ndarray) -> np.ndarray:

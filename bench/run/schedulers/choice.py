@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.base.environment import cores
 from bench.base.messages import describe
-from bench.games.game import Game
+from bench.games.game import MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.run.job import Job
 from bench.run.schedulers.in_processes import InProcesses, can_start_workers
@@ -50,7 +50,7 @@ def for_a_worker(job: Job, work: Work) -> Scheduler:
 
 
 def _gpus_to_share(job: Job) -> list[str]:
-    """`device=cuda` means every GPU. Empty unless there are several, and processes can be started for them."""
+    """Return the GPUs that `device=cuda` means, if there are several and processes can be started for them."""
     if job.config["device"] != "cuda" or job.config["workers"] == 1:
         return []
     if not (isinstance(job.model, NetworkModel) and can_start_workers()):
@@ -70,7 +70,7 @@ def _mention_other_gpus(job: Job) -> None:
 
 
 def _workers_for_a_cheap_model(job: Job, work: Work) -> int:
-    """Where the methods' own work dominates, a long run takes more cores."""
+    """Return how many cores a long run should take, where the methods' own work dominates."""
     calls = sum(job.expected_calls(missing) for _, missing in work)
     if calls < _CALLS_WORTH_WORKERS or not can_start_workers():
         return 1
@@ -106,11 +106,14 @@ def _in_this_process(job: Job, work: Work, timed: bool) -> Choice:
         return choice._replace(why="That trial failed, so samples go in turn.")
 
 
-def _first_game(job: Job, work: Work) -> Game | None:
-    return next(filter(None, (job.game_or_failure(case, missing) for case, missing in work)), None)
+def _first_game(job: Job, work: Work) -> MaskingGame | None:
+    for case, missing in work:
+        if game := job.game_or_failure(case, missing):
+            return game
+    return None
 
 
-def _seconds_per_call(game: Game) -> float:
+def _seconds_per_call(game: MaskingGame) -> float:
     masks = np.ones((min(game.batch_size, _MOST_TRIAL_MASKS), *game.image.shape[:2]), bool)
     game(masks)  # which warms the engine up, so that the first method is not charged for that
     started = perf_counter()

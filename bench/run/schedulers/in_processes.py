@@ -26,7 +26,7 @@ _schedulers: dict[str, Scheduler] = {}  # by device
 
 @dataclass
 class InProcesses(Scheduler):
-    """Given `devices`, the workers take one each in turn, and an equal share of the samples."""
+    """Shares the samples among worker processes. Given `devices`, each worker takes one, and an equal share."""
 
     config: Config
     workers: int
@@ -57,7 +57,7 @@ class InProcesses(Scheduler):
 
 
 def can_start_workers() -> bool:
-    """Each worker imports the main script, which would start the run again unless it tests for `__main__`."""
+    """Return whether it is safe. A worker imports the main script, so that must test for `__main__`."""
     if multiprocessing.current_process().daemon:
         return False
     main = sys.modules["__main__"]
@@ -74,7 +74,7 @@ def can_start_workers() -> bool:
 def _start(parent: InProcesses, finished: "multiprocessing.Queue[str]") -> None:
     global _parent, _finished
     follow_the_parent()
-    logging.getLogger("datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
+    logging.getLogger("bench.datasets").setLevel(logging.ERROR)  # the parent has said how the dataset is read
     _parent, _finished = parent, finished
 
 

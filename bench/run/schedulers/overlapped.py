@@ -16,7 +16,7 @@ from typing import NoReturn
 import numpy as np
 
 from bench.games.batcher import Batcher
-from bench.games.game import Game, Ledger
+from bench.games.game import Ledger, MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
 from bench.run.job import Case, Job, Missing
@@ -36,6 +36,8 @@ _ON_THE_CALLERS_THREAD = "The model is called on your thread, so samples go in t
 
 @dataclass(frozen=True)
 class Plan:
+    """How many tasks overlap, and the batches that they share."""
+
     tasks: int
     engine: TorchEngine
     batcher: Batcher
@@ -49,8 +51,8 @@ class Plan:
         return self.trial.cost(size) / size
 
     @classmethod
-    def or_reason(cls, job: Job, game: Game) -> "Plan | str":
-        """The reason is a sentence: overlap is off, would not pay, or would change the results."""
+    def or_reason(cls, job: Job, game: MaskingGame) -> "Plan | str":
+        """Return a plan, or a sentence that says why overlap is off, would not pay, or would change the results."""
         asked, masked, shape = job.config.get("overlap"), game.evaluate, game.image.shape[:2]
         if asked == 1:
             return "As asked, samples go in turn."
@@ -70,7 +72,8 @@ class Plan:
         if trial is None:
             return "The network's outputs are random, or depend on the rest of the batch, so methods run in turn."
         game.batcher.size = fitting.size
-        tasks = asked or max(_FEWEST_TASKS, fitting.size // 2 * shares)  # the Owen queue brings 8 masks at a time
+        to_fill_a_batch = fitting.size // 2 if shares else 0  # the Owen queue brings 8 masks at a time
+        tasks = asked or max(_FEWEST_TASKS, to_fill_a_batch)
         why = "As asked" if asked else "To keep the accelerator busy"
         return cls(tasks, engine, game.batcher, trial, shape if shares else None, f"{why}, {tasks} methods overlap.")
 
@@ -106,11 +109,12 @@ class _Overlap:
             return
         evaluate = self._shared_evaluation(game)
         self._methods_left[case.id] = len(missing)
-        owed = [method for method in job.methods if method.name in missing]
-        for guide in (method._guide for method in owed if method._guide):
-            with self._alone():  # it needs the device too, and keeps its answer for the tasks
-                guide.answer(game.sample)
-        for method in sorted(owed, key=lambda method: not method.overlaps):
+        methods = job._methods_in(missing)
+        for method in methods:
+            if method._guide:
+                with self._alone():  # it needs the device too, and keeps its answer for the tasks
+                    method._guide.answer(game.sample)
+        for method in sorted(methods, key=lambda method: not method.overlaps):
             budgets, shared = missing[method.name], _overlapped(game, evaluate)
             store = partial(self._store, case, method)
             if method.overlaps:
@@ -121,21 +125,21 @@ class _Overlap:
                 with self._alone():  # scored here, so that each budget is stored as it finishes
                     store(game, explanations(game, method, budgets))
 
-    def _game(self, case: Case) -> Game:
+    def _game(self, case: Case) -> MaskingGame:
         sample = self._job.sample(case)  # meanwhile the device goes on
         with self._alone():
             game = self._job.game(case, sample)
             _ = game.ends  # once, for all the copies
         return game
 
-    def _only_map(self, case: Case, game: Game, method: Method) -> list[Unscored]:
-        """Where tensors are on the CPU, the device is needed only while the network is in use."""
+    def _only_map(self, case: Case, game: MaskingGame, method: Method) -> list[Unscored]:
+        """Run a method with no budget. Where tensors are on the CPU, it holds the device only while it computes."""
         game.ledger.alone = self._alone
         device = nullcontext() if self._plan.engine.device.type == "cpu" else self._alone()
         with device, self._job._crashes.watching(case.id, method.name):
             return list(explanations(game, method, [None]))
 
-    def _store(self, case: Case, method: Method, game: Game, maps: Iterable[Unscored]) -> None:
+    def _store(self, case: Case, method: Method, game: MaskingGame, maps: Iterable[Unscored]) -> None:
         points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.ledger.calls)
         with self._job._crashes.watching(case.id, method.name):
             for unscored in maps:
@@ -152,8 +156,8 @@ class _Overlap:
             clock.leave_out(perf_counter() - started)
             yield
 
-    def _shared_evaluation(self, game: Game) -> Callable[[np.ndarray], np.ndarray]:
-        """It charges the caller's clock only what its masks would take in a batch of their own."""
+    def _shared_evaluation(self, game: MaskingGame) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a ν that shares batches, and charges its caller what batches of its own would take."""
         masked, rank = game.evaluate, len(self._methods_left)  # so that the oldest sample finishes first
 
         def in_own_batch(masks: np.ndarray) -> tuple[np.ndarray, float]:
@@ -179,8 +183,8 @@ class _Overlap:
         return evaluate
 
 
-def _overlapped(game: Game, evaluate: Callable[[np.ndarray], np.ndarray]) -> Game:
-    """A copy that counts its own calls."""
+def _overlapped(game: MaskingGame, evaluate: Callable[[np.ndarray], np.ndarray]) -> MaskingGame:
+    """Return a copy of the game that counts its own calls."""
     shared = copy.copy(game)
     shared.evaluate, shared.ledger = evaluate, Ledger(is_overlapped=True)
     shared.can = replace(game.can, open_network=_refuse, evaluate_picture=_refuse)

@@ -17,20 +17,20 @@ from bench.analysis.ranking import ranking_table
 from bench.analysis.statistics import analyse, paired_limits
 from bench.report.__main__ import main as report
 from bench.report.figures import merging, style
-from bench.results.section import Section, frame
+from bench.results.result_set import ResultSet, frame
 from tests.helpers import bench, quick, read_csv, shared
 
 RNG = np.random.default_rng(0)
 
 
-def section_of(columns, experiment="E1"):
+def result_set_of(columns, experiment="E1"):
     """From each label's AUC+ on the samples 0, 1, …"""
     rows = []
     for label, values in columns.items():
         method, _, budget = label.partition("-")
         about = {"method": method, "budget": int(budget or 0), "label": label, "status": "ok"}
         rows += [about | {"sample": str(at), "group": str(at), "auc_plus": value} for at, value in enumerate(values)]
-    return Section(experiment, experiment, frame(rows), "csv")
+    return ResultSet(experiment, experiment, frame(rows), "csv")
 
 
 def cells(table, *columns):
@@ -39,17 +39,17 @@ def cells(table, *columns):
 
 def test_a_method_on_few_samples_shrinks_no_comparison():
     full = {"BPT-100": [0.1] + [0.9] * 19, "AA-100": [0.5] * 20, "LIME-100": [0.4] * 19}
-    section = section_of(full | {"BPT-10": [1.0], "Mine": [0.6] * 5})
-    assert cells(ranking_table(section), "Rank", "Method", "AUC+ ↑", "n") == [
+    results = result_set_of(full | {"BPT-10": [1.0], "Mine": [0.6] * 5})
+    assert cells(ranking_table(results), "Rank", "Method", "AUC+ ↑", "n") == [
         ["1", "BPT-100", f"{(0.1 + 18 * 0.9) / 19:.4f}", "19"],  # one stray failure is no reason to leave LIME out
         ["2", "AA-100", "0.5000", "19"],
         ["3", "LIME-100", "0.4000", "19"],
         ["–", "Mine", "0.6000", "5"],
         ["–", "BPT-10", "1.0000", "1"],
     ]
-    results = analyse(section)
-    assert (results["friedman"]["auc_plus"]["blocks"], results["leaders"]["auc_plus"]["label"]) == (19, "BPT-100")
-    assert {(pair["first"], pair["images"]) for pair in results["wilcoxon"]["auc_plus"]["pairs"]} == {("Mine", 5)}
+    stats = analyse(results)
+    assert (stats["friedman"]["auc_plus"]["blocks"], stats["leaders"]["auc_plus"]["label"]) == (19, "BPT-100")
+    assert {(pair["first"], pair["images"]) for pair in stats["wilcoxon"]["auc_plus"]["pairs"]} == {("Mine", 5)}
 
 
 @pytest.mark.slow
@@ -67,7 +67,7 @@ def test_other_budgets_on_one_image_leave_a_run_and_its_figures_alone(data, tmp_
 
 
 def test_ties_are_shown_and_favour_nobody():
-    table = ranking_table(section_of({"BPT-100": [0.1, 0.2, 0.3], "AA-100": [0.3, 0.2, 0.1], "LRP": [0.0] * 3}))
+    table = ranking_table(result_set_of({"BPT-100": [0.1, 0.2, 0.3], "AA-100": [0.3, 0.2, 0.1], "LRP": [0.0] * 3}))
     assert cells(table, "Rank", "Method", "Mean rank") == [
         ["1=", "AA-100", "1.50"],
         ["1=", "BPT-100", "1.50"],
@@ -88,16 +88,18 @@ def test_ties_are_shown_and_favour_nobody():
 )
 def test_a_claim_needs_evidence(images, lead, verdict, evidence):
     leads = {"BPT-100": lead, "BPT-500": lead, "AA-100": 0, "AA-500": 0, "LRP": 0}
-    section = section_of({label: own + RNG.normal(0.5, 0.01, images) for label, own in leads.items()})
-    rows = claims_table(section, analyse(section)).rows
+    results = result_set_of({label: own + RNG.normal(0.5, 0.01, images) for label, own in leads.items()})
+    rows = claims_table(results, analyse(results)).rows
     assert ([row[2] for row in rows], evidence in rows[0][3]) == ([verdict] * 3, True)
-    assert any(evidence in sentence for sentence in answer(section, analyse(section))) == (images < 8)
+    assert any(evidence in sentence for sentence in answer(results, analyse(results))) == (images < 8)
 
 
 def test_a_claim_without_its_methods_is_not_applicable():
-    section = section_of({label: RNG.random(9) for label in ("BPT-100", "BPT-200", "AA-100", "AA-200")}, "convergence")
-    assert claims_table(section, {}).rows[1][:3] == ["BPT-100 beats most rivals", "–", "not applicable"]
-    assert claims_table(section_of({"LRP": [0.5], "Mine": [0.5]}), {}).rows == []
+    results = result_set_of(
+        {label: RNG.random(9) for label in ("BPT-100", "BPT-200", "AA-100", "AA-200")}, "convergence"
+    )
+    assert claims_table(results, {}).rows[1][:3] == ["BPT-100 beats most rivals", "–", "not applicable"]
+    assert claims_table(result_set_of({"LRP": [0.5], "Mine": [0.5]}), {}).rows == []
 
 
 def test_the_opening_sentence_is_scipys():
@@ -106,17 +108,17 @@ def test_the_opening_sentence_is_scipys():
         "BPT-500": RNG.normal(0.8, 0.1, 25),
         "LRP": RNG.normal(0.65, 0.1, 25),
     }
-    section, (best, rival) = section_of(columns), (columns["BPT-500"], columns["LRP"])
+    results, (best, rival) = result_set_of(columns), (columns["BPT-500"], columns["LRP"])
     expected = f"BPT-500 leads with {best.mean():.3f}, {(best - rival).mean():.3f} better than LRP; significant"
-    assert answer(section, analyse(section)) == [
+    assert answer(results, analyse(results)) == [
         f"AUC+ (n = 25): {expected} (p = {stats.wilcoxon(best, rival).pvalue:.2g})."
     ]
 
 
 def test_paired_bands_ignore_what_the_images_share():
     own = RNG.normal(0, 0.01, (40, 2))
-    section = section_of(dict(zip(("BPT-100", "AA-100"), (own + RNG.normal(0, 5, (40, 1))).T, strict=True)))
-    assert np.diff(paired_limits(section, section.matrix("auc_plus")), axis=0) == pytest.approx(
+    results = result_set_of(dict(zip(("BPT-100", "AA-100"), (own + RNG.normal(0, 5, (40, 1))).T, strict=True)))
+    assert np.diff(paired_limits(results, results.matrix("auc_plus")), axis=0) == pytest.approx(
         2 * 1.96 * 0.01 / 40**0.5, rel=0.3
     )
 
@@ -206,6 +208,6 @@ def test_the_best_method_is_tested_against_the_best_control(lead, verdict):
     blind, noise = np.linspace(0.5, 0.9, 20), np.linspace(-0.03, 0.03, 20)
     columns = {"Centre": blind - 0.2, "Blind": blind, "AA-100": blind - 0.1, "BPT-100": blind + lead + noise}
     specs = {"Blind": {"is_control": True}, "Centre": {"_target_": "methods.controls.centre_prior"}}
-    table = controls_table(replace(section_of(columns), given_specs=specs))
+    table = controls_table(replace(result_set_of(columns), given_specs=specs))
     assert cells(table, "Best method", "Best control", "Does the method beat it?") == [["BPT-100", "Blind", verdict]]
-    assert controls_table(section_of(columns)) is None
+    assert controls_table(result_set_of(columns)) is None

@@ -13,7 +13,7 @@ from bench.analysis.reproduction.set_up import compare_set_up
 from bench.base.schema import SetUp
 from bench.config.compose import load_config
 from bench.report.__main__ import main as report
-from bench.results.imported import read_sections
+from bench.results.imported import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at, sample_key
 from bench.run.job import Job
@@ -28,13 +28,13 @@ def theirs():
 
 def changed(rows, change=lambda table: table, samples=None):
     """As if a run had given their results, after `change`."""
-    table = rows.section.rows.copy()
+    table = rows.results.rows.copy()
     table = change(table[table["sample"].isin(table["sample"].unique()[:samples])])
-    return type(rows.section)(rows.experiment, rows.experiment, table, "authors")
+    return type(rows.results)(rows.experiment, rows.experiment, table, "authors")
 
 
-def verdicts(section, rows=None):
-    return {(result.label, result.score): result for result in Reproduction(section, rows).compared}
+def verdicts(results, rows=None):
+    return {(result.label, result.score): result for result in Reproduction(results, rows).compared}
 
 
 def swap(table):
@@ -60,7 +60,7 @@ def test_twenty_samples_reproduce_nothing_that_is_wrong(theirs):
 def test_the_means_of_twenty_samples_decide_nothing(theirs):
     rng, outcomes = np.random.default_rng(0), []
     for _ in range(10):
-        chosen = rng.choice(theirs["E2"].section.rows["sample"].unique(), 20, replace=False)
+        chosen = rng.choice(theirs["E2"].results.rows["sample"].unique(), 20, replace=False)
         part = changed(theirs["E2"], lambda table, chosen=chosen: table[table["sample"].isin(chosen)])
         outcomes += [result.outcome for result in verdicts(part).values()]
     assert "reproduced" not in outcomes
@@ -109,7 +109,7 @@ def test_e5_has_a_row_for_each_attribute(tmp_path):
     (tmp_path / "csv_exp_E5_IoU.csv").write_text("\n".join(["image,intrested_class_lbl,method,aucI_clipr", *rows]))
     found = rows_at(tmp_path, "E5")
     assert {sample_key("7_Brown_Hair"), sample_key("10_Eyeglasses")} < set(found.set_ups.index)
-    assert (rows_at(tmp_path, "E4"), found.section.rows.group.nunique()) == (None, 2)
+    assert (rows_at(tmp_path, "E4"), found.results.rows.group.nunique()) == (None, 2)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_sample_without_a_row_was_skipped_only_if_their_file_is_whole(theirs):
 def write_as_theirs(path, out, full_factor=1.0):
     """A run's results in the columns of the authors' ImageNet files."""
     store, lines = Store(Path(out)), ["image,pred_cls,f_S,f_0,method,aucI_clipr,aucD_clipr,max_IoU,au_IoU"]
-    set_ups = {case["id"]: SetUp.of(store.facts("cases", case["key"])) for case in store.jobs()[0]["cases"]}
+    set_ups = {case["id"]: SetUp.of(store.read("cases", case["key"])) for case in store.jobs()[0]["cases"]}
     for row in read_csv(f"{out}/scores.csv"):
         target, empty, full = set_ups[row["sample"]]
         scores = ",".join(row[score] for score in ("auc_plus", "auc_minus", "max_iou", "au_iou"))
@@ -174,7 +174,7 @@ def test_the_report_pairs_a_file_and_refuses_another_experiments(tmp_path, capsy
     table = pd.read_csv(theirs["E4"].path)[:45]
     table.assign(max_IoU=table.max_IoU + 0.1).drop(columns="object_count").to_csv("mine.csv")
     pd.read_csv(theirs["E4"].path)[:90].to_excel("E4 from them.xlsx")
-    assert read_sections(tmp_path / "mine.csv")[0].experiment == "mine"
+    assert read_result_sets(tmp_path / "mine.csv")[0].experiment == "mine"
     report(["mine.csv", "published=E4 from them.xlsx", "out=out"])
     assert "Verdict: reproduced (27 of 36); differs (9 of 36)" in capsys.readouterr().out
     with pytest.raises(ValueError, match="no results of the authors' for E6"):

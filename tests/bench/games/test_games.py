@@ -83,7 +83,7 @@ def test_the_anomaly_game_fills_with_the_reconstruction():
 
 def test_lite0_names_the_stand_in_photos():
     model = build_model(load_config(["engine=torch"]))
-    names = [model.game(entry.load()).target_name for entry in photos.load()]
+    names = [model.game(entry.load()).about.target_name for entry in photos.load()]
     assert names == ["espresso", "Egyptian cat", "moped", "bell cote", "military uniform", "tripod"]
 
 

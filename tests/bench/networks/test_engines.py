@@ -61,7 +61,7 @@ def test_an_engine_that_goes_wrong_on_a_later_sample_gives_way_there(data, tmp_p
     monkeypatch.setattr(OpenVinoEngine, "bind", wrong_on_the_third)
     assert run(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4")) == 0
     store = Store(tmp_path / "out")
-    named = [store.facts("results", case["results"]["AA-4"])["engine"] for case in store.jobs()[0]["cases"]]
+    named = [store.read("results", case["results"]["AA-4"])["engine"] for case in store.jobs()[0]["cases"]]
     assert named == ["openvino float32"] * 2 + ["torch-cpu float32"] * 2
     assert "differ from torch's by 0.01" in messages.text
 
@@ -85,7 +85,7 @@ def test_a_result_names_what_computed_it(tmp_path):
     for name, model in models.items():
         evaluate(model, [scene(0)[0]], methods=["aa"], budgets=2, curve_points=2, out=name, figures=False)
         store = Store(tmp_path / name)
-        assert store.facts("results", store.jobs()[0]["cases"][0]["results"]["AA-2"])["engine"] == name
+        assert store.read("results", store.jobs()[0]["cases"][0]["results"]["AA-2"])["engine"] == name
 
 
 def test_reduced_precision_is_named_and_moves_the_outputs_a_little():

@@ -59,7 +59,7 @@ def game_of(network, **keys):
 
 
 def statuses(game):
-    return [facts["status"] for method in METHODS for _, facts, _ in results(game, method, method.budgets, 3)]
+    return [fields["status"] for method in METHODS for _, fields, _ in results(game, method, method.budgets, 3)]
 
 
 @pytest.mark.parametrize(

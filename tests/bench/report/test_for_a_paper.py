@@ -17,7 +17,7 @@ from bench.analysis.sweeps import Sweep
 from bench.report.__main__ import main as report
 from bench.report.figures import _curves, style, sweeps
 from bench.report.figures.tiles import paint
-from bench.results.section import Section, frame
+from bench.results.result_set import ResultSet, frame
 from tests.helpers import PLUGINS, quick, read_csv, run
 from tests.helpers import bench as command
 
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.slow
 NOISE = np.random.default_rng(0).normal(0, 0.01, (6, 12))
 
 
-def section_of(means, model="net", seed=0, **settings):
+def result_set_of(means, model="net", seed=0, **settings):
     """Each label's AUC+ on 12 samples, with a little noise."""
     rows = [
         {
@@ -44,7 +44,7 @@ def section_of(means, model="net", seed=0, **settings):
     config = {"out": "out", "seed": seed, "methods": {label.lower(): {"name": label} for label in means}}
     config |= {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}}
     job = {"config": config, "hardware": {"processor": ""}}
-    return Section("E", f"E {model} {settings}", frame(rows), "run", jobs=[job], settings=settings)
+    return ResultSet("E", f"E {model} {settings}", frame(rows), "run", jobs=[job], settings=settings)
 
 
 def column(table, name):
@@ -53,7 +53,9 @@ def column(table, name):
 
 def test_a_sweep_over_the_game_ranks_within_each_setting():
     fills = {"black": (0.5, 0.4, 0.1), "blur": (0.3, 0.35, 0.2), "grey": (0.9, 0.8, 0.7)}
-    sweep = Sweep([section_of(dict(zip("ABC", means, strict=True)), replacement=fill) for fill, means in fills.items()])
+    sweep = Sweep(
+        [result_set_of(dict(zip("ABC", means, strict=True)), replacement=fill) for fill, means in fills.items()]
+    )
     table = ranking_over_games(sweep._by_game, "name", "title")
     # The sums of the ranks are 4, 5 and 9, so W = 12 × 14 / (9 × 24).
     assert set(column(table, "Score")) == {"AUC+ ↑, W = 0.78"}
@@ -66,7 +68,7 @@ def test_a_sweep_over_the_game_ranks_within_each_setting():
 
 def test_a_lead_that_is_undecided_somewhere_is_in_brackets_and_latex_names_the_keys_once():
     means = {"a": {"A": 0.9, "B": 0.1}, "b": {"A": 0.5, "B": 0.5}}
-    games = {f"fill={fill}, model.value=logit": section_of(means[fill]) for fill in means}
+    games = {f"fill={fill}, model.value=logit": result_set_of(means[fill]) for fill in means}
     table = ranking_over_games(games, "name", "title")
     assert column(table, "Ahead in every setting of") == ["(B)", "none"]
     assert r"\multicolumn{2}{c}{fill, model.value}" in table.latex()
@@ -75,7 +77,7 @@ def test_a_lead_that_is_undecided_somewhere_is_in_brackets_and_latex_names_the_k
 
 def test_one_method_is_best_in_no_game():
     sweep = Sweep(
-        [section_of({"A": mean}, **{"model.randomise": value}) for value, mean in (("0", 0.9), ("null", 0.5))]
+        [result_set_of({"A": mean}, **{"model.randomise": value}) for value, mean in (("0", 0.9), ("null", 0.5))]
     )
     assert (sweep.table().best, ranking_over_games(sweep._by_game, "name", "title")) == (set(), None)
     assert re.fullmatch(r"AUC\+: A ranges from 0\.\d+ to 0\.\d+\.", sweep.answer()[0])
@@ -84,17 +86,17 @@ def test_one_method_is_best_in_no_game():
 def test_a_sweep_over_a_methods_parameter_tests_its_variants_over_the_seeds():
     def settings(side, seed):
         means = {"A": {"1": 0.5, "2": 0.8, "3": 0.7999}[side], "B": 0.6}
-        return section_of(means, seed=seed + int(side), **{"methods.a.side": side})
+        return result_set_of(means, seed=seed + int(side), **{"methods.a.side": side})
 
-    sections = [
+    result_sets = [
         replace(one := settings(side, seed), settings=one.settings | {"seed": str(seed)})
         for side in "123"
         for seed in (0, 1)
     ]
-    sweep = Sweep(sections)
+    sweep = Sweep(result_sets)
     (merged,) = sweep._by_game.values()
     assert list(merged.methods.index) == ["A (side=1)", "B", "A (side=2)", "A (side=3)"]
-    by_seed = [section.wide("auc_plus").A for section in sections[:2]]
+    by_seed = [results.wide("auc_plus").A for results in result_sets[:2]]
     np.testing.assert_allclose(merged.wide("auc_plus")["A (side=1)"], sum(by_seed) / 2)
     table = variants_table(sweep._by_game, "name", "title")
     verdicts = dict(zip(column(table, "Against"), column(table, "Significantly better"), strict=True))
@@ -103,37 +105,40 @@ def test_a_sweep_over_a_methods_parameter_tests_its_variants_over_the_seeds():
 
 
 def test_the_table_of_comparison():
-    sections = [section_of({"A": 0.8, "B": 0.7999, "C": 0.3}, "ResNet_50"), section_of({"C": 0.9, "A": 0.1}, "ViT")]
-    table = comparison(sections, "My 100% title", intervals=False)
+    result_sets = [
+        result_set_of({"A": 0.8, "B": 0.7999, "C": 0.3}, "ResNet_50"),
+        result_set_of({"C": 0.9, "A": 0.1}, "ViT"),
+    ]
+    table = comparison(result_sets, "My 100% title", intervals=False)
     assert table.header == ["Method", "ResNet_50: AUC+ ↑", "ViT: AUC+ ↑"]
     assert [[cell[5:] if cell != "–" else cell for cell in row[1:]] for row in table.rows] == [
         ["", "*"],
         ["", "–"],
         ["*", ""],
     ]
-    means = sections[0].means("auc_plus")
+    means = result_sets[0].means("auc_plus")
     assert table.rows[0][1] == f"{means['A']:.3f}"
     assert table.best == {("ABC".index(means.idxmax()), 1), (2, 2)}
     latex = table.latex()
     assert all(part in latex for part in (r"\toprule", r"\label{tab:comparison}", r"100\% title", r"{c}{ResNet\_50}"))
-    assert re.fullmatch(r"0\.\d{3} \[0\.\d{3}, 0\.\d{3}\]", comparison(sections, intervals=True).rows[0][1])
-    wide = comparison([section_of({"A": 0.8, "B": 0.7}, f"net{number}") for number in range(7)], intervals=True)
+    assert re.fullmatch(r"0\.\d{3} \[0\.\d{3}, 0\.\d{3}\]", comparison(result_sets, intervals=True).rows[0][1])
+    wide = comparison([result_set_of({"A": 0.8, "B": 0.7}, f"net{number}") for number in range(7)], intervals=True)
     assert (wide.header[:3], r"\resizebox" in wide.latex()) == (["Score", "Method", "net0"], True)
 
 
 def test_too_few_images_for_paired_tests_beside_a_significant_friedman_test():
-    section = section_of({"BPT": 0.9, "B": 0.7, "C": 0.5, "D": 0.3})
-    section = replace(section, rows=section.rows[section.rows["sample"].isin(list("0123"))], jobs=[])
-    text = " ".join(answer(section, analyse(section)))
+    results = result_set_of({"BPT": 0.9, "B": 0.7, "C": 0.5, "D": 0.3})
+    results = replace(results, rows=results.rows[results.rows["sample"].isin(list("0123"))], jobs=[])
+    text = " ".join(answer(results, analyse(results)))
     assert "no difference" not in text
     assert "does show that they differ on AUC+" in text
     assert re.search("About [78] images would decide it", text)  # 2 / 2⁷ is the first p below 0.05 / 3
 
 
 def test_intervals_stay_in_the_scores_range():
-    section = section_of({"A": 0})
-    section = replace(section, rows=section.rows[:3].assign(auc_plus=[1, 1, 0.5]), jobs=[])
-    low, high = analyse(section)["means"]["auc_plus"]["A"]["interval"]
+    results = result_set_of({"A": 0})
+    results = replace(results, rows=results.rows[:3].assign(auc_plus=[1, 1, 0.5]), jobs=[])
+    low, high = analyse(results)["means"]["auc_plus"]["A"]["interval"]
     assert (0 <= low < 5 / 6, high) == (True, 1)
 
 
@@ -159,7 +164,9 @@ def test_negative_values_of_a_map_of_sizes_are_not_drawn_as_zero():
 def test_a_figure_that_averages_over_a_key_says_so_in_its_title(monkeypatch):
     titles = []
     monkeypatch.setattr(style.Picture, "of", lambda name, caption, figure: titles.append(figure.get_suptitle()))
-    sweeps.sweep_plots(Sweep([section_of({"A": 0.5}, replacement=a, grid=b) for a in ("grey", "blur") for b in "23"]))
+    sweeps.sweep_plots(
+        Sweep([result_set_of({"A": 0.5}, replacement=a, grid=b) for a in ("grey", "blur") for b in "23"])
+    )
     assert [title.rpartition(":")[2] for title in titles] == [" means over grid", " means over replacement"]
 
 
@@ -170,10 +177,10 @@ def out(data):
 
 
 def test_the_area_under_a_mean_curve_is_the_mean_score(out):
-    (section,) = bench.load(out).sections
-    curves = _curves._mean_curves(section.ok[section.ok.label == "AA-20"])
+    (results,) = bench.load(out).result_sets
+    curves = _curves._mean_curves(results.ok[results.ok.label == "AA-20"])
     areas = [np.trapezoid(curves[name], _curves._SHARES) for name in ("insertion", "deletion")]
-    assert areas == pytest.approx([section.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
+    assert areas == pytest.approx([results.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
 
 
 @pytest.mark.usefixtures("without_figures")
@@ -212,7 +219,7 @@ def test_the_reader_chooses_what_is_shown(out):
 def test_a_map_over_its_photo_shows_both(out):
     from bench.report.figures.tiles import Explained
 
-    plain, over = (Explained.all_of(bench.load(out, overlay=overlay).sections[0])[0] for overlay in (False, True))
+    plain, over = (Explained.all_of(bench.load(out, overlay=overlay).result_sets[0])[0] for overlay in (False, True))
     ratio = over.map_tile("Centre", 32, False).sum(2) / plain.map_tile("Centre", 32, False).sum(2)
     assert np.corrcoef(ratio.ravel(), plain.pictures["image"].mean(2).ravel())[0, 1] > 0.99
 

@@ -7,7 +7,7 @@ import pytest
 
 from bench.analysis.ranking import ranking_table
 from bench.report.__main__ import main as report
-from bench.results.imported import read_sections
+from bench.results.imported import read_result_sets
 from bench.results.table import Table
 from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start
 
@@ -22,8 +22,8 @@ E2,é,BPT,100,ok,0.25
 def analysed(name):
     from bench.analysis.statistics import analyse
 
-    (section,) = read_sections(shared(f"published/{name}.csv"))
-    return section, analyse(section)
+    (results,) = read_result_sets(shared(f"published/{name}.csv"))
+    return results, analyse(results)
 
 
 @pytest.mark.parametrize(
@@ -33,19 +33,19 @@ def analysed(name):
 def test_the_authors_files_give_the_papers_anova(name, published, images):
     from bench.analysis.published import comparison_table
 
-    section, stats = analysed(name)
+    results, stats = analysed(name)
     assert " ".join(f"{stats['anova'][score]['p']:.3g}" for score in SCORES) == published
     assert stats["friedman"]["auc_plus"]["blocks"] == images
-    assert {row[-1] for row in comparison_table(section, stats).rows} == {"reproduced", "same to three digits"}
+    assert {row[-1] for row in comparison_table(results, stats).rows} == {"reproduced", "same to three digits"}
 
 
 @pytest.mark.slow
 def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
     from bench.analysis.claims import claims_table
 
-    section, stats = analysed("E2")
+    results, stats = analysed("E2")
     assert [round(stats["anova"][score]["F"], 1) for score in SCORES] == [1672.6, 1025.9, 1029.7, 327.8]
-    assert [row[2] for row in claims_table(section, stats).rows[:4]] == ["holds"] * 4
+    assert [row[2] for row in claims_table(results, stats).rows[:4]] == ["holds"] * 4
     assert claims_table(*analysed("E4")).rows[0][:3] == ["BPT-b beats AA-b", "AUC+", "contradicted"]
     assert "AA at 100, 500; neither at 1000" in claims_table(*analysed("E4")).rows[0][3]
 
@@ -54,9 +54,9 @@ def test_a_shifted_result_is_said_to_differ():
     from bench.analysis.published import comparison_table
     from bench.analysis.statistics import analyse
 
-    (section,) = read_sections(shared("published/E4.csv"))
-    section.rows.loc[section.rows.label == "BPT-100", "auc_plus"] -= 0.1
-    assert [row[-1] for row in comparison_table(section, analyse(section)).rows[:2]] == ["differs", "reproduced"]
+    (results,) = read_result_sets(shared("published/E4.csv"))
+    results.rows.loc[results.rows.label == "BPT-100", "auc_plus"] -= 0.1
+    assert [row[-1] for row in comparison_table(results, analyse(results)).rows[:2]] == ["differs", "reproduced"]
 
 
 @pytest.mark.parametrize(
@@ -69,10 +69,10 @@ def test_a_shifted_result_is_said_to_differ():
 )
 def test_result_files_as_people_save_them(tmp_path, content):
     (tmp_path / "r.csv").write_bytes(content)
-    (section,) = read_sections(tmp_path / "r.csv")
+    (results,) = read_result_sets(tmp_path / "r.csv")
     expected = [["007", "BPT-100", 0.75], ["007", "GradCAM", 0.5], ["é", "BPT-100", 0.25]]
-    assert section.rows[["sample", "label", "auc_plus"]].to_numpy().tolist() == expected
-    assert [row[1:3] for row in ranking_table(section).rows] == [["BPT-100", "0.5000"], ["GradCAM", "0.5000"]]
+    assert results.rows[["sample", "label", "auc_plus"]].to_numpy().tolist() == expected
+    assert [row[1:3] for row in ranking_table(results).rows] == [["BPT-100", "0.5000"], ["GradCAM", "0.5000"]]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_result_files_as_people_save_them(tmp_path, content):
 def test_a_bad_result_file_is_explained(tmp_path, change, cause):
     (tmp_path / "r.csv").write_text(CLEAN.replace(*change), encoding="utf-8")
     with pytest.raises(ValueError, match=cause):
-        read_sections(tmp_path / "r.csv")
+        read_result_sets(tmp_path / "r.csv")
 
 
 def test_one_sample_gives_statements_and_no_nan(data, tmp_path):
@@ -136,7 +136,7 @@ def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
     assert bench(quick(data, out, *names, "budgets=[4,6,8,10]", "figures=true")) == 0
     assert {path.name for path in tmp_path.iterdir()} == {"data", "out"}
     assert {row["sample"] for row in scores(out)} == {"'=1+1", *HOSTILE} - {"=1+1"}
-    assert set(read_sections(out / "scores.csv")[0].rows["sample"]) == set(HOSTILE)
+    assert set(read_result_sets(out / "scores.csv")[0].rows["sample"]) == set(HOSTILE)
     assert len(list(out.glob("figures/*_convergence.*"))) == 2
 
     page.goto((out / "report.html").as_uri())

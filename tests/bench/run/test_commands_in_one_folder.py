@@ -115,7 +115,7 @@ def test_after_any_commands_and_edits_each_number_is_that_of_an_empty_folder(see
 
 
 def notes(folder="out"):
-    return " ".join(note for section in bench.load(folder).sections for note in section.notes)
+    return " ".join(note for results in bench.load(folder).result_sets for note in results.notes)
 
 
 def test_a_missing_shard_is_named_until_it_has_been_run(data):

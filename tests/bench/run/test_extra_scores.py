@@ -139,10 +139,10 @@ def test_verify_recomputes_extra_scores(data, tmp_path, mine, capsys):
 
 
 def test_the_maps_of_one_image_share_the_calls_of_sensitivity(data, monkeypatch):
-    from bench.games.game import Game
+    from bench.games.game import MaskingGame
 
-    arguments, calls, outputs = quick(data, "out", "limit=1"), [], Game._outputs
+    arguments, calls, outputs = quick(data, "out", "limit=1"), [], MaskingGame._outputs
     run(arguments)
-    monkeypatch.setattr(Game, "_outputs", lambda game, masks: calls.append(len(masks)) or outputs(game, masks))
+    monkeypatch.setattr(MaskingGame, "_outputs", lambda game, masks: calls.append(len(masks)) or outputs(game, masks))
     run([*arguments, "extra_scores=[sensitivity]"])
     assert sum(calls) == 200 + 2

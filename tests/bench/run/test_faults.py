@@ -92,18 +92,18 @@ def test_damaged_files_are_redone(data, tmp_path, undisturbed):
     empty.write_bytes(b"")
     shutil.copy(other, swapped)
     assert_rerun_completes(data, out, undisturbed, redone=(cut, flipped, empty, swapped))
-    assert all(Store(out).facts("results", path.stem) for path in stored(out))
+    assert all(Store(out).read("results", path.stem) for path in stored(out))
 
 
 def test_no_flipped_byte_gives_other_content(tmp_path):
     store = Store(tmp_path)
     store.write("results", "ab", {"score": 0.5}, {"map": np.arange(6.0)})
-    path, facts = store.path("results", "ab"), store.facts("results", "ab")
+    path, fields = store.path("results", "ab"), store.read("results", "ab")
     whole = path.read_bytes()
     for at, bits in itertools.product(range(len(whole)), (0x55, 4, 6)):  # these turn deflate into bzip2 and LZMA
         path.write_bytes(whole[:at] + bytes([whole[at] ^ bits]) + whole[at + 1 :])
-        if (read := store.facts("results", "ab")) is not None:
-            assert (read, store.arrays("results", "ab")["map"].tolist()) == (facts, list(range(6)))
+        if (read := store.read("results", "ab")) is not None:
+            assert (read, store.arrays("results", "ab")["map"].tolist()) == (fields, list(range(6)))
 
 
 def test_failures_are_listed_and_retried(data, tmp_path, undisturbed, monkeypatch, caplog):
@@ -117,7 +117,7 @@ def test_failures_are_listed_and_retried(data, tmp_path, undisturbed, monkeypatc
     assert [row["sample"] for row in scores(out) if row["status"] == "failed"] == ["a", "a", "a", "c"]
     assert "asked to fail" in read_csv(out / "failures.csv")[-1]["reason"]
     (data / "images/a.png").write_bytes(image)
-    failed = [path for path in stored(out) if Store(out).facts("results", path.stem)["status"] == "failed"]
+    failed = [path for path in stored(out) if Store(out).read("results", path.stem)["status"] == "failed"]
     assert_rerun_completes(data, out, undisturbed, redone=failed)
 
 

@@ -115,7 +115,7 @@ def test_the_sign_rule():
         share = game.evaluate
         game.evaluate = lambda masks: sign * share(masks)
         methods = Method.all_of(load_config(["methods=[bpt,lime,centre]", "budgets=30"]))
-        return [facts[score] for m in methods for _, facts, _ in results(game, m, m.budgets, 101) for score in SCORES]
+        return [fields[score] for m in methods for _, fields, _ in results(game, m, m.budgets, 101) for score in SCORES]
 
     assert scored(-1) == pytest.approx(scored(1))
 
@@ -154,7 +154,7 @@ def test_verify_finds_changed_scores_and_inputs(data, out, capsys):
     assert "64 scores compared; the largest difference is 0" in capsys.readouterr().out
     store = Store(out)
     key = store.jobs()[0]["cases"][0]["results"]["AA-10"]
-    store.write("results", key, store.facts("results", key) | {"max_iou": 0.01}, store.arrays("results", key))
+    store.write("results", key, store.read("results", key) | {"max_iou": 0.01}, store.arrays("results", key))
     store.write_job(store.jobs()[0] | {"commit": "older"})
     save(data / "images/b.png", scene(9)[0])
     assert verify.main([str(out), "samples=4"]) == 1

@@ -133,7 +133,7 @@ def test_absolute_works_for_any_method_and_is_never_negated(data):
         signed, sizes = (bench.load(folder).map("a", label) for folder in ("signed", "sizes"))
         assert signed.min() < 0
         assert np.array_equal(sizes, np.abs(signed))
-    assert not bench.load("sizes").sections[0].is_signed("LIME")
+    assert not bench.load("sizes").result_sets[0].is_signed("LIME")
     before = stored(Path("signed"))
     run(quick(data, "signed", *mine, "methods.lime.absolute=false"))
     assert stored(Path("signed")) == before
@@ -184,7 +184,7 @@ def test_what_cannot_be_made_again_has_no_such_score(data):
             data, "out", *NETWORK, "limit=1", "methods=[saved]", "methods.saved.folder=maps", "extra_scores=[stability]"
         )
     )
-    assert "a saved map cannot be made again" in " ".join(bench.load("out").sections[0].notes)
+    assert "a saved map cannot be made again" in " ".join(bench.load("out").result_sets[0].notes)
     network = Residual().eval()
     table = evaluate(lambda batch: network(torch.tensor(batch).permute(0, 3, 1, 2) / 255), ["aa"], extra_scores=SANITY)
     assert [table[score].notna().all() for score in SANITY] == [False, True, True]

@@ -6,7 +6,7 @@ import torch
 
 from bench._identity.behaviour import agree
 from bench.results.store import Store
-from bench.run.cases import Examiner
+from bench.run.cases import CaseFinder
 from datasets import photos
 from tests.helpers import model_of
 
@@ -33,8 +33,8 @@ def test_a_model_that_is_known_to_round_more_is_allowed_to():
 def test_resnet50_by_a_second_convolution(download, tmp_path):
     """Real weights, since random ones flip too few ReLUs. torch's other convolution stands in for cuDNN's."""
     download("timm/resnet50.a1_in1k")
-    examiner = Examiner({"precision": "float32", "model": {}}, Store(tmp_path), model_of("model=open_resnet50"))
-    examiner.is_sealed = False  # as if it came from the user's own factory
+    examiner = CaseFinder({"precision": "float32", "model": {}}, Store(tmp_path), model_of("model=open_resnet50"))
+    examiner.trusts_hashes = False  # as if it came from the user's own factory
     for entry in photos.load():
         if (here := examiner.examine(entry.load())[0].get("witness")) is not None:
             with torch.backends.mkldnn.flags(enabled=False):

@@ -40,7 +40,7 @@ _Rows = list[tuple[_Request, int]]
 
 
 class Feeder:
-    """A batch leaves when it is full, or when the device has nothing else to do."""
+    """Gathers masks into batches. A batch leaves when it is full, or when the device has nothing else to do."""
 
     def __init__(self, engine: TorchEngine, batcher: Batcher, trial: BatchTrial, device: DeviceLock) -> None:
         self._engine, self._batcher, self._trial, self._device = engine, batcher, trial, device
@@ -69,7 +69,7 @@ class Feeder:
         sys.setswitchinterval(self._usual_interval)
 
     def submit(self, masker: Masker, masks: np.ndarray, rank: int = 0) -> "Future[np.ndarray]":
-        """Requests of a lower rank go first."""
+        """Queue masks, and return their future outputs. Requests of a lower rank go first."""
         request = _Request(masker, masks, rank)
         with self._changed:
             self._waiting.append(request)
@@ -109,11 +109,14 @@ class Feeder:
             outputs = np.concatenate(self._batcher.map(self._evaluate, rows))
         except BaseException as error:
             parts = _by_request(rows)
-            for part in parts if len(parts) > 1 else ():  # so that only the task at fault fails
-                self._answer(part)
+            if len(parts) > 1:  # each is tried alone, so that only the task at fault fails
+                for part in parts:
+                    self._answer(part)
+                return
+            request, _ = rows[0]
             with self._changed:
-                if len(parts) == 1 and not rows[0][0].answer.done():
-                    rows[0][0].answer.set_exception(error)
+                if not request.answer.done():
+                    request.answer.set_exception(error)
             return
         with self._changed:
             for (request, index), output in zip(rows, outputs, strict=True):
@@ -137,7 +140,7 @@ class Feeder:
             return self._engine.outputs(images)
 
     def _batch(self, count: int, shape: tuple[int, ...]) -> torch.Tensor:
-        """Each thread fills the same memory again: the system takes longer to clear new pages than masking does."""
+        """Return this thread's own memory for a batch. The system takes longer to clear new pages than masking does."""
         batch = getattr(self._own, "batch", None)
         if batch is None or len(batch) < count or batch.shape[2:] != shape:
             batch = self._own.batch = self._engine.empty_batch(count, shape)

@@ -18,7 +18,7 @@ class BatchTrial:
 
     @classmethod
     def of(cls, evaluate: Evaluate, shape: tuple[int, ...], full: int, precision: str) -> "BatchTrial | None":
-        """None if the outputs are random, or depend on the other images of a batch."""
+        """Try several batch sizes. Return None if the outputs are random, or depend on the rest of the batch."""
         masks = trial_masks(shape, full)
         expected, seconds, exact_sizes = evaluate(masks), {}, []
         scale = np.abs(expected).max()
@@ -34,7 +34,7 @@ class BatchTrial:
         return cls(seconds, exact_sizes)
 
     def cost(self, size: int) -> float:
-        """The seconds that so many images take in a batch of their own."""
+        """Return the seconds that so many images take in a batch of their own."""
         return float(np.interp(size, list(self.seconds), list(self.seconds.values())))
 
     def padded(self, size: int, most: int) -> int:
@@ -42,7 +42,7 @@ class BatchTrial:
 
 
 def _timed(evaluate: Evaluate, masks: np.ndarray) -> tuple[np.ndarray, float]:
-    """The outputs, and the seconds that they took. They are on the host by then, so the device has finished."""
+    """Return the outputs, and the seconds that they took. They are on the host by then, so the device has finished."""
     started = perf_counter()
     outputs = evaluate(masks)
     return outputs, perf_counter() - started

@@ -13,7 +13,7 @@ class Stopped(BaseException):
 
 
 class Turns:
-    """The thread that enters has the first turn. An error in any task is raised in that thread."""
+    """Runs tasks one at a time. The thread that enters has the first turn, and any task's error is raised in it."""
 
     def __init__(self, most: int) -> None:
         self._most, self._turn, self._free = most, threading.RLock(), threading.Semaphore(most)
@@ -32,7 +32,7 @@ class Turns:
         self._threads.shutdown()
 
     def start(self, task: Callable[[], None]) -> None:
-        """Waits while `most` are at work."""
+        """Start a task, after waiting until fewer than `most` are at work."""
         self._take_a_place()
         self._threads.submit(contextvars.copy_context().run, self._run, task)
 
@@ -42,7 +42,7 @@ class Turns:
 
     @contextmanager
     def giving_way(self) -> Iterator[None]:
-        """Around a wait."""
+        """Let other tasks run while this one waits."""
         self._turn.release()
         try:
             yield
@@ -70,7 +70,7 @@ class Turns:
 
 
 class DeviceLock:
-    """Re-entrant, and served in order of arrival, so that a stream of batches cannot keep a gradient method waiting."""
+    """A re-entrant lock that serves in order of arrival, so that batches cannot keep a gradient method waiting."""
 
     def __init__(self) -> None:
         self._changed, self._depth = threading.Condition(), 0

@@ -1,4 +1,4 @@
-"""The results of one experiment in one setting."""
+"""A result set: the results of one experiment in one setting, which a report ranks and tests together."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from typing import Any, Literal, cast
 import pandas as pd
 
 from bench.base.files import safe_name
-from bench.base.schema import CaseRecord, Config, Facts, JobRecord, Spec, caveat
+from bench.base.schema import CaseRecord, Config, JobRecord, Spec, _Row, _stand_in_suffix, caveat
 from bench.config.settings import EXTRA_SCORES
 from bench.results import _marks
 from datasets.notices import some
@@ -37,7 +37,7 @@ _SIZES_ONLY = PAPERS_METHODS[3:]
 
 
 def direction(score: str) -> int:
-    """1 if higher is better, −1 if lower is."""
+    """Return 1 if higher is better, and −1 if lower is."""
     return -1 if score in ("auc_minus", "seconds") else 1
 
 
@@ -46,14 +46,15 @@ def heading(score: str) -> str:
 
 
 def natural_order(text: str) -> list[tuple[float, str]]:
-    """2 before 8 before 32, and 0.05 before 0.5."""
+    """Return a sort key that puts 2 before 8 before 32, and 0.05 before 0.5."""
     parts = re.split(r"((?:(?<![\w.])-)?\d+(?:\.\d+)?(?:e-?\d+)?)", text)
     return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
-def frame(rows: list[Facts], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
+def frame(rows: list[_Row], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
+    flat = [{**row, **row.get("extra_scores", {})} for row in rows]
     numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
-    table = pd.DataFrame(rows, columns=[*_TEXTS, "budget", *numbers], dtype=object)
+    table = pd.DataFrame(flat, columns=[*_TEXTS, "budget", *numbers], dtype=object)
     table[_marks.COLUMN] = pd.Series([_marks.marks_of(row) for row in rows], dtype=object)
     # A method may be named like another's label, as saved maps called BPT-20 are.
     is_ambiguous = (table.budget == 0) & table.label.isin(table.label[table.budget != 0])
@@ -62,7 +63,12 @@ def frame(rows: list[Facts], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
 
 
 @dataclass(eq=False)
-class Section:
+class ResultSet:
+    """The rows of one experiment in one setting, and the views of them that tables and figures need.
+
+    A *label* is a method with its budget, as in BPT-100. A *tier* is a table of samples × labels with no gaps.
+    """
+
     experiment: str
     name: str  # unique in its report
     rows: pd.DataFrame
@@ -88,11 +94,12 @@ class Section:
         return (self._title or self.name) + caveat(self.stand_in, self.open_model)
 
     def file_name(self, content: str) -> str:
-        return safe_name(self.name) + "_stand-in" * self.stand_in + f"_{content}" * (content != self.experiment)
+        name = safe_name(self.name) + _stand_in_suffix(self.stand_in)
+        return name if content == self.experiment else f"{name}_{content}"
 
     @property
     def config(self) -> Config:
-        """Empty for results that come from a file."""
+        """The run's config, which is empty for results that come from a file."""
         return self.jobs[0]["config"] if self.jobs else cast(Config, {})
 
     @cached_property
@@ -107,7 +114,7 @@ class Section:
         return table.assign(order=table.method.map(order)).sort_values(["order", "budget"])
 
     @property
-    def _marked(self) -> list[Facts]:
+    def _marked(self) -> list[_marks.MarkedRow]:
         """The rows of methods that broke a rule, once for each label and set of marks."""
         rows = self.rows[self.rows[_marks.COLUMN].fillna("") != ""]
         return rows[["method", "label", _marks.COLUMN]].drop_duplicates().to_dict("records")
@@ -118,7 +125,7 @@ class Section:
         return [score for score in self._chosen_scores or known if score in known and self.ok[score].notna().any()]
 
     def _range_of(self, score: str) -> tuple[float, float]:
-        """Its least and its greatest possible value."""
+        """Return the score's least and greatest possible value."""
         usual = (0, 1) if score in (*SCORES, *EXTRA_SCORES) else (-math.inf, math.inf)
         low, high = self.config.get("scores", {}).get(score, {}).get("value_range", usual)
         return low, high
@@ -141,7 +148,7 @@ class Section:
 
     @cached_property
     def own_methods(self) -> list[str]:
-        """The user's."""
+        """The names of the methods that the user brought."""
         names = list(self.methods.method.unique())
         if not self.specs:
             return [name for name in names if name.partition("-")[0] not in PAPERS_METHODS]
@@ -150,7 +157,7 @@ class Section:
 
     @property
     def reference(self) -> str | None:
-        """The subject of the paired tests."""
+        """The method that the paired tests are about."""
         present = list(self.methods.method.unique())
         # Beside rows from a file, the run is about the methods that it computed.
         computed = list(self.ok.method[self.ok.store.notna()].unique()) if self.given_specs else []
@@ -162,7 +169,7 @@ class Section:
         return bool(self.specs[method].get("signed", True)) if method in self.specs else method not in _SIZES_ONLY
 
     def scale(self, label: str) -> Scale:
-        """Of its maps' colours."""
+        """Return the kind of colour scale that the label's maps are drawn with."""
         method = self.methods.method[label]
         return scale_of(self.specs[method]) if method in self.specs else self.is_signed(method)
 
@@ -192,40 +199,42 @@ class Section:
 
     @cached_property
     def drawn(self) -> list[str]:
-        """Those of them that have stored maps."""
+        """The headline labels that have stored maps."""
         with_maps = set(self.ok.label[self.ok.store.notna()])
         return [label for label in self.headline if label in with_maps]
 
     def labels_of(self, method: str) -> dict[int, str]:
+        """Return a method's label at each of its budgets."""
         own = self.methods[self.methods.method == method]
         return dict(zip(own.budget.tolist(), own.index, strict=True))
 
     def wide(self, score: str) -> pd.DataFrame:
-        """Samples × labels, with gaps."""
+        """Return a score as samples × labels, with gaps."""
         return self._tables[score][0]
 
     def matrix(self, score: str) -> pd.DataFrame:
-        """The labels that have the score on the same samples, with no gaps."""
+        """Return a score as samples × labels with no gaps, for the labels that have it on the same samples."""
         return _main(self._tables[score][1])
 
     def goodness(self, score: str) -> pd.Series:
-        """Their means, with the sign that makes higher better."""
+        """Return the means of `matrix`, with the sign that makes higher better."""
         return self.direction(score) * self.matrix(score).mean()
 
     def means(self, score: str) -> pd.Series:
-        """Of every label, over the samples that it shares with its like."""
+        """Return every label's mean, over the samples of its tier."""
         return pd.concat([pd.Series(dtype=float), *(tier.mean() for tier in self._tables[score][1])])
 
     def counts(self, score: str | None = None) -> pd.Series:
-        """The samples behind each label's means."""
+        """Return the number of samples behind each label's means."""
         found = self._tables[score][1] if score else self._coverage
         return pd.Series({label: len(tier) for tier in found for label in tier}, dtype=int)
 
     def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
-        """The source image of each row."""
+        """Return the source image of each row of `table`."""
         return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
 
     def caveats(self) -> list[str]:
+        """Return the notes that go under a table of these results."""
         notes, samples = [*_marks.notes(self._marked), *self.notes], self.ok["sample"].nunique()
         for tier in self._coverage:
             if list(tier) != self.compared:
@@ -267,7 +276,7 @@ class Section:
 
 
 def _main(found: list[pd.DataFrame]) -> pd.DataFrame:
-    """The fullest that holds a comparison."""
+    """Return the fullest tier that holds a comparison."""
     return next((tier for tier in found if tier.shape[1] > 1), found[0] if found else pd.DataFrame())
 
 

@@ -1,4 +1,4 @@
-"""A method is a guest: it gets its own copy of the game, and the run watches what it does with it."""
+"""A method gets its own copy of the game, and the run watches what it does with it."""
 
 import copy
 import sys
@@ -11,7 +11,7 @@ import numpy as np
 
 from bench.base.shim import swapped
 from bench.games.batcher import Batcher
-from bench.games.game import Game, Ledger
+from bench.games.game import Ledger, MaskingGame
 from bench.results._marks import FREE_CALLS, RANDOM, TRUTH
 from datasets.sample import Sample
 from methods.contract import Network
@@ -20,48 +20,53 @@ from methods.randomness import _generator_states
 _GROUND_TRUTH = ("mask", "class_masks", "instances", "label_map", "legend", "tile")
 
 
-class Visit:
+class WatchedGame:
     """One use of a game by a method, or by an extra score.
 
-    Every way from the guest's copy to the model leads through the run's own game, which counts the calls.
+    Every way from the method's copy to the model leads through the run's own game, which counts the calls.
 
     Attributes:
-        game: The guest's copy.
-        calls: How many calls the guest has made while it was `running`.
+        game: The method's copy.
+        calls: How many calls the method has made while it was `running`.
         latest_request: How many masks it last asked about at once.
-        marks: What it has done that makes its scores unfair.
+        marks: The rules that it has broken.
     """
 
-    def __init__(self, host: Game, *, is_trusted: bool = False, takes_seed: bool = False) -> None:
-        """A guest that `is_trusted` gets the run's own network, and its draws are not watched."""
+    def __init__(self, original: MaskingGame, *, is_trusted: bool = False, takes_seed: bool = False) -> None:
+        """Copy the game. A method that `is_trusted` gets the run's own network, and its draws are not watched."""
         self.calls, self.latest_request = 0, 0
         self.marks: set[str] = set()
-        self._host = host
+        self._original = original
         self._own_networks: dict[int, Any] | None = None if is_trusted else {}
         self._watches_randomness = not (is_trusted or takes_seed)
-        # As they were when the guest last got its turn.
+        # As they were when the method last got its turn.
         self._states: dict[str, Any] = {}
         self._module_count, self._has_made_a_generator = 0, False
         self.game = self._copy_of_the_game()
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Around each stretch of the guest's own code."""
-        calls_before = self._host.ledger.calls
+        """Watch one stretch of the method's own code."""
+        calls_before = self._original.ledger.calls
         with ExitStack() as stack:
-            if self._watches_randomness and not self._host.ledger.is_overlapped:  # others would meet the stand-in too
+            if (
+                self._watches_randomness and not self._original.ledger.is_overlapped
+            ):  # others would meet the stand-in too
                 stack.enter_context(swapped(np.random, "default_rng", self._noting_no_seed(np.random.default_rng)))
             self._note_generators()
             yield
             self._compare_generators()
-        self.calls += self._host.ledger.calls - calls_before
+        self.calls += self._original.ledger.calls - calls_before
 
-    def _copy_of_the_game(self) -> Game:
-        host, can = self._host, self._host.can
-        game = copy.copy(host)
-        game.sample = _WatchedSample.of(host.sample, lambda: self.marks.add(TRUTH))
-        game.background, game.about = host.background.copy(), copy.deepcopy(host.about)
-        game.batcher, game.ledger = _WholeRequests(host.batch_size), Ledger(is_overlapped=host.ledger.is_overlapped)
+    def _copy_of_the_game(self) -> MaskingGame:
+        original, can = self._original, self._original.can
+        game = copy.copy(original)
+        game.sample = _WatchedSample.of(original.sample, lambda: self.marks.add(TRUTH))
+        game.background, game.about = original.background.copy(), copy.deepcopy(original.about)
+        game.batcher, game.ledger = (
+            _WholeRequests(original.batch_size),
+            Ledger(is_overlapped=original.ledger.is_overlapped),
+        )
         game.evaluate = self._evaluate
         game.can = replace(
             can,
@@ -75,21 +80,21 @@ class Visit:
     def _evaluate(self, masks: np.ndarray) -> np.ndarray:
         self.latest_request = len(masks)
         with self._in_the_model():
-            return self._host._outputs(masks)
+            return self._original._outputs(masks)
 
     def _evaluate_picture(self, picture: np.ndarray) -> np.ndarray:
         with self._in_the_model():
-            return self._host._outputs_on(picture)
+            return self._original._outputs_on(picture)
 
-    def _open_network(self, guests_game: Game) -> AbstractContextManager[Network]:
-        host, game = self._host, copy.copy(guests_game)
-        game.ledger, game.batcher, game.can = host.ledger, host.batcher, host.can
+    def _open_network(self, methods_game: MaskingGame) -> AbstractContextManager[Network]:
+        original, game = self._original, copy.copy(methods_game)
+        game.ledger, game.batcher, game.can = original.ledger, original.batcher, original.can
         game.ledger.own_networks = self._own_networks
         return game.network()
 
     @contextmanager
     def _in_the_model(self) -> Iterator[None]:
-        """What the model draws, or another method in the meantime, is not held against the guest."""
+        """Stop watching, since what the model or an overlapped method draws is not this method's fault."""
         self._compare_generators()
         try:
             yield
@@ -102,7 +107,7 @@ class Visit:
             self._module_count, self._has_made_a_generator = len(sys.modules), False
 
     def _compare_generators(self) -> None:
-        """Some libraries draw as they are imported, so a stretch that imported one shows nothing."""
+        """Mark a random draw, unless a module was imported meanwhile: some draw as they are imported."""
         if not self._watches_randomness or len(sys.modules) > self._module_count:
             return
         if self._has_made_a_generator or not self._states.items() <= _generator_states().items():
@@ -116,18 +121,18 @@ class Visit:
         return noting
 
 
-def calls_to_charge(claimed: Any, visit: Visit, calls_before: int, budgets: Sequence[int]) -> int:
-    """The calls of the map for `budgets[0]`, from a method that goes on to yield maps for the other `budgets`.
+def calls_to_charge(claimed: Any, watched: WatchedGame, calls_before: int, budgets: Sequence[int]) -> int:
+    """Return the calls of the map for `budgets[0]`, from a method that goes on to the other `budgets`.
 
     `calls_before` went to its earlier maps. Only the method knows whether this map builds on them, so its claim stands
     if the count bears it out. Otherwise the map is charged every call so far.
     """
-    least = visit.calls - calls_before
+    least = watched.calls - calls_before
     # A round of the Owen queue may begin within one budget and end within a later one.
-    began_within = visit.calls - visit.latest_request <= budgets[0] + FREE_CALLS
-    if began_within and len(budgets) > 1 and visit.calls <= budgets[-1] + FREE_CALLS:
+    began_within = watched.calls - watched.latest_request <= budgets[0] + FREE_CALLS
+    if began_within and len(budgets) > 1 and watched.calls <= budgets[-1] + FREE_CALLS:
         least = min(least, budgets[0])
-    return int(claimed) if max(least, 1) <= claimed <= visit.calls else visit.calls
+    return int(claimed) if max(least, 1) <= claimed <= watched.calls else watched.calls
 
 
 class _WholeRequests(Batcher):
