@@ -15,6 +15,11 @@ from datasets.sample import Entry, Sample
 
 
 def load() -> list[Entry]:
+    """List the six built-in photos, which need no download.
+
+    Returns:
+        An entry for each. Its `load()` gives a `Sample` with a model-labelled mask, and with no label.
+    """
     return [Entry(name, partial(_read, name, photo)) for name, photo in _photos().items()]
 
 

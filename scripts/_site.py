@@ -1,7 +1,7 @@
 """MkDocs hooks that turn the manual into a site, so that its pages need nothing that Markdown readers lack.
 
 The navigation follows docs/README.md. The page of the public interface gets the docstring of each name that it lists.
-A file of the repository that a page links to is copied into the site, as text.
+A file of the repository that a page links to is copied into the site: as a page if it is Markdown, and else as text.
 """
 
 import os
@@ -61,4 +61,5 @@ def _is_a_source_file(path: Path) -> bool:
 
 
 def _copy_of(source: Path) -> str:
-    return f"source/{source.relative_to(ROOT).as_posix()}.txt"
+    name = f"source/{source.relative_to(ROOT).as_posix()}"
+    return name if source.suffix == ".md" else f"{name}.txt"

@@ -20,7 +20,7 @@ from bench.results.table import markdown_grid
 from metrics.summaries import bootstrap_means, interval
 from scripts.reference import COMMITTED, NETWORKS
 
-PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "docs/reference/newer-methods.md")]
+PAGES = [SOURCE_ROOT / page for page in ("README.md", "outputs/reference/README.md")]
 _AUCS, _IOUS = SCORES[:2], SCORES[2:]
 _CLOSE = 0.02
 _GUIDED, _MIXED, _RIVAL = "GuidedForest-100", "MixedForest-100", "KernelSHAP-smoothed-100"
@@ -128,12 +128,12 @@ def _means(result_sets: list[ResultSet]) -> str:
 
 
 def _headline(result_sets: list[ResultSet]) -> str:
-    columns = [
-        [_with_best(results.wide(score).mean()[list(_HEADLINE)], score, 2) for score in ("max_iou", "auc_minus")]
-        for results in result_sets
-    ]
-    rows = [[label, *(f"{iou[label]} / {auc[label]}" for iou, auc in columns)] for label in _HEADLINE]
-    return markdown_grid(["max-IoU ↑ / AUC− ↓", *map(_heading, result_sets)], rows)
+    columns = {}
+    for results in result_sets:
+        for score in ("max_iou", "auc_minus"):
+            means = results.wide(score).mean()[list(_HEADLINE)]
+            columns[f"{results.name}<br>{results.heading(score)}"] = _with_best(means, score, 2)
+    return markdown_grid(["Method", *columns], pd.DataFrame(columns).reset_index().to_numpy().tolist())
 
 
 def _tuning(trials: pd.DataFrame) -> str:

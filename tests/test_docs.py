@@ -1,18 +1,19 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
-import torch
-import torchvision
+from nbclient import NotebookClient
 
-from bench.explain import main as explain_command
 from bench.report.__main__ import main as report
-from methods.randomness import seeded
+from scripts._notebook import NOTEBOOK, PAGE, notebook_of
 from tests import tiny_models
-from tests.examples import HOW_TO, follow_the_how_tos, write_files_of
-from tests.helpers import ROOT, bench, make_folder, read_csv, save, scene
+from tests.environment import AS_STARTED
+from tests.examples import HOW_TO, blocks_of, follow_the_how_tos, write_files_of
+from tests.helpers import ROOT, bench, finish, make_folder, read_csv, save, scene, start
 
 
 @pytest.mark.usefixtures("without_the_page")
@@ -24,27 +25,50 @@ def test_the_how_tos(tmp_path):
     assert len(list(tmp_path.glob("0/store/results/*/*"))) == 4 + 2
 
 
-@pytest.mark.slow
-def test_the_tutorial(tmp_path, capsys):
-    for seed in range(4):  # its reader's photos, and a checkpoint that tells them apart
-        save(tmp_path / "photos" / ("cat", "dog")[seed % 2] / f"{seed}.jpg", scene(seed)[0] // (1 + 3 * (seed % 2)))
-    with seeded(0):
-        network = torchvision.models.resnet18(num_classes=2)
-    images = torch.stack([torch.full((3, 32, 32), level) for level in (-0.5, -1.6)]) + torch.randn(2, 3, 32, 32) / 9
-    features = torch.nn.Sequential(*list(network.eval().children())[:-1])(images).flatten(1).detach()
-    network.fc.weight.data, network.fc.bias.data = features, -features.square().sum(1) / 2  # the nearest of the two
-    torch.save({"epoch": 9, "state_dict": torch.nn.ModuleDict({"model": network}).state_dict()}, "last.ckpt")
+def test_the_notebook_is_the_tutorials_page():
+    """If this fails, run python -m scripts._notebook."""
+    assert NOTEBOOK.read_text(encoding="utf-8") == notebook_of(PAGE.read_text(encoding="utf-8"))
 
-    run, explain, script = write_files_of(ROOT / "docs/start/tutorial.md")
-    small = ["model.size=32", "engine=torch", "budgets=10"]
-    assert bench([*run[3:], *small, "curve_points=3"]) == 0
-    assert {row["sample"] for row in read_csv("my_run/scores.csv")} == {"cat/0", "cat/2", "dog/1", "dog/3"}
-    assert explain_command([*explain[3:], *small]) == 0
-    assert list(tmp_path.glob("my_run/figures/*saliency.png")) != [] != list(tmp_path.glob("outputs/explain/*.png"))
-    code = Path(script[1]).read_text(encoding="utf-8")
-    exec(code.replace("budgets=[100]", "budgets=[10], size=32, engine='torch', curve_points=3, figures=False"), {})
-    assert "red_pixels" in capsys.readouterr().out
-    assert Path("first_photo.png").exists()
+
+@pytest.fixture
+def resnet18(monkeypatch):
+    """The tutorial's model, in Hugging Face's cache."""
+    for name in AS_STARTED:
+        if name.startswith("HF_"):  # which this machine may need to reach the hub
+            monkeypatch.setenv(name, AS_STARTED[name])
+    status, output = finish(start("-c", "import bench, timm; timm.create_model('resnet18.a1_in1k', pretrained=True)"))
+    if status:
+        pytest.skip(f"The hub cannot be reached: {output.splitlines()[-1]}")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("resnet18")
+def test_the_tutorial_runs_as_written_in_a_fresh_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    NotebookClient(notebook, timeout=None, startup_timeout=3600).execute()
+    maps, _, table, plot = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    assert any("Maps of espresso" in output.get("text", "") for output in maps)
+    assert "image/png" in maps[-1].data
+    assert "image/png" in plot[-1].data
+    assert "one_cell_hidden-100" in table[-1].data["text/plain"]
+    assert {row["status"] for row in read_csv("my_run/scores.csv")} == {"ok"}
+
+    (command,) = (shlex.split(code.replace("\\\n", "")) for language, code in blocks_of(PAGE) if language == "sh")
+    assert finish(start(*command[1:], "limit=1", "curve_points=5", "figures=false"))[0] == 0
+    assert len(read_csv("from_the_terminal/scores.csv")) == 4
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("resnet18")
+def test_the_readmes_lines_of_python():
+    save(Path("photo.jpg"), scene(0)[0])
+    make_folder(Path("my_data"), names=["a"])
+    (code,) = (code for language, code in blocks_of(ROOT / "README.md") if language == "python")
+    status, output = finish(start("-c", code + "print(*scores.status)"))
+    assert (status, output.splitlines()[-1]) == (0, "ok ok ok ok")
+    assert Path("maps.png").exists()
 
 
 def test_links():

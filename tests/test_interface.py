@@ -78,7 +78,7 @@ def test_that_check_can_fail():
 
 @pytest.mark.parametrize("short_name", WITH_AN_EXAMPLE.split())
 def test_the_example_runs(short_name):
-    (name,) = (name for name in NAMES if name.endswith(f".{short_name}"))
+    name = next(name for name in NAMES if name.endswith(f".{short_name}"))
     value = pkgutil.resolve_name(name)
     names = dict(vars(sys.modules[value.__module__]))
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(value), names, name, None, 0)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bench.base.messages import suggest
+from bench.base.messages import _counted, suggest
 from bench.base.schema import label
 from bench.games.game import MaskingGame
 from bench.results import _marks
@@ -73,7 +73,7 @@ class Maps(Mapping[str, np.ndarray]):
     def __repr__(self) -> str:
         explained = f"{self.target_name} ({self.target})" if self.target_name else f"output {self.target}"
         lines = [f"Maps of {explained}, with ν(∅) = {self.empty:.4g} and ν(N) = {self.full:.4g}"]
-        lines += [f"  {name}: {self.calls[name]} calls, {self.seconds[name]:.2f} s" for name in self]
+        lines += [f"  {name}: {_counted(self.calls[name], 'call')}, {self.seconds[name]:.2f} s" for name in self]
         lines += [f"  {name}: unsupported" for name in self.unsupported]
         return "\n".join(lines)
 

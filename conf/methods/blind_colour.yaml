@@ -5,6 +5,7 @@ is_control: true
 is_order: true
 signed: false
 inputs: [seed]
+# blind.yaml explains these.
 trees: 6
 regions: [2, 4, 8, 16]
 width: 0.08

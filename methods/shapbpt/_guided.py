@@ -47,7 +47,7 @@ def varied_tops(top: TreeTop, seed: int) -> Iterator[Tree]:
 
 @dataclass(frozen=True)
 class GuidedSettings:
-    """docs/reference/guides.md explains these."""
+    """conf/methods/guided_forest.yaml explains these."""
 
     strength: float = 1
     trees_at_100: float = 6

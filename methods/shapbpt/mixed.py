@@ -19,7 +19,7 @@ _MOST_TREES = 32
 
 @dataclass(frozen=True)
 class Mix:
-    """docs/reference/newer-methods.md explains these."""
+    """conf/methods/mixed_forest.yaml explains these."""
 
     trees_at_100: float = 7
     box_every: int = 8
