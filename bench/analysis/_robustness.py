@@ -32,13 +32,15 @@ class _Variants(NamedTuple):
     tests: PairedTests  # of the best against each other one
 
 
-def ranking_over_games(games: Games, agreement: dict[str, Concordance], name: str, title: str) -> PaperTable | None:
-    """Return the table of `concordance`, or None unless the settings have two methods in common."""
+def ranking_over_games(
+    games: Games, name: str, title: str, agreement: dict[str, Concordance] | None = None
+) -> PaperTable | None:
+    """Return the table, or None unless the settings have two methods in common. Pass any known `concordance`."""
     table = PaperTable(name, f"{title}: does the ranking survive?", [], [], list(_NOTES), has_blocks=True)
     table.header = ["Score", "Method", *games, "Ahead in every setting of"]
     table.span_settings(2, list(games))
     table.wraps_last_column = True
-    for score, found in agreement.items():
+    for score, found in (agreement or concordance(games)).items():
         goodness, first = _goodness(games, score), _having(games, score)
         ranks, leads = goodness.rank(axis=1, ascending=False, method="min"), found["leads_in_all"]
         heading = f"{first.heading(score)}, W = {number(found['kendalls_w'], 2)}"

@@ -153,7 +153,7 @@ def _sweep_chapter(sweep: Sweep, figures: bool) -> Chapter:
     games, means = sweep._by_game, sweep.table()
     ranking = None
     if len(games) > 1:
-        ranking = ranking_over_games(games, sweep._concordance, sweep.file_name("robustness"), sweep.title)
+        ranking = ranking_over_games(games, sweep.file_name("robustness"), sweep.title, sweep._concordance)
     variants = variants_table(games, sweep.file_name("variants"), sweep.title)
     for table in filter(None, (ranking, variants)):
         table.notes += [_OVER_SEEDS] if SEED in sweep.keys else []
