@@ -28,6 +28,7 @@ shuffle: false
 shard: 0/1
 grid: null
 grid_truth: tile
+grid_deals: 1
 seed: 0
 replacement: grey
 score_replacement: null

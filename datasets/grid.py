@@ -14,8 +14,8 @@ _TILE = 224  # pixels. The model then resizes the mosaic as it does any image
 log = logging.getLogger(f"bench.{__name__}")
 
 
-def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str = "tile") -> list[Entry]:
-    """Return a sample for each tile of each mosaic. No image is used twice.
+def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str = "tile", deals: int = 1) -> list[Entry]:
+    """Return a sample for each tile of each mosaic. Each of the `deals` uses an image at most once.
 
     Its ground truth is the whole `tile`, or the mask of that image's `object`. Images with no mask are then left out.
     """
@@ -33,12 +33,15 @@ def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str =
     if len(classes) < side**2:
         wanted = "labelled images" if truth == "tile" else "images with labels and masks"
         raise ValueError(f"grid={side} needs {wanted} of {side**2} classes or more; found {len(classes)}")
+    chance, dealt = random.Random(seed), list[list[Entry]]()
+    for _ in range(deals):
+        dealt += _deal([pile.copy() for pile in classes.values()], side**2, chance)
     made = []
-    for number, tiles in enumerate(_deal(list(classes.values()), side**2, random.Random(seed)), 1):
+    for number, tiles in enumerate(dealt, 1):
         for place, tile in enumerate(tiles):
             name = f"grid{number}-{place}-{tile.id}"
             made.append(Entry(name, partial(_mosaic, name, f"grid{number}", tiles, place, side, truth)))
-    log.info("%d of the %d images make %d mosaics.", len(made), len(entries), len(made) // side**2)
+    log.info("%d of the %d images make %d mosaics.", len(made) // deals, len(entries), len(dealt))
     return made + unreadable
 
 

@@ -33,6 +33,10 @@ NETWORKS: dict[str, list[list[str]]] = {
     "vit": [[]],
     "detr": [[]],
     "dinov2": [[]],
+    "mosaics": [[]],
+    "planted": [[]],
+    "resnet18_photos": [[]],
+    "resnet18_tiles": [[]],
 }
 
 

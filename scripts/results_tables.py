@@ -46,11 +46,15 @@ _CLAIMS = {
     ],
     "Against maps that never ask the model": [
         Claim("BPT beats the blind control that has no guide", "BPT-100", "Blind-colour"),
-        Claim("The mixed forest outlines better than that control", _MIXED, "Blind-colour", _IOUS),
+        Claim("BPT beats the blind control that has a guide", "BPT-100", "Blind"),
+        Claim("The mixed forest outlines better than the one with no guide", _MIXED, "Blind-colour", _IOUS),
         Claim("It outlines better than the difference control", _MIXED, "Difference", _IOUS),
         Claim("The guided forest beats the blind control that has its guide", _GUIDED, "Blind"),
     ],
     "Ours": [
+        Claim("The guided forest beats AA", _GUIDED, "AA-100"),
+        Claim("The guided forest beats LIME", _GUIDED, "LIME-100"),
+        Claim("The guided forest beats GradCAM", _GUIDED, "GradCAM"),
         Claim("The guided forest beats BPT", _GUIDED, "BPT-100"),
         Claim("It follows the model as closely as BPT at 500 calls", _GUIDED, "BPT-500", _AUCS, _CLOSE),
         Claim("It beats the mixed forest", _GUIDED, _MIXED),
@@ -66,6 +70,12 @@ _CLAIMS = {
         Claim("It beats AA", _MIXED, "AA-100"),
         Claim("It beats the best other rival", _MIXED, _RIVAL),
         Claim("It beats generic attention", _MIXED, "Attention"),
+    ],
+}
+_SIDE_CLAIMS = {
+    "The paper's": [
+        Claim("SAM's segments improve LIME", "LIME-SAM-100", "LIME-100"),
+        Claim("h-Shap gains from a BPT", "h-Shap-BPT-100", "h-Shap-100"),
     ],
 }
 _HEADLINE = (_GUIDED, _MIXED, "Forest-100", "BPT-100", "AA-100", "LIME-100", _RIVAL, "Blind", "Blind-colour")

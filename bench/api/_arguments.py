@@ -37,7 +37,7 @@ AnyImage = np.ndarray | torch.Tensor | Image.Image | str | Path
 _NAME = "evaluation"
 _LARGE_SIDE = 640  # few classifiers were trained on more
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
-_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop"}
+_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop", "min_rise"}
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 

@@ -63,6 +63,7 @@ class RunConfig(TypedDict):
     leaderboard: NotRequired[bool]
     grid: NotRequired[int | None]
     grid_truth: NotRequired[str]
+    grid_deals: NotRequired[int]
     guide: NotRequired[Spec]
     reference: NotRequired[str | None]
     from_python: NotRequired[bool]  # only in the records of earlier releases

@@ -50,6 +50,7 @@ def checked(config: Config) -> Config:
     config["extra_scores"] = list(config["scores"])
     if config.get("grid") is not None:
         whole_number("grid", config["grid"], 2, 8)
+    whole_number("grid_deals", config.get("grid_deals", 1), 1, 100)
     if config.get("grid_truth", "tile") not in ("tile", "object"):
         raise ValueError(f"grid_truth must be tile or object, not {config['grid_truth']!r}")
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():

@@ -51,10 +51,19 @@ class ClassifierSettings(NetworkModel):
     region: str | list[float] | None = None  # of a segmentation: predicted, truth, a mask's file, or a box
     value: str | None = None  # logit or probability. Unset: whichever the network gives
     crop: str | float | None = None  # library, or the share of the shorter side to keep. Unset: the whole image
+    min_rise: float | None = None  # skip samples with a smaller ν(N) − ν(∅), with its sign
     _takes_replacement: ClassVar[bool] = True
     has_one_size: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value")
-    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("weights_key", "output", "output_kind", "kind", "region", "crop")
+    keyed_only_if_set: ClassVar[tuple[str, ...]] = (
+        "weights_key",
+        "output",
+        "output_kind",
+        "kind",
+        "region",
+        "crop",
+        "min_rise",
+    )
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -65,6 +74,8 @@ class ClassifierSettings(NetworkModel):
             raise ValueError(f"model.value must be logit or probability, not {self.value!r}")
         if self.crop not in (None, "library") and (isinstance(self.crop, str | bool) or not 0 < self.crop <= 1):
             raise ValueError(f"model.crop must be library, or a share above 0 and up to 1, not {self.crop!r}")
+        if isinstance(self.min_rise, bool) or not isinstance(self.min_rise, int | float | None):
+            raise ValueError(f"model.min_rise must be a number, not {self.min_rise!r}")
         if self.kind not in (None, *KINDS):
             raise ValueError(f"model.kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
         for key, values in (("mean", self.mean), ("std", self.std)):

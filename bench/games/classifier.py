@@ -56,6 +56,7 @@ class Classifier(ClassifierSettings):
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
+        self._check_rise(float(full[target] - empty[target]))
         about = About(
             self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
             SetUp(target, float(empty[target]), float(full[target])),
@@ -129,6 +130,10 @@ class Classifier(ClassifierSettings):
         """Return nothing with `randomise` or `value`, where other outputs than the game's chose the sample."""
         return super()._ends_by_torch(game) if self.randomise is None and not self._adds_probabilities else None
 
+    def _check_rise(self, rise: float) -> None:
+        if self.min_rise is not None and rise < self.min_rise:
+            raise Skip(f"showing the image changes the output by {rise:+.2g}, which is below model.min_rise")
+
     def _checked_ends(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
         """Return the trained network's own outputs on ∅ and N."""
         ends = self.end_outputs(image, background, self._trained)
@@ -181,6 +186,7 @@ class Classifier(ClassifierSettings):
         empty, full = means(ends)[:, target].tolist()
         if empty == full:
             raise Skip("masking the whole image does not move the region's output")
+        self._check_rise(full - empty)
         about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
         opener = partial(self._open, region=weights)
         return self.make_game(sample.resized(self._size), background, opener, None, means, target=target, about=about)

@@ -87,7 +87,8 @@ class Job:
                 raise ValueError(f"The dataset has two samples named {entry.id!r}")
             seen.add(entry.id)
         if side := self.config.get("grid"):
-            return mosaics(entries, side, self.config["seed"], self.config.get("grid_truth", "tile"))
+            truth, deals = self.config.get("grid_truth", "tile"), self.config.get("grid_deals", 1)
+            return mosaics(entries, side, self.config["seed"], truth, deals)
         return entries
 
     @cached_property

@@ -9,6 +9,7 @@ mean: null
 std: null
 classes: null
 target: correct
+min_rise: null
 cam_layer: null
 randomise: null
 weights_key: null
