@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
 from methods.contract import Unsupported
 from methods.limits import check_shape
+
+if TYPE_CHECKING:
+    from bench.games._published_set_up import PublishedSetUps
 
 _BLUR_SIGMA = 16
 _VALUE = "the share of the ground truth that is shown"
@@ -36,15 +39,20 @@ class Ideal(Model, Resumable, OnDevice):
     classifier: Spec | None = None
     weights: str | None = None  # the classifier's
     runtime: Runtime = field(default_factory=Runtime)
+    set_up: str | None = None  # "published" takes what the classifier would say from the authors' file
+    published: str | None = None  # that file, or a folder that holds it
     cheap: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.size is not None:
             height_and_width(self.size)
+        if self.set_up not in (None, "published"):
+            raise ValueError(f"model.set_up must be published, or be left unset, not {self.set_up!r}")
 
     def identity(self) -> dict[str, Any]:
         settings = {"size": self.size, "blur_weighted": self.blur_weighted, "only_correct": self.only_correct}
-        return {"game": "ideal", **settings, "classifier": self.helper.identity() if self.helper else None}
+        identity = {"game": "ideal", **settings, "classifier": self.helper.identity() if self.helper else None}
+        return identity | {"set_up": self._published.digest} if self.set_up else identity
 
     def prepare(self) -> None:
         if self.helper:
@@ -57,7 +65,7 @@ class Ideal(Model, Resumable, OnDevice):
     @cached_property
     def helper(self) -> Model | None:
         """The classifier, if these settings need one."""
-        if not (self.blur_weighted or self.only_correct):
+        if self.set_up or not (self.blur_weighted or self.only_correct):
             return None
         if self.classifier is None:
             raise ValueError("The ideal model needs a classifier for blur_weighted and only_correct")
@@ -66,7 +74,15 @@ class Ideal(Model, Resumable, OnDevice):
         weights = self.weights or self.classifier.get("weights")
         return build(self.classifier, weights=weights, target=target, runtime=runtime)
 
+    @cached_property
+    def _published(self) -> "PublishedSetUps":
+        from bench.games._published_set_up import PublishedSetUps
+
+        return PublishedSetUps.read(self.published, self.runtime.data_root)
+
     def game(self, sample: Sample) -> MaskingGame:
+        if self.set_up:
+            return self.resume(sample, self._published.of(sample.id))
         return self.resume(sample, self.helper.game(sample).about.set_up if self.helper else None)
 
     def resume(self, sample: Sample, classified: SetUp | None) -> MaskingGame:

@@ -174,7 +174,7 @@ def _chapter(
     if results.config.get("leaderboard"):
         brief += [agreement_table(results), gaming_table(results)]
     items: list[Table | Picture | None] = [headline, *brief]
-    if reproduction and reproduction.set_up:
+    if reproduction and reproduction.set_up and reproduction.set_up.checks:
         items.append(reproduction.set_up.table(results.file_name("set_up"), results.title))
     if drawn:
         opening, closing = _figures(results, stats)
@@ -184,7 +184,7 @@ def _chapter(
     described = results.config.get("scores", {}).values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
-    if reproduction and reproduction.set_up and not reproduction.is_paired:
+    if reproduction and reproduction.set_up and not (reproduction.is_paired and reproduction.set_up.checks):
         chapter.answer.append(reproduction.set_up.conclusion)
     if results.experiment in published() and (judged := claims.claims_table(results, stats)).rows:
         is_the_papers = reproduction is not None and (

@@ -59,3 +59,8 @@ def _shown_name(config: Config) -> str:
     """Return the run's name. One of the user's own model or data is no E1, though it takes E1's defaults."""
     is_the_papers = config.get("published") or (has_papers_data(config) and has_papers_model(config))
     return "study" if config.get("own_study") and config["name"] == "E1" and not is_the_papers else config["name"]
+
+
+def _takes_their_set_up(config: Config) -> bool:
+    """Return whether the run reads its samples, classes, ν(∅) and ν(N) from the authors' file."""
+    return bool(config) and config["model"].get("set_up") == "published"

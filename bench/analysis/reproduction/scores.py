@@ -8,7 +8,14 @@ import pandas as pd
 
 from bench.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
 from bench.base.schema import SetUp
-from bench.results.paper import has_papers_data, has_papers_game, has_papers_model, image_count, published
+from bench.results.paper import (
+    _takes_their_set_up,
+    has_papers_data,
+    has_papers_game,
+    has_papers_model,
+    image_count,
+    published,
+)
 from bench.results.result_set import SCORES, SET_UP, ResultSet
 from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
 from metrics.equivalence import Difference
@@ -91,7 +98,9 @@ class Reproduction:
         if not config:
             return None if self.results.origin == "authors" or self.is_paired else "unknown data: not comparable"
         is_whole = len(self.results.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
-        is_named_so = is_whole and has_papers_data(config) and has_papers_model(config)
+        # With their own set-up, the file says which samples are theirs, so a part of the dataset will do.
+        is_theirs = is_whole or (_takes_their_set_up(config) and self.is_paired)
+        is_named_so = is_theirs and has_papers_data(config) and has_papers_model(config)
         if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
             return _OWN_DATA
         return None if has_papers_game(config) else "other game: not comparable"

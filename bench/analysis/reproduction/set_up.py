@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.base.schema import Config, SetUp
-from bench.results.paper import has_papers_data, has_papers_game, published
+from bench.results.paper import _takes_their_set_up, has_papers_data, has_papers_game, published
 from bench.results.result_set import SET_UP
 from bench.results.table import Table
 from bench.results.their_rows import TheirRows, by_sample_key, sample_key
@@ -57,6 +57,9 @@ def compare_set_up(ours: Ours, theirs: TheirRows, experiment: str, config: Confi
     if not listed:
         example = f"ours are named like {next(iter(ours), '–')}, theirs like {theirs.results.rows['sample'].iloc[0]}"
         return SetUpComparison({}, f"None of these {len(ours)} samples is in {theirs.path.name}: {example}.")
+    if _takes_their_set_up(config):  # so a comparison with that file could not fail
+        taken = f"The kept samples, their classes, ν(∅) and ν(N) were taken from {theirs.path.name}"
+        return SetUpComparison({}, f"{taken}. No network was run, so they are not checked.")
     knows_skips = bool(config) and has_papers_data(config) and theirs.is_whole(experiment)
     checks = {_SELECTION: _selection(ours, listed, knows_skips)}
 

@@ -127,6 +127,21 @@ def test_a_label_that_the_model_gets_wrong_is_an_error(plain):
         attribute(label=int(plain.target == 0))
 
 
+def test_min_rise_goes_by_the_signed_change(plain):
+    rise = plain.full - plain.empty
+    assert attribute(min_rise=rise - 0.01).target == plain.target
+    with pytest.raises(ValueError, match=r"below model\.min_rise"):
+        attribute(min_rise=rise + 0.01)
+
+    def darkness(images):
+        return torch.stack([-images.mean((1, 2, 3)), torch.full((len(images),), -9.0)], 1)
+
+    white = torch.ones(3, 8, 8)
+    assert bench.attribute(darkness, white, ["centre"]).full < 0
+    with pytest.raises(ValueError, match="changes the output by -"):
+        bench.attribute(darkness, white, ["centre"], min_rise=0)
+
+
 def test_a_large_photo_for_a_network_that_names_no_size_is_warned_of(messages):
     attribute(np.zeros((8, 700, 3), np.uint8), ["centre"])
     assert "it gets 8×700 pixels" in messages.text

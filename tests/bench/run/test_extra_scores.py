@@ -87,6 +87,15 @@ def test_mosaics_hold_different_classes_and_each_tile_is_a_sample():
         grid.mosaics(entries[:9])
 
 
+def test_a_further_deal_keeps_the_first_and_gives_each_image_other_neighbours():
+    entries = [flat(label, number) for label in range(6) for number in range(2)]
+    once, twice = ([entry.id for entry in grid.mosaics(entries, deals=deals)] for deals in (1, 2))
+    assert (twice[:12], len(set(twice))) == (once, 24)
+    first, second = ([name.split("-", 2)[2] for name in half] for half in (twice[:12], twice[12:]))
+    assert sorted(first) == sorted(second)
+    assert first != second
+
+
 def test_a_tile_is_judged_alone(monkeypatch):
     import torch
 
