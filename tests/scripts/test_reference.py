@@ -17,7 +17,8 @@ from bench.run.method import Method
 from scripts import reference, results_tables
 from tests.helpers import read_csv, scores
 
-IMAGES = {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20}  # a committed network that is not listed fails
+# A committed study that is not listed fails.
+IMAGES = {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20, "mosaics": 48, "planted": 60}
 
 
 @pytest.fixture
