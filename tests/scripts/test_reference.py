@@ -19,6 +19,7 @@ from tests.helpers import read_csv, scores
 
 # A committed study that is not listed fails.
 IMAGES = {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20, "mosaics": 48, "planted": 60}
+IMAGES |= {"resnet18_photos": 24, "resnet18_tiles": 24}
 
 
 @pytest.fixture
