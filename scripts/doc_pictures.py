@@ -1,7 +1,7 @@
 """python -m scripts.doc_pictures
 
 Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0,
-and docs/kinds.png, from the first built-in sample of three open models.
+and docs/kinds.png, from the first built-in sample of three open models and of the planted square.
 """
 
 import numpy as np
@@ -23,8 +23,13 @@ from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
 from metrics import auc
 
-_KINDS = {"E1": "Classifier\n(ResNet50)", "E4": "Detector\n(DETR)", "E6": "Anomalies\n(DINOv2)"}
-_COMPARED = ["methods=[mixed_forest,forest,bpt,aa,lime,kernelshap_smoothed]", "budgets=100", "curve_points=2"]
+_KINDS = {
+    "E1": "Classifier\n(ResNet50)",
+    "E4": "Detector\n(DETR)",
+    "E6": "Anomalies\n(DINOv2)",
+    "planted": "A planted\nsquare",
+}
+_COMPARED = ["methods=[guided_forest,mixed_forest,bpt,aa,lime,blind]", "budgets=100", "curve_points=2"]
 
 
 def main(arguments: list[str]) -> int:
@@ -42,7 +47,7 @@ def _kinds() -> None:
         samples += Explained.all_of(load_result_sets([Store(out)])[0])
     labels = list(samples[0].rows.index)
     with styled():
-        figure = Figure(figsize=(9, 4.2), layout="constrained")
+        figure = Figure(figsize=(9, 5.4), layout="constrained")
         grid = figure.subplots(len(samples), len(labels) + 1, subplot_kw={"xticks": [], "yticks": []})
         for row, sample, kind in zip(grid, samples, _KINDS.values(), strict=True):
             tiles = [sample.image_tile(224), *(sample.map_tile(label, 224) for label in labels)]

@@ -18,9 +18,11 @@ from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.table import markdown_grid
 from metrics.summaries import bootstrap_means, interval
-from scripts.reference import COMMITTED, NETWORKS
+from scripts.reference import COMMITTED
 
-PAGES = [SOURCE_ROOT / page for page in ("README.md", "outputs/reference/README.md")]
+PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
+_SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most
+_SIDE_STUDIES = ("resnet18_photos", "resnet18_tiles")
 _AUCS, _IOUS = SCORES[:2], SCORES[2:]
 _CLOSE = 0.02
 _GUIDED, _MIXED, _RIVAL = "GuidedForest-100", "MixedForest-100", "KernelSHAP-smoothed-100"
@@ -78,7 +80,13 @@ _SIDE_CLAIMS = {
         Claim("h-Shap gains from a BPT", "h-Shap-BPT-100", "h-Shap-100"),
     ],
 }
-_HEADLINE = (_GUIDED, _MIXED, "Forest-100", "BPT-100", "AA-100", "LIME-100", _RIVAL, "Blind", "Blind-colour")
+_HEADLINE = (_GUIDED, "BPT-100", "AA-100", "LIME-100", "GradCAM", "Blind")
+# The pairs of the short table of claims.
+_MAIN_PAIRS = [
+    *(("BPT-100", rival) for rival in ("AA-100", "LIME-100", "GradCAM", "Blind")),
+    *((_GUIDED, rival) for rival in ("BPT-100", "AA-100", "LIME-100", "GradCAM", "GuidedKernelSHAP-100", "Blind")),
+    ("GuidedBPT-100", "BPT-100"),
+]
 
 
 def main(arguments: list[str]) -> int:
@@ -89,14 +97,40 @@ def main(arguments: list[str]) -> int:
 
 
 def refreshed(page: str) -> str:
-    result_sets = [read_result_sets(path)[0] for name in NETWORKS for path in COMMITTED.glob(f"{name}/scores.csv")]
+    scenes, side_studies = _committed(_SCENES), _committed(_SIDE_STUDIES)
     tables: dict[str, Callable[[], str]] = {
-        "claims": lambda: _claims(result_sets),
-        "means": lambda: _means(result_sets),
-        "headline": lambda: _headline(result_sets),
+        "headline": lambda: "\n\n".join(_headline(scenes, score) for score in ("max_iou", "auc_minus")),
+        "summary": lambda: _summary(scenes),
+        "claims": lambda: _claims(scenes, _CLAIMS),
+        "side_claims": lambda: _claims(side_studies, _SIDE_CLAIMS),
+        "means": lambda: _means(scenes + side_studies),
         "tuning": lambda: _tuning(pd.read_csv(COMMITTED / "tuning.csv")),
     }
     return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
+
+
+def _committed(names: Sequence[str]) -> list[ResultSet]:
+    return [read_result_sets(COMMITTED / name / "scores.csv")[0] for name in names]
+
+
+def _summary(result_sets: list[ResultSet]) -> str:
+    rows = []
+    for subject, rival in _MAIN_PAIRS:
+        pair = f"{subject} against {rival}".replace("-100", "")
+        rows.append([pair, *(_tally(results, Claim(pair, subject, rival)) for results in result_sets)])
+    return markdown_grid(["", *map(_heading, result_sets)], rows)
+
+
+def _tally(results: ResultSet, claim: Claim) -> str:
+    """Count the scores that the claim's subject wins, and name those that it loses."""
+    verdicts = {score: judge(results, claim, score) for score in SCORES}
+    if set(verdicts.values()) == {"–"}:
+        return "–"
+    wins = sum(verdict.startswith("**holds") for verdict in verdicts.values())
+    lost = [TITLES[score] for score, verdict in verdicts.items() if verdict.startswith("**fails")]
+    if len(lost) == len(SCORES):
+        return "**loses all**"
+    return f"wins {wins}, **loses {', '.join(lost)}**" if lost else f"wins {wins}"
 
 
 def judge(results: ResultSet, claim: Claim, score: str) -> str:
@@ -115,9 +149,9 @@ def judge(results: ResultSet, claim: Claim, score: str) -> str:
 judge = accepting_old_arguments(judge, {"section": "results"})
 
 
-def _claims(result_sets: list[ResultSet]) -> str:
+def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> str:
     rows = []
-    for whose, claims in _CLAIMS.items():
+    for whose, claims in by_author.items():
         rows.append([f"**{whose}**", *[""] * (len(result_sets) + 1)])
         for claim in claims:
             for place, score in enumerate(claim.scores):
@@ -134,16 +168,16 @@ def _means(result_sets: list[ResultSet]) -> str:
         cells = pd.DataFrame({score: _with_best(means[score], score) for score in SCORES})
         for place, label in enumerate(means.max_iou.sort_values(ascending=False).index):
             rows.append([f"**{results.name}**" if place == 0 else "", label, *cells.loc[label]])
-    return markdown_grid(["Network", "Method", *(TITLES[score] for score in SCORES)], rows)
+    return markdown_grid(["Scene", "Method", *(TITLES[score] for score in SCORES)], rows)
 
 
-def _headline(result_sets: list[ResultSet]) -> str:
+def _headline(result_sets: list[ResultSet], score: str) -> str:
     columns = {}
     for results in result_sets:
-        for score in ("max_iou", "auc_minus"):
-            means = results.wide(score).mean()[list(_HEADLINE)]
-            columns[f"{results.name}<br>{results.heading(score)}"] = _with_best(means, score, 2)
-    return markdown_grid(["Method", *columns], pd.DataFrame(columns).reset_index().to_numpy().tolist())
+        columns[results.name] = _with_best(results.wide(score).mean().filter(_HEADLINE), score, 2)
+    cells = pd.DataFrame(columns).reindex(_HEADLINE).fillna("–")
+    rows = [[str(label).removesuffix("-100"), *row] for label, row in cells.iterrows()]
+    return markdown_grid([result_sets[0].heading(score), *columns], rows)
 
 
 def _tuning(trials: pd.DataFrame) -> str:
