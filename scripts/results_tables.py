@@ -123,27 +123,46 @@ def _summary(result_sets: list[ResultSet]) -> str:
 
 def _tally(results: ResultSet, claim: Claim) -> str:
     """Count the scores that the claim's subject wins, and name those that it loses."""
-    verdicts = {score: judge(results, claim, score) for score in SCORES}
-    if set(verdicts.values()) == {"–"}:
+    gains = {score: _gain(results, claim, score) for score in SCORES}
+    if not any(gains.values()):
         return "–"
-    wins = sum(verdict.startswith("**holds") for verdict in verdicts.values())
-    lost = [TITLES[score] for score, verdict in verdicts.items() if verdict.startswith("**fails")]
+    wins = sum(gain.holds for gain in gains.values() if gain)
+    lost = [TITLES[score] for score, gain in gains.items() if gain and gain.fails]
     if len(lost) == len(SCORES):
         return "**loses all**"
     return f"wins {wins}, **loses {', '.join(lost)}**" if lost else f"wins {wins}"
 
 
-def judge(results: ResultSet, claim: Claim, score: str) -> str:
-    """The verdict, then the subject's mean gain over the rival, with its interval."""
+class _Gain(NamedTuple):
+    """A subject's mean gain over its rival, with its interval and what that says of the claim."""
+
+    mean: float
+    low: float
+    high: float
+    holds: bool
+    fails: bool
+
+
+def _gain(results: ResultSet, claim: Claim, score: str) -> _Gain | None:
     table = results.wide(score)
     if not {claim.subject, claim.rival} <= set(table):
-        return "–"
+        return None
     gains = (direction(score) * (table[claim.subject] - table[claim.rival])).dropna().to_frame("gain")
     if (limits := interval(bootstrap_means(gains, results.groups(gains)).gain)) is None:
-        return "–"
+        return None
     low, high = limits
-    verdict = "**holds**" if low > -claim.margin else "**fails**" if high < 0 else "cannot tell"
-    return f"{verdict}<br>{_short(gains.gain.mean(), '+')} ({_short(low)} to {_short(high)})"
+    holds = low > -claim.margin
+    return _Gain(gains.gain.mean(), low, high, holds, fails=not holds and high < 0)
+
+
+def judge(results: ResultSet, claim: Claim, score: str) -> str:
+    """Return the verdict, and then the subject's mean gain over the rival with its interval."""
+    gain = _gain(results, claim, score)
+    if gain is None:
+        return "–"
+    otherwise = "**fails**" if gain.fails else "cannot tell"
+    verdict = "**holds**" if gain.holds else otherwise
+    return f"{verdict}<br>{_short(gain.mean, '+')} ({_short(gain.low)} to {_short(gain.high)})"
 
 
 judge = accepting_old_arguments(judge, {"section": "results"})

@@ -2,6 +2,7 @@ import gc
 import logging
 import socket
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -12,7 +13,8 @@ from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)
 from tests import hydra_memo
-from tests.helpers import PLUGINS, make_folder, no_page
+from tests.environment import AS_STARTED
+from tests.helpers import PLUGINS, finish, make_folder, no_page, start
 
 hydra_memo.install()
 gc.set_threshold(100_000)  # searching torch's objects for garbage takes a tenth of the time
@@ -68,3 +70,20 @@ def messages(caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("bench"), "propagate", False)
     caplog.set_level(logging.INFO, "bench")
     return caplog
+
+
+@pytest.fixture
+def download():
+    """Gives the folder of a real model of the hub, or skips the test."""
+    from bench.networks.hub import find
+
+    def folder_of(name):
+        with suppress(FileNotFoundError):
+            return find(name, obtain=False).folder
+        status, output = finish(start("-c", f"from bench.networks.hub import find; find({name!r})", env=AS_STARTED))
+        if "hub.Unreachable: " in output:
+            pytest.skip(output.splitlines()[-1])
+        assert status == 0, output
+        return find(name, obtain=False).folder
+
+    return folder_of

@@ -31,14 +31,12 @@ def test_the_notebook_is_the_tutorials_page():
 
 
 @pytest.fixture
-def resnet18(monkeypatch):
+def resnet18(download, monkeypatch):
     """The tutorial's model, in Hugging Face's cache."""
+    download("timm/resnet18.a1_in1k")
     for name in AS_STARTED:
-        if name.startswith("HF_"):  # which this machine may need to reach the hub
+        if name.startswith("HF_"):  # timm asks the hub again, and this machine may need them for that
             monkeypatch.setenv(name, AS_STARTED[name])
-    status, output = finish(start("-c", "import bench, timm; timm.create_model('resnet18.a1_in1k', pretrained=True)"))
-    if status:
-        pytest.skip(f"The hub cannot be reached: {output.splitlines()[-1]}")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
 
 

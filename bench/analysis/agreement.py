@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bench.analysis.paired import test_pairs, winner
+from bench.analysis.paired import _first_test, test_pairs, winner
 from bench.results.result_set import ResultSet
 from bench.results.table import Table, number
 
@@ -49,10 +49,11 @@ def _challenge(results: ResultSet, score: str, role: str) -> list[str] | None:
     if challenger is None or not rivals:
         return None
     tests = test_pairs(results, score, [(challenger, rival) for rival in rivals])
-    if "pairs" not in tests or "limit" in tests:
+    test = _first_test(tests)
+    if test is None or "limit" in tests:
         verdict = "too few samples to tell"
     else:
-        verdict = {challenger: "wins", None: "not told apart"}.get(winner(tests["pairs"][0]), "loses")
+        verdict = {challenger: "wins", None: "not told apart"}.get(winner(test), "loses")
     beaten = f"{(goodness[rivals] < goodness[challenger]).sum()} of {len(rivals)}"
     leader = rivals[0]
     return [

@@ -1,13 +1,10 @@
 import shutil
 import socket
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from http.server import ThreadingHTTPServer
 
 import pytest
-
-from tests.environment import AS_STARTED
-from tests.helpers import finish, start
 
 _GETADDRINFO = socket.getaddrinfo
 
@@ -31,23 +28,6 @@ def serve(_offline_in_a_scratch_folder, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ExitStack() as running:
         yield start_server
-
-
-@pytest.fixture
-def download():
-    """Gives the folder of a real model of the hub, or skips the test."""
-    from bench.networks.hub import find
-
-    def folder_of(name):
-        with suppress(FileNotFoundError):
-            return find(name, obtain=False).folder
-        status, output = finish(start("-c", f"from bench.networks.hub import find; find({name!r})", env=AS_STARTED))
-        if "hub.Unreachable: " in output:
-            pytest.skip(output.splitlines()[-1])
-        assert status == 0, output
-        return find(name, obtain=False).folder
-
-    return folder_of
 
 
 @pytest.fixture
