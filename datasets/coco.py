@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,8 +39,9 @@ def load(
     image_folder: str | None = None,
     white: float | None = None,
     bands: Bands = None,
+    ids: Sequence[int | str] | None = None,
 ) -> list[Entry]:
-    """The `first` images in the order of the annotation file.
+    """Return the images with the given `ids` in that order, or else the `first` ones of the annotation file.
 
     A class is the rank of its category id, and its mask is the union of its instances, crowds included.
     A sample's own label and mask are those of the class that covers most pixels.
@@ -56,7 +57,7 @@ def load(
             by_image[identifier(annotation["image_id"])].append(
                 (rank[identifier(annotation["category_id"])], annotation)
             )
-        records = content["images"][:first]
+        records = content["images"][:first] if ids is None else _with_ids(content["images"], ids, path)
         named = Path(root or ".", image_folder) if image_folder else None
         files = find_images(path, [record["file_name"] for record in records], split, named)
         names = _names(categories, {identifier(one["category_id"]) for one in content["annotations"]})
@@ -72,11 +73,21 @@ def load(
         log.warning("%s annotates images that it does not list, and those are passed over: %s", path, some(strangers))
     if boxes := sum(not _shape(annotation) for annotation in content["annotations"]):
         log.info("Masks: %d annotations of %s have no outline, so their boxes are filled.", boxes, path.name)
-    if len(records) < len(content["images"]):
+    if ids is None and len(records) < len(content["images"]):
         log.info(
             "Taking the first %d of %d images; dataset.first=null takes all.", len(records), len(content["images"])
         )
     return entries
+
+
+def _with_ids(records: list[dict[str, Any]], ids: Sequence[int | str], path: Path) -> list[dict[str, Any]]:
+    if isinstance(ids, str | int) or not ids:
+        raise ValueError(f"dataset.ids must be a list of image ids, such as [139,802], not {ids!r}")
+    by_id = {identifier(record["id"]): record for record in records}
+    wanted = list(dict.fromkeys(map(identifier, ids)))
+    if absent := [one for one in wanted if one not in by_id]:
+        raise ValueError(f"{path} lists no image with the id {some(absent)}. Check dataset.ids and dataset.split.")
+    return [by_id[one] for one in wanted]
 
 
 def _names(categories: dict[int | str, str], used: set[int | str]) -> dict[int, str]:

@@ -33,6 +33,16 @@ def test_coco(tmp_path, encoding):
     assert "no annotation" in bare.excluded
 
 
+def test_coco_images_are_taken_by_id(tmp_path):
+    root = layouts.coco(tmp_path)
+    assert [entry.id for entry in coco.load(root, first=1, ids=["000000000004", 9, 4])] == ["4", "9"]
+    with pytest.raises(ValueError, match="lists no image with the id 5"):
+        coco.load(root, ids=[9, 5])
+    for no_list in (9, "49", []):
+        with pytest.raises(ValueError, match="must be a list of image ids"):
+            coco.load(root, ids=no_list)
+
+
 def test_real_coco_equals_the_coco_api():
     from pycocotools.coco import COCO
 

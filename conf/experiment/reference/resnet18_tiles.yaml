@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - reference/resnet18_photos
+  - /experiment/reference/resnet18_photos
 
 name: Tiles
 title: "Reference results: the paper's side claims, with ResNet18 on mosaics"

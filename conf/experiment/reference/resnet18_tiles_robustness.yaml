@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - robustness
+  - reference/resnet18_tiles
+  - override /methods: [guided_forest, guided_bpt, bpt, aa, lime, guided_kernelshap, gradcam, blind]
+
+title: "Reference results: other fills and the probability, with ResNet18 on mosaics"
