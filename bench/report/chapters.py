@@ -181,7 +181,7 @@ def _chapter(
         items = [*opening, *items, *closing]
     chapter = _of([results], Chapter(results.title, list(filter(None, items)), jobs=results.jobs))
     chapter.about, chapter.answer = what_was_run(results), [*_marks.sentences(chapter._marked), *answer(results, stats)]
-    described = results.config.get("scores", {}).values()
+    described = results._extra_scores.values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
     if reproduction and reproduction.set_up and not (reproduction.is_paired and reproduction.set_up.checks):

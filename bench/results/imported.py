@@ -4,14 +4,14 @@ import logging
 import math
 import re
 from pathlib import Path
-from typing import cast
+from typing import Literal, cast
 
 from bench.base.schema import _Row, label
 from bench.config.settings import substitutes
 from bench.results import _marks
 from bench.results.manifest import manifest_beside
 from bench.results.paper import _shown_name
-from bench.results.result_set import NUMBERS, SCORES, SET_UP, ResultSet, frame
+from bench.results.result_set import NUMBERS, SCORES, SET_UP, ResultSet, _extra_scores_of, frame
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
 from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table, tables_in
@@ -35,18 +35,26 @@ def read_result_sets(path: Path) -> list[ResultSet]:
     table = read_table(path, _is_header, _EXPECTED)
     if not table:
         raise ValueError(f"{path} has a header but no rows")
-    theirs = "auci_clipr" in table[0]
+    theirs, manifest = "auci_clipr" in table[0], manifest_beside(path)
+    # Only the manifest says what a further column is, and whether higher is better.
+    known = _extra_scores_of(manifest["config"]) if manifest else {}
+    extra_scores = {key: spec for key, spec in known.items() if key.lower() in table[0]}
     by_experiment: dict[str, dict[tuple[str, str, int], _Row]] = {}
     for number, cells in enumerate(table, 1):
-        row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, f"{path}, data row {number}")
+        where = f"{path}, data row {number}"
+        row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, where)
+        if row["status"] == "ok":
+            row["extra_scores"] = {key: read_number(cells[key.lower()], f"{where}, {key}") for key in extra_scores}
         rows = by_experiment.setdefault(cells.get("experiment") or _experiment_of(path, cells), {})
         if rows.setdefault((row["sample"], row["method"], row["budget"]), row) is not row:
             raise ValueError(f"{path} has two rows for {row['label']} on {row['sample']}")
     # A scores.csv still in its run folder: that knows the stand-ins and the source images.
     runs = {run.name: run for run in load_result_sets([Store(path.parent)])} if path.name == "scores.csv" else {}
-    result_sets, manifest = [], manifest_beside(path)
+    result_sets = []
     for name, rows in by_experiment.items():
-        results = ResultSet(name, name, frame(list(rows.values())), "authors" if theirs else "csv", source=path.name)
+        origin: Literal["authors", "csv"] = "authors" if theirs else "csv"
+        results = ResultSet(name, name, frame(list(rows.values()), extra_scores), origin, source=path.name)
+        results._given_scores = extra_scores
         if run := runs.get(name):
             results.stand_in, results.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))

@@ -83,6 +83,7 @@ class ResultSet:
     chosen_reference: str | None = None
     open_model: bool = False
     given_specs: dict[str, Spec] = field(default_factory=dict)  # of the methods whose rows come from a file
+    _given_scores: dict[str, Spec] = field(default_factory=dict)  # the extra scores of rows that come from a file
     _cases: dict[str, CaseRecord] = field(default_factory=dict)  # each sample as it was last examined
     # As the reader of a report chose them.
     _title: str | None = None
@@ -101,6 +102,10 @@ class ResultSet:
     def config(self) -> Config:
         """The run's config, which is empty for results that come from a file."""
         return self.jobs[0]["config"] if self.jobs else cast(Config, {})
+
+    @property
+    def _extra_scores(self) -> dict[str, Spec]:
+        return self._given_scores or _extra_scores_of(self.config)
 
     @cached_property
     def ok(self) -> pd.DataFrame:
@@ -121,20 +126,20 @@ class ResultSet:
 
     @cached_property
     def scores(self) -> list[str]:
-        known = (*SCORES, *self.config.get("extra_scores", ()))
+        known = (*SCORES, *self._extra_scores)
         return [score for score in self._chosen_scores or known if score in known and self.ok[score].notna().any()]
 
     def _range_of(self, score: str) -> tuple[float, float]:
         """Return the score's least and greatest possible value."""
         usual = (0, 1) if score in (*SCORES, *EXTRA_SCORES) else (-math.inf, math.inf)
-        low, high = self.config.get("scores", {}).get(score, {}).get("value_range", usual)
+        low, high = self._extra_scores.get(score, {}).get("value_range", usual)
         return low, high
 
     def title_of(self, score: str) -> str:
-        return self.config.get("scores", {}).get(score, {}).get("name") or TITLES[score]
+        return self._extra_scores.get(score, {}).get("name") or TITLES[score]
 
     def direction(self, score: str) -> int:
-        return -1 if self.config.get("scores", {}).get(score, {}).get("better") == "lower" else direction(score)
+        return -1 if self._extra_scores.get(score, {}).get("better") == "lower" else direction(score)
 
     def heading(self, score: str) -> str:
         return f"{self.title_of(score)} {'↑' if self.direction(score) > 0 else '↓'}"
@@ -268,11 +273,16 @@ class ResultSet:
     @cached_property
     def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
         tables = {}
-        for score in dict.fromkeys((*NUMBERS, *EXTRA_SCORES, *self.config.get("extra_scores", ()))):
+        for score in dict.fromkeys((*NUMBERS, *EXTRA_SCORES, *self._extra_scores)):
             table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
             table = table.dropna(how="all").dropna(axis=1, how="all")
             tables[score] = table, tiers(table)
         return tables
+
+
+def _extra_scores_of(config: Config) -> dict[str, Spec]:
+    """Return the config of each extra score of a run, by its column."""
+    return {key: config.get("scores", {}).get(key, {}) for key in config.get("extra_scores", ())}
 
 
 def _main(found: list[pd.DataFrame]) -> pd.DataFrame:

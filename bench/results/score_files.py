@@ -70,7 +70,7 @@ def _marks_column(result_sets: list[ResultSet]) -> list[str]:
 
 
 def _number_columns(result_sets: list[ResultSet]) -> list[str]:
-    return [*NUMBERS, *sorted({score for results in result_sets for score in results.config.get("extra_scores", ())})]
+    return [*NUMBERS, *sorted({score for results in result_sets for score in results._extra_scores})]
 
 
 def _swept_keys(result_sets: list[ResultSet]) -> list[str]:
