@@ -1,7 +1,7 @@
 """python -m scripts.reference data_root=DIR [networks=mosaics,resnet50,...] [keep=true] [OVERRIDE ...]
 
 Runs the reference results again, into outputs/rerun/, and says how far they landed from those in outputs/reference/.
-It takes 5 to 16 hours on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bpt]' runs a part.
+It takes most of a day on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bpt]' runs a part.
   data_root   as python -m bench.data fetch data_root=DIR assets=open fills it, with MVTec AD's toothbrush added
   keep=true   also puts the new rows in outputs/reference/, in the place of those of the same sample and method
 """
@@ -18,13 +18,16 @@ from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file, write_json
 from bench.base.messages import describe
+from bench.base.schema import Manifest
+from bench.cli.command import execute
 from bench.config.compose import load_config
+from bench.config.flags import Flags
 from bench.results.against import read_with_manifest
+from bench.results.imported import read_result_sets
 from bench.results.manifest import _row_checks
 from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.score_files import sample_files
-from bench.results.table import Table, number
-from bench.run.loop import run
+from bench.results.table import Table, number, to_csv
 
 COMMITTED = SOURCE_ROOT / "outputs/reference"
 # The overrides of each command on experiment=reference/NAME. The larger budget goes first, as it gives the smaller.
@@ -36,7 +39,13 @@ NETWORKS: dict[str, list[list[str]]] = {
     "mosaics": [[]],
     "planted": [[]],
     "resnet18_photos": [[]],
+    "resnet18_photos_budgets": [[]],
+    "resnet18_photos_robustness": [[]],
+    "resnet18_photos_sanity": [[]],
     "resnet18_tiles": [[]],
+    "resnet18_tiles_budgets": [[]],
+    "resnet18_tiles_robustness": [[]],
+    "resnet18_tiles_sanity": [[]],
 }
 
 
@@ -46,7 +55,7 @@ def main(arguments: list[str]) -> int:
     names, overrides = str(options["networks"]).strip("[]").split(","), [one for one in arguments if one not in own]
     if not set(names) <= NETWORKS.keys() or options["keep"] not in ("true", "false"):
         raise ValueError(f"networks must be among {', '.join(NETWORKS)}, and keep must be true or false")
-    if load_config(overrides)["data_root"] is None:
+    if load_config([one for one in overrides if one.startswith("data_root=")])["data_root"] is None:
         raise ValueError('It needs the data: make reference ARGS="data_root=DIR". See python -m scripts.reference -h')
     status, findings = 0, []
     for name in names:
@@ -66,15 +75,15 @@ def main(arguments: list[str]) -> int:
 def _run(name: str, out: Path, overrides: list[str]) -> int:
     is_chosen = any(one.startswith(("methods=", "budgets=")) for one in overrides)
     common = [f"experiment=reference/{name}", f"out={out}"]
-    return max(run(load_config([*common, *own, *overrides])) for own in ([[]] if is_chosen else NETWORKS[name]))
+    commands_overrides = [[]] if is_chosen else NETWORKS[name]
+    return max(execute(Flags.parse([*common, *own, *overrides])) for own in commands_overrides)
 
 
 def distance(new: Path, committed: Path) -> str:
-    """Of each method's mean over the samples that both have, and of the row that moved most."""
+    """Say how far each method's mean moved over the rows that both have, and how far its worst row did."""
     if not (committed / "scores.csv").exists():
         return f"{committed.name} has no committed rows yet."
-    ours, theirs = (read_with_manifest(folder / "scores.csv")[0] for folder in (new, committed))
-    now, then = (results.ok.set_index(["label", "sample"])[list(SCORES)] for results in (ours, theirs))
+    now, then = _scores(new), _scores(committed)
     shared = now.index.intersection(then.index)
     doubts = [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
     if shared.empty:
@@ -90,7 +99,37 @@ def distance(new: Path, committed: Path) -> str:
     return Table("distance", caption, ["Method", "n", *(TITLES[score] for score in SCORES)], rows, notes).text()
 
 
+def _scores(folder: Path) -> pd.DataFrame:
+    """Return the four scores by result set, label and sample. A sweep has a result set for each of its settings."""
+    result_sets = read_result_sets(folder / "scores.csv")
+    rows = pd.concat(results.ok.assign(result_set=results.name) for results in result_sets)
+    return rows.set_index(["result_set", "label", "sample"])[list(SCORES)]
+
+
+def _is_a_sweep(folder: Path) -> bool:
+    return len(read_result_sets(folder / "scores.csv")) > 1
+
+
 def keep(new: Path, committed: Path) -> None:
+    """Put the new run's rows among the committed ones, without their times: they may come from several machines."""
+    has_rows = (committed / "scores.csv").exists()
+    if has_rows and (_is_a_sweep(new) or _is_a_sweep(committed)):
+        # Its manifest describes one of its jobs, so nothing could check that new rows belong beside the old.
+        raise ValueError(f"A sweep is kept only as a whole. To replace {committed}, delete it first.")
+    if _is_a_sweep(new):
+        _keep_a_sweep(new, committed)
+    else:
+        _merge(new, committed)
+
+
+def _keep_a_sweep(new: Path, committed: Path) -> None:
+    rows = pd.read_csv(new / "scores.csv", dtype=str, keep_default_na=False)
+    rows = rows[rows.status != "failed"].assign(seconds="")
+    write_file(committed / "scores.csv", to_csv(list(rows), rows.to_numpy().tolist()))
+    _write_manifest(committed, json.loads((new / "manifest.json").read_bytes()))
+
+
+def _merge(new: Path, committed: Path) -> None:
     results, manifest = read_with_manifest(new / "scores.csv")
     rows = results.rows[results.rows.status != "failed"]
     if (committed / "scores.csv").exists():
@@ -104,16 +143,23 @@ def keep(new: Path, committed: Path) -> None:
         manifest["methods"] = known["methods"] | manifest["methods"]
     order = rows.method.map(list(manifest["methods"]).index)
     rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
-    rows["seconds"] = float("nan")  # the shards may come from several machines
+    rows["seconds"] = float("nan")
     checks = _row_checks(rows)
     for name, sample in manifest["samples"].items():
         sample["rows"] = checks.get(name, {})
+    merged = ResultSet("", results.name, rows, "csv", _given_scores=results._extra_scores)
+    write_file(committed / "scores.csv", sample_files([merged])["scores.csv"])
+    _write_manifest(committed, manifest)
+
+
+def _write_manifest(committed: Path, manifest: Manifest) -> None:
     fields = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
-    write_file(committed / "scores.csv", sample_files([ResultSet("", results.name, rows, "csv")])["scores.csv"])
     write_json(committed / "manifest.json", json.loads(json.dumps(fields), object_hook=_without_places))
 
 
 def _differences(new: Path, committed: Path) -> list[str]:
+    if _is_a_sweep(new) or _is_a_sweep(committed):
+        return []  # its rows are paired by the names of their settings
     ours, theirs = (read_with_manifest(folder / "scores.csv")[1] for folder in (new, committed))
     found = Setting.of_manifest(ours).differences(Setting.of_manifest(theirs))
     for name in (name for name in ours["samples"] if name in theirs["samples"]):

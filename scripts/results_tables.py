@@ -6,18 +6,16 @@ the lines <!-- table: NAME --> and <!-- end -->.
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import pandas as pd
 
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
-from bench.compat._deprecation import accepting_old_arguments
 from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.table import markdown_grid
-from metrics.summaries import bootstrap_means, interval
+from scripts._verdicts import Claim, gain_of, judge, short
 from scripts.reference import COMMITTED
 
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
@@ -27,14 +25,6 @@ _AUCS, _IOUS = SCORES[:2], SCORES[2:]
 _CLOSE = 0.02
 _GUIDED, _MIXED, _RIVAL = "GuidedForest-100", "MixedForest-100", "KernelSHAP-smoothed-100"
 _BLOCK = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-
-
-class Claim(NamedTuple):
-    text: str
-    subject: str
-    rival: str
-    scores: Sequence[str] = SCORES
-    margin: float = 0  # the loss that it allows
 
 
 _CLAIMS = {
@@ -123,7 +113,7 @@ def _summary(result_sets: list[ResultSet]) -> str:
 
 def _tally(results: ResultSet, claim: Claim) -> str:
     """Count the scores that the claim's subject wins, and name those that it loses."""
-    gains = {score: _gain(results, claim, score) for score in SCORES}
+    gains = {score: gain_of(claim, score, results) for score in SCORES}
     if not any(gains.values()):
         return "–"
     wins = sum(gain.holds for gain in gains.values() if gain)
@@ -131,41 +121,6 @@ def _tally(results: ResultSet, claim: Claim) -> str:
     if len(lost) == len(SCORES):
         return "**loses all**"
     return f"wins {wins}, **loses {', '.join(lost)}**" if lost else f"wins {wins}"
-
-
-class _Gain(NamedTuple):
-    """A subject's mean gain over its rival, with its interval and what that says of the claim."""
-
-    mean: float
-    low: float
-    high: float
-    holds: bool
-    fails: bool
-
-
-def _gain(results: ResultSet, claim: Claim, score: str) -> _Gain | None:
-    table = results.wide(score)
-    if not {claim.subject, claim.rival} <= set(table):
-        return None
-    gains = (direction(score) * (table[claim.subject] - table[claim.rival])).dropna().to_frame("gain")
-    if (limits := interval(bootstrap_means(gains, results.groups(gains)).gain)) is None:
-        return None
-    low, high = limits
-    holds = low > -claim.margin
-    return _Gain(gains.gain.mean(), low, high, holds, fails=not holds and high < 0)
-
-
-def judge(results: ResultSet, claim: Claim, score: str) -> str:
-    """Return the verdict, and then the subject's mean gain over the rival with its interval."""
-    gain = _gain(results, claim, score)
-    if gain is None:
-        return "–"
-    otherwise = "**fails**" if gain.fails else "cannot tell"
-    verdict = "**holds**" if gain.holds else otherwise
-    return f"{verdict}<br>{_short(gain.mean, '+')} ({_short(gain.low)} to {_short(gain.high)})"
-
-
-judge = accepting_old_arguments(judge, {"section": "results"})
 
 
 def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> str:
@@ -204,23 +159,19 @@ def _tuning(trials: pd.DataFrame) -> str:
     for method, own in trials.groupby("method", sort=False):
         plain, best = own.max_iou[own.smoothing == "none"].max(), own.loc[own.max_iou.idxmax()]
         setting = f"`{best.setting} {best.smoothing}`".replace(" none`", "`")
-        rows.append([f"`{method}`", str(len(own)), _short(plain), _short(best.max_iou), setting])
+        rows.append([f"`{method}`", str(len(own)), short(plain), short(best.max_iou), setting])
     return markdown_grid(
         ["Rival or control", "Settings tried", "Best max-IoU with no smoothing", "Best of all", "Its setting"], rows
     )
 
 
 def _with_best(means: pd.Series, score: str, digits: int = 3) -> pd.Series:
-    cells = means.map(lambda mean: _short(mean, digits=digits))
+    cells = means.map(lambda mean: short(mean, digits=digits))
     return cells.where(cells != cells[(direction(score) * means).idxmax()], "**" + cells + "**")
 
 
 def _heading(results: ResultSet) -> str:
     return f"{results.name}, n = {results.ok['sample'].nunique()}"
-
-
-def _short(value: float, sign: str = "", digits: int = 3) -> str:
-    return re.sub(r"\b0\.", ".", f"{value:{sign}z.{digits}f}").replace("-", "−")
 
 
 if __name__ == "__main__":

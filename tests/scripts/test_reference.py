@@ -67,6 +67,39 @@ def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tm
     assert "committed ones.\nThe settings differ: curve_points" in capsys.readouterr().out
 
 
+def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, capsys):
+    sweep = ["hydra.mode=MULTIRUN", "curve_points=3,5", "limit=2"]
+    assert rerun("keep=true", *sweep) == 0
+    path = tmp_path / "committed/vit/scores.csv"
+    rows, as_run = pd.read_csv(path), pd.read_csv("outputs/rerun/vit/scores.csv")
+    pd.testing.assert_frame_equal(rows, as_run.assign(seconds=float("nan")))
+    assert tmp_path.name not in path.with_name("manifest.json").read_text()
+
+    rows.loc[(rows["sample"] == "b") & (rows.method == "AA") & (rows.curve_points == 5), "auc_plus"] -= 0.1
+    rows.to_csv(path, index=False)
+    before = path.read_bytes()
+    assert rerun("keep=true", *sweep) == 1
+    said = capsys.readouterr().out
+    assert re.search(r"AA-10 +4 +\+0.0250 \(0.1000\)", said)
+    assert "A sweep is kept only as a whole" in said
+    assert path.read_bytes() == before
+
+
+def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_path, without_figures):
+    scored = ["keep=true", "extra_scores=[share]", "scores.share.better=lower"]
+    assert [rerun(*scored, f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
+    assert rerun(*scored[1:]) == 0
+    path = tmp_path / "committed/vit/scores.csv"
+    shares = pd.read_csv("outputs/rerun/vit/scores.csv").share
+    assert shares.nunique() > 1
+    pd.testing.assert_series_equal(pd.read_csv(path).share, shares)
+
+    assert report([f"results={path}", "out=again"]) == 0
+    redrawn, as_run = (json.loads(Path(out, "stats.json").read_bytes()) for out in ("again", "outputs/rerun/vit"))
+    assert redrawn["means"]["share"] == as_run["means"]["share"]
+    assert read_result_sets(path)[0].direction("share") == -1
+
+
 def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     rerun("keep=true")
     rerun("keep=true", "methods=[aa]", "methods.aa.batch_size=2", "limit=1")
