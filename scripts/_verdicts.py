@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.compat._deprecation import accepting_old_arguments
-from bench.results.result_set import SCORES, ResultSet, direction
+from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from metrics.summaries import bootstrap_means, interval
 
 _PLACE_IN_A_MOSAIC = r"^grid\d+-\d+-"  # a tile's name is this, and then its photo's
@@ -55,6 +55,35 @@ def gain_of(claim: Claim, score: str, *seeds: ResultSet) -> Gain | None:
     low, high = limits
     holds = low > -claim.margin
     return Gain(pooled.gain.mean(), low, high, holds, fails=not holds and high < 0)
+
+
+def gains_of(claim: Claim, *seeds: ResultSet) -> dict[str, Gain]:
+    """Return the gain on each of the claim's scores that both methods have."""
+    gains = {score: gain_of(claim, score, *seeds) for score in claim.scores}
+    return {score: gain for score, gain in gains.items() if gain}
+
+
+def tally(gains: dict[str, Gain]) -> str:
+    """Count the scores that the subject wins, and name those that it loses."""
+    if not gains:
+        return "–"
+    wins = sum(gain.holds for gain in gains.values())
+    lost = [TITLES[score] for score, gain in gains.items() if gain.fails]
+    if len(lost) == len(gains):
+        return "**loses all**"
+    return f"wins {wins}, **loses {', '.join(lost)}**" if lost else f"wins {wins}"
+
+
+def changes(before: dict[str, Gain], after: dict[str, Gain]) -> str:
+    """Name the scores whose verdict has changed, under what it has become."""
+    changed = {score: gain for score, gain in after.items() if gain.verdict != before[score].verdict}
+    by_wording = {
+        "wins {}": [score for score, gain in changed.items() if gain.holds],
+        "unclear on {}": [score for score, gain in changed.items() if not gain.holds and not gain.fails],
+        "**loses {}**": [score for score, gain in changed.items() if gain.fails],
+    }
+    parts = [words.format(", ".join(map(TITLES.__getitem__, scores))) for words, scores in by_wording.items() if scores]
+    return "; ".join(parts) or "same"
 
 
 def judge(results: ResultSet, claim: Claim, score: str) -> str:

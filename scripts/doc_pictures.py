@@ -1,19 +1,27 @@
 """python -m scripts.doc_pictures
 
 Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0,
-and docs/kinds.png, from the first built-in sample of three open models and of the planted square.
+docs/kinds.png, from the first built-in sample of three open models and of the planted square,
+and docs/calls.png, from the reference rows.
 """
 
 import numpy as np
+import torch
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from skimage.segmentation import mark_boundaries
+from torch.nn.attention import SDPBackend, sdpa_kernel
+from torch.utils.flop_counter import FlopCounterMode
+from torchvision.models import resnet18
 
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.config.compose import load_config
 from bench.games.model import build_model
+from bench.networks.guides import PatchFeatures
 from bench.report.figures.style import colour, styled
 from bench.report.figures.tiles import Explained
+from bench.results.result_set import SCORES, ResultSet, heading
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
 from bench.run.loop import run
@@ -22,6 +30,7 @@ from datasets import photos
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
 from metrics import auc
+from scripts._resnet18_tables import SCENES, study
 
 _KINDS = {
     "E1": "Classifier\n(ResNet50)",
@@ -35,7 +44,52 @@ _COMPARED = ["methods=[guided_forest,mixed_forest,bpt,aa,lime,blind]", "budgets=
 def main(arguments: list[str]) -> int:
     _idea_and_example(arguments)
     _kinds()
+    _scores_against_calls()
     return 0
+
+
+def _scores_against_calls() -> None:
+    guide_calls = _guides_cost_in_calls()
+    with styled():
+        figure = Figure(figsize=(9, 4.6), layout="constrained")
+        grid = figure.subplots(len(SCENES), len(SCORES), sharex=True, subplot_kw={"xscale": "log"})
+        for row, scene in zip(grid, SCENES, strict=True):
+            (results,) = study(scene, "budgets")
+            for axes, score in zip(row, SCORES, strict=True):
+                _draw_means(axes, results, score, guide_calls)
+            row[0].set_ylabel(results.name)
+        for top, bottom, score in zip(grid[0], grid[-1], SCORES, strict=True):
+            top.set_title(heading(score))
+            bottom.set_xlabel("Budget of calls")
+            bottom.set_xticks([10, 100, 1000], ["10", "100", "1000"])
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+        figure.savefig(SOURCE_ROOT / "docs/calls.png", dpi=110)
+
+
+def _draw_means(axes: Axes, results: ResultSet, score: str, guide_calls: int) -> None:
+    means = results.means(score)
+    for method in results.methods.method.unique():
+        labels = results.labels_of(method)
+        budgets, values = np.array(list(labels)), means[list(labels.values())].to_numpy()
+        if len(labels) == 1:  # it has no budget
+            axes.axhline(values[0], color=colour(method), linestyle=":", label=method)
+            continue
+        axes.plot(budgets, values, color=colour(method), marker="o", markersize=3, label=method)
+        if "guide" in results.specs[method]:
+            label = f"{method}, with its guide as {guide_calls} calls"
+            axes.plot(budgets + guide_calls, values, color=colour(method), linestyle="--", label=label)
+
+
+def _guides_cost_in_calls() -> int:
+    """Return how many calls of ResNet18 take as many operations as one pass of the guide, on a square image."""
+    guide, image = PatchFeatures(device="cpu"), np.zeros((224, 224, 3), np.uint8)
+    guide(image)  # the first call also tries the device
+    network = resnet18().eval()
+    with sdpa_kernel(SDPBackend.MATH), FlopCounterMode(display=False) as of_the_guide:
+        guide(image)
+    with FlopCounterMode(display=False) as of_a_call:
+        network(torch.zeros(1, 3, 224, 224))
+    return round(of_the_guide.get_total_flops() / of_a_call.get_total_flops())
 
 
 def _kinds() -> None:

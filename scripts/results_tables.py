@@ -15,7 +15,8 @@ from bench.base.files import write_file
 from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.table import markdown_grid
-from scripts._verdicts import Claim, gain_of, judge, short
+from scripts import _resnet18_tables as resnet18
+from scripts._verdicts import Claim, gains_of, judge, short, tally
 from scripts.reference import COMMITTED
 
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
@@ -77,6 +78,7 @@ _MAIN_PAIRS = [
     *((_GUIDED, rival) for rival in ("BPT-100", "AA-100", "LIME-100", "GradCAM", "GuidedKernelSHAP-100", "Blind")),
     ("GuidedBPT-100", "BPT-100"),
 ]
+_MAIN_CLAIMS = [Claim(f"{one} against {other}".replace("-100", ""), one, other) for one, other in _MAIN_PAIRS]
 
 
 def main(arguments: list[str]) -> int:
@@ -94,6 +96,10 @@ def refreshed(page: str) -> str:
         "claims": lambda: _claims(scenes, _CLAIMS),
         "side_claims": lambda: _claims(side_studies, _SIDE_CLAIMS),
         "means": lambda: _means(scenes + side_studies),
+        "survival": lambda: resnet18.survival(_MAIN_CLAIMS),
+        "every_game": lambda: "\n\n".join(resnet18.every_game(_MAIN_CLAIMS, scene) for scene in resnet18.SCENES),
+        "calls": lambda: resnet18.calls_to_match("GuidedForest", "BPT-1000"),
+        "sanity": resnet18.sanity,
         "tuning": lambda: _tuning(pd.read_csv(COMMITTED / "tuning.csv")),
     }
     return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
@@ -104,23 +110,8 @@ def _committed(names: Sequence[str]) -> list[ResultSet]:
 
 
 def _summary(result_sets: list[ResultSet]) -> str:
-    rows = []
-    for subject, rival in _MAIN_PAIRS:
-        pair = f"{subject} against {rival}".replace("-100", "")
-        rows.append([pair, *(_tally(results, Claim(pair, subject, rival)) for results in result_sets)])
+    rows = [[claim.text, *(tally(gains_of(claim, results)) for results in result_sets)] for claim in _MAIN_CLAIMS]
     return markdown_grid(["", *map(_heading, result_sets)], rows)
-
-
-def _tally(results: ResultSet, claim: Claim) -> str:
-    """Count the scores that the claim's subject wins, and name those that it loses."""
-    gains = {score: gain_of(claim, score, results) for score in SCORES}
-    if not any(gains.values()):
-        return "–"
-    wins = sum(gain.holds for gain in gains.values() if gain)
-    lost = [TITLES[score] for score, gain in gains.items() if gain and gain.fails]
-    if len(lost) == len(SCORES):
-        return "**loses all**"
-    return f"wins {wins}, **loses {', '.join(lost)}**" if lost else f"wins {wins}"
 
 
 def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> str:
