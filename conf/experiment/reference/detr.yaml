@@ -2,13 +2,14 @@
 defaults:
   - override /setup: open/E4
   - override /dataset: coco
-  - override /methods: [guided_forest, mixed_forest, forest, bpt, aa, lime, kernelshap_smoothed, blind, blind_colour, centre]
+  - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, blind, blind_colour, centre]
 
 name: DETR
 title: "Reference results: an object detector"
 budgets: [100]
 curve_points: 21
 offset: 16  # the methods were tuned on these
+limit: 64
 model: {long_side: 320}
 dataset:
   ids: [
