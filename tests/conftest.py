@@ -64,6 +64,12 @@ def without_figures(monkeypatch):
 
 
 @pytest.fixture
+def without_the_guides_files(monkeypatch):
+    """For tests that list guided methods and run none. A guide's key would otherwise need its weights from the hub."""
+    monkeypatch.setattr("bench.networks.guides._NetworkGuide._identity", lambda guide: {})
+
+
+@pytest.fixture
 def messages(caplog, monkeypatch):
     """What the program tells the user as it runs."""
     monkeypatch.setattr(logging.getLogger("bench"), "handlers", [caplog.handler])

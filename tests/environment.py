@@ -14,6 +14,7 @@ _SETTINGS = (
 
 for name in [name for name in os.environ if name.startswith(_SETTINGS)]:
     del os.environ[name]
+os.environ["CUDA_VISIBLE_DEVICES"] = ""  # tests expect the CPU's scheduler and rounding; bench.doctor checks a GPU
 sys.dont_write_bytecode = False
 if "PYTEST_XDIST_WORKER" in os.environ:  # several test workers each take one core
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"

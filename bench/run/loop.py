@@ -175,7 +175,11 @@ def _follow(job: Job, choice: Choice) -> None:
     left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
     count, calls = len(left), sum(left.values())
     if choice.seconds_per_call:
-        log.info("Estimated time: %s", tqdm.format_interval(calls * choice.seconds_per_call))
+        estimate = tqdm.format_interval(calls * choice.seconds_per_call)
+        if job.device.get("device", "cpu") == "cpu":
+            log.info("Estimated time: %s", estimate)
+        else:
+            log.info("Estimated time: at least %s. On a GPU, the methods' own work can outlast the model's.", estimate)
 
     def advance(case: Case, spent: int | None) -> None:
         if spent is None:

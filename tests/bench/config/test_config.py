@@ -7,6 +7,7 @@ from bench.run.method import Method
 from tests.helpers import finish, start
 
 
+@pytest.mark.usefixtures("without_the_guides_files")
 @pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
 def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment):
     config = load_config([f"experiment={experiment}"])
