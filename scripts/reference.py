@@ -1,7 +1,7 @@
 """python -m scripts.reference data_root=DIR [networks=mosaics,resnet50,...] [keep=true] [OVERRIDE ...]
 
 Runs the reference results again, into outputs/rerun/, and says how far they landed from those in outputs/reference/.
-It takes most of a day on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bpt]' runs a part.
+It takes about a day on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bpt]' runs a part.
   data_root   as python -m bench.data fetch data_root=DIR assets=open fills it, with MVTec AD's toothbrush added
   keep=true   also puts the new rows in outputs/reference/, in the place of those of the same sample and method
 """

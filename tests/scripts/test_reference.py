@@ -18,8 +18,9 @@ from scripts import reference, results_tables
 from tests.helpers import read_csv, scores
 
 # A committed study that is not listed fails.
-IMAGES = {"resnet50": 24, "vit": 24, "detr": 32, "dinov2": 20, "mosaics": 48, "planted": 60}
-IMAGES |= {"resnet18_photos": 24, "resnet18_tiles": 24}
+IMAGES = {"resnet50": 24, "vit": 24, "detr": 64, "dinov2": 20, "mosaics": 48, "planted": 60}
+IMAGES |= {name: 24 for name in reference.NETWORKS if name.startswith("resnet18")}
+SWEEPS = ["resnet18_photos_robustness", "resnet18_tiles_robustness"]
 
 
 @pytest.fixture
@@ -107,8 +108,9 @@ def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     assert kept == [("a", "BPT"), ("a", "AA"), ("b", "BPT"), ("c", "BPT"), ("d", "BPT")]
 
 
+@pytest.mark.usefixtures("without_the_guides_files")
 @pytest.mark.parametrize(
-    "name", sorted({*IMAGES, *(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv"))})
+    "name", sorted({*IMAGES, *(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv"))} - {*SWEEPS})
 )
 def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     results, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
@@ -121,6 +123,15 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     assert set(zip(results.ok.method, results.ok.budget, strict=True)) == runs
     assert len(results.ok) == len(results.rows) == len(runs) * len(manifest["samples"])
     assert len(manifest["samples"]) == IMAGES[name]
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_the_committed_sweeps_are_whole_and_of_todays_methods(name):
+    methods = load_config([f"experiment=reference/{name}", "data_root=."])["methods"]
+    assert json.loads((reference.COMMITTED / name / "manifest.json").read_bytes())["config"]["methods"] == methods
+    rows = pd.read_csv(reference.COMMITTED / name / "scores.csv")
+    counts = rows[rows.status == "ok"].groupby(["replacement", "model.value", "seed", "method"])["sample"].nunique()
+    assert counts.tolist() == [IMAGES[name]] * (3 * 2 * 3 * len(methods))
 
 
 @pytest.mark.slow
