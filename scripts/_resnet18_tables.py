@@ -73,9 +73,8 @@ def sanity() -> str:
     tiles, photos = (study(scene, "sanity")[0] for scene in SCENES)
     rows = []
     for label, method in tiles.methods.method.items():
-        cells = [
-            f"{short(tiles.means(check)[label], digits=2)} / {short(photos.means(check)[label], digits=2)}"
-            for check in _SANITY_CHECKS
-        ]
-        rows.append([method, *cells])
+        row = [method]
+        for check in _SANITY_CHECKS:
+            row.append(" / ".join(short(results.means(check)[label], digits=2) for results in (tiles, photos)))
+        rows.append(row)
     return markdown_grid(["Tiles / photos", *map(tiles.heading, _SANITY_CHECKS)], rows)
