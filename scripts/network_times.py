@@ -29,11 +29,7 @@ _FEW_GRADIENTS = ["methods.idg.steps=8", "methods.gradshap.samples=8", "methods.
 def measure(experiment: str, precision: str) -> Measured:
     """On the experiment's first built-in sample, with each of its methods."""
     settings = [f"experiment={experiment}", "assets=open", "device=cpu", f"precision={precision}", "limit=1"]
-    settings += [
-        "engine=openvino",
-        "budgets=100",
-        "curve_points=11",
-    ]
+    settings += ["engine=openvino", "budgets=100", "curve_points=11"]
     if experiment in ("E1", "E7"):
         settings += _FEW_GRADIENTS
     with tempfile.TemporaryDirectory() as out:

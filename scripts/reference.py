@@ -27,7 +27,7 @@ from bench.results.imported import read_result_sets
 from bench.results.manifest import _row_checks
 from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.score_files import sample_files
-from bench.results.table import Table, number, to_csv
+from bench.results.table import Table, number
 
 COMMITTED = SOURCE_ROOT / "outputs/reference"
 # The overrides of each command on experiment=reference/NAME. The larger budget goes first, as it gives the smaller.
@@ -85,7 +85,10 @@ def distance(new: Path, committed: Path) -> str:
         return f"{committed.name} has no committed rows yet."
     now, then = _scores(new), _scores(committed)
     shared = now.index.intersection(then.index)
-    doubts = [f"The settings differ: {difference}." for difference in _differences(new, committed)[:3]]
+    # A sweep's manifest describes only one of its settings, so their names alone pair its rows.
+    has_a_sweep = any(len(scores.index.unique("result_set")) > 1 for scores in (now, then))
+    differences = [] if has_a_sweep else _differences(new, committed)
+    doubts = [f"The settings differ: {difference}." for difference in differences[:3]]
     if shared.empty:
         return "\n".join([f"{committed.name}: none of the new rows is among the committed ones.", *doubts])
     rows = [
@@ -112,11 +115,11 @@ def _is_a_sweep(folder: Path) -> bool:
 
 def keep(new: Path, committed: Path) -> None:
     """Put the new run's rows among the committed ones, without their times: they may come from several machines."""
-    has_rows = (committed / "scores.csv").exists()
-    if has_rows and (_is_a_sweep(new) or _is_a_sweep(committed)):
+    is_a_sweep = _is_a_sweep(new)
+    if (committed / "scores.csv").exists() and (is_a_sweep or _is_a_sweep(committed)):
         # Its manifest describes one of its jobs, so nothing could check that new rows belong beside the old.
         raise ValueError(f"A sweep is kept only as a whole. To replace {committed}, delete it first.")
-    if _is_a_sweep(new):
+    if is_a_sweep:
         _keep_a_sweep(new, committed)
     else:
         _merge(new, committed)
@@ -125,7 +128,7 @@ def keep(new: Path, committed: Path) -> None:
 def _keep_a_sweep(new: Path, committed: Path) -> None:
     rows = pd.read_csv(new / "scores.csv", dtype=str, keep_default_na=False)
     rows = rows[rows.status != "failed"].assign(seconds="")
-    write_file(committed / "scores.csv", to_csv(list(rows), rows.to_numpy().tolist()))
+    write_file(committed / "scores.csv", rows.to_csv(index=False, lineterminator="\n"))
     _write_manifest(committed, json.loads((new / "manifest.json").read_bytes()))
 
 
@@ -158,8 +161,6 @@ def _write_manifest(committed: Path, manifest: Manifest) -> None:
 
 
 def _differences(new: Path, committed: Path) -> list[str]:
-    if _is_a_sweep(new) or _is_a_sweep(committed):
-        return []  # its rows are paired by the names of their settings
     ours, theirs = (read_with_manifest(folder / "scores.csv")[1] for folder in (new, committed))
     found = Setting.of_manifest(ours).differences(Setting.of_manifest(theirs))
     for name in (name for name in ours["samples"] if name in theirs["samples"]):

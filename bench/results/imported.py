@@ -35,7 +35,8 @@ def read_result_sets(path: Path) -> list[ResultSet]:
     table = read_table(path, _is_header, _EXPECTED)
     if not table:
         raise ValueError(f"{path} has a header but no rows")
-    theirs, manifest = "auci_clipr" in table[0], manifest_beside(path)
+    origin: Literal["authors", "csv"] = "authors" if "auci_clipr" in table[0] else "csv"
+    manifest = manifest_beside(path)
     # Only the manifest says what a further column is, and whether higher is better.
     known = _extra_scores_of(manifest["config"]) if manifest else {}
     extra_scores = {key: spec for key, spec in known.items() if key.lower() in table[0]}
@@ -52,7 +53,6 @@ def read_result_sets(path: Path) -> list[ResultSet]:
     runs = {run.name: run for run in load_result_sets([Store(path.parent)])} if path.name == "scores.csv" else {}
     result_sets = []
     for name, rows in by_experiment.items():
-        origin: Literal["authors", "csv"] = "authors" if theirs else "csv"
         results = ResultSet(name, name, frame(list(rows.values()), extra_scores), origin, source=path.name)
         results._given_scores = extra_scores
         if run := runs.get(name):

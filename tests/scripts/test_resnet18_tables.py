@@ -28,11 +28,10 @@ def pair(name, samples, **gains):
 
 
 def test_seeds_that_deal_the_same_photos_anew_make_no_interval_narrower():
-    seeds = [
-        pair(f"Tiles model.value=logit replacement=grey seed={seed}", tiles, max_iou=0.01 + NOISE)
-        for seed in range(3)
-        for tiles in [[f"grid{photo + seed}-{seed}-photo{photo}" for photo in range(20)]]
-    ]
+    seeds = []
+    for seed in range(3):
+        tiles = [f"grid{photo + seed}-{seed}-photo{photo}" for photo in range(20)]
+        seeds.append(pair(f"Tiles model.value=logit replacement=grey seed={seed}", tiles, max_iou=0.01 + NOISE))
     ((game, result_sets),) = games_of(read(pd.concat(seeds))).items()
     gain = gain_of(CLAIM, "max_iou", *result_sets)
     assert (game, len(result_sets), gain.verdict) == (("grey", "logit"), 3, "cannot tell")
