@@ -11,21 +11,20 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from bench.base import _imports, _shared_names
+from bench.base import imports, shared_names
 from bench.base.environment import prepare_process
-from bench.compat.hook import install
 
 if TYPE_CHECKING:
-    from bench.api._attribute import attribute
+    from bench.api.attribution import attribute
     from bench.api.evaluation import evaluate
     from bench.api.loaded import Run, load
-    from bench.run._maps import Maps
+    from bench.run.maps import Maps
 
 __all__ = ["Maps", "Run", "attribute", "evaluate", "load", "prepare_process"]
 _MODULES = {
-    "Maps": "bench.run._maps",
+    "Maps": "bench.run.maps",
     "Run": "bench.api.loaded",
-    "attribute": "bench.api._attribute",
+    "attribute": "bench.api.attribution",
     "evaluate": "bench.api.evaluation",
     "load": "bench.api.loaded",
 }
@@ -43,11 +42,10 @@ def __getattr__(name: str) -> Any:
 
 
 prepare_process()
-install()
-_imports.watch_imports()
+imports.watch_imports()
 try:
-    _shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
-except _shared_names.NameClash as _clash:
+    shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
+except shared_names.NameClash as _clash:
     if sys.argv[:1] == ["-m"]:  # a command that is starting, which should give its user one line and no traceback
         sys.exit(f"Error: {_clash}")
     raise

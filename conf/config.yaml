@@ -12,7 +12,7 @@ defaults:
   - override hydra/job_logging: bench
 
 task:
-  _target_: bench.run.loop.run
+  _target_: bench.run.pipeline.run
 
 data_root: null
 published: null

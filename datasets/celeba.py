@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from datasets.folders import _in_order, find_root, image_stem
+from datasets.folders import find_root, image_stem, in_order
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 from datasets.textfiles import read_text
@@ -39,7 +39,7 @@ def load(root: str | None, parts: Mapping[str, str], first: int | None = None) -
 
 def read_attributes(folder: Path, needed: Sequence[str] = ()) -> tuple[list[str], dict[int, np.ndarray]]:
     """The attribute names in lower case, and which of them each face has."""
-    path = next(reversed(_in_order(folder.glob("CelebA*HQ-attribute*"))), None)
+    path = next(reversed(in_order(folder.glob("CelebA*HQ-attribute*"))), None)
     if path is None:
         raise FileNotFoundError(f"{folder} has no CelebAMask-HQ-attribute-anno.txt. {LAYOUT}")
     names: list[str] = []

@@ -9,11 +9,11 @@ from typing import Any
 
 from pycocotools import mask as coco_mask
 
-from datasets._run_lengths import Instances, Outline
 from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
 from datasets.notices import some
 from datasets.objects import box_outline, with_objects
 from datasets.pictures import Bands, ImageReading
+from datasets.run_lengths import Instances, Outline
 from datasets.sample import Entry, Sample, identifier
 
 __all__ = ["LAYOUT", "NAMES", "load"]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from datasets.folders import _in_order, contents, existing_folder, find_root, subfolders
+from datasets.folders import contents, existing_folder, find_root, in_order, subfolders
 from datasets.notices import some
 from datasets.textfiles import read_text
 
@@ -77,7 +77,7 @@ def _as_spelled(path: Path) -> Path:
 
 
 def _coco_files(folders: list[Path]) -> list[Path]:
-    files = (path for folder in folders for path in _in_order(folder.glob("[!.]*.json")))
+    files = (path for folder in folders for path in in_order(folder.glob("[!.]*.json")))
     return [path for path in files if path.name.startswith("instances_") or '"categories"' in read_text(path)]
 
 

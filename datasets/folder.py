@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from datasets._legend import find_names_file
-from datasets._run_lengths import ClassMasks, Instances, Outline
-from datasets._yolo_split import held_out, images_in
 from datasets.folders import existing_folder, subfolders
 from datasets.layouts import Files, Layout, find_layout, pair_masks
 from datasets.leftovers import name_leftovers
+from datasets.legend import find_names_file
 from datasets.masks import MaskReading
 from datasets.notices import some
 from datasets.objects import with_objects
-from datasets.outlines import Outlines, _named_yolos_file, find_outlines, yolos_file
+from datasets.outlines import Outlines, find_outlines, named_yolos_file, yolos_file
 from datasets.pictures import Bands, ImageReading
+from datasets.run_lengths import ClassMasks, Instances, Outline
 from datasets.sample import Entry, Sample, for_each_label, plain_name
 from datasets.tables import find_table
+from datasets.yolo_split import held_out, images_in
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 _SPLIT = re.compile(r"(train|val|test)[_-]?\d+$")  # as in COCO. Other splits are refused, or chosen by data.yaml
@@ -113,7 +113,7 @@ def _named_yaml(root: str | None) -> Path | None:
 def _layout(root: str | None, named_yaml: Path | None, mask_folder: str | None) -> tuple[Layout, bool]:
     """Also whether its images are those of a YOLO dataset's list, and not all of a folder's."""
     folder = existing_folder(named_yaml.parent if named_yaml else root, LAYOUT)
-    yolos = _named_yolos_file(named_yaml) if named_yaml else yolos_file(folder)
+    yolos = named_yolos_file(named_yaml) if named_yaml else yolos_file(folder)
     places = held_out(*yolos) if yolos else []
     if not places:
         return find_layout(folder, mask_folder), False

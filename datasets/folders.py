@@ -36,26 +36,26 @@ def existing_folder(root: str | Path | None, layout: str) -> Path:
     return root
 
 
-def _in_order(paths: Iterable[Path]) -> list[Path]:
+def in_order(paths: Iterable[Path]) -> list[Path]:
     """By name, alike on every system. Windows sorts paths without regard to case, and macOS stores accents apart."""
     return sorted(paths, key=lambda path: [unicodedata.normalize("NFC", part) for part in path.parts])
 
 
 def contents(folder: Path) -> str:
     """What is in it, for a message."""
-    names = [f"{path.name}/" if path.is_dir() else path.name for path in _in_order(folder.glob("[!.]*"))]
+    names = [f"{path.name}/" if path.is_dir() else path.name for path in in_order(folder.glob("[!.]*"))]
     return some(names, 6) or "nothing"
 
 
 def subfolders(folder: Path) -> list[Path]:
     folders = (path for path in folder.iterdir() if path.is_dir())
-    return _in_order(path for path in folders if not path.name.startswith((".", "__MACOSX")))
+    return in_order(path for path in folders if not path.name.startswith((".", "__MACOSX")))
 
 
 def image_files(folder: Path) -> dict[str, Path]:
     """The images directly in `folder`, by stem, in order of name."""
     files: dict[str, Path] = {}
-    for path in _in_order(folder.iterdir()):
+    for path in in_order(folder.iterdir()):
         if not path.name.startswith(".") and (path.suffix.lower() in IMAGE_SUFFIXES or _is_bare_dicom(path)):
             stem = image_stem(path.name)
             if stem in files:

@@ -11,7 +11,7 @@ from PIL import Image
 
 from datasets.decoding import open_picture
 from datasets.notices import say_once, some
-from datasets.sample import _Legend, nearest, plain_name
+from datasets.sample import Legend, nearest, plain_name
 
 _KINDS = ("auto", "threshold", "labels")
 _VOID = 255
@@ -93,10 +93,10 @@ class MaskReading:
         say_once(place, rule, f"Masks: label maps ({example}{void}); {rule}. {keys}.")
         return regions.of(chosen)
 
-    def _legend(self, regions: Regions) -> _Legend:
+    def _legend(self, regions: Regions) -> Legend:
         is_like_vocs = bool(regions.void) and max(regions.ids, default=0) <= 20
         names = self.names or (_VOC.split() if is_like_vocs else ())
-        return _Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
+        return Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
 
     def _page_of(self, path: Path) -> Image.Image:
         first = open_picture(path)

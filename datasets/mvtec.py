@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from datasets.folders import _in_order, find_root, image_files, some_images, subfolders
+from datasets.folders import find_root, image_files, in_order, some_images, subfolders
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 
@@ -49,7 +49,7 @@ def good_images(
 
 def category_folder(root: str | None, category: str) -> Path:
     if root is not None:
-        for folder in (Path(root) / category, *_in_order(Path(root).glob(f"*/{category}"))):
+        for folder in (Path(root) / category, *in_order(Path(root).glob(f"*/{category}"))):
             if folder.is_dir():
                 return find_root(folder, "ground_truth", LAYOUT)
     advice = f"Add {category}/, or choose another category with dataset.category=NAME. {LAYOUT}"

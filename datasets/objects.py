@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from datasets._run_lengths import ClassMasks, Instances, Outline
+from datasets.run_lengths import ClassMasks, Instances, Outline
 from datasets.sample import Sample
 
 

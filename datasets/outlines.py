@@ -13,16 +13,16 @@ import numpy as np
 import yaml
 from PIL import Image
 
-from datasets import _run_lengths
-from datasets._run_lengths import Outline
-from datasets._xml_boxes import VocBoxes, is_vocs, names_in_voc, read_cvat
-from datasets._yolo_split import held_out
+from datasets import run_lengths
 from datasets.coco_files import read_json
 from datasets.folders import image_stem
 from datasets.notices import say_once
 from datasets.objects import box_outline
+from datasets.run_lengths import Outline
 from datasets.sample import identifier
 from datasets.textfiles import read_number, read_text
+from datasets.xml_boxes import VocBoxes, is_vocs, names_in_voc, read_cvat
+from datasets.yolo_split import held_out
 
 Instances = Sequence[tuple[int, np.ndarray]]
 _FOLDERS = ("annotations", "annotation", "labels", "labelme", "json", "jsons")
@@ -49,7 +49,7 @@ def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | N
         return Outlines(dict(readers), dict(enumerate(names)), [*files.values()])
     if files := _beside(images, folder, ".txt", _is_yolos):
         labels = next(iter(files.values())).parent
-        source, settings = _named_yolos_file(yolos_yaml) if yolos_yaml else _yolos_settings(labels, folder)
+        source, settings = named_yolos_file(yolos_yaml) if yolos_yaml else _yolos_settings(labels, folder)
         listed = settings.get("names") or []
         pairs = listed.items() if isinstance(listed, dict) else enumerate(listed)
         named = {int(key): str(name) for key, name in pairs}
@@ -88,7 +88,7 @@ def yolos_file(folder: Path) -> tuple[Path, dict[str, Any]] | None:
     return None
 
 
-def _named_yolos_file(path: Path) -> tuple[Path, dict[str, Any]]:
+def named_yolos_file(path: Path) -> tuple[Path, dict[str, Any]]:
     try:
         content = yaml.safe_load(read_text(path))
     except (yaml.YAMLError, RecursionError) as error:
@@ -163,7 +163,7 @@ class _Labelme:
             raise ValueError(
                 f"{self.path} does not fit its image as LabelMe's file ({error}). Save it again."
             ) from error
-        return _run_lengths.Instances([(index, Outline.union(parts)) for (index, _), parts in objects.items()])
+        return run_lengths.Instances([(index, Outline.union(parts)) for (index, _), parts in objects.items()])
 
     def _visible(self, shapes: list[Any], height: int, width: int) -> list[tuple[int, Any, Outline]]:
         """LabelMe paints in order, so each shape loses what later ones of another label cover."""
@@ -240,4 +240,4 @@ class _Yolo:
                 values = box_outline(values[0] - values[2] / 2, values[1] - values[3] / 2, *values[2:])
             outline = (np.reshape(values, (-1, 2)) * (width, height)).ravel().tolist()
             instances.append((int(index), Outline.of_polygons([outline], height, width)))
-        return _run_lengths.Instances(instances)
+        return run_lengths.Instances(instances)

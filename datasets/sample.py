@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from datasets._run_lengths import ClassMasks, Instances
+from datasets.run_lengths import ClassMasks, Instances
 
 Size = int | Sequence[int]  # a side, or a height and a width
 _MOST_PIXELS = 4096 * 4096  # that a game takes
 
 
-class _Legend(NamedTuple):
+class Legend(NamedTuple):
     """What the ids of a sample's label map stand for."""
 
     objects: tuple[int, ...]  # those in the map that are neither background nor void
@@ -59,7 +59,7 @@ class Sample:
     instances: Sequence[tuple[int, np.ndarray]] = ()
     label_map: np.ndarray | None = None
     tile: np.ndarray | None = None
-    legend: _Legend | None = None
+    legend: Legend | None = None
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:

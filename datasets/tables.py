@@ -46,7 +46,7 @@ def _read(path: Path, images: Mapping[str, Path]) -> Table:
     if not is_ours and (unused := [key for key in columns if key and key not in (image, label, mask)]):
         remedy = "" if label else " Labels are read from a column named label."
         log.warning("Of %s, these columns are passed over: %s.%s", path, some(unused, 9), remedy)
-    table, name_of = Table(path), _matcher(images)
+    table, name_of = Table(path), matcher(images)
     for row in rows if image else ():
         name, labels = name_of(str(row.get(str(image)))), _labels(row.get(str(label)))
         if labels and (known := table.labels.setdefault(name, labels)) != labels:
@@ -85,7 +85,7 @@ def _labels(value: Any) -> list[str]:
     return [text for one in values if (text := str(int(one) if isinstance(one, bool) else one).strip())]
 
 
-def _matcher(images: Mapping[str, Path]) -> Callable[[str], str]:
+def matcher(images: Mapping[str, Path]) -> Callable[[str], str]:
     """From a file's name in a table to its sample. Spreadsheets turn 007 into 7."""
     by_stem: dict[int | str, list[str]] = {}
     for name in images:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from datasets.folders import _in_order
+from datasets.folders import in_order
 
 Row = dict[str, str]
 _MARKS = (
@@ -61,7 +61,7 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
 
 def tables_in(folder: Path) -> list[Path]:
     """Not hidden files, nor the locks that spreadsheets leave."""
-    return [path for path in _in_order(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
+    return [path for path in in_order(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
 
 
 def read_number(text: str, where: str) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 from methods.contract import Game, overlapping
 from methods.limits import check_count
 from methods.shapbpt import Guidance, Tree, guided_tree
-from methods.shapbpt._guided import varied_tops
-from methods.shapbpt._tree_top import TreeTop
-from methods.shapbpt.smoothing import _within_regions
+from methods.shapbpt.guided import varied_tops
+from methods.shapbpt.smoothing import within_regions
+from methods.shapbpt.tree_top import TreeTop
 from methods.shapbpt.variation import varied_trees
 
 _MOST_TREES = 32
@@ -32,7 +32,7 @@ def blind(
     """A bump in the middle of the image, averaged within the top regions of guided trees."""
     check_count("trees", trees, _MOST_TREES)
     guided = itertools.islice(varied_tops(TreeTop(game.image, guide), seed), trees)
-    return _averaged(_prior(game.image.shape, width, border), guided, regions)
+    return averaged(central_bump(game.image.shape, width, border), guided, regions)
 
 
 @overlapping
@@ -46,10 +46,10 @@ def blind_colour(
 ) -> np.ndarray:
     """The same within the top regions of the forest's colour trees. It needs no network at all."""
     check_count("trees", trees, _MOST_TREES)
-    return _averaged(_prior(game.image.shape, width, border), varied_trees(game.image, seed, trees), regions)
+    return averaged(central_bump(game.image.shape, width, border), varied_trees(game.image, seed, trees), regions)
 
 
-def _prior(shape: tuple[int, ...], width: float, border: float) -> np.ndarray:
+def central_bump(shape: tuple[int, ...], width: float, border: float) -> np.ndarray:
     """exp(−r² / `width`), with r in shares of the sides. The border weighs −`border` times as much as the bump."""
     if not (width > 0 and border >= 0):
         raise ValueError(f"width must be above 0, and border at least 0, not {width} and {border}")
@@ -60,9 +60,9 @@ def _prior(shape: tuple[int, ...], width: float, border: float) -> np.ndarray:
     return bump - border * bump.sum() * is_border / is_border.sum()
 
 
-def _averaged(prior: np.ndarray, trees: Iterable[Tree], region_counts: Sequence[int]) -> np.ndarray:
+def averaged(prior: np.ndarray, trees: Iterable[Tree], region_counts: Sequence[int]) -> np.ndarray:
     if not isinstance(region_counts, Sequence) or not region_counts:
         raise ValueError(f"regions must be a list of counts, as in [2,4,8], not {region_counts!r}")
     for count in region_counts:
         check_count("Each of regions", count, 100_000)
-    return _within_regions(prior, list(trees), region_counts)
+    return within_regions(prior, list(trees), region_counts)

@@ -36,7 +36,7 @@ def leave_out(seconds: float) -> None:
 
 
 @contextmanager
-def _waiting_with(wait_for_the_device: Callable[[], None]) -> Iterator[None]:
+def waiting_with(wait_for_the_device: Callable[[], None]) -> Iterator[None]:
     before, _own.wait_for_the_device = _own.wait_for_the_device, wait_for_the_device
     try:
         yield

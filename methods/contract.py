@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 # Of the maps and guides that were saved elsewhere. Of several files for one sample, the first counts.
-_ARRAY_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
+ARRAY_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
 
 
 class Unsupported(Exception):

@@ -31,7 +31,7 @@ def forest(
     area_power: float = 0.25,
 ) -> Iterator[Attribution]:
     grow = partial(Forest, batch_size=batch_size, trees_at_100=trees_at_100, growth=growth, area_power=area_power)
-    return _anytime(game, budgets, partial(grow, trees=varied_trees(game.image, seed, most_trees, tint)))
+    return anytime(game, budgets, partial(grow, trees=varied_trees(game.image, seed, most_trees, tint)))
 
 
 @overlapping
@@ -48,10 +48,10 @@ def mixed_forest(
 ) -> Iterator[Attribution]:
     mix = Mix(trees_at_100, box_every, favour, smoothing, unchanged)
     grow = partial(MixedForest, image=game.image, background=game.background, seed=seed, batch_size=batch_size, mix=mix)
-    return _anytime(game, budgets, grow)
+    return anytime(game, budgets, grow)
 
 
-def _anytime(game: Game, budgets: Sequence[int], grow: Callable[..., Forest]) -> Iterator[Attribution]:
+def anytime(game: Game, budgets: Sequence[int], grow: Callable[..., Forest]) -> Iterator[Attribution]:
     """One run to the largest budget. ν(∅) and ν(N) count against each."""
     check_budget("The forest", min(budgets), 2)
     started, shape = perf_counter(), game.image.shape[:2]

@@ -6,8 +6,8 @@ import numpy as np
 import shap
 import torch
 
-from methods._memory import check_images
 from methods.contract import Game
+from methods.memory import check_images
 from methods.randomness import seeded
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from captum.attr import GradientShap
 
-from methods._memory import check_images
 from methods.contract import Game
+from methods.memory import check_images
 from methods.randomness import seeded
 
 

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from methods.contract import Attribution, Game, overlapping
-from methods.forest import _anytime
-from methods.kernelshap import _map_over
+from methods.forest import anytime
+from methods.kernelshap import map_over
 from methods.limits import check_budget, check_switch
 from methods.owen import owen_maps
 from methods.shapbpt import Guidance, guided_tree
-from methods.shapbpt._guided import GuidedForest, GuidedSettings, LookAlikes, varied_tops
-from methods.shapbpt._tree_top import TreeTop
+from methods.shapbpt.guided import GuidedForest, GuidedSettings, LookAlikes, varied_tops
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
+from methods.shapbpt.tree_top import TreeTop
 from methods.shapbpt.variation import varied_trees
 
 # This loads the compiled code now, so that no sample's time includes it.
@@ -45,7 +45,7 @@ def guided_forest(
     """The forest, over guided trees and boxes. Regions that look alike to the guide then share their values."""
     settings = GuidedSettings(strength, trees_at_100, box_every, favour, area_power, sharing)
     grow = partial(GuidedForest, image=game.image, guidance=guide, seed=seed, batch_size=batch_size, settings=settings)
-    return _anytime(game, budgets, grow)
+    return anytime(game, budgets, grow)
 
 
 @overlapping
@@ -66,7 +66,7 @@ def guided_kernelshap(
     top = TreeTop(game.image, guide)
     count = int(np.clip(budget / calls_per_region, 2, max(len(top.areas), 2)))
     regions = next(varied_tops(top, seed)).regions(count)
-    shared = LookAlikes(top).shared(_map_over(game, regions, budget, seed), sharing)
+    shared = LookAlikes(top).shared(map_over(game, regions, budget, seed), sharing)
     if not smoothing:
         return shared
     return along_colours(shared, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget, 0)

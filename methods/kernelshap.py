@@ -31,18 +31,18 @@ def kernelshap(
     check_budget("KernelSHAP", budget, 2)
     check_switch("smoothing", smoothing)
     labels = cut(game.image, int(np.clip(budget / calls_per_region, 2, most_regions)), regions)
-    plain = _map_over(game, labels, budget, seed)
+    plain = map_over(game, labels, budget, seed)
     return along_colours(plain, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget) if smoothing else plain
 
 
 @overlapping
-def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
+def kernelshap_over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
     """The players are the guide's masks. With SAM's, this is the idea of EAC (Sun et al., 2023)."""
     check_budget("KernelSHAP", budget, 2)
-    return _map_over(game, guide.flat_segments(), budget, seed)
+    return map_over(game, guide.flat_segments(), budget, seed)
 
 
-def _map_over(game: Game, labels: np.ndarray, budget: int, seed: int) -> np.ndarray:
+def map_over(game: Game, labels: np.ndarray, budget: int, seed: int) -> np.ndarray:
     areas = np.bincount(labels.ravel())
     values = shapley_values(lambda rows: values_of(game, labels, rows), len(areas), budget, seed)
     return (values / areas)[labels]

@@ -7,13 +7,13 @@ import numpy as np
 from lime.lime_image import LimeImageExplainer
 from sklearn.metrics import pairwise_distances
 
-from methods._memory import check_memory
-from methods._threads import one_blas_thread
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
+from methods.memory import check_memory
 from methods.quickshift import QuickshiftTree
 from methods.region_masks import region_masks
 from methods.shapbpt import Guidance
+from methods.threads import one_blas_thread
 
 _BYTES_OF_AN_ENTRY = 40  # of the table of samples by segments. lime and scikit-learn hold several copies, as floats
 
@@ -57,7 +57,7 @@ def _check_table(samples: int, segments: int) -> None:
 
 
 @overlapping
-def over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
+def lime_over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.ndarray:
     """The segments are the guide's masks, in place of quickshift's."""
     segments = guide.flat_segments()
     return coefficients(game, segments, budget, seed)[segments]

@@ -17,7 +17,7 @@ def scale_of(method: Mapping[str, Any]) -> Scale:
     return "order" if method.get("is_order") else bool(method.get("signed", True))
 
 
-def _scale_for(attribution: np.ndarray, scale: Scale) -> Scale:
+def scale_for(attribution: np.ndarray, scale: Scale) -> Scale:
     """A map of sizes may still have negative values. Those are drawn in orange, and the others stay purple."""
     return "below zero" if scale is False and attribution.min() < -_FAINTEST * colour_limit(attribution) else scale
 
@@ -36,7 +36,7 @@ def colour_range(attribution: np.ndarray, scale: Scale) -> tuple[float, float]:
     return -limit if scale else 0, limit
 
 
-def _over_the_photo(painted: np.ndarray, photo: np.ndarray) -> np.ndarray:
+def over_the_photo(painted: np.ndarray, photo: np.ndarray) -> np.ndarray:
     """A painted map like ink on a pale grey print of the photo, so that the photo's own colours mislead nobody."""
     lightness = np.atleast_3d(photo).mean(axis=2, keepdims=True) / 255
     return np.rint(painted * (_DARKEST + (1 - _DARKEST) * lightness)).astype(np.uint8)

@@ -29,7 +29,7 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def _generator_states() -> dict[str, Any]:
+def generator_states() -> dict[str, Any]:
     """The state of each generator that `seeded` seeds. It changes with every draw."""
     _, words, *place = np.random.get_state()
     states = {"python": random.getstate(), "numpy": (np.asarray(words).tobytes(), place)}

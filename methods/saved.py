@@ -12,7 +12,7 @@ from skimage.transform import resize
 from methods.contract import Game
 from methods.shapbpt.inputs import as_array
 
-_OVER_CHANNELS = {
+OVER_CHANNELS = {
     "sum": lambda values: values.sum(0),
     "abs": lambda values: np.abs(values).sum(0),
     "max": lambda values: np.abs(values).max(0),
@@ -31,12 +31,12 @@ def saved_map(
     `channels` says how those of a map become one, and is `sum` unless set. `class_axis` is the axis along which the
     file has a map for each of the model's classes. `transpose` is for a map that was saved as (W, H).
     """
-    if channels is not None and channels not in _OVER_CHANNELS:
-        raise ValueError(f"channels must be one of {', '.join(_OVER_CHANNELS)}, not {channels!r}")
+    if channels is not None and channels not in OVER_CHANNELS:
+        raise ValueError(f"channels must be one of {', '.join(OVER_CHANNELS)}, not {channels!r}")
     if not file.exists():
         others = ", ".join(sorted(path.name for path in file.parent.glob("[!.]*"))[:3]) or "nothing"
         raise FileNotFoundError(f"There is no {file}, nor a .npz, .pt or .png of that name. Beside it: {others}")
-    saved = _read(file)
+    saved = read_array(file)
     attribution = saved if class_axis is None else _of_class(saved, class_axis, game.target, file)
     if attribution.dtype.kind in "biuf":
         attribution = _without_channels(attribution, channels, file)
@@ -79,7 +79,7 @@ def _without_channels(saved: np.ndarray, channels: str | None, file: Path) -> np
             f"colours. {_CLASS_AXIS} If they are channels, set channels=sum."
         )
     _announce(file.parent, channels or "sum")
-    return _OVER_CHANNELS[channels or "sum"](values)
+    return OVER_CHANNELS[channels or "sum"](values)
 
 
 def _are_swapped(own: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
@@ -94,7 +94,7 @@ def _announce(folder: Path, channels: str) -> None:
     logging.getLogger(f"bench.{__name__}").info(message, folder, channels)
 
 
-def _read(file: Path, known_names: tuple[str, ...] = ("map", "attribution")) -> np.ndarray:
+def read_array(file: Path, known_names: tuple[str, ...] = ("map", "attribution")) -> np.ndarray:
     """Of several arrays in one file, it takes one with a known name."""
     if file.suffix == ".png":
         return _read_picture(file)

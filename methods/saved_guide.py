@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
-from methods.contract import _ARRAY_SUFFIXES
-from methods.saved import _read
+from methods.contract import ARRAY_SUFFIXES
+from methods.saved import read_array
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,16 @@ class SavedGuide:
 
     def _files(self, sample: str) -> list[Path]:
         own = Path(str(self.folder), sample)
-        single = [path for suffix in _ARRAY_SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
+        single = [path for suffix in ARRAY_SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
         return single[:1] or sorted(own.glob("[!.]*.[pP][nN][gG]"), key=lambda path: path.name)
 
-    def _read(self, sample: str) -> np.ndarray | list[np.ndarray]:
+    def read_array(self, sample: str) -> np.ndarray | list[np.ndarray]:
         own, files = Path(str(self.folder), sample), self._files(sample)
         if own.is_dir() and all(file.parent == own for file in files):
             return [_read_mask(file) for file in files]
         if not files:
             raise FileNotFoundError(f"The guide has no {own}.png, nor a .npy, .npz, .pt or folder of that name")
-        return _read_labels(files[0]) if files[0].suffix == ".png" else _read(files[0], ("masks", "features"))
+        return _read_labels(files[0]) if files[0].suffix == ".png" else read_array(files[0], ("masks", "features"))
 
 
 def _read_mask(file: Path) -> np.ndarray:

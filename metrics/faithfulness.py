@@ -1,6 +1,5 @@
 """Further scores of how well a map agrees with the model. Each has a file in conf/scores/."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
@@ -141,11 +140,3 @@ def sensitivity(
     if np.ptp(predicted) <= 1e-12 * np.abs(predicted).max():
         return 0.0  # the map predicts nothing
     return float(np.corrcoef(rankdata(predicted), rankdata(falls))[0, 1])
-
-
-def __getattr__(name: str) -> type:
-    """Serve a released name. `bench.compat` cannot, since this module is also used without `bench`."""
-    if name != "Game":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    warnings.warn(f"{__name__}.Game is an old name. Use {__name__}.ScoredGame.", DeprecationWarning, stacklevel=2)
-    return ScoredGame

@@ -24,13 +24,13 @@ from bench.report.figures.tiles import Explained
 from bench.results.result_set import SCORES, ResultSet, heading
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
-from bench.run.loop import run
 from bench.run.method import Method
+from bench.run.pipeline import run
 from datasets import photos
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
 from metrics import auc
-from scripts._resnet18_tables import SCENES, study
+from scripts.resnet18_tables import SCENES, study
 
 _KINDS = {
     "E1": "Classifier\n(ResNet50)",

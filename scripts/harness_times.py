@@ -17,7 +17,7 @@ from bench.base.schema import Config
 from bench.config.compose import load_config
 from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.job import Job
-from bench.run.loop import compute
+from bench.run.pipeline import compute
 from bench.run.scoring import results
 from methods.shapbpt import Explainer, build_tree
 from scripts import workloads

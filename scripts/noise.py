@@ -16,7 +16,7 @@ from bench.config.compose import load_config
 from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
-from bench.run.loop import compute, list_failures
+from bench.run.pipeline import compute, list_failures
 from methods.contract import Attribution, Game
 from methods.owen import owen_maps
 from methods.shapbpt import Tree, build_tree
@@ -36,14 +36,14 @@ def mirrored_bpt(game: Game, budgets: Sequence[int], batch_size: int = 8, **term
 
 def main(arguments: list[str]) -> int:
     result_sets = []
-    for variant, changes in (("", []), ("other ties and seed", ["seed=1"])):
+    for swept, changes in (({}, []), ({"ties": "other"}, ["seed=1"])):
         config = load_config([*arguments, "methods=[bpt,lime]", *changes])
-        if variant:
+        if swept:
             config["methods"]["bpt"] |= {"_target_": "scripts.noise.mirrored_bpt"}
-        if list_failures(compute(config, variant)):
+        if list_failures(compute(config, swept)):
             return 1
         found = load_result_sets([Store(Path(config["out"]))])
-        result_sets.append(next(results for results in found if results.jobs[0]["variant"] == variant))
+        result_sets.append(next(results for results in found if results.jobs[0]["swept"] == swept))
     bounds = pd.DataFrame({score: _bound(result_sets[0], result_sets[1], score) for score in SCORES})
     print(f"\n{result_sets[1].ok['sample'].nunique()} images", bounds.round(4).to_string(), sep="\n")
     return 0

@@ -13,7 +13,6 @@ from typing import Any
 
 import pandas as pd
 
-from bench._identity.result import CaseIdentity, Setting
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file, write_json
@@ -24,7 +23,8 @@ from bench.config.compose import load_config
 from bench.config.flags import Flags
 from bench.results.against import read_with_manifest
 from bench.results.imported import read_result_sets
-from bench.results.manifest import _row_checks
+from bench.results.keys import CaseIdentity, Setting
+from bench.results.manifest import row_checks
 from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.score_files import sample_files
 from bench.results.table import Table, number
@@ -147,7 +147,7 @@ def _merge(new: Path, committed: Path) -> None:
     order = rows.method.map(list(manifest["methods"]).index)
     rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
     rows["seconds"] = float("nan")
-    checks = _row_checks(rows)
+    checks = row_checks(rows)
     for name, sample in manifest["samples"].items():
         sample["rows"] = checks.get(name, {})
     merged = ResultSet("", results.name, rows, "csv", _given_scores=results._extra_scores)

@@ -15,9 +15,9 @@ from bench.base.files import write_file
 from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.table import markdown_grid
-from scripts import _resnet18_tables as resnet18
-from scripts._verdicts import Claim, gains_of, judge, short, tally
+from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED
+from scripts.verdicts import Claim, gains_of, judge, short, tally
 
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
 _SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most

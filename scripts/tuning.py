@@ -23,16 +23,16 @@ from bench.config.compose import load_config
 from bench.games.game import MaskingGame
 from bench.networks.guides import PatchFeatures
 from bench.run.job import Job
-from methods.blind import _averaged, _prior
+from methods.blind import averaged, central_bump
 from methods.greedy import greedy
 from methods.guided import guided_kernelshap
 from methods.hsic import hsic
 from methods.kernelshap import kernelshap
 from methods.rise import rise
 from methods.shapbpt import Guidance, Tree
-from methods.shapbpt._guided import varied_tops
-from methods.shapbpt._tree_top import TreeTop
+from methods.shapbpt.guided import varied_tops
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
+from methods.shapbpt.tree_top import TreeTop
 from methods.shapbpt.variation import varied_trees
 from metrics.overlap import iou_curve, iou_scores
 
@@ -121,8 +121,8 @@ def _maps(photo: _Photo, method: str) -> Iterator[tuple[dict[str, Any], str, np.
     """Yield each setting of the method, with the name of a smoothing and the map."""
     if method in _CONTROLS:
         for settings in _CONTROL_GRID:
-            prior = _prior(photo.game.image.shape, settings["width"], settings["border"])
-            yield settings, "none", _averaged(prior, _CONTROLS[method](photo), settings["regions"])
+            prior = central_bump(photo.game.image.shape, settings["width"], settings["border"])
+            yield settings, "none", averaged(prior, _CONTROLS[method](photo), settings["regions"])
         return
     explain, grid = _RIVALS[method]
     for settings in grid:

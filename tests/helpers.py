@@ -66,10 +66,10 @@ def bench(arguments):
 def run(arguments):
     """The same with no Hydra launcher, statistics or page, which are most of a small run's time. It has scores.csv."""
     from bench.config.compose import load_config
-    from bench.run import loop
+    from bench.run import pipeline
 
     with no_page():
-        return loop.run(load_config([str(argument) for argument in arguments]))
+        return pipeline.run(load_config([str(argument) for argument in arguments]))
 
 
 def no_page():

@@ -9,7 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 from bench.report.__main__ import main as report
-from scripts._notebook import NOTEBOOK, PAGE, notebook_of
+from scripts.notebook import NOTEBOOK, PAGE, notebook_of
 from tests import tiny_models
 from tests.environment import AS_STARTED
 from tests.examples import HOW_TO, blocks_of, follow_the_how_tos, write_files_of
@@ -26,7 +26,7 @@ def test_the_how_tos(tmp_path):
 
 
 def test_the_notebook_is_the_tutorials_page():
-    """If this fails, run python -m scripts._notebook."""
+    """If this fails, run python -m scripts.notebook."""
     assert NOTEBOOK.read_text(encoding="utf-8") == notebook_of(PAGE.read_text(encoding="utf-8"))
 
 

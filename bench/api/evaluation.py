@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import torch
 
-from bench.api._arguments import DEFAULT, AnyImage, AnyModel, prepare
+from bench.api.arguments import DEFAULT, AnyImage, AnyModel, prepare
 from bench.api.functions import Functions
 from bench.base.schema import Config
 from bench.networks.caller import apart_from_the_caller
-from bench.results._notes import warn_about
+from bench.results.notes import warn_about
 from bench.results.score_files import score_frame
 from bench.results.stored import result_set_of
-from bench.run._publish import publish
 from bench.run.job import Job
-from bench.run.loop import _fill_the_store, list_failures
+from bench.run.pipeline import fill_the_store, list_failures
+from bench.run.publish import publish
 from datasets.sample import Size
 
 Methods = Functions
@@ -112,7 +112,7 @@ def evaluate(
         if out:
             _say_what_has_no_version(config)
         job = Job(config, parts)
-        failures, record = _fill_the_store(job)
+        failures, record = fill_the_store(job)
         list_failures(failures)
         results = result_set_of(job.store, record)
         if out:

@@ -6,11 +6,10 @@ import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bench._identity.result import IN_MEMORY
 from bench.base.schema import Spec
-from bench.base.targets import check_arguments
+from bench.base.targets import IN_MEMORY, check_arguments
 from bench.config.scores import INPUTS, checked_score
-from bench.run.method import _inputs_among
+from bench.run.method import inputs_among
 
 Functions = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 log = logging.getLogger(__name__)
@@ -44,10 +43,10 @@ def _described(name: str, version: str | None) -> Spec:
     return {"_target_": IN_MEMORY, "name_in_memory": f"{name} {edition}", "version": version}
 
 
-def _method_spec(name: str, function: Callable[..., Any]) -> Spec:
+def method_spec(name: str, function: Callable[..., Any]) -> Spec:
     if not callable(function):
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
-    is_guided = "guide" in _inputs_among(inspect.signature(function).parameters)
+    is_guided = "guide" in inputs_among(inspect.signature(function).parameters)
     inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
     own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
     if getattr(function, "absolute", False) is True:
@@ -55,18 +54,18 @@ def _method_spec(name: str, function: Callable[..., Any]) -> Spec:
     return _described(f"method {name}", version_of(function)) | own
 
 
-def _guide_spec(function: Callable[..., Any]) -> Spec:
+def guide_spec(function: Callable[..., Any]) -> Spec:
     return _described("guide", version_of(function)) | {"_partial_": False}
 
 
-def _score_spec(name: str, function: Callable[..., Any]) -> Spec:
+def score_spec(name: str, function: Callable[..., Any]) -> Spec:
     if not callable(function):
         raise ValueError(f"A score must be a name or a function of a map, not {function!r}")
     inputs = [one for one in _taken(function, INPUTS) if one != next(iter(inspect.signature(function).parameters))]
     check_arguments(function, name, dict.fromkeys(inputs), positional=1)
     if not hasattr(function, "better"):
         log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
-    own = {"_target_": "bench.api.live.call", "inputs": inputs, "better": getattr(function, "better", "higher")}
+    own = {"inputs": inputs, "better": getattr(function, "better", "higher")}
     if hasattr(function, "value_range"):
         own["value_range"] = list(function.value_range)
     return checked_score(name, _described(f"score {name}", version_of(function)) | own)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bench.analysis._types import Statistics
-from bench.analysis.ranking import ranking_table
 from bench.base.messages import suggest
-from bench.results import _marks
-from bench.results._selection import Selection
+from bench.report.analysis.ranking import ranking_table
+from bench.report.analysis.shapes import Statistics
+from bench.results import marks
 from bench.results.result_set import ResultSet
 from bench.results.score_files import score_frame
+from bench.results.selection import Selection
 from bench.results.store import Store
 from bench.results.stored import find_stores, load_result_sets
 from bench.results.table import Table
@@ -111,7 +111,7 @@ class Run:
     _selection: Selection = field(default_factory=Selection)
 
     def __repr__(self) -> str:
-        return "\n\n".join(_marks.mark(ranking_table(results), results._marked).text() for results in self.result_sets)
+        return "\n\n".join(marks.mark(ranking_table(results), results._marked).text() for results in self.result_sets)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -136,14 +136,14 @@ class Run:
         means = {score: results.means(score) for score in (*results.scores, "seconds", "model_calls")}
         table = pd.DataFrame(means | {"n": results.counts()}).reindex(order).rename_axis("method")
         if results._marked:
-            marks = pd.DataFrame(results._marked).groupby("label")[_marks.COLUMN].agg(_marks.joined)
-            table[_marks.COLUMN] = marks.reindex(order, fill_value="")
+            found = pd.DataFrame(results._marked).groupby("label")[marks.COLUMN].agg(marks.joined)
+            table[marks.COLUMN] = found.reindex(order, fill_value="")
         return table
 
     @cached_property
     def statistics(self) -> Statistics:
         """The tests and intervals, as stats.json has them."""
-        from bench.analysis.statistics import analyse
+        from bench.report.analysis.statistics import analyse
 
         return analyse(self._result_set)
 
@@ -168,7 +168,7 @@ class Run:
         Returns:
             A table whose `latex()` and `markdown()` give text, and whose `save(folder)` writes both and a CSV file.
         """
-        from bench.analysis._comparison import comparison
+        from bench.report.analysis.comparison import comparison
 
         if (table := comparison(self.result_sets, self._selection.title, intervals)) is None:
             raise ValueError(f"{self.folder} holds no finished results")

@@ -10,8 +10,8 @@ from torch import nn
 
 from bench.api.samples import Normalisation, with_channels_last
 from bench.networks import devices
-from bench.networks._wrappers import copy_of, unwrapped
 from bench.networks.architectures.programs import as_module
+from bench.networks.wrappers import copy_of, unwrapped
 from methods.shapbpt.inputs import as_array
 
 

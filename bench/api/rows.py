@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from PIL import Image
 
-from bench.api._torch_data import class_names_of, is_torch_data, items_of
+from bench.api.torch_data import class_names_of, is_torch_data, items_of
 from datasets.notices import some
 from datasets.tables import LABEL_COLUMNS, MASK_COLUMNS
 

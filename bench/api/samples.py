@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from bench.api._deferred import Deferred, value_of
-from bench.api._normalisation_check import reason_to_doubt
+from bench.api.deferred import Deferred, value_of
+from bench.api.normalisation_check import reason_to_doubt
 from datasets.masks import MaskReading, Regions
 from datasets.notices import say_once
 from datasets.pictures import ImageReading
@@ -20,7 +20,7 @@ from datasets.sample import Entry, Sample, for_each_label, nearest
 from methods.shapbpt.inputs import as_array, channels_last
 
 _OVERSHOOT = 0.25
-_LOOKED_AT = 16  # so many images are checked against the mean and deviation
+LOOKED_AT = 16  # so many images are checked against the mean and deviation
 log = logging.getLogger(__name__)
 
 
@@ -50,7 +50,7 @@ class Normalisation:
             if not is_applied and (1.01 < high < 8 or high > 258):
                 raise _out_of_range(low, high)
         if is_applied:
-            _warn_of_another_normalisation(list(_float_arrays(images[:_LOOKED_AT])), np.array(mean), np.array(std))
+            _warn_of_another_normalisation(list(_float_arrays(images[:LOOKED_AT])), np.array(mean), np.array(std))
         return cls(mean, std, is_applied, 255 if high >= 8 and not is_applied else 1)
 
     def undone(self, image: np.ndarray) -> np.ndarray:

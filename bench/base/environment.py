@@ -40,7 +40,7 @@ def prepare_process() -> None:
 @cache
 def cache_folder() -> Path:
     """Return $BENCH_CACHE or the user's cache folder, or a temporary one where that cannot be written."""
-    folder = _wanted_cache_folder()
+    folder = wanted_cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -53,7 +53,7 @@ def cache_folder() -> Path:
     return folder
 
 
-def _wanted_cache_folder() -> Path:
+def wanted_cache_folder() -> Path:
     return Path(os.environ.get("BENCH_CACHE") or platformdirs.user_cache_path("shapbpt-bench")).absolute()
 
 

@@ -11,10 +11,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-# From the path of what has moved to the one that it was released with. `bench` fills it as it is imported.
-RELEASED_AS: dict[str, str] = {}
-_OUR_TARGET = re.compile(r'(?<="_target_": ")bench\.[\w.]+')
-
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
@@ -41,14 +37,7 @@ def write_json(path: Path, content: Any) -> None:
 
 def fingerprint(*parts: Any) -> str:
     """Return a short hash of values that JSON can hold."""
-    text = _OUR_TARGET.sub(lambda target: lasting_path(target[0]), json.dumps(parts, sort_keys=True))
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-
-def lasting_path(path: str) -> str:
-    """Return a dotted path as keys spell it, so that moving code changes no key."""
-    parent, _, name = path.rpartition(".")
-    return RELEASED_AS.get(path) or (f"{lasting_path(parent)}.{name}" if parent else name)
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def file_hash(path: Path) -> str:

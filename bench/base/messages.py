@@ -5,7 +5,7 @@ import difflib
 # The optional packages, by the name that they are imported as.
 _EXTRAS = {"ultralytics": "ultralytics-opencv-headless", "pydicom": "pydicom", "onnxruntime": "onnxruntime"}
 # What a user's method, score, model or loader may raise. A call of sys.exit() there fails it alone, like any error.
-_FAILURES = (Exception, SystemExit)
+FAILURES = (Exception, SystemExit)
 
 
 def describe(error: BaseException) -> str:
@@ -27,5 +27,5 @@ def suggest(word: str, choices: list[str]) -> str:
     return f" Did you mean {by_lower[close[0]]}?" if close else ""
 
 
-def _counted(count: int, noun: str) -> str:
+def count_in_words(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"

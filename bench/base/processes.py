@@ -23,7 +23,7 @@ _DIED = "A worker process died, perhaps out of memory. Rerun to resume, or try w
 _jobs: Sequence[Callable[[], Any]] = ()  # forks inherit them, so they need not be pickled
 
 
-class _WorkerDied(OSError):
+class WorkerDied(OSError):
     """A worker was killed, or ended without a word."""
 
 
@@ -34,7 +34,7 @@ def follow_the_parent() -> None:
 
 
 @contextmanager
-def _spawned_workers(count: int, start: Callable[..., None], *arguments: Any) -> Iterator[ProcessPoolExecutor]:
+def spawned_workers(count: int, start: Callable[..., None], *arguments: Any) -> Iterator[ProcessPoolExecutor]:
     """Yield processes that begin with `start(*arguments)`. An error or Ctrl-C in the block ends them at once.
 
     They are spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
@@ -48,7 +48,7 @@ def _spawned_workers(count: int, start: Callable[..., None], *arguments: Any) ->
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
             if isinstance(error, BrokenProcessPool):
-                raise _WorkerDied(_DIED) from None
+                raise WorkerDied(_DIED) from None
             raise
 
 

@@ -36,37 +36,36 @@ class RunConfig(TypedDict):
     protocol: ProtocolConfig
     assets: Literal["paper", "open", "stand_in"]
     data_root: str | None
-    published: NotRequired[str | None]
-    against: NotRequired[str | None]
+    published: str | None
+    against: str | None
     plugins: str
     out: str
     budgets: list[int]
     curve_points: int
-    offset: NotRequired[int]
+    offset: int
     limit: int | None
     shuffle: bool
     shard: str
     seed: int
     replacement: str
-    score_replacement: NotRequired[str | None]
-    curves: NotRequired[str]
+    score_replacement: str | None
+    curves: str
     own_study: NotRequired[bool]  # whether the user chose a model or a dataset, and no experiment
     device: str
     engine: str
     precision: str
     batch_size: int | None
     workers: int | None
-    overlap: NotRequired[int | None]
+    overlap: int | None
     figures: bool
     extra_scores: list[str]
-    scores: NotRequired[dict[str, Spec]]  # of those
-    leaderboard: NotRequired[bool]
-    grid: NotRequired[int | None]
-    grid_truth: NotRequired[str]
-    grid_deals: NotRequired[int]
+    scores: dict[str, Spec]  # of those
+    leaderboard: bool
+    grid: int | None
+    grid_truth: str
+    grid_deals: int
     guide: NotRequired[Spec]
-    reference: NotRequired[str | None]
-    from_python: NotRequired[bool]  # only in the records of earlier releases
+    reference: str | None
     # Of single experiments and commands.
     side: NotRequired[int]
     depth: NotRequired[int]
@@ -94,7 +93,7 @@ class Manifest(Provenance):
     revision: NotRequired[str]  # the commit, of a model of the hub
     guides: NotRequired[dict[str, Spec]]  # what decides each guided method's guide, its weights included
     data_hash: str
-    model_key: NotRequired[str]  # a hash of that account, and of the version of our games and scores
+    model_key: str | None  # a hash of that account, and of the version of our games and scores
 
 
 class SampleRecord(TypedDict):
@@ -116,7 +115,7 @@ class Borrowed(TypedDict):
 
     source: str  # the file's name, after its folder's
     hash: str
-    rows: list["_Row"]
+    rows: list["ResultRow"]
     methods: dict[str, Spec]
 
 
@@ -125,7 +124,8 @@ class MethodRecord(TypedDict):
     identity: str
     budgets: list[int | None]
     of: str | None  # the method that it is a variant of
-    packages: NotRequired[dict[str, str]]  # the versions of those that make its map
+    packages: dict[str, str]  # the versions of those that make its map
+    revision: int
 
 
 class SpotCheck(TypedDict):
@@ -156,10 +156,10 @@ class CaseRecord(TypedDict):
     digest: str | None
     key: str
     results: dict[str, str]  # the key of each method and budget
-    witness: NotRequired[SpotCheck | None]  # the spot check, under its name in the store
-    truth: NotRequired[str | None]
-    revision: NotRequired[str]
-    description: NotRequired[GameDescription | None]
+    spot_check: SpotCheck | None
+    truth: str | None
+    revision: str
+    description: GameDescription | None
 
 
 class JobRecord(Manifest):
@@ -167,16 +167,16 @@ class JobRecord(Manifest):
 
     id: str
     command: str  # shared by the jobs of one sweep
-    variant: str
+    swept: dict[str, str]  # its value of each swept key that tells its results from those of the other jobs
     setting: str
     methods: list[MethodRecord]
-    scores: NotRequired[dict[str, str]]  # the identity of each extra score
+    scores: dict[str, str]  # the identity of each extra score
     listed: list[str]  # all the dataset's samples
     selected: list[str]  # those that `offset` and `limit` choose, for all shards together
     outdated: list[str]  # the keys of earlier jobs' results that today's code or files would not give
     cases: list[CaseRecord]
-    common: NotRequired[list[CaseRecord]]  # the cases of other shards that it examined
-    notes: NotRequired[list[str]]
+    common: list[CaseRecord]  # the cases of other shards that it examined
+    notes: list[str]
     against: NotRequired[Borrowed]
 
 
@@ -196,11 +196,10 @@ class StoredCase(Stored, total=False):
     target_name: str
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
-    class_names: str  # only the second release wrote it
-    witness: SpotCheck  # the spot check, under its name in the store
+    spot_check: SpotCheck
     truth_hash: str
     description: GameDescription
-    seal: str | None  # a hash of the inputs of its last examination, if those say all about the model
+    inputs_hash: str | None  # a hash of the inputs of its last examination, if those say all about the model
     revision: str  # it enters the keys of its results
 
 
@@ -234,7 +233,7 @@ class StoredResult(Stored, total=False):
     marked_for: str  # what the method did that makes its scores unfair
 
 
-class _Row(StoredResult, total=False):
+class ResultRow(StoredResult, total=False):
     """A result with its sample and method, as in a row of scores.csv."""
 
     sample: Required[str]
@@ -272,7 +271,7 @@ def caveat(stand_in: bool, open_model: bool) -> str:
     return " (stand-in)" if stand_in else ""
 
 
-def _stand_in_suffix(stand_in: bool) -> str:
+def stand_in_suffix(stand_in: bool) -> str:
     """Return what marks the name of a stand-in's file."""
     return "_stand-in" if stand_in else ""
 

@@ -14,17 +14,20 @@ from urllib.parse import quote
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
-from bench.base._shared_names import is_ours
 from bench.base.files import file_hash, fingerprint
 from bench.base.messages import suggest
 from bench.base.schema import Spec
+from bench.base.shared_names import is_ours
 
-_RUN_OTHERS_CODE = (".programs.load_program", ".live.take")
-# Files of metrics/ whose wording has changed and whose maths has not: how today's hash begins, and the keys' hash.
-_KEYED_AS = {
-    "1f4accd286d93295": "34722d3f000d4e0eb799fb209d515137a3466c2d30be68ac9c1c7bd0fc471306",
-    "a750f285c83d8055": "7a2aa448557d4b92b832d58bfa07a8d87dd5d53a4e7512fc6f201c7ce16ef53c",
-    "b7221cb3a14d75e2": "fc3dfb29bf6da736a519637efdc2fd50984aa6bdb2a429f89ceee7a55ce896a2",
+IN_MEMORY = "bench.api.live.take"  # the `_target_` that a config shows for an object that it cannot build
+_RUN_OTHERS_CODE = ("load_program", "take")
+# A researcher may keep files of their own in methods/ and metrics/, so ours are listed.
+_BUILT_IN_MODULES = {
+    "methods": """
+        attention blind captum_adapter controls forest grad_cam_adapter gradcam gradexpl gradshap greedy guided hshap
+        hsic idg kernelshap lime lrp owen rise saved saved_guide shap_partition shapbpt superpixel_bpt
+    """,
+    "metrics": "auc faithfulness overlap sanity",
 }
 
 
@@ -49,7 +52,7 @@ def bind(spec: Spec) -> Callable[..., Any]:
     Containers arrive as plain lists and dicts unless `_convert_` says otherwise. A parameter that is annotated as a
     dict gets its nested config unbuilt, as the models get their networks, which need not be built at all.
     """
-    parameters = _parameters(locate(spec["_target_"]))
+    parameters = parameters_of(locate(spec["_target_"]))
     unbuilt = {
         key: value
         for key, value in spec.items()
@@ -70,11 +73,29 @@ def check_arguments(function: Callable[..., Any], target: str, arguments: Spec, 
     try:
         inspect.signature(function).bind(*bound, *[None] * positional, **keywords | arguments)
     except TypeError as error:
-        unknown = next((key for key in keywords | arguments if key not in _parameters(function)), "")
-        hint = suggest(unknown, list(_parameters(function)))
+        unknown = next((key for key in keywords | arguments if key not in parameters_of(function)), "")
+        hint = suggest(unknown, list(parameters_of(function)))
         raise ValueError(f"The config does not fit {target}: {error}.{hint}") from None
     except ValueError:  # compiled code may have no signature
         return
+
+
+def is_built_in(target: str) -> bool:
+    """Return whether it comes with the harness, and so goes by its name and version."""
+    package, module, *_ = *target.split("."), ""
+    return is_ours(target) and module in _BUILT_IN_MODULES.get(package, module).split()
+
+
+def by_name(value: Any) -> Any:
+    """Return a config as keys spell it: with the bare name of each built-in target, so that its file may move."""
+    if isinstance(value, list):
+        return [by_name(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    named = {key: by_name(item) for key, item in value.items()}
+    if is_built_in(str(value.get("_target_", ""))):
+        named["_target_"] = value["_target_"].rpartition(".")[2]
+    return named
 
 
 def source_hash(target: str) -> str | None:
@@ -82,16 +103,13 @@ def source_hash(target: str) -> str | None:
 
     It imports nothing. Our own code and installed packages have version numbers instead.
     """
-    path = _source_file(target)
-    if path is None:
-        return None
-    content = file_hash(path)
-    return _KEYED_AS.get(content[:16], content)
+    path = source_file(target)
+    return file_hash(path) if path else None
 
 
-def _source_file(target: str) -> Path | None:
+def source_file(target: str) -> Path | None:
     package, *parts = target.split(".")
-    if _has_version_numbers(target) or package in sys.stdlib_module_names:
+    if is_built_in(target) or package in sys.stdlib_module_names:
         return None
     if (module := importlib.util.find_spec(package)) is None:
         raise ModuleNotFoundError(f"_target_ {target}: there is no module {package}", name=package)
@@ -105,26 +123,21 @@ def _source_file(target: str) -> Path | None:
     return Path(module.origin) if module.origin and module.has_location else None
 
 
-def _has_version_numbers(target: str) -> bool:
-    """Return whether it is our own code. The functions of metrics/ go by their file's hash instead."""
-    return is_ours(target) and not target.startswith("metrics.")
-
-
 def is_all_ours(spec: Spec) -> bool:
     """Return whether the spec runs none of the user's code: from a module, from a saved program, or in memory."""
     targets = [one["_target_"] for one in (spec, *nested_specs(spec))]
-    return all(_has_version_numbers(name) and not name.endswith(_RUN_OTHERS_CODE) for name in targets)
+    return all(is_built_in(name) and name.rpartition(".")[2] not in _RUN_OTHERS_CODE for name in targets)
 
 
 def code_hash(spec: Spec) -> str | None:
     """Return the `source_hash` of the spec's target, joined with those of the user's targets that are nested in it."""
     own = source_hash(spec["_target_"])
-    hashes = [source_hash(_named_by(inner)) for inner in nested_specs(spec)]
+    hashes = [source_hash(named_by(inner)) for inner in nested_specs(spec)]
     nested = [digest for digest in hashes if digest]
     return fingerprint(own, nested) if nested else own
 
 
-def _is_factory(spec: Spec) -> bool:
+def is_a_factory(spec: Spec) -> bool:
     """Return whether the target is called once to give the function: a class is, or `_partial_: false` says so."""
     return not spec.get("_partial_", not inspect.isclass(locate(spec["_target_"])))
 
@@ -139,7 +152,7 @@ def nested_specs(spec: Any) -> Iterator[Spec]:
         yield from nested_specs(child)
 
 
-def _named_by(spec: Spec) -> str:
+def named_by(spec: Spec) -> str:
     """Return the path that a spec stands for. With Hydra's get_class and its like, that is their argument."""
     if spec["_target_"].startswith("hydra.utils.get_"):
         return spec.get("path") or next(iter(spec.get("_args_", ())), spec["_target_"])
@@ -150,7 +163,7 @@ def _is_spec(value: Any) -> bool:
     return isinstance(value, Mapping) and "_target_" in value
 
 
-def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(function).parameters
     except ValueError:

@@ -17,8 +17,8 @@ from bench.games.classifier import Classifier
 from bench.games.detector import Detector
 from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
-from bench.run._maps import Maps, maps_of
-from bench.run._parts import Parts
+from bench.run.maps import Maps, maps_of
+from bench.run.parts import Parts
 from datasets.pictures import read_image
 from datasets.sample import Sample
 

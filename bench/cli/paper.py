@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bench.base.messages import describe
-from bench.base.schema import _stand_in_suffix
+from bench.base.schema import stand_in_suffix
 from bench.base.targets import build
 from bench.config.compose import load_config
 from bench.config.settings import default_folder, stand_ins
 from bench.report.write import write_report
 from bench.results.store import Store
-from bench.run.loop import compute, gives_scores, list_failures
+from bench.run.pipeline import compute, gives_scores, list_failures
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ def run_experiments(experiments: Sequence[str], arguments: list[str]) -> int:
     configs = {
         name: load_config([*shared, f"experiment={name}", *(study if name == "E8" else ())]) for name in experiments
     }
-    kind = "_open" if configs["E1"]["assets"] == "open" else _stand_in_suffix(any(map(stand_ins, configs.values())))
+    kind = "_open" if configs["E1"]["assets"] == "open" else stand_in_suffix(any(map(stand_ins, configs.values())))
     out = Path("outputs", f"paper{kind}").absolute()
     if any(argument.startswith("out=") for argument in arguments):
         out = Path(configs["E1"]["out"])

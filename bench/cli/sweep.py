@@ -14,12 +14,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig
 
 from bench.base import progress
 from bench.base.files import safe_name, write_file, write_json
 from bench.base.messages import describe
-from bench.base.schema import _stand_in_suffix
+from bench.base.schema import stand_in_suffix
 from bench.base.targets import build
 from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
 from bench.cli.logs import job_logging, note_in_log
@@ -68,7 +69,7 @@ class _Plan:
     def folder(self) -> str:
         configs = [job.config for job in self.jobs]
         names = "+".join(dict.fromkeys(safe_name(config["name"]) for config in configs))
-        default = Path("outputs", f"sweep_{names}" + _stand_in_suffix(any(map(stand_ins, configs)))).absolute()
+        default = Path("outputs", f"sweep_{names}" + stand_in_suffix(any(map(stand_ins, configs)))).absolute()
         return self.jobs[0].named_folder or str(default)
 
     def name(self, number: int) -> str:
@@ -80,8 +81,8 @@ def run_sweep(flags: Flags) -> int:
     plan = _Plan.of(flags)
     if flags.inspection:
         return _show(plan, flags)
-    from bench.run._publish import publish
-    from bench.run.loop import list_failures
+    from bench.run.pipeline import list_failures
+    from bench.run.publish import publish
 
     out, count = plan.folder(), len(plan.jobs)
     store, logs = Store(Path(out)), command_folder(out)
@@ -118,7 +119,7 @@ def run_job(
     `telling` are the swept keys that tell its results from those of the other jobs.
     """
     from bench.run.job import Job
-    from bench.run.loop import _fill_the_store, gives_scores
+    from bench.run.pipeline import fill_the_store, gives_scores
 
     _allow_child_processes()
     job = HydraConfig.get()
@@ -133,9 +134,10 @@ def run_job(
             config = resolve(composed)
             copy_hydra_files(Path(config["out"]))
             if gives_scores(config):
-                variant = " ".join(sorted(item for item in job.overrides.task if item.partition("=")[0] in telling))
+                parsed = OverridesParser.create().parse_overrides(sorted(job.overrides.task))
+                swept = {one.key_or_group: str(one.value()) for one in parsed if one.get_key_element() in telling}
                 with apart_from_the_caller():
-                    failures, record = _fill_the_store(Job(config), variant, outcomes.name if outcomes else None)
+                    failures, record = fill_the_store(Job(config), swept, outcomes.name if outcomes else None)
                 write_file(outcome.with_name("record"), record["id"])
             else:  # it has no scores to share, and would overwrite its like
                 own = Path(config["out"], f"{safe_name(config['name'])}_{job.job.num}")

@@ -31,7 +31,7 @@ def plain_errors(overrides: list[str]) -> Iterator[None]:
         raise ValueError(f"A config is not valid YAML: {' '.join(str(error).split())}") from None
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'", str(error)):
-            raise ValueError(_unknown_key(unknown[1], overrides)) from None
+            raise ValueError(unknown_key(unknown[1], overrides)) from None
         if "Ambiguous value" in str(error) or "Sweep parameters" in str(error):
             raise ValueError("Several values need brackets, as in 'budgets=[100,500]', or -m for a sweep.") from None
         raise ValueError(" ".join(str(error).partition("full_key")[0].split()) or repr(error.__cause__)) from None
@@ -52,7 +52,7 @@ def _missing_config(error: MissingConfigException) -> str:
     return f"{group}: there is no {name!r}.{suggest(name, options)}{choices}"
 
 
-def _unknown_key(key: str, overrides: list[str]) -> str:
+def unknown_key(key: str, overrides: list[str]) -> str:
     group = key.partition(".")[0]
     choices = [one for one in overrides if "." not in one.partition("=")[0] and not one.startswith(f"{key}=")]
     try:

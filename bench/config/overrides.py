@@ -20,7 +20,7 @@ _MAYBE_PATH_KEY = re.compile(
     r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file|model\.region)"
 )
 _HUB_NAME_KEY = re.compile(r"(model\.network|guides\.\w+)\.name")
-_KEY_OF_EVERY_METHOD = re.compile(r"methods\.\w+\.absolute")  # though no YAML file need list it
+KEY_OF_EVERY_METHOD = re.compile(r"methods\.\w+\.absolute")  # though no YAML file need list it
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -38,8 +38,8 @@ def prepare_overrides(arguments: list[str], sweeping: bool = False, search: Sear
     if values.get("data_root", "") not in ("", "null"):
         values.setdefault("assets", "paper")
         if "open" in values["assets"].split(","):
-            values.setdefault("samples", photos_in(_path(values["data_root"])))
-    _register(Path(_path(values.get("plugins", "."))), Path(extra) if extra else None)
+            values.setdefault("samples", photos_in(absolute_path(values["data_root"])))
+    _register(Path(absolute_path(values.get("plugins", "."))), Path(extra) if extra else None)
     return [_override(key, value, sweeping) for key, value in values.items()]
 
 
@@ -55,17 +55,17 @@ def photos_in(data_root: str) -> str:
 
 def quote(text: str) -> str:
     """As a literal string in Hydra's grammar, with no interpolation."""
-    return _quoted(_without_interpolation(text))
+    return _quoted(without_interpolation(text))
 
 
-def _without_interpolation(text: str) -> str:
+def without_interpolation(text: str) -> str:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
-def _is_path(key: str, value: str) -> bool:
+def is_path(key: str, value: str) -> bool:
     """Whether this value of this key names a file or folder, which is then made absolute."""
     if _MAYBE_PATH_KEY.fullmatch(key):
-        return os.path.exists(_path(value))
+        return os.path.exists(absolute_path(value))
     return bool(_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key_of(key)) and _is_saved_model(value)))
 
 
@@ -102,25 +102,27 @@ def _register(plugins: Path, extra: Path | None) -> None:
 def _override(key: str, value: str, sweeping: bool) -> str:
     if key.startswith("~") and not value:
         return key
-    if _KEY_OF_EVERY_METHOD.fullmatch(key):
+    if KEY_OF_EVERY_METHOD.fullmatch(key):
         return f"++{key}={value}"
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work
         return f"{key}={_quoted(_unquoted(value))}"
     if _MAYBE_PATH_KEY.fullmatch(key) and value not in ("", "null") and not value.startswith(("[", "{", "$")):
-        if _is_path(key, value):
-            return f"{key}={quote(_path(value))}"
+        if is_path(key, value):
+            return f"{key}={quote(absolute_path(value))}"
         return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
-    if _MAYBE_PATH_KEY.fullmatch(key) or not _is_path(key, value):
+    if _MAYBE_PATH_KEY.fullmatch(key) or not is_path(key, value):
         return f"{key}={value}"
     if value in ("", "null"):
         return f"{key}=null"
-    several = sweeping and key != "out" and not os.path.exists(_path(value))
-    return f"{key}={','.join(quote(_path(path)) for path in (value.split(',') if several else [value]))}"
+    several = sweeping and key != "out" and not os.path.exists(absolute_path(value))
+    return f"{key}={','.join(quote(absolute_path(path)) for path in (value.split(',') if several else [value]))}"
 
 
 def _is_saved_model(value: str) -> bool:
     """A folder, where the same key also takes a name."""
-    return _unquoted(value).startswith(("/", ".", "~")) or os.path.isfile(os.path.join(_path(value), "config.json"))
+    return _unquoted(value).startswith(("/", ".", "~")) or os.path.isfile(
+        os.path.join(absolute_path(value), "config.json")
+    )
 
 
 def _quoted(text: str) -> str:
@@ -131,5 +133,5 @@ def _unquoted(value: str) -> str:
     return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"" else value
 
 
-def _path(value: str) -> str:
+def absolute_path(value: str) -> str:
     return os.path.abspath(Path(_unquoted(value)).expanduser())

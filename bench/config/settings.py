@@ -8,9 +8,9 @@ from typing import Any, cast
 from bench.base.files import safe_name
 from bench.base.messages import suggest
 from bench.base.schema import Config, Spec
-from bench.config._fills import checked_fill
-from bench.config._guides import choose_guides
-from bench.config._libraries import with_an_adapter
+from bench.config.fills import checked_fill
+from bench.config.guides import choose_guides
+from bench.config.libraries import with_an_adapter
 from bench.config.scores import chosen_scores
 from methods.limits import MAX_BUDGET
 
@@ -45,7 +45,7 @@ def checked(config: Config) -> Config:
     for key, choices in _CHOICES.items():
         if values[key] not in choices:
             raise ValueError(f"{key} must be one of {', '.join(map(str, choices))}, not {values[key]!r}")
-    _check_device(config["device"])
+    check_device(config["device"])
     config["scores"] = chosen_scores(config)
     config["extra_scores"] = list(config["scores"])
     if config.get("grid") is not None:
@@ -116,10 +116,10 @@ def dataset_name(config: Config) -> str:
     name = about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
     if not config.get("grid"):
         return name
-    return f"{name}-grid{config['grid']}" + ("-objects" if _grid_truth(config) else "")
+    return f"{name}-grid{config['grid']}" + ("-objects" if grid_truth(config) else "")
 
 
-def _grid_truth(config: Config) -> dict[str, str]:
+def grid_truth(config: Config) -> dict[str, str]:
     """That key and its value, if they make another dataset than there was before the key."""
     return {"grid_truth": "object"} if config.get("grid") and config.get("grid_truth") == "object" else {}
 
@@ -150,7 +150,7 @@ def _checked_method(key: str, spec: Spec) -> Spec:
     return with_an_adapter(spec | {"signed": False} if spec.get("absolute") else spec)
 
 
-def _check_device(name: str) -> None:
+def check_device(name: str) -> None:
     if not re.fullmatch(r"auto|cpu|mps|cuda(:\d+)?", str(name)):
         raise ValueError(f"device must be auto, cpu, cuda, cuda:N or mps, not {name!r}")
 

@@ -12,10 +12,10 @@ from bench.base import commands
 
 def main(arguments: list[str]) -> int:
     device = str(commands.parse(arguments, {"device": "auto"})["device"])
-    from bench.config.settings import _check_device
-    from bench.doctor._table import examine_this_machine
+    from bench.config.settings import check_device
+    from bench.doctor.table import examine_this_machine
 
-    _check_device(device)
+    check_device(device)
     return examine_this_machine(device)
 
 

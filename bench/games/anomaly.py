@@ -56,6 +56,6 @@ class Anomaly(NetworkModel):
 
     @cached_property
     def _device(self) -> "torch.device":
-        from bench.networks._placement import blank_image
+        from bench.networks.placement import blank_image
 
         return self._place(self.module, lambda device: self.module(blank_image(SIDE, device)))

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import ImageColor
 
-from bench.config._fills import INPAINT, NOISE
+from bench.config.fills import INPAINT, NOISE
 
 GREY = 127
 _INPAINTING_RADIUS = 3  # pixels
@@ -36,7 +36,7 @@ def replacement_image(image: np.ndarray, kind: str, seed: int = 0) -> np.ndarray
     return np.full(image.shape, GREY if kind == "grey" else ImageColor.getrgb(kind), np.float32)
 
 
-def _inpainted(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def inpainted(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """Paint the hidden pixels from the shown ones (Telea, 2004). With none shown, all is grey.
 
     A fractional mask blends the image with the painting from the pixels that are more than half shown.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bench._identity.behaviour import are_close
 from bench.games.game import MaskingGame, end_masks, finite
+from bench.results.keys import are_close
 
 _CELLS = 6
 _OF_A_BATCH = 1e-2  # of the outputs' spread. Half precision rounds by the batch's size, and stays below this

@@ -12,8 +12,8 @@ import numpy as np
 from bench.base.files import file_hash
 from bench.base.schema import SetUp
 from bench.base.targets import is_all_ours
-from bench.games._classifier_settings import ClassifierSettings
 from bench.games.classes import Classes
+from bench.games.classifier_settings import ClassifierSettings
 from bench.games.game import About, MaskingGame
 from bench.games.model import Misconfigured, Skip
 from bench.games.targets import Choice
@@ -103,10 +103,10 @@ class Classifier(ClassifierSettings):
     def _explaining(self, raw: "Runner") -> "Runner":
         if not self._adds_probabilities:
             return raw
-        from bench.networks.adapter import _Probabilities
+        from bench.networks.adapter import Probabilities
 
         are_apart = self.interface.single or self.output_is == "multi_label"
-        return self.make_runner(_Probabilities(raw.module, are_apart, self.interface.grid), self._is_traceable)
+        return self.make_runner(Probabilities(raw.module, are_apart, self.interface.grid), self._is_traceable)
 
     def _drawn_anew(self, module: "torch.nn.Module", seed: int, share: float) -> "Runner":
         from bench.networks.randomised import randomised

@@ -44,7 +44,6 @@ class Detector(NetworkModel):
     _takes_replacement: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("value",)
     rounding: ClassVar[float] = 2e-3  # on real photos, it moves the confidences of DETR's idle queries by up to 1e-3
-    keyed_only_if_set: ClassVar[tuple[str, ...]] = ("target", "box")
 
     def __post_init__(self) -> None:
         if self.value not in (None, "probability"):
@@ -140,9 +139,9 @@ class Detector(NetworkModel):
             except ValueError:
                 if type(getattr(module, "head", None)).__name__ != "SSDLiteHead":
                     raise
-            from bench.networks.architectures.zoo import _give_full_tail
+            from bench.networks.architectures.zoo import give_full_tail
 
-            _give_full_tail(module)
+            give_full_tail(module)
             return super().load_weights(module, path)
         from bench.networks.architectures.yolo import read_yolo_state
         from bench.networks.weights.checkpoints import load_into
@@ -155,7 +154,7 @@ class Detector(NetworkModel):
 
     @cached_property
     def _device(self) -> "torch.device":
-        from bench.networks._placement import blank_image
+        from bench.networks.placement import blank_image
 
         return self._place(self._proposer, lambda device: self._proposer(blank_image(_TRIAL_SIDE, device)))
 

@@ -18,7 +18,7 @@ Opener = Callable[["MaskingGame"], AbstractContextManager[Network]]
 
 
 @dataclass(frozen=True)
-class _Variation:
+class Variation:
     """How another game of the same sample differs. A part that is None stays as it is."""
 
     replacement: str | None = None
@@ -45,7 +45,7 @@ class Abilities:
     engine: Callable[[], str] = lambda: "numpy float64"
     reference: Callable[[np.ndarray], np.ndarray] | None = None
     wait: Callable[[], None] = lambda: None
-    _vary: Callable[[_Variation], "MaskingGame"] | None = None  # for other fills, and for the sanity checks
+    _vary: Callable[[Variation], "MaskingGame"] | None = None  # for other fills, and for the sanity checks
 
 
 @dataclass(frozen=True)

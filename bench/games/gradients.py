@@ -15,9 +15,9 @@ import torch
 
 from bench.base.messages import describe
 from bench.games.game import MaskingGame, finite
-from bench.networks._wrappers import copy_of
 from bench.networks.cam_layer import CamLayer, find_cam_layer
 from bench.networks.engines.runner import Runner
+from bench.networks.wrappers import copy_of
 from datasets.notices import say_once
 from methods import clock
 from methods.contract import Network, Unsupported

@@ -11,7 +11,7 @@ from bench.base.schema import SetUp
 from bench.base.targets import Spec, build
 from bench.games.background import replacement_image
 from bench.games.batcher import Batcher
-from bench.games.game import Abilities, About, MaskingGame, _Variation
+from bench.games.game import Abilities, About, MaskingGame, Variation
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
@@ -19,7 +19,7 @@ from methods.contract import Unsupported
 from methods.limits import check_shape
 
 if TYPE_CHECKING:
-    from bench.games._published_set_up import PublishedSetUps
+    from bench.games.published_set_up import PublishedSetUps
 
 _BLUR_SIGMA = 16
 _VALUE = "the share of the ground truth that is shown"
@@ -76,7 +76,7 @@ class Ideal(Model, Resumable, OnDevice):
 
     @cached_property
     def _published(self) -> "PublishedSetUps":
-        from bench.games._published_set_up import PublishedSetUps
+        from bench.games.published_set_up import PublishedSetUps
 
         return PublishedSetUps.read(self.published, self.runtime.data_root)
 
@@ -120,7 +120,7 @@ class Ideal(Model, Resumable, OnDevice):
 def _game(
     sample: Sample, evaluate: Callable[[np.ndarray], np.ndarray], background: np.ndarray, about: About
 ) -> MaskingGame:
-    def vary(change: _Variation) -> MaskingGame:
+    def vary(change: Variation) -> MaskingGame:
         # ν looks at no picture, so neither another image nor another fill changes it.
         if change.untrained:
             raise Unsupported("this game has no weights")

@@ -80,7 +80,7 @@ class NearestPatch(NetworkModel):
 
     @cached_property
     def _device(self) -> "torch.device":
-        from bench.networks._placement import blank_image
+        from bench.networks.placement import blank_image
 
         return self._place(self.module, lambda device: self.module(blank_image(self.size, device)))
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from bench.base.files import file_hash
 from bench.base.targets import Spec, build, code_hash
-from bench.config._fills import INPAINT, NOISE, fill_in_words
-from bench.games.background import _inpainted, replacement_image
+from bench.config.fills import INPAINT, NOISE, fill_in_words
+from bench.games.background import inpainted, replacement_image
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
-from bench.games.game import Abilities, About, MaskingGame, Opener, _Variation, end_masks, finite
+from bench.games.game import Abilities, About, MaskingGame, Opener, Variation, end_masks, finite
 from bench.games.model import Model, OnDevice
 from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
@@ -24,8 +24,8 @@ from methods.contract import Unsupported
 if TYPE_CHECKING:
     import torch
 
-    from bench.networks._placement import FirstPass
     from bench.networks.engines.runner import Read, Runner
+    from bench.networks.placement import FirstPass
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,6 @@ class NetworkModel(Model, OnDevice):
     has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
     rounding: ClassVar[float] = 0  # see `Runner`
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
-    keyed_only_if_set: ClassVar[tuple[str, ...]] = ()  # so that results from before these settings keep their keys
     _takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
 
     def identity(self) -> dict[str, Any]:
@@ -112,8 +111,8 @@ class NetworkModel(Model, OnDevice):
     @staticmethod
     def frozen(module: "torch.nn.Module") -> "torch.nn.Module":
         """Return the network as games run it: unwrapped, in float32, with weights of its own that nothing trains."""
-        from bench.networks._placement import own_weights
-        from bench.networks._wrappers import unwrap_layers
+        from bench.networks.placement import own_weights
+        from bench.networks.wrappers import unwrap_layers
 
         unwrap_layers(module)
         own_weights(module)
@@ -141,7 +140,7 @@ class NetworkModel(Model, OnDevice):
         return self._place(self.module)
 
     def _place(self, network: "torch.nn.Module", first_pass: "FirstPass | None" = None) -> "torch.device":
-        from bench.networks._placement import place
+        from bench.networks.placement import place
 
         _ = self._identity  # taken first, because moving a saved program changes its code
         return place(network, self.runtime.device, first_pass)
@@ -189,7 +188,7 @@ class NetworkModel(Model, OnDevice):
             return masked._on_picture(self.normalise(picture))
 
         def inpainting(masks: np.ndarray, by_reference: bool = False) -> np.ndarray:
-            pictures = (self.normalise(_inpainted(image, mask)) for mask in masks)
+            pictures = (self.normalise(inpainted(image, mask)) for mask in masks)
             return np.stack([masked._on_picture(picture, by_reference) for picture in pictures])
 
         evaluate: Callable[[np.ndarray], np.ndarray] = masked
@@ -205,7 +204,7 @@ class NetworkModel(Model, OnDevice):
         masked._expect(game.target, self._ends_by_torch(game))
         return game
 
-    def _varied(self, recipe: _Recipe, change: _Variation) -> MaskingGame:
+    def _varied(self, recipe: _Recipe, change: Variation) -> MaskingGame:
         """Return a changed game that explains the same output, even if the model would now choose another."""
         recipe = replace(recipe, about=replace(recipe.about, set_up=None))
         if change.image is not None:
@@ -234,8 +233,7 @@ class NetworkModel(Model, OnDevice):
     @cached_property
     def _identity(self) -> dict[str, Any]:
         places = ("weights", "source", "training", "runtime")  # where things are does not decide a result
-        unset = [name for name in self.keyed_only_if_set if getattr(self, name) is None]
-        left_out = (*places, *self.unkeyed, *unset)
+        left_out = (*places, *self.unkeyed)
         settings = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in left_out}
         settings = json.loads(json.dumps(settings, default=lambda built: type(built).__name__))  # see Job.model_key
         if self.snapshot:  # its files decide, whatever their name and commit
@@ -259,4 +257,4 @@ class NetworkModel(Model, OnDevice):
         }
         if self.runtime.replacement == NOISE:
             settings["noise"] = self.runtime.seed
-        return settings
+        return {key: value for key, value in settings.items() if value is not None}  # so a new setting changes no key

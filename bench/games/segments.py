@@ -7,12 +7,12 @@ from typing import Any
 import cv2
 import numpy as np
 
-from bench.games._label_maps import ids_of_class
 from bench.games.boxes import inside
 from bench.games.classes import Classes, categories_of
+from bench.games.label_maps import ids_of_class
 from bench.games.model import Misconfigured, Skip
 from bench.games.targets import RULES
-from datasets._legend import _BACKGROUNDS
+from datasets.legend import BACKGROUNDS
 from datasets.pictures import read_mask
 from datasets.sample import Sample, plain_name
 
@@ -24,7 +24,7 @@ def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sampl
     if target != "predicted" and sample.label is not None and not sample.class_masks:
         return names.index(sample.label)
     areas, first = np.bincount(predicted.ravel(), minlength=len(names.aliases)), plain_name(names.name(0))
-    if first in ("class 0", *_BACKGROUNDS) or first.startswith("not "):
+    if first in ("class 0", *BACKGROUNDS) or first.startswith("not "):
         areas[0] = 0
     if not areas.any():
         raise Skip("the model sees only background")

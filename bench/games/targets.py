@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench.games._label_maps import with_truth_of_class
 from bench.games.classes import Classes, categories_of
+from bench.games.label_maps import with_truth_of_class
 from bench.games.model import Misconfigured, Skip
 from datasets.notices import say_once, some
 from datasets.sample import Sample

@@ -76,7 +76,7 @@ class Adapted(_Around):
         return torch.cat([self._outputs(batch).clone() for batch in padded.split(size)])[: len(images)]
 
 
-class _Probabilities(_Around):
+class Probabilities(_Around):
     """A softmax over the classes, at each place of any `grid`. Classes that `are_apart` get a sigmoid each."""
 
     def __init__(self, network: nn.Module, are_apart: bool, grid: tuple[int, int] | None) -> None:

@@ -18,7 +18,7 @@ def apart_from_the_caller() -> Iterator[None]:
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             stack.callback(torch.set_default_dtype, torch.get_default_dtype())
             # They are put back last to first, and each older flag also sets some of the newer ones.
-            for owner in reversed(_owners_of_fp32_precision(torch)):
+            for owner in reversed(owners_of_fp32_precision(torch)):
                 stack.callback(_restore_fp32_precision, owner, owner.fp32_precision)
             for flag in ("benchmark", "deterministic", "allow_tf32"):
                 with suppress(RuntimeError):  # torch refuses to show an older flag once a newer one contradicts it
@@ -32,7 +32,7 @@ def apart_from_the_caller() -> Iterator[None]:
         yield
 
 
-def _owners_of_fp32_precision(torch: Any) -> list[Any]:
+def owners_of_fp32_precision(torch: Any) -> list[Any]:
     """The parts of torch.backends with that switch, each before those that inherit from it. None before torch 2.9."""
     backends = torch.backends
     if not hasattr(backends, "fp32_precision"):

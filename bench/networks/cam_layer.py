@@ -10,8 +10,8 @@ import torch
 from torch import nn
 
 from bench.base.messages import suggest
-from bench.networks._wrappers import unwrapped_name
 from bench.networks.grid_layout import CHANNELS_FIRST, Layout, measure_layouts, possible_layouts
+from bench.networks.wrappers import unwrapped_name
 from methods.contract import Unsupported
 
 _MOST_LAYERS_TRIED = 80

@@ -18,7 +18,7 @@ Description = dict[str, Told]
 
 
 def describe(network: Any) -> Description:
-    from bench.networks._wrappers import unwrapped
+    from bench.networks.wrappers import unwrapped
 
     network = unwrapped(network)
     libraries = {base.__module__.partition(".")[0] for base in type(network).__mro__}

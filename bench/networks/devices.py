@@ -14,7 +14,7 @@ from pathlib import Path
 
 import torch
 
-from bench.networks.caller import _owners_of_fp32_precision
+from bench.networks.caller import owners_of_fp32_precision
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ def compute_in_full_float32() -> None:
     """No TF32, which keeps 10 bits of each value, and no convolution algorithm that varies from run to run."""
     torch.set_float32_matmul_precision("highest")
     torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = False
-    for owner in _owners_of_fp32_precision(torch):  # the newer switches, which the older ones above do not all reach
+    for owner in owners_of_fp32_precision(torch):  # the newer switches, which the older ones above do not all reach
         owner.fp32_precision = "ieee"
     torch.backends.cudnn.deterministic, torch.backends.cudnn.benchmark = True, False
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class _NetworkGuide(ABC):
+class NetworkGuide(ABC):
     name: str
     revision: str | None = None
     device: str = "auto"
@@ -55,7 +55,7 @@ class _NetworkGuide(ABC):
 
     @cached_property
     def _network(self) -> Any:
-        from bench.networks._placement import own_weights
+        from bench.networks.placement import own_weights
 
         with apart_from_the_caller():
             network = self._load()
@@ -65,7 +65,7 @@ class _NetworkGuide(ABC):
     @cached_property
     def _placed(self) -> "torch.device":
         """Asking for it puts the network on its device."""
-        from bench.networks._placement import place
+        from bench.networks.placement import place
 
         blank = np.zeros((8, 8, 3), np.uint8)
         with apart_from_the_caller():
@@ -79,7 +79,7 @@ class _NetworkGuide(ABC):
 
 
 @dataclass
-class PatchFeatures(_NetworkGuide):
+class PatchFeatures(NetworkGuide):
     """A guide that gives the last patch tokens of DINOv2 (Oquab et al., 2024), each of unit length.
 
     Args:
@@ -97,18 +97,18 @@ class PatchFeatures(_NetworkGuide):
         check_count(f"{self._config_key}.patches", self.patches, 64)
 
     def _load(self) -> "torch.nn.Module":
-        from bench.networks.architectures._guides import load_patch_network
+        from bench.networks.architectures.guides import load_patch_network
 
         return load_patch_network(self._snapshot)
 
     def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
-        from bench.networks.architectures._guides import patch_features
+        from bench.networks.architectures.guides import patch_features
 
         return patch_features(self._network, image, self.patches, device)
 
 
 @dataclass
-class SamMasks(_NetworkGuide):
+class SamMasks(NetworkGuide):
     """A guide that gives the masks of SAM (Kirillov et al., 2023), prompted with a grid of points.
 
     Args:
@@ -136,11 +136,11 @@ class SamMasks(_NetworkGuide):
                 raise ValueError(f"{self._config_key}.{key} must be a number, not {value!r}")
 
     def _load(self) -> "torch.nn.Module":
-        from bench.networks.architectures._guides import load_sam
+        from bench.networks.architectures.guides import load_sam
 
         return load_sam(self._snapshot, self.side)
 
     def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
-        from bench.networks.architectures._guides import sam_masks
+        from bench.networks.architectures.guides import sam_masks
 
         return sam_masks(self._network, image, self.points, self.min_quality, self.min_stability, device)

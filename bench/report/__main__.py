@@ -37,8 +37,8 @@ def main(arguments: list[str]) -> int:
     if not (gallery := str(options["gallery"])).isdecimal():
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
     from bench.report.write import write_report
-    from bench.results._selection import Selection
     from bench.results.imported import read_folder, read_result_sets
+    from bench.results.selection import Selection
     from bench.results.stored import find_stores
 
     stores, imported = [], []

@@ -4,42 +4,44 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
-from bench.analysis import claims
-from bench.analysis._comparison import comparison
-from bench.analysis._controls import controls_table
-from bench.analysis._robustness import ranking_over_games, variants_table
-from bench.analysis._types import Statistics, StudyStatistics
-from bench.analysis.agreement import agreement_table, gaming_table
-from bench.analysis.leaders import answer, what_was_run
-from bench.analysis.published import comparison_table, verdict_table
-from bench.analysis.ranking import headline_table, ranking_table
-from bench.analysis.reproduction.scores import _OWN_DATA
-from bench.analysis.reproduction.tables import as_statistics, summary_table
-from bench.analysis.statistics import analyse, anova_table, statistics_tables
-from bench.analysis.study import analyse_study, study_verdict
-from bench.analysis.sweeps import _OVER_SEEDS, SEED, Sweep
 from bench.base import progress
 from bench.base.processes import side_by_side
 from bench.base.schema import JobRecord
-from bench.report.figures._curves import mean_curves
+from bench.report.analysis import claims
+from bench.report.analysis.agreement import agreement_table, gaming_table
+from bench.report.analysis.comparison import comparison
+from bench.report.analysis.controls import controls_table
+from bench.report.analysis.leaders import answer, what_was_run
+from bench.report.analysis.published import comparison_table, verdict_table
+from bench.report.analysis.ranking import headline_table, ranking_table
+from bench.report.analysis.reproduction.scores import OWN_DATA
+from bench.report.analysis.reproduction.tables import as_statistics, summary_table
+from bench.report.analysis.robustness import ranking_over_games, variants_table
+from bench.report.analysis.shapes import Statistics, StudyStatistics
+from bench.report.analysis.statistics import analyse, anova_table, statistics_tables
+from bench.report.analysis.study import analyse_study, study_verdict
+from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
 from bench.report.figures.across import selected_maps, standardised_summary
+from bench.report.figures.curves import mean_curves
 from bench.report.figures.exact import exact_items
 from bench.report.figures.leaderboard import against_calls
 from bench.report.figures.maps import map_figures
 from bench.report.figures.reproduction import scatter_plots
 from bench.report.figures.scores import box_plots, convergence, critical_differences, mean_scores
 from bench.report.figures.study import study_items
-from bench.report.figures.style import Picture, _distinct_colours
+from bench.report.figures.style import Picture, distinct_colours
 from bench.report.figures.sweeps import sweep_plots
-from bench.report.gallery import _Gallery, gallery
-from bench.results import _extras, _marks
-from bench.results._selection import Selection
+from bench.report.gallery import Gallery, gallery
+from bench.results import marks
+from bench.results.extras import ExactErrors, Hierarchies, StudyAnswers
+from bench.results.extras import Extra as StoredExtra
 from bench.results.paper import published
 from bench.results.result_set import ResultSet
+from bench.results.selection import Selection
 from bench.results.store import Store
 from bench.results.table import Table
 
-Extra = tuple[Store, _extras.Extra]
+Extra = tuple[Store, StoredExtra]
 _ByExperiment = dict[str, Statistics | StudyStatistics]
 
 
@@ -48,7 +50,7 @@ class Chapter:
     title: str
     items: list[Table | Picture]
     details: list[Table] = field(default_factory=list)  # folded away on the page
-    gallery: _Gallery | None = None
+    gallery: Gallery | None = None
     jobs: list[JobRecord] = field(default_factory=list)
     stand_in: bool = False
     about: str = ""  # what was run
@@ -59,7 +61,7 @@ class Chapter:
     folded: bool = False  # one setting of a sweep
     open_model: bool = False
     _ends_with_its_table: bool = False
-    _marked: list[_marks.MarkedRow] = field(default_factory=list)  # the rows of its methods that broke a rule
+    _marked: list[marks.MarkedRow] = field(default_factory=list)  # the rows of its methods that broke a rule
 
     def text(self) -> str:
         """For the terminal."""
@@ -77,7 +79,7 @@ def compile_chapters(
     selection: Selection | None = None,
 ) -> tuple[list[Chapter], _ByExperiment]:
     """Return the chapters, and the statistics of each experiment. `selection` has been applied already."""
-    with _distinct_colours(method for results in result_sets for method in results.methods.method):
+    with distinct_colours(method for results in result_sets for method in results.methods.method):
         return _chapters(result_sets, extras, figures, gallery_size, selection or Selection())
 
 
@@ -103,7 +105,7 @@ def _chapters(
     study_verdicts = []
     for store, extra in extras:
         if extra["key"] == "rankings":
-            study = cast(_extras.StudyAnswers, extra)
+            study = cast(StudyAnswers, extra)
             statistics["E8"] = of_the_study = analyse_study(study)
             study_verdicts.append(study_verdict(study, of_the_study))
             items = study_items(study, of_the_study)
@@ -129,7 +131,7 @@ def _chapters(
     for chapter in chapters:
         for item in (*chapter.items, *chapter.details, *chapter.unshown):
             if isinstance(item, Table):
-                _marks.mark(item, chapter._marked)
+                marks.mark(item, chapter._marked)
     return chapters, statistics
 
 
@@ -156,7 +158,7 @@ def _sweep_chapter(sweep: Sweep, figures: bool) -> Chapter:
         ranking = ranking_over_games(games, sweep.file_name("robustness"), sweep.title, sweep._concordance)
     variants = variants_table(games, sweep.file_name("variants"), sweep.title)
     for table in filter(None, (ranking, variants)):
-        table.notes += [_OVER_SEEDS] if SEED in sweep.keys else []
+        table.notes += [OVER_SEEDS] if SEED in sweep.keys else []
     about = f"{len(sweep.result_sets)} settings. In the first, {what_was_run(sweep.result_sets[0])}"
     items: list[Table | Picture | None] = [ranking, variants, *(sweep_plots(sweep) if figures else ()), means]
     chapter = Chapter(sweep.title, list(filter(None, items)), about=about, answer=sweep.answer())
@@ -180,7 +182,7 @@ def _chapter(
         opening, closing = _figures(results, stats)
         items = [*opening, *items, *closing]
     chapter = _of([results], Chapter(results.title, list(filter(None, items)), jobs=results.jobs))
-    chapter.about, chapter.answer = what_was_run(results), [*_marks.sentences(chapter._marked), *answer(results, stats)]
+    chapter.about, chapter.answer = what_was_run(results), [*marks.sentences(chapter._marked), *answer(results, stats)]
     described = results._extra_scores.values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
@@ -194,7 +196,7 @@ def _chapter(
     if compared:
         if verdicts or (reproduction and not reproduction.obstacle):
             chapter.details.append(compared)
-        elif not (reproduction and reproduction.obstacle == _OWN_DATA):
+        elif not (reproduction and reproduction.obstacle == OWN_DATA):
             chapter.unshown.append(compared)
     if ranking.name != headline.name:
         chapter.details.append(ranking)
@@ -224,10 +226,10 @@ def _figures(results: ResultSet, stats: Statistics) -> tuple[list[Picture | None
     return [*calls, *means], [*scatter, *maps, *curves, *boxes, *ranks]
 
 
-def _extra_items(store: Store, extra: _extras.Extra) -> list[Table | Picture]:
+def _extra_items(store: Store, extra: StoredExtra) -> list[Table | Picture]:
     if extra["key"] == "exact":
-        return exact_items(cast(_extras.ExactErrors, extra))
+        return exact_items(cast(ExactErrors, extra))
     from bench.report.figures.hierarchies import hierarchies
     from bench.report.figures.merging import merging
 
-    return [hierarchies(cast(_extras.Hierarchies, extra), store.arrays("extras", extra["key"])), merging()]
+    return [hierarchies(cast(Hierarchies, extra), store.arrays("extras", extra["key"])), merging()]

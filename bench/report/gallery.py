@@ -24,14 +24,14 @@ class _GalleryRow(TypedDict):
     cells: list[_Cell | None]  # for each label
 
 
-class _Gallery(TypedDict):
+class Gallery(TypedDict):
     labels: list[str]
     scores: list[dict[str, str | int]]  # the title and direction of each
     rows: list[_GalleryRow]
     total: int  # the samples, of which the rows may be a part
 
 
-def gallery(results: ResultSet, most: int) -> _Gallery | None:
+def gallery(results: ResultSet, most: int) -> Gallery | None:
     """Of more than `most` samples, it keeps those on which some method does worst."""
     samples, labels = Explained.all_of(results), results.drawn
     total = len(samples)

@@ -4,14 +4,14 @@ import json
 from pathlib import Path
 from typing import TypedDict
 
-from bench.analysis.reproduction.scores import Reproduction
 from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config
 from bench.config.settings import method_named
-from bench.results._extras import Extra
-from bench.results._selection import Selection
+from bench.report.analysis.reproduction.scores import Reproduction
+from bench.results.extras import Extra
 from bench.results.result_set import ResultSet
-from bench.results.score_files import _folder_lock, _write_scores, sample_files
+from bench.results.score_files import folder_lock, sample_files, write_scores
+from bench.results.selection import Selection
 from bench.results.store import EXTRAS, Store
 from bench.results.stored import load_result_sets
 
@@ -51,20 +51,20 @@ def write_report(
 
     `published` and `reference` take the place of those that each run was given.
     """
-    with _folder_lock(out):
+    with folder_lock(out):
         result_sets = _named_apart(load_result_sets(stores) + (imported or []))
         extras = [(store, extra) for store in stores for name in EXTRAS if (extra := store.read("extras", name))]
         if not result_sets and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
         shown = selection.apply(result_sets) if selection else result_sets
         _choose_reference(shown, reference)
-        _compare_with_authors(shown, published)  # these may refuse, and then no file has changed
-        _write_scores(out, result_sets if (out / "store").is_dir() else shown)  # a run's own scores.csv stays whole
-        state = _write_pages(out, shown, extras, figures, only_if_changed, gallery_size, selection)
-    _print_report(out, state)  # only now, so that a closed pipe loses no file
+        compare_with_authors(shown, published)  # these may refuse, and then no file has changed
+        write_scores(out, result_sets if (out / "store").is_dir() else shown)  # a run's own scores.csv stays whole
+        state = write_pages(out, shown, extras, figures, only_if_changed, gallery_size, selection)
+    print_report(out, state)  # only now, so that a closed pipe loses no file
 
 
-def _write_pages(
+def write_pages(
     out: Path,
     result_sets: list[ResultSet],
     extras: Extras,
@@ -103,7 +103,7 @@ def _choose_reference(result_sets: list[ResultSet], reference: str | None) -> No
             results.chosen_reference = name
 
 
-def _compare_with_authors(result_sets: list[ResultSet], published: Path | None = None) -> None:
+def compare_with_authors(result_sets: list[ResultSet], published: Path | None = None) -> None:
     for results in result_sets:
         results.reproduction = Reproduction.of(results, published)
     if published and not any(results.reproduction and results.reproduction.theirs for results in result_sets):
@@ -166,7 +166,7 @@ def _previous(out: Path) -> _State:
         return nothing
 
 
-def _print_report(out: Path, state: _State) -> None:
+def print_report(out: Path, state: _State) -> None:
     print(f"\n{state['text']}" if state["text"] else "")
     places = {"Report": "report.html", "Figures": "figures", "Tables": "tables", "Scores": "scores.csv"}
     print()

@@ -6,18 +6,18 @@ from typing import cast
 
 import numpy as np
 
-from bench._identity.result import CaseIdentity, Setting
 from bench.base.files import file_hash
-from bench.base.schema import Borrowed, JobRecord, ScoresManifest, _Row
-from bench.results import _marks
+from bench.base.schema import Borrowed, JobRecord, ResultRow, ScoresManifest
+from bench.results import marks
 from bench.results.imported import read_result_sets
-from bench.results.manifest import _row_checks, manifest_beside
-from bench.results.paper import _shown_name
+from bench.results.keys import CaseIdentity, Setting
+from bench.results.manifest import manifest_beside, row_checks
+from bench.results.paper import shown_name
 from bench.results.result_set import SCORES, ResultSet
 from datasets.notices import some
 
 # The times are not among them, since they are of another machine.
-_KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls", _marks.COLUMN)
+_KEPT = ("sample", "method", "budget", "label", "status", *SCORES, "model_calls", marks.COLUMN)
 log = logging.getLogger(__name__)
 
 
@@ -32,7 +32,7 @@ def read_with_manifest(path: Path) -> tuple[ResultSet, ScoresManifest]:
             f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."
         )
-    named, expected = result_sets[0].name, _shown_name(manifest["config"])
+    named, expected = result_sets[0].name, shown_name(manifest["config"])
     # A sweep's overrides follow the name, and rows with no experiment column take the file's.
     if named not in (expected, path.stem) and not named.startswith(f"{expected} "):
         raise ValueError(
@@ -67,7 +67,7 @@ def borrow(path: Path, job: JobRecord) -> Borrowed:
     for row in results.rows.to_dict("records"):
         if row["sample"] in shared:
             defined = {key: row[key] for key in _KEPT if row[key] == row[key]}  # which leaves out NaN
-            rows.append(cast(_Row, defined | {"case": shared[row["sample"]]["key"]}))
+            rows.append(cast(ResultRow, defined | {"case": shared[row["sample"]]["key"]}))
     source = f"{path.parent.name}/{path.name}"
     return {"source": source, "hash": file_hash(path), "rows": rows, "methods": manifest["methods"]}
 
@@ -80,7 +80,7 @@ def _check_rows(path: Path, results: ResultSet, manifest: ScoresManifest) -> Non
         return
     scores = results.ok[list(SCORES)].fillna(0).to_numpy()
     decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
-    for sample, checks in _row_checks(results.rows).items():
+    for sample, checks in row_checks(results.rows).items():
         for name, check in checks.items():
             if abs(check - manifest["samples"][sample]["rows"].get(name, np.inf)) > 0.5 * 10**-decimals + 1e-6:
                 raise ValueError(

@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 from typing import Literal, cast
 
-from bench.base.schema import _Row, label
+from bench.base.schema import ResultRow, label
 from bench.config.settings import substitutes
-from bench.results import _marks
+from bench.results import marks
 from bench.results.manifest import manifest_beside
-from bench.results.paper import _shown_name
-from bench.results.result_set import NUMBERS, SCORES, SET_UP, ResultSet, _extra_scores_of, frame
+from bench.results.paper import shown_name
+from bench.results.result_set import NUMBERS, SCORES, SET_UP, ResultSet, extra_scores_of, frame
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
 from datasets.textfiles import NoHeader, Row, read_count, read_number, read_table, tables_in
@@ -38,9 +38,9 @@ def read_result_sets(path: Path) -> list[ResultSet]:
     origin: Literal["authors", "csv"] = "authors" if "auci_clipr" in table[0] else "csv"
     manifest = manifest_beside(path)
     # Only the manifest says what a further column is, and whether higher is better.
-    known = _extra_scores_of(manifest["config"]) if manifest else {}
+    known = extra_scores_of(manifest["config"]) if manifest else {}
     extra_scores = {key: spec for key, spec in known.items() if key.lower() in table[0]}
-    by_experiment: dict[str, dict[tuple[str, str, int], _Row]] = {}
+    by_experiment: dict[str, dict[tuple[str, str, int], ResultRow]] = {}
     for number, cells in enumerate(table, 1):
         where = f"{path}, data row {number}"
         row = _row({_THEIR_COLUMNS.get(name, name): text for name, text in cells.items()}, where)
@@ -59,7 +59,7 @@ def read_result_sets(path: Path) -> list[ResultSet]:
             results.stand_in, results.open_model = run.stand_in, run.open_model
             groups = dict(zip(run.rows["sample"], run.rows.group, strict=True))
             results.rows["group"] = [groups.get(sample, sample) for sample in results.rows["sample"]]
-        elif manifest and _shown_name(manifest["config"]) == name:
+        elif manifest and shown_name(manifest["config"]) == name:
             results.stand_in, results.open_model = substitutes(manifest["config"]).values()
             results.given_specs = manifest["methods"]
         result_sets.append(results)
@@ -112,7 +112,7 @@ def _set_up(cells: Row, where: str) -> dict[str, float]:
     return numbers
 
 
-def _row(cells: Row, where: str) -> _Row:
+def _row(cells: Row, where: str) -> ResultRow:
     sample, group = _sample_and_group(cells, where)
     status = cells.get("status", "ok").lower()
     method, budget = _method_and_budget(cells, where)
@@ -124,8 +124,8 @@ def _row(cells: Row, where: str) -> _Row:
             read = read_count if name == "model_calls" else read_number
             numbers[name] = read(cells[name], f"{where}, {name}")
     which = {"sample": sample, "group": group, "method": method, "budget": budget, "label": label(method, budget)}
-    outcome = {"status": status, _marks.COLUMN: cells.get(_marks.COLUMN)}
-    return cast(_Row, numbers | _set_up(cells, where) | which | outcome)
+    outcome = {"status": status, marks.COLUMN: cells.get(marks.COLUMN)}
+    return cast(ResultRow, numbers | _set_up(cells, where) | which | outcome)
 
 
 def _sample_and_group(cells: Row, where: str) -> tuple[str, str]:

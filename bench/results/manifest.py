@@ -7,8 +7,9 @@ from typing import Any, cast
 
 import pandas as pd
 
-from bench._identity.result import slot
 from bench.base.schema import CaseRecord, Manifest, SampleRecord, ScoresManifest
+from bench.results.keys import slot
+from bench.results.migrations import upgraded_manifest
 from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
 
@@ -35,11 +36,11 @@ def manifest_beside(scores: Path) -> ScoresManifest | None:
 
 
 def sample_record(case: CaseRecord) -> SampleRecord:
-    spot_check = case.get("witness")
+    spot_check = case.get("spot_check")
     return {"digest": case["digest"], "values": spot_check["values"] if spot_check else [], "truth": case.get("truth")}
 
 
-def _row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
+def row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     """Return a number for each scored row, by its sample and `slot`. Unlike a hash, it survives a spreadsheet."""
     checks: dict[str, dict[str, float]] = {}
     scored = rows[rows.status == "ok"]
@@ -53,15 +54,15 @@ def _manifest_of(results: ResultSet) -> ScoresManifest:
     newest, scored = cast(dict[str, Any], results.jobs[0]), set(results.rows["sample"])
     own = {key: value for key, value in newest.items() if key in Manifest.__annotations__}
     methods = {name: results.specs[name] for name in results.rows.method.unique() if name in results.specs}
-    checks, cases = _row_checks(results.rows), results._cases
+    checks, cases = row_checks(results.rows), results._cases
     samples = {name: sample_record(cases[name]) | {"rows": checks.get(name, {})} for name in cases if name in scored}
     return cast(ScoresManifest, own | {"methods": methods, "samples": samples})
 
 
 def _read(folder: Path) -> dict[str, Any]:
     """Return the folder's manifest, or nothing if it is another program's."""
-    with suppress(OSError, ValueError, RecursionError):
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         content = json.loads((folder / "manifest.json").read_bytes())
         if isinstance(content, dict) and {"format_version", "data_hash"} <= content.keys():
-            return content
+            return upgraded_manifest(content)
     return {}

@@ -6,9 +6,9 @@ from typing import TypedDict
 
 import yaml
 
-from bench._identity.result import Scoring
 from bench.base.schema import Config
 from bench.config.settings import dataset_name
+from bench.results.keys import Scoring
 
 
 class _PublishedExperiment(TypedDict, total=False):
@@ -55,12 +55,12 @@ def has_papers_game(config: Config) -> bool:
     return config["replacement"] == "grey" and not is_changed
 
 
-def _shown_name(config: Config) -> str:
+def shown_name(config: Config) -> str:
     """Return the run's name. One of the user's own model or data is no E1, though it takes E1's defaults."""
     is_the_papers = config.get("published") or (has_papers_data(config) and has_papers_model(config))
     return "study" if config.get("own_study") and config["name"] == "E1" and not is_the_papers else config["name"]
 
 
-def _takes_their_set_up(config: Config) -> bool:
+def takes_their_set_up(config: Config) -> bool:
     """Return whether the run reads its samples, classes, ν(∅) and ν(N) from the authors' file."""
     return bool(config) and config["model"].get("set_up") == "published"

@@ -10,9 +10,9 @@ from typing import Any, Literal, cast
 import pandas as pd
 
 from bench.base.files import safe_name
-from bench.base.schema import CaseRecord, Config, JobRecord, Spec, _Row, _stand_in_suffix, caveat
+from bench.base.schema import CaseRecord, Config, JobRecord, ResultRow, Spec, caveat, stand_in_suffix
 from bench.config.settings import EXTRA_SCORES
-from bench.results import _marks
+from bench.results import marks
 from datasets.notices import some
 from methods.map_colours import Scale, scale_of
 
@@ -51,11 +51,11 @@ def natural_order(text: str) -> list[tuple[float, str]]:
     return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
-def frame(rows: list[_Row], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
+def frame(rows: list[ResultRow], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
     flat = [{**row, **row.get("extra_scores", {})} for row in rows]
     numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
     table = pd.DataFrame(flat, columns=[*_TEXTS, "budget", *numbers], dtype=object)
-    table[_marks.COLUMN] = pd.Series([_marks.marks_of(row) for row in rows], dtype=object)
+    table[marks.COLUMN] = pd.Series([marks.marks_of(row) for row in rows], dtype=object)
     # A method may be named like another's label, as saved maps called BPT-20 are.
     is_ambiguous = (table.budget == 0) & table.label.isin(table.label[table.budget != 0])
     table.loc[is_ambiguous, "label"] += " (no budget)"
@@ -95,7 +95,7 @@ class ResultSet:
         return (self._title or self.name) + caveat(self.stand_in, self.open_model)
 
     def file_name(self, content: str) -> str:
-        name = safe_name(self.name) + _stand_in_suffix(self.stand_in)
+        name = safe_name(self.name) + stand_in_suffix(self.stand_in)
         return name if content == self.experiment else f"{name}_{content}"
 
     @property
@@ -105,7 +105,7 @@ class ResultSet:
 
     @property
     def _extra_scores(self) -> dict[str, Spec]:
-        return self._given_scores or _extra_scores_of(self.config)
+        return self._given_scores or extra_scores_of(self.config)
 
     @cached_property
     def ok(self) -> pd.DataFrame:
@@ -119,10 +119,10 @@ class ResultSet:
         return table.assign(order=table.method.map(order)).sort_values(["order", "budget"])
 
     @property
-    def _marked(self) -> list[_marks.MarkedRow]:
+    def _marked(self) -> list[marks.MarkedRow]:
         """The rows of methods that broke a rule, once for each label and set of marks."""
-        rows = self.rows[self.rows[_marks.COLUMN].fillna("") != ""]
-        return rows[["method", "label", _marks.COLUMN]].drop_duplicates().to_dict("records")
+        rows = self.rows[self.rows[marks.COLUMN].fillna("") != ""]
+        return rows[["method", "label", marks.COLUMN]].drop_duplicates().to_dict("records")
 
     @cached_property
     def scores(self) -> list[str]:
@@ -240,7 +240,7 @@ class ResultSet:
 
     def caveats(self) -> list[str]:
         """Return the notes that go under a table of these results."""
-        notes, samples = [*_marks.notes(self._marked), *self.notes], self.ok["sample"].nunique()
+        notes, samples = [*marks.notes(self._marked), *self.notes], self.ok["sample"].nunique()
         for tier in self._coverage:
             if list(tier) != self.compared:
                 share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"
@@ -280,7 +280,7 @@ class ResultSet:
         return tables
 
 
-def _extra_scores_of(config: Config) -> dict[str, Spec]:
+def extra_scores_of(config: Config) -> dict[str, Spec]:
     """Return the config of each extra score of a run, by its column."""
     return {key: config.get("scores", {}).get(key, {}) for key in config.get("extra_scores", ())}
 

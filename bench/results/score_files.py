@@ -7,7 +7,7 @@ import pandas as pd
 from filelock import FileLock
 
 from bench.base.files import write_file
-from bench.results import _marks
+from bench.results import marks
 from bench.results.manifest import write_manifest
 from bench.results.result_set import NUMBERS, ResultSet
 from bench.results.table import to_csv
@@ -51,13 +51,13 @@ def score_frame(result_sets: list[ResultSet]) -> pd.DataFrame:
     return table.assign(budget=table.budget.where(table.budget > 0))[columns]
 
 
-def _folder_lock(out: Path) -> FileLock:
+def folder_lock(out: Path) -> FileLock:
     """Return the lock for a report. Hold it while reading the store too, so that the last writer has seen the most."""
     out.mkdir(parents=True, exist_ok=True)
     return FileLock(out / ".report.lock")
 
 
-def _write_scores(out: Path, result_sets: list[ResultSet]) -> None:
+def write_scores(out: Path, result_sets: list[ResultSet]) -> None:
     """Write the files of `sample_files`, and the manifest that describes them."""
     if result_sets:
         for name, content in sample_files(result_sets).items():
@@ -66,7 +66,7 @@ def _write_scores(out: Path, result_sets: list[ResultSet]) -> None:
 
 
 def _marks_column(result_sets: list[ResultSet]) -> list[str]:
-    return [_marks.COLUMN] if any(results._marked for results in result_sets) else []
+    return [marks.COLUMN] if any(results._marked for results in result_sets) else []
 
 
 def _number_columns(result_sets: list[ResultSet]) -> list[str]:

@@ -22,8 +22,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from bench._identity.earlier import upgraded_job
-from bench.base.files import fingerprint, write_file, write_json
+from bench.base.files import write_file, write_json
 from bench.base.schema import (
     Arrays,
     CaseRecord,
@@ -36,9 +35,10 @@ from bench.base.schema import (
     StoredResult,
     StoredScore,
 )
-from bench.results._extras import Extra, Hierarchies
+from bench.results.extras import Extra, Hierarchies
+from bench.results.migrations import upgraded_job
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Kind = Literal["cases", "results", "scores", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
 
@@ -117,10 +117,6 @@ class Store:
         return sorted(filter(None, jobs), key=lambda job: job["started"], reverse=True)
 
 
-def score_key(result: str, score_identity: str) -> str:
-    return fingerprint(result, score_identity)
-
-
 def _read_job(path: Path) -> JobRecord | None:
     """Return a job's record, or None if it is damaged. A flipped bit may leave it valid JSON, with a wrong name."""
     if (job := _read_versioned(path)) is None:
@@ -129,10 +125,10 @@ def _read_job(path: Path) -> JobRecord | None:
         job = upgraded_job(job)
         parts: list[tuple[Any, Any]] = [(job, JobRecord), (job["config"], Config)]
         parts += [(method, MethodRecord) for method in job["methods"]]
-        for case in (*job["cases"], *job.get("common", ())):
+        for case in (*job["cases"], *job["common"]):
             parts.append((case, CaseRecord))
-            if case.get("witness"):
-                parts.append((case["witness"], SpotCheck))
+            if case.get("spot_check"):
+                parts.append((case["spot_check"], SpotCheck))
         if all(shape.__required_keys__ <= part.keys() for part, shape in parts):
             return job
     _warn_of_damage(path)

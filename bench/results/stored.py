@@ -4,20 +4,18 @@ A result set shows one command's setting, on the samples that this command selec
 only if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
 """
 
-import re
 from collections import Counter
 from pathlib import Path
 
-from bench._identity.result import CaseIdentity, MethodIdentity, slot
 from bench.base import progress
-from bench.base.schema import CaseRecord, JobRecord, StoredResult, _Row, label
+from bench.base.schema import CaseRecord, JobRecord, ResultRow, StoredResult, label
 from bench.config.settings import has_open_model, stand_ins
-from bench.results._job_groups import JobGroup, Place, budgets_of, job_groups, newest_first
-from bench.results._job_groups import Jobs as Jobs  # its released path
-from bench.results._notes import lacking_a_sign, left_out, missing_shards, stepping_over
-from bench.results.paper import _shown_name
+from bench.results.job_groups import JobGroup, Place, budgets_of, job_groups, newest_first
+from bench.results.keys import CaseIdentity, MethodIdentity, score_key, slot
+from bench.results.notes import lacking_a_sign, left_out, missing_shards, stepping_over
+from bench.results.paper import shown_name
 from bench.results.result_set import ResultSet, frame, natural_order
-from bench.results.store import Store, score_key
+from bench.results.store import Store
 
 
 def find_stores(folder: Path) -> list[Store]:
@@ -57,7 +55,7 @@ def result_set_of(store: Store, job: JobRecord) -> ResultSet:
     return _result_set(JobGroup([(store, job)]))
 
 
-def _result_sets_of_command(store: Store, own: list[JobRecord]) -> list[ResultSet]:
+def result_sets_of_command(store: Store, own: list[JobRecord]) -> list[ResultSet]:
     """Return a result set for each experiment and swept setting among the jobs of one command."""
     result_sets = map(_result_set, job_groups(store, own, store.jobs()))
     return sorted(result_sets, key=lambda results: natural_order(results.name))
@@ -66,7 +64,7 @@ def _result_sets_of_command(store: Store, own: list[JobRecord]) -> list[ResultSe
 def _result_set(group: JobGroup) -> ResultSet:
     newest, cases, methods = group.newest, group.cases(), group.methods()
     config, outdated = newest["config"], {key for _, job in group.own for key in job["outdated"]}
-    rows: dict[Place, _Row | None] = {}
+    rows: dict[Place, ResultRow | None] = {}
     for store, job in group.own:
         _read_rows(rows, store, job, cases, methods, set())
     own_count, joined = sum(map(bool, rows.values())), []
@@ -101,8 +99,8 @@ def _result_set(group: JobGroup) -> ResultSet:
         notes.append(f"{newest['against']['source']} adds no method that was not run here.")
     in_some_shard = {case["id"] for job in group.jobs for case in job["cases"]}
     return ResultSet(
-        experiment=_shown_name(config),
-        name=f"{_shown_name(config)} {newest['variant']}".strip(),
+        experiment=shown_name(config),
+        name=" ".join([shown_name(config), *(f"{key}={value}" for key, value in newest["swept"].items())]),
         rows=frame(done + borrowed, config.get("extra_scores", ())),
         origin="run",
         stand_in=bool(stand_ins(config)),
@@ -110,14 +108,14 @@ def _result_set(group: JobGroup) -> ResultSet:
         jobs=jobs,
         skipped=[case for name, case in cases.items() if case["status"] == "skipped" and name in in_some_shard],
         notes=notes,
-        settings=_settings(newest["variant"]),
+        settings=newest["swept"],
         given_specs=given_specs,
         _cases=cases,
     )
 
 
 def _read_rows(
-    rows: dict[Place, _Row | None],
+    rows: dict[Place, ResultRow | None],
     store: Store,
     job: JobRecord,
     cases: dict[str, CaseRecord],
@@ -141,13 +139,13 @@ def _read_rows(
     return has_added
 
 
-def _borrowed(jobs: list[JobRecord], own: list[_Row]) -> list[_Row]:
+def _borrowed(jobs: list[JobRecord], own: list[ResultRow]) -> list[ResultRow]:
     """Return the rows of the file that the newest command was run against, for the methods that did not run here."""
     if "against" not in jobs[0]:
         return []
     own_rows = {row["sample"]: row for row in own}
     own_methods = {row["method"] for row in own}
-    borrowed: dict[Place, _Row] = {}
+    borrowed: dict[Place, ResultRow] = {}
     for job in jobs:
         if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]:
             borrowed |= {(row["sample"], row["method"], row["budget"]): row for row in job["against"]["rows"]}
@@ -159,7 +157,7 @@ def _borrowed(jobs: list[JobRecord], own: list[_Row]) -> list[_Row]:
     return rows
 
 
-def _add_extra_scores(rows: list[_Row], job: JobRecord) -> list[str]:
+def _add_extra_scores(rows: list[ResultRow], job: JobRecord) -> list[str]:
     """Give each row the job's extra scores. Return a note for each reason why some are absent."""
     absent: Counter[tuple[str, str]] = Counter()
     scored = [row for row in rows if row["status"] == "ok"]
@@ -174,13 +172,7 @@ def _add_extra_scores(rows: list[_Row], job: JobRecord) -> list[str]:
     return [f"{title} is absent for {count} results: {reason}." for (title, reason), count in absent.items()]
 
 
-def _settings(variant: str) -> dict[str, str]:
-    """Read the swept overrides, as in seed=1 dataset.root='/my data'."""
-    pairs = re.findall(r"[+~]*([\w./@]+)=('(?:\\.|[^'])*'|\S*)", variant)
-    return {key: value.strip("'") for key, value in pairs}
-
-
-def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> _Row | None:
+def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> ResultRow | None:
     stored: StoredResult | None
     if case["status"] == "failed":
         stored = {"status": "failed", "reason": case["reason"] or ""}

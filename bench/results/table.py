@@ -34,7 +34,7 @@ _LATEX = {
     "ν": r"$\nu$",
 }
 _LATEX_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝ"
-_LETTERS_IN_A_PAGE = 120  # at \footnotesize
+LETTERS_IN_A_PAGE = 120  # at \footnotesize
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
@@ -61,14 +61,14 @@ class Table:
 
     def latex(self) -> str:
         """Return LaTeX that needs no package. A wide table spans both columns of a page, and its long texts wrap."""
-        header, *rows = (" & ".join(row) + r" \\" for row in self._marked(_latex, r"\textbf{{{}}}"))
+        header, *rows = (" & ".join(row) + r" \\" for row in self._marked(latex_text, r"\textbf{{{}}}"))
         letters = [max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)]
-        kind = "table*" if sum(letters) > _LETTERS_IN_A_PAGE / 2 else "table"
+        kind = "table*" if sum(letters) > LETTERS_IN_A_PAGE / 2 else "table"
         caption = self._latex_caption()
         lines = [
             rf"\begin{{{kind}}}",
             r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{caption}}}{_latex_label(self.name)}\smallskip",
+            rf"\caption{{{caption}}}{latex_label(self.name)}\smallskip",
         ]
         lines += [rf"\begin{{tabular}}{{{_latex_columns(letters)}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
         return "\n".join([*lines, r"\end{tabular}", rf"\end{{{kind}}}", ""])
@@ -82,7 +82,7 @@ class Table:
 
     def _latex_caption(self) -> str:
         sentence = self.caption if self.caption.endswith((".", "?")) else f"{self.caption}."
-        return _latex(" ".join([sentence, *self.notes]))
+        return latex_text(" ".join([sentence, *self.notes]))
 
     def _marked(self, escape: Callable[[str], str], mark: str) -> list[list[str]]:
         rows = [list(map(escape, row)) for row in (self.header, *self.rows)]
@@ -117,16 +117,16 @@ def span(interval: Sequence[float] | None, digits: int = 4) -> str:
     return f"{interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}" if interval else "too few samples"
 
 
-def _latex_label(name: str) -> str:
+def latex_label(name: str) -> str:
     return rf"\label{{tab:{re.sub(r'[^A-Za-z0-9_-]', '-', name)}}}"
 
 
 def _latex_columns(letters: list[int]) -> str:
     """Return LaTeX's column types, in which the widest become paragraphs until the table fits a page."""
     widest = max(letters)
-    while sum(min(count, widest) for count in letters) > _LETTERS_IN_A_PAGE and widest > 8:
+    while sum(min(count, widest) for count in letters) > LETTERS_IN_A_PAGE and widest > 8:
         widest -= 1
-    paragraph = rf"p{{{(widest - 2) / _LETTERS_IN_A_PAGE:.3f}\textwidth}}"
+    paragraph = rf"p{{{(widest - 2) / LETTERS_IN_A_PAGE:.3f}\textwidth}}"
     return "".join(paragraph if count > widest else "l" for count in letters)
 
 
@@ -135,7 +135,7 @@ def _markdown(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     def escaped(character: str) -> str:
         plain = " " <= character <= "~" or character in _LATEX_LETTERS
         return _LATEX.get(character) or (character if plain else f"{{[U+{ord(character):04X}]}}")

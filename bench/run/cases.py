@@ -9,26 +9,27 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from importlib import metadata
 from itertools import count
 from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
 
-from bench._identity.earlier import upgraded_case
-from bench._identity.result import CaseIdentity, examination_inputs, truth_hash
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Arrays, Config, SpotCheck, StoredCase
 from bench.base.targets import is_all_ours
 from bench.games.behaviour import outputs_on_fixed_masks, slopes, unsteadiness
 from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
+from bench.results.keys import CaseIdentity, hash_of_arrays
 from bench.results.store import Store
+from datasets.run_lengths import Instances
 from datasets.sample import Sample
 from methods.randomness import seeded
 
-_INPUTS_HASH: Final = "seal"  # its name in the store
+_INPUTS_HASH: Final = "inputs_hash"
 _RENEWED = (_INPUTS_HASH, "reason", "target_name", "description")  # the fields of a case that decide no result
 log = logging.getLogger(__name__)
 
@@ -77,9 +78,9 @@ class CaseFinder:
             "target": game.target,
             "target_name": about.target_name,
             "set_up": about.set_up,
-            "witness": self._spot_check(game),
+            "spot_check": self._spot_check(game),
             _INPUTS_HASH: self._inputs_hash(sample),
-            "truth_hash": truth_hash(game.sample.mask),
+            "truth_hash": hash_of_arrays(game.sample.mask),
             "description": {"value": about.value, "fill": about.fill, "size": list(game.image.shape[:2])},
         }
         if about.box:
@@ -93,10 +94,9 @@ class CaseFinder:
         earlier = list(self._cases(first_key))
         identity = CaseIdentity.of_stored(first_key, found)
         for key, stored in earlier:
-            upgraded = upgraded_case(stored, partial(self.store.arrays, "cases", key), found, bool(adaptation))
-            if upgraded and not identity.difference(CaseIdentity.of_stored(first_key, upgraded)):
+            if not identity.difference(CaseIdentity.of_stored(first_key, stored)):
                 # The first measurements stay, so that small changes cannot add up unseen.
-                updated: Any = found | upgraded | {name: value for name, value in found.items() if name in _RENEWED}
+                updated: Any = found | stored | {name: value for name, value in found.items() if name in _RENEWED}
                 if updated != stored:
                     self.store.write("cases", key, updated, arrays)
                 return key, updated
@@ -104,7 +104,7 @@ class CaseFinder:
             self.changed += 1
         if found["status"] == "kept":
             # Should this file be lost, another case may take its key. The revision keeps their results apart.
-            spot_check = found["witness"] if earlier or not self.trusts_hashes else None
+            spot_check = found["spot_check"] if earlier or not self.trusts_hashes else None
             found["revision"] = fingerprint(spot_check, found["target"], found["truth_hash"])
         key = _key(first_key, len(earlier))
         self.store.write("cases", key, found, arrays)
@@ -167,3 +167,16 @@ def _hashes_of_files(value: Any) -> Iterator[str]:
         with suppress(OSError, ValueError):
             if Path(value).is_file():
                 yield file_hash(Path(value))
+
+
+EXAMINATION_VERSION = 3
+_NETWORK_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
+
+
+def examination_inputs(sample: Sample) -> str:
+    outlines = Instances.of(sample.instances).outlines
+    objects = [(int(key), repr(outline.code), hash_of_arrays(*outline.grid or ())) for key, outline in outlines]
+    names = [(str(key), name) for key, name in sample.class_names.items()]
+    maps = hash_of_arrays(sample.label_map, sample.tile)
+    libraries = [entry.version for name in _NETWORK_LIBRARIES for entry in metadata.distributions(name=name)]
+    return fingerprint(EXAMINATION_VERSION, libraries, names, objects, maps, sample.is_tile, repr(sample.legend))

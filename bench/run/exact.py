@@ -11,7 +11,7 @@ from bench.base.schema import Config, caveat
 from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
-from bench.results._extras import ExactErrors
+from bench.results.extras import ExactErrors
 from bench.run.job import Job
 from datasets.sample import nearest
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree

@@ -8,18 +8,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from bench._identity.result import Scoring, slot
 from bench.base import progress
-from bench.base.messages import _FAILURES
+from bench.base.messages import FAILURES
 from bench.base.schema import Arrays, StoredResult, StoredScore, label
-from bench.games.game import MaskingGame, _Variation
+from bench.games.game import MaskingGame, Variation
 from bench.games.model import build_model
-from bench.results.store import score_key
-from bench.run._explain_again import ExplainAgain
-from bench.run._score import Score
+from bench.results.keys import Scoring, score_key, slot
+from bench.run.explain_again import ExplainAgain
 from bench.run.job import Case, Job
 from bench.run.method import Method
-from bench.run.scoring import _with_curves_of, outcome_of
+from bench.run.score import Score
+from bench.run.scoring import outcome_of, with_curves_of
 
 __all__ = ["Score", "score_stored"]
 log = logging.getLogger(__name__)
@@ -30,14 +29,14 @@ def score_stored(job: Job, scores: list[Score], cases: list[Case]) -> list[str]:
     failures: list[str] = []
     curve_calls: list[int] = []  # of each map whose curves were drawn anew
     for case in progress.bar(cases, desc="Scoring", unit=" samples", delay=2, leave=False):
-        failures += _of_case(_Rescoring(job, case), scores, curve_calls)
+        failures += _of_case(Rescoring(job, case), scores, curve_calls)
     if curve_calls:
         log.info("Scored %d stored maps anew, with %d calls for their curves.", len(curve_calls), sum(curve_calls))
     return failures
 
 
 @dataclass
-class _Rescoring:
+class Rescoring:
     """One case in the second pass. Its games and pictures are fetched only if something needs them."""
 
     job: Job
@@ -58,7 +57,7 @@ class _Rescoring:
         if (fill := self.scoring.replacement) is None:
             return self.game
         if self.game.can._vary:
-            return self.game.can._vary(_Variation(replacement=fill))
+            return self.game.can._vary(Variation(replacement=fill))
         # A user's own model knows its fill only as the run's `replacement`.
         game: MaskingGame = build_model(self.job.config | {"replacement": fill}).game(self.job.sample(self.case))
         if game.target != self.game.target:
@@ -75,8 +74,8 @@ class _Rescoring:
         try:
             game, around_ties = self.scoring_game, self.scoring.curves == "around_ties"
             calls = game.ledger.calls
-            outcome, arrays = _with_curves_of(game, outcome, arrays, self.job.config["curve_points"], around_ties)
-        except _FAILURES as error:
+            outcome, arrays = with_curves_of(game, outcome, arrays, self.job.config["curve_points"], around_ties)
+        except FAILURES as error:
             return outcome_of(error), {}
         return outcome | {"curve_calls": game.ledger.calls - calls}, arrays
 
@@ -87,7 +86,7 @@ class _Rescoring:
         return score.of_result(outcome, arrays["map"], lambda: self.scoring_game, lambda: self.pictures, explain)
 
 
-def _of_case(second_pass: _Rescoring, scores: list[Score], curve_calls: list[int]) -> Iterator[str]:
+def _of_case(second_pass: Rescoring, scores: list[Score], curve_calls: list[int]) -> Iterator[str]:
     """Yield a line for each failure, and add to `curve_calls` what each map's new curves cost."""
     job, case = second_pass.job, second_pass.case
     for method in job.methods:
@@ -100,7 +99,7 @@ def _of_case(second_pass: _Rescoring, scores: list[Score], curve_calls: list[int
                 yield f"{place}, {failure}"
 
 
-def _store_new_curves(second_pass: _Rescoring, key: str, curve_calls: list[int]) -> str | None:
+def _store_new_curves(second_pass: Rescoring, key: str, curve_calls: list[int]) -> str | None:
     """Score the map under `key` with the job's own fill and curves. Return the reason if that fails."""
     job, new_key = second_pass.job, second_pass.scoring.key_of(key)
     if new_key == key or not job.needs_computing(job.store.read("results", new_key)):
@@ -116,7 +115,7 @@ def _store_new_curves(second_pass: _Rescoring, key: str, curve_calls: list[int])
 
 
 def _store_extra_scores(
-    second_pass: _Rescoring, scores: list[Score], method: Method, budget: int | None
+    second_pass: Rescoring, scores: list[Score], method: Method, budget: int | None
 ) -> Iterator[str]:
     """Compute those that one result lacks, and yield a line for each failure."""
     job, store = second_pass.job, second_pass.job.store

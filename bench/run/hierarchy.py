@@ -6,7 +6,7 @@ from bench.base.schema import Config, caveat
 from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
-from bench.results._extras import Hierarchies
+from bench.results.extras import Hierarchies
 from bench.run.job import Case, Job
 from methods.shapbpt import axis_aligned_tree, build_tree
 from methods.shapbpt.exact import all_marginals, owen_values

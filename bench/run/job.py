@@ -8,11 +8,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from bench._identity.earlier import EarlierKeys
-from bench._identity.result import Setting, slot
 from bench.base import progress
 from bench.base.files import fingerprint
-from bench.base.messages import _FAILURES, describe
+from bench.base.messages import FAILURES, describe
 from bench.base.schema import (
     Arrays,
     Config,
@@ -27,11 +25,12 @@ from bench.base.schema import (
 from bench.config.settings import shard
 from bench.games.game import MaskingGame
 from bench.games.model import Misconfigured, Model, OnDevice, Resumable
+from bench.results.keys import Setting, slot
 from bench.results.store import Store
-from bench.run._crashes import Crashes
-from bench.run._parts import Parts
 from bench.run.cases import CaseFinder
+from bench.run.crashes import Crashes
 from bench.run.method import Method
+from bench.run.parts import Parts
 from bench.run.scoring import results
 from datasets.grid import mosaics
 from datasets.sample import Entry, Sample
@@ -102,10 +101,6 @@ class Job:
     @cached_property
     def _earlier_jobs(self) -> list[JobRecord]:
         return self.store.jobs()
-
-    @cached_property
-    def _earlier_keys(self) -> EarlierKeys:
-        return EarlierKeys(self._earlier_jobs)
 
     @cached_property
     def _jobs_of_its_setting(self) -> list[JobRecord]:
@@ -233,8 +228,8 @@ class Job:
     def store_result(self, case: Case, method: str, budget: int | None, stored: StoredResult, arrays: Arrays) -> None:
         key = case.results[slot(method, budget)]
         made_by = next(one for one in self.methods if one.name == method)
-        identity = made_by._result_identity(case.key + case.revision, case.id, budget)
-        if key not in (identity.key, identity.key_for_any_packages) or not made_by._code.is_what_python_runs():
+        identity = made_by.key(case.key + case.revision, case.id, budget)
+        if key != identity or not made_by._code.is_what_python_runs():
             stored, arrays = {"status": "failed", "reason": _EDITED}, {}
         self.store.write("results", key, stored, arrays)
 
@@ -244,7 +239,7 @@ class Job:
                 self.store.write("results", case.results[slot(name, budget)], {"status": "failed", "reason": reason})
 
     def _key_of(self, case: Case, method: Method, budget: int | None) -> str:
-        return self._earlier_keys.key_of(method._result_identity(case.key + case.revision, case.id, budget))
+        return method.key(case.key + case.revision, case.id, budget)
 
     def _with_result_keys(self, case: Case) -> Case:
         if case.status == "kept":
@@ -261,7 +256,7 @@ class Job:
         if isinstance(sample, _Failure):
             return Case(entry.id, position, "failed", sample.reason)
         digest = sample.digest()
-        found = self._stored_case(fingerprint(self.model_key, digest), sample)
+        found = self._stored_case(fingerprint("case", self.model_key, digest), sample)
         if isinstance(found, _Failure):
             return Case(entry.id, position, "failed", found.reason, digest=digest)
         key, stored = found
@@ -273,7 +268,7 @@ class Job:
             group=sample.group,
             digest=digest,
             key=key,
-            spot_check=stored.get("witness"),
+            spot_check=stored.get("spot_check"),
             truth=stored.get("truth_hash"),
             revision=stored.get("revision", ""),
             description=stored.get("description"),
@@ -301,7 +296,7 @@ def _attempt(step: Callable[[], _Result]) -> _Result | _Failure:
         return step()
     except Misconfigured:
         raise
-    except _FAILURES as error:
+    except FAILURES as error:
         return _Failure(describe(error))
 
 

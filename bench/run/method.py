@@ -11,24 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from bench._identity.code import Code, is_built_in
-from bench._identity.result import IN_MEMORY, SHOWN_ONLY, MethodIdentity, ResultIdentity
+from bench.base.code import Code, is_built_in
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
-from bench.base.targets import Spec, _is_factory, _parameters, bind, build, check_arguments, locate
-from bench.config._libraries import runs_a_library
+from bench.base.targets import IN_MEMORY, Spec, bind, build, check_arguments, is_a_factory, locate, parameters_of
+from bench.config.libraries import runs_a_library
 from bench.games.game import MaskingGame
 from bench.networks.caller import apart_from_the_caller
-from bench.run._guide import Guide
-from bench.run._watched_game import WatchedGame, calls_to_charge
-from methods.clock import _waiting_with, perf_counter
-from methods.contract import _ARRAY_SUFFIXES, Attribution
+from bench.results.keys import SHOWN_ONLY, MethodIdentity
+from bench.run.guide import Guide
+from bench.run.watched_game import WatchedGame, calls_to_charge
+from methods.clock import perf_counter, waiting_with
+from methods.contract import ARRAY_SUFFIXES, Attribution
 from methods.randomness import seeded
 
 _INPUTS = {"budget", "budgets", "seed", "file", "guide"}
 _GRADIENT_CALLS = 80  # about what a method with no budget costs, in forward calls
 _OWN_KEYS = (*SHOWN_ONLY, "inputs", "signed", "version", "absolute")
-_MarkedMaps = Generator[tuple[Attribution, set[str]], None, None]
+MarkedMaps = Generator[tuple[Attribution, set[str]], None, None]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Method:
         """Build the config's methods. `functions` and `own_guide` are objects that the config only describes."""
         methods, guides = [], dict[str, Guide]()  # methods with the same guide share it
         for key, spec in config["methods"].items():
-            _check_inputs(key, spec)
+            check_inputs(key, spec)
             guide = None
             if "guide" in (spec.get("inputs") or ()):
                 given = own_guide if spec["guide"]["_target_"] == IN_MEMORY else None
@@ -72,7 +72,7 @@ class Method:
     ) -> "Method":
         inputs, code = spec.get("inputs") or [], Code.behind(spec)
         seed = config["seed"] if "seed" in inputs else 0
-        identity = MethodIdentity.of(spec, code, seed, config["curve_points"], guide.identity if guide else None)
+        identity = MethodIdentity.of(spec, seed, config["curve_points"], guide.identity if guide else None)
         budgets = tuple(config["budgets"]) if {"budget", "budgets"} & set(inputs) else (None,)
         name = str(spec.get("name") or key)
         return cls(name, spec | {"inputs": inputs}, budgets, seed, identity.digest, guide, code, function)
@@ -105,13 +105,10 @@ class Method:
         return MethodIdentity(self.identity, self._code.packages)
 
     def key(self, case: str, sample: str, budget: int | None) -> str:
-        return self._result_identity(case, sample, budget).key
-
-    def _result_identity(self, case: str, sample: str, budget: int | None) -> ResultIdentity:
         file = self._file(sample)
         saved_map = file_hash(file) if file and file.is_file() else None
         saved_guide = self._guide.hash_of_files(sample) if self._guide else None
-        return ResultIdentity(case, self._identity, budget, saved_map, saved_guide)
+        return self._identity.key_of(case, budget, [saved_map or "", saved_guide or ""])
 
     def expected_calls(self, budgets: Sequence[int | None], curve_points: int) -> int:
         """Return a rough count for the time estimate. A map from b calls has about b/6 distinct values."""
@@ -135,17 +132,17 @@ class Method:
             raise ValueError(f"The method {self.name}: {target} must give a function of the game")
         parameters = inspect.signature(getattr(function, "func", function)).parameters
         given = {*inputs, *self.spec, *getattr(function, "keywords", ())}
-        unlisted = set(_inputs_among(parameters)) - given
+        unlisted = set(inputs_among(parameters)) - given
         if unlisted and not runs_a_library(self.spec):  # an adapter takes a budget and a seed only if it is told to
             raise ValueError(f"The method {self.name} takes {min(unlisted)}: add it to `inputs` in its YAML file")
         check_arguments(function, target if self._given is None else self.name, dict.fromkeys(inputs), positional=1)
         return function
 
     def _built(self) -> Any:
-        is_factory = _is_factory(self.spec)
+        is_factory = is_a_factory(self.spec)
         unbound = (*_OWN_KEYS, "guide") if self._guide else _OWN_KEYS
         spec = {name: value for name, value in self.spec.items() if name not in unbound}
-        if "absolute" in self.spec and "absolute" in _parameters(locate(spec["_target_"])):
+        if "absolute" in self.spec and "absolute" in parameters_of(locate(spec["_target_"])):
             spec["absolute"] = self.spec["absolute"]  # it has such a parameter of its own
         with seeded(self.seed):
             return build(spec) if is_factory else bind(_after_the_game(spec))
@@ -162,7 +159,7 @@ class Method:
             for attribution, _ in attributions:
                 yield attribution
 
-    def _marked_attributions(self, game: MaskingGame, budgets: Sequence[int | None]) -> _MarkedMaps:
+    def _marked_attributions(self, game: MaskingGame, budgets: Sequence[int | None]) -> MarkedMaps:
         """Yield each map with the rules that the method broke. Each is charged the guide's whole time."""
         guidance, guiding = self._guide.answer(game.sample) if self._guide else (None, 0.0)
         if isinstance(guidance, BaseException):
@@ -192,7 +189,7 @@ class Method:
             seconds = perf_counter() - started
         return Attribution(values, seconds, watched.calls), watched.marks
 
-    def _in_one_call(self, game: MaskingGame, budgets: Sequence[int | None], arguments: dict[str, Any]) -> _MarkedMaps:
+    def _in_one_call(self, game: MaskingGame, budgets: Sequence[int | None], arguments: dict[str, Any]) -> MarkedMaps:
         function, watched, calls_before = self.load(), self._watched(game), 0
         with self._running_on(game):
             with watched.running():
@@ -228,17 +225,17 @@ class Method:
             yield
         else:
             own_settings = nullcontext() if self._is_trusted else apart_from_the_caller()
-            with own_settings, seeded(self.seed), _waiting_with(game.can.wait):
+            with own_settings, seeded(self.seed), waiting_with(game.can.wait):
                 yield
 
     def _file(self, sample: str) -> Path | None:
         if "file" not in self.spec["inputs"]:
             return None
-        paths = [Path(self.spec["folder"], sample + suffix) for suffix in _ARRAY_SUFFIXES]
+        paths = [Path(self.spec["folder"], sample + suffix) for suffix in ARRAY_SUFFIXES]
         return next((path for path in paths if path.is_file()), paths[0])
 
 
-def _inputs_among(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
+def inputs_among(parameters: Mapping[str, inspect.Parameter]) -> list[str]:
     """Return the parameters that the run fills in. A `guide` with a default is the function's own affair."""
     is_own_guide = "guide" in parameters and parameters["guide"].default is not inspect.Parameter.empty
     return [name for name in parameters if name in _INPUTS and not (name == "guide" and is_own_guide)]
@@ -248,7 +245,7 @@ def _sizes_of(values: Any) -> Any:
     return abs(values) if hasattr(values, "detach") else np.abs(np.asarray(values, np.float32))
 
 
-def _check_inputs(key: str, spec: Spec) -> None:
+def check_inputs(key: str, spec: Spec) -> None:
     inputs = spec.get("inputs") or []
     if not isinstance(inputs, list) or not set(inputs) <= _INPUTS:
         raise ValueError(f"methods.{key}.inputs must be a list of {', '.join(sorted(_INPUTS))}, not {inputs!r}")

@@ -13,16 +13,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import cast
 
-from bench._identity.result import Scoring, slot
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint
 from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance, Spec
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
 from bench.results.against import borrow
-from bench.run._guide import Guide
+from bench.results.keys import Scoring, slot
+from bench.run.guide import Guide
 from bench.run.job import Case, Job
-from bench.run.method import Method, _check_inputs
+from bench.run.method import Method, check_inputs
 
 _PACKAGES = (
     "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
@@ -30,7 +30,7 @@ _PACKAGES = (
 )
 
 
-def record_job(job: Job, cases: list[Case], variant: str, command: str | None = None) -> JobRecord:
+def record_job(job: Job, cases: list[Case], swept: dict[str, str], command: str | None = None) -> JobRecord:
     """Say what was asked for before computing it, so that even a killed run can be reported.
 
     `command` names the sweep that the job is part of, if there is one.
@@ -40,7 +40,7 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
     if config.get("offset"):
         asked.append(config["offset"])
     setting = job._setting.key
-    job_id = fingerprint(asked, variant, setting)
+    job_id = fingerprint(asked, swept, setting)
     manifest: Manifest = {
         "started": datetime.now(UTC).isoformat(timespec="microseconds"),
         "config": config,
@@ -59,7 +59,7 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
         **manifest,
         "id": job_id,
         "command": command or uuid.uuid4().hex,
-        "variant": variant,
+        "swept": swept,
         "setting": setting,
         "methods": [_record_of(method) for method in job.methods],
         "scores": {score.key: score.identity for score in job._parts.scores},
@@ -78,9 +78,7 @@ def record_job(job: Job, cases: list[Case], variant: str, command: str | None = 
 
 
 def _record_of_case(case: Case) -> CaseRecord:
-    record = asdict(case)
-    record["witness"] = record.pop("spot_check")
-    return cast(CaseRecord, record)
+    return cast(CaseRecord, asdict(case))
 
 
 def _with_shown_results(case: Case, scoring: Scoring) -> CaseRecord:
@@ -95,6 +93,7 @@ def _record_of(method: Method) -> MethodRecord:
         "budgets": list(method.budgets),
         "of": method.spec.get("variant_of"),
         "packages": dict(method._identity.packages),
+        "revision": 0,
     }
 
 
@@ -130,7 +129,7 @@ def _as_it_is_today(key: str, spec: Spec, earlier: JobRecord) -> Method:
     if recorded := earlier.get("guides", {}).get(str(spec.get("name") or key)):
         guide = Guide(spec["guide"], "cpu")
         guide.identity = recorded
-    _check_inputs(key, spec)
+    check_inputs(key, spec)
     return Method._of(key, spec, earlier["config"], guide)
 
 

@@ -8,11 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from bench.base.messages import _FAILURES, describe
+from bench.base.messages import FAILURES, describe
 from bench.base.schema import Arrays, StoredResult
 from bench.games.game import MaskingGame
-from bench.results import _marks
-from bench.run.method import Method, _MarkedMaps
+from bench.results import marks
+from bench.run.method import MarkedMaps, Method
 from methods.contract import Attribution, Unsupported
 from metrics import auc, overlap
 
@@ -35,7 +35,7 @@ class Unscored:
             return self.outcome, {}
         try:
             outcome, arrays = _score(game, self.attribution, self.signed, curve_points)
-        except _FAILURES as error:
+        except FAILURES as error:
             return outcome_of(error), {}
         return outcome | self.outcome, arrays
 
@@ -58,15 +58,15 @@ def explanations(game: MaskingGame, method: Method, budgets: Sequence[int | None
             _ = game.ends
             game.ledger.gradient_engine = None
             with closing(_fairly_timed(game, method, tuple(left))) as attributions:
-                for given, marks in attributions:
+                for given, broken in attributions:
                     attribution = given._replace(map=checked_map(given.map, game.image.shape[:2]))
                     outcome: StoredResult = {"status": "ok", "engine": game.ledger.gradient_engine or engine}
-                    if marks:
-                        outcome["marked_for"] = _marks.joined(marks)
+                    if broken:
+                        outcome["marked_for"] = marks.joined(broken)
                     yield Unscored(left.pop(0), outcome, attribution, method.signed)
             if left:
                 raise ValueError("The method gave no map for this budget")
-        except _FAILURES as error:
+        except FAILURES as error:
             if not left:
                 return
             yield Unscored(left.pop(0), outcome_of(error), _error=error)
@@ -89,7 +89,7 @@ def outcome_of(error: BaseException) -> StoredResult:
     return {"status": "failed", "reason": describe(error)}
 
 
-def _fairly_timed(game: MaskingGame, method: Method, budgets: Sequence[int | None]) -> _MarkedMaps:
+def _fairly_timed(game: MaskingGame, method: Method, budgets: Sequence[int | None]) -> MarkedMaps:
     """Yield the method's maps, and start again after a one-off cost such as a batch that ran out of memory."""
     with closing(method._marked_attributions(game, budgets)) as attributions:
         done, costs = 0, game.one_off_costs
@@ -103,7 +103,7 @@ def _fairly_timed(game: MaskingGame, method: Method, budgets: Sequence[int | Non
     yield from _fairly_timed(game, method, budgets[done:])
 
 
-def _with_curves_of(
+def with_curves_of(
     game: MaskingGame, outcome: StoredResult, arrays: Arrays, curve_points: int, around_ties: bool = False
 ) -> tuple[StoredResult, Arrays]:
     """Return a result with its insertion and deletion curves, and their areas, drawn on this game."""
@@ -130,7 +130,7 @@ def _score(game: MaskingGame, attribution: Attribution, signed: bool, curve_poin
     outcome: StoredResult = {"status": "ok", "seconds": seconds, "model_calls": calls, "negated": negated}
     if negated and 0 <= attribution.map.min() < attribution.map.max():
         outcome["lacks_a_sign"] = True
-    outcome, arrays = _with_curves_of(game, outcome, {"map": attribution.map}, curve_points)
+    outcome, arrays = with_curves_of(game, outcome, {"map": attribution.map}, curve_points)
     truth = game.sample.mask
     if truth is not None and truth.any():
         curve = overlap.iou_curve(ranking, truth)

@@ -12,7 +12,7 @@ def check_set_up(job: Job, cases: list[Case]) -> None:
     config = job.config
     if not config.get("published") and not (config["data_root"] and Path(config["data_root"], "published").is_dir()):
         return
-    from bench.analysis.reproduction.set_up import compare_set_up
+    from bench.report.analysis.reproduction.set_up import compare_set_up
     from bench.results.their_rows import rows_for_run
 
     if (theirs := rows_for_run(config)) is None:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from bench._identity.result import CaseIdentity, MethodIdentity, Setting, slot, truth_hash
 from bench.base.schema import CaseRecord, JobRecord
 from bench.games.game import MaskingGame
 from bench.games.model import Skip
+from bench.results.keys import CaseIdentity, MethodIdentity, Setting, hash_of_arrays, slot
 from bench.results.result_set import SCORES, ResultSet
 from bench.results.stored import find_stores, load_result_sets
 from bench.run import scoring
-from bench.run.extra_scores import Score, _Rescoring
+from bench.run.extra_scores import Rescoring, Score
 from bench.run.job import Case, Job
 from bench.run.method import Method
 from bench.run.record import provenance
@@ -65,7 +65,7 @@ class _Check:
                 return
             if (game := self._game(job, entry.load(), case)) is None:
                 continue
-            second_pass = _Rescoring(job, Case(case["id"], job.entries.index(entry), "kept", digest=case["digest"]))
+            second_pass = Rescoring(job, Case(case["id"], job.entries.index(entry), "kept", digest=case["digest"]))
             second_pass.game = game
             second_pass.pictures = {"image": game.image}
             if game.sample.mask is not None:
@@ -84,7 +84,7 @@ class _Check:
         self.device, recorded = job.device, CaseIdentity(case["digest"], truth=case.get("truth"))
         try:
             game = job.model.game(sample)
-            difference = recorded.difference(CaseIdentity(sample.digest(), truth=truth_hash(game.sample.mask)))
+            difference = recorded.difference(CaseIdentity(sample.digest(), truth=hash_of_arrays(game.sample.mask)))
         except Skip as reason:
             difference = recorded.difference(CaseIdentity(sample.digest())) or f"it is now skipped: {reason}"
         if difference:
@@ -100,7 +100,7 @@ class _Check:
                 taken[name] = self.rows.pop((case["id"], name))
         return taken
 
-    def _method(self, second_pass: _Rescoring, method: Method, rows: dict[str, Any]) -> None:
+    def _method(self, second_pass: Rescoring, method: Method, rows: dict[str, Any]) -> None:
         budgets = [budget for budget in method.budgets if slot(method.name, budget) in rows]
         points = second_pass.job.config["curve_points"]
         for budget, first, maps in scoring.results(second_pass.game, method, budgets, points):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from bench.results._extras import StudyAnswers
+from bench.results.extras import StudyAnswers
 from datasets.textfiles import Row, read_table, read_text, tables_in
 
 # Which method stood at A, B, C and D in the authors' study. Their sheet does not say.

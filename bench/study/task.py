@@ -9,7 +9,7 @@ from bench.config.settings import default_folder, whole_number
 from bench.report.write import report_run
 from bench.results.store import Store
 from bench.results.stored import find_stores, load_result_sets
-from bench.run.loop import compute, list_failures
+from bench.run.pipeline import compute, list_failures
 from bench.study.questionnaire import write_questionnaire
 from bench.study.responses import read_responses
 

@@ -14,8 +14,8 @@ from bench.base.files import atomic, fingerprint, write_json
 from bench.base.targets import build
 from bench.config.settings import whole_number
 from bench.games.network_model import NetworkModel
-from bench.networks._placement import place
 from bench.networks.devices import describe_device, fast_layout, repeatable
+from bench.networks.placement import place
 from methods.randomness import seeded
 
 CHECKPOINT_SECONDS = 30

@@ -8,6 +8,7 @@ from filelock import FileLock
 
 from bench.base.environment import cache_folder
 from bench.base.files import fingerprint
+from bench.base.targets import by_name
 from bench.games.network_model import NetworkModel
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ class Trained:
     """A stand-in: trained on first use, then cached."""
 
     def destination(self, model: NetworkModel) -> Path:
-        return cache_folder() / "stand-ins" / f"{fingerprint(model.network, model.training)}.pt"
+        return cache_folder() / "stand-ins" / f"{fingerprint(by_name([model.network, model.training]))}.pt"
 
     def locate(self, model: NetworkModel, obtain: bool) -> Path:
         path = self.destination(model)

@@ -44,7 +44,7 @@ def build_tree(
         >>> sorted(int(tree.mask(node).sum()) for node in tree.level(1))
         [2, 6]
     """
-    rgb = _as_rgb(image)
+    rgb = as_rgb(image)
     height, width = rgb.shape[:2]
     pixels = height * width
     labels = np.empty(0, np.int32) if segments is None else _as_labels(segments, (height, width))
@@ -80,7 +80,7 @@ def _join_pieces(regions: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array(orders + [(heap[0][1], -1) for heap in pieces.values()], np.int32)
 
 
-def _as_rgb(image: np.ndarray) -> np.ndarray:
+def as_rgb(image: np.ndarray) -> np.ndarray:
     image = np.asarray(image)
     if image.dtype != np.uint8:
         raise ValueError(f"The image must be uint8 (0 to 255), not {image.dtype}")

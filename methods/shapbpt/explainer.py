@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from methods.limits import MAX_BUDGET, check_count, check_shape
-from methods.shapbpt._guidance import Guidance
-from methods.shapbpt._guided import GuidedForest, guided_tree
 from methods.shapbpt.axis_aligned import axis_aligned_tree
-from methods.shapbpt.builder import _as_rgb, build_tree
+from methods.shapbpt.builder import as_rgb, build_tree
 from methods.shapbpt.forest import Forest
+from methods.shapbpt.guidance import Guidance
+from methods.shapbpt.guided import GuidedForest, guided_tree
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 from methods.shapbpt.mixed import MixedForest
 from methods.shapbpt.owen import OwenQueue
@@ -145,7 +145,7 @@ class Explainer:
         if self._guide is None:
             example = "Explainer(nu, image, guide=bench.networks.guides.PatchFeatures())"
             raise ValueError(f"A guided method needs a guide, as in {example}")
-        output = self._guide(_as_rgb(as_uint8(self.image)).copy()) if callable(self._guide) else self._guide
+        output = self._guide(as_rgb(as_uint8(self.image)).copy()) if callable(self._guide) else self._guide
         return Guidance.of(output, self.image.shape[:2])
 
     def _hierarchy(self, method: str, tree: Tree | None) -> Tree:

@@ -50,7 +50,7 @@ class MixedForest(Forest):
     ) -> None:
         self._mix = mix = mix or Mix()
         colours, self._for_smoothing = itertools.tee(varied_trees(image, seed, _MOST_TREES))
-        trees = _with_boxes(colours, image.shape, seed, mix.box_every)
+        trees = with_boxes(colours, image.shape, seed, mix.box_every)
         self._unchanged = None if background is None else unchanged_pixels(image, background, mix.unchanged)
         super().__init__(nu, trees, empty, full, batch_size, mix.trees_at_100, favour=mix.favour)
 
@@ -67,7 +67,7 @@ class MixedForest(Forest):
         return list(itertools.islice(self._for_smoothing, SMOOTHING_TREES))
 
 
-def _with_boxes(trees: Iterator[Tree], shape: tuple[int, ...], seed: int, box_every: int) -> Iterator[Tree]:
+def with_boxes(trees: Iterator[Tree], shape: tuple[int, ...], seed: int, box_every: int) -> Iterator[Tree]:
     """A forest's trees, of which the second, and one in `box_every` after it, cut boxes."""
     boxes = _box_trees(shape[0], shape[1], seed)
     for place in range(_MOST_TREES):

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, _over_the_photo, _scale_for, colour_range
-from methods.map_colours import colour_limit as colour_limit  # its released path
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range, over_the_photo, scale_for
 from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 
 if TYPE_CHECKING:
@@ -20,11 +19,11 @@ _TICKS["below zero"] = ["negative", "0", "large"]
 
 def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True, photo: np.ndarray | None = None) -> None:
     """In a signed map, red raises the output and blue lowers it. White is zero, or else the `photo` shows through."""
-    signed = _scale_for(attribution, signed)
+    signed = scale_for(attribution, signed)
     low, high = colour_range(attribution, signed)
     shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=low, vmax=high)
     if photo is not None:
-        axes.imshow(_over_the_photo(shown.to_rgba(attribution, bytes=True)[..., :3], photo))
+        axes.imshow(over_the_photo(shown.to_rgba(attribution, bytes=True)[..., :3], photo))
     bar = axes.figure.colorbar(shown, axes.inset_axes((0.15, -0.08, 0.7, 0.04)), orientation="horizontal")
     bar.set_ticks(np.linspace(low, high, len(_TICKS[signed])).tolist(), labels=_TICKS[signed])
     axes.set(xticks=[], yticks=[])
@@ -57,7 +56,7 @@ def plot_maps(
     """
     from matplotlib.patches import Rectangle
 
-    from methods.shapbpt._figure import NotebookFigure
+    from methods.shapbpt.figure import NotebookFigure
 
     image, stack = as_uint8(channels_last(image)), as_array(maps)
     if stack.shape[-2:] != image.shape[:2]:

@@ -18,10 +18,10 @@ def along_colours(values: np.ndarray, trees: Sequence[Tree], calls: int, blurred
     """Blur the share `blurred` of an (H, W) map, then average it within coarse and fine regions of colour trees."""
     fineness = math.sqrt(max(calls, 1) / 100)
     spread = (1 - blurred) * values + blurred * _blur(values, _BLUR / fineness)
-    return _within_regions(spread, trees, [math.ceil(count * fineness) for count in _REGIONS])
+    return within_regions(spread, trees, [math.ceil(count * fineness) for count in _REGIONS])
 
 
-def _within_regions(values: np.ndarray, trees: Sequence[Tree], region_counts: Sequence[int]) -> np.ndarray:
+def within_regions(values: np.ndarray, trees: Sequence[Tree], region_counts: Sequence[int]) -> np.ndarray:
     """Average an (H, W) map within each tree's top regions, at each of these counts, and take the mean of all that."""
     total = np.zeros(values.size)
     for tree in trees:

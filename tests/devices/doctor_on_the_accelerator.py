@@ -6,7 +6,7 @@ test_devices.py runs this file in a process of its own.
 import pytest
 import torch
 
-from bench.doctor import _device, _runs
+from bench.doctor import device, runs
 from bench.doctor.__main__ import main
 from tests.devices import simulated
 
@@ -45,8 +45,8 @@ def stale_rows(operation, arguments, result):
 
 @pytest.fixture
 def examine(monkeypatch, capsys):
-    monkeypatch.setattr(_device, "time_a_call", lambda device: "not timed")
-    monkeypatch.setattr(_runs, "can_start_workers", lambda: False)
+    monkeypatch.setattr(device, "time_a_call", lambda device: "not timed")
+    monkeypatch.setattr(runs, "can_start_workers", lambda: False)
 
     def with_device(tamper):
         monkeypatch.setattr(simulated.Simulated, "tamper", tamper)
@@ -59,7 +59,7 @@ def examine(monkeypatch, capsys):
 def test_other_rounding_is_no_fault(examine):
     status, table = examine(rounding(2e-6))
     assert status == 0, table
-    assert table.count("on sim:0 and the CPU, in turn and overlapped") == len(_runs.GAMES)
+    assert table.count("on sim:0 and the CPU, in turn and overlapped") == len(runs.GAMES)
 
 
 @pytest.mark.parametrize(
@@ -71,8 +71,8 @@ def test_other_rounding_is_no_fault(examine):
     ],
 )
 def test_a_broken_accelerator_is_found(examine, monkeypatch, tamper, faults, finding):
-    monkeypatch.setattr(_runs, "GAMES", {"classifier": _runs.GAMES["classifier"] + " methods=[bpt,gradshap]"})
-    monkeypatch.setattr(_runs.Trials, "check_openvino", lambda self: "not checked")
-    monkeypatch.setattr("bench.doctor._machine.check_caches", lambda: "not checked")
+    monkeypatch.setattr(runs, "GAMES", {"classifier": runs.GAMES["classifier"] + " methods=[bpt,gradshap]"})
+    monkeypatch.setattr(runs.Trials, "check_openvino", lambda self: "not checked")
+    monkeypatch.setattr("bench.doctor.machine.check_caches", lambda: "not checked")
     status, table = examine(tamper)
     assert (status, f"Faults: {faults}" in table, finding in table) == (1, True, True), table

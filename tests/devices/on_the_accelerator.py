@@ -14,7 +14,7 @@ import torch
 from bench import verify
 from bench.base.environment import CONF
 from bench.config.compose import load_config
-from bench.doctor._runs import OFFLINE_GUIDES
+from bench.doctor.runs import OFFLINE_GUIDES
 from bench.games.model import build_model
 from bench.networks.architectures import face_cnn
 from bench.results.store import Store

@@ -8,7 +8,7 @@ import torch
 
 from bench.base.environment import CONF
 from bench.config.compose import load_config
-from bench.doctor._runs import OFFLINE_GUIDES
+from bench.doctor.runs import OFFLINE_GUIDES
 from bench.games.ideal import Ideal
 from bench.networks.weights.checkpoints import state_hash
 from bench.run.method import Method

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from bench.results.imported import read_result_sets
-from scripts._resnet18_tables import fewest_calls, games_of
-from scripts._verdicts import Claim, changes, gain_of, gains_of, tally
+from scripts.resnet18_tables import fewest_calls, games_of
+from scripts.verdicts import Claim, changes, gain_of, gains_of, tally
 
 CLAIM = Claim("", "A", "B")
 NOISE = stats.norm.ppf((np.arange(20) + 0.5) / 20) * 0.03

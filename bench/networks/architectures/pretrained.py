@@ -19,16 +19,16 @@ def classifier(name: str, revision: str | None = None) -> nn.Module:
     if snapshot.is_timms:
         return _by_timm(snapshot)
     if any(name.endswith("ForSemanticSegmentation") for name in snapshot.read(CONFIG).get("architectures") or ()):
-        return _by_transformers(snapshot, "AutoModelForSemanticSegmentation", "segmentation network")
-    return _by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
+        return by_transformers(snapshot, "AutoModelForSemanticSegmentation", "segmentation network")
+    return by_transformers(snapshot, "AutoModelForImageClassification", "image classifier")
 
 
 def detector(name: str, revision: str | None = None) -> nn.Module:
-    return _by_transformers(find(name, revision), "AutoModelForObjectDetection", "object detector")
+    return by_transformers(find(name, revision), "AutoModelForObjectDetection", "object detector")
 
 
 def backbone(name: str, revision: str | None = None) -> nn.Module:
-    return _by_transformers(find(name, revision), "AutoModel", "backbone")
+    return by_transformers(find(name, revision), "AutoModel", "backbone")
 
 
 def describe_input(network: Any, processor: Any) -> None:
@@ -81,7 +81,7 @@ def _by_timm(snapshot: Snapshot) -> nn.Module:
     return network
 
 
-def _by_transformers(snapshot: Snapshot, auto_class: str, kind: str) -> nn.Module:
+def by_transformers(snapshot: Snapshot, auto_class: str, kind: str) -> nn.Module:
     import transformers
 
     config, loader = snapshot.read(CONFIG), getattr(transformers, auto_class)

@@ -11,9 +11,9 @@ from torch.fx.node import map_aggregate
 
 from bench.base.environment import cores
 from bench.base.files import file_hash
-from bench.networks._wrappers import unwrapped
 from bench.networks.architectures.onnx_file import Onnx
 from bench.networks.weights.files import is_program
+from bench.networks.wrappers import unwrapped
 
 
 class Exported(nn.Module):

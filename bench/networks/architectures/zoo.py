@@ -89,7 +89,7 @@ def _upgraded(loader: Callable[[State], tuple[Any, State]], state: State) -> Sta
     return loader(state)[1]
 
 
-def _give_full_tail(detector: Any) -> None:
+def give_full_tail(detector: Any) -> None:
     """Make an SSDLite as torchvision does when it is asked for a pretrained backbone, as in fine-tuning.
 
     The one for COCO's weights, or for none, has half the channels in its last blocks.

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from bench.networks import devices
-from bench.networks._placement import place
 from bench.networks.architectures.onnx_file import Onnx
 from bench.networks.cam_layer import CamLayer
 from bench.networks.engines.masking import mask_pixels
+from bench.networks.placement import place
 from bench.networks.runtime import Runtime
 from methods.contract import Unsupported
 

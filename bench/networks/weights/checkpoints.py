@@ -14,9 +14,9 @@ import torch
 from torch import nn
 from torch.nn.parameter import is_lazy
 
-from bench.networks._wrappers import unwrapped_name
 from bench.networks.weights.files import State, find_states, renamed
 from bench.networks.weights.fine_tuning import fit_to, without_training_heads
+from bench.networks.wrappers import unwrapped_name
 from datasets.notices import some
 
 # Where training scripts keep the model itself, rather than its average or a teacher.

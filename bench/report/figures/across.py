@@ -1,7 +1,7 @@
 """Figures across experiments: the paper's Figures 4 and 5."""
 
-from bench.analysis.across import counted_labels, one_setting_each, standardised_means
-from bench.base.schema import _stand_in_suffix
+from bench.base.schema import stand_in_suffix
+from bench.report.analysis.across import counted_labels, one_setting_each, standardised_means
 from bench.report.figures.maps import OWN_SCALE, first_samples, key_for, map_blocks
 from bench.report.figures.scores import log_axis, named_columns, panels
 from bench.report.figures.sheet import sheet
@@ -74,4 +74,4 @@ def _title(result_sets: list[ResultSet]) -> str:
 
 
 def _file_name(name: str, result_sets: list[ResultSet]) -> str:
-    return name + _stand_in_suffix(any(results.stand_in for results in result_sets))
+    return name + stand_in_suffix(any(results.stand_in for results in result_sets))

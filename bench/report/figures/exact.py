@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bench.base.schema import _stand_in_suffix
+from bench.base.schema import stand_in_suffix
 from bench.report.figures.scores import log_axis
 from bench.report.figures.style import COLUMN, Picture, colour, new_figure
-from bench.results._extras import ExactErrors
+from bench.results.extras import ExactErrors
 from bench.results.table import Table, number
 
 
 def exact_items(stored: ExactErrors) -> list[Table | Picture]:
-    name = "exact_error" + _stand_in_suffix(stored["stand_in"])
+    name = "exact_error" + stand_in_suffix(stored["stand_in"])
     figure = new_figure(stored["title"], COLUMN, 2.6)
     axes = figure.subplots()
     for (method, errors), marker in zip(stored["errors"].items(), "os", strict=True):

@@ -3,11 +3,11 @@
 import numpy as np
 from skimage.segmentation import find_boundaries
 
-from bench.base.schema import _stand_in_suffix
+from bench.base.schema import stand_in_suffix
 from bench.report.figures.sheet import Block, Key, sheet
 from bench.report.figures.style import Picture
 from bench.report.figures.tiles import fit, paint
-from bench.results._extras import Hierarchies
+from bench.results.extras import Hierarchies
 
 _SIDE = 224
 
@@ -30,7 +30,7 @@ def hierarchies(stored: Hierarchies, arrays: dict[str, np.ndarray]) -> Picture:
         f"Each has weight 1/{2 ** stored['depth']}."
     )
     figure = sheet(stored["title"], [top, *marginals], Key(signed=True))
-    return Picture.of("hierarchies" + _stand_in_suffix(stored["stand_in"]), caption, figure)
+    return Picture.of("hierarchies" + stand_in_suffix(stored["stand_in"]), caption, figure)
 
 
 def _mean_colours(image: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
 from bench.report.figures.style import PAGE, Picture, colour, legend
 from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
 from bench.results.result_set import ResultSet
-from methods.map_colours import _scale_for
+from methods.map_colours import scale_for
 
 _ROWS = 8
 _SIDE = 150
@@ -46,7 +46,7 @@ def map_blocks(results: ResultSet, samples: list[Explained], rows: list[str]) ->
 
 def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: bool = False) -> Key:
     shown = [(sample, name) for sample in samples for name in sample.rows.index if name in (labels or [name])]
-    kinds = {sample.scale(name) or _scale_for(sample.result(name)["map"], False) for sample, name in shown}
+    kinds = {sample.scale(name) or scale_for(sample.result(name)["map"], False) for sample, name in shown}
     has_truth = any(sample.truth is not None for sample in samples)
     has_box = any(sample.box for sample in samples)
     return Key(

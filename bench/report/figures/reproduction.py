@@ -1,6 +1,6 @@
 """Our score against the authors', sample by sample."""
 
-from bench.analysis.reproduction.scores import Reproduction
+from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.figures.style import PAGE, Picture, colour, new_figure
 from bench.results.result_set import SCORES, TITLES
 

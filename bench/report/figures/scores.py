@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from bench.analysis._types import Statistics
-from bench.analysis.ranking import mean_ranks
-from bench.analysis.statistics import paired_limits
+from bench.report.analysis.ranking import mean_ranks
+from bench.report.analysis.shapes import Statistics
+from bench.report.analysis.statistics import paired_limits
 from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, legend, name_width, new_figure, shortened
 from bench.results.result_set import ResultSet
 from metrics.summaries import bootstrap_means

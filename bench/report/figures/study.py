@@ -4,17 +4,17 @@ from typing import cast
 
 import numpy as np
 
-from bench.analysis._types import Nemenyi, StudyStatistics
-from bench.analysis.published import published
-from bench.base.schema import _stand_in_suffix, caveat
+from bench.base.schema import caveat, stand_in_suffix
+from bench.report.analysis.published import published
+from bench.report.analysis.shapes import Nemenyi, StudyStatistics
 from bench.report.figures.style import COLUMN, SMALL, Picture, colour, new_figure
-from bench.results._extras import StudyAnswers
+from bench.results.extras import StudyAnswers
 from bench.results.table import Table, p_value
 
 
 def study_items(study: StudyAnswers, stats: StudyStatistics) -> list[Table | Picture]:
     title = "E8" + caveat(study["stand_in"], study.get("open_model", False))
-    prefix, counts, friedman = "E8" + _stand_in_suffix(study["stand_in"]), stats["counts"], stats["friedman"]
+    prefix, counts, friedman = "E8" + stand_in_suffix(study["stand_in"]), stats["counts"], stats["friedman"]
     places = np.arange(1, len(counts) + 1)
     counted = f"{title}: {stats['rankings']} rankings by {stats['participants']} participants"
     figure = new_figure(counted, COLUMN, 2.7)

@@ -113,7 +113,7 @@ def _usual_colour(method: str) -> str:
 
 
 @contextmanager
-def _distinct_colours(methods: Iterable[str]) -> Iterator[None]:
+def distinct_colours(methods: Iterable[str]) -> Iterator[None]:
     """Within it, no two of these share a colour. One whose usual colour is taken gets the most distant of the rest."""
     names = sorted(dict.fromkeys(methods), key=lambda name: name not in _COLOURS)
     spare = [to_hex(colorsys.hsv_to_rgb(*hsv)) for hsv in product(np.arange(0, 1, 1 / 24), (0.45, 0.9), (0.55, 0.85))]

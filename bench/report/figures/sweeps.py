@@ -4,8 +4,8 @@ import textwrap
 
 import pandas as pd
 
-from bench.analysis.sweeps import SEED, Sweep
 from bench.base.files import safe_name
+from bench.report.analysis.sweeps import SEED, Sweep
 from bench.report.figures.scores import panels
 from bench.report.figures.style import MARKERS, Picture, colour, legend
 from bench.results.result_set import natural_order

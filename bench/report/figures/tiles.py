@@ -14,7 +14,7 @@ from PIL import Image, ImageDraw
 from bench.base.schema import StoredCase
 from bench.results.result_set import ResultSet
 from bench.results.store import Store
-from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, _over_the_photo, _scale_for, colour_range
+from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale, colour_range, over_the_photo, scale_for
 
 OVERLAY_KEY = "The best threshold is the one with the largest IoU."
 OVERLAY = np.array([(245, 245, 245), (86, 180, 233), (230, 159, 0), (0, 120, 88)], np.uint8)  # TN, FN, FP, TP
@@ -29,7 +29,7 @@ class Explained:
     rows: pd.DataFrame  # its finished results, by label
     unsigned: frozenset[str] = frozenset()  # the labels whose maps are only sizes
     orders: frozenset[str] = frozenset()  # and those whose maps only rank
-    _over_the_photo: bool = False
+    over_the_photo: bool = False
 
     @classmethod
     def all_of(cls, results: ResultSet) -> list["Explained"]:
@@ -78,8 +78,8 @@ class Explained:
         if label not in self.rows.index:
             return None
         painted = paint(self.result(label)["map"], self.scale(label))
-        if self._over_the_photo:
-            painted = _over_the_photo(painted, self.pictures["image"])
+        if self.over_the_photo:
+            painted = over_the_photo(painted, self.pictures["image"])
         return self._boxed(_outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0)))
 
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
@@ -105,7 +105,7 @@ class Explained:
 
 def paint(attribution: np.ndarray, signed: Scale = True) -> np.ndarray:
     """Each map has a scale of its own."""
-    signed = _scale_for(attribution, signed)
+    signed = scale_for(attribution, signed)
     low, high = colour_range(attribution, signed)
     return _PAINTS[signed].take(np.rint(254 * ((attribution - low) / (high - low)).clip(0, 1)).astype(int), axis=0)
 

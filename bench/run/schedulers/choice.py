@@ -31,7 +31,7 @@ class Choice(NamedTuple):
 def choose(job: Job, work: Work) -> Choice:
     asked = job.config["workers"]
     is_on_the_cpu = job.model.cheap or job.device["device"] == "cpu"
-    if not is_on_the_cpu and (gpus := _gpus_to_share(job)):
+    if not is_on_the_cpu and (gpus := gpus_to_share(job)):
         workers = min(asked or len(gpus), len(work))
         why = f"The samples are shared among {', '.join(gpus[:workers])}, with {workers} processes."
         return Choice(InProcesses(job.config, workers, gpus[:workers], for_a_worker), why, work)
@@ -49,7 +49,7 @@ def for_a_worker(job: Job, work: Work) -> Scheduler:
     return _in_this_process(job, work, timed=False).scheduler
 
 
-def _gpus_to_share(job: Job) -> list[str]:
+def gpus_to_share(job: Job) -> list[str]:
     """Return the GPUs that `device=cuda` means, if there are several and processes can be started for them."""
     if job.config["device"] != "cuda" or job.config["workers"] == 1:
         return []
@@ -61,7 +61,7 @@ def _gpus_to_share(job: Job) -> list[str]:
     return gpus if len(gpus) > 1 else []
 
 
-def _mention_other_gpus(job: Job) -> None:
+def mention_other_gpus(job: Job) -> None:
     if job.config["device"] == "auto" and job.device.get("device", "").startswith("cuda") and can_start_workers():
         from bench.networks.devices import like_gpus
 

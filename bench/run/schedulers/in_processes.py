@@ -12,7 +12,7 @@ from itertools import cycle
 from pathlib import Path
 
 from bench.base.environment import variables
-from bench.base.processes import _spawned_workers, follow_the_parent
+from bench.base.processes import follow_the_parent, spawned_workers
 from bench.base.schema import Config
 from bench.run.job import Case, Job
 from bench.run.schedulers.interface import Advance, Scheduler, Work
@@ -45,7 +45,7 @@ class InProcesses(Scheduler):
         cases = {case.id: case for case, _ in work}
         finished = multiprocessing.get_context("spawn").Queue()
         ended: list[Future[None]] = []
-        with closing(finished), _spawned_workers(self.workers, _start, self, finished) as pool:
+        with closing(finished), spawned_workers(self.workers, _start, self, finished) as pool:
             with variables(**dict.fromkeys(_THREAD_LIMITS, "1")):  # libraries read them as they load
                 for share in shares:
                     pool.submit(_compute, *share).add_done_callback(ended.append)

@@ -10,12 +10,12 @@ import pytest
 from matplotlib.text import Text
 from scipy import stats
 
-from bench.analysis._controls import controls_table
-from bench.analysis.claims import claims_table
-from bench.analysis.leaders import answer
-from bench.analysis.ranking import ranking_table
-from bench.analysis.statistics import analyse, paired_limits
 from bench.report.__main__ import main as report
+from bench.report.analysis.claims import claims_table
+from bench.report.analysis.controls import controls_table
+from bench.report.analysis.leaders import answer
+from bench.report.analysis.ranking import ranking_table
+from bench.report.analysis.statistics import analyse, paired_limits
 from bench.report.figures import merging, style
 from bench.results.result_set import ResultSet, frame
 from tests.helpers import bench, quick, read_csv, shared

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.analysis.reproduction.scores import Reproduction
-from bench.analysis.reproduction.set_up import compare_set_up
 from bench.base.schema import SetUp
 from bench.config.compose import load_config
 from bench.report.__main__ import main as report
+from bench.report.analysis.reproduction.scores import Reproduction
+from bench.report.analysis.reproduction.set_up import compare_set_up
 from bench.results.imported import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at, sample_key

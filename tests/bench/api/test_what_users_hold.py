@@ -162,7 +162,7 @@ def test_a_metric_beside_the_network_and_another_tools_hooks_change_no_map():
 
 
 def test_a_copy_keeps_the_networks_own_hooks_alone():
-    from bench.networks._wrappers import copy_of
+    from bench.networks.wrappers import copy_of
 
     model = network()
     cam = GradCAM(model, [model.body])

@@ -201,6 +201,6 @@ def test_a_plug_in_may_start_data_loader_workers_under_joblib(data):
 
 def test_a_hydra_app_inside_a_job_chooses_its_own_mode(monkeypatch):
     original, seen = Hydra.get_mode, []
-    monkeypatch.setattr("bench.run.loop.run", lambda *_, **__: seen.append(Hydra.get_mode) or 0)
+    monkeypatch.setattr("bench.run.pipeline.run", lambda *_, **__: seen.append(Hydra.get_mode) or 0)
     bench(["experiment=E2"])
     assert seen == [original]

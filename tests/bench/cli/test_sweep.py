@@ -29,7 +29,7 @@ def test_a_sweep_over_budgets_gives_the_convergence_curve(data, tmp_path):
 
 @pytest.mark.usefixtures("without_the_page")
 def test_a_failing_job_is_listed_and_the_rest_go_on(data, tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr("bench.run.loop.log.handlers", [caplog.handler])
+    monkeypatch.setattr("bench.run.pipeline.log.handlers", [caplog.handler])
     assert bench(["-m", *quick(f"{tmp_path}/no/where,{data}", tmp_path / "out")]) == 1
     assert "job 0" in caplog.text
     assert "where is not a folder" in caplog.text

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from huggingface_hub import constants
 
-from bench.doctor import _device, _machine, _runs
+from bench.doctor import device, machine, runs
 from bench.doctor.__main__ import main
-from bench.doctor._findings import Fault
+from bench.doctor.findings import Fault
 from tests.helpers import finish, start
 
 
@@ -24,9 +24,9 @@ def test_a_sound_machine_passes_offline_and_nothing_is_left_behind(tmp_path):
 def test_a_fault_is_listed_and_the_other_checks_go_on(monkeypatch, capsys, tmp_path):
     Path("lime.py").touch()
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
-    monkeypatch.setattr(_runs, "GAMES", {"segmentation": _runs.GAMES["segmentation"]})
-    monkeypatch.setattr(_runs, "can_start_workers", lambda: False)
-    monkeypatch.setattr(_device, "time_a_call", lambda device: 1 / 0)
+    monkeypatch.setattr(runs, "GAMES", {"segmentation": runs.GAMES["segmentation"]})
+    monkeypatch.setattr(runs, "can_start_workers", lambda: False)
+    monkeypatch.setattr(device, "time_a_call", lambda device: 1 / 0)
     assert main(["device=cuda:99"]) == 1
     lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
     assert lines["Faults:"] == "Faults: names, device, speed."
@@ -43,7 +43,7 @@ def test_caches_that_cannot_be_written(monkeypatch, tmp_path):
     Path("a file").touch()
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "a file/hub"))
     with pytest.raises(Fault, match="HF_HOME"):
-        _machine.check_caches()
+        machine.check_caches()
     monkeypatch.setenv("BENCH_CACHE", str(tmp_path / "a file/ours"))
     with pytest.raises(Fault, match="Set BENCH_CACHE"):
-        _machine.check_caches()
+        machine.check_caches()

@@ -9,7 +9,7 @@ from torch import nn
 import bench
 from bench.config.compose import load_config
 from bench.games.classifier import Classifier
-from bench.games.game import _Variation
+from bench.games.game import Variation
 from bench.games.model import Misconfigured
 from bench.networks.randomised import untrained_copy
 from bench.networks.runtime import Runtime
@@ -64,7 +64,7 @@ def test_inpainting_is_opencvs_and_shows_nothing_of_the_hidden_pixels():
     expected = [module(tensor(picture))[0, 1].item() for picture in (painted, np.full_like(IMAGE, 127), IMAGE)]
     assert game(np.stack([~MASK, MASK & False, MASK | True])) == pytest.approx(expected)
     shown = np.roll(MASK, 9, 1)
-    other = game.can._vary(_Variation(image=np.where(shown[..., None], IMAGE, 255 - IMAGE)))
+    other = game.can._vary(Variation(image=np.where(shown[..., None], IMAGE, 255 - IMAGE)))
     assert other(shown[None]) == game(shown[None])
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import bench
-from bench.analysis._comparison import comparison
-from bench.analysis._robustness import ranking_over_games, variants_table
-from bench.analysis.leaders import answer
-from bench.analysis.statistics import analyse
-from bench.analysis.sweeps import Sweep
 from bench.report.__main__ import main as report
-from bench.report.figures import _curves, style, sweeps
+from bench.report.analysis.comparison import comparison
+from bench.report.analysis.leaders import answer
+from bench.report.analysis.robustness import ranking_over_games, variants_table
+from bench.report.analysis.statistics import analyse
+from bench.report.analysis.sweeps import Sweep
+from bench.report.figures import curves, style, sweeps
 from bench.report.figures.tiles import paint
 from bench.results.result_set import ResultSet, frame
 from tests.helpers import PLUGINS, quick, read_csv, run
@@ -151,7 +151,7 @@ def test_no_two_methods_share_a_colour():
         "BPT",
         *(f"mine {number}" for number in range(25)),
     ]
-    with style._distinct_colours(methods):
+    with style.distinct_colours(methods):
         assert len({style.colour(method).lower() for method in methods}) == len(methods)
         assert style.colour("BPT") == "#D55E00"
 
@@ -178,8 +178,8 @@ def out(data):
 
 def test_the_area_under_a_mean_curve_is_the_mean_score(out):
     (results,) = bench.load(out).result_sets
-    curves = _curves._mean_curves(results.ok[results.ok.label == "AA-20"])
-    areas = [np.trapezoid(curves[name], _curves._SHARES) for name in ("insertion", "deletion")]
+    means = curves._mean_curves(results.ok[results.ok.label == "AA-20"])
+    areas = [np.trapezoid(means[name], curves._SHARES) for name in ("insertion", "deletion")]
     assert areas == pytest.approx([results.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
 
 

@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from bench.analysis.ranking import ranking_table
 from bench.report.__main__ import main as report
+from bench.report.analysis.ranking import ranking_table
 from bench.results.imported import read_result_sets
 from bench.results.table import Table
 from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start
@@ -20,7 +20,7 @@ E2,é,BPT,100,ok,0.25
 
 
 def analysed(name):
-    from bench.analysis.statistics import analyse
+    from bench.report.analysis.statistics import analyse
 
     (results,) = read_result_sets(shared(f"published/{name}.csv"))
     return results, analyse(results)
@@ -31,7 +31,7 @@ def analysed(name):
     [("E4", "1.09e-111 1.54e-15 1.94e-96 1.29e-18", 274), ("E6", "2.12e-145 4.03e-175 8.53e-260 0.00906", 70)],
 )
 def test_the_authors_files_give_the_papers_anova(name, published, images):
-    from bench.analysis.published import comparison_table
+    from bench.report.analysis.published import comparison_table
 
     results, stats = analysed(name)
     assert " ".join(f"{stats['anova'][score]['p']:.3g}" for score in SCORES) == published
@@ -41,7 +41,7 @@ def test_the_authors_files_give_the_papers_anova(name, published, images):
 
 @pytest.mark.slow
 def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
-    from bench.analysis.claims import claims_table
+    from bench.report.analysis.claims import claims_table
 
     results, stats = analysed("E2")
     assert [round(stats["anova"][score]["F"], 1) for score in SCORES] == [1672.6, 1025.9, 1029.7, 327.8]
@@ -51,8 +51,8 @@ def test_the_authors_e2_gives_its_f_values_and_tests_the_claims():
 
 
 def test_a_shifted_result_is_said_to_differ():
-    from bench.analysis.published import comparison_table
-    from bench.analysis.statistics import analyse
+    from bench.report.analysis.published import comparison_table
+    from bench.report.analysis.statistics import analyse
 
     (results,) = read_result_sets(shared("published/E4.csv"))
     results.rows.loc[results.rows.label == "BPT-100", "auc_plus"] -= 0.1

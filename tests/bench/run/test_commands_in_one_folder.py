@@ -10,7 +10,7 @@ import pytest
 
 import bench
 from bench.config.compose import load_config
-from bench.run import loop
+from bench.run import pipeline
 from tests.helpers import bench as command
 from tests.helpers import make_folder, quick, read_csv, run, save, scene, scores
 
@@ -138,35 +138,35 @@ def test_shards_in_folders_of_their_own_come_together(data):
     "other", [["seed=1"], ["limit=1"], ["methods.edges.sigma=5"], ["name=other"], ["model.size=16"]]
 )
 def test_a_command_that_starts_later_and_ends_first_does_not_take_the_report(data, monkeypatch, other):
-    methods, compute = "methods=[random,edges]", loop._compute
+    methods, compute = "methods=[random,edges]", pipeline._compute
     run(quick(data, "alone", methods))
 
     def with_another_command_in_between(job, work):
-        monkeypatch.setattr(loop, "_compute", compute)
+        monkeypatch.setattr(pipeline, "_compute", compute)
         run(quick(data, "out", methods, *other))
         compute(job, work)
 
-    monkeypatch.setattr(loop, "_compute", with_another_command_in_between)
+    monkeypatch.setattr(pipeline, "_compute", with_another_command_in_between)
     run(quick(data, "out", methods))
     assert scores(Path("out")) == scores(Path("alone"))
 
 
 def test_a_shard_that_starts_later_and_ends_first_joins(data, monkeypatch):
-    compute = loop._compute
+    compute = pipeline._compute
 
     def with_another_shard_in_between(job, work):
-        monkeypatch.setattr(loop, "_compute", compute)
+        monkeypatch.setattr(pipeline, "_compute", compute)
         run(quick(data, "out", "methods=[centre]", "shard=1/2"))
         compute(job, work)
 
-    monkeypatch.setattr(loop, "_compute", with_another_shard_in_between)
+    monkeypatch.setattr(pipeline, "_compute", with_another_shard_in_between)
     run(quick(data, "out", "methods=[centre]", "shard=0/2"))
     assert [row["sample"] for row in scores(Path("out"))] == list("abcd")
 
 
 def test_the_scores_need_no_report(data, monkeypatch):
     monkeypatch.setattr("bench.report.write._draw", lambda *_: 1 / 0)
-    assert loop.compute(load_config(quick(data, "computed"))) == []
+    assert pipeline.compute(load_config(quick(data, "computed"))) == []
     with pytest.raises(ZeroDivisionError):
         command(quick(data, "out"))
     assert len(scores(Path("out"))) == 16

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bench
-from bench.run._crashes import Crashes
+from bench.run.crashes import Crashes
 from tests.helpers import finish, quick, read_csv, scene, start
 from tests.plugins.trial_guests import red
 

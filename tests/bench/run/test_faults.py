@@ -111,7 +111,7 @@ def test_failures_are_listed_and_retried(data, tmp_path, undisturbed, monkeypatc
     (data / "images/a.png").write_bytes(b"not an image")
     with monkeypatch.context() as patch:
         patch.setenv("TRIAL_FAIL", "c")
-        patch.setattr("bench.run.loop.log.handlers", [caplog.handler])
+        patch.setattr("bench.run.pipeline.log.handlers", [caplog.handler])
         assert bench(quick(data, out, METHODS)) == 1
     assert all(cause in caplog.text for cause in ("a.png cannot be read", "c, Flaky: RuntimeError: asked to fail"))
     assert [row["sample"] for row in scores(out) if row["status"] == "failed"] == ["a", "a", "a", "c"]

@@ -10,7 +10,7 @@ from PIL import Image
 
 import bench
 from bench.config.compose import load_config
-from bench.run import _guide
+from bench.run import guide
 from bench.run.method import Method
 from tests import tiny_models
 from tests.helpers import quick, read_csv, run, save, scene, scores, stored
@@ -57,7 +57,7 @@ def test_a_guide_sees_each_image_once_and_nothing_else(data, own_guides, overlap
 
 
 def test_each_guided_result_is_charged_the_guides_time(data, monkeypatch):
-    monkeypatch.setattr(_guide, "perf_counter", iter(range(0, 10**8, 10**6)).__next__)
+    monkeypatch.setattr(guide, "perf_counter", iter(range(0, 10**8, 10**6)).__next__)
     run(quick(data, "out", "methods=[bpt,guided_bpt,blind]", "guide=own_guides.red", "workers=1", "limit=2"))
     charged = {(row["method"], round(float(row["seconds"]) / 10**6)) for row in read_csv("out/scores.csv")}
     assert charged == {("BPT", 0), ("GuidedBPT", 1), ("Blind", 1)}

@@ -10,8 +10,8 @@ import pytest
 
 import bench
 from bench._identity import code
-from bench._identity.result import examination_inputs, slot
 from bench.base.environment import SOURCE_ROOT
+from bench.results.keys import examination_inputs, slot
 from bench.results.store import Store
 from datasets.sample import Sample
 from tests.helpers import quick, read_csv, run, save, scene, stored

@@ -9,7 +9,6 @@ import pytest
 import torch
 
 import bench
-from bench.results import _marks
 from methods.randomness import seeded
 from tests.helpers import bench as command
 from tests.helpers import quick, read_csv, run, scene
@@ -27,7 +26,7 @@ def evaluate(methods, network=Residual, **settings):
 
 
 def marks(table):
-    return set(table[_marks.COLUMN]) if _marks.COLUMN in table else {""}
+    return set(table["marked_for"]) if "marked_for" in table else {""}
 
 
 @pytest.mark.parametrize("overlap", [1, 3])
@@ -91,7 +90,7 @@ def test_a_network_that_is_kept_for_the_next_sample_is_still_counted():
 
 def test_every_way_to_the_model_is_counted():
     table = evaluate([guests.behind_the_counter])
-    assert (list(table.model_calls), marks(table)) == ([13, 13], {_marks.BUDGET})
+    assert (list(table.model_calls), marks(table)) == ([13, 13], {marks.BUDGET})
 
 
 @pytest.mark.parametrize(
@@ -108,7 +107,7 @@ def test_every_way_to_the_model_is_counted():
 def test_a_claim_of_calls_stands_only_if_the_count_bears_it_out(spends, claims, charged):
     table = evaluate([partial(guests.anytime, spends=spends, claims=claims)], budgets=[10, 20], limit=1)
     assert list(table.model_calls) == charged
-    assert (_marks.BUDGET in marks(table)) == (max(charged) > 22)
+    assert (marks.BUDGET in marks(table)) == (max(charged) > 22)
 
 
 def test_a_round_that_runs_into_the_next_budget_is_no_overspending():
@@ -118,14 +117,14 @@ def test_a_round_that_runs_into_the_next_budget_is_no_overspending():
 
 @pytest.mark.parametrize("source", ["numpy", "python", "torch", "fresh"])
 def test_drawing_without_a_seed_is_marked(source):
-    assert marks(evaluate([partial(guests.draws, source=source)], limit=1)) == {_marks.RANDOM}
+    assert marks(evaluate([partial(guests.draws, source=source)], limit=1)) == {marks.RANDOM}
 
 
 def test_a_seed_of_its_own_or_a_random_model_is_not_held_against_a_method():
     assert marks(evaluate([partial(guests.draws, source="fixed"), guests.draws_with_seed], Noisy)) == {""}
 
 
-@pytest.mark.parametrize(("field", "mark"), [("mask", _marks.TRUTH), ("id", ""), ("image", ""), ("label_map", "")])
+@pytest.mark.parametrize(("field", "mark"), [("mask", marks.TRUTH), ("id", ""), ("image", ""), ("label_map", "")])
 def test_reading_the_ground_truth_is_marked(field, mark):
     assert marks(evaluate([partial(guests.reads, field=field)], limit=1)) == {mark}
 
@@ -142,7 +141,7 @@ def test_a_mark_is_in_every_table_and_goes_where_the_rows_go(data, messages):
     assert all("Peek †" in text and "† Peek reads the ground truth" in text for text in naming)
     assert not any("| Peek |" in text or "BPT-10 †" in text for text in naming)
     loaded = bench.load("out", "E2 seed=0")
-    assert ("Peek †" in repr(loaded), loaded.table.marked_for["Peek"]) == (True, _marks.TRUTH)
+    assert ("Peek †" in repr(loaded), loaded.table.marked_for["Peek"]) == (True, marks.TRUTH)
 
     run(quick(data, "theirs", peek, "budgets=10"))
     assert "Peek reads the ground truth" in messages.text

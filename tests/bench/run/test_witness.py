@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from bench._identity.behaviour import agree
+from bench.results.keys import agree
 from bench.results.store import Store
 from bench.run.cases import CaseFinder
 from datasets import photos
@@ -36,8 +36,8 @@ def test_resnet50_by_a_second_convolution(download, tmp_path):
     examiner = CaseFinder({"precision": "float32", "model": {}}, Store(tmp_path), model_of("model=open_resnet50"))
     examiner.trusts_hashes = False  # as if it came from the user's own factory
     for entry in photos.load():
-        if (here := examiner.examine(entry.load())[0].get("witness")) is not None:
+        if (here := examiner.examine(entry.load())[0].get("spot_check")) is not None:
             with torch.backends.mkldnn.flags(enabled=False):
-                there = examiner.examine(entry.load())[0]["witness"]
+                there = examiner.examine(entry.load())[0]["spot_check"]
             assert not np.array_equal(here["slopes"], there["slopes"])
             assert agree(here, there), entry.id

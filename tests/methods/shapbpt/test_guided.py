@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from methods.shapbpt import Explainer, Guidance, build_tree, guided_tree
-from methods.shapbpt._guided import LookAlikes, varied_tops
-from methods.shapbpt._tree_top import TreeTop
-from methods.shapbpt._ward import pooled
+from methods.shapbpt.guided import LookAlikes, varied_tops
+from methods.shapbpt.tree_top import TreeTop
+from methods.shapbpt.ward import pooled
 from metrics.overlap import iou_curve
 from tests.helpers import scene
 from tests.methods.shapbpt.test_forest import Rugged

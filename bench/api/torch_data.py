@@ -1,0 +1,189 @@
+"""A torch `Dataset` or `DataLoader` as images, masks and labels, each read only when its turn comes."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from PIL import Image
+from torch.utils import data
+
+from bench.api.deferred import Deferred
+from datasets.notices import say_once, some
+from datasets.tables import LABEL_COLUMNS, MASK_COLUMNS
+from methods.shapbpt.inputs import as_array
+
+_IMAGE_KEYS = ("pixel_values", "image", "img")  # a transform adds the first, and may leave the others as they were
+_TRIED_TWICE = 8  # so many samples are read twice, to find a random transform
+
+
+class Item(NamedTuple):
+    image: Any
+    mask: Any
+    label: Any
+
+
+@dataclass
+class Items:
+    """A dataset's samples, by their positions in it."""
+
+    read: Callable[[int], Item]
+    positions: Sequence[int]
+    first: Item  # the first that can be read, which shows what the others hold
+
+    def images(self) -> dict[str, Deferred]:
+        return {str(position): Deferred(partial(self._part, position, "image")) for position in self.positions}
+
+    def masks(self) -> list[Deferred] | None:
+        if self.first.mask is None:
+            return None
+        return [Deferred(partial(self._part, position, "mask")) for position in self.positions]
+
+    def labels(self, named: Callable[[Any], Any]) -> list[Any] | None:
+        """Return the labels. Where an image may have several, all are read at once, since each makes a sample."""
+        if self.first.label is None:
+            return None
+
+        def label_at(position: int) -> Any:
+            return named(self.read(position).label)
+
+        if isinstance(self.first.label, list | set):
+            return [label_at(position) for position in self.positions]
+        return [Deferred(partial(label_at, position)) for position in self.positions]
+
+    def _part(self, position: int, name: str) -> Any:
+        return getattr(self.read(position), name)
+
+
+def is_torch_data(images: Any) -> bool:
+    return isinstance(images, data.Dataset | data.DataLoader)
+
+
+def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
+    """Read a DataLoader, or anything that gives a sample for a position. The keys choose among a dict's parts."""
+    dataset: Any = source.dataset if isinstance(source, data.DataLoader) else source
+    if isinstance(dataset, data.IterableDataset):
+        say_once("dataset", "iterable", "An IterableDataset cannot be read by position, so it is held in memory.")
+        dataset = list(dataset)
+        positions: Sequence[int] = range(len(dataset))
+    else:
+        positions = _positions(source) if isinstance(source, data.DataLoader) else range(len(dataset))
+    if not positions:
+        raise ValueError("images is empty")
+    collate = _own_collate(source)
+
+    def read(position: int) -> Item:
+        sample = dataset[position] if collate is None else _first_of(collate([dataset[position]]))
+        return _item(sample, mask_key, label_key)
+
+    first = _first_if_repeatable(read, positions[:_TRIED_TWICE])
+    return Items(lru_cache(maxsize=1)(read), positions, first)  # an image and its mask then come from one reading
+
+
+def class_names_of(source: Any) -> dict[int, str]:
+    """Return torchvision's `classes`, unless a transform may have changed what the labels mean."""
+    while isinstance(source, data.DataLoader | data.Subset):
+        source = source.dataset
+    classes = getattr(source, "classes", None)
+    if getattr(source, "target_transform", None) is not None or not isinstance(classes, list | tuple):
+        return {}
+    return {index: ", ".join(name) if isinstance(name, tuple) else str(name) for index, name in enumerate(classes)}
+
+
+def _positions(loader: data.DataLoader[Any]) -> list[int]:
+    """Return the positions that the loader draws, in order, so that a shuffled loader gives the same run."""
+
+    def drawn() -> set[int]:
+        if loader.batch_size is None and loader.batch_sampler is not None:
+            return {int(position) for batch in loader.batch_sampler for position in batch}
+        return {int(position) for position in loader.sampler}
+
+    positions = drawn()
+    if positions != drawn():
+        raise ValueError("The DataLoader draws other samples in each pass. Give its .dataset, or a Subset of that.")
+    return sorted(positions)
+
+
+def _own_collate(source: Any) -> Callable[[list[Any]], Any] | None:
+    """Return a loader's own `collate_fn`, which may prepare the images as those written for transformers do."""
+    if not isinstance(source, data.DataLoader) or source.batch_sampler is None:
+        return None
+    return None if source.collate_fn is data.default_collate else source.collate_fn
+
+
+def _first_of(batch: Any) -> Any:
+    if isinstance(batch, Mapping):
+        return {key: values[0] for key, values in batch.items()}
+    if isinstance(batch, tuple | list):
+        return batch[0] if len(batch) == 1 else tuple(values[0] for values in batch)
+    return batch[0]
+
+
+def _first_if_repeatable(read: Callable[[int], Item], positions: Sequence[int]) -> Item:
+    """Return the first of these samples that can be read. Each is read twice, to refuse a random transform."""
+    readable, errors = [], []
+    for position in positions:
+        try:
+            item, again = read(position), read(position)
+        except Exception as error:  # the user's dataset may raise anything, and the run will name that sample
+            errors.append(error)
+            continue
+        if _is_a_picture(item.image) and not np.array_equal(
+            as_array(item.image), as_array(again.image), equal_nan=True
+        ):
+            raise ValueError(
+                f"The dataset gives another image each time that sample {position} is read, as a random crop or flip "
+                "does. Give it the transform that you validate with."
+            )
+        readable.append(item)
+    if not readable:
+        raise errors[0]
+    return readable[0]
+
+
+def _item(sample: Any, mask_key: str | None, label_key: str | None) -> Item:
+    if isinstance(sample, Mapping):
+        return _item_by_keys(sample, mask_key, label_key)
+    image, *targets = sample if isinstance(sample, tuple | list) else [sample]
+    if len(targets) == 1 and isinstance(targets[0], tuple) and any(map(_is_a_picture, targets[0])):
+        targets = list(targets[0])  # as OxfordIIITPet gives a class and a mask
+    mask = next(filter(_is_a_picture, targets), None)
+    label = next(filter(_is_a_label, targets), None)
+    if unused := [type(target).__name__ for target in targets if target is not mask and target is not label]:
+        _pass_over(unused)
+    return Item(image, mask, _plain(label))
+
+
+def _item_by_keys(sample: Mapping[str, Any], mask_key: str | None, label_key: str | None) -> Item:
+    image_key = next((key for key in _IMAGE_KEYS if key in sample), None)
+    for key in (image_key or "image", mask_key, label_key):
+        if key is not None and key not in sample:
+            raise ValueError(f"The dataset's samples have no key {key!r}; they have {some(sample, 9)}")
+    mask_key = mask_key or next((key for key in (*MASK_COLUMNS, "labels") if _is_a_picture(sample.get(key))), None)
+    label_key = label_key or next((key for key in LABEL_COLUMNS if _is_a_label(sample.get(key))), None)
+    if unused := [key for key in sample if key not in (*_IMAGE_KEYS, mask_key, label_key)]:
+        _pass_over(unused)
+    return Item(sample[str(image_key)], sample.get(str(mask_key)), _plain(sample.get(str(label_key))))
+
+
+def _pass_over(parts: list[str]) -> None:
+    notice = f"Of each of the dataset's samples, this is passed over: {some(parts)}. masks= and labels= can give those."
+    say_once("dataset", "passed over", notice, logging.WARNING)
+
+
+def _is_a_picture(value: Any) -> bool:
+    return isinstance(value, Image.Image) or getattr(value, "ndim", 0) >= 2
+
+
+def _is_a_label(value: Any) -> bool:
+    if isinstance(value, list | set):
+        return all(isinstance(one, int | float | str) for one in value)
+    is_array = isinstance(value, np.ndarray | np.generic | torch.Tensor)
+    return value.ndim <= 1 if is_array else isinstance(value, int | float | str)
+
+
+def _plain(label: Any) -> Any:
+    return label.squeeze().tolist() if hasattr(label, "tolist") else label

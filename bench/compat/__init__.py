@@ -1,1 +1,0 @@
-"""Keeps every released name working. `table` says where each is now, and `hook` serves it. No layer imports this."""

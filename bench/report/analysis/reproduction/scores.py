@@ -1,0 +1,180 @@
+"""Each of our mean scores against the authors', with a verdict."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from bench.base.schema import SetUp
+from bench.report.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
+from bench.results.paper import (
+    has_papers_data,
+    has_papers_game,
+    has_papers_model,
+    image_count,
+    published,
+    takes_their_set_up,
+)
+from bench.results.result_set import SCORES, SET_UP, ResultSet
+from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
+from metrics.equivalence import Difference
+
+# How far another order of ties or another seed moves a mean of 100 images: scripts/noise.py measures it.
+# For each of SCORES.
+TOLERANCES = {
+    "ideal": (0.001, 0.001, 0.01, 0.001),
+    "ideal, under 500 calls": (0.002, 0.002, 0.016, 0.002),
+    "network": (0.007, 0.021, 0.026, 0.012),
+}
+OWN_DATA = "other data or model: not comparable"
+
+
+@dataclass
+class Compared:
+    """One label's mean of one score, against the authors'."""
+
+    label: str
+    score: str
+    theirs: float
+    tolerance: float
+    verdict: str = "not run"
+    difference: Difference | None = None  # ours − theirs
+    samples: int = 0
+    pairs: pd.DataFrame | None = None  # `ours` and `theirs` for each sample
+
+    @property
+    def ours(self) -> float | None:
+        return self.theirs + self.difference.mean if self.difference else None
+
+    @property
+    def outcome(self) -> str:
+        """The verdict without its advice."""
+        return "undecided" if self.verdict.startswith("undecided") else self.verdict
+
+
+@dataclass(eq=False)
+class Reproduction:
+    """One result set, compared with what the authors published."""
+
+    results: ResultSet
+    theirs: TheirRows | None = None
+
+    @classmethod
+    def of(cls, results: ResultSet, path: Path | None = None) -> "Reproduction | None":
+        """Return the comparison, or None if the paper has no such results. `path` names the authors' rows."""
+        if path and path.is_file() and results.origin != "run" and results.experiment not in published():
+            results.experiment = TheirRows.read(path).experiment or results.experiment
+        if "samples" not in published().get(results.experiment, {}):
+            return None
+        if path or not results.config:
+            return cls(results, rows_at(path, results.experiment) if path else None)
+        try:
+            return cls(results, rows_for_run(results.config))
+        except FileNotFoundError as error:
+            results.notes.append(f"{error}. Say where it is now with python -m bench.report published=PATH.")
+            return cls(results)
+
+    @cached_property
+    def set_up(self) -> SetUpComparison | None:
+        if self.theirs is None:
+            return None
+        return compare_set_up(_our_set_ups(self.results), self.theirs, self.results.experiment, self.results.config)
+
+    @cached_property
+    def is_paired(self) -> bool:
+        return self.theirs is not None and any(
+            sample_key(name) in self.theirs.set_ups.index for name in self.results.ok["sample"].unique()
+        )
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """The reason why no verdict can be given, if there is one."""
+        config = self.results.config
+        if self.results.open_model:
+            return "open model: not comparable"
+        if self.results.stand_in:
+            return "stand-in: not comparable"
+        if not config:
+            return None if self.results.origin == "authors" or self.is_paired else "unknown data: not comparable"
+        is_whole = len(self.results.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
+        # With their own set-up, the file says which samples are theirs, so a part of the dataset will do.
+        is_theirs = is_whole or (takes_their_set_up(config) and self.is_paired)
+        is_named_so = is_theirs and has_papers_data(config) and has_papers_model(config)
+        if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
+            return OWN_DATA
+        return None if has_papers_game(config) else "other game: not comparable"
+
+    def tolerance(self, label: str, score: str) -> float:
+        budget = label.rpartition("-")[2]
+        game = "ideal, under 500 calls" if budget.isdecimal() and int(budget) < 500 else "ideal"
+        is_ideal = published()[self.results.experiment]["model"] == "ideal"
+        return TOLERANCES[game if is_ideal else "network"][SCORES.index(score)]
+
+    @cached_property
+    def compared(self) -> list[Compared]:
+        return self._by_pairs(self.theirs) if self.theirs and self.is_paired else self._by_means()
+
+    def verdict(self, result: Compared) -> str:
+        if result.difference is None:
+            return "not run"
+        verdict = self.obstacle or result.difference.verdict(result.tolerance)
+        if verdict != "undecided":
+            return verdict
+        needed = self.samples_to_decide(result)
+        if needed:
+            return f"undecided: about {needed} samples would decide"
+        return "undecided: even all samples may not decide"
+
+    def samples_to_decide(self, result: Compared) -> int | None:
+        if (difference := result.difference) is None:
+            return None
+        images = difference.groups_to_decide(result.tolerance, image_count(self.results.experiment))
+        return images and round(images * result.samples / difference.groups)
+
+    def _by_means(self) -> list[Compared]:
+        """Compare with the published means. Our images are a part of theirs, so a whole run has no uncertainty."""
+        experiment, compared = self.results.experiment, []
+        for label, means in published()[experiment].get("means", {}).items():
+            for score, mean in zip(SCORES, means, strict=True):
+                result = Compared(label, score, mean, self.tolerance(label, score))
+                compared.append(result)
+                if label in self.results.wide(score):
+                    ours = self.results.wide(score)[[label]].dropna()
+                    self._judge(result, ours[label] - mean, image_count(experiment))
+        return compared
+
+    def _by_pairs(self, theirs: TheirRows) -> list[Compared]:
+        left_out = published()[self.results.experiment].get("left_out", ())
+        labels = [label for label in theirs.results.methods.index if label not in left_out]
+        tables = {score: theirs.scores(score) for score in SCORES}
+        compared = []
+        for label in labels:
+            compared += [self._paired(label, score, tables[score][label]) for score in SCORES if label in tables[score]]
+        return compared
+
+    def _paired(self, label: str, score: str, theirs: pd.Series) -> Compared:
+        result = Compared(label, score, theirs.mean(), self.tolerance(label, score))
+        ours = self.results.wide(score)
+        if label in ours:
+            pairs = by_sample_key(pd.DataFrame({"ours": ours[label], "sample": ours.index}))
+            pairs = pairs.assign(theirs=theirs).dropna().set_index("sample")
+            if len(pairs):
+                result.theirs, result.pairs = pairs.theirs.mean(), pairs
+                self._judge(result, pairs.ours - pairs.theirs, float("inf"))
+        return result
+
+    def _judge(self, result: Compared, differences: pd.Series, population: float) -> None:
+        result.difference = Difference.of(differences, self.results.groups(differences), population)
+        result.samples = len(differences)
+        result.verdict = self.verdict(result)
+
+
+def _our_set_ups(results: ResultSet) -> Ours:
+    ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in results.skipped}
+    for row in results.ok.drop_duplicates("sample").to_dict("records"):
+        if results.origin == "run":
+            ours[row["sample"]] = SetUp.of(row["store"].read("cases", row["case"]))
+        else:
+            ours[row["sample"]] = SetUp(*(row[name] for name in SET_UP))
+    return ours

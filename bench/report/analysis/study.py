@@ -1,0 +1,49 @@
+"""The analysis of E8, by the paper's recipe: each participant's mean ranks form one block."""
+
+import pandas as pd
+
+from bench.report.analysis.published import published
+from bench.report.analysis.shapes import Friedman, Nemenyi, Noted, StudyStatistics
+from bench.results.extras import StudyAnswers
+from metrics import comparison
+
+
+def analyse_study(study: StudyAnswers) -> StudyStatistics:
+    rankings = pd.DataFrame([ranking["ranks"] for ranking in study["rankings"]])
+    rankings = rankings[rankings.mean().sort_values(kind="stable").index]
+    blocks = rankings.groupby([ranking["participant"] for ranking in study["rankings"]]).mean()
+    places = range(1, rankings.shape[1] + 1)
+    friedman, nemenyi = _tests(blocks)
+    return {
+        "experiment": "E8",
+        "participants": len(blocks),
+        "rankings": len(rankings),
+        "mean_ranks": rankings.mean().to_dict(),
+        "counts": {
+            name: ranks.value_counts().reindex(places, fill_value=0).tolist() for name, ranks in rankings.items()
+        },
+        "friedman": friedman,
+        "nemenyi": nemenyi,
+    }
+
+
+def _tests(blocks: pd.DataFrame) -> tuple[Friedman, Nemenyi | Noted]:
+    try:
+        statistic, p = comparison.friedman(blocks)
+        return {"chi2": statistic, "p": p}, comparison.nemenyi(blocks).to_dict()
+    except comparison.NotTestable as reason:
+        return {"note": str(reason)}, Noted(note=str(reason))
+
+
+def study_verdict(study: StudyAnswers, stats: StudyStatistics) -> str:
+    paper, friedman = published()["E8"], stats["friedman"]
+    if study.get("open_model"):
+        return "open model: not comparable"
+    if study["stand_in"]:
+        return "stand-in: not comparable"
+    if "p" not in friedman:
+        return "too few participants"
+    agrees = friedman["p"] < comparison.ALPHA and next(iter(stats["mean_ranks"])) == next(iter(paper["mean_ranks"]))
+    conclusion = "same conclusion" if agrees else "other conclusion"
+    verdict = "reproduced" if round(friedman["chi2"], 2) == paper["chi2"] else conclusion
+    return f"{verdict}: χ² = {friedman['chi2']:.2f} against {paper['chi2']}; {study['source']}"

@@ -1,0 +1,126 @@
+"""Any attribution class of Captum as a method. A YAML file names the class as its `_target_`."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+import torch
+from captum.attr import LayerAttribution, NoiseTunnel
+
+from methods.contract import Game, Network
+from methods.libraries import check_options, class_named, layer_and_layout, parameters_of
+from methods.saved import OVER_CHANNELS
+
+_LIBRARY = "captum.attr"
+_OWN_KEYS = ("attribution_method", "layer", "channels", "cells")
+_GIVEN_BY_US = ("forward_func", "model", "inputs", "target")
+_COUNTS = ("nt_samples", "n_samples", "n_steps")  # a budget goes to the first of these that the class takes
+_BATCHES = ("internal_batch_size", "perturbations_per_eval")  # which change no result
+
+
+def captum_attribution(
+    game: Game,
+    algorithm: str,
+    attribution_method: str | None = None,
+    layer: str | None = None,
+    channels: str = "sum",
+    cells: int | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """Each of `options` goes to the class's constructor if that takes it, and else to its `attribute`.
+
+    Args:
+        algorithm: The class.
+        attribution_method: The class that a NoiseTunnel wraps.
+        layer: The name of the layer, for a class that takes one. Unset, it is GradCAM's.
+        channels: How a map's channels become one: their sum, the sum of their sizes (abs), or the largest size (max).
+        cells: Gives the class a `feature_mask` of `cells` × `cells` squares.
+        budget: The number of samples or steps.
+        seed: The run has seeded the generators with it already.
+    """
+    wrapper, kind = _classes(algorithm, attribution_method)
+    taken = _taken_by_attribute(wrapper, kind)
+    of_the_constructor = {name: options.pop(name) for name in list(options) if name in parameters_of(kind.__init__)}
+    with game.network() as network:
+        # A class that draws does so on the CPU, because each kind of device draws other noise from the same seed.
+        place = network.image.device if seed is None else torch.device("cpu")
+        module = network.module if place == network.image.device else _OnItsDevice(network.module, network.image.device)
+        to_grid = None
+        if "layer" in parameters_of(kind.__init__):
+            of_the_constructor["layer"], to_grid = layer_and_layout(network, layer)
+        explainer = kind(module, **of_the_constructor)
+        arguments = _arguments(game, network, taken, cells, budget, options)
+        arguments = {name: one.to(place) if torch.is_tensor(one) else one for name, one in arguments.items()}
+        image = network.image.to(place, copy=True).requires_grad_()
+        values = (wrapper(explainer) if wrapper else explainer).attribute(image, **arguments).detach()
+    if to_grid and values.shape != image.shape:
+        values = to_grid(values)
+    joined = torch.from_numpy(OVER_CHANNELS[channels](values[0].numpy(force=True)))
+    if joined.shape != image.shape[2:]:
+        joined = LayerAttribution.interpolate(joined[None, None], tuple(image.shape[2:]), "bilinear")[0, 0]
+    return joined.numpy()
+
+
+def _classes(algorithm: str, attribution_method: str | None) -> tuple[Any, Any]:
+    """NoiseTunnel or None, and the class that attributes."""
+    kind = class_named(algorithm, _LIBRARY)
+    if issubclass(kind, NoiseTunnel) != (attribution_method is not None):
+        raise ValueError("A NoiseTunnel, and nothing else, takes a class to wrap, as in attribution_method: Saliency")
+    return (kind, class_named(attribution_method, _LIBRARY)) if attribution_method else (None, kind)
+
+
+def _taken_by_attribute(wrapper: Any, kind: Any) -> dict[str, inspect.Parameter]:
+    return parameters_of(kind.attribute) | (parameters_of(wrapper.attribute) if wrapper else {})
+
+
+def _arguments(
+    game: Game,
+    network: Network,
+    taken: dict[str, inspect.Parameter],
+    cells: int | None,
+    budget: int | None,
+    options: dict[str, Any],
+) -> dict[str, Any]:
+    arguments: dict[str, Any] = {name: game.batch_size for name in _BATCHES if name in taken}
+    if "target" in taken:
+        arguments["target"] = network.target
+    if budget is not None:
+        arguments[next(name for name in _COUNTS if name in taken)] = budget
+    if cells is not None:
+        rows, columns = (torch.arange(side) * cells // side for side in network.image.shape[2:])
+        arguments["feature_mask"] = (rows[:, None] * cells + columns)[None, None]
+    arguments |= {name: tuple(value) if isinstance(value, list) else value for name, value in options.items()}
+    needs_several = "baselines" in taken and taken["baselines"].default is inspect.Parameter.empty
+    if needs_several or arguments.get("baselines") == "background":
+        given = arguments.get("baselines", 0)
+        baseline = network.baseline if given == "background" else torch.full_like(network.image, given)
+        arguments["baselines"] = torch.cat([baseline] * 2) if needs_several else baseline
+    return arguments
+
+
+class _OnItsDevice(torch.nn.Module):
+    """Takes and gives tensors on the CPU."""
+
+    def __init__(self, network: torch.nn.Module, device: torch.device) -> None:
+        super().__init__()
+        self.network, self._device = network, device
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return self.network(images.to(self._device)).cpu()
+
+
+def _check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:
+    wrapper, kind = _classes(algorithm, options.get("attribution_method"))
+    taken = _taken_by_attribute(wrapper, kind)
+    check_options(algorithm, options, {*parameters_of(kind.__init__), *taken, *_OWN_KEYS} - set(_GIVEN_BY_US))
+    if options.get("channels", "sum") not in OVER_CHANNELS:
+        raise ValueError(f"channels must be one of {', '.join(OVER_CHANNELS)}, not {options['channels']!r}")
+    if budget is not None and not taken.keys() & set(_COUNTS):
+        raise ValueError(f"{algorithm} has no number of samples or steps, so take budget out of its inputs")
+    if "cells" in options and "feature_mask" not in taken:
+        raise ValueError(f"{algorithm} takes no feature_mask, so it takes no cells")
+
+
+captum_attribution._check_before_the_run = _check_before_the_run  # type: ignore[attr-defined]

@@ -1,0 +1,3 @@
+overspending:
+  _target_: trial_rules.overspending
+  inputs: [budget]

@@ -1,0 +1,2 @@
+peeking:
+  _target_: trial_rules.peeking
