@@ -111,7 +111,7 @@ class _OnItsDevice(torch.nn.Module):
         return self.network(images.to(self._device)).cpu()
 
 
-def _check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:
+def check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:
     wrapper, kind = _classes(algorithm, options.get("attribution_method"))
     taken = _taken_by_attribute(wrapper, kind)
     check_options(algorithm, options, {*parameters_of(kind.__init__), *taken, *_OWN_KEYS} - set(_GIVEN_BY_US))
@@ -123,4 +123,4 @@ def _check_before_the_run(pixels: int, budget: int | None, algorithm: str, **opt
         raise ValueError(f"{algorithm} takes no feature_mask, so it takes no cells")
 
 
-captum_attribution._check_before_the_run = _check_before_the_run  # type: ignore[attr-defined]
+captum_attribution.check_before_the_run = check_before_the_run  # type: ignore[attr-defined]

@@ -34,10 +34,10 @@ def class_activation_map(
     return np.asarray(maps[0])
 
 
-def _check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:
+def check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:
     kind = class_named(algorithm, _LIBRARY)
     known = [*parameters_of(kind.__init__), *parameters_of(kind.__call__), "layer"]
     check_options(algorithm, options, set(known) - set(_GIVEN_BY_US))
 
 
-class_activation_map._check_before_the_run = _check_before_the_run  # type: ignore[attr-defined]
+class_activation_map.check_before_the_run = check_before_the_run  # type: ignore[attr-defined]

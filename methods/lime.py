@@ -42,13 +42,13 @@ def lime(
         yield Attribution(attribution, segmenting + perf_counter() - started, budget)
 
 
-def _check_before_the_run(pixels: int, budget: int, samples_per_segment: float = 5, **_: Any) -> None:
+def check_before_the_run(pixels: int, budget: int, samples_per_segment: float = 5, **_: Any) -> None:
     if not samples_per_segment > 0:
         raise ValueError(f"LIME's samples_per_segment must be above 0, not {samples_per_segment}")
     _check_table(budget, min(pixels, int(budget / samples_per_segment)))
 
 
-lime._check_before_the_run = _check_before_the_run  # type: ignore[attr-defined]
+lime.check_before_the_run = check_before_the_run  # type: ignore[attr-defined]
 
 
 def _check_table(samples: int, segments: int) -> None:

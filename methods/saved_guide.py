@@ -27,13 +27,13 @@ class SavedGuide:
         if not Path(self.folder).is_dir():
             raise FileNotFoundError(f"guides.saved.folder: {self.folder} is not a folder")
 
-    def _files(self, sample: str) -> list[Path]:
+    def files(self, sample: str) -> list[Path]:
         own = Path(str(self.folder), sample)
         single = [path for suffix in ARRAY_SUFFIXES if (path := Path(f"{own}{suffix}")).is_file()]
         return single[:1] or sorted(own.glob("[!.]*.[pP][nN][gG]"), key=lambda path: path.name)
 
-    def read_array(self, sample: str) -> np.ndarray | list[np.ndarray]:
-        own, files = Path(str(self.folder), sample), self._files(sample)
+    def read(self, sample: str) -> np.ndarray | list[np.ndarray]:
+        own, files = Path(str(self.folder), sample), self.files(sample)
         if own.is_dir() and all(file.parent == own for file in files):
             return [_read_mask(file) for file in files]
         if not files:

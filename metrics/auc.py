@@ -86,7 +86,7 @@ def _wide_ties(ranked: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]
     return edges[:-1][is_wide], edges[1:][is_wide]
 
 
-def _steps_over_the_top(attribution: np.ndarray, insertion: Curve) -> bool:
+def steps_over_the_top(attribution: np.ndarray, insertion: Curve) -> bool:
     """Whether the curve's first step takes the map's top region together with a tie of a fifth of the image or more."""
     taken = round(insertion.x[1] * attribution.size)
     first_step = np.sort(attribution, axis=None)[-taken:]

@@ -66,7 +66,7 @@ def without_figures(monkeypatch):
 @pytest.fixture
 def without_the_guides_files(monkeypatch):
     """For tests that list guided methods and run none. A guide would otherwise need its weights from the hub."""
-    monkeypatch.setattr("bench.networks.guides.NetworkGuide._identity", lambda guide: {})
+    monkeypatch.setattr("bench.networks.guides.NetworkGuide.identity", lambda guide: {})
     monkeypatch.setattr("bench.run.guide.Guide.load", lambda guide: None)
 
 

@@ -52,7 +52,7 @@ class ClassifierSettings(NetworkModel):
     value: str | None = None  # logit or probability. Unset: whichever the network gives
     crop: str | float | None = None  # library, or the share of the shorter side to keep. Unset: the whole image
     min_rise: float | None = None  # skip samples with a smaller ν(N) − ν(∅), with its sign
-    _takes_replacement: ClassVar[bool] = True
+    takes_replacement: ClassVar[bool] = True
     has_one_size: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value")
 
@@ -160,7 +160,7 @@ class ClassifierSettings(NetworkModel):
         return self._librarys_crop
 
     @property
-    def _crop_left_out(self) -> Crop | None:
+    def crop_left_out(self) -> Crop | None:
         return self._librarys_crop if self.crop is None else None
 
     def _setting(self, key: str) -> Told:
@@ -187,11 +187,11 @@ class ClassifierSettings(NetworkModel):
         told = {key: self._setting(key) for key in _DESCRIBED} | {"kind": self._kind_of(interface)}
         told["size"] = told["size"]._replace(value="×".join(map(str, self._size)))
         announce(told, interface, is_kind_known=self._value("kind") is not None, is_trained_here=bool(self.training))
-        if self._crop_left_out:
+        if self.crop_left_out:
             log.info(
                 "Its library would crop each image to %s. This run squashes the whole image, as the paper does. "
                 "model.crop=library crops the image and its mask.",
-                self._crop_left_out,
+                self.crop_left_out,
             )
         if processor := getattr(self.module, "image_processor", None):
             compare_with_processor(processor, self._librarys_crop, self._size, self.normalise)

@@ -41,7 +41,7 @@ class Detector(NetworkModel):
     target: str | int | None = None  # a class. Unset: the most confident
     box: int | list[float] | None = None  # a detection: its rank from 0, or where it is
     value: str | None = None  # its confidence is a probability, so that is all that this can say
-    _takes_replacement: ClassVar[bool] = True
+    takes_replacement: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("value",)
     rounding: ClassVar[float] = 2e-3  # on real photos, it moves the confidences of DETR's idle queries by up to 1e-3
 

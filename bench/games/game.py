@@ -37,6 +37,7 @@ class Abilities:
         engine: Gives the name of what computes the outputs. It may compile that first.
         reference: Does the same as `evaluate`, in float32 and with nothing to compile.
         wait: Returns once the game's device has done all the work that is queued on it.
+        vary: Gives the same game with another fill, image or weights, for `score_replacement` and the sanity checks.
     """
 
     blends: bool = False
@@ -45,7 +46,7 @@ class Abilities:
     engine: Callable[[], str] = lambda: "numpy float64"
     reference: Callable[[np.ndarray], np.ndarray] | None = None
     wait: Callable[[], None] = lambda: None
-    _vary: Callable[[Variation], "MaskingGame"] | None = None  # for other fills, and for the sanity checks
+    vary: Callable[[Variation], "MaskingGame"] | None = None
 
 
 @dataclass(frozen=True)

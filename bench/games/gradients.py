@@ -57,10 +57,10 @@ def open_network(
     image, baseline = (engine.tensor(normalise(picture)) for picture in (game.image, game.background))
 
     own_networks, original = game.ledger.own_networks, runner.module
-    runner._latest_ledger = game.ledger  # a method may keep its copy of the network for the next sample
+    runner.latest_ledger = game.ledger  # a method may keep its copy of the network for the next sample
 
     def count_calls(_: Any, inputs: Any) -> None:
-        runner._latest_ledger.calls += len(inputs[0])
+        runner.latest_ledger.calls += len(inputs[0])
 
     def values(batch: torch.Tensor) -> torch.Tensor:
         logits = engine.forward(batch.float())[:, game.target]

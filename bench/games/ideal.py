@@ -128,4 +128,4 @@ def _game(
             sample if change.image is None else replace(sample, image=change.image), evaluate, background, about
         )
 
-    return MaskingGame(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, _vary=vary), about=about)
+    return MaskingGame(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, vary=vary), about=about)

@@ -54,7 +54,7 @@ class NetworkModel(Model, OnDevice):
     has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
     rounding: ClassVar[float] = 0  # see `Runner`
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
-    _takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
+    takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
 
     def identity(self) -> dict[str, Any]:
         return self._identity
@@ -170,7 +170,7 @@ class NetworkModel(Model, OnDevice):
         **details: Any,
     ) -> MaskingGame:
         """Return the game that shows `background` behind hidden pixels. `details` are its `target` and `about`."""
-        replacement = self.runtime.replacement if self._takes_replacement else None
+        replacement = self.runtime.replacement if self.takes_replacement else None
         return self._game_of(
             _Recipe(sample, background, replacement, runner or self.runner, read, open_network, **details)
         )
@@ -193,7 +193,7 @@ class NetworkModel(Model, OnDevice):
 
         evaluate: Callable[[np.ndarray], np.ndarray] = masked
         can = Abilities(True, evaluate_picture, recipe.open_network, masked.engine_name, masked.by_reference)
-        can = replace(can, wait=runner.reference._wait, _vary=partial(self._varied, recipe))
+        can = replace(can, wait=runner.reference._wait, vary=partial(self._varied, recipe))
         if recipe.replacement == INPAINT:
             evaluate, can = inpainting, replace(can, reference=partial(inpainting, by_reference=True))
         if recipe.replacement:

@@ -39,12 +39,12 @@ class NetworkGuide(ABC):
 
         from bench.networks.devices import compute_in_full_float32
 
-        device = self._placed
+        device = self.placed
         with apart_from_the_caller(), torch.no_grad():
             compute_in_full_float32()
             return self._look(image, device)
 
-    def _identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, Any]:
         """Its files decide its results, whatever their name and wherever it computes."""
         settings = {key: value for key, value in asdict(self).items() if key not in ("name", "revision", "device")}
         return settings | {"config": self._snapshot.settings_hash(), "weights": self._snapshot.weights_hash()}
@@ -54,7 +54,7 @@ class NetworkGuide(ABC):
         return find(self.name, self.revision, config_key=self._config_key)
 
     @cached_property
-    def _network(self) -> Any:
+    def network(self) -> Any:
         from bench.networks.placement import own_weights
 
         with apart_from_the_caller():
@@ -63,13 +63,13 @@ class NetworkGuide(ABC):
         return network.eval().requires_grad_(False)
 
     @cached_property
-    def _placed(self) -> "torch.device":
+    def placed(self) -> "torch.device":
         """Asking for it puts the network on its device."""
         from bench.networks.placement import place
 
         blank = np.zeros((8, 8, 3), np.uint8)
         with apart_from_the_caller():
-            return place(self._network, self.device, lambda device: self._look(blank, device))
+            return place(self.network, self.device, lambda device: self._look(blank, device))
 
     @abstractmethod
     def _load(self) -> "torch.nn.Module": ...
@@ -104,7 +104,7 @@ class PatchFeatures(NetworkGuide):
     def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
         from bench.networks.architectures.guides import patch_features
 
-        return patch_features(self._network, image, self.patches, device)
+        return patch_features(self.network, image, self.patches, device)
 
 
 @dataclass
@@ -143,4 +143,4 @@ class SamMasks(NetworkGuide):
     def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
         from bench.networks.architectures.guides import sam_masks
 
-        return sam_masks(self._network, image, self.points, self.min_quality, self.min_stability, device)
+        return sam_masks(self.network, image, self.points, self.min_quality, self.min_stability, device)

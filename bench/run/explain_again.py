@@ -58,6 +58,6 @@ class ExplainAgain:
             return game
         if image is not None and image.shape != game.image.shape:
             raise ValueError(f"The other image must have the shape {game.image.shape}, not {image.shape}")
-        if game.can._vary is None:
+        if game.can.vary is None:
             raise Unsupported("this game cannot be made again with another image or other weights")
-        return game.can._vary(Variation(image=image, untrained=untrained))
+        return game.can.vary(Variation(image=image, untrained=untrained))

@@ -56,8 +56,8 @@ class Rescoring:
         """The game that the curves are drawn on."""
         if (fill := self.scoring.replacement) is None:
             return self.game
-        if self.game.can._vary:
-            return self.game.can._vary(Variation(replacement=fill))
+        if self.game.can.vary:
+            return self.game.can.vary(Variation(replacement=fill))
         # A user's own model knows its fill only as the run's `replacement`.
         game: MaskingGame = build_model(self.job.config | {"replacement": fill}).game(self.job.sample(self.case))
         if game.target != self.game.target:

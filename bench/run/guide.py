@@ -44,7 +44,7 @@ class Guide:
         """All that decides the guide's answers, apart from the files of a saved guide."""
         target = {"_target_": self._spec["_target_"]}
         if self.has_a_network:
-            return target | self._function._identity()
+            return target | self._function.identity()
         if self._is_saved:
             return target
         texts = [value for value in self._spec.values() if isinstance(value, str)]
@@ -57,12 +57,12 @@ class Guide:
         return isinstance(self._function, NetworkGuide)
 
     def hash_of_files(self, sample: str) -> str | None:
-        return fingerprint([file_hash(path) for path in self._function._files(sample)]) if self._is_saved else None
+        return fingerprint([file_hash(path) for path in self._function.files(sample)]) if self._is_saved else None
 
     def load(self) -> None:
         """Load its weights, so that wrong ones stop the run. They stay on the CPU, since workers may do the asking."""
         if self.has_a_network:
-            _ = self._function._network
+            _ = self._function.network
 
     def answer(self, sample: Sample) -> Answer:
         if sample not in self._answers:
@@ -75,11 +75,11 @@ class Guide:
         from methods.shapbpt import Guidance
 
         if self.has_a_network:
-            _ = self._function._placed  # before the clock starts
+            _ = self._function.placed  # before the clock starts
         started = perf_counter()
         try:
             with seeded(0):
-                output = self._function._read(name) if self._is_saved else self._function(image.copy())
+                output = self._function.read(name) if self._is_saved else self._function(image.copy())
             return Answer(Guidance.of(output, image.shape[:2]), perf_counter() - started)
         except FAILURES as error:
             return Answer(error, 0.0)

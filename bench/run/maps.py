@@ -106,7 +106,7 @@ class Maps(Mapping[str, np.ndarray]):
 def maps_of(game: MaskingGame, methods: Sequence[Method]) -> Maps:
     """Run each method on the game. A map goes by its method's name, or by its label if the method made several."""
     for method in methods:
-        method._check_before_the_run(game.image[..., 0].size)
+        method.check_before_the_run(game.image[..., 0].size)
     maps = Maps(game.image, game.target, game.about.target_name, *game.ends, game.about.box)
     rows: list[marks.MarkedRow] = []
     for method in methods:

@@ -147,10 +147,10 @@ class Method:
         with seeded(self.seed):
             return build(spec) if is_factory else bind(_after_the_game(spec))
 
-    def _check_before_the_run(self, pixels: int) -> None:
+    def check_before_the_run(self, pixels: int) -> None:
         """Let a built-in method refuse its largest budget, on images of this size, before any work."""
         function = self.load()
-        if check := getattr(getattr(function, "func", function), "_check_before_the_run", None):
+        if check := getattr(getattr(function, "func", function), "check_before_the_run", None):
             check(pixels, self.budgets[-1], **getattr(function, "keywords", {}))
 
     def attributions(self, game: MaskingGame, budgets: Sequence[int | None]) -> Generator[Attribution, None, None]:

@@ -102,7 +102,7 @@ def _announce(config: Config) -> None:
 
 
 def _check_fills(job: Job) -> None:
-    if Scoring.of(job.config).replacement and isinstance(job.model, NetworkModel) and not job.model._takes_replacement:
+    if Scoring.of(job.config).replacement and isinstance(job.model, NetworkModel) and not job.model.takes_replacement:
         raise ValueError("This model hides pixels in a way of its own, so it takes no score_replacement")
 
 
@@ -117,8 +117,8 @@ def _check_functions(job: Job, work: Work) -> None:
     height, width = job.store.arrays("cases", work[0][0].key)["image"].shape[:2]
     for method in job.methods:
         if any(method.name in missing for _, missing in work):
-            method._check_before_the_run(height * width)
-            if "file" in method.spec["inputs"] and (crop := getattr(job.model, "_crop_left_out", None)):
+            method.check_before_the_run(height * width)
+            if "file" in method.spec["inputs"] and (crop := getattr(job.model, "crop_left_out", None)):
                 log.warning(
                     "%s's maps are stretched over the whole image, but the network's library crops each image to %s. "
                     "If they were made that way, set model.crop=library, or they will lie in the wrong place.",

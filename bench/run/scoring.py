@@ -116,7 +116,7 @@ def with_curves_of(
         curves[name] = np.stack([curve.x, auc.rescale(curve.y, low, high)])
         if not math.isnan(area := auc.area(curve, low, high)):
             scores[score] = area
-    if auc._steps_over_the_top(ranking, insertion):
+    if auc.steps_over_the_top(ranking, insertion):
         scores["steps_over_top"] = True
     return cast(StoredResult, scores), arrays | curves
 

@@ -73,7 +73,7 @@ class WatchedGame:
             reference=self._evaluate if can.reference else None,
             evaluate_picture=self._evaluate_picture if can.evaluate_picture else None,
             open_network=self._open_network if can.open_network else None,
-            _vary=None,
+            vary=None,
         )
         return game
 

@@ -31,7 +31,7 @@ def network():
 def by_yaml(spec, budget=None):
     config = {"seed": 5, "curve_points": 3, "budgets": [budget], "device": "cpu"}
     (method,) = Method.all_of(config | {"methods": {"mine": _checked_method("mine", spec)}})
-    method._check_before_the_run(256)
+    method.check_before_the_run(256)
     return next(method.attributions(game_on(network(), IMAGE, TARGET, cam_layer="3"), method.budgets))
 
 

@@ -119,7 +119,7 @@ class Runner:
         self._tolerance = max(TOLERANCE[runtime.precision], rounding)
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
         self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
-        self._latest_ledger: Any = None  # of the game that last opened the network
+        self.latest_ledger: Any = None  # of the game that last opened the network
         self._latest: tuple[tuple[int, ...], Engine] | None = None
         if self._only_torch and runtime.engine == "openvino":
             log.warning("OpenVINO runs only traceable networks on the CPU; using %s", self._torch.name)
@@ -136,7 +136,7 @@ class Runner:
         return self._latest[1]
 
     def _choose(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
-        if self._runtime.engine == "auto" and self._is_light(image):  # converting it would take longer than it saves
+        if self._runtime.engine == "auto" and self.is_light(image):  # converting it would take longer than it saves
             return self._torch
         try:
             from bench.networks.engines.openvino_engine import OpenVinoEngine
@@ -149,7 +149,7 @@ class Runner:
             return self._give_way_to_torch(error)
         return engine
 
-    def _is_light(self, image: np.ndarray) -> bool:
+    def is_light(self, image: np.ndarray) -> bool:
         """By a count of its operations, which unlike a timing is the same on a busy machine."""
         from torch.utils.flop_counter import FlopCounterMode
 

@@ -81,7 +81,7 @@ def _workers_for_a_cheap_model(job: Job, work: Work) -> int:
     if not isinstance(job.model, NetworkModel) or (job.config.get("overlap") or 1) > 1:
         return 1
     game = _first_game(job, work)
-    if game and job.model.runner._is_light(job.model.normalise(game.image)):
+    if game and job.model.runner.is_light(job.model.normalise(game.image)):
         return min(cores(), len(work), _MOST_LIGHT_WORKERS)
     return 1
 

@@ -64,7 +64,7 @@ def test_inpainting_is_opencvs_and_shows_nothing_of_the_hidden_pixels():
     expected = [module(tensor(picture))[0, 1].item() for picture in (painted, np.full_like(IMAGE, 127), IMAGE)]
     assert game(np.stack([~MASK, MASK & False, MASK | True])) == pytest.approx(expected)
     shown = np.roll(MASK, 9, 1)
-    other = game.can._vary(Variation(image=np.where(shown[..., None], IMAGE, 255 - IMAGE)))
+    other = game.can.vary(Variation(image=np.where(shown[..., None], IMAGE, 255 - IMAGE)))
     assert other(shown[None]) == game(shown[None])
 
 
