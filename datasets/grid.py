@@ -18,8 +18,10 @@ def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str =
     """Return a sample for each tile of each mosaic. Each of the `deals` uses an image at most once.
 
     Its ground truth is the whole `tile`, or the mask of that image's `object`. Images with no mask are then left out.
+    A tile's group is the first mosaic that showed its source image, so dealing again adds no independent images.
     """
     classes: dict[str, list[Entry]] = {}
+    sources: dict[str, str] = {}
     unreadable = []
     for entry in entries:
         try:
@@ -30,17 +32,19 @@ def mosaics(entries: Sequence[Entry], side: int = 2, seed: int = 0, truth: str =
         has_truth = truth == "tile" or _object_of(sample) is not None
         if sample.label is not None and has_truth and not sample.excluded:
             classes.setdefault(str(sample.label), []).append(entry)
+            sources[entry.id] = sample.group or entry.id
     if len(classes) < side**2:
         wanted = "labelled images" if truth == "tile" else "images with labels and masks"
         raise ValueError(f"grid={side} needs {wanted} of {side**2} classes or more; found {len(classes)}")
     chance, dealt = random.Random(seed), list[list[Entry]]()
     for _ in range(deals):
         dealt += _deal([pile.copy() for pile in classes.values()], side**2, chance)
-    made = []
+    made, first_mosaics = [], dict[str, str]()
     for number, tiles in enumerate(dealt, 1):
         for place, tile in enumerate(tiles):
             name = f"grid{number}-{place}-{tile.id}"
-            made.append(Entry(name, partial(_mosaic, name, f"grid{number}", tiles, place, side, truth)))
+            group = first_mosaics.setdefault(sources[tile.id], f"grid{number}")
+            made.append(Entry(name, partial(_mosaic, name, group, tiles, place, side, truth)))
     log.info("%d of the %d images make %d mosaics.", len(made) // deals, len(entries), len(dealt))
     return made + unreadable
 
@@ -68,9 +72,8 @@ def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int, tr
     own = samples[place]
     # An object's label is a category's id, which means nothing without the masks.
     label = own.class_names.get(own.label, own.label) if own.class_masks else own.label  # type: ignore[arg-type]
-    mosaic = Sample(
-        name, image, tile, label, group, class_names={} if own.class_masks else own.class_names, is_tile=True
-    )
+    class_names, source = {} if own.class_masks else own.class_names, own.group or tiles[place].id
+    mosaic = Sample(name, image, tile, label, group, class_names=class_names, is_tile=True, source=source)
     if truth == "tile":
         return mosaic
     mask = np.zeros_like(tile)

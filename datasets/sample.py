@@ -42,6 +42,7 @@ class Sample:
         label_map: A class's id for each pixel, if the mask had several classes.
         tile: The mask of the part that `is_tile` means, if that is not the ground truth.
         legend: What the ids of `label_map` stand for. The built-in loaders set it.
+        source: The image that it was made from, where its `group` holds several, as a mosaic does.
 
     Raises:
         ValueError: If the image or a mask has another type or shape.
@@ -60,6 +61,7 @@ class Sample:
     label_map: np.ndarray | None = None
     tile: np.ndarray | None = None
     legend: Legend | None = None
+    source: str | None = None
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:

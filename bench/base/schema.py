@@ -153,6 +153,7 @@ class CaseRecord(TypedDict):
     status: str
     reason: str | None
     group: str | None
+    source: NotRequired[str | None]  # the photo of a mosaic's tile
     digest: str | None
     key: str
     results: dict[str, str]  # the key of each method and budget

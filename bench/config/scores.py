@@ -15,7 +15,7 @@ from datasets.textfiles import read_text
 INPUTS = ("game", "image", "truth", "scores", "seed", "explain")
 _TAKEN = (  # the other columns of a run's table
     "auc_plus auc_minus max_iou au_iou seconds model_calls experiment sample group method budget label status reason "
-    "engine store case key target empty full marked_for"
+    "engine store case key target empty full source negated stand_in open_model engine_used run variant_of"
 )
 
 

@@ -51,6 +51,7 @@ class Case:
     status: str  # kept, skipped or failed
     reason: str | None = None
     group: str | None = None
+    source: str | None = None
     digest: str | None = None
     key: str = ""
     results: dict[str, str] = field(default_factory=dict)  # the key of each method and budget, by their `slot`
@@ -266,6 +267,7 @@ class Job:
             stored["status"],
             reason=stored.get("reason"),
             group=sample.group,
+            source=sample.source,
             digest=digest,
             key=key,
             spot_check=stored.get("spot_check"),
