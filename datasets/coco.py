@@ -1,22 +1,24 @@
-"""Instances in the format of MS COCO (Lin et al., 2014), at native size."""
+"""Instances in the format of MS COCO (Lin et al., 2014): its own layout, or an export of CVAT, Roboflow or LabelMe."""
 
 import logging
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from pycocotools import mask as coco_mask
 
-from datasets.coco_files import LAYOUT, find_annotations, find_images, read_json
+from datasets.folders import contents, existing_folder, find_root, in_order, subfolders
 from datasets.notices import some
 from datasets.objects import box_outline, with_objects
 from datasets.pictures import Bands, ImageReading
 from datasets.run_lengths import Instances, Outline
 from datasets.sample import Entry, Sample, identifier
+from datasets.textfiles import read_json, read_text
 
-__all__ = ["LAYOUT", "NAMES", "load"]
 _NAMES = """
 person bicycle car motorcycle airplane bus train truck boat traffic_light fire_hydrant stop_sign parking_meter bench
 bird cat dog horse sheep cow elephant bear zebra giraffe backpack umbrella handbag tie suitcase frisbee skis snowboard
@@ -29,6 +31,7 @@ NAMES = [name.replace("_", " ") for name in _NAMES.split()]
 _OFFICIAL_IDS = sorted(set(range(1, 91)) - {12, 26, 29, 30, 45, 66, 68, 69, 71, 83})
 Annotation = dict[str, Any]
 log = logging.getLogger(f"bench.{__name__}")
+LAYOUT = "Get COCO 2017 val (cocodataset.org) with python -m bench.data fetch. Expected val2017/ and annotations/."
 
 
 def load(
@@ -46,7 +49,7 @@ def load(
     A class is the rank of its category id, and its mask is the union of its instances, crowds included.
     A sample's own label and mask are those of the class that covers most pixels.
     """
-    path = find_annotations(root, split, annotations)
+    path = _find_annotations(root, split, annotations)
     content = read_json(path)
     try:
         categories = {identifier(one["id"]): str(one.get("name", one["id"])) for one in content["categories"]}
@@ -59,7 +62,7 @@ def load(
             )
         records = content["images"][:first] if ids is None else _with_ids(content["images"], ids, path)
         named = Path(root or ".", image_folder) if image_folder else None
-        files = find_images(path, [record["file_name"] for record in records], split, named)
+        files = _find_images(path, [record["file_name"] for record in records], split, named)
         names = _names(categories, {identifier(one["category_id"]) for one in content["annotations"]})
         reading = ImageReading(white, bands)
         strangers = by_image.keys() - {identifier(record["id"]) for record in content["images"]}
@@ -142,3 +145,62 @@ def _outline(annotation: Annotation, height: int, width: int) -> Outline:
     if isinstance(shape["counts"], list):
         shape = coco_mask.frPyObjects(shape, height, width)
     return Outline.of_mask(coco_mask.decode(shape))  # decoding refuses a damaged code, and merging would not
+
+
+def _find_annotations(root: str | None, split: str, named: str | None) -> Path:
+    if named:
+        path = Path(root or ".", named).absolute()
+        if not path.is_file():
+            raise FileNotFoundError(f"dataset.annotations: {path} is not a file")
+        return path
+    folder, official = existing_folder(root, LAYOUT), f"annotations/instances_{split}.json"
+    own = _coco_files([folder, folder / "annotations"])
+    with suppress(FileNotFoundError):
+        if not own or (folder / official).exists():
+            return find_root(folder, official, LAYOUT) / official
+    found = own or _coco_files([place for below in subfolders(folder) for place in (below, below / "annotations")])
+    found = [path for path in found if split in (path.parent.name, path.stem.rpartition("_")[2])] or found
+    if len(found) > 1:
+        names = [path.relative_to(folder) for path in found]
+        raise ValueError(
+            f"{folder} holds the COCO files {some(names)}. Choose one, as in dataset.annotations={names[0]}"
+        )
+    if not found:
+        has_pictures = any(folder.glob("*.jpg")) or any(folder.glob("*.json")) or any(folder.glob("[Ii]mages"))
+        advice = "Name yours with dataset.annotations=FILE."
+        if not has_pictures:
+            advice += f" {LAYOUT}"
+        raise FileNotFoundError(f"{folder} holds no COCO file; it has {contents(folder)}. {advice}")
+    return found[0]
+
+
+def _find_images(annotations: Path, file_names: list[str], split: str, named: Path | None) -> list[Path]:
+    """Where each would be, in the folder that holds most of them."""
+    beside, above, subset = annotations.parent, annotations.parent.parent, annotations.stem.rpartition("_")[2]
+    places = [above / split, beside, *(top / name for top in (beside, above) for name in ("images", subset, "data"))]
+    places = [named] if named else [*places, beside / "images" / subset, above / "images" / subset, above]
+    written = [PureWindowsPath(name) for name in file_names]  # which takes either slash for a separator
+    options = [[place / path.as_posix() for path in written] for place in places]
+    options += [[place / path.name for path in written] for place in places]
+    likeliest = max(options, key=lambda paths: sum(_as_spelled(path).is_file() for path in paths[:50]))
+    best = [_as_spelled(path) for path in likeliest]
+    is_official = subset == split and (above / split).is_dir()  # each missing image is then named as it is read
+    if file_names and not is_official and not any(path.is_file() for path in best):
+        searched = f"in {named}" if named else "near it"
+        raise FileNotFoundError(
+            f"{annotations} lists images such as {file_names[0]}, and none is {searched}. Set dataset.image_folder=DIR."
+        )
+    return best
+
+
+def _as_spelled(path: Path) -> Path:
+    """macOS writes an accent apart from its letter, and other systems write the two as one."""
+    if str(path).isascii() or path.is_file():
+        return path
+    spellings = (path.with_name(unicodedata.normalize(form, path.name)) for form in ("NFC", "NFD"))
+    return next((spelling for spelling in spellings if spelling.is_file()), path)
+
+
+def _coco_files(folders: list[Path]) -> list[Path]:
+    files = (path for folder in folders for path in in_order(folder.glob("[!.]*.json")))
+    return [path for path in files if path.name.startswith("instances_") or '"categories"' in read_text(path)]

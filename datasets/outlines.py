@@ -14,13 +14,12 @@ import yaml
 from PIL import Image
 
 from datasets import run_lengths
-from datasets.coco_files import read_json
 from datasets.folders import image_stem
 from datasets.notices import say_once
 from datasets.objects import box_outline
 from datasets.run_lengths import Outline
 from datasets.sample import identifier
-from datasets.textfiles import read_number, read_text
+from datasets.textfiles import read_json, read_number, read_text
 from datasets.xml_boxes import VocBoxes, is_vocs, names_in_voc, read_cvat
 from datasets.yolo_split import held_out
 

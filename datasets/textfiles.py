@@ -1,8 +1,8 @@
 """Read text and tables as people, Windows and spreadsheets save them."""
 
-import codecs
 import csv
 import io
+import json
 import logging
 import math
 import re
@@ -10,17 +10,15 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import charset_normalizer
 
 from datasets.folders import in_order
 
 Row = dict[str, str]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+log = logging.getLogger(f"bench.{__name__}")
 
 
 class NoHeader(ValueError):
@@ -28,18 +26,24 @@ class NoHeader(ValueError):
 
 
 def read_text(path: Path) -> str:
+    """Decode a file as Unicode, or else as Windows-1252."""
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        logging.getLogger(f"bench.{__name__}").warning(
-            "%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path
-        )
-        text = data.decode("cp1252", errors="replace")
+    # Given a free choice, the library takes a short list of names in UTF-8 for Windows-1252, and either for Chinese.
+    candidates = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data[:200] else ["utf_8", "utf_16"]
+    unicode = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()
+    if unicode is None:
+        log.warning("%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path)
+    text = data.decode("cp1252", errors="replace") if unicode is None else str(unicode)
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path), parse_float=_whole_if_possible)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{path} is not valid JSON: {error}") from error
+    except RecursionError:
+        raise ValueError(f"{path} is nested too deeply to be a file of annotations. Export it again.") from None
 
 
 def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str) -> list[Row]:
@@ -123,3 +127,9 @@ def _grids(path: Path) -> Iterator[list[list[str]]]:
             yield list(csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise ValueError(f"{path} cannot be read as CSV: {error}") from error
+
+
+def _whole_if_possible(text: str) -> float:
+    """Some exporters write ids and sizes as 9.0."""
+    value = float(text)
+    return int(value) if value.is_integer() else value

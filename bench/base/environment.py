@@ -1,13 +1,12 @@
 """This process and its machine: opt-outs, the cache folder, cores."""
 
 import ctypes
-import getpass
 import os
 import platform
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -30,6 +29,8 @@ def prepare_process() -> None:
     """Turn off the libraries' telemetry, and point their caches at ours. `import bench` does this."""
     os.environ.update(_OPT_OUTS)
     os.environ.setdefault("YOLO_VERBOSE", "false")
+    with suppress(PermissionError):  # these three libraries manage without a cache
+        require_writable_cache()
     os.environ.setdefault("YOLO_CONFIG_DIR", str(cache_folder()))
     os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
     os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
@@ -37,24 +38,19 @@ def prepare_process() -> None:
     _keep_freed_memory()
 
 
-@cache
 def cache_folder() -> Path:
-    """Return $BENCH_CACHE or the user's cache folder, or a temporary one where that cannot be written."""
-    folder = wanted_cache_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-        folder = Path(tempfile.gettempdir()) / f"shapbpt-bench-{user}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        if isinstance(user, int) and folder.stat().st_uid != user:  # numba runs what it finds there
-            folder = Path(tempfile.mkdtemp(prefix="shapbpt-bench-"))
-    return folder
-
-
-def wanted_cache_folder() -> Path:
+    """Return $BENCH_CACHE, or else the user's cache folder."""
     return Path(os.environ.get("BENCH_CACHE") or platformdirs.user_cache_path("shapbpt-bench")).absolute()
+
+
+def require_writable_cache() -> None:
+    """Make the cache folder, or raise an error with the remedy. Call it before work whose result goes there."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache_folder()).close()
+    except OSError as error:
+        problem = f"The cache {cache_folder()} cannot be written ({error.strerror})"
+        raise PermissionError(f"{problem}. Set BENCH_CACHE=DIR to a folder that can.") from error
 
 
 @cache

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.base.environment import CONF, cache_folder, wanted_cache_folder
+from bench.base.environment import CONF, require_writable_cache
 from bench.base.shared_names import NAMES, other_owners
 from bench.doctor.findings import Fault
 
@@ -43,8 +43,10 @@ def check_caches() -> str:
 
     from bench.networks.hub import find
 
-    if cache_folder() != wanted_cache_folder():
-        raise Fault(f"{wanted_cache_folder()} cannot be written, so a temporary folder is used. Set BENCH_CACHE=DIR.")
+    try:
+        require_writable_cache()
+    except PermissionError as error:
+        raise Fault(str(error)) from error
     whole = 0
     for name in _open_models():
         try:

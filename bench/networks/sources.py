@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol
 
-from bench.base.environment import cache_folder
+from bench.base.environment import cache_folder, require_writable_cache
 from bench.base.files import atomic, file_hash, safe_name
 from bench.networks.keras_import.files import converted, find_checkpoints
 from bench.networks.runtime import Runtime
@@ -122,6 +122,7 @@ def _find_or_fetch(model: Owner, file: str, origin: str, download: Callable[[Pat
     advice = f"get it from {origin} and save it as {preferred}, or give model.weights=FILE."
     if download is None:
         raise FileNotFoundError(f"It is downloaded on first use. Or {advice}")
+    require_writable_cache()
     log.info("Downloading %s", file)
     try:
         download(cached)

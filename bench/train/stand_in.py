@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bench.base.environment import cache_folder
+from bench.base.environment import cache_folder, require_writable_cache
 from bench.base.files import fingerprint
 from bench.base.targets import by_name
 from bench.games.network_model import NetworkModel
@@ -28,6 +28,7 @@ class Trained:
                 raise FileNotFoundError("It is trained on first use, or by python -m bench.train.")
             from bench.train.loop import train
 
+            require_writable_cache()
             path.parent.mkdir(exist_ok=True)
             with FileLock(f"{path}.lock"):
                 if not path.is_file():

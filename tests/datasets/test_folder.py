@@ -15,7 +15,7 @@ def root(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         CLEAN.replace("\n", "\r\n").replace(",", ";").encode(),
         CLEAN.replace("\n", "\r").replace(",", "\t").encode(),
         *(CLEAN.replace("007", number).encode() for number in ("7", "7.0")),
@@ -60,3 +60,12 @@ def test_the_stand_in_photos_have_outlines():
     shares = [entry.load().mask.mean() for entry in photos.load()]
     assert len(shares) >= 6
     assert all(0.01 < share < 0.9 for share in shares)
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("€5 猫", "utf-8"), ("Ærø °C", "utf-8-sig"), ("ÄÖÜ", "utf-16-be"), ("Éléphant niño", "cp1252"), ("œuf", "cp1252")],
+)
+def test_a_short_file_is_not_taken_for_another_encoding(root, label, encoding):
+    (root / "labels.csv").write_text(f"image,label\n007,{label}\n", encoding=encoding)
+    assert folder.load(root)[0].load().label == label

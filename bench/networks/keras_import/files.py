@@ -4,7 +4,7 @@ import glob
 import re
 from pathlib import Path
 
-from bench.base.environment import cache_folder
+from bench.base.environment import cache_folder, require_writable_cache
 from bench.base.files import file_hash, fingerprint
 
 PARTS = ("encoder", "decoder", "discriminator")
@@ -42,6 +42,7 @@ def converted(indexes: dict[str, Path]) -> Path:
     if not path.is_file():
         from bench.networks.keras_import.layers import convert
 
+        require_writable_cache()
         convert(indexes, path)
     return path
 

@@ -19,7 +19,7 @@ NARROW = ["experiment=E6", "model=vae_gan", "model.network.width=2"]
 
 @pytest.fixture(autouse=True)
 def _checkpoints(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     with zipfile.ZipFile(ROOT / "tests/fixtures/keras_vae_gan.zip") as archive:
         archive.extractall("my [model]")
 

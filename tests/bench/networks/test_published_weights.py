@@ -12,7 +12,6 @@ import torchvision
 from bench.config.compose import load_config
 from bench.games.classifier import Classifier
 from bench.games.model import build_model
-from bench.networks import sources as weights
 
 SMALL_VIT = {"image_size": 16, "patch_size": 8, "num_layers": 1, "num_heads": 1, "hidden_dim": 8, "mlp_dim": 8}
 
@@ -84,7 +83,7 @@ def test_googlenet_converts_its_input_and_takes_its_training_heads():
 
 def test_shared_tensors_survive_the_download_and_may_be_stored_once(tmp_path, monkeypatch):
     original, create = timm.create_model("coat_lite_tiny"), timm.create_model
-    monkeypatch.setattr(weights, "cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     monkeypatch.setattr(timm, "create_model", lambda name, pretrained=False: original if pretrained else create(name))
     assert_holds(named("timm", "coat_lite_tiny").module, original)
     safetensors.torch.save_model(original, "once.safetensors")

@@ -65,7 +65,7 @@ def test_torchvision_weights_are_fetched_once_and_checked(tmp_path, monkeypatch,
         torch.save({}, path)
 
     monkeypatch.setattr(torch.hub, "download_url_to_file", download)
-    monkeypatch.setattr(weights, "cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     monkeypatch.setenv("HOME", str(tmp_path))
     model = build_model(load_config([f"model={name}"]))
     assert model.weights_file() == model.weights_file() == tmp_path / "weights" / model.source["file"]
@@ -77,7 +77,7 @@ def test_a_failed_download_says_where_to_put_the_file(tmp_path, monkeypatch):
         raise OSError("no network")
 
     monkeypatch.setattr(weights.Timm, "_download", offline)
-    monkeypatch.setattr(weights, "cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     with pytest.raises(FileNotFoundError, match=f"no network.*save it as {tmp_path}/weights/swin_base"):
         build_model(load_config(["experiment=E3", f"data_root={tmp_path}"])).weights_file()
 

@@ -145,7 +145,6 @@ def test_two_cold_runs_at_once_from_a_read_only_installation_and_home(data, tmp_
     for status, output in map(finish, runs):
         assert status == 0, output
     assert scores(tmp_path / "out") == undisturbed
-    assert list(tmp_path.glob("tmp/shapbpt-bench-*/numba/*/merging.merge_regions*"))
 
 
 def test_the_first_store_format_still_opens(tmp_path):

@@ -13,7 +13,7 @@ SHORT = ["model.training.steps=3", "model.training.batch_size=2", "device=cpu"]
 
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.train.stand_in.cache_folder", lambda: tmp_path)
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     monkeypatch.setattr(classifiers, "_HELD_OUT", 20)
     monkeypatch.setattr(detector, "_HELD_OUT", 4)
 
@@ -69,3 +69,10 @@ def test_interrupted_training_on_real_layouts_resumes_to_the_same_weights(tmp_pa
     assert len(saves) == 4  # three steps and the result: none was repeated
     assert file_hash(saves[-1]) == file_hash(tmp_path / "unbroken.pt")
     assert saves[-1].parent == tmp_path / "root/weights"
+
+
+def test_a_cache_that_cannot_be_written_stops_the_training_before_it_starts(tmp_path, monkeypatch):
+    (tmp_path / "a file").touch()
+    monkeypatch.setenv("BENCH_CACHE", str(tmp_path / "a file/cache"))
+    with pytest.raises(OSError, match=r"cannot be written.*Set BENCH_CACHE=DIR"):
+        run(["experiment=E7", *SHORT, "methods=[aa]", "limit=1", "out=out"])
