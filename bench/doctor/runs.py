@@ -112,7 +112,7 @@ class Trials:
             network, outputs = build().eval(), []
             for device in ("cpu", str(self.device)):
                 guide = make_guide(device=device)
-                vars(guide)["_network"] = network  # in place of one from the hub
+                guide.network = network  # in place of one from the hub
                 outputs.append(guide(image).astype(float))
             expected, found = outputs
             if found.shape != expected.shape or not found.size:
