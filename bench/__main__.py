@@ -49,9 +49,8 @@ def usage() -> str:
 
 def main(arguments: list[str]) -> int:
     from bench.cli.command import execute
-    from bench.config.flags import Flags
 
-    return execute(Flags.parse(arguments))
+    return execute(arguments)
 
 
 def entry_point() -> NoReturn:

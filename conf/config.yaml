@@ -6,7 +6,7 @@ defaults:
   - samples: built_in  # for assets=open. With a data_root they are real, and this names the photos: imagenet_s or duts
   - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
-  - scores: [pointing, share, srg, road, sensitivity, randomisation, class_sensitivity, stability]  # for extra_scores
+  - scores: []  # those whose keys are overridden. The file of any other is read when extra_scores names it
   - experiment: E1
   - launcher: null
   - override hydra/job_logging: bench
@@ -64,6 +64,7 @@ overlap: null
 figures: true
 reference: null
 extra_scores: []
+scores: {}
 leaderboard: false
 
 hydra:

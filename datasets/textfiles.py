@@ -26,8 +26,11 @@ class NoHeader(ValueError):
 
 
 def read_text(path: Path) -> str:
-    """Decode a file as Unicode, or else as Windows-1252."""
-    data = path.read_bytes()
+    return decode(path.read_bytes(), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Decode a file's content as Unicode, or else as Windows-1252."""
     # Given a free choice, the library takes a short list of names in UTF-8 for Windows-1252, and either for Chinese.
     candidates = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data[:200] else ["utf_8", "utf_16"]
     unicode = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()

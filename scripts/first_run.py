@@ -8,8 +8,8 @@ import os
 
 from bench import __main__ as command
 from bench.base import commands
+from bench.config.command_line import key_of
 from bench.config.compose import load_config
-from bench.config.overrides import key_of
 from bench.networks.hub import Unreachable, find
 
 _WHOLE = ["experiment=E1", "assets=open"]

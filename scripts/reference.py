@@ -20,7 +20,6 @@ from bench.base.messages import describe
 from bench.base.schema import Manifest
 from bench.cli.command import execute
 from bench.config.compose import load_config
-from bench.config.flags import Flags
 from bench.results.against import read_with_manifest
 from bench.results.imported import read_result_sets
 from bench.results.keys import CaseIdentity, Setting
@@ -76,7 +75,7 @@ def _run(name: str, out: Path, overrides: list[str]) -> int:
     is_chosen = any(one.startswith(("methods=", "budgets=")) for one in overrides)
     common = [f"experiment=reference/{name}", f"out={out}"]
     commands_overrides = [[]] if is_chosen else NETWORKS[name]
-    return max(execute(Flags.parse([*common, *own, *overrides])) for own in commands_overrides)
+    return max(execute([*common, *own, *overrides]) for own in commands_overrides)
 
 
 def distance(new: Path, committed: Path) -> str:

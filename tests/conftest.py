@@ -12,11 +12,9 @@ import tests.environment  # noqa: F401  (first, before `bench` and its libraries
 from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)
-from tests import hydra_memo
 from tests.environment import AS_STARTED
 from tests.helpers import PLUGINS, finish, make_folder, no_page, start
 
-hydra_memo.install()
 gc.set_threshold(100_000)  # searching torch's objects for garbage takes a tenth of the time
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

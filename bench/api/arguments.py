@@ -20,7 +20,7 @@ from bench.base import commands
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec
 from bench.base.targets import IN_MEMORY
-from bench.config.from_values import config_from_values
+from bench.config.compose import config_from_values
 from bench.config.settings import MASK_KEYS
 from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input

@@ -8,7 +8,7 @@ from typing import Any
 
 from bench.base.schema import Spec
 from bench.base.targets import IN_MEMORY, check_arguments
-from bench.config.scores import INPUTS, checked_score
+from bench.config.specs import INPUTS, checked_score
 from bench.run.method import inputs_among
 
 Functions = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]

@@ -10,8 +10,8 @@ import numpy as np
 from bench.base.files import safe_name, write_file
 from bench.base.messages import describe
 from bench.base.schema import Config, caveat
+from bench.config.command_line import key_of
 from bench.config.compose import load_config
-from bench.config.overrides import key_of
 from bench.config.settings import stand_ins, whole_number
 from bench.games.classifier import Classifier
 from bench.games.detector import Detector

@@ -1,35 +1,36 @@
-"""Hydra multirun: the jobs share one store, and one report covers them."""
+"""A sweep: every job is checked, Hydra's launcher runs them into one store, and one report covers them."""
 
 import json
 import logging
 import multiprocessing
 import os
-import shlex
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple, cast
 
 from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig
+from hydra.core.plugins import Plugins
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from bench.base import progress
 from bench.base.files import safe_name, write_file, write_json
 from bench.base.messages import describe
-from bench.base.schema import stand_in_suffix
+from bench.base.schema import Config, stand_in_suffix
 from bench.base.targets import build
-from bench.cli.launch import command_folder, copy_hydra_files, into_folder, launch, show
-from bench.cli.logs import job_logging, note_in_log
-from bench.config.compose import Draft, resolve
-from bench.config.errors import ONE_SWEEPER, plain_errors
-from bench.config.flags import Flags
-from bench.config.overrides import expand, prepare_overrides, quote
+from bench.cli.job import Callbacks, command_folder, copy_hydra_files, job_config, job_logging, logging_restored
+from bench.cli.show import show_config
+from bench.config.command_line import Flags, key_of, prepare_overrides, with_values, without_interpolation
+from bench.config.compose import Draft
+from bench.config.errors import ONE_SWEEPER
 from bench.config.search import Search
 from bench.config.settings import stand_ins
+from bench.config.sweeps import jobs_of, swept_keys, swept_values
 from bench.networks.caller import apart_from_the_caller
 from bench.results.store import Store
 
@@ -40,65 +41,25 @@ _POLL_SECONDS = 0.2
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Plan:
-    """The jobs that the sweeper will launch, so that a mistake in any stops the sweep before it starts."""
-
-    overrides: list[str]
-    swept: list[str]
-    jobs: list[Draft]
-
-    @classmethod
-    def of(cls, flags: Flags) -> "_Plan":
-        search = Search.of(flags)
-        overrides = prepare_overrides(flags.overrides, sweeping=True, search=search)
-        with search.started(), plain_errors(overrides):
-            one_job = expand(overrides)[1][0]
-        first = Draft.compose(one_job, search)
-        overrides += first.overrides[len(one_job) :]
-        sweeper = first.hydra.sweeper
-        if not sweeper._target_.endswith(".BasicSweeper"):
-            raise ValueError(f"The sweeper {sweeper._target_.rpartition('.')[2]} cannot be used. {ONE_SWEEPER}")
-        from_config = [f"{key}={value}" for key, value in (sweeper.params or {}).items()]
-        with search.started(), plain_errors(overrides):
-            swept, jobs = expand([*from_config, *overrides])
-        if any(key.startswith("hydra") for key in swept):
-            raise ValueError("Hydra's own settings cannot be swept")
-        return cls(overrides, swept, [Draft.compose(job, search, sweeping=True) for job in jobs])
-
-    def folder(self) -> str:
-        configs = [job.config for job in self.jobs]
-        names = "+".join(dict.fromkeys(safe_name(config["name"]) for config in configs))
-        default = Path("outputs", f"sweep_{names}" + stand_in_suffix(any(map(stand_ins, configs)))).absolute()
-        return self.jobs[0].named_folder or str(default)
-
-    def name(self, number: int) -> str:
-        own = (item for item in self.jobs[number].overrides if item.partition("=")[0] in self.swept)
-        return " ".join([f"job {number}", *own])
-
-
-def run_sweep(flags: Flags) -> int:
-    plan = _Plan.of(flags)
+def run_sweep(flags: Flags, first: Draft) -> int:
+    """`first` is the first job that the command line names. Its config may sweep further keys."""
+    plan = _Plan.of(flags, first)
     if flags.inspection:
         return _show(plan, flags)
+    sweep = plan.check()
     from bench.run.pipeline import list_failures
     from bench.run.publish import publish
 
-    out, count = plan.folder(), len(plan.jobs)
+    out, count = sweep.out, len(sweep.jobs)
     store, logs = Store(Path(out)), command_folder(out)
     log.info("%d jobs, into %s. Their logs are in %s.", count, out, logs.relative_to(out))
-    if any(stand_ins(job.config) for job in plan.jobs):
+    if sweep.has_a_stand_in:
         log.info("STAND-IN: this is no reproduction of the paper. For its assets, set data_root=DIR.")
-    telling = [key for key in plan.swept if key.lstrip("+") not in _ADDITIVE]
-    overrides = [*into_folder(plan.overrides, out), f"hydra.sweep.dir={quote(str(logs))}"]
-    if not plan.jobs[0].hydra.verbose:
-        overrides.append("++hydra.hydra_logging.root.level=WARNING")  # or it lists each job's overrides
     failures = []
     logs.mkdir(parents=True)
     with FileLock(logs / _LOCK), _progress_over(logs, count):
         try:
-            task = partial(run_job, telling=telling, outcomes=logs, launcher_pid=os.getpid())
-            launch(plan.jobs[0].search, ["--multirun", *overrides], task)
+            _launch(sweep, plan.swept, logs)
         except (Exception, SystemExit) as error:
             failures.append(f"the launcher failed: {describe(error)}")
     for number in range(count):
@@ -111,51 +72,118 @@ def run_sweep(flags: Flags) -> int:
     return list_failures(failures)
 
 
-def run_job(
-    composed: DictConfig, telling: Sequence[str] = (), outcomes: Path | None = None, launcher_pid: int | None = None
-) -> None:
+@dataclass
+class _Plan:
+    swept: list[str]  # the keys
+    jobs: list[list[str]]  # the overrides of each
+    search: Search
+
+    @classmethod
+    def of(cls, flags: Flags, first: Draft) -> "_Plan":
+        sweeper, search = first.hydra.sweeper, first.search
+        if not sweeper._target_.endswith(".BasicSweeper"):
+            raise ValueError(f"The sweeper {sweeper._target_.rpartition('.')[2]} cannot be used. {ONE_SWEEPER}")
+        overrides = [f"{key}={values}" for key, values in (sweeper.params or {}).items()]
+        overrides += prepare_overrides([*search.presets, *flags.overrides], sweeping=True)
+        return cls(swept_keys(overrides), jobs_of(overrides, search), search)
+
+    def check(self) -> "_Checked":
+        """Compose and check each job, so that a mistake in any stops the sweep before it starts."""
+        first = Draft.compose(self.jobs[0], self.search)
+        jobs, names, has_a_stand_in = [], [], False
+        for number, overrides in enumerate(self.jobs):
+            draft = Draft.compose(overrides, self.search) if number else first
+            if draft.hydra.sweeper.params != first.hydra.sweeper.params:
+                raise ValueError(
+                    f"The config of {self.name(number)} sweeps other keys than that of the first job. "
+                    "Give each a command of its own."
+                )
+            config = draft.config(sweeping=True)
+            jobs.append(list(draft.hydra.overrides.task))
+            names.append(safe_name(config["name"]))
+            has_a_stand_in |= bool(stand_ins(config))
+        default = Path("outputs", f"sweep_{'+'.join(dict.fromkeys(names))}{stand_in_suffix(has_a_stand_in)}")
+        return _Checked(first, jobs, first.named_folder(sweeping=True) or str(default.absolute()), has_a_stand_in)
+
+    def name(self, number: int) -> str:
+        own = (override for override in self.jobs[number] if key_of(override) in self.swept)
+        return " ".join([f"job {number}", *own])
+
+
+class _Checked(NamedTuple):
+    first: Draft
+    jobs: list[list[str]]  # with the overrides that they imply, and without those of Hydra's own settings
+    out: str
+    has_a_stand_in: bool
+
+
+def _launch(sweep: _Checked, swept: list[str], logs: Path) -> None:
+    """Hand the jobs to the launcher, as a sweeper does. It takes Hydra's own settings from the first one's config."""
+    first = sweep.first
+    folders = first.settle_in(sweep.out)
+    jobs = [with_values(overrides, folders) for overrides in sweep.jobs]
+    for_hydra = with_values(first.hydra.overrides.hydra, {"hydra.mode": "MULTIRUN", "hydra.sweep.dir": str(logs)})
+    first.set_hydra({"mode": RunMode.MULTIRUN, "sweep.dir": without_interpolation(str(logs))})
+    first.set_hydra({"overrides.hydra": for_hydra})
+    if not first.hydra.verbose and first.hydra.hydra_logging.get("root"):
+        first.set_hydra({"hydra_logging.root.level": "WARNING"})  # or it lists each job's overrides
+    OmegaConf.save(first.composed, logs / "multirun.yaml")
+
+    telling = [key for key in swept if key not in _ADDITIVE]
+    task = partial(_run_job, telling=telling, logs=logs, launcher_pid=os.getpid())
+    callbacks, arguments = Callbacks(first.composed), {"config": first.composed, "config_name": first.search.name}
+    at_once = first.hydra.sweeper.max_batch_size or len(jobs)
+    with first.search.started(), logging_restored():
+        callbacks.notify("on_multirun_start", **arguments)
+        launcher = Plugins.instance().instantiate_launcher(callbacks.context(), task, first.composed)
+        for start in range(0, len(jobs), at_once):
+            launcher.launch(jobs[start : start + at_once], initial_job_idx=start)
+        callbacks.notify("on_multirun_end", **arguments)
+
+
+def _run_job(composed: DictConfig, telling: Sequence[str], logs: Path, launcher_pid: int) -> None:
     """Runs wherever the launcher puts it. It leaves its failures in a file, so that the other jobs go on.
 
     `telling` are the swept keys that tell its results from those of the other jobs.
     """
+    _allow_child_processes()
+    settings, is_in_the_command = HydraConfig.get(), launcher_pid == os.getpid()
+    is_on_a_cluster = "Slurm" in settings.launcher._target_  # where a job is meant to outlive its command
+    try:
+        with job_logging(only_warnings_shown=True), ExitStack() as stack:
+            stack.enter_context(progress.nested(shown=is_in_the_command and os.isatty(2)))
+            if not is_in_the_command and not is_on_a_cluster:
+                stack.enter_context(_ending_with_the_command(logs / _LOCK))
+            overrides = OmegaConf.to_container(settings.overrides.task)
+            swept = swept_values(cast(list[str], overrides), telling)
+            failures = _compute(job_config(composed), swept, logs, settings.job.num)
+    except Exception as error:
+        failures = [describe(error)]
+    write_json(_outcome(logs, settings.job.num), failures)
+
+
+def _compute(config: Config, swept: dict[str, str], logs: Path, number: int) -> list[str]:
+    """Do one job's work, and return its failures."""
     from bench.run.job import Job
     from bench.run.pipeline import fill_the_store, gives_scores
 
-    _allow_child_processes()
-    job = HydraConfig.get()
-    has_the_terminal = launcher_pid == os.getpid() and os.isatty(2)
-    outcome = _outcome(outcomes, job.job.num) if outcomes else Path(job.runtime.output_dir, "outcome.json")
-    with job_logging(only_warnings_shown=True), progress.nested(shown=has_the_terminal), ExitStack() as stack:
-        is_on_a_cluster = "Slurm" in job.launcher._target_  # where a job is meant to outlive its command
-        if outcomes and launcher_pid != os.getpid() and not is_on_a_cluster:
-            stack.enter_context(_ending_with_the_command(outcomes / _LOCK))
-        note_in_log(f"Overrides: {shlex.join(job.overrides.task)}")
-        try:
-            config = resolve(composed)
-            copy_hydra_files(Path(config["out"]))
-            if gives_scores(config):
-                parsed = OverridesParser.create().parse_overrides(sorted(job.overrides.task))
-                swept = {one.key_or_group: str(one.value()) for one in parsed if one.get_key_element() in telling}
-                with apart_from_the_caller():
-                    failures, record = fill_the_store(Job(config), swept, outcomes.name if outcomes else None)
-                write_file(outcome.with_name("record"), record["id"])
-            else:  # it has no scores to share, and would overwrite its like
-                own = Path(config["out"], f"{safe_name(config['name'])}_{job.job.num}")
-                status = build(config["task"], config=config | {"out": str(own)})
-                failures = ["it failed; see its log"] if status else []
-        except Exception as error:
-            note_in_log("The job stopped", error)
-            failures = [describe(error)]
-    write_json(outcome, failures)
+    copy_hydra_files(Path(config["out"]))
+    if not gives_scores(config):  # it has no scores to share, and would overwrite its like
+        own = Path(config["out"], f"{safe_name(config['name'])}_{number}")
+        return ["it failed; see its log"] if build(config["task"], config=config | {"out": str(own)}) else []
+    with apart_from_the_caller():
+        failures, record = fill_the_store(Job(config), swept, logs.name)
+    write_file(_outcome(logs, number).with_name("record"), record["id"])
+    return failures
 
 
 def _show(plan: _Plan, flags: Flags) -> int:
     """Each job's config, as a YAML document. What Hydra says of itself is the same for all."""
-    is_per_job = flags.cfg in ("checked", "job", "all")
-    for number, job in enumerate(plan.jobs if is_per_job else plan.jobs[:1]):
+    is_per_job, folder = flags.cfg in ("checked", "job", "all"), cache(lambda: plan.check().out)
+    for number, overrides in enumerate(plan.jobs if is_per_job else plan.jobs[:1]):
         if is_per_job:
             print(f"--- # {plan.name(number)}", flush=True)
-        show(job, flags, plan.folder)
+        show_config(Draft.compose(overrides, plan.search), flags, folder)
     return 0
 
 

@@ -16,6 +16,7 @@ from bench.base.environment import CONF
 from bench.base.messages import suggest
 
 _LAUNCHERS = {"joblib": "hydra-joblib-launcher", "submitit": "hydra-submitit-launcher"}
+_GRAMMAR = """A list is written 'key=[a,b]', and text with unusual characters "key='text'"."""
 ONE_SWEEPER = "Only Hydra's basic sweeper is supported: a job gives a table of scores, not one number to optimise."
 
 
@@ -26,14 +27,12 @@ def plain_errors(overrides: list[str]) -> Iterator[None]:
     except MissingConfigException as error:
         raise ValueError(_missing_config(error)) from None
     except OverrideParseException as error:
-        raise ValueError(f"Cannot read {error.override!r}. A list is written [a,b], in quotes for the shell.") from None
+        raise ValueError(f"Cannot read {error.override!r}. {_GRAMMAR}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"A config is not valid YAML: {' '.join(str(error).split())}") from None
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'", str(error)):
             raise ValueError(unknown_key(unknown[1], overrides)) from None
-        if "Ambiguous value" in str(error) or "Sweep parameters" in str(error):
-            raise ValueError("Several values need brackets, as in 'budgets=[100,500]', or -m for a sweep.") from None
         raise ValueError(" ".join(str(error).partition("full_key")[0].split()) or repr(error.__cause__)) from None
 
 

@@ -9,13 +9,12 @@ from bench.base.files import safe_name
 from bench.base.messages import suggest
 from bench.base.schema import Config, Spec
 from bench.config.fills import checked_fill
-from bench.config.guides import choose_guides
-from bench.config.libraries import with_an_adapter
-from bench.config.scores import chosen_scores
+from bench.config.specs import choose_guides, chosen_methods, chosen_scores
 from methods.limits import MAX_BUDGET
 
 MASK_KEYS = ("mask_folder", "mask_suffix", "mask_kind", "mask_object", "mask_void", "mask_classes")
 EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has all
+MUST_EXTEND_OURS = "A primary config must extend the built-in one: defaults: [config, _self_]"
 _CHOICES = {
     "engine": ("auto", "torch", "openvino"),
     "precision": ("float32", "bfloat16", "float16"),
@@ -27,6 +26,8 @@ _CHOICES = {
 
 def checked(config: Config) -> Config:
     values = cast(dict[str, Any], config)
+    if missing := sorted((Config.__required_keys__ | {"guide", "guides"}) - {"methods", *values}):
+        raise ValueError(f"The config lacks {', '.join(missing)}. {MUST_EXTEND_OURS}")
     values.pop("ideal_classifier", None)  # the ideal model has its copy
     config["plugins"] = os.path.abspath(config["plugins"])
     budgets = config["budgets"] if isinstance(config["budgets"], list) else [config["budgets"]]
@@ -35,11 +36,11 @@ def checked(config: Config) -> Config:
     config["budgets"] = sorted({whole_number("Each of budgets", budget, 1, MAX_BUDGET) for budget in budgets})
     whole_number("seed", config["seed"], 0, 2**32 - 1)
     whole_number("curve_points", config["curve_points"], 2, 10_001)
-    whole_number("offset", config.get("offset", 0), 0, 10**9)
+    whole_number("offset", config["offset"], 0, 10**9)
     for key in ("limit", "workers", "batch_size"):
         if values[key] is not None:
             whole_number(key, values[key], 1, 10**9)
-    if config.get("overlap") is not None:
+    if config["overlap"] is not None:
         whole_number("overlap", config["overlap"], 1, 1024)
     _check_scoring(config)
     for key, choices in _CHOICES.items():
@@ -48,26 +49,20 @@ def checked(config: Config) -> Config:
     check_device(config["device"])
     config["scores"] = chosen_scores(config)
     config["extra_scores"] = list(config["scores"])
-    if config.get("grid") is not None:
+    if config["grid"] is not None:
         whole_number("grid", config["grid"], 2, 8)
-    whole_number("grid_deals", config.get("grid_deals", 1), 1, 100)
-    if config.get("grid_truth", "tile") not in ("tile", "object"):
+    whole_number("grid_deals", config["grid_deals"], 1, 100)
+    if config["grid_truth"] not in ("tile", "object"):
         raise ValueError(f"grid_truth must be tile or object, not {config['grid_truth']!r}")
     if config["data_root"] is not None and not Path(config["data_root"]).is_dir():
         raise FileNotFoundError(f"data_root: {config['data_root']} is not a folder")
     for key in ("published", "against"):
-        if values.get(key) and not Path(values[key]).exists():
+        if values[key] and not Path(values[key]).exists():
             raise FileNotFoundError(f"{key}: {values[key]} does not exist")
     shard(config)
-    # An experiment may tune a method that was not chosen, which leaves an entry with no target.
-    methods = {key: _unwrapped(spec) for key, spec in config.get("methods", {}).items()}
-    config["methods"] = _named_apart(
-        {key: _checked_method(key, spec) for key, spec in methods.items() if _is_chosen(key, spec)}
-    )
-    if not config["methods"]:
-        raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")
+    config["methods"] = chosen_methods(values.get("methods", {}))  # methods=[] leaves no such key
     choose_guides(values)
-    if (reference := config.get("reference")) is not None:
+    if (reference := config["reference"]) is not None:
         names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
         config["reference"] = method_named(str(reference), names)
     for group, spec in _sides(config).items():
@@ -114,14 +109,14 @@ def substitutes(config: Config) -> dict[str, bool]:
 def dataset_name(config: Config) -> str:
     about = config["dataset"]["about"]
     name = about["name"] + (f"-{Path(str(about['detail'])).name}" if about.get("detail") else "")
-    if not config.get("grid"):
+    if not config["grid"]:
         return name
     return f"{name}-grid{config['grid']}" + ("-objects" if grid_truth(config) else "")
 
 
 def grid_truth(config: Config) -> dict[str, str]:
-    """That key and its value, if they make another dataset than there was before the key."""
-    return {"grid_truth": "object"} if config.get("grid") and config.get("grid_truth") == "object" else {}
+    """That key and its value, where a mosaic's ground truth is its objects and not its tiles."""
+    return {"grid_truth": "object"} if config["grid"] and config["grid_truth"] == "object" else {}
 
 
 def default_folder(config: Config) -> Path:
@@ -137,17 +132,10 @@ def default_folder(config: Config) -> Path:
 
 def _check_scoring(config: Config) -> None:
     config["replacement"] = checked_fill("replacement", config["replacement"])
-    if config.get("score_replacement") is not None:
+    if config["score_replacement"] is not None:
         config["score_replacement"] = checked_fill("score_replacement", config["score_replacement"])
-    if config.get("curves", "quantiles") not in ("quantiles", "around_ties"):
+    if config["curves"] not in ("quantiles", "around_ties"):
         raise ValueError(f"curves must be quantiles or around_ties, not {config['curves']!r}")
-
-
-def _checked_method(key: str, spec: Spec) -> Spec:
-    """A map of absolute values is one of sizes."""
-    if not isinstance(spec.get("absolute", False), bool):
-        raise ValueError(f"methods.{key}.absolute must be true or false, not {spec['absolute']!r}")
-    return with_an_adapter(spec | {"signed": False} if spec.get("absolute") else spec)
 
 
 def check_device(name: str) -> None:
@@ -157,34 +145,6 @@ def check_device(name: str) -> None:
 
 def _sides(config: Config) -> dict[str, Spec]:
     return {"dataset": config["dataset"], "model": config["model"]}
-
-
-def _unwrapped(spec: Any) -> Any:
-    """+methods@methods.copy=mine puts a file's top-level key below `copy`, beside the overrides of the copy."""
-    if not isinstance(spec, dict) or "_target_" in spec:
-        return spec
-    inner = [key for key, value in spec.items() if isinstance(value, dict) and "_target_" in value]
-    if len(inner) != 1:
-        return spec
-    return spec[inner[0]] | {key: value for key, value in spec.items() if key != inner[0]}
-
-
-def _named_apart(methods: dict[str, Spec]) -> dict[str, Spec]:
-    """A second copy of a method goes by its key."""
-    names = set()
-    for key, spec in methods.items():
-        if spec.get("name") in names:
-            spec["name"] = key
-        names.add(spec.get("name") or key)
-    return methods
-
-
-def _is_chosen(key: str, spec: Any) -> bool:
-    if not isinstance(spec, dict):
-        raise ValueError(f"A method's YAML file must have one top-level key with its settings below it; found {key!r}")
-    if "name" in spec and "_target_" not in spec:
-        raise ValueError(f"The method {key} needs a _target_: the function to call, as module.function")
-    return "_target_" in spec
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:

@@ -11,7 +11,7 @@ from bench.base.files import write_file
 from bench.base.messages import describe
 from bench.base.targets import build
 from bench.config.compose import load_config
-from bench.config.plugins import make_importable
+from bench.config.search import make_importable
 from datasets.notices import some
 from datasets.sample import Entry, Sample
 
@@ -19,7 +19,7 @@ _COLUMNS, _ROWS = 4, 3
 
 
 def check(arguments: list[str]) -> int:
-    config = load_config(["dataset=folder", "out=outputs/check", *arguments])
+    config = load_config(["--run", "dataset=folder", "out=outputs/check", *arguments])
     make_importable(config["plugins"])
     entries = list(build(config["dataset"]))[: config["limit"]]
     drawn = set(np.linspace(0, len(entries) - 1, _COLUMNS * _ROWS).round().astype(int))

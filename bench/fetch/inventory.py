@@ -24,7 +24,7 @@ def take_stock(arguments: list[str]) -> int:
     named = any(argument.startswith("experiment=") for argument in arguments)
     read: dict[str, str] = {}  # several experiments share a dataset
     for choice in [[]] if named else [[f"experiment=E{number}"] for number in range(1, 8)]:
-        config = load_config(["assets=paper", *choice, *arguments])
+        config = load_config(["--run", "assets=paper", *choice, *arguments])
         ours = f"{config['model']['about']['name']} on {dataset_name(config)}"
         print(f"{config['name']}: {ours if config['assets'] == 'open' else config['title']}", flush=True)
         if (key := fingerprint(config["dataset"])) not in read:

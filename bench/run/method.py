@@ -15,7 +15,7 @@ from bench.base.code import Code, is_built_in
 from bench.base.files import file_hash, fingerprint
 from bench.base.schema import Config
 from bench.base.targets import IN_MEMORY, Spec, bind, build, check_arguments, is_a_factory, locate, parameters_of
-from bench.config.libraries import runs_a_library
+from bench.config.specs import runs_a_library
 from bench.games.game import MaskingGame
 from bench.networks.caller import apart_from_the_caller
 from bench.results.keys import SHOWN_ONLY, MethodIdentity

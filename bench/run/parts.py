@@ -8,7 +8,7 @@ from typing import Any
 from bench.base.code import reload_edited
 from bench.base.schema import Config
 from bench.base.targets import build
-from bench.config.plugins import make_importable
+from bench.config.search import make_importable
 from bench.games.model import Model, build_model
 from bench.run.method import Method
 from bench.run.score import Score

@@ -11,7 +11,7 @@ from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 from torch import nn
 
 from bench.config.compose import load_config
-from bench.config.settings import _checked_method
+from bench.config.specs import checked_method
 from bench.run.method import Method
 from methods.randomness import seeded
 from tests.helpers import game_on, quick, read_csv, run, scene
@@ -30,7 +30,7 @@ def network():
 
 def by_yaml(spec, budget=None):
     config = {"seed": 5, "curve_points": 3, "budgets": [budget], "device": "cpu"}
-    (method,) = Method.all_of(config | {"methods": {"mine": _checked_method("mine", spec)}})
+    (method,) = Method.all_of(config | {"methods": {"mine": checked_method("mine", spec)}})
     method.check_before_the_run(256)
     return next(method.attributions(game_on(network(), IMAGE, TARGET, cam_layer="3"), method.budgets))
 

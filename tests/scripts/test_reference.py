@@ -127,7 +127,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
 
 @pytest.mark.parametrize("name", SWEEPS)
 def test_the_committed_sweeps_are_whole_and_of_todays_methods(name):
-    methods = load_config([f"experiment=reference/{name}", "data_root=."])["methods"]
+    methods = load_config([f"experiment=reference/{name}", "data_root=.", "--run"])["methods"]
     assert json.loads((reference.COMMITTED / name / "manifest.json").read_bytes())["config"]["methods"] == methods
     rows = pd.read_csv(reference.COMMITTED / name / "scores.csv")
     counts = rows[rows.status == "ok"].groupby(["replacement", "model.value", "seed", "method"])["sample"].nunique()

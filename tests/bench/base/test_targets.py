@@ -7,7 +7,7 @@ from omegaconf import ListConfig
 
 from bench.base.targets import build
 from bench.config.compose import load_config
-from bench.config.plugins import make_importable
+from bench.config.search import make_importable
 from bench.games.model import build_model
 from tests.helpers import quick, run, scores, stored
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-from hydra._internal.hydra import Hydra
 
 from bench.config.compose import load_config
 from tests.helpers import ROOT, bench, finish, quick, scores, start
@@ -197,10 +196,3 @@ def test_a_plug_in_may_start_data_loader_workers_under_joblib(data):
         start("-m", "bench", "-m", *quick(data, "out", "methods=[]", *overrides, "hydra.launcher.n_jobs=2"))
     )
     assert status == 0, output
-
-
-def test_a_hydra_app_inside_a_job_chooses_its_own_mode(monkeypatch):
-    original, seen = Hydra.get_mode, []
-    monkeypatch.setattr("bench.run.pipeline.run", lambda *_, **__: seen.append(Hydra.get_mode) or 0)
-    bench(["experiment=E2"])
-    assert seen == [original]

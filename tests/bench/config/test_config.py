@@ -10,11 +10,11 @@ from tests.helpers import finish, start
 @pytest.mark.usefixtures("without_the_guides_files")
 @pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
 def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment):
-    config = load_config([f"experiment={experiment}"])
+    config = load_config([f"experiment={experiment}", "--run"])
     assert all(callable(method.load()) for method in Method.all_of(config))
     assert config["out"].endswith("stand-in")
     monkeypatch.setenv("BENCH_DATA", str(tmp_path))
-    assert stand_ins(load_config([f"experiment={experiment}"])) == []
+    assert stand_ins(load_config([f"experiment={experiment}", "--run"])) == []
 
 
 def test_the_authors_protocol():
