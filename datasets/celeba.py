@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from datasets.folders import find_root, image_stem, in_order
+from datasets.paths import find_root, image_stem, in_order
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 from datasets.textfiles import read_text

@@ -11,12 +11,11 @@ from typing import Any
 
 from pycocotools import mask as coco_mask
 
-from datasets.folders import contents, existing_folder, find_root, in_order, subfolders
 from datasets.notices import some
-from datasets.objects import box_outline, with_objects
+from datasets.paths import contents, existing_folder, find_root, in_order, subfolders
 from datasets.pictures import Bands, ImageReading
-from datasets.run_lengths import Instances, Outline
-from datasets.sample import Entry, Sample, identifier
+from datasets.run_lengths import Instances, Outline, box_outline
+from datasets.sample import Entry, Sample, identifier, with_objects
 from datasets.textfiles import read_json, read_text
 
 _NAMES = """

@@ -6,7 +6,7 @@ duts_photos.txt lists them, a model-screened subset, each with ImageNet's own la
 from functools import partial
 from pathlib import Path
 
-from datasets.folders import existing_folder, find_root
+from datasets.paths import existing_folder, find_root
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 

@@ -7,19 +7,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from datasets.folders import existing_folder, subfolders
-from datasets.layouts import Files, Layout, find_layout, pair_masks
-from datasets.leftovers import name_leftovers
+from datasets import yolo
+from datasets.layouts import Files, Layout, find_layout, name_leftovers, pair_masks
 from datasets.legend import find_names_file
 from datasets.masks import MaskReading
 from datasets.notices import some
-from datasets.objects import with_objects
-from datasets.outlines import Outlines, find_outlines, named_yolos_file, yolos_file
+from datasets.outlines import Outlines, find_outlines
+from datasets.paths import existing_folder, subfolders
 from datasets.pictures import Bands, ImageReading
-from datasets.run_lengths import ClassMasks, Instances, Outline
-from datasets.sample import Entry, Sample, for_each_label, plain_name
+from datasets.run_lengths import ClassMasks, Outline
+from datasets.sample import Entry, Sample, for_each_label, plain_name, with_objects
 from datasets.tables import find_table
-from datasets.yolo_split import held_out, images_in
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
 _SPLIT = re.compile(r"(train|val|test)[_-]?\d+$")  # as in COCO. Other splits are refused, or chosen by data.yaml
@@ -37,7 +35,7 @@ def load(
     white: float | None = None,
     bands: Bands = None,
 ) -> list[Entry]:
-    """In the order of file names."""
+    """List the folder's samples, in the order of their file names."""
     named_yaml = _named_yaml(root)
     layout, is_listed = _layout(root, named_yaml, mask_folder)
     images, masks = layout.images, pair_masks(layout.images, layout.masks, mask_suffix)
@@ -92,15 +90,15 @@ class _Reader:
         if names and label is None:  # the model may pick one
             objects = ClassMasks({one: Outline.of_mask(regions.of([one])) for one in regions.ids})
             return replace(sample, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
-        return replace(sample, label_map=regions.values, legend=self.masks._legend(regions))
+        return replace(sample, label_map=regions.values, legend=self.masks.legend(regions))
 
     def _outlined(self, sample: Sample) -> Sample:
         read, names = self.outlines.readers.get(sample.id), self.outlines.names
-        if not (instances := read(*sample.image.shape[:2]) if read else []):
+        if read is None or not (instances := read(*sample.image.shape[:2])):
             return sample
         if sample.label is None:
             return with_objects(sample.id, sample.image, instances, names)
-        outlines, label = Instances.of(instances).outlines, plain_name(str(sample.label))
+        outlines, label = instances.outlines, plain_name(str(sample.label))
         labelled = [outline for key, outline in outlines if plain_name(names.get(key, str(key))) == label]
         return replace(sample, mask=Outline.union(labelled or [outline for _, outline in outlines]).mask())
 
@@ -113,14 +111,14 @@ def _named_yaml(root: str | None) -> Path | None:
 def _layout(root: str | None, named_yaml: Path | None, mask_folder: str | None) -> tuple[Layout, bool]:
     """Also whether its images are those of a YOLO dataset's list, and not all of a folder's."""
     folder = existing_folder(named_yaml.parent if named_yaml else root, LAYOUT)
-    yolos = named_yolos_file(named_yaml) if named_yaml else yolos_file(folder)
-    places = held_out(*yolos) if yolos else []
+    yolos = yolo.read_yaml(named_yaml) if named_yaml else yolo.find_yaml(folder)
+    places = yolo.held_out(*yolos) if yolos else []
     if not places:
         return find_layout(folder, mask_folder), False
     is_one_folder = len(places) == 1 and places[0].is_dir()
     if is_one_folder and (mask_folder or _is_a_dataset(places[0]) or not subfolders(places[0])):
         return find_layout(places[0], mask_folder), False
-    return Layout(folder, images_in(places), {}, None), True
+    return Layout(folder, yolo.images_in(places), {}, None), True
 
 
 def _is_a_dataset(folder: Path) -> bool:

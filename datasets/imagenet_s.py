@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from datasets.folders import find_root, image_files, subfolders
+from datasets.paths import find_root, image_files, subfolders
 from datasets.pictures import read_image
 from datasets.sample import Entry, Sample, nearest
 

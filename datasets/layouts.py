@@ -1,14 +1,16 @@
-"""Find the images of a user's folder, and the mask of each."""
+"""Find the images of a user's folder and the mask of each, and name the files that were not used."""
 
 import logging
+import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from datasets.folders import contents, image_files, subfolders
 from datasets.notices import some
+from datasets.paths import contents, image_files, subfolders
 
 _IMAGES = ("images", "jpegimages", "imgs", "img", "image")
 _MASKS = ("masks", "mask", "segmentationclass", "segmentationclasspng", "ground_truth", "gt", "annotations", "labels")
@@ -16,6 +18,10 @@ _SPLITS = {"train", "training", "val", "valid", "validation", "test", "testing"}
 _MASK_WORD = re.compile(r"[_.\s-](mask|gt|seg|segmentation)$", re.IGNORECASE)
 Files = dict[str, Path]
 log = logging.getLogger(f"bench.{__name__}")
+_MOST_FILES = 200_000
+_LITTER = re.compile(r"[.~]|__MACOSX|__pycache__|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
+# Neither images nor annotations, whatever they hold.
+_HARMLESS = re.compile(r"^(readme|licen[sc]e)|\.(md|pdf|html|log|py|ipynb|sh|pth?|ckpt|onnx|cache)$", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -129,3 +135,31 @@ def _pictures(folder: Path, but: Path | None = None) -> Files:
     if loose:
         log.warning("Reading a folder for each class, and not the %d images in %s itself.", len(loose), folder)
     return filed
+
+
+def name_leftovers(folder: Path, used: Iterable[Path]) -> None:
+    read, groups = set(used), dict[tuple[bool, Path, str], list[Path]]()
+    for path in islice(_files(folder), _MOST_FILES):
+        if path not in read:
+            groups.setdefault((bool(_HARMLESS.search(path.name)), path.parent, path.suffix), []).append(path)
+    for is_harmless in (False, True):
+        listed = [_group(paths, folder) for (kind, *_), paths in groups.items() if kind == is_harmless]
+        if listed and is_harmless:
+            log.info("Also in %s, and no part of the dataset: %s.", folder, some(listed, 6))
+        elif listed:
+            advice = "If they hold labels, outlines or images, see docs/how-to/own-data.md for what is read."
+            if any(suffix == ".json" for *_, suffix in groups):
+                advice += " A COCO file needs dataset=coco."
+            log.warning("Passed over in %s: %s. %s", folder, some(listed, 12), advice)
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    for place, folders, files in os.walk(folder):
+        is_a_run = "store" in folders and "manifest.json" in files
+        folders[:] = [] if is_a_run else sorted(name for name in folders if not _LITTER.match(name))
+        yield from (Path(place, name) for name in sorted(files) if not (is_a_run or _LITTER.match(name)))
+
+
+def _group(paths: list[Path], folder: Path) -> str:
+    names = [path.relative_to(folder).as_posix() for path in paths[:3]]
+    return ", ".join(names) if len(paths) <= 3 else f"{names[0]} and {len(paths) - 1} more like it"

@@ -93,7 +93,8 @@ class MaskReading:
         say_once(place, rule, f"Masks: label maps ({example}{void}); {rule}. {keys}.")
         return regions.of(chosen)
 
-    def _legend(self, regions: Regions) -> Legend:
+    def legend(self, regions: Regions) -> Legend:
+        """Name a label map's ids: as the user did, or as Pascal VOC does if the map looks like one of its own."""
         is_like_vocs = bool(regions.void) and max(regions.ids, default=0) <= 20
         names = self.names or (_VOC.split() if is_like_vocs else ())
         return Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
@@ -138,7 +139,7 @@ class MaskReading:
     def _named(self, regions: Regions, label: str | int | None) -> int | None:
         """A number is not tried on a map that has no background and no names, such as a pet's trimap."""
         text = plain_name(str(label))
-        candidates = [index for index, name in self._legend(regions).names.items() if plain_name(name) == text]
+        candidates = [index for index, name in self.legend(regions).names.items() if plain_name(name) == text]
         if not candidates and text.isdecimal() and (self.names or regions.void or 0 in regions.values):
             candidates = [int(text)]
         return next((one for one in candidates if one in regions.ids), None)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from datasets.folders import find_root, image_files, in_order, some_images, subfolders
+from datasets.paths import find_root, image_files, in_order, some_images, subfolders
 from datasets.pictures import read_image, read_mask
 from datasets.sample import Entry, Sample
 

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps
 
-from datasets.decoding import MAX_FILE_PIXELS, Layers, frames_in, is_dicom, open_picture, read_dicom, read_tiff
+from datasets.decoding import Layers, frames_in, is_dicom, open_picture, read_dicom, read_tiff
 from datasets.masks import MaskReading
 from datasets.notices import say_once
 
-__all__ = ["MAX_FILE_PIXELS", "ImageReading", "open_picture", "read_image", "read_mask"]
 Bands = int | Sequence[int] | None
 _NEARLY_BLACK = 64  # of 255: 14 bits or fewer, in a file of 16
 

@@ -43,7 +43,7 @@ class Outline:
         mask = _coco().decode(self.code)
         return np.ascontiguousarray(mask[np.ix_(*self.grid)] if self.grid else mask, dtype=bool)
 
-    def _without(self, others: Sequence["Outline"]) -> "Outline":
+    def without(self, others: Sequence["Outline"]) -> "Outline":
         cover = Outline.union(others) if others else None
         if cover is None or not _coco().area(_coco().merge([self.code, cover.code], intersect=True)):
             return self
@@ -104,3 +104,8 @@ def _coco() -> Any:
     from pycocotools import mask
 
     return mask
+
+
+def box_outline(left: float, top: float, across: float, down: float) -> list[float]:
+    """Return a box as a polygon: x, y, x, y … of its corners."""
+    return [left, top, left + across, top, left + across, top + down, left, top + down]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from datasets.run_lengths import ClassMasks, Instances
+from datasets.run_lengths import ClassMasks, Instances, Outline
 
 Size = int | Sequence[int]  # a side, or a height and a width
 _MOST_PIXELS = 4096 * 4096  # that a game takes
@@ -117,7 +117,16 @@ class Sample:
         image = cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR)
         return self._showing(image, *_nearest_grid(self.image.shape, shape))
 
-    def _cropped(self, rows: slice, columns: slice) -> "Sample":
+    def cropped(self, rows: slice, columns: slice) -> "Sample":
+        """Cut a window out of the image and of each of its masks.
+
+        Args:
+            rows: The rows to keep.
+            columns: The columns to keep.
+
+        Returns:
+            The sample in that window.
+        """
         height, width = self.image.shape[:2]
         return self._showing(self.image[rows, columns].copy(), np.arange(height)[rows], np.arange(width)[columns])
 
@@ -152,6 +161,19 @@ class Entry(NamedTuple):
 
     id: str
     load: Callable[[], Sample]
+
+
+def with_objects(
+    name: str, image: np.ndarray, instances: Instances, names: Mapping[int, str], crowds: Instances | None = None
+) -> Sample:
+    """Make the sample of an outlined image. Its own label and mask are those of the class that covers most pixels."""
+    by_class: dict[int, list[Outline]] = {}
+    for index, outline in (*instances.outlines, *(crowds.outlines if crowds else ())):
+        by_class.setdefault(index, []).append(outline)
+    masks = ClassMasks({index: Outline.union(by_class[index]) for index in sorted(by_class)})
+    largest = max(masks, key=lambda index: masks.outlines[index].area)
+    label = largest if names else None
+    return Sample(name, image, masks[largest], label, class_masks=masks, class_names=names, instances=instances)
 
 
 def for_each_label(name: str, labels: Sequence[Any], load: Callable[[Any], Sample]) -> list[Entry]:

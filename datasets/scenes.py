@@ -25,11 +25,11 @@ FACE_ATTRIBUTES = {"Brown_Hair": 11, "Eyeglasses": 15}  # their columns in Celeb
 _HAIR = ((115, 68, 32), (25, 22, 22), (228, 200, 120), (185, 185, 190))  # brown first
 
 
-def draw(kind: str, stream: str, index: int, seed: int = 0) -> list[Sample]:
+def draw(kind: str, stream: str, index: int) -> list[Sample]:
     """The samples of one scene: a face gives one for each attribute, other scenes one."""
     if kind not in _GENERATORS:
         raise ValueError(f"There are no scenes of kind {kind!r}; choose from {', '.join(_GENERATORS)}")
-    return _GENERATORS[kind](f"{kind}_{index:03d}", np.random.default_rng([seed, STREAMS.index(stream), index]))
+    return _GENERATORS[kind](f"{kind}_{index:03d}", np.random.default_rng([0, STREAMS.index(stream), index]))
 
 
 def load(kind: str, count: int) -> list[Entry]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from datasets.folders import image_stem
 from datasets.notices import some
+from datasets.paths import image_stem
 from datasets.sample import identifier
 from datasets.textfiles import NoHeader, read_table, read_text
 

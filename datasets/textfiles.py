@@ -14,7 +14,7 @@ from typing import Any
 
 import charset_normalizer
 
-from datasets.folders import in_order
+from datasets.paths import in_order
 
 Row = dict[str, str]
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

@@ -13,8 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from datasets.notices import say_once
-from datasets.objects import box_outline
-from datasets.run_lengths import Instances, Outline
+from datasets.run_lengths import Instances, Outline, box_outline
 from datasets.tables import matcher
 from datasets.textfiles import read_number, read_text
 
@@ -84,7 +83,7 @@ def read_cvat(path: Path, images: Mapping[str, Path]) -> tuple[dict[str, CvatSha
 
 def _parsed(path: Path) -> Element:
     try:
-        # As text, since an editor that changes the encoding leaves the declaration as it was.
+        # Not ElementTree.parse, which goes by the declaration: editors change the encoding and leave that as it was.
         return ElementTree.fromstring(read_text(path).strip())
     except ElementTree.ParseError as error:
         raise ValueError(f"{path} is not valid XML ({error}). Export it again.") from None

@@ -8,10 +8,10 @@ import numpy as np
 from methods.contract import Game, overlapping
 from methods.limits import check_count
 from methods.shapbpt import Guidance, Tree, guided_tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.guided import varied_tops
 from methods.shapbpt.smoothing import within_regions
 from methods.shapbpt.tree_top import TreeTop
-from methods.shapbpt.variation import varied_trees
 
 _MOST_TREES = 32
 

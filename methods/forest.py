@@ -9,9 +9,9 @@ from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
 from methods.limits import check_budget
 from methods.shapbpt import axis_aligned_tree, build_tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.mixed import Mix, MixedForest
-from methods.shapbpt.variation import varied_trees
 
 # These load the compiled code now, so that no sample's time includes it.
 build_tree(np.zeros((2, 2), np.uint8))

@@ -7,7 +7,7 @@ import shap
 import torch
 
 from methods.contract import Game
-from methods.memory import check_images
+from methods.limits import check_images
 from methods.randomness import seeded
 
 

@@ -5,7 +5,7 @@ import torch
 from captum.attr import GradientShap
 
 from methods.contract import Game
-from methods.memory import check_images
+from methods.limits import check_images
 from methods.randomness import seeded
 
 

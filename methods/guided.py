@@ -11,10 +11,10 @@ from methods.kernelshap import map_over
 from methods.limits import check_budget, check_switch
 from methods.owen import owen_maps
 from methods.shapbpt import Guidance, guided_tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.guided import GuidedForest, GuidedSettings, LookAlikes, varied_tops
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
 from methods.shapbpt.tree_top import TreeTop
-from methods.shapbpt.variation import varied_trees
 
 # This loads the compiled code now, so that no sample's time includes it.
 guided_tree(np.zeros((2, 2), np.uint8), np.arange(4.0).reshape(2, 2))

@@ -6,8 +6,7 @@ from scipy.sparse import csc_array
 from scipy.stats import qmc
 
 from methods.contract import Game, overlapping
-from methods.limits import check_count
-from methods.memory import check_memory
+from methods.limits import check_count, check_memory
 from methods.regions import values_of
 
 _STEP, _REACH = 0.375, 16  # of the grid in `dependence`, which gives the kernel to 1e-14

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from methods.contract import Game
-from methods.memory import check_images
+from methods.limits import check_images
 
 
 def idg(game: Game, steps: int = 50, masked_baseline: bool = False) -> np.ndarray:

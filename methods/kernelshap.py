@@ -6,13 +6,12 @@ from math import comb
 
 import numpy as np
 
-from methods.batching import batches
 from methods.contract import Game, overlapping
 from methods.limits import check_budget, check_switch
 from methods.regions import cut, values_of
 from methods.shapbpt import Guidance
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
-from methods.shapbpt.variation import varied_trees
 
 _BLOCK = 512
 
@@ -59,7 +58,8 @@ def shapley_values(nu: Callable[[np.ndarray], np.ndarray], players: int, budget:
     # The Shapley kernel, over the share of the coalitions of that size that were drawn.
     roots = (sizes * (players - sizes) * np.bincount(sizes)[sizes]) ** -0.5
     left, triangle = nu(coalitions) - empty - sizes * even, np.empty((0, players + 1))
-    for rows in batches(np.arange(len(sizes)), _BLOCK):  # a QR factor stands for all the equations before it
+    for first in range(0, len(sizes), _BLOCK):  # a QR factor stands for all the equations before it
+        rows = slice(first, first + _BLOCK)
         equations = np.column_stack([coalitions[rows] - sizes[rows, None] / players, left[rows]]) * roots[rows, None]
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, equations]), mode="r"))
     return even + np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=1e-10)[0]

@@ -9,9 +9,9 @@ from sklearn.metrics import pairwise_distances
 
 from methods.clock import perf_counter
 from methods.contract import Attribution, Game, overlapping
-from methods.memory import check_memory
+from methods.limits import check_memory
 from methods.quickshift import QuickshiftTree
-from methods.region_masks import region_masks
+from methods.regions import values_of
 from methods.shapbpt import Guidance
 from methods.threads import one_blas_thread
 
@@ -69,7 +69,7 @@ def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> n
     _check_table(samples, count)
     kept = np.array([explainer.random_state.randint(0, 2, count).astype(bool) for _ in range(samples)])
     kept[0] = True
-    values = np.concatenate([game(masks) for masks in region_masks(segments, kept, game.batch_size)])
+    values = values_of(game, segments, kept)
     with one_blas_thread():
         shown = kept.astype(float)
         distances = pairwise_distances(shown, shown[:1], metric="cosine").ravel()

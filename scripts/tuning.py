@@ -30,10 +30,10 @@ from methods.hsic import hsic
 from methods.kernelshap import kernelshap
 from methods.rise import rise
 from methods.shapbpt import Guidance, Tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.guided import varied_tops
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours
 from methods.shapbpt.tree_top import TreeTop
-from methods.shapbpt.variation import varied_trees
 from metrics.overlap import iou_curve, iou_scores
 
 _BUDGET, _SEED = 100, 0

@@ -212,7 +212,7 @@ def _sample(
     truth = reading.truth(regions, label, mask if isinstance(mask, str | Path) else f"the mask of {name}", "masks")
     if not regions.is_label_map or reading.object is not None:
         return replace(sample, mask=truth)
-    return replace(sample, mask=truth, label_map=regions.values, legend=reading._legend(regions))
+    return replace(sample, mask=truth, label_map=regions.values, legend=reading.legend(regions))
 
 
 def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading) -> Regions:

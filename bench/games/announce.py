@@ -53,7 +53,7 @@ def compare_with_processor(
         log.info("Of an image of %s, the network's processor makes %s, and this run %s.", *shapes)
         return
     sample = Sample("trial", np.array(picture))
-    sample = sample._cropped(*crop.window(sample.image.shape, size)) if crop else sample
+    sample = sample.cropped(*crop.window(sample.image.shape, size)) if crop else sample
     ours = normalise(sample.resized(size).image)
     one_level = np.mean(normalise(np.ones((1, 1, 3))) - normalise(np.zeros((1, 1, 3))))
     # A processor may put blue first, and the network's copy then does so itself.

@@ -39,7 +39,7 @@ class Classifier(ClassifierSettings):
 
     def game_of_class(self, sample: Sample, which: str | int) -> MaskingGame:
         if self._crop:
-            sample = sample._cropped(*self._crop.window(sample.image.shape, self._size))
+            sample = sample.cropped(*self._crop.window(sample.image.shape, self._size))
         if self.interface.grid:
             return self._game_of_region(sample, which)
         sample = sample.resized(self._size)

@@ -15,7 +15,7 @@ from bench.base.targets import Spec, bind
 from bench.games.game import About, MaskingGame
 from bench.games.model import Skip
 from bench.games.network_model import NetworkModel
-from datasets.folders import existing_folder, some_images
+from datasets.paths import existing_folder, some_images
 from datasets.pictures import read_image
 from datasets.sample import Sample
 from methods.limits import check_count

@@ -15,7 +15,7 @@ from bench.results.extras import ExactErrors
 from bench.run.job import Job
 from datasets.sample import nearest
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
-from methods.shapbpt.exact import all_marginals, owen_values
+from methods.shapbpt.owen import all_marginals, owen_values
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from bench.report.write import report_run
 from bench.results.extras import Hierarchies
 from bench.run.job import Case, Job
 from methods.shapbpt import axis_aligned_tree, build_tree
-from methods.shapbpt.exact import all_marginals, owen_values
+from methods.shapbpt.owen import all_marginals, owen_values
 from methods.shapbpt.tree import Tree
 
 _SHOWN = 6

@@ -12,7 +12,7 @@ from bench.games.background import GREY
 from bench.games.network_model import NetworkModel
 from bench.train.loop import as_batch, can_fuse, descend
 from datasets import celeba, scenes
-from datasets.folders import find_root
+from datasets.paths import find_root
 from datasets.sample import Sample
 
 _HELD_OUT = 200

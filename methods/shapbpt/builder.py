@@ -1,13 +1,18 @@
-"""Build the Binary Partition Tree of an image."""
+"""Build the Binary Partition Tree of an image, and varied trees on slightly disturbed copies of it."""
 
 import heapq
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from methods.limits import check_shape
 from methods.shapbpt.colour import quantised_lab
 from methods.shapbpt.merging import ENTRY, POOL_PER_PIXEL, REGION, merge_regions, start_regions
 from methods.shapbpt.tree import Tree
+
+_BLUR = 0.3, 1.0  # the range of σ, in pixels
+_TINT_CELLS, _NOISE = 4, 2.0
 
 
 def build_tree(
@@ -95,3 +100,24 @@ def _as_labels(segments: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     if segments.shape != shape or segments.dtype.kind not in "biu":
         raise ValueError(f"segments must be integer labels of shape {shape}, not {segments.dtype} {segments.shape}")
     return np.unique(segments.ravel(), return_inverse=True)[1].astype(np.int32)
+
+
+def varied_trees(image: np.ndarray, seed: int, most: int = 32, tint: float = 12) -> Iterator[Tree]:
+    """Yield the tree of a uint8 image, then those of copies with blur, noise and a smooth colour field of σ `tint`.
+
+    The model never sees the copies.
+    """
+    yield build_tree(image)
+    random = np.random.default_rng(seed)
+    colours = np.broadcast_to(np.atleast_3d(image), (*image.shape[:2], 3)).astype(np.float32)
+    rows, columns = (_smooth_enlargement(side) for side in image.shape[:2])
+    for _ in range(most - 1):
+        copy = ndimage.gaussian_filter(colours, random.uniform(*_BLUR), axes=(0, 1))
+        copy += np.moveaxis(rows @ random.normal(0, tint, (3, _TINT_CELLS, _TINT_CELLS)) @ columns.T, 0, 2)
+        copy += _NOISE * random.standard_normal(copy.shape, np.float32)
+        yield build_tree(np.rint(copy.clip(0, 255)).astype(np.uint8))
+
+
+def _smooth_enlargement(side: int) -> np.ndarray:
+    """(side, cells): a cubic spline through the cells' values."""
+    return ndimage.zoom(np.eye(_TINT_CELLS), (side / _TINT_CELLS, 1), mode="nearest", grid_mode=True)

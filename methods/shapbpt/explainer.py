@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from methods.limits import MAX_BUDGET, check_count, check_shape
 from methods.shapbpt.axis_aligned import axis_aligned_tree
-from methods.shapbpt.builder import as_rgb, build_tree
+from methods.shapbpt.builder import as_rgb, build_tree, varied_trees
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.guidance import Guidance
 from methods.shapbpt.guided import GuidedForest, guided_tree
@@ -16,7 +16,6 @@ from methods.shapbpt.inputs import as_array, as_uint8, channels_last
 from methods.shapbpt.mixed import MixedForest
 from methods.shapbpt.owen import OwenQueue
 from methods.shapbpt.tree import Tree
-from methods.shapbpt.variation import varied_trees
 
 
 class Explainer:
@@ -119,7 +118,7 @@ class Explainer:
         Returns:
             An array (classes, H, W) for each budget.
         """
-        if tree is None and method in ("forest", "Forest", "mixed_forest", "guided_forest"):
+        if tree is None and method in ("forest", "mixed_forest", "guided_forest"):
             for budget in budgets:
                 check_count("budget (max_evals)", budget, MAX_BUDGET)
             forest = self._forest(method, batch_size, seed)

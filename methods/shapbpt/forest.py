@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from methods.batching import batches
 from methods.limits import MAX_BUDGET, check_count
 from methods.shapbpt.coalitions import Coalition, Masks
 from methods.shapbpt.tree import Tree
@@ -155,7 +154,8 @@ class Forest:
             for context, child in zip(parent.contexts, children, strict=True)
         ]
         masks = self._masks.of(coalitions)
-        values = np.concatenate([self._nu(batch) for batch in batches(masks, self._batch_size)])
+        batches = np.split(masks, range(self._batch_size, len(masks), self._batch_size))
+        values = np.concatenate([self._nu(batch) for batch in batches])
         self.spent += len(masks)
         for index, (member, parent, first, second) in enumerate(splits):
             (forward, backward), (low, high) = values[2 * index : 2 * index + 2], (parent.without, parent.including)

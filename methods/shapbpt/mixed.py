@@ -9,10 +9,10 @@ import numpy as np
 
 from methods.limits import check_count, check_switch
 from methods.shapbpt.axis_aligned import axis_aligned_tree, uneven_tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.smoothing import SMOOTHING_TREES, along_colours, levelled, unchanged_pixels
 from methods.shapbpt.tree import Tree
-from methods.shapbpt.variation import varied_trees
 
 _MOST_TREES = 32
 

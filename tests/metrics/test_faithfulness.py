@@ -9,8 +9,7 @@ from bench.games.game import MaskingGame
 from datasets.sample import Sample
 from methods.randomness import seeded
 from metrics import auc
-from metrics.faithfulness import road, sensitivity, srg
-from metrics.imputation import impute
+from metrics.faithfulness import impute, road, sensitivity, srg
 from tests.helpers import game_on, scene
 from tests.plugins.trial_models import Residual
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bench.networks.engines.masking import mask_pixels, mask_planes
-from methods.region_masks import region_masks
+from methods.regions import region_masks
 
 sides, seeds = st.integers(1, 50), st.integers(0, 2**16)
 

@@ -20,7 +20,7 @@ def test_a_size_over_the_limit(data, model):
 
 
 def test_a_lime_budget_that_cannot_fit_stops_the_run_before_any_work(data, monkeypatch):
-    monkeypatch.setattr("methods.memory.memory_limit", lambda: 2**30)
+    monkeypatch.setattr("methods.limits.memory_limit", lambda: 2**30)
     with pytest.raises(ValueError, match=r"LIME with a budget of 100,000, on 1,024 segments, needs about 3\.8 GB"):
         run(quick(data, "out", "methods=[centre,lime]", "budgets=[10,100000]"))
     assert not stored(Path("out"))
@@ -97,7 +97,7 @@ def test_an_absurd_annotation_costs_only_its_own_sample(bad, cause):
     "setting", ["idg.steps=1000000", "gradshap.samples=1000000", "gradexpl.samples=1000000", "hsic.cells=1000"]
 )
 def test_a_methods_own_size_is_checked_before_it_is_allocated(data, monkeypatch, setting):
-    monkeypatch.setattr("methods.memory.memory_limit", lambda: 2**28)
+    monkeypatch.setattr("methods.limits.memory_limit", lambda: 2**28)
     method = f"methods=[{setting.partition('.')[0]}]", f"methods.{setting}"
     assert run(quick(data, "out", "model=residual", "engine=torch", "limit=1", *method)) == 1
     assert "GB of memory" in read_csv("out/failures.csv")[0]["reason"]

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
 from methods.shapbpt.axis_aligned import uneven_tree
+from methods.shapbpt.builder import varied_trees
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.mixed import Mix, MixedForest
 from methods.shapbpt.smoothing import along_colours
-from methods.shapbpt.variation import varied_trees
 from metrics.overlap import iou_curve
 from tests.helpers import scene
 

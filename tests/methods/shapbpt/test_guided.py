@@ -11,8 +11,7 @@ from scipy import ndimage
 
 from methods.shapbpt import Explainer, Guidance, build_tree, guided_tree
 from methods.shapbpt.guided import LookAlikes, varied_tops
-from methods.shapbpt.tree_top import TreeTop
-from methods.shapbpt.ward import pooled
+from methods.shapbpt.tree_top import TreeTop, pooled
 from metrics.overlap import iou_curve
 from tests.helpers import scene
 from tests.methods.shapbpt.test_forest import Rugged

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree, plot_maps
-from methods.shapbpt.exact import all_marginals, owen_values
+from methods.shapbpt.owen import all_marginals, owen_values
 from tests.helpers import finish, start
 
 seeds, methods = st.integers(0, 2**16), st.sampled_from(["BPT", "AA"])
