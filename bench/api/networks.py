@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from bench.api.samples import Normalisation, with_channels_last
+from bench.api.normalisation import Normalisation, with_channels_last
 from bench.networks import devices
 from bench.networks.architectures.programs import as_module
 from bench.networks.wrappers import copy_of, unwrapped
@@ -24,25 +24,22 @@ class OfTensors(nn.Module):
     def __init__(self, function: Callable[[Any], Any], dtype: Any = torch.float32) -> None:
         super().__init__()
         # Behind a closure, or a module among its parts would be moved, frozen and copied with ours.
-        self._call: Callable[[Any], Any] = lambda batch: function(batch)
-        self.is_differentiable, self._dtype = True, dtype
+        self.call: Callable[[Any], Any] = lambda batch: function(batch)
+        self.is_differentiable, self.input_type = True, dtype
 
     def forward(self, images: torch.Tensor) -> Any:
         batch = images if self.is_differentiable else images.detach()
-        return _as_tensors(self._call(batch.to(self._dtype, copy=True)))  # which it may change
+        return _as_tensors(self.call(batch.to(self.input_type, copy=True)))  # which it may change
 
 
 class OfArrays(OfTensors):
     """A function that takes a batch in the layout, range and type of the user's images, and prepares it itself."""
 
-    def __init__(
-        self, function: Callable[[Any], Any], like: Any, channels_first: bool, scale: Normalisation | None = None
-    ) -> None:
+    def __init__(self, function: Callable[[Any], Any], like: Any, channels_first: bool, scale: Normalisation) -> None:
         super().__init__(function)
         values = as_array(like)
         is_float = values.dtype.kind == "f"
-        scale = scale or Normalisation(0, 1, False, 255 if values.max() > 1.01 else 1)
-        self._dtype, self._first, self._is_float = like.dtype, channels_first, is_float
+        self.input_type, self._first, self._is_float = like.dtype, channels_first, is_float
         count = values.shape[0 if channels_first else 2] if values.ndim == 3 else None
         is_told = is_float or (scale.white > 1 and values.dtype != np.uint8)
         usual_white = 65535 if values.dtype == np.uint16 else 255
@@ -69,8 +66,8 @@ class OfArrays(OfTensors):
         batch = (batch[:, : self._channels] if self._channels else batch[:, 0]) * self._white
         batch = batch if self._first or not self._channels else batch.permute(0, 2, 3, 1)
         batch = (batch if self._is_float else batch.round()).contiguous()
-        is_tensor = isinstance(self._dtype, torch.dtype)
-        outputs = self._call(batch.to(self._dtype) if is_tensor else batch.numpy(force=True).astype(self._dtype))
+        is_tensor = isinstance(self.input_type, torch.dtype)
+        outputs = self.call(batch.to(self.input_type) if is_tensor else batch.numpy(force=True).astype(self.input_type))
         return _as_tensors(outputs)
 
 
@@ -95,10 +92,10 @@ def own_copy(model: Any) -> nn.Module:
 
 
 def as_network(
-    function: Callable[[Any], Any], image: Any, size: tuple[int, int], device: str, scale: Normalisation | None = None
+    function: Callable[[Any], Any], image: Any, size: tuple[int, int], device: str, scale: Normalisation
 ) -> OfTensors:
     """Wrap a function as a network. It gets the form of the user's own images if it takes that, or a usual one."""
-    forms = [OfArrays(function, np.zeros((8, 8, 3), np.uint8), False), OfTensors(function)]
+    forms = [OfArrays(function, np.zeros((8, 8, 3), np.uint8), False, scale), OfTensors(function)]
     if isinstance(image, np.ndarray | torch.Tensor):
         image = image[0] if image.ndim == 4 else image
         own = OfArrays(function, image, with_channels_last(image).shape != tuple(image.shape), scale)

@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,83 +11,23 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from bench.api.deferred import Deferred, value_of
-from bench.api.normalisation_check import reason_to_doubt
+from bench.api.normalisation import Normalisation, with_channels_last
 from datasets.masks import MaskReading, Regions
 from datasets.notices import say_once
 from datasets.pictures import ImageReading
 from datasets.sample import Entry, Sample, for_each_label, nearest
 from methods.shapbpt.inputs import as_array, channels_last
 
-_OVERSHOOT = 0.25
-LOOKED_AT = 16  # so many images are checked against the mean and deviation
-log = logging.getLogger(__name__)
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """An image, mask or label that is read only when it is needed."""
+
+    read: Callable[[], Any]
 
 
-@dataclass
-class Normalisation:
-    """The scale of float images, which is the same for all of one input."""
-
-    mean: Sequence[float] | float
-    std: Sequence[float] | float
-    is_applied: bool | None = None  # unset, each image is judged alone
-    white: float = 1  # where it is not applied
-
-    @classmethod
-    def of(
-        cls, images: Iterable[Any], mean: Any, std: Any, is_applied: bool | None = None, white: float | None = None
-    ) -> "Normalisation":
-        if white is not None:
-            return cls(mean, std, False, white)
-        images = list(images)
-        ends = [(array.min(), array.max()) for array in _float_arrays(images)]
-        low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0, 1)
-        if is_applied is None:
-            is_applied = low < -0.01
-            if is_applied and low > -_OVERSHOOT and high < 1 + _OVERSHOOT:
-                doubt = "If they only overshoot 0 and 1, as after a bicubic resize, pass normalised=False."
-                log.warning("The images run from %.2f to %.2f, and are taken to be normalised. %s", low, high, doubt)
-            if not is_applied and (1.01 < high < 8 or high > 258):
-                raise _out_of_range(low, high)
-        if is_applied:
-            _warn_of_another_normalisation(list(_float_arrays(images[:LOOKED_AT])), np.array(mean), np.array(std))
-        return cls(mean, std, is_applied, 255 if high >= 8 and not is_applied else 1)
-
-    def undone(self, image: np.ndarray) -> np.ndarray:
-        if image.dtype.kind != "f" or (self.is_applied is None and image.min() >= -0.01):
-            return image
-        if self.is_applied is False:
-            return (image / self.white).clip(0, 1)
-        restored = np.atleast_3d(image) * np.array(self.std) + np.array(self.mean)
-        if restored.min() < -0.02 or restored.max() > 1.02:
-            raise _out_of_range(image.min(), image.max())
-        return restored.clip(0, 1)
-
-
-def _float_arrays(images: Iterable[Any]) -> Iterator[np.ndarray]:
-    for image in images:
-        if not isinstance(image, str | Path | bytes | tuple | Image.Image):
-            array = as_array(image)
-            if array.dtype.kind == "f" and np.isfinite(array).all():
-                yield array
-
-
-def _warn_of_another_normalisation(images: list[np.ndarray], mean: np.ndarray, std: np.ndarray) -> None:
-    if images and (reason := reason_to_doubt([with_channels_last(image) for image in images], mean, std)):
-        log.warning(
-            "The images are taken to be normalised with mean %s and std %s, but %s. If that is wrong, so are their "
-            "colours, the fill and the trees: give the mean= and std= of your transform.",
-            mean.tolist(),
-            std.tolist(),
-            reason,
-        )
-
-
-def _out_of_range(low: float, high: float) -> ValueError:
-    return ValueError(
-        f"The images have values from {low:.3g} to {high:.3g}. Give them from 0 to 1 or to 255, "
-        "or give the mean= and std= with which they were normalised, and normalised=True."
-    )
+def value_of(given: Any) -> Any:
+    return given.read() if isinstance(given, Deferred) else given
 
 
 def named_images(images: Any) -> dict[str, Any]:
@@ -107,9 +47,10 @@ def entries_of(
     labels: Any,
     reading: MaskReading,
     normalisation: Normalisation,
-    pictures: ImageReading | None = None,
-    class_names: Mapping[int, str] | None = None,
+    pictures: ImageReading,
+    class_names: Mapping[int, str],
 ) -> list[Entry]:
+    """Pair each image with its mask and its labels. An image with several labels gives an entry for each."""
     if not images:
         raise ValueError("images is empty")
     is_one_mask = len(images) == 1 and (getattr(masks, "ndim", 0) == 2 or isinstance(masks, Image.Image | str | Path))
@@ -120,18 +61,12 @@ def entries_of(
     own_labels = _one_each([labels] if is_one_label else labels, list(images), "labels")
     is_deferred = isinstance(own_labels[0], Deferred)
     own_labels = [[label] for label in own_labels] if is_deferred else _lists_of_labels(own_labels)
-    read = partial(_pixels, pictures or ImageReading(), normalisation)
+    read = partial(_pixels, pictures, normalisation)
     entries = []
     for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True):
-        load = partial(_sample, name, partial(read, name, image), mask, reading, class_names or {})
+        load = partial(_sample, name, partial(read, name, image), mask, reading, class_names)
         entries += for_each_label(name, own, load)
     return entries
-
-
-def with_channels_last(image: Any) -> np.ndarray:
-    """Return an image with its channels last. Of more than four bands, the shortest axis is taken for them."""
-    values = channels_last(image)
-    return np.moveaxis(values, 0, -1) if values.ndim == 3 and values.shape[0] < min(values.shape[1:]) > 4 else values
 
 
 def _lists_of_labels(labels: list[Any]) -> list[list[int | str]]:

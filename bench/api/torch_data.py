@@ -11,7 +11,7 @@ import torch
 from PIL import Image
 from torch.utils import data
 
-from bench.api.deferred import Deferred
+from bench.api.samples import Deferred
 from datasets.notices import say_once, some
 from datasets.tables import LABEL_COLUMNS, MASK_COLUMNS
 from methods.shapbpt.inputs import as_array

@@ -68,7 +68,7 @@ def _of_classes(model: Classifier, sample: Sample, top: int) -> Iterator[Masking
     whole_number("top", top, 1, len(scores))
     ranked = np.argsort(-scores, kind="stable").tolist()
     for index in ranked[: max(top, _NAMED_CLASSES)]:
-        shown = f"{scores[index]:.4g}" if model.output_is == "regression" else f"{scores[index]:6.1%}"
+        shown = f"{scores[index]:.4g}" if model.task == "regression" else f"{scores[index]:6.1%}"
         print(f"{shown}  {classes.name(index)} ({index})", flush=True)
     yield game
     for target in [index for index in ranked if index != game.target][: top - 1]:

@@ -55,7 +55,7 @@ class Anomaly(NetworkModel):
         return self.make_runner(ReconstructionError(self.module))
 
     @cached_property
-    def _device(self) -> "torch.device":
+    def device(self) -> "torch.device":
         from bench.networks.placement import blank_image
 
-        return self._place(self.module, lambda device: self.module(blank_image(SIDE, device)))
+        return self.place(self.module, lambda device: self.module(blank_image(SIDE, device)))

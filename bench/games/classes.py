@@ -33,10 +33,10 @@ class Classes:
         return self.aliases[index][0]
 
     @property
-    def _are_named(self) -> bool:
+    def are_named(self) -> bool:
         return self.name(0) != "class 0"
 
-    def _index_of_label(self, label: int | str, listed: Mapping[int, str]) -> int:
+    def index_of_label(self, label: int | str, listed: Mapping[int, str]) -> int:
         """Return a label's class. If the dataset's `listed` classes are a copy of ours, the label's place decides.
 
         Copies of ImageNet's list spell a few names differently, and two of its classes are called crane.
@@ -49,14 +49,14 @@ class Classes:
         try:
             return self.index(label)
         except ValueError:
-            if self._is_copied_in(tuple(listed.values())):
+            if self.is_copied_in(tuple(listed.values())):
                 return places[0]
             raise
 
     def _plain_names(self, index: int) -> set[str]:
         return set(map(plain_name, self.aliases[index])) if index < len(self.aliases) else set()
 
-    def _is_copied_in(self, names: tuple[str, ...]) -> bool:
+    def is_copied_in(self, names: tuple[str, ...]) -> bool:
         agreeing = sum(plain_name(name) in self._plain_names(index) for index, name in enumerate(names))
         return len(names) == len(self.aliases) and agreeing > 0.9 * len(names)
 
@@ -90,7 +90,7 @@ class Classes:
 @cache
 def are_imagenets(names: tuple[str, ...]) -> bool:
     """Return whether these are ImageNet's classes, although copies of its list differ in a few names."""
-    return len(names) == 1000 and Classes.of((), 1000)._is_copied_in(names)
+    return len(names) == 1000 and Classes.of((), 1000).is_copied_in(names)
 
 
 def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:

@@ -38,21 +38,21 @@ class Classifier(ClassifierSettings):
         return self.game_of_class(sample, self.target)
 
     def game_of_class(self, sample: Sample, which: str | int) -> MaskingGame:
-        if self._crop:
-            sample = sample.cropped(*self._crop.window(sample.image.shape, self._size))
+        if self.crop_made:
+            sample = sample.cropped(*self.crop_made.window(sample.image.shape, self.input_size))
         if self.interface.grid:
             return self._game_of_region(sample, which)
-        sample = sample.resized(self._size)
-        background = self._background(sample.image)
+        sample = sample.resized(self.input_size)
+        background = self.background(sample.image)
         empty, full = self._checked_ends(sample.image, background)
         names = self.class_list(len(full), sample)
         judged = full
         tile = sample.mask if sample.tile is None else sample.tile
         if sample.is_tile and tile is not None:
             alone = np.where(tile[..., None], sample.image, background)
-            judged = self.end_outputs(alone, background, self._trained)[1]
-        scores = self.probabilities(judged.astype(float)) if self.output_is == "multi_label" else judged
-        sample, target = Choice(which, self.output_is, names).of(sample, scores)
+            judged = self.end_outputs(alone, background, self._trained_runner)[1]
+        scores = self.probabilities(judged.astype(float)) if self.task == "multi_label" else judged
+        sample, target = Choice(which, self.task, names).of(sample, scores)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
@@ -74,28 +74,28 @@ class Classifier(ClassifierSettings):
         if isinstance(self.region, str) and Path(self.region).is_file():
             identity["region"] = file_hash(Path(self.region))
         # What the user's own network says of itself is in none of its tensors, and no spot check shows these two.
-        told = {} if is_all_ours(self.network) else self._told
-        return identity | {f"its {key}": told[key].value for key in ("kind", "cam_layer") if key in told}
+        stated = {} if is_all_ours(self.network) else self.description
+        return identity | {f"its {key}": stated[key].value for key in ("kind", "cam_layer") if key in stated}
 
     def scores_of_classes(self, game: MaskingGame) -> tuple[Classes, np.ndarray]:
         """Return the classes, and their probabilities, predicted numbers or shares of the whole image."""
-        outputs = self.end_outputs(game.image, game.background, self._raw)[1].astype(float)
+        outputs = self.end_outputs(game.image, game.background, self._raw_runner)[1].astype(float)
         if self.interface.grid:
             by_class = outputs.reshape(-1, *self.interface.grid)
             scores = np.bincount(by_class.argmax(0).ravel(), minlength=len(by_class)) / by_class[0].size
         else:
-            scores = outputs if self.output_is == "regression" else self.probabilities(outputs)
+            scores = outputs if self.task == "regression" else self.probabilities(outputs)
         return self.class_list(len(scores)), scores
 
     @cached_property
     def runner(self) -> "Runner":
-        return self._explaining(self._raw)
+        return self._explaining(self._raw_runner)
 
     @cached_property
-    def _raw(self) -> "Runner":
+    def _raw_runner(self) -> "Runner":
         """The network that is explained, with its own outputs."""
         if self.randomise is None:
-            return self._trained
+            return self._trained_runner
         if self.interface.opaque:
             raise ValueError("model.randomise needs the network's layers, which a saved program does not show")
         return self._drawn_anew(self._adapted, self.randomise, 1)
@@ -105,30 +105,31 @@ class Classifier(ClassifierSettings):
             return raw
         from bench.networks.adapter import Probabilities
 
-        are_apart = self.interface.single or self.output_is == "multi_label"
+        are_apart = self.interface.single or self.task == "multi_label"
         return self.make_runner(Probabilities(raw.module, are_apart, self.interface.grid), self._is_traceable)
 
     def _drawn_anew(self, module: "torch.nn.Module", seed: int, share: float) -> "Runner":
         from bench.networks.randomised import randomised
 
-        return self.make_runner(randomised(module, seed, self._size, self.normalise, share))
+        return self.make_runner(randomised(module, seed, self.input_size, self.normalise, share))
 
-    def _untrained(self, seed: int, share: float) -> "Runner":
+    def untrained_runner(self, seed: int, share: float) -> "Runner":
         if self.interface.opaque or next(self.module.parameters(), None) is None:
             raise Unsupported(
                 "a function or a saved program does not show the layers whose weights would be drawn anew"
             )
         if (seed, share) not in self._untrained_runners:
-            self._untrained_runners[seed, share] = self._explaining(self._drawn_anew(self._raw.module, seed, share))
+            raw = self._drawn_anew(self._raw_runner.module, seed, share)
+            self._untrained_runners[seed, share] = self._explaining(raw)
         return self._untrained_runners[seed, share]
 
     @cached_property
     def _untrained_runners(self) -> dict[tuple[int, float], "Runner"]:
         return {}
 
-    def _ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
+    def ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
         """Return nothing with `randomise` or `value`, where other outputs than the game's chose the sample."""
-        return super()._ends_by_torch(game) if self.randomise is None and not self._adds_probabilities else None
+        return super().ends_by_torch(game) if self.randomise is None and not self._adds_probabilities else None
 
     def _check_rise(self, rise: float) -> None:
         if self.min_rise is not None and rise < self.min_rise:
@@ -136,7 +137,7 @@ class Classifier(ClassifierSettings):
 
     def _checked_ends(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
         """Return the trained network's own outputs on ∅ and N."""
-        ends = self.end_outputs(image, background, self._trained)
+        ends = self.end_outputs(image, background, self._trained_runner)
         if self.output_kind == "probabilities" and not -_ROUNDING <= ends.min() <= ends.max() <= 1 + _ROUNDING:
             raise Misconfigured(
                 f"model.output_kind is probabilities, but the network gives values from {ends.min():.3g} to "
@@ -150,13 +151,13 @@ class Classifier(ClassifierSettings):
 
     @property
     def _value_in_words(self) -> str:
-        if self.output_is == "regression":
+        if self.task == "regression":
             return "the predicted number"
         value = "probability" if self.value == "probability" or self.interface.probabilities else "logit"
         return f"the mean {value} over a region" if self.interface.grid else f"the {value}"
 
     @cached_property
-    def _trained(self) -> "Runner":
+    def _trained_runner(self) -> "Runner":
         return self.make_runner(self._adapted, self._is_traceable)
 
     @property
@@ -172,8 +173,8 @@ class Classifier(ClassifierSettings):
     def _game_of_region(self, sample: Sample, which: str | int) -> MaskingGame:
         from bench.games.segments import chosen_class, weights_of, with_truth_of
 
-        image = sample.resized(self._size).image
-        background = self._background(image)
+        image = sample.resized(self.input_size).image
+        background = self.background(image)
         ends = self._checked_ends(image, background).reshape(2, -1, *self.interface.grid or ())
         predicted, names = ends[1].argmax(0), self.class_list(ends.shape[1])
         target = chosen_class(predicted, names, which, sample)
@@ -189,7 +190,8 @@ class Classifier(ClassifierSettings):
         self._check_rise(full - empty)
         about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
         opener = partial(self._open, region=weights)
-        return self.make_game(sample.resized(self._size), background, opener, None, means, target=target, about=about)
+        sample = sample.resized(self.input_size)
+        return self.make_game(sample, background, opener, None, means, target=target, about=about)
 
     def _open(
         self, game: MaskingGame, runner: "Runner | None" = None, region: np.ndarray | None = None
@@ -206,7 +208,7 @@ class Classifier(ClassifierSettings):
         if region is not None:
             whole, runner = runner, self.make_runner(RegionMean(runner.module, torch.from_numpy(region)))
             runner.cam_layers = whole.cam_layers
-        if layer := self._value("cam_layer"):
+        if layer := self.setting("cam_layer"):
             for is_wrapped in (self.interface.needs_adapter, self._adds_probabilities, region is not None):
                 if is_wrapped:  # each of our wrappers holds what it wraps as `network`
                     layer = f"network.{layer}"

@@ -60,7 +60,7 @@ class Detector(NetworkModel):
         check_shape(*sample.image.shape[:2])
         if self.box is not None:
             return self.game_of_box(sample, self.box)
-        background = self._background(sample.image)
+        background = self.background(sample.image)
         empty, full = self.end_outputs(sample.image, background)
         target = int(full.argmax()) if self._chosen_class is None else self._chosen_class
         categories, name = self._categories(sample).get(target, []), self.names.name(target)
@@ -74,7 +74,7 @@ class Detector(NetworkModel):
         return self.make_game(sample, background, target=target, about=about)
 
     def game_of_box(self, sample: Sample, which: int | list[float]) -> MaskingGame:
-        background = self._background(sample.image)
+        background = self.background(sample.image)
         chosen = self._choose(self.detections(sample.image), which)
 
         def support(outputs: np.ndarray) -> np.ndarray:
@@ -153,10 +153,10 @@ class Detector(NetworkModel):
         return self.make_runner(self._proposer, self._proposer.is_traceable)
 
     @cached_property
-    def _device(self) -> "torch.device":
+    def device(self) -> "torch.device":
         from bench.networks.placement import blank_image
 
-        return self._place(self._proposer, lambda device: self._proposer(blank_image(_TRIAL_SIDE, device)))
+        return self.place(self._proposer, lambda device: self._proposer(blank_image(_TRIAL_SIDE, device)))
 
     @cached_property
     def _of_proposals(self) -> "Runner":

@@ -75,14 +75,14 @@ class NearestPatch(NetworkModel):
 
         from bench.networks.architectures.patches import PatchDistance
 
-        good = torch.from_numpy(self.normalise(self._good)).permute(0, 3, 1, 2).to(self._device)
+        good = torch.from_numpy(self.normalise(self._good)).permute(0, 3, 1, 2).to(self.device)
         return self.make_runner(PatchDistance(self.module, good))
 
     @cached_property
-    def _device(self) -> "torch.device":
+    def device(self) -> "torch.device":
         from bench.networks.placement import blank_image
 
-        return self._place(self.module, lambda device: self.module(blank_image(self.size, device)))
+        return self.place(self.module, lambda device: self.module(blank_image(self.size, device)))
 
     @cached_property
     def _good(self) -> np.ndarray:

@@ -62,10 +62,6 @@ class NetworkModel(Model, OnDevice):
     def prepare(self) -> None:
         _ = self.runner
 
-    @property
-    def device(self) -> "torch.device":
-        return self.runner.device
-
     def weights_file(self, obtain: bool = True) -> Path | None:
         """Return the file of weights, or None if the factory brings its own. `obtain` allows a download or training."""
         if self.weights is not None:
@@ -127,19 +123,21 @@ class NetworkModel(Model, OnDevice):
 
     @cached_property
     def runner(self) -> "Runner":
-        return self.make_runner(self.module)
+        """The network whose outputs are explained, with its engines."""
+        raise NotImplementedError
 
     def make_runner(self, module: "torch.nn.Module", traceable: bool = True) -> "Runner":
         from bench.networks.engines.runner import Runner
 
-        return Runner(module, self.runtime, traceable=traceable, rounding=self.rounding, device=self._device)
+        return Runner(module, self.runtime, self.device, traceable, self.rounding)
 
     @cached_property
-    def _device(self) -> "torch.device":
-        """The device, where asking for this puts the network. A model that knows its input adds a first pass."""
-        return self._place(self.module)
+    def device(self) -> "torch.device":
+        """The device on which the network computes. The first use moves it there, by `place`."""
+        raise NotImplementedError
 
-    def _place(self, network: "torch.nn.Module", first_pass: "FirstPass | None" = None) -> "torch.device":
+    def place(self, network: "torch.nn.Module", first_pass: "FirstPass") -> "torch.device":
+        """Move the network to the device that the run asks for, try it there, and return where it ends up."""
         from bench.networks.placement import place
 
         _ = self._identity  # taken first, because moving a saved program changes its code
@@ -147,9 +145,7 @@ class NetworkModel(Model, OnDevice):
 
     @cached_property
     def batcher(self) -> Batcher:
-        return Batcher(
-            self.runtime.batch_size or (CPU_BATCH if self.runner.device.type == "cpu" else ACCELERATOR_BATCH)
-        )
+        return Batcher(self.runtime.batch_size or (CPU_BATCH if self.device.type == "cpu" else ACCELERATOR_BATCH))
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         """Turn an (H, W, 3) picture from 0 to 255 into the network's input, which is still (H, W, 3)."""
@@ -175,7 +171,7 @@ class NetworkModel(Model, OnDevice):
             _Recipe(sample, background, replacement, runner or self.runner, read, open_network, **details)
         )
 
-    def _background(self, image: np.ndarray, replacement: str | None = None) -> np.ndarray:
+    def background(self, image: np.ndarray, replacement: str | None = None) -> np.ndarray:
         """Return the image with every pixel hidden."""
         replacement = replacement or self.runtime.replacement
         return replacement_image(image, "grey" if replacement == INPAINT else replacement, self.runtime.seed)
@@ -185,15 +181,15 @@ class NetworkModel(Model, OnDevice):
         masked = runner.bind(self.normalise(image), self.normalise(recipe.background), recipe.read)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
-            return masked._on_picture(self.normalise(picture))
+            return masked.on_picture(self.normalise(picture))
 
         def inpainting(masks: np.ndarray, by_reference: bool = False) -> np.ndarray:
             pictures = (self.normalise(inpainted(image, mask)) for mask in masks)
-            return np.stack([masked._on_picture(picture, by_reference) for picture in pictures])
+            return np.stack([masked.on_picture(picture, by_reference) for picture in pictures])
 
         evaluate: Callable[[np.ndarray], np.ndarray] = masked
         can = Abilities(True, evaluate_picture, recipe.open_network, masked.engine_name, masked.by_reference)
-        can = replace(can, wait=runner.reference._wait, vary=partial(self._varied, recipe))
+        can = replace(can, wait=runner.reference.wait, vary=partial(self._varied, recipe))
         if recipe.replacement == INPAINT:
             evaluate, can = inpainting, replace(can, reference=partial(inpainting, by_reference=True))
         if recipe.replacement:
@@ -201,7 +197,7 @@ class NetworkModel(Model, OnDevice):
         game = MaskingGame(
             recipe.sample, evaluate, recipe.background, self.batcher, recipe.target, can=can, about=about
         )
-        masked._expect(game.target, self._ends_by_torch(game))
+        masked.expect(game.target, self.ends_by_torch(game))
         return game
 
     def _varied(self, recipe: _Recipe, change: Variation) -> MaskingGame:
@@ -212,20 +208,21 @@ class NetworkModel(Model, OnDevice):
         if recipe.replacement:
             replacement = change.replacement or recipe.replacement
             recipe = replace(
-                recipe, replacement=replacement, background=self._background(recipe.sample.image, replacement)
+                recipe, replacement=replacement, background=self.background(recipe.sample.image, replacement)
             )
         elif change.replacement:
             raise Unsupported("this model hides pixels in a way of its own")
         if change.untrained:
-            runner = self._untrained(*change.untrained)
+            runner = self.untrained_runner(*change.untrained)
             opener = partial(recipe.open_network, runner=runner) if recipe.open_network else None
             recipe = replace(recipe, runner=runner, open_network=opener)
         return self._game_of(recipe)
 
-    def _untrained(self, seed: int, share: float) -> "Runner":
+    def untrained_runner(self, seed: int, share: float) -> "Runner":
+        """Return the network with this share of its layers drawn anew, from the output down."""
         raise Unsupported("only a classifier's weights can be drawn anew")
 
-    def _ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
+    def ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
         """Return ν(∅) and ν(N), if they were computed when the sample was chosen."""
         set_up = game.about.set_up
         return (set_up.empty, set_up.full) if set_up else None

@@ -9,9 +9,8 @@ import numpy as np
 
 from bench.games.boxes import inside
 from bench.games.classes import Classes, categories_of
-from bench.games.label_maps import ids_of_class
 from bench.games.model import Misconfigured, Skip
-from bench.games.targets import RULES
+from bench.games.targets import RULES, ids_of_class
 from datasets.legend import BACKGROUNDS
 from datasets.pictures import read_mask
 from datasets.sample import Sample, plain_name

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench.games.classes import Classes, categories_of
-from bench.games.label_maps import with_truth_of_class
 from bench.games.model import Misconfigured, Skip
 from datasets.notices import say_once, some
-from datasets.sample import Sample
+from datasets.sample import Sample, identifier
 
 RULES = ("correct", "predicted", "label")
 
@@ -25,7 +24,7 @@ class Choice:
     def of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
         """Return the sample with its ground truth, and the class. With several labels, `scores` are probabilities."""
         sample, target = self._target_of(sample, scores)
-        return sample if self.kind == "regression" else with_truth_of_class(sample, target, self.names), target
+        return sample if self.kind == "regression" else _with_truth_of_class(sample, target, self.names), target
 
     def _target_of(self, sample: Sample, scores: np.ndarray) -> tuple[Sample, int]:
         which, names, predicted = self.which, self.names, int(scores.argmax())
@@ -41,7 +40,7 @@ class Choice:
             raise Skip("it has no label to explain")
         if sample.label is None or which == "predicted":
             return sample, predicted
-        label = names._index_of_label(sample.label, sample.class_names)
+        label = names.index_of_label(sample.label, sample.class_names)
         if which == "correct" and self.kind == "multi_label":
             if scores[label] < 0.5:
                 raise Skip(f"the model gives its label, {names.name(label)}, only {scores[label]:.0%}")
@@ -67,3 +66,41 @@ class Choice:
         if which == "correct" and not truth.any():
             raise Skip(f"the model predicts {names.name(target)}, which is not annotated")
         return replace(sample, mask=truth), target
+
+
+def ids_of_class(sample: Sample, target: int, classes: Classes) -> list[int] | None:
+    """Return the ids that stand for the model's class `target`, or None if that cannot be told."""
+    legend = sample.legend
+    if legend is None or not legend.names:
+        return None
+    ids = categories_of(classes, legend.names).get(target)
+    if legend.is_guess:  # so it counts only where the map bears it out
+        return ids if set(ids or ()) & set(legend.objects) else None
+    if ids is not None or classes.are_named:
+        return ids
+    with_background = sorted(legend.names)
+    for listed in (with_background, with_background[1:]):
+        if len(listed) == len(classes.aliases):
+            return [listed[target]]
+    return None
+
+
+def _with_truth_of_class(sample: Sample, target: int, classes: Classes) -> Sample:
+    """Give a sample a classifier's ground truth. The loader knew no model, and took a numeric label for an id."""
+    legend = sample.legend
+    if legend is None or sample.label_map is None:
+        return sample
+    ids = ids_of_class(sample, target, classes)
+    if shown := [one for one in ids or () if one in legend.objects]:
+        return replace(sample, mask=np.isin(sample.label_map, shown))
+    went_by_number = identifier(sample.label) in legend.objects and len(legend.objects) > 1
+    if went_by_number and ids is not None:  # as for a name that the map lacks
+        return replace(sample, mask=np.isin(sample.label_map, legend.objects))
+    if went_by_number:
+        question = (
+            f"Does the label {sample.label} mean the same class as the id {sample.label} of its mask, which has "
+            f"{some(legend.objects)}? It is taken to, but masks often count from the background and labels do not. "
+            "Name both, in model.classes and dataset.mask_classes, and they meet by name."
+        )
+        say_once("label maps", "by number", question, logging.WARNING)
+    return sample

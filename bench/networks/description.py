@@ -1,47 +1,55 @@
-"""What a network's library says of it: how it wants its input, and what its outputs mean."""
+"""What a network's library says of it: how it wants its input sized, cropped and scaled, and what its outputs mean."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+from PIL import Image
+
 KINDS = ("single_label", "multi_label", "regression", "segmentation")
 IMAGENET = {"size": (224, 224), "mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
 _PROBLEMS = {"single_label_classification": KINDS[0], "multi_label_classification": KINDS[1], "regression": KINDS[2]}
+_TORCHVISIONS_SHARE = 224 / 256
+_RAMP_SHAPE = (256, 512)  # wide, so that a crop to a square shows
 
 
-class Told(NamedTuple):
+class Stated(NamedTuple):
+    """A setting's value, and who stated it, in words for the log."""
+
     value: Any
     source: str
 
 
 # By the key of the model's config that overrides each: size, mean, std, classes, kind, output and cam_layer.
-Description = dict[str, Told]
+Description = dict[str, Stated]
 
 
 def describe(network: Any) -> Description:
+    """Collect the settings that the network's library states, each with its source."""
     from bench.networks.wrappers import unwrapped
 
     network = unwrapped(network)
     libraries = {base.__module__.partition(".")[0] for base in type(network).__mro__}
-    told: Description = {}
+    stated: Description = {}
     if "torchvision" in libraries:
-        told = _from("torchvision's usual", mean=IMAGENET["mean"], std=IMAGENET["std"])
-        told |= _from("the network's own", size=getattr(network, "image_size", None))
+        stated = _from("torchvision's usual", mean=IMAGENET["mean"], std=IMAGENET["std"])
+        stated |= _from("the network's own", size=getattr(network, "image_size", None))
     if "ultralytics" in libraries:
         return _of_ultralytics(network)
     if hasattr(network, "config"):  # a user's wrapper may pass it on
-        told |= _of_config(network.config, type(network).__name__)
+        stated |= _of_config(network.config, type(network).__name__)
     if "transformers" in libraries and not hasattr(network, "image_processor"):
         _attach_processor(network)
     own = getattr(network, "pretrained_cfg", None)
     own = own or getattr(getattr(network, "config", None), "pretrained_cfg", None) or {}  # transformers' TimmWrapper
-    source = own.get("told_by") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
+    source = own.get("stated_by") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
     size = tuple(own["input_size"][-2:]) if "input_size" in own else None
-    told |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))
-    return told | _layer_for_gradcam(network)
+    stated |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))
+    return stated | _layer_for_gradcam(network)
 
 
 def _layer_for_gradcam(network: Any) -> Description:
-    """In transformers' spelling. `cam_layer.py` finds it in any other network."""
+    """Name the last block's first norm in a network of transformers. `cam_layer.py` finds it in any other."""
     layers = network.named_modules() if hasattr(network, "named_modules") else ()
     norms = [
         name for name, layer in layers if name.endswith(".layernorm_before") and type(layer).__name__ == "LayerNorm"
@@ -80,4 +88,58 @@ def _of_ultralytics(network: Any) -> Description:
 
 
 def _from(source: str, **values: Any) -> Description:
-    return {key: Told(value, source) for key, value in values.items() if value is not None}
+    return {key: Stated(value, source) for key, value in values.items() if value is not None}
+
+
+class Crop(NamedTuple):
+    """The centre crop that is made before the network sees an image."""
+
+    share: float  # of each side, or of the shorter one if it `keeps_proportions`
+    keeps_proportions: bool = True  # or else the image is squashed first
+
+    def window(self, shape: tuple[int, ...], size: tuple[int, int]) -> tuple[slice, slice]:
+        """The rows and columns that are kept of an image of this shape, for an input of this size."""
+        scale = min(shape[0] / size[0], shape[1] / size[1])
+        whole = [side * scale for side in size] if self.keeps_proportions else shape[:2]
+        kept = [max(1, round(side * self.share)) for side in whole]
+        top, left = ((side - part) // 2 for side, part in zip(shape[:2], kept, strict=True))
+        return slice(top, top + kept[0]), slice(left, left + kept[1])
+
+    def __str__(self) -> str:
+        if self.keeps_proportions:
+            return f"a window in the middle, over {self.share:.0%} of the shorter side"
+        return f"the middle {self.share:.0%} of each side"
+
+
+def crop_of(network: Any) -> Crop | None:
+    """Return the crop that the network's library makes. None if it makes none, or if there is no library."""
+    if hasattr(network, "image_processor"):
+        return _crop_of_processor(network.image_processor)
+    stated = getattr(network, "pretrained_cfg", None) or getattr(
+        getattr(network, "config", None), "pretrained_cfg", None
+    )
+    if stated and "crop_pct" in stated:  # as timm writes it
+        share, mode = min(stated["crop_pct"], 1), stated.get("crop_mode", "center")
+        return Crop(share, mode == "center") if mode == "center" or (mode == "squash" and share < 1) else None
+    library = type(network).__module__
+    if library.startswith("torchvision.models.") and not library.startswith("torchvision.models.segmentation"):
+        return Crop(_TORCHVISIONS_SHARE)
+    return Crop(1) if library.startswith("ultralytics.") else None
+
+
+def _crop_of_processor(processor: Any) -> Crop | None:
+    """Measure the crop by how much of a ramp from black to white comes through, which works for any processor."""
+
+    def processed(levels: np.ndarray) -> np.ndarray:
+        picture = Image.fromarray(np.broadcast_to(levels * 255, _RAMP_SHAPE).round().astype(np.uint8)).convert("RGB")
+        return np.asarray(processor(picture, return_tensors="pt")["pixel_values"][0, 0], float)
+
+    def share_of(line: np.ndarray) -> float:
+        return round(float(np.polyfit(np.arange(len(line)), line, 1)[0] * len(line) / contrast), 3)
+
+    contrast = np.median(processed(np.ones(1)) - processed(np.zeros(1)))
+    rows, columns = ((np.arange(side) + 0.5) / side for side in _RAMP_SHAPE)
+    down, across = share_of(processed(rows[:, None]).mean(1)), share_of(processed(columns).mean(0))
+    if across > 0.99 or min(down, across) <= 0:  # the second is a processor that pads
+        return None
+    return Crop(min(down, 1), keeps_proportions=abs(down - across) > 0.02)

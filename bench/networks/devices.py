@@ -125,8 +125,8 @@ def _runs_on(build: str, capability: tuple[int, int]) -> bool:
     return capability >= built_for and (crosses_generations or capability[0] == built_for[0])
 
 
-def _wait_for(device: torch.device) -> None:
-    """An accelerator only queues its work. This returns when all of it is done."""
+def wait_for(device: torch.device) -> None:
+    """Wait until an accelerator has done all the work that is queued on it."""
     if device.type == "cuda":
         torch.cuda.synchronize(device)
     elif device.type == "mps":

@@ -24,7 +24,7 @@ class NetworkGuide(ABC):
     name: str
     revision: str | None = None
     device: str = "auto"
-    _config_key: ClassVar[str]
+    config_key: ClassVar[str]
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
         """Run the network on one image, and download it first if need be.
@@ -42,40 +42,40 @@ class NetworkGuide(ABC):
         device = self.placed
         with apart_from_the_caller(), torch.no_grad():
             compute_in_full_float32()
-            return self._look(image, device)
+            return self.run_network(image, device)
 
     def identity(self) -> dict[str, Any]:
-        """Its files decide its results, whatever their name and wherever it computes."""
+        """Return its settings and the hashes of its files. Neither their name nor the device decides a result."""
         settings = {key: value for key, value in asdict(self).items() if key not in ("name", "revision", "device")}
-        return settings | {"config": self._snapshot.settings_hash(), "weights": self._snapshot.weights_hash()}
+        return settings | {"config": self.snapshot.settings_hash(), "weights": self.snapshot.weights_hash()}
 
     @cached_property
-    def _snapshot(self) -> Snapshot:
-        return find(self.name, self.revision, config_key=self._config_key)
+    def snapshot(self) -> Snapshot:
+        return find(self.name, self.revision, config_key=self.config_key)
 
     @cached_property
     def network(self) -> Any:
         from bench.networks.placement import own_weights
 
         with apart_from_the_caller():
-            network = self._load()
+            network = self.load_network()
         own_weights(network)
         return network.eval().requires_grad_(False)
 
     @cached_property
     def placed(self) -> "torch.device":
-        """Asking for it puts the network on its device."""
+        """The device on which the network computes. The first use moves it there."""
         from bench.networks.placement import place
 
         blank = np.zeros((8, 8, 3), np.uint8)
         with apart_from_the_caller():
-            return place(self.network, self.device, lambda device: self._look(blank, device))
+            return place(self.network, self.device, lambda device: self.run_network(blank, device))
 
     @abstractmethod
-    def _load(self) -> "torch.nn.Module": ...
+    def load_network(self) -> "torch.nn.Module": ...
 
     @abstractmethod
-    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray: ...
+    def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray: ...
 
 
 @dataclass
@@ -91,17 +91,17 @@ class PatchFeatures(NetworkGuide):
 
     name: str = "facebook/dinov2-small"
     patches: int = 24
-    _config_key: ClassVar[str] = "guides.dinov2"
+    config_key: ClassVar[str] = "guides.dinov2"
 
     def __post_init__(self) -> None:
-        check_count(f"{self._config_key}.patches", self.patches, 64)
+        check_count(f"{self.config_key}.patches", self.patches, 64)
 
-    def _load(self) -> "torch.nn.Module":
+    def load_network(self) -> "torch.nn.Module":
         from bench.networks.architectures.guides import load_patch_network
 
-        return load_patch_network(self._snapshot)
+        return load_patch_network(self.snapshot)
 
-    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+    def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
         from bench.networks.architectures.guides import patch_features
 
         return patch_features(self.network, image, self.patches, device)
@@ -126,21 +126,21 @@ class SamMasks(NetworkGuide):
     points: int = 10
     min_quality: float = 0.7
     min_stability: float = 0.75
-    _config_key: ClassVar[str] = "guides.sam"
+    config_key: ClassVar[str] = "guides.sam"
 
     def __post_init__(self) -> None:
-        check_count(f"{self._config_key}.side", self.side, 2048)
-        check_count(f"{self._config_key}.points", self.points, 64)
+        check_count(f"{self.config_key}.side", self.side, 2048)
+        check_count(f"{self.config_key}.points", self.points, 64)
         for key, value in (("min_quality", self.min_quality), ("min_stability", self.min_stability)):
             if not isinstance(value, int | float):
-                raise ValueError(f"{self._config_key}.{key} must be a number, not {value!r}")
+                raise ValueError(f"{self.config_key}.{key} must be a number, not {value!r}")
 
-    def _load(self) -> "torch.nn.Module":
+    def load_network(self) -> "torch.nn.Module":
         from bench.networks.architectures.guides import load_sam
 
-        return load_sam(self._snapshot, self.side)
+        return load_sam(self.snapshot, self.side)
 
-    def _look(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+    def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
         from bench.networks.architectures.guides import sam_masks
 
         return sam_masks(self.network, image, self.points, self.min_quality, self.min_stability, device)

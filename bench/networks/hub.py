@@ -43,7 +43,7 @@ class Snapshot:
         return "architecture" in config and "model_type" not in config
 
     @property
-    def _processor_file(self) -> str | None:
+    def processor_file(self) -> str | None:
         """The file that describes the network's input, if there is one."""
         return next((file for file in (PROCESSOR, _JOINT_PROCESSOR) if (self.folder / file).is_file()), None)
 
@@ -54,7 +54,7 @@ class Snapshot:
             raise self.damaged(f"{file} is not valid JSON") from error
 
     def settings_hash(self) -> str:
-        files = [CONFIG] if self.is_timms or not self._processor_file else [CONFIG, self._processor_file]
+        files = [CONFIG] if self.is_timms or not self.processor_file else [CONFIG, self.processor_file]
         return fingerprint([self.read(file) for file in files])
 
     def weights_hash(self) -> str:

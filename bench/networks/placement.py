@@ -9,8 +9,7 @@ from torch.nn.parameter import is_lazy
 
 from bench.base.environment import cores
 from bench.networks import devices
-from bench.networks.architectures.onnx_file import Onnx
-from bench.networks.architectures.programs import Exported, is_opaque
+from bench.networks.architectures.programs import Exported, Onnx, is_opaque
 
 FirstPass = Callable[[torch.device], object]  # calls the network once, on that device
 CPU = torch.device("cpu")
@@ -63,7 +62,7 @@ def _failure_on(device: torch.device, network: nn.Module, first_pass: FirstPass)
         _move(network, device)
         with torch.no_grad():
             first_pass(device)
-        devices._wait_for(device)  # a GPU reports its errors late
+        devices.wait_for(device)  # a GPU reports its errors late
     except Exception as error:  # the user's network may raise anything
         for layer, name, tensor, values in before:  # a GPU that has failed may not give them back
             tensor.data = values
@@ -77,7 +76,7 @@ def _move(network: nn.Module, device: torch.device) -> None:
     network.to(device)
     for program in network.modules():
         if isinstance(program, Exported):
-            program._move_constants(device)
+            program.move_constants(device)
 
 
 def _tensors_of(network: nn.Module) -> Iterator[tuple[nn.Module, str, torch.Tensor]]:

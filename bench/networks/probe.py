@@ -1,5 +1,6 @@
 """Try a network once, before the run, to find its interface or the key that the user must change."""
 
+import inspect
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from bench.networks.architectures.programs import is_opaque
 _USUAL_SIDES = (28, 32, 64, 96, 128, 224, 256, 299, 384)
 _SHAPE_ONLY = ("View", "Reshape", "Squeeze", "Unsqueeze", "Select", "Slice", "Clone", "Alias", "ToCopy")
 _LACK_OF_MEMORY = re.compile("memory|alloc|find an engine|cuDNN algorithm|buffer size", re.IGNORECASE)
+_EXPLAINED_HEADS = ("ForImageClassification", "ForSemanticSegmentation")
+_WAY_OUT = "docs/how-to/own-model.md shows how to wrap a network so that it takes images alone and returns scores."
 
 
 def probe(
@@ -22,10 +25,10 @@ def probe(
     field: str | int | None,
     outputs: str | None,
     classes: int | None,
-    device: torch.device | None = None,
+    device: torch.device,
 ) -> Interface:
-    """`field`, `outputs` and `classes` are what the user has said, if anything. Unset, `device` is the weights'."""
-    trial = _Trial(network, device or next((tensor.device for tensor in network.parameters()), torch.device("cpu")))
+    """Call the network on noise to find its interface. `field`, `outputs` and `classes` are the user's, if given."""
+    trial = _Trial(network, device)
     interface = replace(_input(trial, size), opaque=is_opaque(network))
     count = interface.batch or 2
     images, lacks_memory = trial.images(interface, count, size).requires_grad_(), False
@@ -63,7 +66,7 @@ def probe(
 
 
 def gradient_of(scores: torch.Tensor, images: torch.Tensor) -> torch.Tensor | None:
-    """Of a mix of the scores. None behind no_grad, detach, or a step with no derivative."""
+    """Return the gradient of a mix of the scores, or None behind no_grad, detach, or a step with no derivative."""
     try:
         with torch.enable_grad():
             weights = torch.linspace(1, 2, scores.numel()).to(scores)
@@ -185,3 +188,25 @@ def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
         step = step.next_functions[0][0]
     # Where the last step cannot be seen, the range has to do.
     return step is None or type(step).__name__.startswith(("Sigmoid", "CppFunction"))
+
+
+def refuse_other_kinds(network: nn.Module) -> None:
+    """Refuse a library's network whose outputs are no scores of classes, unless a subclass has its own `forward`."""
+    owner = next(base for base in type(network).__mro__ if "forward" in vars(base))
+    library, name = owner.__module__, type(network).__name__
+    if library.startswith("transformers.models.") and not any(head in owner.__name__ for head in _EXPLAINED_HEADS):
+        if "input_ids" in inspect.signature(network.forward).parameters:
+            raise ValueError(f"{name} wants more than an image: it takes a text too. {_WAY_OUT}")
+        _, _, task = owner.__name__.rpartition("For")
+        what = f"a network for {task}" if task != owner.__name__ else "a network with no head of classes"
+        raise ValueError(
+            f"{name} is {what}, and is no image classifier, detector or semantic segmentation network. {_WAY_OUT} "
+            "To explain one of its outputs as it is, name that in model.output."
+        )
+    if library.startswith(("torchvision.models.video", "torchvision.models.optical_flow")):
+        raise ValueError(f"{name} takes several frames, and a game has one image. {_WAY_OUT}")
+    if library.startswith("timm.") and getattr(network, "num_classes", None) == 0:
+        raise ValueError(
+            f"{name} was made with num_classes=0, so it returns features, and no scores of classes. Add its head, or "
+            "set model.kind=regression to explain one feature."
+        )

@@ -159,7 +159,7 @@ def test_a_method_is_charged_the_work_that_it_queued_and_no_other(monkeypatch, i
     game = model_on("cuda", residual()).game(SAMPLE)
     method = Method("mine", {"inputs": inputs}, (1,), 0, "")
     vars(method)["_function"] = timing_itself if inputs else plain
-    monkeypatch.setattr(devices, "_wait_for", wait_for)
+    monkeypatch.setattr(devices, "wait_for", wait_for)
     monkeypatch.setattr(clock.time, "perf_counter", lambda: sum(passed))
     queued.append(100)  # by whatever ran before
     assert [one.seconds for one in method.attributions(game, [1])] == [5]

@@ -101,7 +101,7 @@ def test_the_clock_waits_for_either_kind_of_gpu(monkeypatch, kind):
     waited = []
     monkeypatch.setattr(getattr(torch, kind), "synchronize", lambda *_: waited.append(kind))
     for device in (kind, "cpu"):
-        devices._wait_for(torch.device(device))
+        devices.wait_for(torch.device(device))
     assert waited == [kind]
 
 

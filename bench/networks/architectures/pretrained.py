@@ -95,7 +95,7 @@ def by_transformers(snapshot: Snapshot, auto_class: str, kind: str) -> nn.Module
         network, report = loader.from_pretrained(
             snapshot.folder, dtype=torch.float32, attn_implementation=None, output_loading_info=True, **_NO_CODE
         )
-        if snapshot._processor_file:
+        if snapshot.processor_file:
             describe_input(network, transformers.AutoImageProcessor.from_pretrained(snapshot.folder, **_NO_CODE))
     if missing := sorted(key for key in report["missing_keys"] if not key.startswith("pooler.")):
         raise ValueError(f"{snapshot.name} is no trained {kind}: its weights lack {some(missing, 2)}")

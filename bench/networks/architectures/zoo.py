@@ -1,7 +1,9 @@
 """Networks of torchvision and timm by name.
 
-Each classifier has its preprocessing in `pretrained_cfg`.
-Its `upgrade_state` is what its library does to a published file.
+Each classifier has its preprocessing in `pretrained_cfg`, and its `upgrade_state` does what its library does to a
+published file. That takes the only patches of a library that we make, each for the length of one call: torchvision
+builds the architecture of published weights only as it downloads them, and both libraries bring an older file up to
+date only inside the call that loads it strictly, which a fine-tuned head would fail.
 """
 
 import warnings
@@ -9,11 +11,11 @@ from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 from torch import nn
 from torchvision.models import get_model, get_model_weights
 
-from bench.base.shim import swapped
 from bench.networks.weights.checkpoints import State
 
 
@@ -24,7 +26,7 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     own = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std, "label_names": names}
     if getattr(transforms, "crop_size", None):
         own["crop_pct"] = side / transforms.resize_size[0]
-    network.pretrained_cfg = own | {"told_by": "torchvision's weights"}
+    network.pretrained_cfg = own | {"stated_by": "torchvision's weights"}
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
 
@@ -56,17 +58,17 @@ def torchvision_weights(name: str, version: str) -> Any:
 
 
 def _as_torchvision_loads(name: str, version: str, state: State) -> tuple[Any, State]:
-    """The weights decide parts of the architecture, such as a ViT's image size or Inception's input transform."""
+    """Build the network for these weights, which decide parts such as a ViT's size or Inception's input transform."""
     weights = torchvision_weights(name, version)
     options = {"aux_logits": True} if name == "googlenet" else {}  # its file holds the heads that trained it
-    with swapped(weights, "get_state_dict", lambda *_, **__: state), warnings.catch_warnings(action="ignore"):
+    with patch.object(weights, "get_state_dict", return_value=state), warnings.catch_warnings(action="ignore"):
         return _short_of_loading(partial(get_model, name, weights=weights, **options))
 
 
 def _as_timm_loads(name: str, options: dict[str, Any], classes: int, state: State) -> tuple[Any, State]:
     import timm
 
-    # Told of another number of classes, timm would drop the head.
+    # Stated of another number of classes, timm would drop the head.
     source = {"state_dict": state, "num_classes": classes}
     return _short_of_loading(
         partial(timm.create_model, name, **options | {"pretrained": True, "pretrained_cfg_overlay": source})
@@ -81,7 +83,7 @@ def _short_of_loading(build: Callable[[], nn.Module]) -> tuple[Any, State]:
         states.append(state)
         return SimpleNamespace(missing_keys=[], unexpected_keys=[])
 
-    with swapped(nn.Module, "load_state_dict", note):
+    with patch.object(nn.Module, "load_state_dict", note):
         return build(), states[-1]
 
 

@@ -10,10 +10,9 @@ import numpy as np
 import torch
 
 from bench.networks import devices
-from bench.networks.architectures.onnx_file import Onnx
+from bench.networks.architectures.programs import Onnx
 from bench.networks.cam_layer import CamLayer
 from bench.networks.engines.masking import mask_pixels
-from bench.networks.placement import place
 from bench.networks.runtime import Runtime
 from methods.contract import Unsupported
 
@@ -91,27 +90,25 @@ class TorchEngine:
 
         return masked
 
-    def _wait(self) -> None:
-        devices._wait_for(self.device)
+    def wait(self) -> None:
+        devices.wait_for(self.device)
 
 
 class Runner:
     """A network on its device. `reference` is torch in float32, and a faster engine is made on first use.
 
-    `rounding` is how far float32 itself may move its outputs, if that is more than `TOLERANCE` allows. `device` is
-    where the network has been placed, if it has. `identity` is not used.
+    `rounding` is how far float32 itself may move its outputs, if that is more than `TOLERANCE` allows.
     """
 
     def __init__(
         self,
         module: torch.nn.Module,
         runtime: Runtime,
-        identity: str = "",
+        device: torch.device,
         traceable: bool = True,
         rounding: float = 0,
-        device: torch.device | None = None,
     ) -> None:
-        self.device = device or place(module, runtime.device)
+        self.device = device
         self.module = module.to(self.device).eval()  # with any layers that were put around the placed network
         self.reference = TorchEngine(self.module, self.device, "float32")
         self._torch = TorchEngine(self.module, self.device, runtime.precision)
@@ -127,8 +124,11 @@ class Runner:
     def bind(self, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> "MaskedImage":
         return MaskedImage(self, image, background, read)
 
-    def engine(self, image: np.ndarray, background: np.ndarray, read: Read = np.asarray) -> Engine:
-        """A compiled engine fits one image size, and only the latest is kept. It is checked on what a game reads."""
+    def engine(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
+        """Return the fastest engine that agrees with torch on what a game reads.
+
+        A compiled engine fits one image size, and only the latest is kept.
+        """
         if self._only_torch:
             return self._torch
         if self._latest is None or self._latest[0] != image.shape:
@@ -144,13 +144,13 @@ class Runner:
             engine = OpenVinoEngine(self.module, self.reference.tensor(image), self._runtime.precision)
             masks, by_torch = trial_masks(image.shape[:2], 8)[:4], self.reference.bind(image, background)
             expected = read(np.concatenate([by_torch(mask[None]) for mask in masks]))
-            self._check(read(engine.bind(image, background)(masks)), expected, np.abs(expected).max())
+            self.check_against_torch(read(engine.bind(image, background)(masks)), expected, np.abs(expected).max())
         except Exception as error:  # whatever went wrong, torch still works
-            return self._give_way_to_torch(error)
+            return self.give_way_to_torch(error)
         return engine
 
     def is_light(self, image: np.ndarray) -> bool:
-        """By a count of its operations, which unlike a timing is the same on a busy machine."""
+        """Tell whether a call is cheap, by a count of operations, which unlike a timing is the same on any machine."""
         from torch.utils.flop_counter import FlopCounterMode
 
         counter = FlopCounterMode(display=False)
@@ -160,13 +160,13 @@ class Runner:
             return 0 < counter.get_total_flops() < _LIGHT_OPERATIONS  # with none, it computes outside torch
         return False
 
-    def _check(self, found: np.ndarray, expected: np.ndarray, largest_output: float) -> None:
+    def check_against_torch(self, found: np.ndarray, expected: np.ndarray, largest_output: float) -> None:
         difference = np.abs(found - expected).max()
         if not (np.isfinite(difference) and difference <= self._tolerance * largest_output):
             raise ValueError(f"its outputs differ from torch's by {difference:.2g}")
 
-    def _give_way_to_torch(self, error: Exception) -> Engine:
-        """For the rest of the run."""
+    def give_way_to_torch(self, error: Exception) -> Engine:
+        """Say why the fast engine is given up, and use torch for the rest of the run."""
         reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
         log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
         self._only_torch, self._latest = True, None
@@ -176,7 +176,7 @@ class Runner:
 class MaskedImage:
     """The network's outputs on one image under masks, or what `read` makes of them. One engine gives them all."""
 
-    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> None:
+    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, read: Read | None) -> None:
         self._runner, self.pictures, self.read = runner, (image, background), read or np.asarray
         self._target = 0
         self._ends: tuple[float, float] | None = None
@@ -193,18 +193,18 @@ class MaskedImage:
     def engine_name(self) -> str:
         return self._engine.name
 
-    def _expect(self, target: int, ends: tuple[float, float] | None) -> None:
+    def expect(self, target: int, ends: tuple[float, float] | None) -> None:
         """Say which output is ν, and what torch gave for ν(∅) and ν(N). If that is not known, torch is asked."""
         self._target, self._ends = target, ends
 
-    def _on_picture(self, picture: np.ndarray, by_reference: bool = False) -> np.ndarray:
+    def on_picture(self, picture: np.ndarray, by_reference: bool = False) -> np.ndarray:
         """The outputs on another normalised picture, with nothing hidden."""
         engine = self._runner.reference if by_reference else self._engine
         return self.read(engine.bind(picture, picture)(np.ones((1, *picture.shape[:2]), bool)))[0]
 
     @cached_property
     def _engine(self) -> Engine:
-        """The runner's, if it gives this image's ν(∅) and ν(N) as torch does."""
+        """The runner's engine if it gives this image's ν(∅) and ν(N) as torch does, or else torch."""
         engine = self._runner.engine(*self.pictures, self.read)
         if isinstance(engine, TorchEngine):
             return engine
@@ -212,9 +212,9 @@ class MaskedImage:
         expected = np.array(self._ends or self.by_reference(masks)[:, self._target])
         try:
             outputs = self.read(engine.bind(*self.pictures)(masks))
-            self._runner._check(outputs[:, self._target], expected, np.abs(outputs).max())
+            self._runner.check_against_torch(outputs[:, self._target], expected, np.abs(outputs).max())
         except Exception as error:
-            return self._runner._give_way_to_torch(error)
+            return self._runner.give_way_to_torch(error)
         return engine
 
     @cached_property

@@ -13,8 +13,7 @@ from bench.config.compose import load_config
 from bench.games.model import build_model
 from bench.networks.architectures.detectors import OfTransformers
 from bench.networks.architectures.pretrained import describe_input
-from bench.networks.crops import crop_of
-from bench.networks.description import describe
+from bench.networks.description import crop_of, describe
 from methods.saved import saved_map
 from tests.bench.api.test_what_users_hold import SQUARE, network, run, tensor
 

@@ -17,7 +17,7 @@ MASKS = np.random.default_rng(1).random((11, 24, 36)) < 0.5
 
 
 def masked(module, engine, precision="float32"):
-    return Runner(module, Runtime("cpu", engine, precision)).bind(IMAGE, BACKGROUND)
+    return Runner(module, Runtime("cpu", engine, precision), torch.device("cpu")).bind(IMAGE, BACKGROUND)
 
 
 def test_openvino_agrees_with_torch():
