@@ -93,7 +93,7 @@ def _with_ids(records: list[dict[str, Any]], ids: Sequence[int | str], path: Pat
 
 
 def _names(categories: dict[int | str, str], used: set[int | str]) -> dict[int, str]:
-    """By rank. A category that no annotation uses, as Roboflow and LabelMe put first, is no class."""
+    """Name the classes by rank. A first category that nothing uses, as Roboflow and LabelMe write, is no class."""
     if list(categories) == _OFFICIAL_IDS:
         return dict(enumerate(NAMES))
     return {rank: categories[one] for rank, one in enumerate(categories) if one in used or rank > 0}
@@ -122,7 +122,7 @@ def _read(
 
 
 def _shape(annotation: Annotation) -> Any:
-    """Its polygons or its run-length code; empty if it has neither."""
+    """Return an annotation's polygons or its run-length code. It is empty if there is neither."""
     segmentation = annotation.get("segmentation") or []
     if not isinstance(segmentation, list):
         return segmentation
@@ -174,7 +174,7 @@ def _find_annotations(root: str | None, split: str, named: str | None) -> Path:
 
 
 def _find_images(annotations: Path, file_names: list[str], split: str, named: Path | None) -> list[Path]:
-    """Where each would be, in the folder that holds most of them."""
+    """Return the path of each image, in the folder that holds most of them."""
     beside, above, subset = annotations.parent, annotations.parent.parent, annotations.stem.rpartition("_")[2]
     places = [above / split, beside, *(top / name for top in (beside, above) for name in ("images", subset, "data"))]
     places = [named] if named else [*places, beside / "images" / subset, above / "images" / subset, above]
@@ -193,7 +193,7 @@ def _find_images(annotations: Path, file_names: list[str], split: str, named: Pa
 
 
 def _as_spelled(path: Path) -> Path:
-    """macOS writes an accent apart from its letter, and other systems write the two as one."""
+    """Find a file whether its accents are written apart from their letters, as on macOS, or with them."""
     if str(path).isascii() or path.is_file():
         return path
     spellings = (path.with_name(unicodedata.normalize(form, path.name)) for form in ("NFC", "NFD"))

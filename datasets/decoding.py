@@ -23,7 +23,7 @@ class Layers(NamedTuple):
 
 
 def open_picture(path: Path, frame: int = 0) -> Image.Image:
-    """Decoded by content, whatever the extension, and upright."""
+    """Decode a file by its content, whatever its extension, and turn it upright."""
     with (
         _decoding(path),
         warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
@@ -43,7 +43,7 @@ def open_picture(path: Path, frame: int = 0) -> Image.Image:
 
 
 def frames_in(picture: Image.Image) -> int:
-    """A camera's JPEG may hold its previews as further frames."""
+    """Count the frames. Those of a camera's JPEG are only its previews, and do not count."""
     return 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
 
 
@@ -52,7 +52,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def read_tiff(path: Path) -> Layers | None:
-    """None if it is no TIFF, or one that Pillow reads whole."""
+    """Read all pages and bands of a TIFF. None if it is no TIFF, or one that Pillow reads whole."""
     if _head(path)[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         return None
     import tifffile
@@ -75,7 +75,10 @@ def read_tiff(path: Path) -> Layers | None:
 
 
 def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:
-    """After its rescale and, if `windowed`, its first window. Also whether its own pixels had to give the range."""
+    """Read a DICOM file through its rescale and, if `windowed`, its first window.
+
+    The flag says whether its own pixels had to give the range.
+    """
     import pydicom
     from pydicom import pixels
 
@@ -100,7 +103,7 @@ def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:
 
 
 def _tags_of_frame(file: Any, index: int) -> Any:
-    """An enhanced file keeps its rescale and its window in groups: one for all frames, and one for each."""
+    """Collect a frame's tags. An enhanced file keeps its rescale and window in groups: for all frames, and for each."""
     import pydicom
 
     shared, own = (file.get(f"{which}FunctionalGroupsSequence") or [] for which in ("Shared", "PerFrame"))
@@ -118,7 +121,7 @@ def _tags_of_frame(file: Any, index: int) -> Any:
 
 
 def _through_its_window(values: np.ndarray, tags: Any) -> tuple[np.ndarray, Any]:
-    """With the values that stand for black and white, or None if the file does not say."""
+    """Apply the window. Also return the values of black and white, or None if the file does not say."""
     from pydicom import pixels
 
     if tags.get("VOILUTSequence"):

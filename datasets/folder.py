@@ -109,7 +109,7 @@ def _named_yaml(root: str | None) -> Path | None:
 
 
 def _layout(root: str | None, named_yaml: Path | None, mask_folder: str | None) -> tuple[Layout, bool]:
-    """Also whether its images are those of a YOLO dataset's list, and not all of a folder's."""
+    """Find the layout, and tell whether its images are those of a YOLO dataset's list and not all of a folder's."""
     folder = existing_folder(named_yaml.parent if named_yaml else root, LAYOUT)
     yolos = yolo.read_yaml(named_yaml) if named_yaml else yolo.find_yaml(folder)
     places = yolo.held_out(*yolos) if yolos else []
@@ -122,7 +122,7 @@ def _layout(root: str | None, named_yaml: Path | None, mask_folder: str | None) 
 
 
 def _is_a_dataset(folder: Path) -> bool:
-    """With its own folder of images, as each split of Roboflow's export has."""
+    """Tell whether it has its own folder of images, as each split of Roboflow's export has."""
     return any(inner.name.lower() == "images" for inner in subfolders(folder))
 
 

@@ -19,7 +19,7 @@ _COUNTING_SIDE = 224  # the authors count a mask's classes after resizing it
 
 
 def load(root: str | None, images: str | None = None) -> list[Entry]:
-    """`images` names the folder of JPEGs, if it is in neither of the usual places."""
+    """List the images that have a mask. `images` names the folder of JPEGs, if it is in no usual place."""
     folder = find_root(root, "validation-segmentation", LAYOUT)
     classes = subfolders(folder / "validation-segmentation")
     masks = {name: path for wnid in classes for name, path in image_files(wnid).items()}

@@ -56,7 +56,7 @@ class Shapes:
         return Instances([(index, Outline.union(parts)) for (index, _), parts in objects.items()])
 
     def _visible(self, shapes: list[Any], height: int, width: int) -> list[tuple[int, Any, Outline]]:
-        """LabelMe paints in order, so each shape loses what later ones of another label cover."""
+        """Return what shows of each shape. LabelMe paints in order, so later shapes of another label cover it."""
         visible = []
         later: dict[str, Outline] = {}  # by label
         for number, shape in reversed(list(enumerate(shapes))):

@@ -71,7 +71,7 @@ def _suffix(stem: str, images: set[str]) -> str | None:
 
 
 def _paired(names: list[str], masks: Files, suffix: str) -> Files:
-    """Masks need not be in folders like the images', as long as no two images share a stem."""
+    """Pair images and masks by name. Their folders may differ, as long as no two images share a stem."""
     stems = Counter(name.rpartition("/")[2] for name in names)
     pairs = {}
     for name in names:
@@ -82,7 +82,7 @@ def _paired(names: list[str], masks: Files, suffix: str) -> Files:
 
 
 def _cores(names: Iterable[str]) -> dict[str, str]:
-    """Without the words at either end that all of them have, as in img_7 or 7_training. A number is never one."""
+    """Strip the words at either end that all names have, as in img_7 or 7_training. A number is never stripped."""
     words = {name: re.split(r"[_.\s-]", name) for name in names}
     for end in (0, -1):
         while len({own[end] for own in words.values()}) == 1 and all(
@@ -119,7 +119,7 @@ def _named(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 
 def _pictures(folder: Path, but: Path | None = None) -> Files:
-    """Those in the folder itself, or else those in its subfolders."""
+    """Return the images in the folder itself, or else those in its subfolders."""
     loose = image_files(folder)
     classes = {path.name: files for path in subfolders(folder) if path != but and (files := image_files(path))}
     filed = {f"{name}/{stem}": path for name, files in classes.items() for stem, path in files.items()}

@@ -19,7 +19,7 @@ class NamesFile:
 
 
 def find_names_file(folder: Path) -> NamesFile:
-    """LabelMe's class_names.txt, CVAT's labelmap.txt, or Roboflow's _classes.csv."""
+    """Read LabelMe's class_names.txt, CVAT's labelmap.txt or Roboflow's _classes.csv, if the folder has one."""
     files = {path.name.lower(): path for path in folder.iterdir()}
     if path := files.get("class_names.txt") or files.get("labelmap.txt"):
         return _of_lines(path)

@@ -108,7 +108,7 @@ class MaskReading:
         return open_picture(path, self.page) if count > 1 and self.page else first
 
     def _ids(self, picture: Image.Image, levels: np.ndarray) -> np.ndarray | None:
-        """None if it is no label map."""
+        """Return the id of each pixel, or None if the picture is no label map."""
         is_told = self.kind == "labels" or self.object is not None or self.void is not None
         if (listed := self._ids_of_listed_colours(picture)) is not None:
             return listed
@@ -125,7 +125,7 @@ class MaskReading:
         return levels if is_told or _is_label_map(levels) else None
 
     def _ids_of_listed_colours(self, picture: Image.Image) -> np.ndarray | None:
-        """None unless `colours` has all of the picture's, bar Pascal VOC's void. The user may name colours as ids."""
+        """Look up each pixel's id in `colours`. None if one is missing there, or if the user names colours as ids."""
         names_colours = max((*(self.object or ()), *(self.void or ())), default=0) > _VOID
         if not self.colours or names_colours or picture.mode not in ("P", "RGB", "RGBA"):
             return None
@@ -137,7 +137,7 @@ class MaskReading:
         return np.array([known[code] for code in present.tolist()])[np.searchsorted(present, codes)]
 
     def _named(self, regions: Regions, label: str | int | None) -> int | None:
-        """A number is not tried on a map that has no background and no names, such as a pet's trimap."""
+        """Return the id that a label names. A number is not tried on a map with no background, void or names."""
         text = plain_name(str(label))
         candidates = [index for index, name in self.legend(regions).names.items() if plain_name(name) == text]
         if not candidates and text.isdecimal() and (self.names or regions.void or 0 in regions.values):
@@ -159,7 +159,7 @@ def _levels(picture: Image.Image) -> np.ndarray:
 
 
 def _is_label_map(values: np.ndarray) -> bool:
-    """A soft mask has its in-between levels along thin edges; a label map's levels fill areas."""
+    """Tell a label map, whose levels fill areas, from a soft mask, whose in-between levels lie along thin edges."""
     levels = np.unique(values)
     if len(levels) <= 2:  # a plain mask, unless it is two classes with no background
         return len(levels) == 2 and levels[0] > 0 and levels[1] <= 127
@@ -185,7 +185,7 @@ def _usual_void(present: list[int]) -> list[int]:
 
 
 def _palette_holds_classes(picture: Image.Image, is_told: bool) -> bool:
-    """Not where a program chose the order, to store a plain picture in fewer bits."""
+    """Tell whether a palette's indices are classes, and do not only store a plain picture in fewer bits."""
     used = np.unique(np.array(picture))
     palette = np.resize(np.array(picture.getpalette() or [0] * 3), (256, 3))[used]
     is_grey, is_black = not np.ptp(palette, axis=1).any(), ~palette.any(axis=1)
@@ -195,7 +195,7 @@ def _palette_holds_classes(picture: Image.Image, is_told: bool) -> bool:
 
 
 def _colour_codes(colours: np.ndarray) -> np.ndarray:
-    """One number for each colour along the last axis."""
+    """Turn each colour along the last axis into one number."""
     return colours @ np.array([65536, 256, 1])
 
 
@@ -211,6 +211,6 @@ def _colour_ids(colours: np.ndarray, is_told: bool) -> np.ndarray | None:
 
 
 def _voc_colours() -> np.ndarray:
-    """The bits of an id are dealt out to red, green and blue in turn, from the highest bit down."""
+    """Return Pascal VOC's palette. An id's bits are dealt out to red, green and blue, from the highest bit down."""
     bits = np.arange(256)[:, None] >> np.arange(9) & 1
     return (bits.reshape(256, 3, 3) << np.array([7, 6, 5])[:, None]).sum(axis=1)

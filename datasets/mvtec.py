@@ -21,7 +21,10 @@ SIDE = 128
 def load(
     root: str | None, category: str = "hazelnut", rotations: Sequence[int] = (0, 90, 180, 270), side: int | None = None
 ) -> list[Entry]:
-    """`root` holds the categories, or is one of them. Rotations are anticlockwise. With no `side`, as in E6."""
+    """List a category's defective images, turned anticlockwise. With no `side`, they are shrunk as in E6.
+
+    `root` holds the categories, or is one of them.
+    """
     if not set(rotations) <= {0, 90, 180, 270}:
         raise ValueError(f"dataset.rotations must be among 0, 90, 180 and 270, not {list(rotations)}")
     folder = category_folder(root, category)
@@ -39,7 +42,7 @@ def load(
 def good_images(
     count: int, root: str | None, category: str, rotations: Sequence[int], side: int | None
 ) -> list[np.ndarray]:
-    """Some of train/good, prepared like the test images and in each of their rotations."""
+    """Read some of train/good, prepared like the test images and in each of their rotations."""
     folder = category_folder(root, category) / "train" / "good"
     if not folder.is_dir():
         raise FileNotFoundError(f"{folder} is missing. {LAYOUT}")

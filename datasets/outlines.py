@@ -15,7 +15,7 @@ log = logging.getLogger(f"bench.{__name__}")
 
 @dataclass
 class Outlines:
-    """Of a dataset's images, by the names of their samples."""
+    """The readers of a dataset's outlines, by the names of their samples."""
 
     readers: dict[str, Callable[[int, int], Instances]] = field(default_factory=dict)  # given a height and a width
     names: dict[int, str] = field(default_factory=dict)
@@ -57,7 +57,7 @@ def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | N
 
 
 def _beside(images: Mapping[str, Path], folder: Path, suffix: str, fits: Callable[[Path], bool]) -> dict[str, Path]:
-    """Next to each image, or in a folder like that of the images. All count if one is of this kind."""
+    """Find each image's file, beside it or in a folder like that of the images. All count if one `fits`."""
     listings: dict[Path, dict[str, Path]] = {}
     found = {}
     for name, image in images.items():

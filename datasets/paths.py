@@ -37,7 +37,7 @@ def existing_folder(root: str | Path | None, layout: str) -> Path:
 
 
 def in_order(paths: Iterable[Path]) -> list[Path]:
-    """By name, alike on every system. Windows sorts paths without regard to case, and macOS stores accents apart."""
+    """Sort by name, alike on every system. Windows pays no regard to case, and macOS stores accents apart."""
     return sorted(paths, key=lambda path: [unicodedata.normalize("NFC", part) for part in path.parts])
 
 
@@ -65,12 +65,12 @@ def image_files(folder: Path) -> dict[str, Path]:
 
 
 def _is_bare_dicom(path: Path) -> bool:
-    """Scanners name their files by number."""
+    """Tell whether it is a DICOM file with no extension, as scanners name their files by number."""
     return not path.suffix.strip(".0123456789") and path.name != "DICOMDIR" and path.is_file() and is_dicom(path)
 
 
 def some_images(folder: Path, count: int) -> list[Path]:
-    """At most `count`, spread evenly, because neighbours by name tend to be alike."""
+    """Pick at most `count` images, spread evenly, because neighbours by name tend to be alike."""
     paths = list(image_files(folder).values())
     count = min(count, len(paths))
     return [paths[round(index * (len(paths) - 1) / max(1, count - 1))] for index in range(count)]

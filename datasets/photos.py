@@ -24,7 +24,7 @@ def load() -> list[Entry]:
 
 
 def load_objects() -> list[Entry]:
-    """For a detector: those whose outlined object has a class in COCO."""
+    """List the photos for a detector: those whose outlined object has a class in COCO."""
     return [Entry(name, partial(_read_object, name, photo)) for name, photo in _photos().items() if "coco" in photo]
 
 

@@ -20,7 +20,7 @@ _NEARLY_BLACK = 64  # of 255: 14 bits or fewer, in a file of 16
 
 @dataclass(frozen=True)
 class ImageReading:
-    """Each method gives uint8 (H, W, 3) RGB, upright. Transparent pixels show white."""
+    """Turns files, PIL images and arrays into upright uint8 (H, W, 3) RGB. Transparent pixels show white."""
 
     white: float | None = None  # the brightest value of an image of more than 8 bits
     bands: Bands = None  # one band, page or frame, or the three to show as red, green and blue
@@ -70,7 +70,7 @@ class ImageReading:
         return image
 
     def array(self, values: np.ndarray, name: str) -> np.ndarray:
-        """(H, W) or (H, W, bands)."""
+        """Convert an array of (H, W) or (H, W, bands)."""
         return self.layers(Layers(np.atleast_3d(values)[None]), name)
 
     def layers(self, layers: Layers, name: str) -> np.ndarray:
@@ -157,7 +157,7 @@ def read_image(path: Path, white: float | None = None, bands: Bands = None) -> n
 
 
 def read_mask(path: Path, shape: tuple[int, ...]) -> np.ndarray:
-    """bool `shape`, from a file that shows one object. `datasets.masks` reads those of several classes too."""
+    """Read a file that shows one object, as booleans of `shape`. `datasets.masks` reads several classes too."""
     regions = MaskReading().regions(path, shape)
     if len(regions.ids) > 1 and regions.ids[-1] <= 127:
         raise ValueError(

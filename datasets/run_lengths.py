@@ -23,7 +23,7 @@ class Outline:
 
     @classmethod
     def of_polygons(cls, polygons: Sequence[Sequence[float]], height: int, width: int) -> "Outline":
-        """Each polygon is x, y, x, y … in pixels."""
+        """Fill polygons, each of which is x, y, x, y … in pixels."""
         points = [list(map(float, polygon)) for polygon in polygons]
         farthest = _MOST_SIDES_AWAY * max(height, width)
         if not all(abs(value) <= farthest for polygon in points for value in polygon):
@@ -36,7 +36,7 @@ class Outline:
 
     @property
     def area(self) -> int:
-        """In pixels, before any resizing."""
+        """The count of its pixels, before any resizing."""
         return int(_coco().area(self.code))
 
     def mask(self) -> np.ndarray:

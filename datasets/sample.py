@@ -131,7 +131,7 @@ class Sample:
         return self._showing(self.image[rows, columns].copy(), np.arange(height)[rows], np.arange(width)[columns])
 
     def _showing(self, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> "Sample":
-        """With a new image, and these rows and columns of each of its masks."""
+        """Return the sample with a new image, and with these rows and columns of each of its masks."""
 
         def taken(mask: np.ndarray | None) -> Any:
             return None if mask is None else mask[rows][:, columns]
@@ -177,7 +177,7 @@ def with_objects(
 
 
 def for_each_label(name: str, labels: Sequence[Any], load: Callable[[Any], Sample]) -> list[Entry]:
-    """An image with several labels counts once for each, and the statistics take these as one."""
+    """Make an entry for each of an image's labels. They share a group, so the statistics take them as one."""
     if len(labels) <= 1:
         return [Entry(name, partial(load, labels[0] if labels else None))]
     return [Entry(f"{name}:{label}", partial(_of_label, load, label)) for label in dict.fromkeys(labels)]
@@ -203,7 +203,7 @@ def plain_name(name: str) -> str:
 
 
 def identifier(value: Any) -> int | str:
-    """7, "007" and a spreadsheet's 7.0 are one."""
+    """Return a name as a number if it is one, so that 7, "007" and a spreadsheet's 7.0 are equal."""
     number = re.fullmatch(r"(\d+)([.,]0+)?", text := str(value).strip())
     return int(number[1]) if number else text
 

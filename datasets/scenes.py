@@ -44,7 +44,7 @@ def load(kind: str, count: int) -> list[Entry]:
 
 
 def good_images(count: int, /, kind: str, **_: int) -> list[np.ndarray]:
-    """Of a kind that has defects, scenes with none."""
+    """Draw scenes with no defect, for a kind that has defects."""
     if f"good_{kind}" not in _GENERATORS:
         return []
     return [draw(f"good_{kind}", "training", index)[0].image for index in range(count)]
@@ -56,7 +56,7 @@ def _object(name: str, rng: np.random.Generator) -> list[Sample]:
 
 
 def _objects(name: str, rng: np.random.Generator, shape: tuple[int, int] = (64, 96), most: int = 2) -> list[Sample]:
-    """Up to `most` shapes of different classes, side by side, on dull clutter."""
+    """Draw up to `most` shapes of different classes, side by side, on dull clutter."""
     image = _backdrop(rng, shape)
     classes = rng.permutation(len(SHAPES))[: rng.integers(1, most + 1)].tolist()
     cell, masks = shape[1] / len(classes), {}

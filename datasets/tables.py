@@ -23,7 +23,7 @@ log = logging.getLogger(f"bench.{__name__}")
 
 @dataclass
 class Table:
-    """By the names of the samples."""
+    """The labels and the files of masks that a table lists, by the names of the samples."""
 
     path: Path
     labels: dict[str, list[str]] = field(default_factory=dict)
@@ -78,7 +78,7 @@ def _rows(path: Path) -> list[dict[str, Any]]:
 
 
 def _labels(value: Any) -> list[str]:
-    """Several are a list, or are parted by |."""
+    """Split a cell into its labels, which are a list or are parted by a bar."""
     if isinstance(value, str) and (listed := re.fullmatch(r"\[(.*)\]", value.strip())):
         value = [quoted or bare for _, quoted, bare in re.findall(r"""(['"])(.*?)\1|([^,\s]+)""", listed[1])]
     values = value if isinstance(value, list) else [] if value is None else str(value).split("|")
@@ -86,7 +86,7 @@ def _labels(value: Any) -> list[str]:
 
 
 def matcher(images: Mapping[str, Path]) -> Callable[[str], str]:
-    """From a file's name in a table to its sample. Spreadsheets turn 007 into 7."""
+    """Return the function from a file's name in a table to its sample's name. Spreadsheets turn 007 into 7."""
     by_stem: dict[int | str, list[str]] = {}
     for name in images:
         stem = name.rpartition("/")[2]

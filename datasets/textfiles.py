@@ -31,12 +31,12 @@ def read_text(path: Path) -> str:
 
 def decode(data: bytes, path: Path) -> str:
     """Decode a file's content as Unicode, or else as Windows-1252."""
-    # Given a free choice, the library takes a short list of names in UTF-8 for Windows-1252, and either for Chinese.
+    # Given a free choice, the library takes a short list of names in UTF-8 for Windows-1252, or for UTF-16.
     candidates = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data[:200] else ["utf_8", "utf_16"]
-    unicode = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()
-    if unicode is None:
+    match = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()
+    if match is None:
         log.warning("%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path)
-    text = data.decode("cp1252", errors="replace") if unicode is None else str(unicode)
+    text = data.decode("cp1252", errors="replace") if match is None else str(match)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -67,12 +67,12 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
 
 
 def tables_in(folder: Path) -> list[Path]:
-    """Not hidden files, nor the locks that spreadsheets leave."""
+    """List a folder's tables, without hidden files and the locks that spreadsheets leave."""
     return [path for path in in_order(folder.glob("[!.~]*")) if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
 
 
 def read_number(text: str, where: str) -> float:
-    """With a decimal point or comma. An empty cell is NaN."""
+    """Parse a number with a decimal point or comma. An empty cell is NaN."""
     if text.lower() in ("", "na", "n/a", "#n/a", "null", "none"):
         return float("nan")
     with suppress(ValueError):
@@ -82,7 +82,7 @@ def read_number(text: str, where: str) -> float:
 
 
 def read_count(text: str, where: str) -> float:
-    """Like `read_number`, for a whole number, in which a spreadsheet may have grouped the thousands."""
+    """Parse a whole number, in which a spreadsheet may have grouped the thousands. An empty cell is NaN."""
     if re.fullmatch(r"\d{1,3}[.,]\d{3}", text):
         raise ValueError(f"{where}: {text!r} may hold decimals or thousands; save it with no separator")
     return read_number("".join(text.split()), where)
@@ -111,7 +111,7 @@ def _named(path: Path, header: list[str], cells: list[str]) -> Row:
 
 
 def _grids(path: Path) -> Iterator[list[list[str]]]:
-    """Each way to read the file: its sheets, or its text with each delimiter."""
+    """Yield each way to read the file: its sheets, or its text with each delimiter."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
     if zipfile.is_zipfile(path):
@@ -133,6 +133,6 @@ def _grids(path: Path) -> Iterator[list[list[str]]]:
 
 
 def _whole_if_possible(text: str) -> float:
-    """Some exporters write ids and sizes as 9.0."""
+    """Parse 9.0 as 9, since some exporters write ids and sizes so."""
     value = float(text)
     return int(value) if value.is_integer() else value

@@ -101,7 +101,7 @@ def _numbers(texts: list[str | None], where: str) -> list[float]:
 
 
 def _scale(sides: list[str | None], width: int, height: int, where: str) -> np.ndarray:
-    """Some of ImageNet's boxes were drawn on a smaller copy. Some tools leave the size at 0."""
+    """Return the scale from the size that was drawn on, which is smaller for some of ImageNet. A size of 0 is none."""
     drawn_on = np.array([read_number((side or "").strip(), where) for side in sides])
     if not (drawn_on > 0).all():
         return np.ones(2)
@@ -113,7 +113,7 @@ def _scale(sides: list[str | None], width: int, height: int, where: str) -> np.n
 
 
 def _corners(box: Element, where: str) -> np.ndarray:
-    """Its rotation is in degrees, clockwise about its centre."""
+    """Return the corners of a box, whose rotation is in degrees, clockwise about its centre."""
     keys = [*(box.get(key) for key in ("xtl", "ytl", "xbr", "ybr")), box.get("rotation", "0")]
     left, top, right, bottom, degrees = _numbers(keys, where)
     corners = np.reshape(box_outline(left, top, right - left, bottom - top), (-1, 2))

@@ -60,7 +60,7 @@ def held_out(source: Path, settings: dict[str, Any]) -> list[Path]:
 
 
 def images_in(places: list[Path]) -> dict[str, Path]:
-    """By their stems. Where two have the same, the names of their folders tell them apart."""
+    """Collect the images by their stems. Where two have the same, the names of their folders tell them apart."""
     paths = sorted({path for place in places for path in (_below(place) if place.is_dir() else _listed_in(place))})
     if not paths:
         raise ValueError(f"{some(places)} holds no images")
@@ -76,14 +76,14 @@ def _below(folder: Path) -> list[Path]:
 
 
 def _listed_in(file: Path) -> list[Path]:
-    """One that is missing stays in the list, so that the run names it."""
+    """Read a list of images. One that is missing stays in it, so that the run names it."""
     lines = [line.strip() for line in read_text(file).splitlines()]
     written = [line for line in lines if line and not line.startswith("#")]
     return [_located(line, [file.parent]) or file.parent / line for line in written]
 
 
 def _located(written: str, roots: list[Path]) -> Path | None:
-    """It may have been written on another machine, so its longest ending that lies below a root counts."""
+    """Find a path that may come from another machine, by its longest ending that lies below a root."""
     parts = [part for part in written.replace("\\", "/").split("/") if part not in ("", ".", "..")]
     endings = [root.joinpath(*parts[start:]) for start in range(len(parts)) for root in roots]
     as_written = [root / written for root in roots]

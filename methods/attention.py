@@ -15,7 +15,10 @@ _MOST_OWN_TOKENS = 8  # that show no patch: the class token, and any for distill
 
 
 def attention(game: Game) -> np.ndarray:
-    """From R = I, each block adds mean over heads of relu(A ⊙ ∂y/∂A) · R. The map is the class token's row of R."""
+    """Propagate relevance through the attention blocks, and return the class token's row.
+
+    From R = I, each block adds mean over heads of relu(A ⊙ ∂y/∂A) · R.
+    """
     with game.network() as network:
         blocks, grids = _attention_and_gradients(network)
     if not blocks or len({weights.shape[-1] for weights, _ in blocks}) > 1:

@@ -29,7 +29,7 @@ def captum_attribution(
     seed: int | None = None,
     **options: Any,
 ) -> np.ndarray:
-    """Each of `options` goes to the class's constructor if that takes it, and else to its `attribute`.
+    """Run a class of Captum. Each of `options` goes to its constructor if that takes it, or else to `attribute`.
 
     Args:
         algorithm: The class.

@@ -52,7 +52,7 @@ def mixed_forest(
 
 
 def anytime(game: Game, budgets: Sequence[int], grow: Callable[..., Forest]) -> Iterator[Attribution]:
-    """One run to the largest budget. ν(∅) and ν(N) count against each."""
+    """Grow one forest to the largest budget, and yield the map at each. ν(∅) and ν(N) count against each."""
     check_budget("The forest", min(budgets), 2)
     started, shape = perf_counter(), game.image.shape[:2]
     empty, full = game(np.stack([np.zeros(shape, bool), np.ones(shape, bool)]))[:, None]

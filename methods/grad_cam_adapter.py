@@ -18,7 +18,7 @@ _GIVEN_BY_US = ("model", "target_layers", "reshape_transform", "input_tensor", "
 def class_activation_map(
     game: Game, algorithm: str, layer: str | list[str] | None = None, seed: int | None = None, **options: Any
 ) -> np.ndarray:
-    """Each of `options` goes to the class's constructor if that takes it, and else to the call.
+    """Run a CAM class. Each of `options` goes to its constructor if that takes it, and else to the call.
 
     `seed` is not used here: the run has seeded the generators that the library draws from.
     """

@@ -12,7 +12,7 @@ from methods.regions import cut, values_of
 
 @overlapping
 def greedy(game: Game, budget: int, regions: str = "slic", compactness: float = 30, removal: float = 1) -> np.ndarray:
-    """As many regions n as n(n + 1) calls allow. The map is an order alone: n for the first region, down to 1."""
+    """Order as many regions n as n(n + 1) calls allow. The map has n for the first region, down to 1."""
     check_budget("Greedy search", budget, 6)
     labels = cut(game.image, (isqrt(4 * budget + 1) - 1) // 2, regions, compactness)
     count = int(labels.max()) + 1

@@ -23,7 +23,7 @@ class _Hierarchy(Protocol):
     root: Any
 
     def parts(self, region: Any) -> list[Any]:
-        """Up to four. A single pixel has only itself."""
+        """Split a region into up to four parts. A single pixel has only itself."""
 
     def mask(self, region: Any) -> np.ndarray: ...
 
@@ -105,13 +105,13 @@ def hshap(
 
 
 def _proper_unions(masks: np.ndarray) -> np.ndarray:
-    """Of the coalitions 1 to 2ⁿ − 2. Bit i of a coalition says whether it holds part i."""
+    """Return the masks of the coalitions 1 to 2ⁿ − 2. Bit i of a coalition says whether it holds part i."""
     bits = 1 << np.arange(len(masks))
     return np.stack([masks[coalition & bits != 0].any(axis=0) for coalition in range(1, 2 ** len(masks) - 1)])
 
 
 def _shapley_values(nu: np.ndarray) -> list[float]:
-    """From ν of every coalition."""
+    """Compute exact Shapley values from ν of every coalition."""
     players = len(nu).bit_length() - 1
     values = [0.0] * players
     for player, coalition in itertools.product(range(players), range(len(nu))):

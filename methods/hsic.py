@@ -15,7 +15,10 @@ _BYTES_OF_A_CELL = 32  # for each mask, while SciPy draws them
 
 @overlapping
 def hsic(game: Game, budget: int, seed: int, cells: int = 7, width: str = "median") -> np.ndarray:
-    """`width` is that of the kernel on the outputs: their median, as published, or their standard deviation."""
+    """Measure how much the output depends on each cell of a grid, over random masks.
+
+    `width` is that of the kernel on the outputs: their median, as published, or their standard deviation.
+    """
     check_count("cells", cells, 1000)
     if width not in ("median", "deviation"):
         raise ValueError(f"width must be median or deviation, not {width!r}")

@@ -29,7 +29,7 @@ def idg(game: Game, steps: int = 50, masked_baseline: bool = False) -> np.ndarra
 
 
 def place_points(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As many points as slopes, crowded where the logit rises: their α and their spacing.
+    """Place as many points as there are slopes, crowded where the logit rises. Return their α and their spacing.
 
     As in the published algorithm, the position advances only over slots that get a point, so the
     path may stop short of α = 1.

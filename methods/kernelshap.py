@@ -26,7 +26,7 @@ def kernelshap(
     most_regions: int = 400,
     smoothing: bool = False,
 ) -> np.ndarray:
-    """Each region's value is shared among its pixels, so the map sums to ν(N) − ν(∅)."""
+    """Estimate the regions' Shapley values, and share each among its pixels. The map sums to ν(N) − ν(∅)."""
     check_budget("KernelSHAP", budget, 2)
     check_switch("smoothing", smoothing)
     labels = cut(game.image, int(np.clip(budget / calls_per_region, 2, most_regions)), regions)

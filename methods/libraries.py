@@ -12,7 +12,7 @@ from methods.contract import Network
 
 
 def class_named(path: str, library: str) -> Any:
-    """`path` is dotted, or only the name of a class of `library`."""
+    """Import a class by its dotted path, or by its bare name in `library`."""
     try:
         found = pkgutil.resolve_name(path if "." in path else f"{library}.{path}")
     except (AttributeError, ImportError):
@@ -24,13 +24,13 @@ def class_named(path: str, library: str) -> Any:
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """Those that can be given by name."""
+    """Return the parameters that can be given by name."""
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     return {name: one for name, one in inspect.signature(function).parameters.items() if one.kind in named}
 
 
 def check_options(algorithm: str, options: Iterable[str], known: Iterable[str]) -> None:
-    """Some classes take any keyword, and would pass over a misspelt one."""
+    """Refuse an unknown option, since some classes take any keyword and would pass over a misspelt one."""
     names = sorted(set(known) - {"self"})
     if unknown := [option for option in options if option not in names]:
         raise ValueError(f"{algorithm} takes no {unknown[0]}. It takes {', '.join(names)}.")

@@ -30,7 +30,7 @@ def lime(
     sigma: float = 0,
     blend_background: bool = False,
 ) -> Iterator[Attribution]:
-    """The budgets share one quickshift pass, and each is charged all of it."""
+    """Fit LIME at each budget. The budgets share one quickshift pass, and each is charged all of it."""
     started = perf_counter()
     picture = (game.image / 255 + game.background / 255) / 2 if blend_background else game.image
     tree = QuickshiftTree(picture, kernel_size, ratio, sigma)
@@ -64,7 +64,7 @@ def lime_over_masks(game: Game, budget: int, seed: int, guide: Guidance) -> np.n
 
 
 def coefficients(game: Game, segments: np.ndarray, samples: int, seed: int) -> np.ndarray:
-    """One for each segment: what `LimeImageExplainer` gives, with the game in place of its loop over images."""
+    """Fit a weight for each segment as `LimeImageExplainer` does, with the game in place of its loop over images."""
     explainer, count = LimeImageExplainer(random_state=seed), int(segments.max()) + 1
     _check_table(samples, count)
     kept = np.array([explainer.random_state.randint(0, 2, count).astype(bool) for _ in range(samples)])

@@ -34,7 +34,7 @@ def check_budget(method: str, budget: int, least: int) -> None:
 
 
 def check_memory(needed: float, what: str, remedy: str) -> None:
-    """`needed` is in bytes."""
+    """Refuse work that needs more bytes than this process may have."""
     if needed > (limit := memory_limit()):
         sizes = f"needs about {needed / _GB:,.1f} GB of memory, and this process may have {limit / _GB:,.1f} GB"
         raise ValueError(f"{what} {sizes}. {remedy}")
@@ -54,5 +54,5 @@ def memory_limit() -> int:
 
 
 def check_images(name: str, count: int, image_size: int) -> None:
-    """For a gradient method that holds `count` float32 images at once, with their gradients and two more copies."""
+    """Refuse `count` float32 images at once if they cannot fit, with their gradients and two more copies."""
     check_memory(count * image_size * 4 * 4, f"{name}={count}", f"Lower {name}.")

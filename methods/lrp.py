@@ -43,7 +43,7 @@ def lrp(game: Game, epsilon: float = 1e-9) -> np.ndarray:
 
 
 def relevance(network: Network, epsilon: float = 1e-9) -> torch.Tensor:
-    """Signed, (3, H, W). It sums to the logit, less what the biases absorb."""
+    """Return the signed relevance (3, H, W). It sums to the logit, less what the biases absorb."""
     rewritten = _rewrite(network.module, epsilon, network.image)
     rewritten.register_forward_pre_hook(network.count_calls)
     return LRP(rewritten).attribute(network.image.clone().requires_grad_(), target=network.target)[0]
@@ -74,7 +74,7 @@ class _PassThrough(torch.autograd.Function):
 
 
 class _Tracer(fx.Tracer):
-    """Where the network branches or loops, it goes the way that it goes on `image`."""
+    """Traces a network the way that it goes on `image`, wherever it branches or loops."""
 
     def __init__(self, image: torch.Tensor) -> None:
         super().__init__()

@@ -13,17 +13,17 @@ _FAINTEST = 1 / 255  # of the colour bar, below which a value would look like ze
 
 
 def scale_of(method: Mapping[str, Any]) -> Scale:
-    """From its config."""
+    """Return the scale on which a method's maps are drawn, from its config."""
     return "order" if method.get("is_order") else bool(method.get("signed", True))
 
 
 def scale_for(attribution: np.ndarray, scale: Scale) -> Scale:
-    """A map of sizes may still have negative values. Those are drawn in orange, and the others stay purple."""
+    """Choose one map's scale. Negative values in a map of sizes are drawn in orange, and the others stay purple."""
     return "below zero" if scale is False and attribution.min() < -_FAINTEST * colour_limit(attribution) else scale
 
 
 def colour_limit(attribution: np.ndarray) -> float:
-    """Where the colours saturate: short of the maximum, so that a few pixels do not bleach the rest."""
+    """Return where the colours saturate: short of the maximum, so that a few pixels do not bleach the rest."""
     size = np.abs(attribution)
     return float(np.quantile(size, 0.995) or size.max() or 1.0)
 

@@ -37,7 +37,7 @@ def aa(game: Game, budgets: Sequence[int], batch_size: int = 8) -> Iterator[Attr
 def owen_maps(
     game: Game, hierarchy: Callable[[], Tree], budgets: Sequence[int], batch_size: int
 ) -> Iterator[Attribution]:
-    """One run to the largest budget. Each map is charged the tree, ν(∅), ν(N) and its own splits."""
+    """Run once to the largest budget, and yield each map. It is charged the tree, ν(∅), ν(N) and its own splits."""
     started = perf_counter()
     tree = hierarchy()
     empty, full = game(np.stack([np.zeros(tree.shape, bool), np.ones(tree.shape, bool)]))[:, None]

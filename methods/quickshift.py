@@ -82,7 +82,7 @@ def _densities(planes: np.ndarray, reach: int, scale: float) -> np.ndarray:
 
 @compiled
 def _links(planes: np.ndarray, densities: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's nearest denser one within `reach`, and its distance. The first in reading order wins a tie."""
+    """Find each pixel's nearest denser one within `reach`, and its distance. The first in reading order wins a tie."""
     height, width = densities.shape
     parents, lengths = np.arange(height * width), np.empty(height * width)
     for pixel in range(height * width):

@@ -13,7 +13,7 @@ build_tree(np.zeros((2, 2), np.uint8))  # loads the compiled code now, so that n
 
 
 def cut(image: np.ndarray, count: int, kind: str, compactness: float = 30) -> np.ndarray:
-    """(H, W) labels from 0 up: the regions that a BPT has before its last merges.
+    """Cut an image into the regions that a BPT has before its last merges, as (H, W) labels from 0 up.
 
     With `slic`, that tree is built over SLIC superpixels. SLIC gives only roughly the number asked for, so the tree
     joins or splits a few. A lower `compactness` lets them follow the colours further.

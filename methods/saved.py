@@ -26,7 +26,7 @@ _CLASS_AXIS = (
 def saved_map(
     game: Game, file: Path, channels: str | None = None, class_axis: int | None = None, transpose: bool = False
 ) -> np.ndarray:
-    """Stretched bilinearly if the game has another size.
+    """Read a sample's map from its file, and stretch it bilinearly if the game has another size.
 
     `channels` says how those of a map become one, and is `sum` unless set. `class_axis` is the axis along which the
     file has a map for each of the model's classes. `transpose` is for a map that was saved as (W, H).
@@ -64,7 +64,7 @@ def _of_class(saved: np.ndarray, axis: int, target: int, file: Path) -> np.ndarr
 
 
 def _without_channels(saved: np.ndarray, channels: str | None, file: Path) -> np.ndarray:
-    """Unless the user has said how to join them, a short axis must look like one of colours."""
+    """Join a map's channels. Unless the user has said how, a short axis must look like one of colours."""
     values = saved.squeeze() if saved.ndim > 2 else saved
     if values.ndim != 3 or not min(values.shape[::2]) <= _MOST_CHANNELS < max(values.shape[::2]):
         return values
@@ -95,7 +95,7 @@ def _announce(folder: Path, channels: str) -> None:
 
 
 def read_array(file: Path, known_names: tuple[str, ...] = ("map", "attribution")) -> np.ndarray:
-    """Of several arrays in one file, it takes one with a known name."""
+    """Read the array in a file. Of several, it takes one with a known name."""
     if file.suffix == ".png":
         return _read_picture(file)
     content: Any

@@ -42,7 +42,7 @@ class SavedGuide:
 
 
 def _read_mask(file: Path) -> np.ndarray:
-    """Its level may be 1 or 255, and its edges may be soft."""
+    """Read a mask whose level may be 1 or 255, and whose edges may be soft."""
     with Image.open(file) as picture:
         levels = np.array(ImageOps.exif_transpose(picture).convert("F"))
     return levels > levels.max() / 2

@@ -10,7 +10,7 @@ from methods.randomness import seeded
 
 
 def shap_partition(game: Game, budget: int, seed: int, batch_size: int = 8, top_classes: int = 4) -> np.ndarray:
-    """`shap` charges ν(∅) and ν(N) to the budget, and breaks ties at random."""
+    """Run the Partition explainer, which charges ν(∅) and ν(N) to the budget, and breaks ties at random."""
     shape = game.image.shape[:2]
     ranked = np.argsort(-game.outputs(np.ones((1, *shape), bool))[0], kind="stable").tolist()
     classes = [game.target, *(index for index in ranked if index != game.target)][:top_classes]

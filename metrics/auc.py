@@ -80,7 +80,7 @@ def response_curves(
 
 
 def _wide_ties(ranked: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of equal values that is longer than a step begins and ends, in the sorted map."""
+    """Find where each run of equal values that is longer than a step begins and ends, in the sorted map."""
     edges = np.flatnonzero(np.r_[True, ranked[1:] != ranked[:-1], True])
     is_wide = np.diff(edges) > max(step, 1)
     return edges[:-1][is_wide], edges[1:][is_wide]

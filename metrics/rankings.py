@@ -11,7 +11,7 @@ _MOST_IMAGES = 100_000
 
 
 def kendalls_w(goodness: pd.DataFrame) -> float:
-    """Of the rankings that the rows give the columns: 1 if all agree, and 0 if each column's mean rank is the same.
+    """Compute Kendall's W of the rows' rankings of the columns: 1 if all agree, and 0 if all mean ranks are equal.
 
     It is corrected for ties, and is NaN if every row ties throughout.
     """

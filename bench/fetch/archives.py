@@ -20,7 +20,7 @@ def is_unpacked(folder: Path, wanted: Unpack) -> bool:
 
 
 def unpack(archive: Path, folder: Path, wanted: Unpack) -> Receipt:
-    """Each file appears whole, and one that is there already is kept. The receipt is of the archive's own."""
+    """Unpack the wanted files, each whole, and return the archive's checksums. A file that is there is kept."""
     try:
         with zipfile.ZipFile(archive) as content:
             members = _chosen(content, wanted)

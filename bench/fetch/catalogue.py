@@ -17,7 +17,7 @@ CATALOGUE = Path(__file__).with_suffix(".yaml")
 
 @dataclass(frozen=True)
 class Unpack:
-    """Of an archive, the files that match `pattern` in the folder named `part`, wherever in it that is."""
+    """Which files to take from an archive: those that match `pattern` in the folder named `part`, wherever it is."""
 
     part: str
     pattern: str
@@ -46,7 +46,7 @@ class Download:
 
     @property
     def name(self) -> str:
-        """Of the file that is downloaded, in messages and on a mirror."""
+        """The name of the downloaded file, in messages and on a mirror."""
         return str(self.url if self.unpack else self.to).rpartition("/")[2]
 
     def address(self, mirror: str | None = None) -> str:
@@ -76,7 +76,7 @@ class ByHand:
 def needs_of(
     experiments: list[str] | None, assets: str = "paper", dataset: str | None = None
 ) -> tuple[list[Download], list[ByHand]]:
-    """Of all experiments, if none is named. With a `dataset`, only that."""
+    """List what to download and what to get by hand: for `experiments`, for all if none is named, or for `dataset`."""
     content: Any = OmegaConf.to_container(OmegaConf.load(CATALOGUE), resolve=True)
     downloads = [_download(group, file) for group in content["groups"] for file in group["files"]]
     by_hand = [ByHand(**entry) for entry in content["by_hand"]]
@@ -112,7 +112,7 @@ def _download(group: dict[str, Any], file: dict[str, Any]) -> Download:
 
 
 def flaw(path: Path, download: Download) -> str | None:
-    """An archive with no checksum is checked as it is unpacked."""
+    """Say how a file differs from the published one, if it does. An archive may have to be unpacked to tell."""
     if download.checksum:
         kind, _, expected = download.checksum.partition(":")
         found = git_blob_id(path) if kind == "git" else file_hash(path)

@@ -59,7 +59,7 @@ def fetch(arguments: list[str]) -> int:
 
 
 def _destination(download: Download, root: Path) -> Path:
-    """A dataset that the user has begun under another name is completed there."""
+    """Return where a download goes. A dataset that the user has begun under another name is completed there."""
     if download.unpack and not (root / download.to).exists():
         parts = [other.unpack for other in needs_of(None)[0] if other.unpack and other.to == download.to]
         for folder in (root, *sorted(root.glob("[!.]*/"))):
@@ -69,12 +69,12 @@ def _destination(download: Download, root: Path) -> Path:
 
 
 def _is_begun(folder: Path, part: str, pattern: str, most_folders: int) -> bool:
-    """With more folders it is another dataset, such as ImageNet-S300."""
+    """Tell whether a folder holds some of a dataset. With more subfolders it is another, such as ImageNet-S300."""
     return 0 < len({file.parent for file in (folder / part).glob(pattern)}) <= most_folders
 
 
 def _state(download: Download, root: Path) -> str:
-    """present, absent, unchecked, or what is wrong with the file that is there."""
+    """Return "present", "absent", "unchecked", or what is wrong with the file that is there."""
     path = _destination(download, root)
     receipt = read_receipt(root / _WORK, download.name)
     if download.unpack and receipt:

@@ -64,7 +64,7 @@ class _Receiver:
         self._starts_over = False
 
     def receive(self, url: str) -> bool:
-        """One request. True once the file is whole."""
+        """Make one request, and tell whether the file is now whole."""
         noted = self.version_file.read_text(encoding="latin-1") if self.version_file.is_file() else ""
         version, _, whole = noted.partition("\n")
         may_continue = (version or self._has_checksum) and not self._starts_over

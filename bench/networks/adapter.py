@@ -13,7 +13,7 @@ _LUMINANCE = (0.299, 0.587, 0.114)
 
 @dataclass(frozen=True)
 class Interface:
-    """How a network differs from that."""
+    """How a network's input and output differ from (B, 3, H, W) and (B, classes)."""
 
     grey: bool = False
     batch: int | None = None  # the only size that it takes
@@ -89,7 +89,7 @@ class Probabilities(_Around):
 
 
 class RegionMean(_Around):
-    """Of an adapted network with a `grid`: each class's mean under `weights`."""
+    """Averages each class's outputs under `weights`, for an adapted network with a `grid`."""
 
     def __init__(self, network: nn.Module, weights: torch.Tensor) -> None:
         super().__init__()
@@ -108,7 +108,7 @@ def field_of(output: Any, field: str | int | None) -> Any:
 
 
 def tensors_in(output: Any) -> dict[str | int | None, torch.Tensor]:
-    """By the field that holds each."""
+    """Return the tensors in a network's output, by the field that holds each."""
     if isinstance(output, torch.Tensor):
         return {None: output}
     fields: Any

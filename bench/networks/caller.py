@@ -12,7 +12,10 @@ from methods.randomness import seeded
 
 @contextmanager
 def apart_from_the_caller() -> Iterator[None]:
-    """It does not import torch. If nobody has, there are no settings to keep."""
+    """Run a block seeded, with gradients and with no autocast, and then restore the caller's settings.
+
+    It does not import torch. If nobody has, there are no settings to keep.
+    """
     with seeded(0), np.errstate(**np.geterr()), ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
@@ -43,7 +46,7 @@ def owners_of_fp32_precision(torch: Any) -> list[Any]:
 
 
 def _restore_fp32_precision(owner: Any, precision: str) -> None:
-    """A value that was inherited stays so, or the caller's next change further up would not reach it."""
+    """Set the precision back. One that was inherited stays so, or the caller's next change would not reach it."""
     owner.fp32_precision = "none"
     if owner.fp32_precision != precision:
         owner.fp32_precision = precision

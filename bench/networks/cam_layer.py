@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     first: int = 0  # the first token that is a cell; the others are class or register tokens
 
     def to_grid(self, output: torch.Tensor) -> torch.Tensor:
-        """(B, C, rows, columns). A copy, since the network may go on to change `output` in place."""
+        """Lay an output out as (B, C, rows, columns). It is copied, since the network may change it in place."""
         grid = output.movedim(-1, 1) if self.channels_last else output
         if self.cells:
             rows, columns = self.cells
@@ -106,7 +106,7 @@ class _Trace:
         return trace
 
     def is_feature_map(self, name: str) -> bool:
-        """Beyond doubt (1, channels, rows, columns)."""
+        """Tell whether a layer's output is (1, channels, rows, columns) beyond doubt."""
         shape = self.shapes[name]
         is_grid = len(shape) == 4 and shape[0] == 1 and shape[2] * shape[3] > 1
         return is_grid and shape[2:] in self.grids and shape[1:3] not in self.grids
@@ -129,7 +129,7 @@ def possible_layouts(shape: Sequence[int], image: Sequence[int]) -> list[Layout]
 
 
 def _grids_within(tokens: int, height: int, width: int) -> Iterator[tuple[int, int]]:
-    """In the image's proportions, but for rounding, and with few tokens left over."""
+    """Yield the grids that have about the image's proportions, and leave few tokens over."""
     for rows in range(2, tokens // 2 + 1):
         for columns in range(max(2, (tokens - _MOST_EXTRA_TOKENS) // rows), tokens // rows + 1):
             is_proportional = abs(columns * height - rows * width) < max(height, width)
@@ -163,7 +163,7 @@ def measure_layouts(module: nn.Module, names: list[str], image: Sequence[int]) -
 
 
 def _parts(size: Sequence[int], generator: torch.Generator) -> torch.Tensor:
-    """(parts, 1, H, W): rectangles of a third of each side, anywhere up to the borders."""
+    """Draw (parts, 1, H, W) masks of rectangles, each a third of either side, anywhere up to the borders."""
     parts = torch.zeros(_CHANGED_PARTS, 1, *size)
     height, width = (max(1, side // 3) for side in size)
     rows, columns = (torch.randperm(len(parts), generator=generator) / (len(parts) - 1) for _ in size)
@@ -174,7 +174,7 @@ def _parts(size: Sequence[int], generator: torch.Generator) -> torch.Tensor:
 
 
 def _correlation(changes: torch.Tensor, parts: torch.Tensor) -> float:
-    """Of how much each cell changed with how much of it was covered, less what is usual for the cell and the part."""
+    """Correlate each cell's change with how much of it was covered, less what is usual for the cell and the part."""
     covered = functional.adaptive_avg_pool2d(parts, (changes.shape[2], changes.shape[3])).double()
     changes = changes / changes.mean((2, 3), keepdim=True)
     centred = torch.stack([(values - values.mean(0)).flatten() for values in (changes, covered)])

@@ -74,7 +74,7 @@ def _attach_processor(network: Any) -> None:
 
 
 def _of_ultralytics(network: Any) -> Description:
-    """Its classifiers take plain pixels, and return probabilities and then logits."""
+    """Describe a classifier of ultralytics, which takes plain pixels, and returns probabilities and then logits."""
     trained, names = getattr(network, "args", None) or {}, getattr(network, "names", None) or {}
     size = (trained if isinstance(trained, dict) else vars(trained)).get("imgsz")
     listed = [str(names[key]) for key in sorted(names)] if isinstance(names, dict) else list(names)

@@ -54,7 +54,7 @@ def like_gpus() -> list[str]:
 
 
 def idle_gpu() -> str | None:
-    """A sentence, if this machine has a GPU that torch cannot use. One that the user hid does not count."""
+    """Say so if this machine has a GPU that torch cannot use. One that the user hid does not count."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1") or _is_usable("cuda") or _is_usable("mps"):
         return None
     if name := _nvidia_gpu():
@@ -73,12 +73,12 @@ def idle_gpu() -> str | None:
 
 
 def fast_layout(device: torch.device) -> torch.memory_format:
-    """Channels last is faster, but on MPS the backward pass of batch norm fails on it."""
+    """Return channels last, which is faster, except on MPS, where the backward pass of batch norm fails on it."""
     return torch.channels_last if device.type in ("cpu", "cuda") else torch.contiguous_format
 
 
 def compute_in_full_float32() -> None:
-    """No TF32, which keeps 10 bits of each value, and no convolution algorithm that varies from run to run."""
+    """Turn off TF32, which keeps 10 bits of each value, and the convolutions that vary from run to run."""
     torch.set_float32_matmul_precision("highest")
     torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = False
     for owner in owners_of_fp32_precision(torch):  # the newer switches, which the older ones above do not all reach
@@ -88,7 +88,7 @@ def compute_in_full_float32() -> None:
 
 @contextmanager
 def repeatable() -> Iterator[None]:
-    """For training, where rounding compounds. Torch warns of any operation that has no repeatable form."""
+    """Use deterministic algorithms, for training, where rounding compounds. Torch warns where there is none."""
     compute_in_full_float32()
     os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
     before = torch.are_deterministic_algorithms_enabled(), torch.is_deterministic_algorithms_warn_only_enabled()
@@ -106,7 +106,7 @@ def _is_usable(kind: str) -> bool:
 
 
 def _gpus_with_kernels() -> list[int]:
-    """Torch calls a GPU available even if it is older or newer than any that this build was compiled for."""
+    """List the GPUs that this build was compiled for. Torch calls older and newer ones available too."""
     gpus = range(torch.cuda.device_count())
     builds = torch.cuda.get_arch_list() if torch.cuda.is_available() else []
     if torch.version.hip or not builds:
@@ -115,7 +115,7 @@ def _gpus_with_kernels() -> list[int]:
 
 
 def _runs_on(build: str, capability: tuple[int, int]) -> bool:
-    """By NVIDIA's rules: sm_86 runs on 8.6 and later 8.x, compute_86 on anything later, and sm_90a on 9.0 alone."""
+    """Apply NVIDIA's rules: sm_86 runs on 8.6 and later 8.x, compute_86 on anything later, and sm_90a on 9.0 alone."""
     if (parts := re.fullmatch(r"(sm|compute)_(\d+)(\d)([a-z]?)", build)) is None:
         return False
     kind, built_for, suffix = parts[1], (int(parts[2]), int(parts[3])), parts[4]

@@ -72,10 +72,12 @@ class NetworkGuide(ABC):
             return place(self.network, self.device, lambda device: self.run_network(blank, device))
 
     @abstractmethod
-    def load_network(self) -> "torch.nn.Module": ...
+    def load_network(self) -> "torch.nn.Module":
+        """Load the network from its files."""
 
     @abstractmethod
-    def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray: ...
+    def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+        """Return its features or masks of an image, once it is on `device`."""
 
 
 @dataclass
@@ -97,11 +99,25 @@ class PatchFeatures(NetworkGuide):
         check_count(f"{self.config_key}.patches", self.patches, 64)
 
     def load_network(self) -> "torch.nn.Module":
+        """Load the network from its files.
+
+        Returns:
+            The network, on the CPU.
+        """
         from bench.networks.architectures.guides import load_patch_network
 
         return load_patch_network(self.snapshot)
 
     def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+        """Run the network on one image.
+
+        Args:
+            image: A uint8 array (H, W, 3).
+            device: Where the network is.
+
+        Returns:
+            Its features (h, w, C).
+        """
         from bench.networks.architectures.guides import patch_features
 
         return patch_features(self.network, image, self.patches, device)
@@ -136,11 +152,25 @@ class SamMasks(NetworkGuide):
                 raise ValueError(f"{self.config_key}.{key} must be a number, not {value!r}")
 
     def load_network(self) -> "torch.nn.Module":
+        """Load the network from its files.
+
+        Returns:
+            The network, on the CPU.
+        """
         from bench.networks.architectures.guides import load_sam
 
         return load_sam(self.snapshot, self.side)
 
     def run_network(self, image: np.ndarray, device: "torch.device") -> np.ndarray:
+        """Run the network on one image.
+
+        Args:
+            image: A uint8 array (H, W, 3).
+            device: Where the network is.
+
+        Returns:
+            Its boolean masks (K, h, w).
+        """
         from bench.networks.architectures.guides import sam_masks
 
         return sam_masks(self.network, image, self.points, self.min_quality, self.min_stability, device)

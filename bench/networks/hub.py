@@ -77,7 +77,7 @@ class Snapshot:
 
 
 def _sha256_on_the_hub(path: Path) -> str | None:
-    """A cached file links to blobs/<its SHA-256>. None where the cache has no links, as on Windows.
+    """Read a file's hash from its link to blobs/<SHA-256>. None where the cache has no links, as on Windows.
 
     Only this first link counts. That blob may link on to a file named by its Xet hash, which looks the same.
     """
@@ -87,7 +87,7 @@ def _sha256_on_the_hub(path: Path) -> str | None:
 
 @dataclass
 class Repository:
-    """As a model's `source`. Its network's factory loads these files itself, through their library."""
+    """A model's `source` on the hub or in a folder. Its network's factory loads the files, through their library."""
 
     name: str
     revision: str | None = None
@@ -97,7 +97,10 @@ class Repository:
 
 
 def find(name: str, revision: str | None = None, obtain: bool = True, config_key: str = "model.network") -> Snapshot:
-    """`obtain` allows a download. `config_key` is where the user sets the name and the revision, for the messages."""
+    """Find a model's files in a folder or in the hub's cache, or download them if `obtain` allows it.
+
+    `config_key` is where the user sets the name and the revision, for the messages.
+    """
     name, folder, instead = str(name), Path(str(name)).expanduser(), _INSTEAD.format(config_key)
     if folder.is_dir():
         if revision is not None:
@@ -111,7 +114,7 @@ def find(name: str, revision: str | None = None, obtain: bool = True, config_key
 
 
 def folder_with_processor(name: str) -> Path | None:
-    """Of a model that its library has loaded, which fetches no processor. A trainer saves it above its checkpoints."""
+    """Find the processor of a model that its library has loaded without it. A trainer saves it above checkpoints."""
     if Path(name).is_dir():
         places = [Path(name), *[Path(name).absolute().parent] * Path(name).name.startswith("checkpoint-")]
         return next((place for place in places if (place / PROCESSOR).is_file()), None)
@@ -148,7 +151,7 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool, config_key: str) 
 
 
 def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | None:
-    """None if the model has no such file."""
+    """Return one file of a model, from the cache or else from the hub. None if the model has no such file."""
     from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache, utils
 
     if (cached := try_to_load_from_cache(name, file, revision=revision)) is not None:
@@ -178,7 +181,7 @@ def _ask(name: str, revision: str | None, file: str) -> None:
 
 
 def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:
-    """With its weights. `has` fetches a file, if it must and can."""
+    """Return the snapshot with its files of weights. `has` fetches a file, if it must and can."""
     if not snapshot.is_timms:
         has(PROCESSOR)
     at_hand = [file for file in _WEIGHTS if (snapshot.folder / file).is_file()]

@@ -80,7 +80,7 @@ def _move(network: nn.Module, device: torch.device) -> None:
 
 
 def _tensors_of(network: nn.Module) -> Iterator[tuple[nn.Module, str, torch.Tensor]]:
-    """Each parameter, buffer and plain attribute that is a tensor, with its layer and its name there."""
+    """Yield each parameter, buffer and plain attribute that is a tensor, with its layer and its name there."""
     for layer in network.modules():
         parameters = layer.named_parameters(recurse=False, remove_duplicate=False)
         buffers = layer.named_buffers(recurse=False, remove_duplicate=False)

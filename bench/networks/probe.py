@@ -162,14 +162,14 @@ def _is_a_row_for_each(tensor: torch.Tensor, count: int) -> bool:
 
 
 def _is_a_map_for_each(tensor: torch.Tensor, count: int, size: tuple[int, int]) -> bool:
-    """(B, classes, h, w), (B, h, w, classes) as in Keras, or (B, H, W) for one class."""
+    """Tell whether it is (B, classes, h, w), (B, h, w, classes) as in Keras, or (B, H, W) for one class."""
     shape = tensor.shape
     is_map = shape[1:] == size or (len(shape) == 4 and (min(shape[2:]) > 1 or _is_like(shape[1:3], size)))
     return tensor.is_floating_point() and is_map and len(tensor) == count
 
 
 def _is_like(sides: Sequence[int], size: tuple[int, int]) -> bool:
-    """Of about the image's proportions."""
+    """Tell whether these sides have about the image's proportions."""
     return min(sides) > 1 and 0.85 < sides[0] * size[1] / (sides[1] * size[0]) < 1.15
 
 
@@ -178,7 +178,7 @@ def _sum_to_one(rows: torch.Tensor) -> bool:
 
 
 def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
-    """Rows that sum to 1, or what comes out of a sigmoid."""
+    """Tell whether the rows sum to 1, or come out of a sigmoid."""
     if not ((scores >= 0) & (scores <= 1)).all():
         return False
     if rows.shape[1] > 1 and _sum_to_one(rows):

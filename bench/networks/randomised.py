@@ -26,7 +26,7 @@ def randomised(
 
 
 def untrained_copy(module: nn.Module, seed: int, images: torch.Tensor, share: float = 1) -> nn.Module:
-    """On the CPU, with no learnt value left. `images` give it batch statistics, without which the signal dies out.
+    """Copy a network to the CPU, and draw its weights anew. `images` give it the batch statistics that it needs.
 
     With a `share` below 1, only that share of the layers that have weights is drawn anew, from the output down.
     """
@@ -51,7 +51,7 @@ def untrained_copy(module: nn.Module, seed: int, images: torch.Tensor, share: fl
 
 
 def _lower_layers(network: nn.Module, image: torch.Tensor, share: float) -> set[nn.Module]:
-    """All below the top `share` of those with weights, in the order in which they run, and whatever holds them."""
+    """Return the layers that run before the last `share` of those with weights, and whatever holds them."""
     order: dict[nn.Module, None] = {}
     with ExitStack() as hooks:
         for layer in network.modules():

@@ -59,7 +59,7 @@ class Supplied:
 
 @dataclass
 class SuppliedOrKeras(Supplied):
-    """Failing that file, the TensorFlow checkpoints named `checkpoints`, beside it or in a folder of that name."""
+    """A supplied file, or else the TensorFlow checkpoints named `checkpoints`, beside it or in such a folder."""
 
     checkpoints: str
 

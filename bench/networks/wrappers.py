@@ -30,7 +30,7 @@ def unwrapped(network: Any) -> Any:
 
 
 def unwrap_layers(network: nn.Module) -> None:
-    """In place, for a network of which only some parts were wrapped or compiled."""
+    """Take each part of a network that was wrapped or compiled out of its wrapper, in place."""
     if isinstance(network, nn.DataParallel):  # a subclass with a forward of its own, which must still run
         network.device_ids = []
     if vars(network).get("_compiled_call_impl"):  # network.compile()
@@ -49,7 +49,7 @@ def unwrapped_name(name: str) -> str:
 
 
 def _has_a_compiled_forward(network: nn.Module) -> bool:
-    """After `network.forward = torch.compile(network.forward)`. A copy of it would go on calling the original."""
+    """Detect `network.forward = torch.compile(network.forward)`, whose copy would go on calling the original."""
     forward: Any = vars(network).get("forward")
     if not hasattr(forward, "_torchdynamo_orig_callable"):
         return False
@@ -81,7 +81,7 @@ def _hooks_of(layers: list[nn.Module], kinds: tuple[str, ...]) -> list[dict[int,
 
 
 def _is_a_tools(hook: Any) -> bool:
-    """Such a hook keeps each activation, or changes the gradients. Any other may be part of the network."""
+    """Tell whether an explainer or a logger left this hook. Any other may be part of the network."""
     while isinstance(hook, partial):
         hook = hook.func
     return (getattr(hook, "__module__", None) or "").partition(".")[0] in _TOOLS

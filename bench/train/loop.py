@@ -23,15 +23,15 @@ log = logging.getLogger(__name__)
 
 
 class Recipe(Protocol):
-    """Built from `model.training`, with the `model` and its new `network`."""
+    """How a network is trained. It is built from `model.training`, with the `model` and its new `network`."""
 
     optimisers: list[torch.optim.Optimizer]
 
     def step(self, rng: np.random.Generator, progress: float) -> float:
-        """One update, `progress` of the way through. Returns the loss."""
+        """Make one update, `progress` of the way through, and return the loss."""
 
     def quality(self) -> dict[str, float]:
-        """Measured on held-out data."""
+        """Measure the network on held-out data."""
 
 
 @repeatable()
@@ -78,7 +78,7 @@ def quality_file(weights: Path) -> Path:
 
 
 def descend(optimiser: torch.optim.Optimizer, loss: torch.Tensor, progress: float) -> float:
-    """One step, at a rate that warms up over the first tenth of the run and then falls to zero."""
+    """Take one step, at a rate that warms up over the first tenth of the run and then falls to zero."""
     optimiser.zero_grad()
     loss.backward()
     set_rate(optimiser, progress)

@@ -84,7 +84,10 @@ class GeneratedNuts(_VaeGanRecipe):
 
 @dataclass
 class MvTec(_VaeGanRecipe):
-    """`augmentation` scales the authors' rotation (±40°), shift and zoom (±5 %) and brightness (±20 %)."""
+    """Trains on the good images of one category of MVTec.
+
+    `augmentation` scales the authors' rotation (±40°), shift and zoom (±5 %) and brightness (±20 %).
+    """
 
     root: str | None
     category: str

@@ -15,7 +15,7 @@ def axis_aligned_tree(height: int, width: int) -> Tree:
 
 
 def uneven_tree(height: int, width: int, random: np.random.Generator) -> Tree:
-    """Its cuts lie off centre, and a nearly square box may be cut either way."""
+    """Build an axis-aligned tree whose cuts lie off centre. A nearly square box may be cut either way."""
     check_shape(height, width)
     shares, stretches = random.uniform(0.3, 0.7, _DRAWS), random.uniform(3 / 4, 4 / 3, _DRAWS)
     return Tree.from_merges((height, width), _halve(height, width, shares, stretches))
@@ -23,7 +23,10 @@ def uneven_tree(height: int, width: int, random: np.random.Generator) -> Tree:
 
 @compiled
 def _halve(height: int, width: int, shares: np.ndarray, stretches: np.ndarray) -> np.ndarray:
-    """Each cut draws one of `shares` of its side, and one of `stretches` for the rows as it compares the sides."""
+    """Cut boxes in two, down to the pixels, and return the merges.
+
+    Each cut draws one of `shares` of its side, and one of `stretches` for the rows as it compares the sides.
+    """
     pixels = height * width
     merges = np.empty((pixels - 1, 2), np.int32)
     # Depth first, numbering downwards from the root, so that children come before their parent.

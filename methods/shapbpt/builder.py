@@ -119,5 +119,5 @@ def varied_trees(image: np.ndarray, seed: int, most: int = 32, tint: float = 12)
 
 
 def _smooth_enlargement(side: int) -> np.ndarray:
-    """(side, cells): a cubic spline through the cells' values."""
+    """Return the (side, cells) matrix that draws a cubic spline through the cells' values."""
     return ndimage.zoom(np.eye(_TINT_CELLS), (side / _TINT_CELLS, 1), mode="nearest", grid_mode=True)

@@ -21,7 +21,7 @@ class Coalition:
 
 
 class Masks:
-    """The latest coalitions and nodes are kept as bits. Any other is painted again."""
+    """Paints the masks of coalitions. The latest are kept as bits, and any other is painted again."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self._shape, self._pixels = shape, shape[0] * shape[1]
@@ -30,7 +30,7 @@ class Masks:
         self._most = max(64, 8 * _CACHE_BYTES // self._pixels)
 
     def of(self, coalitions: Iterable[Coalition | None]) -> np.ndarray:
-        """(B, H, W)."""
+        """Return the masks of these coalitions, as (B, H, W)."""
         rows = []
         for coalition in coalitions:
             if coalition is not None and coalition.rest not in self._bits:

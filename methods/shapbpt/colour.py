@@ -13,7 +13,7 @@ _ROOTS = np.cbrt((np.arange(_STEPS + 2) + 0.5) / _STEPS)
 
 
 def quantised_lab(rgb: np.ndarray) -> np.ndarray:
-    """(2.55·L, (a + 128)·255/256, (b + 128)·255/256) of a uint8 (H, W, 3) image."""
+    """Convert a uint8 (H, W, 3) image to the bytes 2.55·L, (a + 128)·255/256 and (b + 128)·255/256."""
     pixels = np.array(rgb, order="C").reshape(-1, 3)
     return _convert(pixels, _LINEAR, _RGB_TO_XYZ / _WHITE[:, None], _ROOTS).reshape(rgb.shape)
 

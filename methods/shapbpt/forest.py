@@ -96,7 +96,10 @@ class Forest:
         self.spent = 0
 
     def refine(self, budget: int) -> None:
-        """Budgets come in rising order. A round that one cuts short goes on later, so it changes no later map."""
+        """Split regions until `budget` calls are spent.
+
+        Budgets come in rising order. A round that one cuts short goes on later, so it changes no later map.
+        """
         if budget < self.spent:
             raise ValueError(f"The forest has spent {self.spent} calls, more than {budget}")
         while self.spent + 2 <= budget and (self._round or self._plan_round()):
@@ -105,7 +108,7 @@ class Forest:
             del self._round[:count]
 
     def maps(self, budget: int) -> np.ndarray:
-        """(classes, H, W) after `budget` calls."""
+        """Return the maps (classes, H, W) after `budget` calls."""
         self.refine(budget)
         # A tree counts by its splits, so that one which has only just started blurs little.
         weights = [one.splits * (one.focus + 1e-6) ** self._favour for one in self._members] if self.spent else [1]

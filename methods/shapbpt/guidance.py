@@ -98,7 +98,7 @@ def _no_mask() -> ValueError:
 
 
 def _is_binary(values: np.ndarray) -> bool:
-    """Libraries also give masks as 0 and 1, or as 0 and 255."""
+    """Tell whether the values are masks, which libraries also give as 0 and 1, or as 0 and 255."""
     if values.dtype == bool:
         return True
     highest = values.max()
@@ -119,7 +119,7 @@ def _of_labels(labels: np.ndarray) -> Guidance:
 
 
 def _of_masks(masks: Iterable[np.ndarray], shape: tuple[int, ...]) -> Guidance:
-    """Where two masks only overlap, the smaller stays whole, and belongs to whichever mask holds most of it."""
+    """Nest the masks. Where two only overlap, the smaller stays whole, within whichever mask holds most of it."""
     dividing = [mask for mask in masks if mask.any() and not mask.all()]
     _check_mask_count(len(dividing))
     segments, parents = np.zeros(shape, int), [0]
@@ -140,7 +140,7 @@ def _check_mask_count(count: int) -> None:
 
 
 def _stretched(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """By the nearest pixel."""
+    """Resize a picture by the nearest pixel."""
     if picture.shape == shape:
         return picture
     rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for old, new in zip(picture.shape, shape, strict=True))

@@ -8,7 +8,7 @@ _CHANNELS = (1, 3, 4)
 
 
 def as_array(values: Any) -> np.ndarray:
-    """From a tensor on any device, with or without gradients, or from a list of them."""
+    """Make an array of anything, such as a tensor on any device, with or without gradients, or a list of them."""
     if hasattr(values, "detach"):
         tensor = values.detach().cpu()
         return (tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor).numpy()
@@ -18,7 +18,7 @@ def as_array(values: Any) -> np.ndarray:
 
 
 def channels_last(image: Any) -> np.ndarray:
-    """(H, W) or (H, W, C), from an array, a tensor or a PIL image, perhaps in a batch of one."""
+    """Return (H, W) or (H, W, C) from an array, a tensor or a PIL image, perhaps in a batch of one."""
     if hasattr(image, "convert"):
         return np.asarray(image if image.mode.startswith(("I", "F")) else image.convert("RGB"))
     array = as_array(image)
@@ -36,7 +36,7 @@ def channels_last(image: Any) -> np.ndarray:
 
 
 def as_uint8(image: np.ndarray) -> np.ndarray:
-    """Floats may run from 0 to 1 or to 255. An alpha channel is dropped."""
+    """Convert an image to bytes. Floats may run from 0 to 1 or to 255. An alpha channel is dropped."""
     image = image[..., :3] if image.shape[2:] == (4,) else image
     if image.dtype == np.uint8:
         return image

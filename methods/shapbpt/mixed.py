@@ -35,7 +35,7 @@ class Mix:
 
 
 class MixedForest(Forest):
-    """`image` is uint8. `background` is what a hidden pixel shows, if that is known."""
+    """A forest of colour trees and boxes on a uint8 image. `background` is what a hidden pixel shows, if known."""
 
     def __init__(
         self,

@@ -53,7 +53,7 @@ class OwenQueue:
             self._split_round([heapq.heappop(self._heap)[1] for _ in range(count)])
 
     def maps(self, budget: int) -> np.ndarray:
-        """(classes, H, W): every marginal left after `budget` calls, spread over its node."""
+        """Spread every marginal that is left after `budget` calls over its node, to give (classes, H, W)."""
         self.refine(budget)
         split = self._split[: budget // 2]
         left = np.delete(np.array(self._marginals[: 1 + 4 * len(split)]), split, axis=0)

@@ -18,7 +18,7 @@ _TICKS["below zero"] = ["negative", "0", "large"]
 
 
 def draw_map(axes: "Axes", attribution: np.ndarray, signed: Scale = True, photo: np.ndarray | None = None) -> None:
-    """In a signed map, red raises the output and blue lowers it. White is zero, or else the `photo` shows through."""
+    """Draw a map with its colour bar, over the `photo` if there is one. In a signed map, red raises the output."""
     signed = scale_for(attribution, signed)
     low, high = colour_range(attribution, signed)
     shown = axes.imshow(attribution, cmap=MAP_COLOURS[signed], vmin=low, vmax=high)

@@ -32,12 +32,12 @@ def within_regions(values: np.ndarray, trees: Sequence[Tree], region_counts: Seq
 
 
 def unchanged_pixels(image: np.ndarray, background: np.ndarray, tolerance: float) -> np.ndarray:
-    """Where hiding changes the picture by less than `tolerance`, on the scale of 0 to 255."""
+    """Find where hiding changes the picture by less than `tolerance`, on the scale of 0 to 255."""
     return _blur(np.abs(np.atleast_3d(image) - np.asarray(background, float)).mean(axis=2), _CHANGE_BLUR) < tolerance
 
 
 def levelled(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """One value for the pixels of `where`, bar those that matter as much as the map's typical evidence does."""
+    """Give the pixels of `where` their mean, bar those that matter as much as the map's typical evidence does."""
     sizes = np.abs(values)
     quiet = where & (sizes * sizes.sum() < np.square(sizes).sum())
     return np.where(quiet, values[quiet].mean(), values) if quiet.any() else values

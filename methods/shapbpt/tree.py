@@ -48,7 +48,7 @@ class Tree:
         return nodes
 
     def regions(self, count: int) -> np.ndarray:
-        """(H, W) labels from 0 up: the `count` regions that it has before its last merges, or else its pixels."""
+        """Label the `count` regions that the tree has before its last merges, or else its pixels: (H, W), from 0 up."""
         labels = np.zeros(len(self.order), int)
         for label in range(1, min(count, len(self.order))):
             labels[self.pixels(self.children(self.root + 1 - label)[1])] = label

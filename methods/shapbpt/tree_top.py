@@ -167,7 +167,7 @@ def ward_merges(
 
 @compiled
 def neighbours(labels: np.ndarray, count: int) -> np.ndarray:
-    """(pairs, 2): the labels that touch, at a side or at a corner."""
+    """List the pairs of labels that touch, at a side or at a corner."""
     height, width = labels.shape
     touches = np.zeros((count, count), np.bool_)
     for row in range(height):
@@ -182,7 +182,7 @@ def neighbours(labels: np.ndarray, count: int) -> np.ndarray:
 
 @compiled
 def pooled(features: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
-    """(count, C): each label's sum of the (h, w, C) features, as if those had been enlarged bilinearly to the image."""
+    """Sum the (h, w, C) features within each label, as if they had been enlarged bilinearly to the image."""
     (height, width), (rows, columns, channels) = labels.shape, features.shape
     weights = np.zeros((count, rows + 1, columns + 1))  # the last row and column only ever get 0
     for row in range(height):

@@ -34,7 +34,7 @@ class Proposer(nn.Module):
 
 
 class AllProposals(nn.Module):
-    """(B, Q × (4 + classes)), since an engine gives one row for each image."""
+    """Gives a detector's proposals as (B, Q × (4 + classes)), since an engine takes one row for each image."""
 
     def __init__(self, proposer: Proposer) -> None:
         super().__init__()
@@ -58,7 +58,10 @@ def library_of(network: object) -> str | None:
 
 
 class OfTransformers(Proposer):
-    """It resizes and pads as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding."""
+    """A detector of transformers.
+
+    It resizes and pads as its processor does, scaled to `long_side` if that is set. A hidden pixel is no padding.
+    """
 
     mean: torch.Tensor
     std: torch.Tensor
@@ -81,7 +84,7 @@ class OfTransformers(Proposer):
 
         @cache
         def shapes(height: int, width: int) -> list[tuple[int, ...]]:
-            """Of the resized image, and of that with its padding."""
+            """Return the shape of the resized image, and that with its padding."""
             processor = detector.image_processor
             resized = processed(processor, (height, width)).shape[1:]
             padded = processor(Image.new("RGB", (width, height)), return_tensors="pt")["pixel_values"].shape[2:]
@@ -115,7 +118,7 @@ def _scaled(shape: torch.Size, new: int, old: int) -> tuple[int, ...]:
 
 
 class OfTorchvision(Proposer):
-    """These show only what survives their own NMS, so that is what they propose, with the threshold taken away."""
+    """A detector of torchvision. It proposes only what survives its own NMS, with the threshold taken away."""
 
     is_traceable = False
 

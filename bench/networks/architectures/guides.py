@@ -18,14 +18,14 @@ _STABILITY_MARGIN = 1.0  # on SAM's logits, as in its own package
 
 
 def load_patch_network(snapshot: Snapshot) -> torch.nn.Module:
-    """The DINO family takes any grid of patches. Other transformers want the size that they were trained at."""
+    """Load a network of the DINO family, which unlike other transformers takes any grid of patches."""
     if not str(snapshot.read(CONFIG).get("model_type")).startswith(("dinov2", "dinov3_vit")):
         raise ValueError(f"guides.dinov2.name: {snapshot.name} is no DINOv2. For another network, write a guide.")
     return _with_its_input(by_transformers(snapshot, "AutoModel", "backbone"), snapshot)
 
 
 def patch_features(network: Any, image: np.ndarray, patches: int, device: torch.device) -> np.ndarray:
-    """(rows, columns, channels). The patches are the last tokens, after the class token and any registers."""
+    """Return the patch tokens as (rows, columns, channels). They follow the class token and any registers."""
     stretch = math.sqrt(image.shape[0] / image.shape[1])
     rows, columns = (min(max(round(patches * share), 1), patches**2) for share in (stretch, 1 / stretch))
     patch = network.config.patch_size
@@ -35,7 +35,7 @@ def patch_features(network: Any, image: np.ndarray, patches: int, device: torch.
 
 
 def load_sam(snapshot: Snapshot, side: int) -> torch.nn.Module:
-    """For images of `side` pixels. Its tables of positions are interpolated if it was trained at another size."""
+    """Load SAM for images of `side` pixels. At another size than its own, its positions are interpolated."""
     if snapshot.read(CONFIG).get("model_type") != "sam":
         raise ValueError(f"guides.sam.name: {snapshot.name} is no SAM. For another network, write a guide.")
     trained: Any = _with_its_input(by_transformers(snapshot, "AutoModel", "SAM"), snapshot)
@@ -57,7 +57,7 @@ def load_sam(snapshot: Snapshot, side: int) -> torch.nn.Module:
 def sam_masks(
     network: Any, image: np.ndarray, points: int, min_quality: float, min_stability: float, device: torch.device
 ) -> np.ndarray:
-    """(K, h, w) bool, at the size at which SAM sees the image."""
+    """Return SAM's distinct masks for a grid of prompts, as (K, h, w) at the size at which it sees the image."""
     side = network.config.vision_config.image_size
     height, width = (max(1, round(length * side / max(image.shape[:2]))) for length in image.shape[:2])
     padded = functional.pad(_as_input(network, image, height, width), (0, side - width, 0, side - height))
@@ -89,7 +89,7 @@ def _as_input(network: Any, image: np.ndarray, height: int, width: int) -> torch
 
 
 def _fitted(table: torch.Tensor, shape: torch.Size) -> torch.Tensor:
-    """Only the tables of positions depend on the size: (1, rows, columns, C), and (offsets, C)."""
+    """Interpolate a table of positions, which is (1, rows, columns, C) or (offsets, C), to a new shape."""
     if table.shape == shape:
         return table
     if table.ndim == 2:
@@ -103,7 +103,7 @@ def _stability(logits: np.ndarray) -> float:
 
 
 def _without_repeats(masks: list[np.ndarray]) -> list[np.ndarray]:
-    """Neighbouring prompts find the same object. The masks are packed as bits."""
+    """Drop each mask that is much like an earlier one. The masks are packed as bits."""
     kept: list[np.ndarray] = []
     for mask in masks:
         if all(_area(mask & other) < _SAME_MASK_IOU * _area(mask | other) for other in kept):

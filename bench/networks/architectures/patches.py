@@ -30,12 +30,12 @@ class PatchDistance(nn.Module):
             self.register_buffer("good", torch.cat([self.features(batch) for batch in good.split(8)]))
 
     def features(self, images: torch.Tensor) -> torch.Tensor:
-        """Of unit length. The patches come last, after the class token and any registers."""
+        """Return the patch tokens at unit length. They come last, after the class token and any registers."""
         tokens = self.backbone((images - self.mean) / self.std).last_hidden_state
         return functional.normalize(tokens[:, -self.grid[0] * self.grid[1] :].float(), dim=2)
 
     def distances(self, features: torch.Tensor) -> torch.Tensor:
-        """(B, patches): 1 − the cosine to the nearest good patch."""
+        """Return (B, patches): 1 − the cosine to the nearest good patch."""
         return 1 - functional.linear(features, self.good.flatten(0, 1)).float().amax(2)
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:

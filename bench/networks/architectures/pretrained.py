@@ -47,13 +47,13 @@ def describe_input(network: Any, processor: Any) -> None:
 
 
 def processed(processor: Any, shape: tuple[int, int], colour: str = "black") -> torch.Tensor:
-    """(C, H, W): what the processor makes of a plain image of this shape."""
+    """Return the (C, H, W) tensor that the processor makes of a plain image of this shape."""
     unpadded = {"do_pad": False} if getattr(processor, "do_pad", False) else {}
     return processor(Image.new("RGB", shape[::-1], colour), return_tensors="pt", **unpadded)["pixel_values"][0]
 
 
 def saved_processor(network: Any) -> Any:
-    """Of a network in memory: the one that lies beside its files, if any."""
+    """Load the image processor that was saved beside a network's files, if there is one."""
     from transformers import AutoImageProcessor
 
     with suppress(OSError, ValueError), _quietly():
@@ -63,7 +63,7 @@ def saved_processor(network: Any) -> Any:
 
 
 def find_processor(network: Any) -> Any:
-    """That, or else its architecture's default."""
+    """Return a network's saved image processor, or else the default one of its architecture."""
     from transformers.models.auto.image_processing_auto import IMAGE_PROCESSOR_MAPPING
 
     return saved_processor(network) or next(filter(None, IMAGE_PROCESSOR_MAPPING[type(network.config)].values()))()
@@ -119,7 +119,7 @@ def _as_damage(snapshot: Snapshot) -> Iterator[None]:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """transformers draws a bar for a second's work, and prints a table of what we check ourselves."""
+    """Silence transformers, which draws a bar for a second's work and prints a table of what we check ourselves."""
     from transformers.utils import logging
 
     verbosity, had_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()

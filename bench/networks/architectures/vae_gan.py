@@ -19,7 +19,7 @@ class _Affine(nn.Module):
 
 
 def _convolve(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> list[nn.Module]:
-    """With TensorFlow's "same" padding, whose odd pixel goes to the bottom and right."""
+    """Return a convolution and a ReLU with TensorFlow's "same" padding, whose odd pixel is at the bottom right."""
     before, odd = divmod(kernel - stride, 2)
     if not odd:
         return [nn.Conv2d(inputs, outputs, kernel, stride, before), nn.ReLU(inplace=True)]

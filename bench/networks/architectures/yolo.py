@@ -21,7 +21,7 @@ def yolo(architecture: str, classes: int) -> nn.Module:
 
 
 def read_yolo_state(path: Path) -> State:
-    """From a state dict, or from an official checkpoint through ultralytics' list of allowed classes."""
+    """Read a state dict, or an official checkpoint through ultralytics' list of allowed classes."""
     saved = read_yolo(path)
     return read_state(path) if saved is None else saved.state_dict()
 

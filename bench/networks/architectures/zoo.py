@@ -32,7 +32,7 @@ def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
 
 
 def torchvision_detector(name: str, version: str = "DEFAULT", classes: int | None = None) -> nn.Module:
-    """`classes` counts the outputs of a fine-tuned one, with its background."""
+    """Build a detector with no weights. `classes` counts the outputs of a fine-tuned one, with its background."""
     if classes is not None:
         return get_model(name, weights=None, weights_backbone=None, num_classes=classes)
     network = _as_torchvision_loads(name, version, {})[0]

@@ -34,7 +34,7 @@ def _rows(masks: np.ndarray) -> np.ndarray:
 
 @intrinsic
 def _select_group(_typing: Any, mask: Any, kept: Any, hidden: Any, image: Any, pixel: Any) -> Any:
-    """`_GROUP` pixels from `pixel` on, as one vector. The compiler does not find this form for triples by itself."""
+    """Mask `_GROUP` pixels from `pixel` on as one vector, a form that the compiler does not find for triples."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def place(number: int, each: int) -> Any:

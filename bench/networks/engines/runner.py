@@ -29,12 +29,12 @@ class Engine(Protocol):
     name: str
 
     def bind(self, image: np.ndarray, background: np.ndarray) -> Evaluate:
-        """Both normalised, (H, W, 3). The result takes masks (B, H, W) to outputs (B, classes)."""
+        """Return the function from masks (B, H, W) to outputs (B, classes), given two normalised pictures."""
 
 
 class Masker(Protocol):
     def __call__(self, masks: np.ndarray, into: torch.Tensor | None = None) -> torch.Tensor:
-        """`into` is part of an `empty_batch`."""
+        """Return the masked images, written `into` part of an `empty_batch` if that is given."""
 
 
 class TorchEngine:
@@ -75,7 +75,7 @@ class TorchEngine:
         return torch.empty((count, 3, *shape), dtype=torch.float32, device=self.device, memory_format=layout)
 
     def masker(self, image: np.ndarray, background: np.ndarray) -> Masker:
-        """From masks to masked images, made in the layout that the network is given."""
+        """Return the function from masks to masked images, in the layout that the network is given."""
         pictures = [np.ascontiguousarray(picture) for picture in (image, background)]
         kept, hidden = (self.tensor(picture).contiguous(memory_format=self._layout) for picture in pictures)
 

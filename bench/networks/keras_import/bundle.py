@@ -40,7 +40,7 @@ def list_tensors(index: Path) -> dict[str, Listed]:
 
 
 def read_tensors(index: Path) -> dict[str, np.ndarray]:
-    """Those in float32, each checked against its checksum."""
+    """Read the tensors that are in float32, and check each against its checksum."""
     tensors = {}
     for key, listed in list_tensors(index).items():
         if listed.dtype == _FLOAT32:
@@ -94,7 +94,7 @@ def _table(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _block(content: bytes, location: BytesIO) -> Iterator[tuple[bytes, bytes]]:
-    """Each key is stored as what it does not share with the one before."""
+    """Yield a block's keys and values. Each key is stored as what it does not share with the one before."""
     start, size = _varint(location), _varint(location)
     block, trailer = content[start : start + size], content[start + size : start + size + 5]
     if trailer != b"\0" + _masked_crc(block + b"\0").to_bytes(4, "little"):  # the 0 stands for no compression

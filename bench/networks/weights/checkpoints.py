@@ -36,7 +36,7 @@ def read_state(path: Path) -> State:
 
 
 def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | None = None) -> None:
-    """From wherever in a training checkpoint the network's tensors are. `key` says where, if several places fit."""
+    """Load a network's tensors from wherever a checkpoint has them. `key` says where, if several places fit."""
     parts = {
         f"{place}.{prefix}".strip("."): (part, state)
         for place, state in find_states(path).items()
@@ -76,7 +76,7 @@ def state_hash(module: nn.Module) -> str:
 
 
 def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dict[str, str | None]) -> str:
-    """The one under a usual name. If that is this kind of network and does not fit, no other takes its place."""
+    """Choose the part under a usual name. If that is this kind of network and does not fit, none takes its place."""
     expected = module.state_dict().keys()
     shared = {name: len(part.keys() & expected) for name, part in parts.items()}
     fitting = [name for name, misfit in misfits.items() if misfit is None]
@@ -97,7 +97,7 @@ def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dic
 
 @contextmanager
 def _undone(module: nn.Module) -> Iterator[None]:
-    """A trial leaves neither a tensor nor a resized head behind."""
+    """Undo a trial load after the block, so that it leaves neither a tensor nor a resized head behind."""
     layers = [(layer, vars(layer).copy(), dict(layer._parameters.items())) for layer in module.modules()]
     tensors = [
         (tensor, tensor.detach().clone()) for tensor in (*module.parameters(), *module.buffers()) if not is_lazy(tensor)
@@ -114,7 +114,7 @@ def _undone(module: nn.Module) -> Iterator[None]:
 
 
 def _unwrapped(state: State) -> State:
-    """Without what DataParallel and torch.compile add to the names, unless that tells two networks apart."""
+    """Strip what DataParallel and torch.compile add to the names, unless that tells two networks apart."""
     plain = renamed(state, lambda key: key.replace("_orig_mod.", "").removeprefix("module."))
     return plain if len(plain) == len(state) else state
 
@@ -180,7 +180,7 @@ def _readings(module: nn.Module, state: State, in_order: bool) -> Iterator[State
 
 
 def _upgraded_by_library(module: nn.Module, state: State) -> State | None:
-    """The zoo's networks carry their library's loader. For a user's own timm network there is timm's filter."""
+    """Bring an older file up to date: by the zoo's loader, or for a user's own timm network by timm's filter."""
     if upgrade := getattr(module, "upgrade_state", None):
         return upgrade(state)
     rename = getattr(sys.modules.get(type(module).__module__), "checkpoint_filter_fn", None)
@@ -188,7 +188,7 @@ def _upgraded_by_library(module: nn.Module, state: State) -> State | None:
 
 
 def _load(module: nn.Module, state: State) -> str | None:
-    """What does not fit, if anything."""
+    """Load the state, and say what does not fit, if anything."""
     try:
         missing, unexpected = module.load_state_dict(state, strict=False)
     except Exception as error:  # torch's own check of the shapes, or a layer's hook

@@ -15,7 +15,7 @@ _TRAINERS_OWN = ("optim", "sched", "scaler", "callbacks", "rng")
 
 
 def find_states(path: Path) -> dict[str, State]:
-    """By where they are in the file, as in state_dict or ema.module; the file itself is ""."""
+    """Return a file's state dicts by where they are in it, as in state_dict or ema.module. The top is ""."""
     content, had_objects = _read(path)
     if states := dict(_states_in(content, ())):
         return states
@@ -28,7 +28,7 @@ def find_states(path: Path) -> dict[str, State]:
 
 
 def renamed(state: State, rename: Callable[[str], str | None]) -> "OrderedDict[str, torch.Tensor]":
-    """A name that becomes None is left out. The metadata, in which torch notes each layer's version, follows."""
+    """Rename a state's tensors, with the versions that torch notes for each layer. None leaves a tensor out."""
     result: Any = OrderedDict((name, value) for key, value in state.items() if (name := rename(key)) is not None)
     if metadata := getattr(state, "_metadata", None):
         layers = ((rename(f"{key}." if key else ""), value) for key, value in metadata.items())
@@ -37,7 +37,7 @@ def renamed(state: State, rename: Callable[[str], str | None]) -> "OrderedDict[s
 
 
 def is_program(path: Path) -> bool:
-    """Saved by TorchScript or torch.export, with its code."""
+    """Tell whether TorchScript or torch.export saved the file, with its code."""
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
