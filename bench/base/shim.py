@@ -1,7 +1,5 @@
 """The one way in which a library is patched. It serves where the library has no extension point:
 
-- Hydra reads its command line from `sys.argv` alone.
-- Hydra composes a whole config only to choose between a run and a sweep, which has been settled by then.
 - torchvision takes published weights only from their address.
 - torchvision and timm put a file into today's form only inside the call that also loads it, strictly.
 - NumPy does not tell when a generator is made with no seed.

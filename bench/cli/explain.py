@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 def explain(arguments: list[str]) -> int:
-    config = _config(arguments)
+    config = config_of(arguments)
     path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
     parts, has_failures = Parts.of(config), False
@@ -45,7 +45,7 @@ def explain(arguments: list[str]) -> int:
     return int(has_failures)
 
 
-def _config(arguments: list[str]) -> Config:
+def config_of(arguments: list[str]) -> Config:
     """Compose the config. The model is the experiment's, if one is named."""
     own = [f"+{argument}" if argument.startswith(("image=", "top=")) else argument for argument in arguments]
     has_a_model = "assets=open" in own or {"experiment", "setup"} & set(map(key_of, own))

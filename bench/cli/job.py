@@ -19,7 +19,7 @@ from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
 from bench.base.messages import describe
 from bench.base.schema import Config
-from bench.config.compose import resolve
+from bench.config.compose import overrides_in, resolve
 from bench.results.migrations import with_todays_targets
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ def job_logging(only_warnings_shown: bool = False) -> Iterator[None]:
         logger.handlers, logger.propagate = [one for one in handlers if one.name != "messages"], True
         if HydraConfig.get().verbose is True:
             logger.setLevel(logging.DEBUG)
-    _note_in_log(f"Overrides: {shlex.join(HydraConfig.get().overrides.task)}")
+    _note_in_log(f"Overrides: {shlex.join(overrides_in(HydraConfig.get(), 'task'))}")
     try:
         yield
     except Exception as error:

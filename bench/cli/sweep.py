@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
@@ -26,7 +26,7 @@ from bench.base.targets import build
 from bench.cli.job import Callbacks, command_folder, copy_hydra_files, job_config, job_logging, logging_restored
 from bench.cli.show import show_config
 from bench.config.command_line import Flags, key_of, prepare_overrides, with_values, without_interpolation
-from bench.config.compose import Draft
+from bench.config.compose import Draft, overrides_in
 from bench.config.errors import ONE_SWEEPER
 from bench.config.search import Search
 from bench.config.settings import stand_ins
@@ -99,11 +99,13 @@ class _Plan:
                     "Give each a command of its own."
                 )
             config = draft.config(sweeping=True)
-            jobs.append(list(draft.hydra.overrides.task))
+            jobs.append(overrides_in(draft.hydra, "task"))
             names.append(safe_name(config["name"]))
             has_a_stand_in |= bool(stand_ins(config))
         default = Path("outputs", f"sweep_{'+'.join(dict.fromkeys(names))}{stand_in_suffix(has_a_stand_in)}")
-        return _Checked(first, jobs, first.named_folder(sweeping=True) or str(default.absolute()), has_a_stand_in)
+        with first.as_in_a_job():
+            out = first.named_folder(sweeping=True) or str(default.absolute())
+        return _Checked(first, jobs, out, has_a_stand_in)
 
     def name(self, number: int) -> str:
         own = (override for override in self.jobs[number] if key_of(override) in self.swept)
@@ -122,7 +124,8 @@ def _launch(sweep: _Checked, swept: list[str], logs: Path) -> None:
     first = sweep.first
     folders = first.settle_in(sweep.out)
     jobs = [with_values(overrides, folders) for overrides in sweep.jobs]
-    for_hydra = with_values(first.hydra.overrides.hydra, {"hydra.mode": "MULTIRUN", "hydra.sweep.dir": str(logs)})
+    for_hydra = overrides_in(first.hydra, "hydra")
+    for_hydra = with_values(for_hydra, {"hydra.mode": "MULTIRUN", "hydra.sweep.dir": str(logs)})
     first.set_hydra({"mode": RunMode.MULTIRUN, "sweep.dir": without_interpolation(str(logs))})
     first.set_hydra({"overrides.hydra": for_hydra})
     if not first.hydra.verbose and first.hydra.hydra_logging.get("root"):
@@ -154,8 +157,7 @@ def _run_job(composed: DictConfig, telling: Sequence[str], logs: Path, launcher_
             stack.enter_context(progress.nested(shown=is_in_the_command and os.isatty(2)))
             if not is_in_the_command and not is_on_a_cluster:
                 stack.enter_context(_ending_with_the_command(logs / _LOCK))
-            overrides = OmegaConf.to_container(settings.overrides.task)
-            swept = swept_values(cast(list[str], overrides), telling)
+            swept = swept_values(overrides_in(settings, "task"), telling)
             failures = _compute(job_config(composed), swept, logs, settings.job.num)
     except Exception as error:
         failures = [describe(error)]

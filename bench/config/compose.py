@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
@@ -99,17 +99,15 @@ class Draft:
         return self.hydra.mode == RunMode.MULTIRUN
 
     def config(self, sweeping: bool = False) -> Config:
-        folder = self.named_folder(sweeping)
         with self.as_in_a_job():
-            return resolve(self.composed, out=folder)
+            return resolve(self.composed, out=self.named_folder(sweeping))
 
     def named_folder(self, sweeping: bool) -> str | None:
-        """Return the folder that `out` names, or Hydra's key for it."""
+        """Return the folder that `out` names, or Hydra's key for it. Only while `as_in_a_job`."""
         key = "sweep" if sweeping else "run"
         hydras_is_set = _unresolved(self.composed.hydra[key], "dir") not in _UNSET_FOLDERS
         ours_is_set = "hydra:runtime.output_dir" not in str(_unresolved(self.composed, "out"))
-        with self.as_in_a_job():
-            names = [ours_is_set and self.composed.out, hydras_is_set and self.composed.hydra[key].dir]
+        names = [ours_is_set and self.composed.out, hydras_is_set and self.composed.hydra[key].dir]
         folders = [os.path.abspath(os.path.expanduser(str(name))) for name in names if name]
         if len(set(folders)) > 1:
             raise ValueError(f"out and hydra.{key}.dir name two folders, {folders[0]} and {folders[1]}; give one")
@@ -147,6 +145,11 @@ def resolve(composed: DictConfig, **changes: Any) -> Config:
     config = checked(cast(Config, values | changes))
     make_importable(config["plugins"])
     return config
+
+
+def overrides_in(settings: HydraConf, kind: Literal["task", "hydra"]) -> list[str]:
+    """Return the overrides that Hydra has on record, with any ${…} in them as it was typed."""
+    return _unresolved(cast(DictConfig, settings.overrides), kind)
 
 
 def _implied_by(overrides: list[str]) -> list[str]:

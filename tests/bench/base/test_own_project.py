@@ -78,10 +78,10 @@ def test_a_network_from_a_package_of_a_shared_name_is_not_taken_for_ours():
     assert [is_all_ours({"_target_": target}) for target in targets] == [False, False, True, True]
 
 
-WORKERS = """from bench.base.processes import _spawned_workers, follow_the_parent
+WORKERS = """from bench.base.processes import spawned_workers, follow_the_parent
 from bench.run.schedulers.in_processes import can_start_workers
 print(can_start_workers(), flush=True)
-with _spawned_workers(1, follow_the_parent) as pool:
+with spawned_workers(1, follow_the_parent) as pool:
     print(pool.submit(abs, -7).result())
 """
 

@@ -9,10 +9,10 @@ from tests.helpers import bench, finish, quick, start
 
 SCRIPT = """
 import os
-from bench import cli
+from bench.base import commands
 from bench.base.processes import side_by_side
 
-cli.is_command, parent = True, os.getpid()
+commands.is_command, parent = True, os.getpid()
 jobs = [os.getpid, os.getpid, lambda: "here" if os.getpid() == parent else os._exit(1), lambda: "last"]
 print(parent in list(side_by_side(jobs[:2])), list(side_by_side(jobs))[2:])
 """

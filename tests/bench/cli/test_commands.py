@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from bench import explain, paper
+from bench import attribute, evaluate, explain, paper
+from bench.cli.explain import config_of
 from bench.results.store import Store
+from bench.train.__main__ import main as train
 from datasets import photos
 from tests.helpers import PLUGINS, bench, finish, quick, read_csv, save, start
 
@@ -84,6 +86,20 @@ def test_a_missing_extra_names_the_command_that_adds_it():
     [([], "Classifier"), (["experiment=E4"], "Detector"), (["experiment=E4", "model=lite0"], "Classifier")],
 )
 def test_explain_takes_the_model_of_the_experiment_that_is_named(arguments, target):
-    from bench.cli.explain import _config
+    assert config_of(["image=photo.png", *arguments])["model"]["_target_"].endswith(target)
 
-    assert _config(["image=photo.png", *arguments])["model"]["_target_"].endswith(target)
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda image: evaluate("ideal", [image], experiment="robustness"),
+        lambda image: attribute("ideal", image, experiment="robustness"),
+        lambda image: explain.main(["image=photo.png", "experiment=robustness"]),
+        lambda image: paper.main(["experiment=robustness"]),
+        lambda image: train(["experiment=robustness"]),
+    ],
+    ids=["evaluate", "attribute", "explain", "paper", "train"],
+)
+def test_what_takes_one_config_refuses_a_sweep(call):
+    with pytest.raises(ValueError, match=r"python -m bench (-m )?experiment=robustness"):
+        call(np.zeros((32, 32, 3), np.uint8))

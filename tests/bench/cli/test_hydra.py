@@ -1,5 +1,6 @@
 """The habits that Hydra's users bring."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
 from bench.config.compose import load_config
 from tests.helpers import ROOT, bench, finish, quick, scores, start
@@ -73,6 +76,12 @@ def test_what_hydra_says_of_itself(capsys, arguments, phrase):
         (["-m", "seed=interval(0,1)"], "has no end"),
         (["-m", "experiment=glob(F*)"], "matches nothing"),
         (["-m", "limit=1,0"], "limit must be"),
+        (["-m", "seed=shuffle(range(0,1000000000))"], "more than 10,000 jobs"),
+        (["-m", "seed=range(200)", "offset=range(200)"], "200 of seed × 200 of offset make more than 10,000 jobs"),
+        (["-m", "hydra.verbose=true,false"], "cannot be swept"),
+        (["-m", "experiment=E1,robustness"], "job 1 experiment=robustness sweeps other keys"),
+        (["seed=0,1"], "python -m bench -m"),
+        (["~seed"], "lacks seed"),
     ],
 )
 def test_mistakes_are_named_before_anything_is_written(tmp_path, arguments, cause):
@@ -196,3 +205,80 @@ def test_a_plug_in_may_start_data_loader_workers_under_joblib(data):
         start("-m", "bench", "-m", *quick(data, "out", "methods=[]", *overrides, "hydra.launcher.n_jobs=2"))
     )
     assert status == 0, output
+
+
+TASKS = """import json, os, pathlib
+from hydra.experimental.callback import Callback
+
+def note(config):
+    seen = {"note": config["note"], "variable": os.environ.get("MINE"), "folder": os.getcwd()}
+    pathlib.Path(config["out"]).mkdir(exist_ok=True)
+    pathlib.Path(config["out"], "seen.json").write_text(json.dumps(seen))
+    if config["seed"] == 13:
+        raise ValueError("unlucky")
+    return 0
+
+class Events(Callback):
+    def on_run_start(self, config, **_): print("run start")
+    def on_run_end(self, config, **_): print("run end")
+    def on_multirun_start(self, config, **_): print("sweep start")
+    def on_multirun_end(self, config, **_): print("sweep end")
+    def on_job_start(self, config, *, task_function, **_): print("job", config.seed)
+    def on_job_end(self, config, job_return, **_): print(job_return.status.name)
+"""
+
+
+def own_task(*lines):
+    """An experiment that only notes what it was given."""
+    Path("tasks.py").write_text(TASKS)
+    Path("experiment").mkdir()
+    header = ["# @package _global_", "name: mine", "title: Mine", "task: {_target_: tasks.note}", "note: null"]
+    Path("experiment/mine.yaml").write_text("\n".join([*header, *lines]))
+    return ["experiment=mine", "out=out"]
+
+
+def test_a_run_is_composed_once_and_a_sweeps_job_twice(tmp_path):
+    """Hydra's own sweeper also composes each job twice: to check it, and to run it."""
+    merges = []
+    OmegaConf.register_new_resolver("counted", lambda name: merges.append(name) or name, replace=True)
+    arguments = own_task("defaults:", "  - /protocol@again: ${counted:paper}")
+    assert bench([*arguments, "data_root=.", "assets=open", "model=ideal"]) == 0
+    assert len(merges) == 1
+    assert bench(["-m", *arguments, "seed=0,1"]) == 0
+    assert len(merges) == 1 + 1 + 2 * 2  # the first job is also asked what it sweeps
+
+
+def test_callbacks_and_hydras_settings_for_a_job(tmp_path, capsys):
+    arguments = own_task("hydra: {callbacks: {mine: {_target_: tasks.Events}}, job: {env_set: {MINE: set}}}")
+    assert bench([*arguments, "note=${hydra:runtime.output_dir}", "hydra.job.chdir=true"]) == 0
+    assert capsys.readouterr().out.splitlines() == ["run start", "job 0", "COMPLETED", "run end"]
+    (logs,) = tmp_path.glob("out/logs/*")
+    assert json.loads(Path("out/seen.json").read_text()) == {"note": str(logs), "variable": "set", "folder": str(logs)}
+
+    assert bench(["-m", *arguments, "note=${hydra:job.num}", "seed=3,4", "hydra.sweeper.max_batch_size=1"]) == 0
+    events = ["sweep start", "job 3", "COMPLETED", "job 4", "COMPLETED", "sweep end"]
+    assert capsys.readouterr().out.splitlines() == events
+    assert [json.loads(Path(f"out/mine_{job}/seen.json").read_text())["note"] for job in (0, 1)] == [0, 1]
+
+    with pytest.raises(ValueError, match="unlucky"):
+        bench([*arguments, "seed=13"])
+    assert capsys.readouterr() == ("run start\njob 13\nFAILED\nrun end\n", "")
+    assert "ValueError: unlucky" in max(tmp_path.glob("out/logs/*/bench.log")).read_text()
+
+
+def test_a_programs_own_hydra_is_left_as_it_was(tmp_path):
+    Path("theirs.yaml").write_text("answer: 42")
+    with initialize_config_dir(str(tmp_path), version_base="1.3"):
+        assert bench(own_task()) == 0
+        assert compose("theirs") == {"answer": 42}
+
+
+@pytest.mark.usefixtures("without_the_page")
+def test_a_command_is_repeated_though_its_task_has_moved(data, tmp_path, monkeypatch):
+    assert bench(quick(data, "out", "limit=1", "methods=[aa]", "data_root=.", "assets=stand_in")) == 0
+    saved = Path("out/.hydra/config.yaml")
+    saved.write_text(saved.read_text().replace("bench.run.pipeline.run", "bench.run.loop.run"))
+    assert "bench.run.loop.run" in saved.read_text()
+    monkeypatch.setenv("BENCH_DATA", "nowhere")
+    assert bench(["--config-path", "out/.hydra", "out=again"]) == 0
+    assert scores(tmp_path / "again") == scores(tmp_path / "out")

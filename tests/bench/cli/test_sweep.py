@@ -1,5 +1,11 @@
-import pytest
+from pathlib import Path
 
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bench.config.command_line import quote
+from bench.config.sweeps import swept_values
 from tests.helpers import bench, finish, is_running, quick, read_csv, scores, start, wait_until
 
 SWEEP = ["methods=[bpt,random]", "budgets=[10,20]", "seed=0,1"]
@@ -46,3 +52,41 @@ def test_a_launchers_workers_end_with_the_command(data, tmp_path, launcher):
     process.kill()
     assert process.wait() == -9
     wait_until(lambda: not is_running(holding.read_text()))
+
+
+@pytest.mark.usefixtures("without_the_page")
+def test_each_swept_value_has_its_own_plain_spelling(data, tmp_path):
+    Path("methods").mkdir()
+    Path("methods/my-flat.yaml").write_text("my-flat: {_target_: flat.flat}")
+    Path("flat.py").write_text("def flat(game, look): return game.image[..., 0]")
+    sweep = r"""+methods.my-flat.look=red fox,red panda,"it's, é",1,'1',[a,'b,c']"""
+    assert bench(["-m", *quick(data, "out", "plugins=.", "methods=[my-flat]", "limit=1", sweep)]) == 0
+    spellings = {row["methods.my-flat.look"] for row in scores(tmp_path / "out")}
+    assert spellings == {"red fox", "red panda", "it's, é", "1", "'1'", "[a,'b,c']"}
+
+
+def test_the_spelling_of_swept_keys_and_paths():
+    job = ["+methods@methods.other=aa", "++a.b=null", "c=''", "d={x:True}", "e=1e-3", r"dataset.root='/a b/\${x}'"]
+    spelt = {"methods@methods.other": "aa", "a.b": "null", "c": "''", "d": "{x:true}", "e": "0.001"}
+    assert swept_values(job, [*spelt, "dataset.root"]) == spelt | {"dataset.root": "/a b/${x}"}
+
+
+def typed(value):
+    if isinstance(value, list):
+        return f"[{','.join(map(typed, value))}]"
+    return quote(value) if isinstance(value, str) else "null" if value is None else repr(value)
+
+
+@given(
+    st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats() | st.text("a1.,'\\[] "),
+        lambda values: st.lists(values, max_size=2),
+        max_leaves=4,
+    )
+)
+def test_a_value_is_never_spelt_like_the_text_of_its_spelling(value):
+    def spelt(value):
+        return swept_values([f"key={typed(value)}"], ["key"])["key"]
+
+    look_alikes = [value, spelt(value), [value], [spelt(value)], spelt([value]), [value, value], [spelt(value) * 2]]
+    assert len(set(map(spelt, look_alikes))) == len(set(map(repr, look_alikes)))

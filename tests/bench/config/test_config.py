@@ -1,10 +1,14 @@
+import os
+import shutil
+from pathlib import Path
+
 import pytest
 
 from bench.base.environment import CONF
 from bench.config.compose import load_config
 from bench.config.settings import stand_ins
 from bench.run.method import Method
-from tests.helpers import finish, start
+from tests.helpers import ROOT, finish, start
 
 
 @pytest.mark.usefixtures("without_the_guides_files")
@@ -60,6 +64,9 @@ def test_paths_are_taken_literally(tmp_path, name):
         ("device=gpu", "device must be"),
         ("data_root=nowhere", "nowhere is not a folder"),
         ("E1", "key=value"),
+        ("+seed=1", "Leave the . out"),
+        ("scores.road.nois=0", "It has .*scores.road.noise"),
+        ("experiment=robustness", "python -m bench -m experiment=robustness"),
     ],
 )
 def test_mistakes_are_named(argument, cause):
@@ -92,3 +99,63 @@ def test_an_mvtec_category_is_named_after_its_folder(tmp_path):
     (tmp_path / "screw/ground_truth").mkdir(parents=True)
     names = [load_config(["experiment=E6", "dataset=mvtec", f"dataset.root={root}"])["out"] for root in ("screw", ".")]
     assert names == [str(tmp_path / f"outputs/E6_mvtec-{category}_vae_gan") for category in ("screw", "hazelnut")]
+
+
+def write_experiment(*lines, name="mine"):
+    path = Path("experiment", f"{name}.yaml")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join(["# @package _global_", "name: mine", "title: Mine", *lines]))
+    os.utime(path, (0, 0))
+    return [f"experiment={name}"]
+
+
+def test_a_broken_file_is_named_when_it_is_used():
+    broken = write_experiment("seed: [", name="broken")
+    assert load_config(write_experiment())["name"] == "mine"
+    with pytest.raises(ValueError, match=r"broken\.yaml is not valid YAML"):
+        load_config(broken)
+
+
+def test_a_built_in_scores_keys_are_set_by_a_file_or_an_override():
+    arguments = write_experiment("extra_scores: [road, stability]", "scores: {road: {noise: 1}, stability: {noise: 2}}")
+    road, stability = load_config([*arguments, "scores.road.percentiles=[50]"])["scores"].values()
+    assert (road["noise"], road["percentiles"], stability["noise"], stability["name"]) == (1, [50], 2, "Stability")
+
+
+def test_a_later_call_sees_every_change(tmp_path, monkeypatch):
+    arguments = write_experiment("seed: 1", "here: ${hydra.runtime.cwd}")
+    load_config([*arguments, "limit=3", "+model.mine=1"])["model"]["about"]["name"] = "changed by the caller"
+    config = load_config(arguments)
+    assert (config["limit"], "mine" in config["model"], config["model"]["about"]["name"]) == (None, False, "lite0")
+    monkeypatch.chdir("experiment")
+    assert load_config([*arguments, "plugins=.."])["here"] == str(tmp_path / "experiment")
+    monkeypatch.chdir("..")
+    assert load_config(write_experiment("seed: 2", "here: ${hydra.runtime.cwd}"))["seed"] == 2  # of one size and time
+    write_experiment("defaults:", "  - /protocol@chosen: ${oc.env:MY_PROTOCOL}")
+    for protocol in ("paper", "authors"):
+        monkeypatch.setenv("MY_PROTOCOL", protocol)
+        assert load_config(arguments)["chosen"]["name"] == protocol
+
+
+EDITS_CONF = """from pathlib import Path
+from bench.config.compose import load_config
+file = Path("conf/experiment/E1.yaml")
+before = load_config([])["name"]
+file.write_text(file.read_text().replace("name: E1", "name: E9"))
+print(before, load_config([])["name"])
+"""
+
+
+def test_a_later_call_sees_an_edit_of_a_built_in_file(tmp_path):
+    for folder in ("bench", "conf", "datasets", "methods", "metrics"):
+        shutil.copytree(ROOT / folder, folder)
+    assert finish(start("-c", EDITS_CONF, env={"PYTHONPATH": str(tmp_path)})) == (0, "E1 E9\n")
+
+
+def test_values_are_set_as_hydra_sets_them():
+    """With a --config-dir, Hydra is given all the overrides."""
+    values = ["model.about={name:x}", "+model.new=1", "++model.new=[2]", "+limit=4", "methods.aa.absolute=true"]
+    experiment = write_experiment("typed: ${hydra.overrides.task}", "joined: ${hydra.job.override_dirname}")
+    arguments = ["plugins=.", "seed=2", *experiment, "title=${name} again", *values]
+    Path("empty").mkdir()
+    assert load_config(arguments) == load_config([*arguments, "--config-dir", "empty"])
