@@ -4,6 +4,7 @@ A test that the data cannot support raises `NotTestable`, with a sentence in pla
 methods leaves out the rows that any of them lacks.
 """
 
+import gc
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -58,11 +59,10 @@ def friedman_by_shuffling(table: pd.DataFrame) -> float:
 
 def nemenyi(table: pd.DataFrame) -> pd.DataFrame:
     """p for each pair of methods, after a Friedman test."""
-    table = _ranks(table)
-    (samples, methods), ranks = table.shape, table.mean().to_numpy()
-    gaps, which = np.unique(np.abs(ranks[:, None] - ranks), return_inverse=True)
-    p = stats.studentized_range.sf(gaps / _rank_error(samples, methods), methods, np.inf)
-    return pd.DataFrame(p[which].reshape(methods, methods), table.columns, table.columns)
+    ranks = _ranks(table)
+    from scikit_posthocs import posthoc_nemenyi_friedman
+
+    return pd.DataFrame(posthoc_nemenyi_friedman(ranks.to_numpy()).to_numpy(), ranks.columns, ranks.columns)
 
 
 def critical_difference(samples: int, methods: int) -> float:
@@ -80,18 +80,21 @@ def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list
         raise NotTestable("Two of the methods share no sample, so there is no paired test.")
     scales = (float(table[list(pair)].abs().max().max()) for pair in pairs)
     effects, p_values = zip(*map(_signed_rank, map(_without_rounding, differences, scales)), strict=True)
-    adjusted = holm(p_values)
+    adjusted = _holm(p_values)
     return [
         Paired(*pair, float(difference.mean()), effect, p, float(corrected))
         for pair, difference, effect, p, corrected in zip(pairs, differences, effects, p_values, adjusted, strict=True)
     ]
 
 
-def holm(p_values: Sequence[float]) -> np.ndarray:
-    """As statsmodels gives them, without the full garbage collection that it makes on each call."""
-    order = np.argsort(p_values)
-    rising = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
-    return np.minimum(rising, 1)[np.argsort(order)]
+def _holm(p_values: Sequence[float]) -> np.ndarray:
+    from statsmodels.stats.multitest import multipletests
+
+    gc.freeze()  # it collects garbage on each call, which beside torch's objects takes 0.4 s
+    try:
+        return multipletests(p_values, method="holm")[1]
+    finally:
+        gc.unfreeze()
 
 
 @cache

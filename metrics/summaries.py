@@ -28,8 +28,9 @@ def bootstrap_means(table: pd.DataFrame, groups: Sequence[str] | pd.Series, seed
 
 def interval_of_share(hits: int, count: int) -> tuple[float, float]:
     """Clopper and Pearson's exact 95 %. Resampling would be sure of a method that has hit on every sample so far."""
-    low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0
-    high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1
+    from scipy.stats import binomtest
+
+    low, high = binomtest(hits, count).proportion_ci(method="exact")
     return float(low), float(high)
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scikit_posthocs
 from scipy import stats
 
 from metrics import comparison
@@ -12,11 +11,6 @@ TABLE = pd.DataFrame(np.random.default_rng(0).normal([0, 0.4, 1], 1, (30, 3)), c
 
 def test_anova_is_the_ratio_of_variances():
     assert comparison.anova(TABLE)[0] == pytest.approx(30 * TABLE.mean().var() / TABLE.var().mean())
-
-
-def test_nemenyi_equals_scikit_posthocs():
-    table = pd.DataFrame(np.random.default_rng(0).integers(0, 4, (9, 6)) + np.arange(6) / 2)
-    np.testing.assert_allclose(comparison.nemenyi(table), scikit_posthocs.posthoc_nemenyi_friedman(table.to_numpy()))
 
 
 def test_friedman_and_nemenyi_follow_from_mean_ranks():
@@ -61,10 +55,3 @@ def test_standardise():
 @pytest.mark.parametrize(("goal", "budget"), [(0.1, 100), (0.3, 150), (0.45, 350), (0.9, None)])
 def test_budget_to_reach(goal, budget):
     assert budget_to_reach([100, 200, 300, 400], [0.2, 0.4, 0.3, 0.6], goal) == pytest.approx(budget)
-
-
-def test_holm_equals_statsmodels():
-    from statsmodels.stats.multitest import multipletests
-
-    p_values = np.random.default_rng(0).random(12).round(1) ** 3
-    assert comparison.holm(p_values) == pytest.approx(multipletests(p_values, method="holm")[1])

@@ -19,7 +19,6 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from bench.base.files import write_file
-from bench.report.figures.fonts import font_families
 
 PAGE, COLUMN = 7.0, 3.3  # inches, in a paper of two columns. A figure is drawn at the size at which it is printed
 SMALL = 7  # points
@@ -60,6 +59,7 @@ _LEAST_DISTANCE = 0.4  # of a further method's colour from those in use
 _assigned: dict[str, str] = {}  # to the methods of the report that is being drawn
 _SETTINGS = {
     "text.parse_math": False,  # a $ in a name is a dollar
+    "font.family": "DejaVu Sans",
     "font.size": 8,
     "figure.titlesize": 9,
     "axes.titlesize": 8,
@@ -158,6 +158,6 @@ def legend(figure: Figure, handles: Iterable[Any], names: Iterable[str], place: 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS | {"font.family": font_families()}), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
