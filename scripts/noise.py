@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> int:
         if list_failures(compute(config, swept)):
             return 1
         found = load_result_sets([Store(Path(config["out"]))])
-        result_sets.append(next(results for results in found if results.jobs[0]["swept"] == swept))
+        result_sets.append(next(results for results in found if results.settings == swept))
     bounds = pd.DataFrame({score: _bound(result_sets[0], result_sets[1], score) for score in SCORES})
     print(f"\n{result_sets[1].ok['sample'].nunique()} images", bounds.round(4).to_string(), sep="\n")
     return 0

@@ -8,6 +8,9 @@ It takes about a day on 2 cores, and resumes. limit=4, shard=0/8 or 'methods=[bp
 
 import json
 import os
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +20,14 @@ from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file, write_json
 from bench.base.messages import describe
-from bench.base.schema import Manifest
+from bench.base.schema import SampleRecord
 from bench.cli.command import execute
 from bench.config.compose import load_config
-from bench.results.against import read_with_manifest
-from bench.results.imported import read_result_sets
 from bench.results.keys import CaseIdentity, Setting
-from bench.results.manifest import row_checks
+from bench.results.manifest import manifest_of, row_checks
 from bench.results.result_set import SCORES, TITLES, ResultSet
-from bench.results.score_files import sample_files
+from bench.results.score_files import read_result_sets, score_frame
+from bench.results.scores_table import as_text
 from bench.results.table import Table, number
 
 COMMITTED = SOURCE_ROOT / "outputs/reference"
@@ -84,9 +86,7 @@ def distance(new: Path, committed: Path) -> str:
         return f"{committed.name} has no committed rows yet."
     now, then = _scores(new), _scores(committed)
     shared = now.index.intersection(then.index)
-    # A sweep's manifest describes only one of its settings, so their names alone pair its rows.
-    has_a_sweep = any(len(scores.index.unique("result_set")) > 1 for scores in (now, then))
-    differences = [] if has_a_sweep else _differences(new, committed)
+    differences = _differences(new, committed)
     doubts = [f"The settings differ: {difference}." for difference in differences[:3]]
     if shared.empty:
         return "\n".join([f"{committed.name}: none of the new rows is among the committed ones.", *doubts])
@@ -102,71 +102,74 @@ def distance(new: Path, committed: Path) -> str:
 
 
 def _scores(folder: Path) -> pd.DataFrame:
-    """Return the four scores by result set, label and sample. A sweep has a result set for each of its settings."""
+    """Return the four scores by setting, label and sample."""
     result_sets = read_result_sets(folder / "scores.csv")
-    rows = pd.concat(results.ok.assign(result_set=results.name) for results in result_sets)
-    return rows.set_index(["result_set", "label", "sample"])[list(SCORES)]
-
-
-def _is_a_sweep(folder: Path) -> bool:
-    return len(read_result_sets(folder / "scores.csv")) > 1
+    rows = pd.concat(results.ok.assign(setting=results.name) for results in result_sets)
+    return rows.set_index(["setting", "label", "sample"])[list(SCORES)]
 
 
 def keep(new: Path, committed: Path) -> None:
     """Put the new run's rows among the committed ones, without their times: they may come from several machines."""
-    is_a_sweep = _is_a_sweep(new)
-    if (committed / "scores.csv").exists() and (is_a_sweep or _is_a_sweep(committed)):
-        # Its manifest describes one of its jobs, so nothing could check that new rows belong beside the old.
-        raise ValueError(f"A sweep is kept only as a whole. To replace {committed}, delete it first.")
-    if is_a_sweep:
-        _keep_a_sweep(new, committed)
-    else:
-        _merge(new, committed)
-
-
-def _keep_a_sweep(new: Path, committed: Path) -> None:
-    rows = pd.read_csv(new / "scores.csv", dtype=str, keep_default_na=False)
-    rows = rows[rows.status != "failed"].assign(seconds="")
-    write_file(committed / "scores.csv", rows.to_csv(index=False, lineterminator="\n"))
-    _write_manifest(committed, json.loads((new / "manifest.json").read_bytes()))
-
-
-def _merge(new: Path, committed: Path) -> None:
-    results, manifest = read_with_manifest(new / "scores.csv")
-    rows = results.rows[results.rows.status != "failed"]
+    result_sets = [_without_failures(results) for results in read_result_sets(new / "scores.csv")]
     if (committed / "scores.csv").exists():
+        earlier = read_result_sets(committed / "scores.csv")
+        if len(earlier) > 1 or len(result_sets) > 1:
+            raise ValueError(f"A sweep is kept only as a whole. To replace {committed}, delete it first.")
         if found := _differences(new, committed):
             raise ValueError(f"{committed} is of another setting ({found[0]}). To replace it, delete it first.")
-        earlier, known = read_with_manifest(committed / "scores.csv")
-        changed = [name for name, spec in manifest["methods"].items() if known["methods"].get(name) != spec]
-        rows = pd.concat([earlier.rows[~earlier.rows.method.isin(changed)], rows])
-        rows = rows.drop_duplicates(["sample", "method", "budget"], keep="last")
-        manifest["samples"] = dict(sorted((known["samples"] | manifest["samples"]).items()))
-        manifest["methods"] = known["methods"] | manifest["methods"]
-    order = rows.method.map(list(manifest["methods"]).index)
-    rows = rows.assign(order=order).sort_values(["sample", "order", "budget"])
-    rows["seconds"] = float("nan")
-    checks = row_checks(rows)
-    for name, sample in manifest["samples"].items():
-        sample["rows"] = checks.get(name, {})
-    merged = ResultSet("", results.name, rows, "csv", _given_scores=results._extra_scores)
-    write_file(committed / "scores.csv", sample_files([merged])["scores.csv"])
-    _write_manifest(committed, manifest)
+        result_sets = [_merged(earlier[0], result_sets[0])]
+    write_committed(committed, result_sets)
 
 
-def _write_manifest(committed: Path, manifest: Manifest) -> None:
-    fields = manifest | {"data_hash": None, "config": manifest["config"] | {"shard": None}}  # of the last shard alone
-    write_json(committed / "manifest.json", json.loads(json.dumps(fields), object_hook=_without_places))
+def write_committed(committed: Path, result_sets: list[ResultSet]) -> None:
+    """Write the rows and their manifest, with nothing that is of one machine, one shard or one folder."""
+    descriptions = []
+    for results in result_sets:
+        jobs: list[Any] = results.description.provenance[:1]
+        jobs = [job | {"data_hash": None, "config": job["config"] | {"shard": None}} for job in jobs]
+        descriptions.append(replace(results.description, provenance=jobs, notes=[], warnings=[]))
+    write_file(committed / "scores.csv", as_text(score_frame(result_sets).assign(seconds=None, engine_used="")))
+    manifest = json.loads(json.dumps(manifest_of(descriptions)), object_hook=_without_places)
+    write_json(committed / "manifest.json", manifest)
+
+
+def _without_failures(results: ResultSet) -> ResultSet:
+    return replace(results, rows=results.rows[results.rows.status != "failed"])
+
+
+def _merged(earlier: ResultSet, new: ResultSet) -> ResultSet:
+    """Return the rows of both. A method whose config has changed keeps none of its earlier ones."""
+    known, latest = earlier.description, new.description
+    changed = [name for name, spec in latest.methods.items() if known.methods.get(name) != spec]
+    rows = pd.concat([earlier.rows[~earlier.rows.method.isin(changed)], new.rows])
+    rows = rows.drop_duplicates(["sample", "method", "budget"], keep="last")
+    methods = known.methods | latest.methods
+    rows = rows.assign(order=rows.method.map(list(methods).index)).sort_values(["sample", "order", "budget"])
+    checks, samples = row_checks(rows), (known.samples or {}) | (latest.samples or {})
+    return replace(new, rows=rows).described_as(
+        methods=methods,
+        method_names=known.method_names | latest.method_names,
+        scores=known.scores | latest.scores,
+        skipped=known.skipped | latest.skipped,
+        samples={name: samples[name] | {"rows": checks.get(name, {})} for name in sorted(samples)},
+    )
 
 
 def _differences(new: Path, committed: Path) -> list[str]:
-    ours, theirs = (read_with_manifest(folder / "scores.csv")[1] for folder in (new, committed))
-    found = Setting.of_manifest(ours).differences(Setting.of_manifest(theirs))
-    for name in (name for name in ours["samples"] if name in theirs["samples"]):
-        here, there = (CaseIdentity.of_manifest(manifest["samples"][name]) for manifest in (ours, theirs))
-        if difference := here.difference(there):
-            found.append(f"on {name}, {difference}")
-    return found
+    """Return how the settings differ. Those of a sweep are paired by their swept values, and the others as they are."""
+    now, then = ([results.description for results in read_result_sets(one / "scores.csv")] for one in (new, committed))
+    found = []
+    for ours, theirs in product(now, then):
+        if ours.provenance and theirs.provenance and (ours.settings == theirs.settings or len(now) == len(then) == 1):
+            found += Setting.of_manifest(ours.provenance[0]).differences(Setting.of_manifest(theirs.provenance[0]))
+            found += _differences_of_samples(ours.samples or {}, theirs.samples or {})
+    return list(dict.fromkeys(found))
+
+
+def _differences_of_samples(ours: dict[str, SampleRecord], theirs: dict[str, SampleRecord]) -> Iterator[str]:
+    for name in (name for name in ours if name in theirs):
+        if difference := CaseIdentity.of_manifest(ours[name]).difference(CaseIdentity.of_manifest(theirs[name])):
+            yield f"on {name}, {difference}"
 
 
 def _without_places(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """The tables of the three studies with ResNet18: other games, more calls, and the sanity checks."""
 
-import re
 from collections.abc import Sequence
+from functools import cache
 
-from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
+from bench.results.score_files import read_result_sets
 from bench.results.table import markdown_grid
 from scripts.reference import COMMITTED
 from scripts.verdicts import Claim, changes, gains_of, short, tally
@@ -16,6 +16,7 @@ _SANITY_CHECKS = ("randomisation", "class_sensitivity", "stability")
 _Games = dict[tuple[str, str], list[ResultSet]]  # the result set of each seed, by the fill and the explained value
 
 
+@cache
 def study(scene: str, name: str) -> list[ResultSet]:
     return read_result_sets(COMMITTED / f"resnet18_{scene}_{name}" / "scores.csv")
 
@@ -23,8 +24,7 @@ def study(scene: str, name: str) -> list[ResultSet]:
 def games_of(sweep: list[ResultSet]) -> _Games:
     games: _Games = {}
     for results in sweep:
-        settings = dict(re.findall(r"(\S+)=(\S+)", results.name))
-        games.setdefault((settings["replacement"], settings["model.value"]), []).append(results)
+        games.setdefault((results.settings["replacement"], results.settings["model.value"]), []).append(results)
     return games
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
-from bench.results.imported import read_result_sets
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
+from bench.results.score_files import read_result_sets
 from bench.results.table import markdown_grid
 from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED

@@ -9,8 +9,6 @@ import pandas as pd
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from metrics.summaries import bootstrap_means, interval
 
-_PLACE_IN_A_MOSAIC = r"^grid\d+-\d+-"  # a tile's name is this, and then its photo's
-
 
 class Claim(NamedTuple):
     text: str
@@ -47,7 +45,7 @@ def gain_of(claim: Claim, score: str, *seeds: ResultSet) -> Gain | None:
         if not {claim.subject, claim.rival} <= set(table):
             return None
         gains.append(direction(score) * (table[claim.subject] - table[claim.rival]).dropna())
-        photos += list(results.groups(gains[-1]).str.replace(_PLACE_IN_A_MOSAIC, "", regex=True))
+        photos += list(results.ok.groupby("sample").source.first()[gains[-1].index])
     pooled = pd.concat(gains, ignore_index=True).to_frame("gain")
     if (limits := interval(bootstrap_means(pooled, photos).gain)) is None:
         return None

@@ -1,7 +1,7 @@
 """`bench.load`: a run's folder, read with no model and no torch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bench.base.messages import suggest
-from bench.report.analysis.ranking import ranking_table
+from bench.report.analysis.ranking import places, ranking_table
 from bench.report.analysis.shapes import Statistics
-from bench.results import marks
 from bench.results.result_set import ResultSet
 from bench.results.score_files import score_frame
 from bench.results.selection import Selection
@@ -43,7 +42,7 @@ def load(
 
     Args:
         folder: A run's folder, or a list of them.
-        experiment: Picks one experiment or swept setting, as scores.csv names it: for example "E2 seed=1".
+        experiment: Picks one experiment, or one swept setting as the report names it: for example "E2 seed=1".
         samples: Keep only these, in this order.
         methods: Keep only these, in this order. Each is named as in "bpt", "BPT" or "BPT-100".
         scores: Show only these, in this order. Each is named as in "auc_plus" or "AUC+".
@@ -84,9 +83,13 @@ def load(
     return Run(paths[0], selection.apply(result_sets), selection)
 
 
-def _names_of(results: ResultSet) -> tuple[str, str]:
-    """Return its name, and the one that a user's own study has from the experiment whose defaults it took."""
-    return results.name, results.config["name"] + results.name.removeprefix(results.experiment)
+def _names_of(results: ResultSet) -> set[str]:
+    """Return the names that pick it. A user's own study also goes by the experiment whose defaults it took."""
+    names = set()
+    for experiment in (results.experiment, results.config["name"]):
+        description = replace(results.description, experiment=experiment)
+        names |= {experiment, description.name, replace(description, run="").name}
+    return names
 
 
 def _as_list(names: Sequence[str | int] | None) -> list[str] | None:
@@ -111,7 +114,7 @@ class Run:
     _selection: Selection = field(default_factory=Selection)
 
     def __repr__(self) -> str:
-        return "\n\n".join(marks.mark(ranking_table(results), results._marked).text() for results in self.result_sets)
+        return "\n\n".join(ranking_table(results).text() for results in self.result_sets)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -132,13 +135,9 @@ class Run:
     def table(self) -> pd.DataFrame:
         """The mean scores of each method, best first."""
         results = self._result_set
-        order = [row[1] for row in ranking_table(results).rows]
+        order = list(places(results))
         means = {score: results.means(score) for score in (*results.scores, "seconds", "model_calls")}
-        table = pd.DataFrame(means | {"n": results.counts()}).reindex(order).rename_axis("method")
-        if results._marked:
-            found = pd.DataFrame(results._marked).groupby("label")[marks.COLUMN].agg(marks.joined)
-            table[marks.COLUMN] = found.reindex(order, fill_value="")
-        return table
+        return pd.DataFrame(means | {"n": results.counts()}).reindex(order).rename_axis("method")
 
     @cached_property
     def statistics(self) -> Statistics:
@@ -268,8 +267,8 @@ class Run:
 
     def _rows(self, sample: str | int) -> pd.DataFrame:
         results, name = self._result_set, str(sample)
-        if skipped := [case["reason"] for case in results.skipped if case["id"] == name]:
-            raise KeyError(f"The sample {name} was skipped: {skipped[0]}")
+        if name in results.description.skipped:
+            raise KeyError(f"The sample {name} was skipped: {results.description.skipped[name]}")
         if name not in self.samples:
             raise KeyError(
                 f"There is no sample {name!r}.{suggest(name, self.samples)} The run has {some(self.samples)}."

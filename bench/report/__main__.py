@@ -1,4 +1,4 @@
-"""python -m bench.report [PATH ...] [out=DIR] [reference=NAME] [published=PATH] [gallery=100]
+"""python -m bench.report [PATH ...] [out=DIR] [reference=NAME] [published=PATH] [gallery=100] [figures=false]
                        [samples=A,B] [methods=A,B] [scores=A,B] [title=TEXT] [intervals=true] [overlay=true]
 
 Redraws the tables, figures and report.html from stored results. It runs no model.
@@ -13,6 +13,7 @@ Redraws the tables, figures and report.html from stored results. It runs no mode
   title       of the tables and figures
   intervals   adds 95 % intervals to tables/comparison, which has the methods down and the runs across
   overlay     lays each map over its photo
+  figures     false leaves out the figures and the gallery, which take most of the time
 """
 
 import atexit
@@ -24,8 +25,8 @@ from pathlib import Path
 from bench.base import commands
 
 _DEFAULTS = {"out": None, "reference": None, "published": None, "gallery": "100", "title": None}
-_LISTS, _SWITCHES = ("samples", "methods", "scores"), ("intervals", "overlay")
-_DEFAULTS |= dict.fromkeys(_LISTS) | dict.fromkeys(_SWITCHES, "false")
+_LISTS = ("samples", "methods", "scores")
+_DEFAULTS |= dict.fromkeys(_LISTS) | {"intervals": "false", "overlay": "false", "figures": "true"}
 
 
 def main(arguments: list[str]) -> int:
@@ -37,30 +38,34 @@ def main(arguments: list[str]) -> int:
     if not (gallery := str(options["gallery"])).isdecimal():
         raise ValueError(f"gallery must be a whole number, not {gallery!r}")
     from bench.report.write import write_report
-    from bench.results.imported import read_folder, read_result_sets
+    from bench.results.result_set import ResultSet
+    from bench.results.score_files import read_folder, read_result_sets
     from bench.results.selection import Selection
     from bench.results.stored import find_stores
 
-    stores, imported = [], []
+    stores, read = [], dict[Path, list[ResultSet]]()
     for path in dict.fromkeys(paths):
-        runs, files = (find_stores(path), read_folder(path)) if path.is_dir() else ([], read_result_sets(path))
+        runs, files = (find_stores(path), read_folder(path)) if path.is_dir() else ([], {path: read_result_sets(path)})
         if not runs and not files:
             raise ValueError(f"{path} holds no run, which is a folder with a store/, and no file of results")
         stores += [store for store in runs if store not in stores]
-        imported += files
+        read |= {file.resolve(): result_sets for file, result_sets in files.items()}
     is_one_run = [store.folder for store in stores] == paths
     out = Path(options["out"] or (paths[0] if is_one_run else "outputs/report")).absolute()
-    read = [path / results.source if path.is_dir() else path for path in paths for results in imported]
-    if any(path.resolve() == (out / "scores.csv").resolve() for path in read):
+    if (out / "scores.csv").resolve() in read:
         raise ValueError(f"The report would overwrite {out / 'scores.csv'}; choose another out=DIR")
     published = Path(options["published"]).absolute() if options["published"] else None
     samples, methods, scores = (_names(options[key]) for key in _LISTS)
-    selection = Selection(
-        samples, methods, scores, options["title"], *(_switch(key, options[key]) for key in _SWITCHES)
-    )
-    reference = options["reference"]
+    intervals, overlay, figures = (_switch(key, options[key]) for key in ("intervals", "overlay", "figures"))
     write_report(
-        out, stores, imported, gallery_size=int(gallery), published=published, reference=reference, selection=selection
+        out,
+        stores,
+        [(file.parent.name if file.name == "scores.csv" else file.name, found) for file, found in read.items()],
+        figures=figures,
+        gallery_size=int(gallery),
+        published=published,
+        reference=options["reference"],
+        selection=Selection(samples, methods, scores, options["title"], intervals, overlay),
     )
     return 0
 

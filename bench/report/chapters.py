@@ -6,7 +6,7 @@ from typing import cast
 
 from bench.base import progress
 from bench.base.processes import side_by_side
-from bench.base.schema import JobRecord
+from bench.base.schema import Manifest
 from bench.report.analysis import claims
 from bench.report.analysis.agreement import agreement_table, gaming_table
 from bench.report.analysis.comparison import comparison
@@ -32,7 +32,6 @@ from bench.report.figures.study import study_items
 from bench.report.figures.style import Picture, distinct_colours
 from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import Gallery, gallery
-from bench.results import marks
 from bench.results.extras import ExactErrors, Hierarchies, StudyAnswers
 from bench.results.extras import Extra as StoredExtra
 from bench.results.paper import published
@@ -51,7 +50,7 @@ class Chapter:
     items: list[Table | Picture]
     details: list[Table] = field(default_factory=list)  # folded away on the page
     gallery: Gallery | None = None
-    jobs: list[JobRecord] = field(default_factory=list)
+    provenance: list[Manifest] = field(default_factory=list)
     stand_in: bool = False
     about: str = ""  # what was run
     answer: list[str] = field(default_factory=list)
@@ -60,13 +59,12 @@ class Chapter:
     glossary: list[str] = field(default_factory=list)  # what its extra scores mean
     folded: bool = False  # one setting of a sweep
     open_model: bool = False
-    _ends_with_its_table: bool = False
-    _marked: list[marks.MarkedRow] = field(default_factory=list)  # the rows of its methods that broke a rule
+    ends_with_its_table: bool = False
 
     def text(self) -> str:
         """For the terminal."""
         tables = [table.text() for table in self.spoken]
-        if self._ends_with_its_table:
+        if self.ends_with_its_table:
             return "\n\n".join(["\n".join(self.answer), *tables])
         return "\n\n".join(filter(None, [*tables[:1], "\n".join(self.answer), *tables[1:]]))
 
@@ -90,13 +88,13 @@ def _chapters(
     compared = {results: table for results, stats in analysed if (table := comparison_table(results, stats))}
     sweeps = Sweep.all_of(result_sets)
     if len(sweeps) == 1:
-        sweeps[0]._title = selection.title
+        sweeps[0].chosen_title = selection.title
     for results, stats in analysed:
         if results.reproduction:
             stats["reproduction"] = as_statistics(results.reproduction)
         for sweep in sweeps:
-            if results in sweep.result_sets and len(sweep._by_game) > 1:
-                stats["over_the_settings"] = sweep._concordance
+            if results in sweep.result_sets and len(sweep.by_game) > 1:
+                stats["over_the_settings"] = sweep.concordance
     statistics: _ByExperiment = {results.name: stats for results, stats in analysed}
     chapters = [_sweep_chapter(sweep, figures) for sweep in sweeps]
     for results, stats in analysed:
@@ -115,7 +113,7 @@ def _chapters(
         chapters.append(Chapter(extra["title"], items, stand_in=extra["stand_in"], open_model=is_open))
 
     is_of_the_paper = len({results.experiment for results in compared}) + len(study_verdicts) > 1
-    tables = [verdict_table(list(compared.items()), study_verdicts, is_of_the_paper)]
+    tables = [verdict_table(list(compared), study_verdicts, is_of_the_paper)]
     if analysed:
         tables.append(anova_table(analysed))
     if is_of_the_paper:
@@ -128,10 +126,6 @@ def _chapters(
             chapters.insert(0, _of(result_sets, Chapter("Side by side", [side_by_side_table])))
         else:
             chapters[0].details.append(side_by_side_table)
-    for chapter in chapters:
-        for item in (*chapter.items, *chapter.details, *chapter.unshown):
-            if isinstance(item, Table):
-                marks.mark(item, chapter._marked)
     return chapters, statistics
 
 
@@ -147,23 +141,22 @@ def _of(result_sets: list[ResultSet], chapter: Chapter) -> Chapter:
     """With the warnings that hold for any of these."""
     chapter.stand_in = any(results.stand_in for results in result_sets)
     chapter.open_model = any(results.open_model for results in result_sets)
-    chapter._marked = [row for results in result_sets for row in results._marked]
     return chapter
 
 
 def _sweep_chapter(sweep: Sweep, figures: bool) -> Chapter:
-    games, means = sweep._by_game, sweep.table()
+    games, means = sweep.by_game, sweep.table()
     ranking = None
     if len(games) > 1:
-        ranking = ranking_over_games(games, sweep.file_name("robustness"), sweep.title, sweep._concordance)
+        ranking = ranking_over_games(games, sweep.file_name("robustness"), sweep.title, sweep.concordance)
     variants = variants_table(games, sweep.file_name("variants"), sweep.title)
     for table in filter(None, (ranking, variants)):
         table.notes += [OVER_SEEDS] if SEED in sweep.keys else []
     about = f"{len(sweep.result_sets)} settings. In the first, {what_was_run(sweep.result_sets[0])}"
     items: list[Table | Picture | None] = [ranking, variants, *(sweep_plots(sweep) if figures else ()), means]
     chapter = Chapter(sweep.title, list(filter(None, items)), about=about, answer=sweep.answer())
-    chapter.spoken, chapter._ends_with_its_table = [ranking or means], ranking is not None
-    return _of([*sweep.result_sets, *games.values()], chapter)
+    chapter.spoken, chapter.ends_with_its_table = [ranking or means], ranking is not None
+    return _of(sweep.result_sets, chapter)
 
 
 def _chapter(
@@ -181,9 +174,11 @@ def _chapter(
     if drawn:
         opening, closing = _figures(results, stats)
         items = [*opening, *items, *closing]
-    chapter = _of([results], Chapter(results.title, list(filter(None, items)), jobs=results.jobs))
-    chapter.about, chapter.answer = what_was_run(results), [*marks.sentences(chapter._marked), *answer(results, stats)]
-    described = results._extra_scores.values()
+    chapter = _of(
+        [results], Chapter(results.title, list(filter(None, items)), provenance=results.description.provenance)
+    )
+    chapter.about, chapter.answer = what_was_run(results), answer(results, stats)
+    described = results.extra_scores.values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
     if reproduction and reproduction.set_up and not (reproduction.is_paired and reproduction.set_up.checks):
@@ -201,7 +196,7 @@ def _chapter(
     if ranking.name != headline.name:
         chapter.details.append(ranking)
     chapter.details += statistics_tables(results, stats)
-    if skipped := [[case["id"], case["reason"] or ""] for case in results.skipped]:
+    if skipped := [[sample, reason] for sample, reason in results.description.skipped.items()]:
         chapter.details.append(
             Table(results.file_name("skipped"), f"{results.title}: skipped samples", ["Sample", "Reason"], skipped)
         )

@@ -9,8 +9,9 @@ from bench.base.schema import Config
 from bench.config.settings import method_named
 from bench.report.analysis.reproduction.scores import Reproduction
 from bench.results.extras import Extra
-from bench.results.result_set import ResultSet
-from bench.results.score_files import folder_lock, sample_files, write_scores
+from bench.results.result_set import ResultSet, Runs
+from bench.results.score_files import folder_lock, score_frame, write_scores
+from bench.results.scores_table import as_text
 from bench.results.selection import Selection
 from bench.results.store import EXTRAS, Store
 from bench.results.stored import load_result_sets
@@ -38,7 +39,7 @@ def report_run(config: Config) -> None:
 def write_report(
     out: Path,
     stores: list[Store],
-    imported: list[ResultSet] | None = None,
+    files: Runs = (),
     *,
     figures: bool = True,
     gallery_size: int = GALLERY_SIZE,
@@ -52,7 +53,7 @@ def write_report(
     `published` and `reference` take the place of those that each run was given.
     """
     with folder_lock(out):
-        result_sets = _named_apart(load_result_sets(stores) + (imported or []))
+        result_sets = load_result_sets(stores, files)
         extras = [(store, extra) for store in stores for name in EXTRAS if (extra := store.read("extras", name))]
         if not result_sets and not extras:
             raise ValueError(f"There are no stored results in {', '.join(str(store.folder) for store in stores)}")
@@ -86,16 +87,6 @@ def write_pages(
     return state
 
 
-def _named_apart(result_sets: list[ResultSet]) -> list[ResultSet]:
-    """Two files may hold the same experiment."""
-    names = [results.name for results in result_sets]
-    for number, results in enumerate(result_sets, 1):
-        if results.origin != "run" and names.count(results.name) > 1:
-            is_told = sum(other.source == results.source for other in result_sets) == 1
-            results.name += f" in {results.source}" if is_told else f" #{number}"
-    return result_sets
-
-
 def _choose_reference(result_sets: list[ResultSet], reference: str | None) -> None:
     if reference is not None:
         name = method_named(reference, {method: method for results in result_sets for method in results.methods.method})
@@ -117,11 +108,12 @@ def _digest(result_sets: list[ResultSet], extras: Extras) -> str:
     for results in result_sets:
         theirs = results.reproduction and results.reproduction.theirs
         keys = [*results.rows.key.dropna(), *(job["id"] for job in results.jobs)]
-        looks = [results.config.get(key) for key in ("scores", "leaderboard")]
+        looks = [results.description.scores, results.description.skipped, results.config.get("leaderboard")]
         shown.append([keys, looks, results.notes, results.reference, file_hash(theirs.path) if theirs else None])
     code = (path for layer in _LAYERS_SHOWN for path in Path(__file__).parents[1].glob(f"{layer}/**/*"))
     drawing = [file_hash(path) for path in sorted(code) if path.suffix in (".py", ".html", ".yaml")]
-    return fingerprint(sample_files(result_sets), shown, [extra for _, extra in extras], drawing)
+    scores = as_text(score_frame(result_sets)) if result_sets else ""
+    return fingerprint(scores, shown, [extra for _, extra in extras], drawing)
 
 
 def _draw(

@@ -3,49 +3,73 @@
 import logging
 from collections import Counter
 
-from bench.base.schema import CaseRecord, ResultRow
+from bench.base.schema import CaseRecord, JobRecord, label
 from bench.config.settings import shard
-from bench.results import marks
-from bench.results.job_groups import JobGroup, Place, budgets_of
+from bench.results.job_groups import JobGroup, Place, Result, budgets_of
 from bench.results.result_set import ResultSet
 from datasets.notices import some
 
-_TIES, _SIGNS = "Tied pixels", "Some maps have no negative value"
+
+def notes_on(
+    group: JobGroup,
+    joined: list[JobRecord],
+    cases: dict[str, CaseRecord],
+    places: dict[Place, Result | None],
+    absent_scores: Counter[tuple[str, str]],
+    borrowed: list[Result],
+) -> list[str]:
+    """Return the jobs' own notes, and those on where the rows come from and which are lacking."""
+    jobs, results = [*(job for _, job in group.own), *joined], [result for result in places.values() if result]
+    notes = list(dict.fromkeys(note for job in jobs for note in job["notes"]))
+    if joined:
+        commands = len({job["command"] for job in joined})
+        counted = f"{sum(result['is_joined'] for result in results)} of these {len(results)} results"
+        notes.append(f"{counted} are from {commands} earlier command(s), in the same setting and on the same data.")
+    notes += _left_out(group, results) + _missing_shards(group, cases, places)
+    if pending := len(places) - len(results):
+        notes.append(
+            f"{pending} results were asked for but are not in the store; running their command completes them."
+        )
+    notes += [f"{title} is absent for {count} results: {reason}." for (title, reason), count in absent_scores.items()]
+    if "against" in group.newest:
+        notes.append(_on_borrowed(borrowed, group.newest["against"]["source"]))
+    return notes
 
 
-def stepping_over(rows: list[ResultRow], points: int) -> list[str]:
-    maps = _maps_with("steps_over_top", rows)
-    if not maps:
-        return []
-    effect = f"make the {points} quantiles step over the top region of some maps ({maps}), so AUC+ gives it no credit"
-    return [f"{_TIES} {effect}. curves=around_ties mends that."]
-
-
-def lacking_a_sign(rows: list[ResultRow]) -> list[str]:
-    maps = _maps_with("lacks_a_sign", rows)
-    if not maps:
-        return []
-    effect = "but were negated, because their method is signed and their image lowers the explained value"
-    return [f"{_SIGNS} ({maps}), {effect}. If they are only sizes, as GradCAM's are, set the method's signed=false."]
-
-
-def _maps_with(flag: str, rows: list[ResultRow]) -> str:
-    """Return how many maps of each label have this flag, in words. The text is empty if none has."""
-    counts = Counter(row["label"] for row in rows if row.get(flag))
-    return some(f"{count} of {name}" for name, count in counts.items())
+def warnings_on(results: list[Result], points: int) -> list[str]:
+    """Return a note on each thing that makes these results' scores misleading."""
+    warnings = []
+    if maps := _maps_with("steps_over_top", results):
+        effect = f"make the {points} quantiles step over the top region of some maps ({maps})"
+        warnings.append(f"Tied pixels {effect}, so AUC+ gives it no credit. curves=around_ties mends that.")
+    if maps := _maps_with("lacks_a_sign", results):
+        effect = "but were negated, because their method is signed and their image lowers the explained value"
+        remedy = "If they are only sizes, as GradCAM's are, set the method's signed=false."
+        warnings.append(f"Some maps have no negative value ({maps}), {effect}. {remedy}")
+    return warnings
 
 
 def warn_about(result_sets: list[ResultSet]) -> None:
     """Log what makes scores misleading, since a report may not be read or even written."""
-    marks.warn(row for results in result_sets for row in results._marked)
-    notes = [note for results in result_sets for note in results.notes]
-    for note in dict.fromkeys(notes):
-        if note.startswith((_TIES, _SIGNS)):
-            logging.getLogger(__name__).warning("%s", note)
+    for warning in dict.fromkeys(warning for results in result_sets for warning in results.description.warnings):
+        logging.getLogger(__name__).warning("%s", warning)
 
 
-def left_out(group: JobGroup, shown: list[ResultRow]) -> list[str]:
-    keys = {row.get("key") for row in shown}
+def _maps_with(flag: str, results: list[Result]) -> str:
+    """Return how many maps of each label have this flag, in words. The text is empty if none has."""
+    counts = Counter(label(result["method"], result["budget"]) for result in results if result.get(flag))
+    return some(f"{count} of {name}" for name, count in counts.items())
+
+
+def _on_borrowed(rows: list[Result], source: str) -> str:
+    if not rows:
+        return f"{source} adds no method that was not run here."
+    names, count = dict.fromkeys(row["method"] for row in rows), len({row["sample"] for row in rows})
+    return f"{', '.join(names)}: scores on {count} samples are from {source}, with no times, maps or extra scores."
+
+
+def _left_out(group: JobGroup, shown: list[Result]) -> list[str]:
+    keys = {result.get("key") for result in shown}
     commands = set()
     for job in (*group.unlike, *(job for _, job in group.joined)):
         if any(key not in keys for case in job["cases"] for key in case["results"].values()):
@@ -57,7 +81,7 @@ def left_out(group: JobGroup, shown: list[ResultRow]) -> list[str]:
     ]
 
 
-def missing_shards(group: JobGroup, cases: dict[str, CaseRecord], rows: dict[Place, ResultRow | None]) -> list[str]:
+def _missing_shards(group: JobGroup, cases: dict[str, CaseRecord], places: dict[Place, Result | None]) -> list[str]:
     """Return a note on the shards in which some sample has not been run with the command's methods."""
     job = group.newest
     _, count = shard(job["config"])
@@ -65,7 +89,7 @@ def missing_shards(group: JobGroup, cases: dict[str, CaseRecord], rows: dict[Pla
         return []
 
     def is_complete(sample: str) -> bool:
-        return all((sample, method, budget) in rows for method, budget in budgets_of(job["methods"]))
+        return all((sample, method, budget) in places for method, budget in budgets_of(job["methods"]))
 
     wanted = [name for name in job["selected"] if name not in cases or cases[name]["status"] != "skipped"]
     lacking = [name for name in wanted if not is_complete(name)]

@@ -9,7 +9,6 @@ _WITHOUT_BOOKTABS = (
     r"\ifdefined\toprule\else\let\toprule\hline\let\midrule\hline\let\bottomrule\hline\def\cmidrule(#1)#2{}\fi"
 )
 _WITHOUT_GRAPHICX = r"\providecommand{\resizebox}[3]{#3}"
-_KEY = re.compile(r"(?:^|(?<=, ))([\w.]+)=")
 _WRAPPED_LETTERS = 30
 
 
@@ -22,13 +21,13 @@ class PaperTable(Table):
     has_blocks: bool = False  # whether its first column names blocks of rows
     wraps_last_column: bool = False  # which then holds text
 
-    def span_settings(self, first: int, names: list[str]) -> None:
-        """Head the columns from `first` on with their values alone, under the keys that their `names` share."""
-        keys = {", ".join(_KEY.findall(name)) for name in names}
-        if len(keys) == 1 and all(_KEY.match(name) for name in names):
-            self.spans = [("", first - 1), (keys.pop(), len(names))]
-            values = [_KEY.sub("", name) for name in names]
-            self.subheadings = [*self.header[1:first], *values, *self.header[first + len(names) :]]
+    def span_settings(self, first: int, settings: list[dict[str, str]]) -> None:
+        """Head the columns from `first` on with their values alone, under the keys that their `settings` share."""
+        if settings[0] and all(list(one) == list(settings[0]) for one in settings):
+            keys = ", ".join(key.rpartition(".")[2] for key in settings[0])
+            self.spans = [("", first - 1), (keys, len(settings))]
+            values = [", ".join(one.values()) for one in settings]
+            self.subheadings = [*self.header[1:first], *values, *self.header[first + len(settings) :]]
 
     def latex(self) -> str:
         """Return LaTeX that uses booktabs, and graphicx if it must shrink to the page. It compiles without them too."""

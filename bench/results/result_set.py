@@ -2,34 +2,34 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal, cast
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any
 
 import pandas as pd
+import yaml
 
+from bench.base.environment import CONF
 from bench.base.files import safe_name
-from bench.base.schema import CaseRecord, Config, JobRecord, ResultRow, Spec, caveat, stand_in_suffix
-from bench.config.settings import EXTRA_SCORES
-from bench.results import marks
+from bench.base.schema import Config, JobRecord, Spec, caveat, stand_in_suffix
+from bench.base.schema import label as label_of
+from bench.config.settings import EXTRA_SCORES, substitutes
+from bench.results.manifest import Description
+from bench.results.scores_table import NUMBERS, SCORES, Columns
 from datasets.notices import some
 from methods.map_colours import Scale, scale_of
 
 _NEARLY_ALL = 0.9  # a method that failed on a stray sample is still compared with the rest
-SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
 TITLES = {
     "auc_plus": "AUC+",
     "auc_minus": "AUC−",
     "max_iou": "max-IoU",
     "au_iou": "AU-IoU",
-    "pointing": "Pointing",
     "seconds": "Seconds",
 }
-NUMBERS = (*SCORES, "seconds", "model_calls")
-SET_UP = ("target", "empty", "full")  # in the authors' files: the explained class, ν(∅) and ν(N)
-# `budget` is 0 where a method has none. `store`, `case` and `key` lead to the maps.
-_TEXTS = ("sample", "group", "method", "label", "status", "reason", "engine", "store", "case", "key")
+LINKS = ["store", "case", "key"]  # lead from a row to its map, where the store is at hand
 _PAPER_BUDGETS = (100, 500, 1000)
 _MOST_BUDGETS_SHOWN = 4
 PAPERS_METHODS = ("BPT", "AA", "LIME", "GradCAM", "IDG", "LRP", "GradShap", "GradExpl")
@@ -51,61 +51,97 @@ def natural_order(text: str) -> list[tuple[float, str]]:
     return [(float(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
 
 
-def frame(rows: list[ResultRow], extra_scores: Iterable[str] = ()) -> pd.DataFrame:
-    flat = [{**row, **row.get("extra_scores", {})} for row in rows]
-    numbers = list(dict.fromkeys([*NUMBERS, *EXTRA_SCORES, *extra_scores, *SET_UP]))
-    table = pd.DataFrame(flat, columns=[*_TEXTS, "budget", *numbers], dtype=object)
-    table[marks.COLUMN] = pd.Series([marks.marks_of(row) for row in rows], dtype=object)
-    # A method may be named like another's label, as saved maps called BPT-20 are.
-    is_ambiguous = (table.budget == 0) & table.label.isin(table.label[table.budget != 0])
-    table.loc[is_ambiguous, "label"] += " (no budget)"
-    return table.astype(dict.fromkeys(numbers, float) | {"budget": int})
-
-
 @dataclass(eq=False)
 class ResultSet:
-    """The rows of one experiment in one setting, and the views of them that tables and figures need.
+    """One setting's part of the table of scores, and the views of it that tables and figures need.
 
     A *label* is a method with its budget, as in BPT-100. A *tier* is a table of samples × labels with no gaps.
     """
 
-    experiment: str
-    name: str  # unique in its report
-    rows: pd.DataFrame
-    origin: Literal["run", "authors", "csv"]
-    stand_in: bool = False
-    jobs: list[JobRecord] = field(default_factory=list)  # newest first
-    skipped: list[CaseRecord] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    reproduction: Any = None  # kept here for the analysis: its comparison with the authors' results
-    settings: dict[str, str] = field(default_factory=dict)  # the value of each swept key
-    source: str = ""  # the name of the file that it was read from
-    chosen_reference: str | None = None
-    open_model: bool = False
-    given_specs: dict[str, Spec] = field(default_factory=dict)  # of the methods whose rows come from a file
-    _given_scores: dict[str, Spec] = field(default_factory=dict)  # the extra scores of rows that come from a file
-    _cases: dict[str, CaseRecord] = field(default_factory=dict)  # each sample as it was last examined
+    rows: pd.DataFrame  # with each one's label and links. `budget` is 0 where a method has none
+    description: Description
+    jobs: list[JobRecord] = field(default_factory=list)  # newest first, where the store is at hand
+    # Of the comparison with the authors' results.
+    reproduction: Any = None
+    compared_as: str | None = None  # the paper's experiment, for rows that do not name it
+    reproduction_notes: list[str] = field(default_factory=list)
     # As the reader of a report chose them.
-    _title: str | None = None
-    _chosen_scores: Sequence[str] | None = None
-    _over_the_photo: bool = False
+    chosen_reference: str | None = None
+    chosen_title: str | None = None
+    chosen_scores: Sequence[str] | None = None
+    over_the_photo: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        table: pd.DataFrame,
+        description: Description,
+        links: pd.DataFrame | None = None,
+        jobs: Sequence[JobRecord] = (),
+    ) -> "ResultSet":
+        """Make it from its rows of the table of scores, whether a store or a file supplied them."""
+        kept = [name for name in Columns(list(description.scores)).types if name not in Columns().setting]
+        rows = table.reindex(columns=kept).reset_index(drop=True)
+        rows = rows.assign(budget=rows.budget.fillna(0).astype(int), model_calls=rows.model_calls.astype(float))
+        rows["label"] = pd.Series(map(label_of, rows.method, rows.budget), dtype=object)
+        # A method may be named like another's label, as saved maps called BPT-20 are.
+        rows.loc[(rows.budget == 0) & rows.label.isin(rows.label[rows.budget != 0]), "label"] += " (no budget)"
+        links = pd.DataFrame(columns=LINKS, dtype=object) if links is None else links
+        return cls(rows.join(links), description, list(jobs))
+
+    def described_as(self, **changes: Any) -> "ResultSet":
+        return replace(self, description=replace(self.description, **changes))
+
+    @property
+    def experiment(self) -> str:
+        return self.compared_as or self.description.experiment
+
+    @property
+    def name(self) -> str:
+        """It is unique in its report."""
+        return self.description.name
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return self.description.settings
+
+    @property
+    def config(self) -> Config:
+        return self.description.config
+
+    @property
+    def specs(self) -> dict[str, Spec]:
+        """The config of each method, by its name."""
+        return self.description.methods
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.description.notes, *self.description.warnings, *self.reproduction_notes]
+
+    @cached_property
+    def stand_in(self) -> bool:
+        return self._has_substitute("stand_in")
+
+    @cached_property
+    def open_model(self) -> bool:
+        return self._has_substitute("open_model")
+
+    def _has_substitute(self, column: str) -> bool:
+        """The config speaks for rows that do not say, and where there are none."""
+        return bool(self.rows[column].any() or (self.config and substitutes(self.config)[column]))
 
     @property
     def title(self) -> str:
-        return (self._title or self.name) + caveat(self.stand_in, self.open_model)
+        return (self.chosen_title or self.name) + caveat(self.stand_in, self.open_model)
 
     def file_name(self, content: str) -> str:
         name = safe_name(self.name) + stand_in_suffix(self.stand_in)
         return name if content == self.experiment else f"{name}_{content}"
 
     @property
-    def config(self) -> Config:
-        """The run's config, which is empty for results that come from a file."""
-        return self.jobs[0]["config"] if self.jobs else cast(Config, {})
-
-    @property
-    def _extra_scores(self) -> dict[str, Spec]:
-        return self._given_scores or extra_scores_of(self.config)
+    def extra_scores(self) -> dict[str, Spec]:
+        """The config of each extra score that is known to be better one way, by its column."""
+        return {score: spec for score, spec in self.description.scores.items() if "better" in spec}
 
     @cached_property
     def ok(self) -> pd.DataFrame:
@@ -118,45 +154,37 @@ class ResultSet:
         table = self.ok.drop_duplicates("label").set_index("label")[["method", "budget"]]
         return table.assign(order=table.method.map(order)).sort_values(["order", "budget"])
 
-    @property
-    def _marked(self) -> list[marks.MarkedRow]:
-        """The rows of methods that broke a rule, once for each label and set of marks."""
-        rows = self.rows[self.rows[marks.COLUMN].fillna("") != ""]
-        return rows[["method", "label", marks.COLUMN]].drop_duplicates().to_dict("records")
+    def engines(self, label: str | None = None) -> list[str]:
+        """Return the engines whose times the rows have, of one label or of all."""
+        rows = self.ok if label is None else self.ok[self.ok.label == label]
+        return [engine for engine in rows.engine_used.unique() if engine]
 
     @cached_property
     def scores(self) -> list[str]:
-        known = (*SCORES, *self._extra_scores)
-        return [score for score in self._chosen_scores or known if score in known and self.ok[score].notna().any()]
+        known = (*SCORES, *self.extra_scores)
+        return [score for score in self.chosen_scores or known if score in known and self.ok[score].notna().any()]
 
-    def _range_of(self, score: str) -> tuple[float, float]:
+    def range_of(self, score: str) -> tuple[float, float]:
         """Return the score's least and greatest possible value."""
         usual = (0, 1) if score in (*SCORES, *EXTRA_SCORES) else (-math.inf, math.inf)
-        low, high = self._extra_scores.get(score, {}).get("value_range", usual)
-        return low, high
+        low, high = self.extra_scores.get(score, {}).get("value_range", usual)
+        return -math.inf if low is None else low, math.inf if high is None else high  # JSON has no infinity
 
     def title_of(self, score: str) -> str:
-        return self._extra_scores.get(score, {}).get("name") or TITLES[score]
+        return self.extra_scores.get(score, {}).get("name") or TITLES[score]
 
     def direction(self, score: str) -> int:
-        return -1 if self._extra_scores.get(score, {}).get("better") == "lower" else direction(score)
+        return -1 if self.extra_scores.get(score, {}).get("better") == "lower" else direction(score)
 
     def heading(self, score: str) -> str:
         return f"{self.title_of(score)} {'↑' if self.direction(score) > 0 else '↓'}"
-
-    @cached_property
-    def specs(self) -> dict[str, Spec]:
-        """The config of each method, by its name."""
-        configs = (job["config"]["methods"] for job in reversed(self.jobs))
-        own = {str(spec.get("name") or key): spec for methods in configs for key, spec in methods.items()}
-        return self.given_specs | own
 
     @cached_property
     def own_methods(self) -> list[str]:
         """The names of the methods that the user brought."""
         names = list(self.methods.method.unique())
         if not self.specs:
-            return [name for name in names if name.partition("-")[0] not in PAPERS_METHODS]
+            return [name for name in names if name not in _built_in_names()]
         targets = {name: self.specs.get(name, {}).get("_target_", "") for name in names}
         return [name for name, target in targets.items() if not re.match(r"methods\.(?!saved)", target)]
 
@@ -165,7 +193,8 @@ class ResultSet:
         """The method that the paired tests are about."""
         present = list(self.methods.method.unique())
         # Beside rows from a file, the run is about the methods that it computed.
-        computed = list(self.ok.method[self.ok.store.notna()].unique()) if self.given_specs else []
+        borrowed = self.description.borrowed
+        computed = [name for name in present if name not in borrowed] if borrowed else []
         first = sorted(computed, key=lambda name: (name not in self.own_methods, name != "BPT"))
         choices = [self.chosen_reference, self.config.get("reference"), *first, *self.own_methods, "BPT", *present]
         return next((name for name in choices if name in present), None)
@@ -235,12 +264,12 @@ class ResultSet:
         return pd.Series({label: len(tier) for tier in found for label in tier}, dtype=int)
 
     def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
-        """Return the source image of each row of `table`."""
+        """Return the independent group of each row of `table`."""
         return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
 
     def caveats(self) -> list[str]:
         """Return the notes that go under a table of these results."""
-        notes, samples = [*marks.notes(self._marked), *self.notes], self.ok["sample"].nunique()
+        notes, samples = self.notes, self.ok["sample"].nunique()
         for tier in self._coverage:
             if list(tier) != self.compared:
                 share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"
@@ -258,11 +287,11 @@ class ResultSet:
             for count, titles in fewer.items()
         ]
         for (method, status), rows in self.rows[self.rows.status != "ok"].groupby(["method", "status"], sort=False):
-            reason = f": {rows.reason.iloc[0]}" if isinstance(rows.reason.iloc[0], str) else ""
+            reason = f": {rows.reason.iloc[0]}" if rows.reason.iloc[0] else ""
             notes.append(f"{method}: {status} on {rows['sample'].nunique()} samples{reason}.")
-        if len(engines := self.ok.engine.dropna().unique()) > 1:
+        if len(engines := self.engines()) > 1:
             notes.append(f"The times come from several engines: {', '.join(engines)}.")
-        if len({job["hardware"]["processor"] for job in self.jobs}) > 1:
+        if len({job["hardware"]["processor"] for job in self.description.provenance}) > 1:
             notes.append("The jobs ran on different processors, so their times differ for that reason too.")
         return notes
 
@@ -273,16 +302,40 @@ class ResultSet:
     @cached_property
     def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
         tables = {}
-        for score in dict.fromkeys((*NUMBERS, *EXTRA_SCORES, *self._extra_scores)):
+        for score in (*NUMBERS, *self.extra_scores):
             table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
             table = table.dropna(how="all").dropna(axis=1, how="all")
             tables[score] = table, tiers(table)
         return tables
 
 
-def extra_scores_of(config: Config) -> dict[str, Spec]:
-    """Return the config of each extra score of a run, by its column."""
-    return {key: config.get("scores", {}).get(key, {}) for key in config.get("extra_scores", ())}
+Runs = Sequence[tuple[str, list[ResultSet]]]  # the name of each folder or file, with what it holds
+
+
+def told_apart(runs: Runs) -> list[ResultSet]:
+    """Return all the result sets. Where several runs have one experiment, their `run` says which is which."""
+    names = {
+        (number, results.experiment, results.description.run): results.description.run or place
+        for number, (place, result_sets) in enumerate(runs)
+        for results in result_sets
+    }
+    rivals = Counter(experiment for _, experiment, _ in names)
+    namesakes = Counter((experiment, name) for (_, experiment, _), name in names.items())
+    for position, ((number, experiment, run), name) in enumerate(names.items(), 1):
+        if rivals[experiment] == 1:
+            names[number, experiment, run] = run
+        elif namesakes[experiment, name] > 1:
+            names[number, experiment, run] = f"{name} #{position}"
+    return [
+        results.described_as(run=names[number, results.experiment, results.description.run])
+        for number, (_, result_sets) in enumerate(runs)
+        for results in result_sets
+    ]
+
+
+@cache
+def _built_in_names() -> set[str]:
+    return {yaml.safe_load(path.read_bytes()).get("name") for path in (CONF / "methods").glob("*.yaml")}
 
 
 def _main(found: list[pd.DataFrame]) -> pd.DataFrame:

@@ -38,7 +38,7 @@ class Selection:
         return kept
 
     def _of(self, results: ResultSet, title: str | None) -> ResultSet:
-        rows, notes = results.rows, list(results.notes)
+        rows, notes = results.rows, list(results.description.notes)
         if self.methods is not None:
             labels_by_name = {name.casefold(): labels for name, labels in _method_names(results).items()}
             chosen = [label for name in self.methods for label in labels_by_name.get(name.casefold(), ())]
@@ -52,20 +52,17 @@ class Selection:
         if self.scores is not None:
             columns = {_plain(name): score for name, score in _score_names(results).items()}
             scores = list(dict.fromkeys(columns.get(_plain(name), "none") for name in self.scores))
-        rows = rows.reset_index(drop=True)
-        return replace(
-            results, rows=rows, notes=notes, _title=title, _chosen_scores=scores, _over_the_photo=self.overlay
-        )
+        part = replace(results.described_as(notes=notes), rows=rows.reset_index(drop=True))
+        return replace(part, chosen_title=title, chosen_scores=scores, over_the_photo=self.overlay)
 
 
 def _method_names(results: ResultSet) -> dict[str, list[str]]:
     """Return the labels that each name stands for."""
     names = {label: [label] for label in results.rows.label}
     names |= {method: list(rows.label.unique()) for method, rows in results.rows.groupby("method", sort=False)}
-    for job in results.jobs:
-        for key, spec in job["config"]["methods"].items():
-            if (name := str(spec.get("name") or key)) in names:
-                names.setdefault(key, names[name])
+    for key, name in results.description.method_names.items():
+        if name in names:
+            names.setdefault(key, names[name])
     return names
 
 

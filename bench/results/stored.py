@@ -1,4 +1,4 @@
-"""Result sets from run folders.
+"""The table of scores, and its descriptions, from run folders.
 
 A result set shows one command's setting, on the samples that this command selected. Other commands' results join it
 only if they are of the same setting, data and code. The rest stay in the store, and a note says that they are left out.
@@ -6,15 +6,22 @@ only if they are of the same setting, data and code. The rest stay in the store,
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from bench.base import progress
-from bench.base.schema import CaseRecord, JobRecord, ResultRow, StoredResult, label
-from bench.config.settings import has_open_model, stand_ins
-from bench.results.job_groups import JobGroup, Place, budgets_of, job_groups, newest_first
+from bench.base.schema import CaseRecord, JobRecord, SampleRecord
+from bench.config.settings import EXTRA_SCORES, substitutes
+from bench.results.job_groups import JobGroup, Place, Result, budgets_of, job_groups
 from bench.results.keys import CaseIdentity, MethodIdentity, score_key, slot
-from bench.results.notes import lacking_a_sign, left_out, missing_shards, stepping_over
-from bench.results.paper import shown_name
-from bench.results.result_set import ResultSet, frame, natural_order
+from bench.results.manifest import Description, provenance_of, row_checks
+from bench.results.migrations import upgraded_result
+from bench.results.notes import notes_on, warnings_on
+from bench.results.old_scores import extra_scores_of, tile_groups
+from bench.results.paper import published, shown_name
+from bench.results.result_set import LINKS, ResultSet, Runs, natural_order, told_apart
+from bench.results.scores_table import Columns, typed
 from bench.results.store import Store
 
 
@@ -25,104 +32,110 @@ def find_stores(folder: Path) -> list[Store]:
     return [store for path in sorted(folder.iterdir()) if path.is_dir() for store in find_stores(path)]
 
 
-def load_result_sets(stores: list[Store]) -> list[ResultSet]:
-    """Return the result sets of the latest command of each experiment, in each store."""
+def load_result_sets(stores: list[Store], files: Runs = ()) -> list[ResultSet]:
+    """Return the result sets of the latest command of each experiment in each store, and then those of `files`."""
     found: list[JobGroup] = []
-    for store in stores:
+    for store in {store.folder.resolve(): store for store in stores}.values():
         jobs = store.jobs()
         latest = {job["config"]["name"]: job["command"] for job in reversed(jobs)}
         own = [job for job in jobs if job["command"] == latest[job["config"]["name"]]]
         for group in job_groups(store, own, jobs):
-            # Shards that were written to folders of their own come together here.
-            if twin := next((other for other in found if other.is_twin_of(group)), None):
-                twin.own, twin.joined = newest_first(twin.own + group.own), newest_first(twin.joined + group.joined)
-                twin.unlike += group.unlike
+            if other := next((other for other in found if other.is_completed_by(group)), None):
+                other.take_in(group)
             else:
                 found.append(group)
-    result_sets = [_result_set(group) for group in found]
-    counts = Counter(results.name for results in result_sets)
-    for results, group in zip(result_sets, found, strict=True):
-        if counts[results.name] > 1:
-            results.name += f" in {group.own[0][0].folder.name}"
-    for number, results in enumerate(result_sets, 1):
-        if sum(other.name == results.name for other in result_sets) > 1:
-            results.name += f" #{number}"
-    return sorted(result_sets, key=lambda results: natural_order(results.name))
+    return _result_sets(found, files)
 
 
 def result_set_of(store: Store, job: JobRecord) -> ResultSet:
     """Return what this job asked for, and nothing else that the store holds."""
-    return _result_set(JobGroup([(store, job)]))
+    return _result_set(JobGroup(store, [(store, job)]))
 
 
 def result_sets_of_command(store: Store, own: list[JobRecord]) -> list[ResultSet]:
     """Return a result set for each experiment and swept setting among the jobs of one command."""
-    result_sets = map(_result_set, job_groups(store, own, store.jobs()))
-    return sorted(result_sets, key=lambda results: natural_order(results.name))
+    return _result_sets(job_groups(store, own, store.jobs()))
+
+
+def _result_sets(groups: list[JobGroup], files: Runs = ()) -> list[ResultSet]:
+    runs: dict[tuple[Store, int], list[ResultSet]] = {}
+    seen: Counter[tuple[Store, str]] = Counter()
+    for group in groups:
+        results = _result_set(group)
+        seen[group.store, results.name] += 1  # a folder's second result set of one name is of another run
+        runs.setdefault((group.store, seen[group.store, results.name]), []).append(results)
+    named = told_apart([*((store.folder.absolute().name, run) for (store, _), run in runs.items()), *files])
+    return [*sorted(named[: len(groups)], key=lambda results: natural_order(results.name)), *named[len(groups) :]]
 
 
 def _result_set(group: JobGroup) -> ResultSet:
-    newest, cases, methods = group.newest, group.cases(), group.methods()
-    config, outdated = newest["config"], {key for _, job in group.own for key in job["outdated"]}
-    rows: dict[Place, ResultRow | None] = {}
-    for store, job in group.own:
-        _read_rows(rows, store, job, cases, methods, set())
-    own_count, joined = sum(map(bool, rows.values())), []
-    for store, job in group.joined:
-        if _read_rows(rows, store, job, cases, methods, outdated):
-            joined.append(job)
-    positions, order = {name: position for position, name in enumerate(cases)}, list(methods)
-    done = [row for row in rows.values() if row]
-    done.sort(key=lambda row: (positions[row["sample"]], order.index(row["method"]), row["budget"]))
-    jobs = [*(job for _, job in group.own), *joined]
+    newest, cases = group.newest, group.cases()
+    places, joined = _read_places(group, cases)
+    positions, order = {name: position for position, name in enumerate(cases)}, list(group.methods())
+    own = [result for result in places.values() if result]
+    own.sort(key=lambda result: (positions[result["sample"]], order.index(result["method"]), result["budget"] or 0))
+    borrowed, jobs = _borrowed(group.jobs, own), [*(job for _, job in group.own), *joined]
+    extra_scores, absent = _extra_scores(own, newest)
 
-    notes = list(dict.fromkeys(note for job in jobs for note in job.get("notes", ())))
-    if joined:
-        commands = len({job["command"] for job in joined})
-        counted = f"{len(done) - own_count} of these {len(done)} results"
-        notes.append(f"{counted} are from {commands} earlier command(s), in the same setting and on the same data.")
-    notes += left_out(group, done) + missing_shards(group, cases, rows)
-    if pending := sum(row is None for row in rows.values()):
-        notes.append(
-            f"{pending} results were asked for but are not in the store; running their command completes them."
-        )
-    notes += _add_extra_scores(done, newest) + stepping_over(done, config["curve_points"]) + lacking_a_sign(done)
-    borrowed, given_specs = _borrowed(group.jobs, done), {}
-    if borrowed:
-        given_specs = newest["against"]["methods"]
-        names, count = dict.fromkeys(row["method"] for row in borrowed), len({row["sample"] for row in borrowed})
-        notes.append(
-            f"{', '.join(names)}: scores on {count} samples are from {newest['against']['source']}, "
-            "with no times, maps or extra scores."
-        )
-    elif "against" in newest:
-        notes.append(f"{newest['against']['source']} adds no method that was not run here.")
+    config, facts = newest["config"], _sample_facts(newest, cases)
+    scores = extra_scores_of(config)
+    rows = [
+        result | {"engine_used": result.get("engine")} | extra for result, extra in zip(own, extra_scores, strict=True)
+    ]
+    rows = [row | facts[row["sample"]] for row in (*rows, *borrowed)]
+    columns = Columns(sorted(scores))
+    table = typed(rows, columns)
+
+    specs = [(key, spec) for job in reversed(jobs) for key, spec in job["config"]["methods"].items()]
+    methods = (newest["against"]["methods"] if borrowed else {}) | {_name_of(*pair): pair[1] for pair in specs}
+    games = (case["description"] for case in cases.values() if case["description"])
     in_some_shard = {case["id"] for job in group.jobs for case in job["cases"]}
-    return ResultSet(
+    skipped = [case for name, case in cases.items() if case["status"] == "skipped" and name in in_some_shard]
+    description = Description(
         experiment=shown_name(config),
-        name=" ".join([shown_name(config), *(f"{key}={value}" for key, value in newest["swept"].items())]),
-        rows=frame(done + borrowed, config.get("extra_scores", ())),
-        origin="run",
-        stand_in=bool(stand_ins(config)),
-        open_model=has_open_model(config),
-        jobs=jobs,
-        skipped=[case for name, case in cases.items() if case["status"] == "skipped" and name in in_some_shard],
-        notes=notes,
-        settings=newest["swept"],
-        given_specs=given_specs,
-        _cases=cases,
+        settings={columns.for_swept_key(key): value for key, value in newest["swept"].items()},
+        provenance=[provenance_of(job) for job in jobs],
+        methods={name: methods[name] for name in table.method.unique() if name in methods},
+        method_names={key: _name_of(key, spec) for key, spec in specs},
+        borrowed=list(dict.fromkeys(row["method"] for row in borrowed)),
+        scores=scores,
+        notes=notes_on(group, joined, cases, places, absent, borrowed),
+        warnings=warnings_on(own, config["curve_points"]),
+        games=list({repr(game): game for game in games}.values()),
+        dataset_size=len(newest["listed"]),
+        skipped={case["id"]: case["reason"] or "" for case in skipped},
+        samples=_sample_records(table, cases),
+        set_ups=_set_ups(own) if shown_name(config) in published() else {},
     )
+    return ResultSet.of(table, description, pd.DataFrame(rows, columns=LINKS, dtype=object), jobs)
 
 
-def _read_rows(
-    rows: dict[Place, ResultRow | None],
+def _name_of(key: str, spec: dict[str, Any]) -> str:
+    return str(spec.get("name") or key)
+
+
+def _read_places(group: JobGroup, cases: dict[str, CaseRecord]) -> tuple[dict[Place, Result | None], list[JobRecord]]:
+    """Return the result of each place, or None where it is not stored, and the other commands' jobs that gave any."""
+    methods, outdated = group.methods(), {key for _, job in group.own for key in job["outdated"]}
+    places: dict[Place, Result | None] = {}
+    for store, job in group.own:
+        _read_job(places, store, job, cases, methods, set())
+    own, joined = {place for place, result in places.items() if result}, []
+    for store, job in group.joined:
+        if _read_job(places, store, job, cases, methods, outdated):
+            joined.append(job)
+    return {place: result and result | {"is_joined": place not in own} for place, result in places.items()}, joined
+
+
+def _read_job(
+    places: dict[Place, Result | None],
     store: Store,
     job: JobRecord,
     cases: dict[str, CaseRecord],
     methods: dict[str, MethodIdentity],
     outdated: set[str],
 ) -> bool:
-    """Add the job's results that belong among `rows`, with None for one that is not stored. Returns whether any was."""
+    """Add the job's results that belong among `places`, and return whether any was stored."""
     same_methods = [one for one in job["methods"] if not methods[one["name"]].difference(MethodIdentity.of_record(one))]
     has_added = False
     for case in progress.bar(job["cases"], desc="Reading results", unit=" samples", delay=3, leave=False):
@@ -133,60 +146,89 @@ def _read_rows(
             continue
         for name, budget in budgets_of(same_methods):
             place, key = (case["id"], name, budget), case["results"].get(slot(name, budget))
-            if not rows.get(place) and key not in outdated:
-                rows[place] = _row(store, case | {"group": today["group"]}, name, budget)
-                has_added |= bool(rows[place])
+            if not places.get(place) and key not in outdated:
+                places[place] = _read_result(store, job, case, name, budget)
+                has_added |= bool(places[place])
     return has_added
 
 
-def _borrowed(jobs: list[JobRecord], own: list[ResultRow]) -> list[ResultRow]:
-    """Return the rows of the file that the newest command was run against, for the methods that did not run here."""
-    if "against" not in jobs[0]:
-        return []
-    own_rows = {row["sample"]: row for row in own}
-    own_methods = {row["method"] for row in own}
-    borrowed: dict[Place, ResultRow] = {}
-    for job in jobs:
-        if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]:
-            borrowed |= {(row["sample"], row["method"], row["budget"]): row for row in job["against"]["rows"]}
-    rows = []
-    for row in borrowed.values():
-        ours = own_rows.get(row["sample"])
-        if row["method"] not in own_methods and ours and ours["case"] == row["case"]:
-            rows.append(row | {"group": ours["group"]})
-    return rows
-
-
-def _add_extra_scores(rows: list[ResultRow], job: JobRecord) -> list[str]:
-    """Give each row the job's extra scores. Return a note for each reason why some are absent."""
-    absent: Counter[tuple[str, str]] = Counter()
-    scored = [row for row in rows if row["status"] == "ok"]
-    for name, identity in job.get("scores", {}).items():
-        for row in scored:
-            stored = row["store"].read("scores", score_key(row.get("map_key") or row["key"], identity))
-            if stored and stored["status"] == "ok":
-                row.setdefault("extra_scores", {})[name] = stored.get("value")
-            elif name not in row:
-                reason = stored["reason"] if stored else "run their command with this score in extra_scores"
-                absent[job["config"]["scores"][name]["name"], reason] += 1
-    return [f"{title} is absent for {count} results: {reason}." for (title, reason), count in absent.items()]
-
-
-def _row(store: Store, case: CaseRecord, method: str, budget: int | None) -> ResultRow | None:
-    stored: StoredResult | None
-    if case["status"] == "failed":
-        stored = {"status": "failed", "reason": case["reason"] or ""}
-    else:
+def _read_result(store: Store, job: JobRecord, case: CaseRecord, method: str, budget: int | None) -> Result | None:
+    stored: Any = {"status": "failed", "reason": case["reason"]}
+    if case["status"] != "failed":
         stored = store.read("results", case["results"].get(slot(method, budget), ""))
     if stored is None:
         return None
+    if _is_of_format_1(job):
+        stored = upgraded_result(stored, budget)
+    return stored | {"sample": case["id"], "method": method, "budget": budget, "store": store, "case": case["key"]}
+
+
+def _borrowed(jobs: list[JobRecord], own: list[Result]) -> list[Result]:
+    """Return the rows of the file that the newest command was run against, for the methods that did not run here."""
+    if "against" not in jobs[0]:
+        return []
+    cases, own_methods = {result["sample"]: result["case"] for result in own}, {result["method"] for result in own}
+    borrowed: dict[Place, Result] = {}
+    for job in jobs:
+        if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]:
+            for given in job["against"]["rows"]:
+                row: Result = dict(given)
+                row |= upgraded_result(row, row["budget"]) if _is_of_format_1(job) else {}
+                borrowed[row["sample"], row["method"], row.get("budget") or None] = row
+    return [
+        row for row in borrowed.values() if row["method"] not in own_methods and cases.get(row["sample"]) == row["case"]
+    ]
+
+
+def _extra_scores(results: list[Result], job: JobRecord) -> tuple[list[dict[str, Any]], Counter[tuple[str, str]]]:
+    """Return each result's extra scores, and how many are absent by their title and the reason."""
+    values: list[dict[str, Any]] = [{} for _ in results]
+    absent: Counter[tuple[str, str]] = Counter()
+    for name, identity in job["scores"].items():
+        for result, own in zip(results, values, strict=True):
+            if result["status"] != "ok":
+                continue
+            stored = result["store"].read("scores", score_key(result.get("map_key") or result["key"], identity))
+            if stored and stored["status"] == "ok":
+                own[name] = stored.get("value")
+            elif not (name in EXTRA_SCORES and name in result):
+                own[name] = None
+                reason = stored["reason"] if stored else "run their command with this score in extra_scores"
+                absent[job["config"]["scores"][name]["name"], reason] += 1
+    return values, absent
+
+
+def _sample_facts(job: JobRecord, cases: dict[str, CaseRecord]) -> dict[str, dict[str, Any]]:
+    """Return the cells that all the rows of each sample share."""
+    old_tiles = tile_groups(job["listed"]) if _is_of_format_1(job) and job["config"]["grid"] else {}
     return {
-        **stored,
-        "sample": case["id"],
-        "group": case["group"] or case["id"],
-        "store": store,
-        "case": case["key"],
-        "method": method,
-        "budget": budget or 0,
-        "label": label(method, budget),
+        name: {"group": case["group"], "source": case.get("source")}
+        | old_tiles.get(name, {})
+        | substitutes(job["config"])
+        for name, case in cases.items()
     }
+
+
+def _sample_records(table: pd.DataFrame, cases: dict[str, CaseRecord]) -> dict[str, SampleRecord]:
+    records: dict[str, SampleRecord] = {}
+    checks = row_checks(table)
+    for name in table["sample"].unique():
+        case = cases[name]
+        values = case["spot_check"]["values"] if case["spot_check"] else []
+        records[name] = {
+            "digest": case["digest"],
+            "values": values,
+            "truth": case["truth"],
+            "rows": checks.get(name, {}),
+        }
+    return records
+
+
+def _set_ups(results: list[Result]) -> dict[str, list[float]]:
+    one_each = {result["sample"]: result for result in results if result["status"] == "ok"}
+    cases = {name: result["store"].read("cases", result["case"]) or {} for name, result in one_each.items()}
+    return {name: list(case["set_up"]) for name, case in cases.items() if case.get("set_up")}
+
+
+def _is_of_format_1(job: JobRecord) -> bool:
+    return job.get("format_version") == 1

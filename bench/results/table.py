@@ -24,7 +24,6 @@ _LATEX = {
     "↑": r"$\uparrow$",
     "↓": r"$\downarrow$",
     "≤": r"$\le$",
-    "†": r"$\dagger$",
     "±": r"$\pm$",
     "∅": r"$\emptyset$",
     "×": r"$\times$",
@@ -98,11 +97,14 @@ def markdown_grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow([cell if _NUMBER.fullmatch(cell) else guard(cell) for cell in row])
-    return text.getvalue()
+    return "".join(map(_csv_line, (header, *rows)))
+
+
+def _csv_line(cells: Sequence[str]) -> str:
+    """The writer quotes a carriage return only if its lines end with one, so they do until here."""
+    line = io.StringIO()
+    csv.writer(line).writerow([cell if _NUMBER.fullmatch(cell) else guard(cell) for cell in cells])
+    return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from bench.base.schema import Config
 from bench.config.settings import substitutes
-from bench.results.imported import experiment_in_name, read_result_sets
+from bench.results.authors_files import SET_UP, experiment_in_name
 from bench.results.paper import has_papers_data, image_count, published
-from bench.results.result_set import SET_UP, ResultSet
+from bench.results.result_set import ResultSet
+from bench.results.score_files import read_result_sets
 from datasets.textfiles import tables_in
 
 FOLDER = "published"  # in the data root
@@ -41,7 +42,9 @@ class TheirRows:
     @cached_property
     def set_ups(self) -> pd.DataFrame:
         """The class, ν(∅) and ν(N) of each sample, by `sample_key`."""
-        return by_sample_key(self.results.rows.groupby("sample")[list(SET_UP)].first())
+        known = self.results.description.set_ups
+        table = pd.DataFrame(known.values(), list(known), SET_UP, dtype=float)
+        return by_sample_key(table.reindex(sorted(set(self.results.rows["sample"]))))
 
     def scores(self, score: str) -> pd.DataFrame:
         """Return a score as samples × labels, by `sample_key`."""

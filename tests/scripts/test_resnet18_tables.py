@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bench.results.imported import read_result_sets
+from bench.results.score_files import read_result_sets
 from scripts.resnet18_tables import fewest_calls, games_of
 from scripts.verdicts import Claim, changes, gain_of, gains_of, tally
 
@@ -31,7 +31,9 @@ def test_seeds_that_deal_the_same_photos_anew_make_no_interval_narrower():
     seeds = []
     for seed in range(3):
         tiles = [f"grid{photo + seed}-{seed}-photo{photo}" for photo in range(20)]
-        seeds.append(pair(f"Tiles model.value=logit replacement=grey seed={seed}", tiles, max_iou=0.01 + NOISE))
+        made_from = {"group": tiles * 2, "source": [*range(20)] * 2}
+        setting = {"run": "", "model.value": "logit", "replacement": "grey", "seed": seed, "reason": ""}
+        seeds.append(pair("Tiles", tiles, max_iou=0.01 + NOISE).assign(**made_from, **setting))
     ((game, result_sets),) = games_of(read(pd.concat(seeds))).items()
     gain = gain_of(CLAIM, "max_iou", *result_sets)
     assert (game, len(result_sets), gain.verdict) == (("grey", "logit"), 3, "cannot tell")

@@ -22,7 +22,7 @@ def one_setting_each(result_sets: list[ResultSet]) -> list[ResultSet]:
 
 def counted_labels(results: ResultSet) -> list[str]:
     """Return the compared labels, without those in the authors' files that are no result of the experiment."""
-    left_out = published()[results.experiment].get("left_out", ()) if results.origin == "authors" else ()
+    left_out = published()[results.experiment].get("left_out", ()) if results.description.is_authors else ()
     return [name for name in results.compared if name not in left_out]
 
 

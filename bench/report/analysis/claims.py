@@ -54,7 +54,7 @@ def matching_table(results: ResultSet) -> Table | None:
 
 def ablation_table(results: ResultSet) -> Table | None:
     """Compare each variant of a method with that method at the same budget, as a ratio of means."""
-    bases = {method["name"]: method["of"] for job in results.jobs for method in job["methods"] if method["of"]}
+    bases = {name: spec["variant_of"] for name, spec in results.specs.items() if spec.get("variant_of")}
     pairs = []
     for variant, base in bases.items():
         base_labels = results.labels_of(base)

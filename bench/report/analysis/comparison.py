@@ -8,8 +8,7 @@ from bench.config.settings import dataset_name
 from bench.report.analysis.paired import test_pairs, winner
 from bench.report.analysis.ranking import TIE_DIGITS
 from bench.report.analysis.statistics import means_with_intervals
-from bench.report.analysis.sweeps import OVER_SEEDS, Sweep
-from bench.results import marks
+from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
 from bench.results.paper_table import PaperTable
 from bench.results.result_set import ResultSet
 from bench.results.table import LETTERS_IN_A_PAGE, number
@@ -25,7 +24,8 @@ class _Column(NamedTuple):
 
 def comparison(result_sets: list[ResultSet], title: str | None = None, intervals: bool = False) -> PaperTable | None:
     """Return the table, or None if there are no scores. A sweep's seeds are averaged, and its variants are rows."""
-    named = _named(result_sets)
+    sweeps = Sweep.all_of(result_sets)
+    named = _named(result_sets, sweeps)
     scores = list(dict.fromkeys(score for results in named.values() for score in results.scores))
     if not scores:
         return None
@@ -37,6 +37,8 @@ def comparison(result_sets: list[ResultSet], title: str | None = None, intervals
     is_stand_in = any(results.stand_in for results in result_sets)
     caption = (title or "Mean scores") + caveat(is_stand_in, any(results.open_model for results in result_sets))
     table = PaperTable("comparison" + stand_in_suffix(is_stand_in), caption, [], [], _notes(named, intervals))
+    if any(sweep.varies(SEED) for sweep in sweeps):
+        table.notes.append(OVER_SEEDS)
     widest = max(len(cell) for column in columns.values() for cell in (*column.cells.values(), "max-IoU ↑"))
     if len(named) == 1 or len(columns) * (widest + 2) + max(map(len, labels)) <= LETTERS_IN_A_PAGE:
         table.header = ["Method", *(f"{name}: {headings[score]}" for name, score in columns)]
@@ -45,20 +47,19 @@ def comparison(result_sets: list[ResultSet], title: str | None = None, intervals
         _add_rows(table, [], labels, list(columns.values()))
     else:  # too wide for a page, so the scores go below each other
         table.header, table.has_blocks = ["Score", "Method", *named], True
-        table.span_settings(2, list(named))
+        if len(sweeps) == 1 and list(named) == list(sweeps[0].by_game):
+            table.span_settings(2, [results.settings for results in named.values()])
         for score in scores:
             of_the_score = [columns.get((name, score), _Column({}, set())) for name in named]
             _add_rows(table, [headings[score]], labels, of_the_score)
-    marks.mark(table, [row for results in named.values() for row in results._marked])
     return table
 
 
-def _named(result_sets: list[ResultSet]) -> dict[str, ResultSet]:
+def _named(result_sets: list[ResultSet], sweeps: list[Sweep]) -> dict[str, ResultSet]:
     """Return a result set for each group of columns, under the shortest names that tell them apart."""
-    sweeps = Sweep.all_of(result_sets)
     swept = [results for sweep in sweeps for results in sweep.result_sets]
     parts = [(results, "") for results in result_sets if results not in swept]
-    parts += [(results, name) for sweep in sweeps for name, results in sweep._by_game.items()]
+    parts += [(results, name) for sweep in sweeps for name, results in sweep.by_game.items()]
     parts = [(results, setting) for results, setting in parts if results.scores]
     models = [results.config["model"]["about"]["name"] if results.config else results.name for results, _ in parts]
     datasets = [dataset_name(results.config) if results.config else results.name for results, _ in parts]
@@ -110,15 +111,9 @@ def _notes(named: dict[str, ResultSet], intervals: bool) -> list[str]:
     ]
     if intervals:
         notes.append("Brackets hold 95 % intervals.")
-    if any(map(_has_several_seeds, named.values())):
-        notes.append(OVER_SEEDS)
     return notes
 
 
 def _samples(results: ResultSet) -> str:
     counts = [len(results.matrix(score)) for score in results.scores]
     return " to ".join(map(str, sorted({min(counts), max(counts)})))
-
-
-def _has_several_seeds(results: ResultSet) -> bool:
-    return len({job["config"]["seed"] for job in results.jobs}) > 1

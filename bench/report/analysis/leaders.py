@@ -40,19 +40,18 @@ def what_was_run(results: ResultSet) -> str:
     methods = ", ".join(results.methods.method.unique()) or "No method"
     counted = count_in_words(samples, "sample")
     if not config:
-        return f"{methods} on {counted}, read from {results.source or 'a file'}."
+        return f"{methods} on {counted}, read from {results.description.file or 'a file'}."
     model = config["model"]["about"]["name"]
     sentences = [f"{methods} explained the model {model} on {counted} of the dataset {dataset_name(config)}."]
     sentences += _the_game(results)
-    if results.skipped:
-        sentences.append(f"Skipped: {len(results.skipped)}.")
+    if results.description.skipped:
+        sentences.append(f"Skipped: {len(results.description.skipped)}.")
     return " ".join(sentences)
 
 
 def _the_game(results: ResultSet) -> list[str]:
     """Return sentences on the explained value, the fill and the input size, where the cases record them."""
-    descriptions = [case.get("description") for case in results._cases.values()]
-    games = [game for game in descriptions if game]
+    games = results.description.games
     if not games:
         return []
     value, fill, scoring = games[0]["value"], games[0]["fill"], Scoring.of(results.config)

@@ -27,18 +27,16 @@ def comparison_table(results: ResultSet, stats: Statistics) -> Table | None:
     return Table(results.file_name("published"), f"{results.title}: published against reproduced", HEADER, rows, [RULE])
 
 
-def verdict_table(
-    compared: list[tuple[ResultSet, Table]], study_verdicts: list[str], with_the_rest: bool = True
-) -> Table:
+def verdict_table(compared: list[ResultSet], study_verdicts: list[str], with_the_rest: bool = True) -> Table:
     """Return the paper's Table 1, with a verdict on each experiment that was run."""
     rows = []
     for name, paper in published().items():
         theirs = [name, paper.get("dataset", "–"), paper.get("model", "–"), str(paper.get("samples", "–"))]
-        runs = [(results, table) for results, table in compared if results.experiment == name]
+        runs = [results for results in compared if results.experiment == name]
         if runs:
-            for results, table in runs:
+            for results in runs:
                 ours = [*_setting(results), str(results.ok["sample"].nunique())]
-                rows.append([results.title, *theirs[1:], *ours, _overall(results, table)])
+                rows.append([results.title, *theirs[1:], *ours, _overall(results)])
         elif study_verdicts and "dataset" not in paper:
             rows += [[*theirs, "–", "–", "–", verdict] for verdict in study_verdicts]
         elif with_the_rest:
@@ -74,7 +72,7 @@ def _ablation(reproduction: Reproduction) -> list[Compared]:
             widening = (1 + changed.groups / paper["samples"]) ** 0.5
             result.difference = changed._replace(mean=ours - theirs, deviation=changed.deviation * widening)
             result.samples, result.tolerance = len(table), 100 * result.tolerance / base
-            result.verdict = reproduction.verdict(result)
+            reproduction.judge(result)
     return compared
 
 
@@ -83,6 +81,6 @@ def _setting(results: ResultSet) -> tuple[str, str]:
     return (dataset_name(config), str(config["model"]["about"]["name"])) if config else ("–", "–")
 
 
-def _overall(results: ResultSet, table: Table) -> str:
-    outcomes = [row[-1].partition(":")[0] for row in table.rows if row[0] != _ANOVA]
-    return overall(outcomes, results.reproduction or Reproduction(results))
+def _overall(results: ResultSet) -> str:
+    reproduction = results.reproduction or Reproduction(results)
+    return overall([result.outcome for result in (*reproduction.compared, *_ablation(reproduction))], reproduction)

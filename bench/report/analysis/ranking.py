@@ -33,15 +33,12 @@ def ranking_table(results: ResultSet, labels: list[str] | None = None) -> Table:
     """Return the ranked table of all labels, or of those given."""
     means = {score: results.means(score) for score in (*results.scores, "seconds", "model_calls")}
     shown, ranks, counts = places(results, labels), mean_ranks(results, labels), results.counts()
-    with_an_engine = results.ok.dropna(subset="engine")
-    engines = with_an_engine.groupby("label").engine.agg(lambda names: ", ".join(sorted(set(names))))
     rows = []
     for name, place in shown.items():
         scores = [number(means[score].get(name)) for score in results.scores]
         costs = [number(means["seconds"].get(name), 3), number(means["model_calls"].get(name), 0)]
-        rows.append(
-            [place, name, *scores, number(ranks.get(name), 2), str(counts[name]), *costs, engines.get(name, "–")]
-        )
+        engines = ", ".join(sorted(results.engines(name))) or "–"
+        rows.append([place, name, *scores, number(ranks.get(name), 2), str(counts[name]), *costs, engines])
     best = set()
     for column, score in enumerate(results.scores, 2):
         goodness = (results.direction(score) * means[score].reindex(ranks.index)).round(TIE_DIGITS)

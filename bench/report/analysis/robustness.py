@@ -38,7 +38,7 @@ def ranking_over_games(
     """Return the table, or None unless the settings have two methods in common. Pass any known `concordance`."""
     table = PaperTable(name, f"{title}: does the ranking survive?", [], [], list(_NOTES), has_blocks=True)
     table.header = ["Score", "Method", *games, "Ahead in every setting of"]
-    table.span_settings(2, list(games))
+    table.span_settings(2, [results.settings for results in games.values()])
     table.wraps_last_column = True
     for score, found in (agreement or concordance(games)).items():
         goodness, first = _goodness(games, score), _having(games, score)

@@ -170,7 +170,7 @@ def means_with_intervals(results: ResultSet, score: str) -> dict[str, Mean]:
             if limits and table.isin((0, 1)).all(axis=None) and len(set(results.groups(table))) == len(table):
                 limits = interval_of_share(int(column.sum()), len(column))
             if limits:
-                low, high = results._range_of(score)
+                low, high = results.range_of(score)
                 limits = max(limits[0], low), min(limits[1], high)
             found[name] = {"mean": float(column.mean()), "interval": limits, "samples": len(table)}
     return found

@@ -15,8 +15,8 @@ from bench.base.schema import caveat, stand_in_suffix
 from bench.report.analysis.ranking import TIE_DIGITS
 from bench.report.analysis.robustness import about_games, about_variants, concordance
 from bench.report.analysis.shapes import Concordance
-from bench.results import marks
 from bench.results.result_set import ResultSet, natural_order
+from bench.results.scores_table import NUMBERS
 from bench.results.table import Table, number
 
 SEED = "seed"
@@ -28,14 +28,14 @@ class Sweep:
     """Result sets of one experiment that differ in the values of swept keys."""
 
     result_sets: list[ResultSet]
-    _title: str | None = None
+    chosen_title: str | None = None
 
     @classmethod
     def all_of(cls, result_sets: list[ResultSet]) -> list["Sweep"]:
         groups: dict[tuple[object, ...], list[ResultSet]] = {}
         for results in result_sets:
             if results.settings and len(results.ok):
-                groups.setdefault((results.experiment, results.config["out"], *results.settings), []).append(results)
+                groups.setdefault((results.experiment, results.description.run, *results.settings), []).append(results)
         return [cls(group) for group in groups.values() if len(group) > 1]
 
     @property
@@ -51,9 +51,13 @@ class Sweep:
         return any(results.open_model for results in self.result_sets)
 
     @property
+    def _name(self) -> str:
+        return self.result_sets[0].described_as(settings={}).name
+
+    @property
     def title(self) -> str:
-        usual = f"{self.result_sets[0].experiment} by {', '.join(self.keys)}"
-        return (self._title or usual) + caveat(self.stand_in, self.open_model)
+        usual = f"{self._name} by {', '.join(self.keys)}"
+        return (self.chosen_title or usual) + caveat(self.stand_in, self.open_model)
 
     @property
     def _method_keys(self) -> list[str]:
@@ -64,50 +68,65 @@ class Sweep:
         return [key for key in self.keys if key != SEED and key not in self._method_keys]
 
     @cached_property
-    def _by_game(self) -> dict[str, ResultSet]:
-        """A result set for each setting of the game, by its values. It has every variant, averaged over the seeds."""
-        varying = [key for key in self._game_keys if self._varies(key)]
-        groups: dict[str, list[ResultSet]] = {}
+    def by_game(self) -> dict[str, ResultSet]:
+        """A result set for each setting of the game, by its name. It has every variant, averaged over the seeds."""
+        varying = [key for key in self._game_keys if self.varies(key)]
+        groups: dict[tuple[str, ...], list[ResultSet]] = {}
         for results in self._sorted_by(varying):
-            name = ", ".join(_in_short(key, results.settings[key]) for key in varying)
-            groups.setdefault(name, []).append(results)
-        return {name: self._merged(name, result_sets) for name, result_sets in groups.items()}
+            groups.setdefault(tuple(results.settings[key] for key in varying), []).append(results)
+        games = [self._merged(group, dict(zip(varying, values, strict=True))) for values, group in groups.items()]
+        return dict(zip(_names_of([game.settings for game in games]), games, strict=True))
 
     @cached_property
-    def _concordance(self) -> dict[str, Concordance]:
-        return concordance(self._by_game)
+    def concordance(self) -> dict[str, Concordance]:
+        return concordance(self.by_game)
 
-    def _varies(self, key: str) -> bool:
-        return len({results.settings[key] for results in self.result_sets}) > 1
+    def varies(self, key: str) -> bool:
+        return len({results.settings.get(key) for results in self.result_sets}) > 1
 
     def _sorted_by(self, keys: list[str]) -> list[ResultSet]:
         return sorted(self.result_sets, key=lambda results: [natural_order(results.settings[key]) for key in keys])
 
-    def _merged(self, name: str, result_sets: list[ResultSet]) -> ResultSet:
-        rows = pd.concat([self._with_variants_named(results) for results in result_sets], ignore_index=True)
-        numbers = set(rows.select_dtypes(float))
+    def _merged(self, result_sets: list[ResultSet], settings: dict[str, str]) -> ResultSet:
+        """Join the result sets of one game. Only the rows of one variant's seeds are averaged."""
+        by_seed = pd.concat([self._with_variants_named(results) for results in result_sets])
+        # A method that no swept key reaches has the same row in each setting of the others' keys.
+        rows = by_seed[~by_seed.set_index(["sample", "label"], append=True).index.duplicated()]
+        numbers = {*NUMBERS, *(score for results in result_sets for score in results.description.scores)}
         how = {column: "mean" if column in numbers else "first" for column in rows if column not in ("sample", "label")}
-        how[marks.COLUMN] = lambda marks: marks.joined(filter(None, marks))  # type: ignore[assignment]
         means = rows.groupby(["sample", "label"], sort=False).agg(how).reset_index()
-        jobs, name = (
-            [job for results in result_sets for job in results.jobs],
-            f"{result_sets[0].experiment} {name}".strip(),
-        )
-        return replace(result_sets[0], name=name, rows=means, jobs=jobs, notes=[], settings={})
+        return replace(result_sets[0].described_as(settings=settings, notes=[], warnings=[]), rows=means)
 
     def _with_variants_named(self, results: ResultSet) -> pd.DataFrame:
-        """Return the finished rows, with the swept values in their names. `variant_of` keeps each old label."""
-        suffixes = {}
-        for config_key, spec in results.config["methods"].items():
-            is_guided = "guide" in (spec.get("inputs") or ())
-            own = [key for key in self._method_keys if key.startswith(f"methods.{config_key}.")]
-            own += [key for key in self._method_keys if is_guided and not key.startswith("methods.")]
-            if own:
-                values = ", ".join(f"{key.rpartition('.')[2]}={results.settings[key]}" for key in own)
-                suffixes[str(spec.get("name") or config_key)] = f" ({values})"
+        """Return the finished rows by seed, with the swept values in their names. `variant_of` is the old label."""
         rows = results.ok
-        suffix = rows.method.map(lambda method: suffixes.get(method, ""))
-        return rows.assign(variant_of=rows.label, method=rows.method + suffix, label=rows.label + suffix)
+        suffixes = {}
+        for method in rows.method.unique():
+            values = ", ".join(
+                f"{key.rpartition('.')[2]}={results.settings[key]}" for key in self._variant_keys[method]
+            )
+            suffixes[method] = f" ({values})" if values else ""
+        suffix = rows.method.map(suffixes)
+        named = rows.assign(variant_of=rows.label, method=rows.method + suffix, label=rows.label + suffix)
+        return named.set_axis([results.settings.get(SEED, "")] * len(rows))
+
+    @cached_property
+    def _variant_keys(self) -> dict[str, list[str]]:
+        """The swept keys that make variants of each method: its own, and any other that moves its scores."""
+        parts = [results.ok.set_index(["method", "sample", "budget"]) for results in self.result_sets]
+        settings = [tuple(results.settings.values()) for results in self.result_sets]
+        scores = pd.concat(parts, keys=settings, names=self.keys)[self.scores]
+        return {str(method): self._keys_that_move(str(method), own) for method, own in scores.groupby("method")}
+
+    def _keys_that_move(self, method: str, scores: pd.DataFrame) -> list[str]:
+        """A config may pass one method's key on to another, and a file may have no manifest to say whose a key is."""
+        own = [key for key in self._method_keys if any(_is_key_of(key, method, one) for one in self.result_sets)]
+        others = [key for key in self._method_keys if key not in own]
+        for further in ([], *([key] for key in others)):
+            kept = [key for key in self.keys if key not in others or key in further]
+            if (scores.groupby([*kept, "sample", "budget"]).nunique() <= 1).all(axis=None):
+                return [*own, *further]
+        return [*own, *others]
 
     @property
     def scores(self) -> list[str]:
@@ -116,8 +135,14 @@ class Sweep:
     def having(self, score: str) -> ResultSet:
         return next((results for results in self.result_sets if score in results.scores), self.result_sets[0])
 
+    def short_name(self, key: str) -> str:
+        """Return a key's last part as a file's name, or all of it if another key ends alike."""
+        endings = [one.rpartition(".")[2] for one in self.keys]
+        ending = key.rpartition(".")[2]
+        return safe_name(ending if endings.count(ending) == 1 else key)
+
     def file_name(self, content: str) -> str:
-        return safe_name(self.result_sets[0].experiment) + stand_in_suffix(self.stand_in) + f"_{content}"
+        return safe_name(self._name) + stand_in_suffix(self.stand_in) + f"_{content}"
 
     @cached_property
     def means(self) -> pd.DataFrame:
@@ -137,7 +162,7 @@ class Sweep:
         by_label = self.means.sort_values("label", key=lambda column: column.map(labels.index), kind="stable")
         groups = by_label.groupby([*keys, "label"], sort=False)
         headings = [self.having(score).heading(score) for score in self.scores]
-        name = self.file_name("by_" + "_".join(safe_name(key.rpartition(".")[2]) for key in self.keys))
+        name = self.file_name("by_" + "_".join(map(self.short_name, self.keys)))
         table = Table(name, f"{self.title}: mean scores", [*keys, "Method", *headings, "Seconds", "n"], [])
         for values, own in groups:
             cells = [_mean_and_spread(own[score]) for score in self.scores]
@@ -167,9 +192,9 @@ class Sweep:
 
     def answer(self) -> list[str]:
         """Return a sentence for each score: on the ranking over the games, on a method's variants, or on the seeds."""
-        if len(self._by_game) > 1:
-            return [about_games(self._by_game, score) for score in self.scores]
-        (results,) = self._by_game.values()
+        if len(self.by_game) > 1:
+            return [about_games(self.by_game, score) for score in self.scores]
+        (results,) = self.by_game.values()
         if self._method_keys:
             return [sentence for score in self.scores for sentence in about_variants(results, score)]
         sentences = []
@@ -180,6 +205,22 @@ class Sweep:
             moved = spread if by_seed.nunique() > 1 else "The sweep does not move it."
             sentences.append(f"{results.title_of(score)}: {label} is best, with {by_seed.mean():.3f}. {moved}")
         return sentences
+
+
+def _is_key_of(key: str, method: str, results: ResultSet) -> bool:
+    """Return whether a swept key is in the config of this method, or of the guide that it takes."""
+    section, *path = key.split(".")
+    if section == "methods":
+        return results.description.method_names.get(path[0]) == method
+    return "guide" in (results.specs.get(method, {}).get("inputs") or ())
+
+
+def _names_of(games: list[dict[str, str]]) -> list[str]:
+    """Return a short name for each setting of the game, or a long one if two would read alike."""
+    names = [", ".join(_in_short(key, value) for key, value in game.items()) for game in games]
+    if len(set(names)) == len(names):
+        return names
+    return [", ".join(f"{key}={value!r}" for key, value in game.items()) for game in games]
 
 
 def _in_short(key: str, value: str) -> str:

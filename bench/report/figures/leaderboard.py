@@ -1,6 +1,7 @@
 """Every score against what it cost in model calls."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import FuncFormatter, NullLocator
@@ -18,9 +19,9 @@ def against_calls(results: ResultSet) -> Picture:
         for method, marker in zip(results.methods.method.unique(), cycle(MARKERS)):
             names = [name for name in results.labels_of(method).values() if name in means]
             if names and calls[names].max() == 0:
-                lines[method] = axes.axhline(
-                    means[names].mean(), color=colour(method), linestyle=next(dashes), linewidth=0.8
-                )
+                look: dict[str, Any] = {"color": colour(method), "linestyle": next(dashes), "linewidth": 0.8}
+                for name in names:
+                    lines[method] = axes.axhline(means[name], **look)
             elif names:
                 (lines[method],) = axes.plot(
                     calls[names], means[names], color=colour(method), marker=marker, markersize=3

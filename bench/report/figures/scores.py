@@ -44,7 +44,7 @@ def mean_scores(results: ResultSet) -> Picture:
     for axes, score in zip(grid, results.scores, strict=True):
         table = results.matrix(score).filter(names)
         limits, rows = (
-            paired_limits(results, table).clip(*results._range_of(score)),
+            paired_limits(results, table).clip(*results.range_of(score)),
             [names.index(name) for name in table],
         )
         colours = [colour(results.methods.method[name]) for name in table]
@@ -83,7 +83,7 @@ def box_plots(results: ResultSet) -> Picture:
         axes.xaxis.set_major_locator(MaxNLocator(4))
         if score == "seconds":
             log_axis(axes)
-    engines = ", ".join(results.ok.engine.dropna().unique())
+    engines = ", ".join(results.engines())
     caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
     if engines:
         caption += f" Times are of: {engines}."
@@ -135,7 +135,7 @@ def convergence(results: ResultSet) -> Picture | None:
     seconds = results.means("seconds")
     for column, score in zip(grid.T, results.scores, strict=True):
         table = results.matrix(score)
-        limits, ours = paired_limits(results, table).clip(*results._range_of(score)), results.labels_of(subject)
+        limits, ours = paired_limits(results, table).clip(*results.range_of(score)), results.labels_of(subject)
         for method, marker in zip(results.swept, MARKERS * len(results.swept), strict=False):
             labels = {budget: name for budget, name in results.labels_of(method).items() if name in table}
             names, look = list(labels.values()), {"color": colour(method), "marker": marker, "label": method}
@@ -153,7 +153,7 @@ def convergence(results: ResultSet) -> Picture | None:
     for axes, text in zip(grid[:, 0], ["Mean", *[f"{subject} less its rival"] * has_rivals, "Mean"], strict=True):
         axes.set_ylabel(text)
     legend(figure, *grid[0, 0].get_legend_handles_labels())
-    engines = ", ".join(results.ok.engine.dropna().unique()) or "unknown"
+    engines = ", ".join(results.engines()) or "unknown"
     middle = " In the middle, the paired difference at each budget." * has_rivals
     caption = f"Mean scores against budget and against time (engine: {engines}). Bands are {_PAIRED}.{middle}"
     return Picture.of(results.file_name("convergence"), caption, figure)

@@ -37,7 +37,7 @@ class Explained:
         unsigned = frozenset(label for label, method in results.methods.method.items() if not results.is_signed(method))
         orders = frozenset(label for label in results.methods.index if results.scale(label) == "order")
         return [
-            cls(str(name), rows.set_index("label"), unsigned, orders, results._over_the_photo) for name, rows in stored
+            cls(str(name), rows.set_index("label"), unsigned, orders, results.over_the_photo) for name, rows in stored
         ]
 
     def is_signed(self, label: str) -> bool:

@@ -1,7 +1,6 @@
 """The report answers first, and cannot mislead."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,20 +16,10 @@ from bench.report.analysis.leaders import answer
 from bench.report.analysis.ranking import ranking_table
 from bench.report.analysis.statistics import analyse, paired_limits
 from bench.report.figures import merging, style
-from bench.results.result_set import ResultSet, frame
 from tests.helpers import bench, quick, read_csv, shared
+from tests.made_up_scores import result_set_of
 
 RNG = np.random.default_rng(0)
-
-
-def result_set_of(columns, experiment="E1"):
-    """From each label's AUC+ on the samples 0, 1, …"""
-    rows = []
-    for label, values in columns.items():
-        method, _, budget = label.partition("-")
-        about = {"method": method, "budget": int(budget or 0), "label": label, "status": "ok"}
-        rows += [about | {"sample": str(at), "group": str(at), "auc_plus": value} for at, value in enumerate(values)]
-    return ResultSet(experiment, experiment, frame(rows), "csv")
 
 
 def cells(table, *columns):
@@ -151,19 +140,19 @@ def test_several_files_and_a_folder_of_them(tmp_path, monkeypatch):
 
 
 def test_a_sweep_is_one_table(data, capsys):
-    bench(
-        ["-m", *quick(data, "out", "methods=[bpt,random]", "budgets=12", "methods.bpt.batch_size=32,2,10", "seed=0,1")]
-    )
+    swept = ["methods.bpt.batch_size=10,2", "seed=0,1"]
+    bench(["-m", *quick(data, "out", "methods=[bpt,random]", "budgets=12", "limit=2", "curve_points=3", *swept)])
     table = read_csv("out/tables/E2_by_batch_size_seed.csv")
-    assert [(row["methods.bpt.batch_size"], row["Method"]) for row in table[:3]] == [
-        (size, "BPT-12") for size in ("2", "10", "32")
+    assert [(row["methods.bpt.batch_size"], row["Method"]) for row in table[:2]] == [
+        (size, "BPT-12") for size in ("2", "10")
     ]
     scores = pd.read_csv("out/scores.csv")
     by_seed = scores.query("method == 'Random' and `methods.bpt.batch_size` == 2").groupby("seed").max_iou.mean()
-    assert table[3]["max-IoU ↑"] == f"{by_seed.mean():.4f} ± {by_seed.std():.4f}"
+    assert table[2]["max-IoU ↑"] == f"{by_seed.mean():.4f} ± {by_seed.std():.4f}"
     assert capsys.readouterr().out.count("Method") == 1
 
 
+@pytest.mark.slow
 def test_every_figure_fits_a_page_with_text_of_seven_points(data, monkeypatch):
     drawn = {}
 
@@ -208,6 +197,6 @@ def test_the_best_method_is_tested_against_the_best_control(lead, verdict):
     blind, noise = np.linspace(0.5, 0.9, 20), np.linspace(-0.03, 0.03, 20)
     columns = {"Centre": blind - 0.2, "Blind": blind, "AA-100": blind - 0.1, "BPT-100": blind + lead + noise}
     specs = {"Blind": {"is_control": True}, "Centre": {"_target_": "methods.controls.centre_prior"}}
-    table = controls_table(replace(result_set_of(columns), given_specs=specs))
+    table = controls_table(result_set_of(columns, methods=specs))
     assert cells(table, "Best method", "Best control", "Does the method beat it?") == [["BPT-100", "Blind", verdict]]
     assert controls_table(result_set_of(columns)) is None

@@ -1,6 +1,7 @@
 """Against the authors' own files, changed in known ways."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -13,7 +14,7 @@ from bench.config.compose import load_config
 from bench.report.__main__ import main as report
 from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.analysis.reproduction.set_up import compare_set_up
-from bench.results.imported import read_result_sets
+from bench.results.score_files import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at, sample_key
 from bench.run.job import Job
@@ -30,7 +31,7 @@ def changed(rows, change=lambda table: table, samples=None):
     """As if a run had given their results, after `change`."""
     table = rows.results.rows.copy()
     table = change(table[table["sample"].isin(table["sample"].unique()[:samples])])
-    return type(rows.results)(rows.experiment, rows.experiment, table, "authors")
+    return replace(rows.results, rows=table)
 
 
 def verdicts(results, rows=None):

@@ -20,7 +20,7 @@ def test_launchers_give_the_serial_scores(data, tmp_path, launcher):
     status, output = finish(process)
     assert status == 0, output
     assert scores(tmp_path / "launched") == scores(tmp_path / "serial")
-    assert [row["experiment"] for row in scores(tmp_path / "serial")] == ["E2 seed=0"] * 12 + ["E2 seed=1"] * 12
+    assert [row["seed"] for row in scores(tmp_path / "serial")] == ["0"] * 12 + ["1"] * 12
 
 
 @pytest.mark.slow

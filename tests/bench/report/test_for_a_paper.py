@@ -17,7 +17,7 @@ from bench.report.analysis.statistics import analyse
 from bench.report.analysis.sweeps import Sweep
 from bench.report.figures import curves, style, sweeps
 from bench.report.figures.tiles import paint
-from bench.results.result_set import ResultSet, frame
+from tests import made_up_scores
 from tests.helpers import PLUGINS, quick, read_csv, run
 from tests.helpers import bench as command
 
@@ -28,23 +28,12 @@ NOISE = np.random.default_rng(0).normal(0, 0.01, (6, 12))
 
 def result_set_of(means, model="net", seed=0, **settings):
     """Each label's AUC+ on 12 samples, with a little noise."""
-    rows = [
-        {
-            "sample": str(at),
-            "group": str(at),
-            "method": label,
-            "budget": 0,
-            "label": label,
-            "status": "ok",
-            "auc_plus": value,
-        }
-        for (label, mean), noise in zip(means.items(), np.roll(NOISE, seed, 0), strict=False)
-        for at, value in enumerate(mean + noise)
-    ]
-    config = {"out": "out", "seed": seed, "methods": {label.lower(): {"name": label} for label in means}}
-    config |= {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}}
-    job = {"config": config, "hardware": {"processor": ""}}
-    return ResultSet("E", f"E {model} {settings}", frame(rows), "run", jobs=[job], settings=settings)
+    columns = {
+        label: mean + noise for (label, mean), noise in zip(means.items(), np.roll(NOISE, seed, 0), strict=False)
+    }
+    config = {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}}
+    provenance, names = [{"config": config, "hardware": {"processor": ""}}], {label.lower(): label for label in means}
+    return made_up_scores.result_set_of(columns, "E", settings=settings, provenance=provenance, method_names=names)
 
 
 def column(table, name):
@@ -56,7 +45,7 @@ def test_a_sweep_over_the_game_ranks_within_each_setting():
     sweep = Sweep(
         [result_set_of(dict(zip("ABC", means, strict=True)), replacement=fill) for fill, means in fills.items()]
     )
-    table = ranking_over_games(sweep._by_game, "name", "title")
+    table = ranking_over_games(sweep.by_game, "name", "title")
     # The sums of the ranks are 4, 5 and 9, so W = 12 × 14 / (9 × 24).
     assert set(column(table, "Score")) == {"AUC+ ↑, W = 0.78"}
     assert [cell[-3:] for cell in column(table, "blur")] == ["(2)", "(1)", "(3)"]
@@ -68,10 +57,10 @@ def test_a_sweep_over_the_game_ranks_within_each_setting():
 
 def test_a_lead_that_is_undecided_somewhere_is_in_brackets_and_latex_names_the_keys_once():
     means = {"a": {"A": 0.9, "B": 0.1}, "b": {"A": 0.5, "B": 0.5}}
-    games = {f"fill={fill}, model.value=logit": result_set_of(means[fill]) for fill in means}
+    games = {fill: result_set_of(means[fill], fill=fill, **{"model.value": "logit"}) for fill in means}
     table = ranking_over_games(games, "name", "title")
     assert column(table, "Ahead in every setting of") == ["(B)", "none"]
-    assert r"\multicolumn{2}{c}{fill, model.value}" in table.latex()
+    assert r"\multicolumn{2}{c}{fill, value}" in table.latex()
     assert r"\shortstack{b\strut\\logit\strut}" in table.latex()
 
 
@@ -79,7 +68,7 @@ def test_one_method_is_best_in_no_game():
     sweep = Sweep(
         [result_set_of({"A": mean}, **{"model.randomise": value}) for value, mean in (("0", 0.9), ("null", 0.5))]
     )
-    assert (sweep.table().best, ranking_over_games(sweep._by_game, "name", "title")) == (set(), None)
+    assert (sweep.table().best, ranking_over_games(sweep.by_game, "name", "title")) == (set(), None)
     assert re.fullmatch(r"AUC\+: A ranges from 0\.\d+ to 0\.\d+\.", sweep.answer()[0])
 
 
@@ -89,16 +78,16 @@ def test_a_sweep_over_a_methods_parameter_tests_its_variants_over_the_seeds():
         return result_set_of(means, seed=seed + int(side), **{"methods.a.side": side})
 
     result_sets = [
-        replace(one := settings(side, seed), settings=one.settings | {"seed": str(seed)})
+        (one := settings(side, seed)).described_as(settings=one.settings | {"seed": str(seed)})
         for side in "123"
         for seed in (0, 1)
     ]
     sweep = Sweep(result_sets)
-    (merged,) = sweep._by_game.values()
+    (merged,) = sweep.by_game.values()
     assert list(merged.methods.index) == ["A (side=1)", "B", "A (side=2)", "A (side=3)"]
     by_seed = [results.wide("auc_plus").A for results in result_sets[:2]]
     np.testing.assert_allclose(merged.wide("auc_plus")["A (side=1)"], sum(by_seed) / 2)
-    table = variants_table(sweep._by_game, "name", "title")
+    table = variants_table(sweep.by_game, "name", "title")
     verdicts = dict(zip(column(table, "Against"), column(table, "Significantly better"), strict=True))
     assert (verdicts.pop("A (side=1)"), list(verdicts.values())) == (table.rows[0][1], ["neither"])
     assert "not significant. About" in sweep.answer()[0]
@@ -128,7 +117,7 @@ def test_the_table_of_comparison():
 
 def test_too_few_images_for_paired_tests_beside_a_significant_friedman_test():
     results = result_set_of({"BPT": 0.9, "B": 0.7, "C": 0.5, "D": 0.3})
-    results = replace(results, rows=results.rows[results.rows["sample"].isin(list("0123"))], jobs=[])
+    results = replace(results, rows=results.rows[results.rows["sample"].isin(list("0123"))])
     text = " ".join(answer(results, analyse(results)))
     assert "no difference" not in text
     assert "does show that they differ on AUC+" in text
@@ -137,7 +126,7 @@ def test_too_few_images_for_paired_tests_beside_a_significant_friedman_test():
 
 def test_intervals_stay_in_the_scores_range():
     results = result_set_of({"A": 0})
-    results = replace(results, rows=results.rows[:3].assign(auc_plus=[1, 1, 0.5]), jobs=[])
+    results = replace(results, rows=results.rows[:3].assign(auc_plus=[1, 1, 0.5]))
     low, high = analyse(results)["means"]["auc_plus"]["A"]["interval"]
     assert (0 <= low < 5 / 6, high) == (True, 1)
 
@@ -161,13 +150,13 @@ def test_negative_values_of_a_map_of_sizes_are_not_drawn_as_zero():
     assert min(np.abs(negative - zero).max(), np.abs(negative - positive).max()) > 80
 
 
-def test_a_figure_that_averages_over_a_key_says_so_in_its_title(monkeypatch):
-    titles = []
-    monkeypatch.setattr(style.Picture, "of", lambda name, caption, figure: titles.append(figure.get_suptitle()))
-    sweeps.sweep_plots(
-        Sweep([result_set_of({"A": 0.5}, replacement=a, grid=b) for a in ("grey", "blur") for b in "23"])
-    )
-    assert [title.rpartition(":")[2] for title in titles] == [" means over grid", " means over replacement"]
+def test_a_figure_against_one_key_has_panels_for_each_setting_of_the_others(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(style.Picture, "of", lambda name, caption, figure: drawn.append(figure))
+    means = {("grey", "2"): 0.2, ("grey", "3"): 0.4, ("blur", "2"): 0.6, ("blur", "3"): 0.8}
+    sweeps.sweep_plots(Sweep([result_set_of({"A": mean}, replacement=a, grid=b) for (a, b), mean in means.items()]))
+    lines = {axes.get_title().splitlines()[1]: list(axes.lines[0].get_ydata()) for axes in drawn[0].axes}
+    assert lines == {"grid=2": pytest.approx([0.6, 0.2], abs=0.01), "grid=3": pytest.approx([0.8, 0.4], abs=0.01)}
 
 
 @pytest.fixture

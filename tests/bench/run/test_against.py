@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tarfile
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +11,7 @@ import pytest
 import bench as package
 from bench import verify
 from bench.report.__main__ import main as report
-from bench.report.write import write_report
-from bench.results.store import Store
-from tests.helpers import bench, make_folder, quick, read_csv, run, save, scene, scores
+from tests.helpers import ROOT, bench, make_folder, quick, read_csv, run, save, scene, scores
 
 
 @pytest.fixture
@@ -33,17 +32,17 @@ def mine(data, *overrides):
 
 
 def in_order(rows):
-    return sorted(rows, key=lambda row: list(row.values()))
+    """Without the engine, which is that of the times."""
+    return sorted([cell for column, cell in row.items() if column != "engine_used"] for row in rows)
 
 
-@pytest.mark.usefixtures("without_figures")
 def test_it_gives_the_report_of_running_every_method(data, theirs):
     bench(quick(data, "all", "curve_points=5", "methods=[rise,bpt,aa]", "reference=rise"))
     for shard in ("0/2", "1/2"):
         assert bench(mine(data, f"shard={shard}")) == 0
     assert len(list(Path("out").glob("store/results/*/*"))) == 4 * 2
     theirs.unlink()
-    assert report(["out"]) == verify.main(["out"]) == 0
+    assert report(["out", "figures=false"]) == verify.main(["out"]) == 0
 
     assert in_order(scores(Path("out"))) == in_order(scores(Path("all")))
     assert {row["method"] for row in read_csv("out/scores.csv") if row["seconds"]} == {"RISE"}
@@ -82,7 +81,7 @@ def test_another_setting_is_refused_before_any_work(data, theirs):
     assert_refused("cannot be checked", f"against={shutil.copy(theirs, 'scores.csv')}")
 
     manifest = json.loads(Path("sent/manifest.json").read_bytes())
-    manifest["samples"]["c"]["values"][-1] += 0.1
+    manifest["result_sets"][0]["samples"]["c"]["values"][-1] += 0.1
     Path("sent/manifest.json").write_text(json.dumps(manifest))
     assert_refused("sample c, but the model gives other outputs")
     save(data / "masks/b.png", scene(9)[1])
@@ -100,13 +99,24 @@ def test_rows_beside_the_manifest_of_another_experiment_are_refused(data, theirs
     own.drop(columns="experiment").to_csv(theirs, index=False)
     assert bench(mine(data)) == 0
     bench(["-m", *quick(data, "swept", "curve_points=5", "seed=range(1)")])
-    assert read_csv("swept/scores.csv")[0]["experiment"] == "E2 seed=0"
+    assert read_csv("swept/scores.csv")[0]["seed"] == "0"
     assert bench(mine(data, "against=swept/scores.csv")) == 0
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_report_leaves_another_programs_manifest_alone(data):
-    bench(quick(data, "run"))
+    run(quick(data, "run", "methods=[centre]", "limit=1"))
     Path("site").mkdir()
     Path("site/manifest.json").write_text('{"name": "my site"}')
-    write_report(Path("site"), [Store(Path("run"))], figures=False)
+    assert report(["run", "out=site", "figures=false"]) == 0
     assert Path("site/manifest.json").read_text() == '{"name": "my site"}'
+
+
+def test_it_takes_a_released_runs_file():
+    with tarfile.open(ROOT / "tests/fixtures/releases/76ef63e.tar.xz") as files:
+        files.extractall(filter="data")
+    common = ["experiment=E2", "plugins=plugins", "dataset=here", "engine=torch", "curve_points=5", "model.size=32"]
+    assert run([*common, "methods=[centre]", "against=rule_breakers/scores.csv", "out=out"]) == 0
+    now, then = (pd.read_csv(f"{out}/scores.csv") for out in ("out", "rule_breakers"))
+    assert list(now.max_iou[now.method == "AA"]) == list(then.max_iou[then.method == "AA"])
+    assert set(now.method[now.status == "ok"]) == {"Centre", "AA"}

@@ -78,9 +78,9 @@ class Project:
             "used", methods, channel, *selection, f"shard={shard}", f"seed={','.join(map(str, seeds))}"
         )
         assert (command(["-m", *arguments]) if len(seeds) > 1 else run(arguments)) == 0
-        names = {f"E2 seed={seed}" if len(seeds) > 1 else "E2": seed for seed in seeds}
+        names = {str(seed) if len(seeds) > 1 else None: seed for seed in seeds}
         shown, joined = scores(Path("used")), 0
-        assert {row["experiment"] for row in shown} == set(names)
+        assert {row.get("seed") for row in shown} == set(names)
         assert len(bench.load("used").scores) == len(shown)
         for name, seed in names.items():
             if "Mine" in methods:
@@ -88,9 +88,9 @@ class Project:
             everything = self.in_an_empty_folder(
                 METHODS, self.channels.get((name, seed), 0), *selection, f"seed={seed}"
             )
-            rows = {(row["sample"], row["method"]): row for row in shown if row["experiment"] == name}
+            rows = {(row["sample"], row["method"]): row for row in shown if row.get("seed") == name}
             for place, row in rows.items():
-                assert row.items() >= (everything[place] | {"experiment": name}).items(), arguments
+                assert row.items() >= everything[place].items(), arguments
             index, count = map(int, shard.split("/"))
             asked = {
                 (sample, method)

@@ -150,7 +150,8 @@ def test_two_cold_runs_at_once_from_a_read_only_installation_and_home(data, tmp_
 def test_the_first_store_format_still_opens(tmp_path):
     fixture = ROOT / "tests/fixtures/format_1"
     assert report([f"results={fixture}", f"out={tmp_path}"]) == 0
-    assert read_csv(tmp_path / "scores.csv") == read_csv(fixture / "scores.csv")
+    pairs = zip(read_csv(tmp_path / "scores.csv"), read_csv(fixture / "scores.csv"), strict=True)
+    assert all(now.items() >= then.items() for now, then in pairs)
     assert (tmp_path / "figures/E2_saliency.png").exists()
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bench.base.schema import SetUp
+from bench.base.schema import label as label_of
 from bench.report.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
 from bench.results.paper import (
     has_papers_data,
@@ -16,7 +18,7 @@ from bench.results.paper import (
     published,
     takes_their_set_up,
 )
-from bench.results.result_set import SCORES, SET_UP, ResultSet
+from bench.results.result_set import PAPERS_METHODS, SCORES, ResultSet
 from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
 from metrics.equivalence import Difference
 
@@ -38,7 +40,8 @@ class Compared:
     score: str
     theirs: float
     tolerance: float
-    verdict: str = "not run"
+    outcome: str = "not run"
+    advice: str = ""
     difference: Difference | None = None  # ours − theirs
     samples: int = 0
     pairs: pd.DataFrame | None = None  # `ours` and `theirs` for each sample
@@ -48,9 +51,8 @@ class Compared:
         return self.theirs + self.difference.mean if self.difference else None
 
     @property
-    def outcome(self) -> str:
-        """The verdict without its advice."""
-        return "undecided" if self.verdict.startswith("undecided") else self.verdict
+    def verdict(self) -> str:
+        return f"{self.outcome}: {self.advice}" if self.advice else self.outcome
 
 
 @dataclass(eq=False)
@@ -63,8 +65,8 @@ class Reproduction:
     @classmethod
     def of(cls, results: ResultSet, path: Path | None = None) -> "Reproduction | None":
         """Return the comparison, or None if the paper has no such results. `path` names the authors' rows."""
-        if path and path.is_file() and results.origin != "run" and results.experiment not in published():
-            results.experiment = TheirRows.read(path).experiment or results.experiment
+        if path and path.is_file() and not results.config and results.experiment not in published():
+            results.compared_as = TheirRows.read(path).experiment
         if "samples" not in published().get(results.experiment, {}):
             return None
         if path or not results.config:
@@ -72,7 +74,7 @@ class Reproduction:
         try:
             return cls(results, rows_for_run(results.config))
         except FileNotFoundError as error:
-            results.notes.append(f"{error}. Say where it is now with python -m bench.report published=PATH.")
+            results.reproduction_notes = [f"{error}. Say where it is now with python -m bench.report published=PATH."]
             return cls(results)
 
     @cached_property
@@ -90,14 +92,14 @@ class Reproduction:
     @cached_property
     def obstacle(self) -> str | None:
         """The reason why no verdict can be given, if there is one."""
-        config = self.results.config
+        config, description = self.results.config, self.results.description
         if self.results.open_model:
             return "open model: not comparable"
         if self.results.stand_in:
             return "stand-in: not comparable"
-        if not config:
-            return None if self.results.origin == "authors" or self.is_paired else "unknown data: not comparable"
-        is_whole = len(self.results.jobs[0]["listed"]) == config["dataset"]["about"].get("expected")
+        if description.dataset_size is None:
+            return None if description.is_authors or self.is_paired else "unknown data: not comparable"
+        is_whole = description.dataset_size == config["dataset"]["about"].get("expected")
         # With their own set-up, the file says which samples are theirs, so a part of the dataset will do.
         is_theirs = is_whole or (takes_their_set_up(config) and self.is_paired)
         is_named_so = is_theirs and has_papers_data(config) and has_papers_model(config)
@@ -105,9 +107,15 @@ class Reproduction:
             return OWN_DATA
         return None if has_papers_game(config) else "other game: not comparable"
 
+    @cached_property
+    def _under_500_calls(self) -> set[str]:
+        """The labels with such a budget, among ours, theirs, and those of the published means."""
+        sides = [self.results, *([self.theirs.results] if self.theirs else [])]
+        labels = {label for side in sides for label in side.methods.query("0 < budget < 500").index}
+        return labels | {label_of(method, budget) for method in PAPERS_METHODS for budget in range(1, 500)}
+
     def tolerance(self, label: str, score: str) -> float:
-        budget = label.rpartition("-")[2]
-        game = "ideal, under 500 calls" if budget.isdecimal() and int(budget) < 500 else "ideal"
+        game = "ideal, under 500 calls" if label in self._under_500_calls else "ideal"
         is_ideal = published()[self.results.experiment]["model"] == "ideal"
         return TOLERANCES[game if is_ideal else "network"][SCORES.index(score)]
 
@@ -115,16 +123,14 @@ class Reproduction:
     def compared(self) -> list[Compared]:
         return self._by_pairs(self.theirs) if self.theirs and self.is_paired else self._by_means()
 
-    def verdict(self, result: Compared) -> str:
+    def judge(self, result: Compared) -> None:
+        """Give a result that has been measured its outcome."""
         if result.difference is None:
-            return "not run"
-        verdict = self.obstacle or result.difference.verdict(result.tolerance)
-        if verdict != "undecided":
-            return verdict
-        needed = self.samples_to_decide(result)
-        if needed:
-            return f"undecided: about {needed} samples would decide"
-        return "undecided: even all samples may not decide"
+            return
+        result.outcome = self.obstacle or result.difference.verdict(result.tolerance)
+        if result.outcome == "undecided":
+            needed = self.samples_to_decide(result)
+            result.advice = f"about {needed} samples would decide" if needed else "even all samples may not decide"
 
     def samples_to_decide(self, result: Compared) -> int | None:
         if (difference := result.difference) is None:
@@ -141,7 +147,7 @@ class Reproduction:
                 compared.append(result)
                 if label in self.results.wide(score):
                     ours = self.results.wide(score)[[label]].dropna()
-                    self._judge(result, ours[label] - mean, image_count(experiment))
+                    self._measure(result, ours[label] - mean, image_count(experiment))
         return compared
 
     def _by_pairs(self, theirs: TheirRows) -> list[Compared]:
@@ -161,20 +167,16 @@ class Reproduction:
             pairs = pairs.assign(theirs=theirs).dropna().set_index("sample")
             if len(pairs):
                 result.theirs, result.pairs = pairs.theirs.mean(), pairs
-                self._judge(result, pairs.ours - pairs.theirs, float("inf"))
+                self._measure(result, pairs.ours - pairs.theirs, float("inf"))
         return result
 
-    def _judge(self, result: Compared, differences: pd.Series, population: float) -> None:
+    def _measure(self, result: Compared, differences: pd.Series, population: float) -> None:
         result.difference = Difference.of(differences, self.results.groups(differences), population)
         result.samples = len(differences)
-        result.verdict = self.verdict(result)
+        self.judge(result)
 
 
 def _our_set_ups(results: ResultSet) -> Ours:
-    ours: dict[str, SetUp | str | None] = {case["id"]: case["reason"] for case in results.skipped}
-    for row in results.ok.drop_duplicates("sample").to_dict("records"):
-        if results.origin == "run":
-            ours[row["sample"]] = SetUp.of(row["store"].read("cases", row["case"]))
-        else:
-            ours[row["sample"]] = SetUp(*(row[name] for name in SET_UP))
-    return ours
+    ours: dict[str, SetUp | str | None] = dict(results.description.skipped)
+    known: dict[str, Any] = results.description.set_ups
+    return ours | {name: SetUp(*known[name]) if name in known else None for name in results.ok["sample"].unique()}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.base.schema import Config, SetUp
+from bench.results.authors_files import SET_UP
 from bench.results.paper import has_papers_data, has_papers_game, published, takes_their_set_up
-from bench.results.result_set import SET_UP
 from bench.results.table import Table
 from bench.results.their_rows import TheirRows, by_sample_key, sample_key
 

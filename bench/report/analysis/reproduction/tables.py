@@ -30,7 +30,7 @@ def summary_table(reproduction: Reproduction) -> Table | None:
             outcome = "" if reproduction.obstacle else result.outcome
             own = cells.setdefault(result.label, dict.fromkeys(SCORES, "–"))
             own[result.score] = f"{result.difference.mean:+z.4f} {outcome}".strip()
-    is_their_own_file = reproduction.results.origin == "authors" and all(
+    is_their_own_file = reproduction.results.description.is_authors and all(
         result.verdict == "reproduced" for result in reproduction.compared
     )
     if not cells or (not reproduction.is_paired and (reproduction.obstacle or is_their_own_file)):
@@ -54,7 +54,7 @@ def overall(outcomes: list[str], reproduction: Reproduction) -> str:
         parts.insert(0, "the set-up differs")
     if results.config:
         parts.append(f"protocol={results.config['protocol']['name']}")
-    elif results.origin == "authors":
+    elif results.description.is_authors:
         parts.append("a file in the authors' layout")
     return "; ".join(parts)
 
