@@ -11,11 +11,11 @@ from scipy import stats
 
 from bench.config.compose import load_config
 from bench.report.__main__ import main as report
-from bench.results.against import read_with_manifest
-from bench.results.imported import read_result_sets
+from bench.results.against import borrow, read_with_samples
+from bench.results.score_files import read_result_sets
 from bench.run.method import Method
 from scripts import reference, results_tables
-from tests.helpers import read_csv, scores
+from tests.helpers import ROOT, read_csv, scores
 
 # A committed study that is not listed fails.
 IMAGES = {"resnet50": 24, "vit": 24, "detr": 64, "dinov2": 20, "mosaics": 48, "planted": 60}
@@ -37,18 +37,21 @@ def rerun(data, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_shards_that_are_kept_add_up_to_the_whole_run(rerun, tmp_path, capsys):
     assert [rerun("keep=true", f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
     assert rerun() == 0
-    assert scores(tmp_path / "committed/vit") == scores(Path("outputs/rerun/vit"))
+    as_run = [row | {"engine_used": ""} for row in scores(Path("outputs/rerun/vit"))]
+    assert scores(tmp_path / "committed/vit") == as_run
     said = capsys.readouterr().out
     assert said.index("none of the new rows is among the committed") < said.index("has 8 of the 8 committed rows")
     manifest = (tmp_path / "committed/vit/manifest.json").read_text()
-    assert list(json.loads(manifest)["samples"]) == list("abcd")
+    assert list(json.loads(manifest)["result_sets"][0]["samples"]) == list("abcd")
     assert tmp_path.name not in manifest
     assert '"0/2"' not in manifest
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tmp_path, capsys):
     rerun("keep=true")
     path = tmp_path / "committed/vit/scores.csv"
@@ -68,12 +71,13 @@ def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tm
     assert "committed ones.\nThe settings differ: curve_points" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, capsys):
     sweep = ["hydra.mode=MULTIRUN", "curve_points=3,5", "limit=2"]
     assert rerun("keep=true", *sweep) == 0
     path = tmp_path / "committed/vit/scores.csv"
     rows, as_run = pd.read_csv(path), pd.read_csv("outputs/rerun/vit/scores.csv")
-    pd.testing.assert_frame_equal(rows, as_run.assign(seconds=float("nan")))
+    pd.testing.assert_frame_equal(rows, as_run.assign(seconds=float("nan"), engine_used=float("nan")))
     assert tmp_path.name not in path.with_name("manifest.json").read_text()
 
     rows.loc[(rows["sample"] == "b") & (rows.method == "AA") & (rows.curve_points == 5), "auc_plus"] -= 0.1
@@ -86,7 +90,7 @@ def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, 
     assert path.read_bytes() == before
 
 
-def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_path, without_figures):
+def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_path):
     scored = ["keep=true", "extra_scores=[share]", "scores.share.better=lower"]
     assert [rerun(*scored, f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
     assert rerun(*scored[1:]) == 0
@@ -95,12 +99,13 @@ def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_pat
     assert shares.nunique() > 1
     pd.testing.assert_series_equal(pd.read_csv(path).share, shares)
 
-    assert report([f"results={path}", "out=again"]) == 0
+    assert report([f"results={path}", "out=again", "figures=false"]) == 0
     redrawn, as_run = (json.loads(Path(out, "stats.json").read_bytes()) for out in ("again", "outputs/rerun/vit"))
     assert redrawn["means"]["share"] == as_run["means"]["share"]
     assert read_result_sets(path)[0].direction("share") == -1
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     rerun("keep=true")
     rerun("keep=true", "methods=[aa]", "methods.aa.batch_size=2", "limit=1")
@@ -113,16 +118,37 @@ def test_a_changed_method_loses_all_its_old_rows(rerun, tmp_path):
     "name", sorted({*IMAGES, *(path.parent.name for path in reference.COMMITTED.glob("*/scores.csv"))} - {*SWEEPS})
 )
 def test_the_committed_rows_are_whole_and_of_todays_methods(name):
-    results, manifest = read_with_manifest(reference.COMMITTED / name / "scores.csv")
+    results, samples = read_with_samples(reference.COMMITTED / name / "scores.csv")
     common = [f"experiment=reference/{name}", "data_root=."]
     methods = [method for own in reference.NETWORKS[name] for method in Method.all_of(load_config([*common, *own]))]
-    assert {method.name: {"inputs": []} | manifest["methods"][method.name] for method in methods} == {
+    assert {method.name: {"inputs": []} | results.specs[method.name] for method in methods} == {
         method.name: method.spec for method in methods
     }
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
     assert set(zip(results.ok.method, results.ok.budget, strict=True)) == runs
-    assert len(results.ok) == len(results.rows) == len(runs) * len(manifest["samples"])
-    assert len(manifest["samples"]) == IMAGES[name]
+    assert len(results.ok) == len(results.rows) == len(runs) * len(samples)
+    assert len(samples) == IMAGES[name]
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [
+        *(reference.COMMITTED / name for name in IMAGES if name not in SWEEPS),
+        ROOT / "tests/fixtures/reference_format_1/mosaics",
+    ],
+    ids=lambda folder: f"{folder.parent.name}/{folder.name}",
+)
+def test_against_takes_the_committed_rows_as_they_are_and_as_they_were(folder):
+    """The job is made from the manifest, since a real one needs the data and the network."""
+    results, samples = read_with_samples(folder / "scores.csv")
+    job = results.description.provenance[0]
+    job["cases"] = [
+        {"id": name, "status": "kept", "key": name, "spot_check": {"values": sample["values"]}, "truth": None} | sample
+        for name, sample in samples.items()
+    ]
+    rows, written = pd.DataFrame(borrow(folder, job)["rows"]), pd.read_csv(folder / "scores.csv")
+    assert list(rows.method) == list(written.method)
+    assert list(rows.max_iou) == pytest.approx(list(written.max_iou), nan_ok=True)
 
 
 @pytest.mark.parametrize("name", SWEEPS)
