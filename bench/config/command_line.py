@@ -24,7 +24,8 @@ _PATH_KEY = re.compile(
 _MAYBE_PATH_KEY = re.compile(
     r"\+{0,2}(dataset\.(annotations|image_folder|mask_folder)|model\.network\.file|model\.region)"
 )
-_HUB_NAME_KEY = re.compile(r"(model\.network|guides\.[\w-]+)\.name")
+_HUB_NAME_KEY = re.compile(r"\+{0,2}(model\.network|guides\.[\w-]+)\.name")
+_ONE_VALUE = re.compile(r"""(?:'[^']*'|"[^"]*"|\[[^\]]*\]|\{[^}]*\})(?=,|$)|[^,]+""")  # of a sweep's
 KEY_OF_EVERY_METHOD = re.compile(r"methods\.[\w-]+\.absolute")  # though no YAML file need list it
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
@@ -141,7 +142,7 @@ def is_path(key: str, value: str) -> bool:
     """Whether this value of this key names a file or folder, which is then made absolute."""
     if _MAYBE_PATH_KEY.fullmatch(key):
         return os.path.exists(absolute_path(value))
-    return bool(_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key_of(key)) and _is_saved_model(value)))
+    return bool(_PATH_KEY.fullmatch(key) or (_HUB_NAME_KEY.fullmatch(key) and _is_saved_model(value)))
 
 
 def key_of(override: str) -> str:
@@ -155,16 +156,23 @@ def _override(key: str, value: str, sweeping: bool) -> str:
         return f"++{key}={value}"
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work
         return f"{key}={_quoted(_unquoted(value))}"
-    if _MAYBE_PATH_KEY.fullmatch(key) and value not in ("", "null") and not value.startswith(("[", "{", "$")):
-        if is_path(key, value):
-            return f"{key}={quote(absolute_path(value))}"
-        return f"{key}={value if re.fullmatch(r'[-,./a-zA-Z0-9_]+', value) else quote(_unquoted(value))}"
-    if _MAYBE_PATH_KEY.fullmatch(key) or not is_path(key, value):
+    if not any(pattern.fullmatch(key) for pattern in (_PATH_KEY, _MAYBE_PATH_KEY, _HUB_NAME_KEY)):
         return f"{key}={value}"
-    if value in ("", "null"):
-        return f"{key}=null"
-    several = sweeping and key != "out" and not os.path.exists(absolute_path(value))
-    return f"{key}={','.join(quote(absolute_path(path)) for path in (value.split(',') if several else [value]))}"
+    is_one = not sweeping or key == "out" or os.path.exists(absolute_path(value))
+    return f"{key}={','.join(_path_value(key, one) for one in ([value] if is_one else _ONE_VALUE.findall(value)))}"
+
+
+def _path_value(key: str, value: str) -> str:
+    """Return one value of a key that can take a path, in Hydra's grammar."""
+    if value == "null" or (not value and _PATH_KEY.fullmatch(key)):
+        return "null"
+    if _MAYBE_PATH_KEY.fullmatch(key) and (not value or value.startswith(("[", "{", "$"))):
+        return value
+    if is_path(key, value):
+        return quote(absolute_path(value))
+    if _MAYBE_PATH_KEY.fullmatch(key) and not re.fullmatch(r"[-,./a-zA-Z0-9_]+", value):
+        return quote(_unquoted(value))
+    return value
 
 
 def _is_saved_model(value: str) -> bool:

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -69,6 +70,14 @@ def test_the_spelling_of_swept_keys_and_paths():
     job = ["+methods@methods.other=aa", "++a.b=null", "c=''", "d={x:True}", "e=1e-3", r"dataset.root='/a b/\${x}'"]
     spelt = {"methods@methods.other": "aa", "a.b": "null", "c": "''", "d": "{x:true}", "e": "0.001"}
     assert swept_values(job, [*spelt, "dataset.root"]) == spelt | {"dataset.root": "/a b/${x}"}
+
+
+def test_paths_are_swept_as_they_are_typed(tmp_path, capsys):
+    sweeps = ["dataset.root=my photos,'a,b',null", "+model.region=truth,[0,0,4,4]"]
+    assert bench(["-m", "experiment=E2", "dataset=folder", *sweeps, "--cfg"]) == 0
+    jobs = [(job["dataset"]["root"], job["model"]["region"]) for job in yaml.safe_load_all(capsys.readouterr().out)]
+    roots = [str(tmp_path / "my photos"), str(tmp_path / "a,b"), None]
+    assert jobs == [(root, region) for root in roots for region in ("truth", [0, 0, 4, 4])]
 
 
 def typed(value):
