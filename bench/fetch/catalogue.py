@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def needs_of(
     experiments: list[str] | None, assets: str = "paper", dataset: str | None = None
 ) -> tuple[list[Download], list[ByHand]]:
     """List what to download and what to get by hand: for `experiments`, for all if none is named, or for `dataset`."""
-    content: Any = OmegaConf.to_container(OmegaConf.load(CATALOGUE), resolve=True)
+    content = _read(CATALOGUE)
     downloads = [_download(group, file) for group in content["groups"] for file in group["files"]]
     by_hand = [ByHand(**entry) for entry in content["by_hand"]]
     everything: list[Download | ByHand] = [*downloads, *by_hand]
@@ -91,6 +92,11 @@ def needs_of(
         return assets in one.assets and (not experiments or not set(experiments).isdisjoint(one.experiments))
 
     return list(filter(is_wanted, downloads)), list(filter(is_wanted, by_hand))
+
+
+@cache
+def _read(catalogue: Path) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(catalogue), resolve=True)
 
 
 def _check(key: str, names: list[str], known: set[str]) -> None:

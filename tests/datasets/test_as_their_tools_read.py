@@ -117,6 +117,22 @@ def test_vocs_boxes_are_those_that_torchvision_reads():
         assert np.array_equal(mask, region(top - 1, bottom, left - 1, right))
 
 
+@pytest.mark.parametrize(
+    ("opening", "encoding"),
+    [
+        ('<?xml version="1.0" encoding="windows-1252"?>', "cp1252"),
+        ('<?xml version="1.0" encoding="ISO-8859-1"?>', "utf-8"),
+        ('<?xml version="1.0" encoding="utf-8"?>', "utf-16"),
+        ('\n<?xml version="1.0"?>', "utf-8"),
+        ("", "cp1252"),
+    ],
+)
+def test_an_xml_file_that_an_editor_saved_again(opening, encoding):
+    save(Path("data/a.jpg"), IMAGE)
+    Path("data/a.xml").write_text(opening + voc(48, 32, ("café", 5, 5, 16, 16)), encoding=encoding)
+    assert folder.load("data")[0].load().class_names == {0: "café"}
+
+
 def test_imagenets_boxes_lie_in_class_folders_and_a_bad_file_costs_its_own_sample():
     texts = {"a": voc(24, 16, ("n01", 3, 3, 8, 8)), "b": "<annotation><obj", "c": voc(32, 48, ("n01", 3, 3, 8, 8))}
     for name, text in texts.items():

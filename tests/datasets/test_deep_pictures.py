@@ -111,6 +111,7 @@ def test_dicom_with_no_window_or_in_colour(tmp_path, messages):
         read_image(path)
 
 
+@pytest.mark.usefixtures("without_the_page")
 @pytest.mark.parametrize("form", ["folder", "path", "array", "tensor"])
 def test_every_source_has_the_same_reader(tmp_path, form, messages):
     import torch
@@ -120,14 +121,15 @@ def test_every_source_has_the_same_reader(tmp_path, form, messages):
     tifffile.imwrite(path, deep)
     tensor = torch.tensor(deep.astype(np.int32)).permute(2, 0, 1)
     images = {"folder": path.parent, "path": [path], "array": {"a": deep}, "tensor": {"a": tensor}}[form]
-    quick = {"methods": ["aa"], "budgets": 2, "curve_points": 2, "figures": False, "size": 32, "out": "out"}
+    quick = {"methods": ["aa"], "budgets": 2, "curve_points": 2, "figures": False, "size": 32, "engine": "torch"}
     network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
     bench.evaluate(network, images, **quick)
     assert all(words in messages.text for words in ("5 channels", "nearly black"))
-    bench.evaluate(network, images, white=4080, bands=[2, 1, 0], **quick)
+    bench.evaluate(network, images, white=4080, bands=[2, 1, 0], out="out", **quick)
     assert np.array_equal(bench.load("out").image("a"), IMAGE[..., ::-1])
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_bad_file_in_a_list_costs_its_own_sample(tmp_path):
     (tmp_path / "a.png").write_text("damaged")
     paths, masks = [tmp_path / "a.png", save(tmp_path / "b.png", IMAGE)], [scene(0)[1]] * 2

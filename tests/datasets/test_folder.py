@@ -49,11 +49,10 @@ def test_litter_is_ignored_and_the_root_is_found_nearby(root):
         folder.load(root.parent)
 
 
-def test_a_missing_mask_is_announced(root, caplog, monkeypatch):
-    monkeypatch.setattr(folder.log, "handlers", [caplog.handler])
+def test_a_missing_mask_is_announced(root, messages):
     (root / "masks" / "007.png").unlink()
     assert [entry.load().mask is None for entry in folder.load(root)] == [True, False, False]
-    assert "007" in caplog.text
+    assert "007" in messages.text
 
 
 def test_the_stand_in_photos_have_outlines():

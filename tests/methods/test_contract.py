@@ -28,9 +28,16 @@ BATCH = 3
 
 
 @functools.cache
-def method_named(name, seed=0, budgets="30"):
-    key, *overrides = *name.split(), *OFFLINE_GUIDES
-    return Method.all_of(load_config([f"methods=[{key}]", f"budgets={budgets}", f"seed={seed}", *overrides]))[0]
+def config_of_all(*overrides):
+    """Composed once, since that takes longer than most methods do here."""
+    return load_config([f"methods=[{','.join(NAMES[:-1])},attention]", *OFFLINE_GUIDES, *overrides])
+
+
+@functools.cache
+def method_named(name, seed=0, budgets=(30,)):
+    key, *overrides = name.split()
+    config = config_of_all(*overrides)
+    return Method.all_of(config | {"methods": {key: config["methods"][key]}, "budgets": budgets, "seed": seed})[0]
 
 
 def new_game(target=0):
@@ -108,7 +115,7 @@ def test_another_process_gives_the_same_maps():
     ["forest", "mixed_forest", "guided_forest", "guided_kernelshap", "hshap", "rise", "kernelshap", "hsic", "greedy"],
 )
 def test_the_newer_methods_spend_most_of_their_budget_and_no_more(name):
-    game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets="[6,31,100]")
+    game, method = Ideal(size=None).game(Sample("a", *scene(0))), method_named(name, budgets=(6, 31, 100))
     together = list(method.attributions(game, method.budgets))
     for budget, shared in zip(method.budgets, together, strict=True):
         calls = game.ledger.calls
@@ -136,7 +143,7 @@ def test_shared_work_does_not_flatter_the_cost(name, monkeypatch):
         real = getattr(module, builder)
         monkeypatch.setattr(module, builder, lambda *a, real=real, **k: preparing.append(1000) or real(*a, **k))
         monkeypatch.setattr(module, "perf_counter", lambda: game.ledger.calls + sum(preparing))
-    method = method_named(name, budgets="[20,45,100]")
+    method = method_named(name, budgets=(20, 45, 100))
     for budget, together in zip(method.budgets, list(method.attributions(game, method.budgets)), strict=True):
         calls = game.ledger.calls
         (alone,) = method.attributions(game, [budget])

@@ -49,9 +49,13 @@ def test_idg_crowds_its_points_where_the_logit_rises():
     assert len(place_points(np.zeros(50))[0]) == 50
 
 
+def resnet_of_four_blocks():
+    return torchvision.models.ResNet(torchvision.models.resnet.Bottleneck, [1, 1, 1, 1], 3, width_per_group=8)
+
+
 def bias_free(name):
     with seeded(0):
-        builders = {"residual": lambda: Residual(bias=False), "resnet50": torchvision.models.resnet50}
+        builders = {"residual": lambda: Residual(bias=False), "resnet": resnet_of_four_blocks}
         module = builders.get(name, lambda: timm.create_model(name))().eval()
     for key, parameter in module.named_parameters():
         if key.endswith("bias"):
@@ -62,7 +66,7 @@ def bias_free(name):
     return module
 
 
-@pytest.mark.parametrize("name", ["residual", "resnet50", "tf_efficientnet_lite0"])
+@pytest.mark.parametrize("name", ["residual", "resnet", "tf_efficientnet_lite0"])
 def test_lrp_conserves_the_logit_of_a_bias_free_network(name):
     with game_on(bias_free(name), scene(0, (64, 64))[0], target=2).network() as network:
         assert relevance(network).sum().item() == pytest.approx(network.logit(network.image).item(), rel=2e-3)

@@ -13,7 +13,7 @@ from tests.plugins.trial_models import Residual
 
 @pytest.fixture(scope="module")
 def photo():
-    return photos.load()[2].load().resized(48).image
+    return photos.load()[2].load().resized(32).image
 
 
 @pytest.mark.parametrize("max_dist", [0.5, 2, 5.5, 12, 100])

@@ -20,9 +20,10 @@ from bench.fetch.catalogue import flaw, git_blob_id
 from bench.games.model import build_model
 from datasets import coco, duts, imagenet_s
 from tests import layouts
-from tests.helpers import bench, read_csv, save, scene, shared
+from tests.helpers import read_csv, run, save, scene, shared
 
 WEIGHTS = np.random.default_rng(0).bytes(300_000)
+BY_HAND = yaml.safe_load(catalogue.CATALOGUE.read_text(encoding="utf-8"))["by_hand"]
 
 
 def zipped(folder, *extra):
@@ -64,16 +65,15 @@ def fetch(server, tmp_path, monkeypatch, capsys):
         {"title": "Detector", "licence": "AGPL-3.0", "experiments": ["E4"], "files": e4},
         {"title": "Masks", "licence": "theirs", "experiments": ["E2"], "files": [masks]},
     ]
-    by_hand = yaml.safe_load(catalogue.CATALOGUE.read_text(encoding="utf-8"))["by_hand"]
-    (tmp_path / "catalogue.yaml").write_text(yaml.safe_dump({"groups": groups, "by_hand": by_hand}))
+    (tmp_path / "catalogue.yaml").write_text(yaml.safe_dump({"groups": groups, "by_hand": BY_HAND}))
     monkeypatch.setattr(catalogue, "CATALOGUE", tmp_path / "catalogue.yaml")
 
-    def run(experiment="E4", *arguments):
+    def fetch_for(experiment="E4", *arguments):
         server.asked.clear()
         status = data.main(["fetch", "data_root=my data", f"experiment={experiment}", *arguments])
         return status, capsys.readouterr().out
 
-    return run
+    return fetch_for
 
 
 def _is_bookkeeping(path):
@@ -260,16 +260,8 @@ def test_only_our_photos_are_taken_from_duts_and_then_run(server, tmp_path, monk
     assert "experiment=E7 'data_root=" in capsys.readouterr().out
     assert sorted(Path(file).stem for file in fetched()) == sorted([*duts.labels()] * 2)
     assert load_config(["assets=open", "data_root=my data"])["dataset"]["about"]["name"] == "duts"
-    run = [
-        "experiment=E2",
-        "dataset=duts",
-        "data_root=my data",
-        "methods=[aa]",
-        "budgets=4",
-        "limit=2",
-        "figures=false",
-    ]
-    assert bench([*run, "out=out"]) == 0
+    few = ["methods=[aa]", "budgets=4", "limit=2", "curve_points=3", "workers=1", "figures=false", "out=out"]
+    assert run(["experiment=E2", "dataset=duts", "data_root=my data", *few]) == 0
     assert [row["sample"] for row in read_csv("out/scores.csv")] == sorted(duts.labels())[:2]
 
 

@@ -1,5 +1,7 @@
 """Detectors of transformers and torchvision, and the game of one box."""
 
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +30,13 @@ def folder(tmp_path_factory):
     return tiny_models.detr(tmp_path_factory.mktemp("detr"))
 
 
-def detr(folder, *overrides):
-    return model_of("model=detr", f"model.network.name={folder}", *overrides)
+@cache
+def configured(folder):
+    return model_of("model=detr", f"model.network.name={folder}")
+
+
+def detr(folder, **keys):
+    return replace(configured(folder), **keys)
 
 
 @torch.no_grad()
@@ -49,29 +56,29 @@ def test_by_default_it_is_the_best_confidence_of_the_top_class(folder):
 
 def test_a_box_is_worth_the_best_product_of_overlap_and_confidence(folder):
     boxes, scores = proposals(folder, IMAGE)
-    box, game = boxes[scores.amax(1).argmax()], detr(folder, "model.box=0").game(Sample("a", IMAGE))
+    box, game = boxes[scores.amax(1).argmax()], detr(folder, box=0).game(Sample("a", IMAGE))
     np.testing.assert_allclose(game.about.box, box, atol=1e-2)
     for mask in np.random.default_rng(0).random((3, 32, 48)) < np.linspace(0.2, 0.9, 3)[:, None, None]:
         boxes, scores = proposals(folder, np.where(mask[..., None], IMAGE, np.uint8(127)))
         expected = (box_iou(boxes, box[None])[:, 0] * scores[:, game.target]).max()
         assert game(mask[None])[0] == pytest.approx(float(expected), abs=1e-4)
-    by_place = detr(folder, f"model.box={[round(value) for value in box.tolist()]}").game(Sample("a", IMAGE))
+    by_place = detr(folder, box=[round(value) for value in box.tolist()]).game(Sample("a", IMAGE))
     assert (by_place.about.box, by_place.target) == (game.about.box, game.target)
 
 
 @pytest.mark.parametrize(
-    ("override", "error", "message"),
+    ("keys", "error", "message"),
     [
-        ("model.box=9", Skip, "no detection of rank 9"),
-        ("model.box=[0,0,1,1]", Skip, "no detection lies at"),
-        ("model.box=[9,9,1,1]", ValueError, "model.box must be"),
-        ("model.box=-1", ValueError, "model.box must be"),
-        ("model.target=zebra", ValueError, "model.target"),
+        ({"box": 9}, Skip, "no detection of rank 9"),
+        ({"box": [0, 0, 1, 1]}, Skip, "no detection lies at"),
+        ({"box": [9, 9, 1, 1]}, ValueError, "model.box must be"),
+        ({"box": -1}, ValueError, "model.box must be"),
+        ({"target": "zebra"}, ValueError, "model.target"),
     ],
 )
-def test_what_is_not_there_is_named(folder, override, error, message):
+def test_what_is_not_there_is_named(folder, keys, error, message):
     with pytest.raises(error, match=message):
-        detr(folder, override).game(Sample("a", IMAGE))
+        detr(folder, **keys).game(Sample("a", IMAGE))
 
 
 def test_the_truth_of_a_box_is_its_own_instance():
@@ -100,6 +107,7 @@ def test_explain_lists_the_detections_and_draws_one(folder, tmp_path, capsys):
         explain.main([*own, "model.box=9"])
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_detector_in_memory_equals_its_folder(folder):
     network, mask = hf.AutoModelForObjectDetection.from_pretrained(folder), np.ones((32, 48), bool)
     ours = bench.evaluate(network, [IMAGE], [mask], box=0, out="out", figures=False, **FEW)

@@ -73,7 +73,6 @@ def test_no_detection_is_zero():
 
 def test_yolos_boxes_are_those_of_predict_and_it_is_taken_in_memory(weights):
     theirs = ultralytics.YOLO(weights)
-    scores = bench.evaluate(theirs, [IMAGE], methods=["aa"], budgets=4, box=0, long_side=96, engine="torch", out="out")
+    maps = bench.attribute(theirs, IMAGE, ["aa"], 4, box=0, long_side=96, engine="torch")
     boxes = theirs.predict(IMAGE[..., ::-1].copy(), imgsz=96, verbose=False, device="cpu")[0].boxes
-    assert list(scores.status) == ["ok"]
-    np.testing.assert_allclose(bench.load("out").box(0), boxes.xyxy[0], atol=0.1)
+    np.testing.assert_allclose(maps.box, boxes.xyxy[0], atol=0.1)

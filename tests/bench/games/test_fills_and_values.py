@@ -26,7 +26,7 @@ IMAGE, MASK = scene(0)
 def game_of(network=Residual, replacement="grey", seed=0, **settings):
     with seeded(0):
         module = network().eval()
-    runtime = Runtime("cpu", "torch", replacement=load_config([f"replacement={replacement}"])["replacement"], seed=seed)
+    runtime = Runtime("cpu", "torch", replacement=replacement, seed=seed)
     settings = {"size": 32, "mean": [0] * 3, "std": [1] * 3, "target": 1} | settings
     model = Classifier({"_target_": "torch.nn.Module"}, runtime=runtime, **settings)
     model.architecture = module
@@ -39,11 +39,12 @@ def tensor(picture):
 
 @pytest.mark.parametrize(
     ("replacement", "colour"),
-    [("white", 255), ("[255,128,0]", (255, 128, 0)), ("'#ff8000'", (255, 128, 0)), ("Navy", (0, 0, 128)), ("30", 30)],
+    [("white", 255), ([255, 128, 0], (255, 128, 0)), ("#ff8000", (255, 128, 0)), ("Navy", (0, 0, 128)), (30, 30)],
 )
 def test_any_colour(replacement, colour):
-    game, module = game_of(replacement=replacement)
-    assert game(MASK[None]) == pytest.approx(module(tensor(np.where(MASK[..., None], IMAGE, colour)))[0, 1].item())
+    module = Residual().eval()
+    maps = bench.attribute(module, IMAGE, ["centre"], target=1, mean=0, std=1, replacement=replacement, engine="torch")
+    assert maps.empty == pytest.approx(module(tensor(np.broadcast_to(colour, IMAGE.shape)))[0, 1].item(), abs=1e-6)
 
 
 @pytest.mark.parametrize("value", ["purplish", "[0.5,0.5,0.5]", "[1,2]", "256", "true", "'#ff800080'"])
@@ -118,6 +119,7 @@ def test_a_value_that_the_network_does_not_have_is_refused(network, settings, ca
         game_of(network, **settings)
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_the_value_and_the_noises_seed_are_in_the_key():
     def max_aucs(out, **settings):
         with seeded(0):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -32,7 +34,7 @@ def test_the_score_is_the_distance_of_the_furthest_patches(tiny, tmp_path):
         model.game(Sample("b", good[0]))
     before = model.identity()
     save(tmp_path / "good/0.png", image)
-    assert model_of("model=dinov2", *tiny, "model.good=good").identity() != before
+    assert replace(model).identity() != before
 
 
 def test_the_good_image_is_moved_onto_the_sample():
@@ -45,6 +47,7 @@ def test_the_good_image_is_moved_onto_the_sample():
 
 def test_e6_takes_the_datasets_good_images(tiny, tmp_path):
     few = ["experiment=E6", "assets=open", *tiny, "methods=[bpt]", "budgets=6", "limit=2", "engine=torch"]
+    few += ["curve_points=3"]
     for out, data in (("built_in", []), ("real", [f"data_root={layouts.mvtec(tmp_path / 'root')}"])):
         assert run([*few, *data, "figures=false", f"out={out}"]) == 0
         assert [row["status"] for row in read_csv(f"{out}/scores.csv")] == ["ok", "ok"]

@@ -35,6 +35,7 @@ def test_images_with_no_mask_are_left_out():
 def test_the_two_truths_of_a_mosaic_never_share_a_result(data):
     (data / "labels.csv").write_text("image,label\na,0\nb,1\nc,2\nd,3\n")
     command = quick(data, "out", "experiment=mosaics", "model=ideal", "model.size=64", "methods=[aa]", "budgets=6")
+    command += ["curve_points=3", "workers=1"]
     found = []
     for truth in ("tile", "object"):
         assert run([*command, f"grid_truth={truth}"]) == 0

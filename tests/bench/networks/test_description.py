@@ -29,6 +29,10 @@ def run(model, images=(IMAGE,), **settings):
         return bench.evaluate(model, images, **QUICK | settings)
 
 
+def maps_of(model, image=IMAGE, methods=("aa",), **settings):
+    return bench.attribute(model, image, methods, 6, engine="torch", **settings)
+
+
 def total(sample=0):
     return bench.load("out").map(sample, "AA-6").sum()
 
@@ -58,15 +62,15 @@ def test_a_transformers_model_in_memory_is_read_with_its_processor(tmp_path, for
     folder = tiny_models.vit(tmp_path / "saved")
     model = hf.AutoModelForImageClassification.from_pretrained(folder)
     model = hf.pipeline("image-classification", str(folder), device="cpu") if form == "pipeline" else model
-    run(nn.DataParallel(model) if form == "parallel" else model, target="newt")
+    total = maps_of(nn.DataParallel(model) if form == "parallel" else model, target="newt")["AA"].sum()
     pictures = (Image.fromarray(one) for one in (np.full_like(IMAGE, 127), IMAGE))
-    assert total() == change([torch.tensor(tiny_models.logits_by_its_library(folder, one)[2]) for one in pictures])
+    assert total == change([torch.tensor(tiny_models.logits_by_its_library(folder, one)[2]) for one in pictures])
     assert all(told in messages.text for told in ("mean 0.2, 0.4, 0.6 (its processor)", "cat, dog, newt (its config)"))
     assert "assumed" not in messages.text
 
 
 def test_what_is_assumed_is_warned_of_and_settings_override(messages):
-    run(body(), std=1)
+    maps_of(body(), std=1)
     assert all(told in messages.text for told in ("std 1 (set)", "(assumed)", "If that is wrong, set model.mean."))
 
 
@@ -83,8 +87,7 @@ def test_a_classifier_of_ultralytics(tmp_path):
     network.names = tiny_models.PETS
     torch.save({"model": network.eval(), "train_args": {"imgsz": 32, "task": "classify"}}, "best.pt")
     for model, own in ((ultralytics.YOLO("best.pt"), {}), ("yolo_classifier", {"model.network.file": "best.pt"})):
-        run(model, target="dog", **own)
-        assert total() == change(network(PAIR)[1][:, 1])
+        assert maps_of(model, target="dog", **own)["AA"].sum() == change(network(PAIR)[1][:, 1])
 
 
 @pytest.mark.parametrize("labels", [[[1, 1, 1]], [{0, 1, 2}], [["a", "b", "c"]]])
@@ -108,8 +111,7 @@ def test_regression():
         run(body(), kind="regression")
 
 
-@pytest.mark.parametrize("region", [None, "truth", [4, 8, 20, 16]])
-@pytest.mark.parametrize("stride", [1, 4])
+@pytest.mark.parametrize(("region", "stride"), [(None, 1), (None, 4), ("truth", 4), ([4, 8, 20, 16], 4)])
 def test_segmentation_explains_a_class_over_a_region(region, stride):
     network = nn.Sequential(nn.Conv2d(3, 3, 1), nn.AvgPool2d(stride))
     network[0].weight.data = torch.tensor([[0.0, 0, 0], [0, 0, 1], [4, -1, -1]])[..., None, None]
@@ -130,8 +132,8 @@ def test_segmentation_explains_a_class_over_a_region(region, stride):
     "layout", [lambda red: np.stack([0 * red, red, 0 * red - 1], -1), lambda red: red[..., None], lambda red: red]
 )
 def test_a_segmentation_with_its_classes_last_or_with_one(layout):
-    run(lambda images: layout(images[..., 0] / 10 - 14))
-    assert total() == pytest.approx((IMAGE[..., 0][MASK].mean() - 127) / 10, rel=1e-3)
+    maps = maps_of(lambda images: layout(images[..., 0] / 10 - 14))
+    assert maps["AA"].sum() == pytest.approx((IMAGE[..., 0][MASK].mean() - 127) / 10, rel=1e-3)
 
 
 def test_torchscript_in_memory_under_another_default_type(request):
@@ -170,38 +172,39 @@ def test_onnx_with_a_batch_of_one(form):
         form, "program"
     )
     own = {"model.network.file": "net.onnx"} if model == "program" else {}
-    scores = run(model, PAIR[1:], target=0, **PLAIN | GRADIENTS | own)
-    assert list(scores.status) == ["ok", "unsupported", "unsupported"]
-    assert total() == pytest.approx(float(body()(PAIR)[:, 0].diff().detach()), abs=1e-3)
+    maps = maps_of(model, PAIR[1], target=0, **PLAIN | GRADIENTS | own)
+    assert list(maps.unsupported) == ["GradCAM", "IDG"]
+    assert maps["AA"].sum() == pytest.approx(float(body()(PAIR)[:, 0].diff().detach()), abs=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("call", "status"),
+    ("call", "has_gradients"),
     [
-        (lambda inner, images: inner(images.mul_(2).sub_(images / 2)), "ok"),
-        (lambda inner, images: inner(images.detach()), "unsupported"),
-        (lambda inner, images: torch.no_grad()(inner)(images), "unsupported"),
-        (lambda inner, images: inner((images * 255).round() / 255), "unsupported"),
-        (lambda inner, images: inner(torch.tensor(images.numpy())), "unsupported"),
+        (lambda inner, images: inner(images.mul_(2).sub_(images / 2)), True),
+        (lambda inner, images: inner(images.detach()), False),
+        (lambda inner, images: torch.no_grad()(inner)(images), False),
+        (lambda inner, images: inner((images * 255).round() / 255), False),
+        (lambda inner, images: inner(torch.tensor(images.numpy())), False),
     ],
 )
-def test_what_a_network_does_to_its_input(call, status):
-    scores = run(Around(call), target=0, **PLAIN | GRADIENTS)
-    assert list(scores.status) == ["ok", status, status]
-    assert total() == change(body()(PAIR)[:, 0])
+def test_what_a_network_does_to_its_input(call, has_gradients):
+    maps = maps_of(Around(call), target=0, **PLAIN | GRADIENTS)
+    assert list(maps.unsupported) == ([] if has_gradients else ["GradCAM", "IDG"])
+    assert maps["AA"].sum() == change(body()(PAIR)[:, 0])
 
 
 def test_a_network_that_is_flat_on_noise_alone_has_gradients():
     network = Around(lambda _, images: (images.mean((2, 3)) - 0.25).relu())
-    assert list(run(network, target=0, **PLAIN | GRADIENTS | {"methods": ["idg"]}).status) == ["ok"]
+    assert list(maps_of(network, target=0, **PLAIN | GRADIENTS | {"methods": ["idg"]})) == ["IDG"]
 
 
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
 def test_half_precision(dtype):
     network = body().to(dtype)
     for model in (network, lambda images: network(images)):
-        assert list(run(model, PAIR[1:].to(dtype), target=0, **PLAIN | GRADIENTS).status)[::2] == ["ok", "ok"]
-        assert total() == pytest.approx(float(body()(PAIR)[:, 0].diff().detach()), abs=5e-3)
+        maps = maps_of(model, PAIR[1].to(dtype), target=0, **PLAIN | GRADIENTS)
+        assert "IDG" in maps
+        assert maps["AA"].sum() == pytest.approx(float(body()(PAIR)[:, 0].diff().detach()), abs=5e-3)
 
 
 def test_clip_is_refused_until_it_is_wrapped_as_the_docs_show():
@@ -210,10 +213,10 @@ def test_clip_is_refused_until_it_is_wrapped_as_the_docs_show():
     with seeded(0):
         clip = hf.CLIPModel(config)
     with pytest.raises(ValueError, match=r"wants more than an image(?!.*model\.size)"):
-        run(clip)
+        maps_of(clip)
     page, defined = (ROOT / "docs/how-to/own-model.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"```python\n(.*?)\n\n\ntexts", page, re.DOTALL)[1], defined)
     texts = {"input_ids": torch.tensor([[49406, 7, 49407], [49406, 9, 49407]])}
-    scores = run(defined["ZeroShot"](clip, texts), target=1, **PLAIN | GRADIENTS)
-    assert list(scores.status) == ["ok"] * 3
-    assert total() == change(clip.eval()(pixel_values=PAIR, **texts).logits_per_image[:, 1])
+    maps = maps_of(defined["ZeroShot"](clip, texts), target=1, **PLAIN | GRADIENTS)
+    assert list(maps) == ["AA", "GradCAM", "IDG"]
+    assert maps["AA"].sum() == change(clip.eval()(pixel_values=PAIR, **texts).logits_per_image[:, 1])

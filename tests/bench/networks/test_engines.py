@@ -28,16 +28,15 @@ def test_openvino_agrees_with_torch():
     assert (fast.engine_name(), reference.engine_name()) == ("openvino float32", "torch-cpu float32")
 
 
-def test_an_engine_that_disagrees_gives_way_to_torch(caplog, monkeypatch):
+def test_an_engine_that_disagrees_gives_way_to_torch(messages):
     pytest.importorskip("openvino")
-    monkeypatch.setattr(engines.log, "handlers", [caplog.handler])
 
     class Branching(Residual):  # a trace records one branch only
         def forward(self, images):
             return super().forward(images) + (5 if torch.equal(images[0, 0], torch.tensor(IMAGE[..., 0])) else 0)
 
     assert masked(Branching(), "openvino").engine_name() == "torch-cpu float32"
-    assert "differ from torch's" in caplog.text
+    assert "differ from torch's" in messages.text
 
 
 @pytest.mark.parametrize(("channels", "expected"), [(8, "torch-cpu float32"), (1500, "openvino float32")])
@@ -59,7 +58,9 @@ def test_an_engine_that_goes_wrong_on_a_later_sample_gives_way_there(data, tmp_p
         return lambda masks: evaluate(masks) + 0.01 * np.array_equal(image, third)
 
     monkeypatch.setattr(OpenVinoEngine, "bind", wrong_on_the_third)
-    assert run(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4")) == 0
+    assert (
+        run(quick(data, "out", "model=residual", "engine=openvino", "methods=[aa]", "budgets=4", "curve_points=3")) == 0
+    )
     store = Store(tmp_path / "out")
     named = [store.read("results", case["results"]["AA-4"])["engine"] for case in store.jobs()[0]["cases"]]
     assert named == ["openvino float32"] * 2 + ["torch-cpu float32"] * 2
@@ -78,6 +79,7 @@ def test_that_check_uses_what_torch_has_already_given(monkeypatch, overrides, by
     assert sum(images) == by_torch
 
 
+@pytest.mark.usefixtures("without_the_page")
 def test_a_result_names_what_computed_it(tmp_path):
     session = pytest.importorskip("onnxruntime").InferenceSession
     torch.onnx.export(Residual().eval(), (torch.rand(1, 3, 32, 32),), "net.onnx", dynamo=False)

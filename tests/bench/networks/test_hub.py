@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,13 @@ import transformers
 from huggingface_hub import constants, hf_hub_download
 from PIL import Image
 
+from bench import attribute
 from bench.networks.description import describe
 from bench.networks.hub import Unreachable, find
 from datasets.sample import Sample
 from scripts import first_run
 from tests import tiny_models
-from tests.helpers import bench, model_of, read_csv, scene, stored, whole
+from tests.helpers import model_of, read_csv, run, scene, stored, whole
 from tests.hub_server import Hub, state_of_a_hub
 
 OLD, NEW = "a" * 40, "b" * 40
@@ -36,8 +38,13 @@ def hub(serve, tmp_path, monkeypatch):
     return server
 
 
-def run(name, *overrides):
-    return bench(["model=hub", f"model.network.name={name}", "methods=[aa]", *FEW, "out=out", *overrides])
+def run_on(name, *overrides):
+    return run(["model=hub", f"model.network.name={name}", "methods=[aa]", *FEW, "out=out", *overrides])
+
+
+def explain(name, revision=None):
+    network = {"model.network.name": str(name), "model.network.revision": revision}
+    return attribute("hub", scene(0)[0], ["aa"], 4, engine="torch", **network)
 
 
 @pytest.mark.parametrize("save", [tiny_models.vit, tiny_models.resnet, tiny_models.of_timm])
@@ -58,13 +65,10 @@ def test_size_normalisation_and_names_are_the_models_own(tmp_path, save):
 def test_every_method_runs_or_says_why_not(tmp_path, experiment, save, unsupported):
     few = ["methods.idg.steps=4", "methods.gradshap.samples=2", "methods.gradexpl.samples=2", *FEW]
     name = f"model.network.name={save(tmp_path / 'saved')}"
-    assert bench([f"experiment={experiment}", "assets=open", name, *few, "out=out"]) == 0
+    assert run([f"experiment={experiment}", "assets=open", name, *few, "out=out"]) == 0
     rows = read_csv("out/scores.csv")
     assert len(rows) == 8
     assert [row["method"] for row in rows if row["status"] != "ok"] == unsupported
-    page = Path("out/report.html").read_text(encoding="utf-8")
-    assert "open model" in page
-    assert "reproduced" not in page
 
 
 def test_gradcam_takes_the_first_norm_of_the_last_block(tmp_path):
@@ -74,36 +78,35 @@ def test_gradcam_takes_the_first_norm_of_the_last_block(tmp_path):
         assert network.cam_layer()[0] is norms[1]
 
 
-@pytest.mark.usefixtures("without_the_page")
 def test_the_commit_is_recorded_and_the_weights_are_the_key(hub, capsys):
-    assert run("us/pets") == 0
+    assert run_on("us/pets") == 0
     assert re.search("model.safetensors.*100%", capsys.readouterr().err)
     assert json.loads(Path("out/manifest.json").read_bytes())["revision"] == NEW
     first = stored(Path("out"))
-    assert run(hub.models["us/pets"][NEW]) == 0
+    assert run_on(hub.models["us/pets"][NEW]) == 0
     assert stored(Path("out")) == first
-    assert run("us/pets", f"model.network.revision={OLD}") == 0
+    assert run_on("us/pets", f"model.network.revision={OLD}") == 0
     assert json.loads(Path("out/manifest.json").read_bytes())["revision"] == OLD
     assert len(stored(Path("out"))) == 2 * len(first)
     hub.asked.clear()
-    assert run("us/pets", "budgets=4") == 0
+    assert run_on("us/pets", "budgets=4") == 0
     assert hub.asked == []
 
 
 @pytest.mark.parametrize(
     ("name", "revision", "message"),
     [
-        ("us/pats", "null", "neither a folder nor a model of the hub"),
-        ("no such name", "null", "neither a folder nor a model of the hub"),
-        ("us/blocked", "null", "a proxy refuses it"),
-        ("us/gated", "null", "is gated"),
+        ("us/pats", None, "neither a folder nor a model of the hub"),
+        ("no such name", None, "neither a folder nor a model of the hub"),
+        ("us/blocked", None, "a proxy refuses it"),
+        ("us/gated", None, "is gated"),
         ("us/pets", "v9", "no commit, branch or tag v9"),
-        ("./absent", "null", "is not a folder"),
+        ("./absent", None, "is not a folder"),
     ],
 )
 def test_a_model_that_cannot_be_had(hub, name, revision, message):
     with pytest.raises(OSError, match=message):
-        run(f"'{name}'", f"model.network.revision={revision}")
+        explain(name, revision)
 
 
 def test_a_model_that_its_library_downloaded_gets_its_processor(hub):
@@ -117,7 +120,7 @@ def test_a_model_that_its_library_downloaded_gets_its_processor(hub):
 def test_no_network_is_said_at_once(hub):
     hub.is_down = True
     with pytest.raises(Unreachable, match="the hub cannot be reached"):
-        run("us/pets")
+        explain("us/pets")
     assert len(hub.asked) == 1
 
 
@@ -148,18 +151,19 @@ def test_deleting_what_the_error_names_mends_a_damaged_cache(hub, file):
     path = (find("us/pets").folder / file).resolve()
     path.chmod(0o644)
     path.write_bytes(path.read_bytes()[:-20] + b"x" * 20)  # at another size, the library would notice it too
+    model = model_of("model=hub", "model.network.name=us/pets")
     with pytest.raises(ValueError, match="is damaged") as damage:
-        model_of("model=hub", "model.network.name=us/pets").identity()
+        replace(model).identity()
     for name in re.search("Delete (.*), and the same", str(damage.value))[1].split(" and "):
         shutil.rmtree(name) if Path(name).is_dir() else Path(name).unlink()
-    assert model_of("model=hub", "model.network.name=us/pets").identity()["weights"]
+    assert model.identity()["weights"]
 
 
 def test_a_mistyped_setting_is_named(tmp_path):
     path = tiny_models.vit(tmp_path / "saved") / "config.json"
     path.write_text(path.read_text().replace('"gelu"', '"GELU"'))
     with pytest.raises(ValueError, match=r"saved is damaged.*GELU"):
-        run(path.parent)
+        explain(path.parent)
 
 
 def test_code_is_neither_fetched_nor_run(hub, tmp_path):
@@ -169,7 +173,7 @@ def test_code_is_neither_fetched_nor_run(hub, tmp_path):
     (folder / "config.json").write_text(json.dumps(json.loads((folder / "config.json").read_bytes()) | own))
     for name in ("us/pets", folder):
         with pytest.raises(ValueError, match="code from a hub is never run"):
-            run(name)
+            explain(name)
     assert not (tmp_path / "ran").exists()
     assert not [path for path in hub.asked if path.endswith(".py")]
 
@@ -179,13 +183,15 @@ def test_code_is_neither_fetched_nor_run(hub, tmp_path):
 )
 def test_another_kind_of_model_is_refused(tmp_path, save, message):
     with pytest.raises(ValueError, match=message):
-        run(save(tmp_path / "saved"))
+        explain(save(tmp_path / "saved"))
 
 
-@pytest.mark.parametrize("is_down", [False, True])
+@pytest.mark.parametrize("is_down", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_first_run_falls_back_to_the_stand_in(hub, capsys, is_down):
     hub.models["timm/resnet50.a1_in1k"], hub.is_down = hub.models["us/pets"], is_down
     assert first_run.main([*FEW, "methods=[aa]", "out=out"]) == 0
     text = capsys.readouterr().out
+    page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("could not be downloaded" in text) == is_down
+    assert ("open model" in page, "reproduced" in page) == (not is_down, False)
     assert ("E1 (open model" in text) == ("python -m bench experiment=E1 assets=open" in text) == (not is_down)

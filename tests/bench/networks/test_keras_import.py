@@ -1,18 +1,18 @@
 """The fixture is a narrow VAE-GAN that Keras 2 saved, with its outputs: see scripts/keras_vae_gan.py."""
 
 import zipfile
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 
-from bench.config.compose import load_config
-from bench.games.model import build_model
 from bench.networks.architectures.vae_gan import VaeGan
 from bench.networks.keras_import import bundle, files, layers
 from tests import layouts
-from tests.helpers import ROOT, read_csv, run, scene, shared
+from tests.helpers import ROOT, model_of, read_csv, run, scene, shared
 
 NARROW = ["experiment=E6", "model=vae_gan", "model.network.width=2"]
 
@@ -24,8 +24,13 @@ def _checkpoints(tmp_path, monkeypatch):
         archive.extractall("my [model]")
 
 
+@cache
+def narrow():
+    return model_of(*NARROW)
+
+
 def load(path="my [model]"):
-    return build_model(load_config([*NARROW, f"model.weights={path}"])).module
+    return replace(narrow(), weights=path).module
 
 
 @pytest.mark.parametrize("name", ["", "random", "random_decoder.index", "random_encoder.data-00000-of-00001"])

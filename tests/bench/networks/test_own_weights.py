@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,12 @@ import torchvision
 from omegaconf import OmegaConf
 from torch import nn
 
-from bench.config.compose import load_config
 from bench.games.classes import Classes, categories_of
 from bench.games.classifier import Classifier
-from bench.games.model import Misconfigured, build_model
+from bench.games.model import Misconfigured
 from datasets.sample import Sample
 from tests import layouts
-from tests.helpers import scene
+from tests.helpers import model_of, scene
 from tests.plugins.trial_models import Residual
 
 NETWORK, OTHER = Residual(), Residual()
@@ -105,16 +105,16 @@ def test_a_fine_tuned_network_brings_its_ends(library, name, make):
     original = make().eval()
     torch.save({"state_dict": wrapped(model=original)}, "w.ckpt")
     image = torch.randn(1, next(original.parameters()).shape[1], 64, 64)
-    model = build_model(load_config([f"model={library}", f"model.network.name={name}", "model.weights=w.ckpt"]))
+    model = model_of(f"model={library}", f"model.network.name={name}", "model.weights=w.ckpt")
     assert torch.equal(model.module(image), original(image))
 
 
-@pytest.mark.parametrize("architecture", ["yolov8n", "yolo26n"])
+@pytest.mark.parametrize("architecture", [pytest.param("yolov8n", marks=pytest.mark.slow), "yolo26n"])
 def test_a_yolo_file_brings_its_architecture_and_names_which_meet_the_categories(architecture):
     pytest.importorskip("ultralytics")
     image, mask = scene(0)
     layouts.yolo_that_detects("best.pt", architecture, 2, image, (64, 64), favourite=1, names=["crack", "dent"])
-    model = build_model(load_config(["experiment=E4", "model=yolo11s", "model.weights=best.pt", "model.long_side=64"]))
+    model = model_of("experiment=E4", "model=yolo11s", "model.weights=best.pt", "model.long_side=64")
     game = model.game(Sample("a", image, class_masks={1: ~mask, 2: mask}, class_names={1: "crack", 2: "Dent", 3: "x"}))
     assert (game.about.target_name, np.array_equal(game.sample.mask, mask)) == ("dent", True)
     with pytest.raises(Misconfigured, match=r"Riss, Delle.*crack, dent.*model\.classes"):
@@ -135,14 +135,19 @@ def test_categories_go_by_rank_only_where_that_cannot_be_wrong(classes, categori
     assert categories_of(Classes.of(tuple(classes.split()), len(classes.split())), categories) == expected
 
 
+@pytest.fixture(scope="module")
+def timms_resnet():
+    return model_of("model=timm", "model.network.name=test_resnet")
+
+
 @pytest.mark.parametrize(
     "classes", [{"teacher": 10, "model": 5}, {"model": 1000, "probe": 10}, {"ema": 7, "net": 3, "old": 1000}]
 )
 @pytest.mark.parametrize("is_flat", [False, True])
-def test_the_usual_name_wins_with_its_own_head(classes, is_flat):
+def test_the_usual_name_wins_with_its_own_head(timms_resnet, classes, is_flat):
     networks = {name: timm.create_model("test_resnet", num_classes=count) for name, count in classes.items()}
     torch.save(wrapped(**networks) if is_flat else {name: one.state_dict() for name, one in networks.items()}, "a.pt")
-    model = build_model(load_config(["model=timm", "model.network.name=test_resnet", "model.weights=a.pt"]))
+    model = replace(timms_resnet, weights="a.pt")
     expected = networks.get("model") or networks["net"]
     torch.testing.assert_close(model.module.state_dict(), expected.state_dict(), rtol=0, atol=0)
 

@@ -9,16 +9,15 @@ import timm
 import torch
 import torchvision
 
-from bench.config.compose import load_config
 from bench.games.classifier import Classifier
-from bench.games.model import build_model
+from tests.helpers import model_of
 
 SMALL_VIT = {"image_size": 16, "patch_size": 8, "num_layers": 1, "num_heads": 1, "hidden_dim": 8, "mlp_dim": 8}
 
 
 def named(library, name, path=None, *overrides):
     given = [f"model.weights={path}"] if path else []
-    return build_model(load_config([f"model={library}", f"model.network.name={name}", *given, *overrides]))
+    return model_of(f"model={library}", f"model.network.name={name}", *given, *overrides)
 
 
 def renamed(state, pattern, replacement):
@@ -91,9 +90,10 @@ def test_shared_tensors_survive_the_download_and_may_be_stored_once(tmp_path, mo
 
 
 def test_a_timm_file_goes_through_its_familys_own_filter():
-    original = timm.create_model("densenet121", num_classes=3)
+    original = timm.create_model("densenet121", num_classes=3, block_config=[1, 1])
     torch.save(renamed(original.state_dict(), r"(denselayer\d+\.(?:norm|conv))([12])", r"\1.\2"), "w.pth")
-    assert_holds(named("timm", "densenet121", "w.pth", "+model.network.options.num_classes=3").module, original)
+    options = "+model.network.options={num_classes:3,block_config:[1,1]}"
+    assert_holds(named("timm", "densenet121", "w.pth", options).module, original)
 
 
 @pytest.mark.slow

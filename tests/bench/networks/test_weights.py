@@ -1,12 +1,10 @@
 import pytest
 import torch
 
-from bench.config.compose import load_config
 from bench.games.classifier import Classifier
-from bench.games.model import build_model
-from bench.networks import sources as weights
 from bench.networks.architectures.face_cnn import FaceCnn
 from bench.networks.architectures.vae_gan import VaeGan
+from tests.helpers import model_of
 from tests.plugins.trial_models import Residual
 
 
@@ -67,25 +65,25 @@ def test_torchvision_weights_are_fetched_once_and_checked(tmp_path, monkeypatch,
     monkeypatch.setattr(torch.hub, "download_url_to_file", download)
     monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     monkeypatch.setenv("HOME", str(tmp_path))
-    model = build_model(load_config([f"model={name}"]))
+    model = model_of(f"model={name}")
     assert model.weights_file() == model.weights_file() == tmp_path / "weights" / model.source["file"]
     assert asked == [(model.source["file"], model.source["file"][-12:-4])]
 
 
 def test_a_failed_download_says_where_to_put_the_file(tmp_path, monkeypatch):
-    def offline(self, path):
+    def offline(name, pretrained):
         raise OSError("no network")
 
-    monkeypatch.setattr(weights.Timm, "_download", offline)
+    monkeypatch.setattr("timm.create_model", offline)
     monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
     with pytest.raises(FileNotFoundError, match=f"no network.*save it as {tmp_path}/weights/swin_base"):
-        build_model(load_config(["experiment=E3", f"data_root={tmp_path}"])).weights_file()
+        model_of("experiment=E3", f"data_root={tmp_path}").weights_file()
 
 
 def test_a_named_classifier_brings_its_own_preprocessing():
     import numpy as np
 
-    model = build_model(load_config(["model=timm", "model.network.name=tf_mobilenetv3_small_075", "~model.source"]))
+    model = model_of("model=timm", "model.network.name=tf_mobilenetv3_small_075", "~model.source")
     assert model.normalise(np.zeros((1, 1, 3))).ravel().tolist() == [-1, -1, -1]
-    model = build_model(load_config(["model=torchvision", "model.network.name=efficientnet_b1"]))
+    model = model_of("model=torchvision", "model.network.name=efficientnet_b1")
     assert model.architecture.pretrained_cfg["input_size"] == (3, 240, 240)

@@ -3,7 +3,6 @@
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 import safetensors.torch
 import torch
@@ -72,16 +71,14 @@ def wrapped(name):
     return WRAPPERS[name](network())
 
 
-def scores_of(model, **settings):
-    usual = {"methods": ["aa", "gradcam"], "budgets": 4, "curve_points": 3, "engine": "torch", "device": "cpu"}
-    return bench.evaluate(model, [IMAGE], **usual | settings).drop(columns="seconds")
+def maps_of(model, **settings):
+    maps = bench.attribute(model, IMAGE, ["aa", "gradcam"], 4, engine="torch", device="cpu", **settings)
+    return maps["AA"].tolist(), maps["GradCAM"].tolist()
 
 
 @pytest.fixture(scope="module")
 def plain():
-    scores = scores_of(network())
-    assert set(scores.status) == {"ok"}
-    return scores
+    return maps_of(network())
 
 
 def outputs_of(factory, weights=None, **arguments):
@@ -94,7 +91,7 @@ def outputs_of(factory, weights=None, **arguments):
 def test_a_wrapped_network_in_memory(name, plain):
     model = wrapped(name)
     layers = list(model.named_modules())
-    pd.testing.assert_frame_equal(scores_of(model), plain)
+    assert maps_of(model) == plain
     assert list(model.named_modules()) == layers
 
 
@@ -111,13 +108,13 @@ def test_distributed_data_parallel(tmp_path, monkeypatch, plain):
         model = nn.parallel.DistributedDataParallel(network())
     finally:
         torch.distributed.destroy_process_group()  # as when training is over
-    pd.testing.assert_frame_equal(scores_of(model), plain)
+    assert maps_of(model) == plain
 
 
-@pytest.mark.parametrize("layer", ["module.0.0", "0.0"])
-def test_gradcams_layer_may_be_named_with_or_without_the_wrapper(layer):
-    expected = scores_of(network(), cam_layer="0.0")
-    pd.testing.assert_frame_equal(scores_of(on_two_gpus(network()), cam_layer=layer), expected)
+def test_gradcams_layer_may_be_named_with_or_without_the_wrapper():
+    expected = maps_of(network(), cam_layer="0.0")
+    for layer in ("module.0.0", "0.0"):
+        assert maps_of(on_two_gpus(network()), cam_layer=layer) == expected
 
 
 def mapping_its_file(file):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from bench.base.files import file_hash
-from bench.train import classifiers, detector, loop
+from bench.train import classifiers, detector, loop, vae_gan
 from bench.train.__main__ import main as train
 from tests import layouts
 from tests.helpers import read_csv, run
@@ -14,12 +14,13 @@ SHORT = ["model.training.steps=3", "model.training.batch_size=2", "device=cpu"]
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("BENCH_CACHE", str(tmp_path))
-    monkeypatch.setattr(classifiers, "_HELD_OUT", 20)
-    monkeypatch.setattr(detector, "_HELD_OUT", 4)
+    for recipes, count in ((classifiers, 4), (detector, 2), (vae_gan, 2)):
+        monkeypatch.setattr(recipes, "_HELD_OUT", count)
 
 
 @pytest.mark.slow
 def test_a_stand_in_learns_on_first_use_and_is_then_cached(tmp_path, monkeypatch):
+    monkeypatch.setattr(classifiers, "_HELD_OUT", 20)
     arguments = [
         "experiment=E7",
         "model.training.steps=60",
@@ -48,7 +49,9 @@ def test_each_stand_in_recipe_reports_its_quality(tmp_path, experiment, figure):
     assert 0 <= json.loads((tmp_path / "w.quality.json").read_text())[figure] <= 1
 
 
-@pytest.mark.parametrize(("experiment", "layout"), [("E5", layouts.celeba), ("E6", layouts.mvtec)])
+@pytest.mark.parametrize(
+    ("experiment", "layout"), [pytest.param("E5", layouts.celeba, marks=pytest.mark.slow), ("E6", layouts.mvtec)]
+)
 def test_interrupted_training_on_real_layouts_resumes_to_the_same_weights(tmp_path, monkeypatch, experiment, layout):
     layout(tmp_path / "root")
     arguments = [f"experiment={experiment}", "data_root=root", "model.network.width=2", *SHORT]
