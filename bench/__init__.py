@@ -11,7 +11,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from bench.base import imports, shared_names
+from bench.base import shared_names, user_code
 from bench.base.environment import prepare_process
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
 
 
 prepare_process()
-imports.watch_imports()
+user_code.note_imports()
 try:
     shared_names.share_names()  # last, because it may run a module of the user's that uses `bench`
 except shared_names.NameClash as _clash:

@@ -4,7 +4,6 @@ import random
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -27,17 +26,3 @@ def seeded(seed: int) -> Iterator[None]:
                 stack.callback(torch.mps.set_rng_state, torch.mps.get_rng_state())
                 torch.mps.manual_seed(seed)
         yield
-
-
-def generator_states() -> dict[str, Any]:
-    """The state of each generator that `seeded` seeds. It changes with every draw."""
-    _, words, *place = np.random.get_state()
-    states = {"python": random.getstate(), "numpy": (np.asarray(words).tobytes(), place)}
-    if torch := sys.modules.get("torch"):
-        of_torch = {"cpu": torch.get_rng_state()}
-        if torch.cuda.is_initialized():
-            of_torch |= {f"cuda:{index}": state for index, state in enumerate(torch.cuda.get_rng_state_all())}
-        if torch.backends.mps.is_available():
-            of_torch["mps"] = torch.mps.get_rng_state()
-        states |= {device: state.numpy().tobytes() for device, state in of_torch.items()}
-    return states

@@ -13,12 +13,14 @@ import numpy as np
 from PIL import Image
 
 from bench.base.environment import cores
-from bench.base.schema import Config
+from bench.base.schema import Config, StoredResult
 from bench.config.compose import load_config
 from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.job import Job
+from bench.run.method import Method
 from bench.run.pipeline import compute
-from bench.run.scoring import results
+from bench.run.samples import Games, kept_cases
+from bench.run.scoring import scored
 from methods.shapbpt import Explainer, build_tree
 from scripts import workloads
 
@@ -73,14 +75,18 @@ def budgets(photos: str) -> Iterator[str]:
     """Memory is what the method and its scores allocate at their peak, traced in a second pass."""
     with _run(photos, "nearly_free", 1, _BUDGETED) as config:
         job = Job(config)
-        game = job.game(list(job.cases())[-1])
+        game = Games(kept_cases(job)[-1]).asked(job)
+
+    def result(method: Method, budget: int) -> StoredResult:
+        return scored(game, next(method.explain(game, [budget])), method.signed, 101)[0]
+
     for method in job.methods:
-        list(results(game, method, [10], 3))
+        result(method, 10)
         costs = []
         for budget in (1000, 10000):
-            seconds = min(workloads.timed(list, results(game, method, [budget], 101))[0] for _ in range(2))
+            seconds = min(workloads.timed(result, method, budget)[0] for _ in range(2))
             tracemalloc.start()
-            ((_, fields, _),) = results(game, method, [budget], 101)
+            fields = result(method, budget)
             costs.append(f"{seconds:.2f} s and {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB at b = {budget}")
             tracemalloc.stop()
             if fields["status"] != "ok":

@@ -17,6 +17,7 @@ from bench.games.game import MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import trial_masks
 from bench.run.job import Job
+from bench.run.samples import Games, kept_cases
 from methods.contract import Unsupported
 from scripts.workloads import Measured, compute_one, peak_megabytes, timed
 
@@ -34,7 +35,7 @@ def measure(experiment: str, precision: str) -> Measured:
         settings += _FEW_GRADIENTS
     with tempfile.TemporaryDirectory() as out:
         job = Job(load_config([*settings, f"out={out}"]))
-        with suppress(Unsupported), job.game(job.kept_cases()[0]).network() as network:
+        with suppress(Unsupported), Games(kept_cases(job)[0]).asked(job).network() as network:
             network.cam_layer()  # found once in a run, as the engine is compiled
         run, game = compute_one(job)
     assert isinstance(job.model, NetworkModel)

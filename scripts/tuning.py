@@ -23,6 +23,7 @@ from bench.config.compose import load_config
 from bench.games.game import MaskingGame
 from bench.networks.guides import PatchFeatures
 from bench.run.job import Job
+from bench.run.samples import Games, kept_cases
 from methods.blind import averaged, central_bump
 from methods.greedy import greedy
 from methods.guided import guided_kernelshap
@@ -148,8 +149,8 @@ def main(arguments: list[str]) -> int:
     guide, rows = PatchFeatures(), list[dict[str, Any]]()
     with tempfile.TemporaryDirectory() as out:
         job = Job(load_config([*_PHOTOS, f"out={out}", *(one for one in arguments if one not in own)]))
-        for case in tqdm(job.kept_cases()):
-            rows += _trials(_Photo(_remembering(job.game(case)), guide), methods)
+        for case in tqdm(kept_cases(job)):
+            rows += _trials(_Photo(_remembering(Games(case).asked(job)), guide), methods)
     means = pd.DataFrame(rows).groupby(["method", "setting", "smoothing"], sort=False).mean().round(4)
     earlier = pd.read_csv(_TRIALS)
     pd.concat([earlier[~earlier.method.isin(methods)], means.reset_index()]).to_csv(_TRIALS, index=False)

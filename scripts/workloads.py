@@ -151,15 +151,18 @@ def _ours(root: str, overrides: list[str]) -> Measured:
 
 def compute_one(job: "Job") -> tuple[Measured, "MaskingGame"]:
     """All methods on its last case."""
-    *_, case = job.cases()
+    from bench.run.samples import Games, kept_cases
+    from bench.run.tasks import all_maps
+
+    games = Games(kept_cases(job)[-1])
+    tasks = all_maps(job, [games.case])
     for method in job.methods:
         method.load()
-    game = job.game(case)
+    game = games.asked(job)
     engine, watch = game.can.engine(), Stopwatch(game.evaluate)
     game.evaluate = watch
-    job.game = lambda case, sample=None: game  # type: ignore[method-assign]
-    seconds, _ = timed(job.compute, case, job.missing(case))
-    stored: list[Any] = [job.store.read("results", key) or {} for key in case.results.values()]
+    seconds = sum(timed(task.run, job, games)[0] for task in tasks)
+    stored: list[Any] = [job.store.read("results", key) or {} for task in tasks for key in task.keys.values()]
     if failed := [fields for fields in stored if fields.get("status") == "failed"]:
         raise RuntimeError(f"A method did not finish: {failed[0]}")
     stored = [fields for fields in stored if fields["status"] == "ok"]

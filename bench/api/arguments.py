@@ -26,7 +26,7 @@ from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.description import IMAGENET, describe
 from bench.networks.wrappers import unwrapped
-from bench.run.parts import InMemory, Parts
+from bench.run.job import InMemory, Job
 from datasets import notices
 from datasets.masks import MaskReading
 from datasets.pictures import ImageReading
@@ -58,8 +58,8 @@ def prepare(
     methods: Functions,
     normalised: bool | None,
     settings: dict[str, Any],
-) -> tuple[Config, Parts]:
-    """Return the config that the arguments amount to, and the objects to run it with."""
+) -> Job:
+    """Return the job that the arguments amount to."""
     if not logging.getLogger("bench").hasHandlers():
         commands.show_messages()
     images, masks, labels, class_names = from_columns(images, masks, labels)
@@ -79,7 +79,7 @@ def prepare(
         if len(at_hand) < len(named):
             measured = measured[:LOOKED_AT]
         given.network = _network(config, model, next(iter(at_hand), None), measured, normalisation)
-    return config, Parts.of(config, given)
+    return Job(config, given)
 
 
 def _at_hand(images: dict[str, Any]) -> list[Any]:

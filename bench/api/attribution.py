@@ -13,7 +13,7 @@ from bench.api.torch_data import is_torch_data
 from bench.games.model import Skip
 from bench.networks.caller import apart_from_the_caller
 from bench.run.maps import Maps, maps_of
-from datasets.sample import Entry, Size
+from datasets.sample import Size
 
 _OF_A_RUN = ("budgets", "out", "extra_scores", "labels", "masks", "limit", "grid")
 log = logging.getLogger(__name__)
@@ -92,17 +92,17 @@ def attribute(
     settings |= {"target": target, "classes": classes, "size": size, "mean": mean, "std": std, "budgets": budget}
     settings |= {"replacement": replacement, "guide": guide, "seed": seed, "device": device, "batch_size": batch_size}
     with apart_from_the_caller():
-        _, parts = prepare(model, [_one(image)], [_one(mask)], [label], methods, normalised, settings)
-        entry, *others = parts.list_samples()
+        job = prepare(model, [_one(image)], [_one(mask)], [label], methods, normalised, settings)
+        entry, *others = job.entries
         if others:
             raise ValueError("label must be one class. Call attribute for each of them.")
         try:
-            game = parts.model.game(entry.load() if isinstance(entry, Entry) else entry)
+            game = job.model.game(entry.load())
         except Skip as skip:
             raise ValueError(f"The image cannot be explained: {skip}") from None
-        maps = maps_of(game, parts.methods)
-    if maps._errors:
-        raise next(iter(maps._errors.values()))
+        maps, errors = maps_of(game, job.methods)
+    if errors:
+        raise next(iter(errors.values()))
     for name, reason in maps.unsupported.items():
         log.warning("%s is unsupported: %s", name, reason)
     return maps

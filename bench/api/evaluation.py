@@ -18,12 +18,10 @@ from bench.networks.caller import apart_from_the_caller
 from bench.results.notes import warn_about
 from bench.results.score_files import score_frame
 from bench.results.stored import result_set_of
-from bench.run.job import Job
 from bench.run.pipeline import fill_the_store, list_failures
 from bench.run.publish import publish
 from datasets.sample import Size
 
-Methods = Functions
 log = logging.getLogger(__name__)
 
 
@@ -33,7 +31,7 @@ def evaluate(
     masks: Iterable[AnyImage | None] | Mapping[str, AnyImage] | str | Path | None = None,
     labels: Iterable[int | str | Iterable[int | str] | None] | Mapping[str, int | str] | str | None = None,
     *,
-    methods: Methods = ("bpt", "aa", "lime", "gradcam"),
+    methods: Functions = ("bpt", "aa", "lime", "gradcam"),
     budgets: Sequence[int] | int = (100, 500, 1000),
     out: str | Path | None = None,
     extra_scores: Functions = (),
@@ -108,10 +106,9 @@ def evaluate(
     with apart_from_the_caller(), contextlib.ExitStack() as stack:
         folder = out or stack.enter_context(tempfile.TemporaryDirectory())
         settings = {"out": folder, "figures": bool(out), "budgets": budgets, "extra_scores": extra_scores} | settings
-        config, parts = prepare(model, images, masks, labels, methods, normalised, settings)
+        job = prepare(model, images, masks, labels, methods, normalised, settings)
         if out:
-            _say_what_has_no_version(config)
-        job = Job(config, parts)
+            _say_what_has_no_version(job.config)
         failures, record = fill_the_store(job)
         list_failures(failures)
         results = result_set_of(job.store, record)

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from bench.base import commands
@@ -18,38 +18,13 @@ from bench.base.environment import cores
 
 _Result = TypeVar("_Result")
 _MOST_FORKS = 8
-_MOST_ON_WINDOWS = 61  # Python refuses a larger pool there
-_DIED = "A worker process died, perhaps out of memory. Rerun to resume, or try workers=1."
 _jobs: Sequence[Callable[[], Any]] = ()  # forks inherit them, so they need not be pickled
-
-
-class WorkerDied(OSError):
-    """A worker was killed, or ended without a word."""
 
 
 def follow_the_parent() -> None:
     """Make a child process leave Ctrl-C to its parent, and end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-@contextmanager
-def spawned_workers(count: int, start: Callable[..., None], *arguments: Any) -> Iterator[ProcessPoolExecutor]:
-    """Yield processes that begin with `start(*arguments)`. An error or Ctrl-C in the block ends them at once.
-
-    They are spawned, because a fork would inherit the locks of torch's and OpenVINO's threads.
-    """
-    others = set(multiprocessing.active_children())
-    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start, arguments) as pool:
-        try:
-            yield pool
-        except BaseException as error:
-            for process in set(multiprocessing.active_children()) - others:
-                process.kill()
-            if isinstance(error, BrokenProcessPool):
-                raise WorkerDied(_DIED) from None
-            raise
 
 
 def side_by_side(jobs: Sequence[Callable[[], _Result]]) -> Iterator[_Result]:

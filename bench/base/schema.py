@@ -210,6 +210,7 @@ class StoredScore(Stored, total=False):
     status: Required[Literal["ok", "unsupported", "failed"]]
     reason: str
     value: float  # left out where it is undefined
+    files: dict[str, str]  # as in a result
 
 
 class StoredResult(Stored, total=False):
@@ -231,7 +232,8 @@ class StoredResult(Stored, total=False):
     steps_over_top: bool  # whether ties made its insertion curve step over the map's top region
     map_key: str  # of the result whose map this one scores anew
     curve_calls: int  # what scoring it anew cost
-    marked_for: str  # what the method did that makes its scores unfair
+    files: dict[str, str]  # the hashes of the user's modules that were loaded, if it runs the user's code
+    marked_for: str
 
 
 class ResultRow(StoredResult, total=False):

@@ -103,19 +103,20 @@ def source_hash(target: str) -> str | None:
 
     It imports nothing. Our own code and installed packages have version numbers instead.
     """
-    path = source_file(target)
+    path = None if is_built_in(target) else module_file(target.rpartition(".")[0] or target)
     return file_hash(path) if path else None
 
 
-def source_file(target: str) -> Path | None:
-    package, *parts = target.split(".")
-    if is_built_in(target) or package in sys.stdlib_module_names:
+def module_file(dotted: str) -> Path | None:
+    """Return the file of the module that a dotted path leads to, unless it is installed. Nothing is imported."""
+    package, *parts = dotted.split(".")
+    if package in sys.stdlib_module_names:
         return None
     if (module := importlib.util.find_spec(package)) is None:
-        raise ModuleNotFoundError(f"_target_ {target}: there is no module {package}", name=package)
+        raise ModuleNotFoundError(f"A config's _target_ is in {dotted}, but there is no module {package}", name=package)
     if "site-packages" in Path(module.origin or "").parts:
         return None
-    for part in parts[:-1]:
+    for part in parts:
         folders = module.submodule_search_locations
         if not folders or (inner := PathFinder.find_spec(part, list(folders))) is None:
             break
@@ -152,7 +153,7 @@ def nested_specs(spec: Any) -> Iterator[Spec]:
         yield from nested_specs(child)
 
 
-def named_by(spec: Spec) -> str:
+def named_by(spec: Mapping[str, Any]) -> str:
     """Return the path that a spec stands for. With Hydra's get_class and its like, that is their argument."""
     if spec["_target_"].startswith("hydra.utils.get_"):
         return spec.get("path") or next(iter(spec.get("_args_", ())), spec["_target_"])

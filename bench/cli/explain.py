@@ -17,8 +17,8 @@ from bench.games.classifier import Classifier
 from bench.games.detector import Detector
 from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
+from bench.run.job import Job
 from bench.run.maps import Maps, maps_of
-from bench.run.parts import Parts
 from datasets.pictures import read_image
 from datasets.sample import Sample
 
@@ -31,15 +31,15 @@ def explain(arguments: list[str]) -> int:
     config = config_of(arguments)
     path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
-    parts, has_failures = Parts.of(config), False
+    job, has_failures = Job(config), False
     kind = caveat("model" in stand_ins(config), False)
     log.info("Explaining %s%s on %s.", config["model"]["about"]["name"], kind, path.name)
     try:
-        for game in _games(parts.model, sample, config["top"]):
-            maps = maps_of(game, parts.methods)
-            _report_failures(maps)
+        for game in _games(job.model, sample, config["top"]):
+            maps, errors = maps_of(game, job.methods)
+            _report_failures(maps, errors)
             _save(maps, sample.id, out)
-            has_failures |= bool(maps._errors)
+            has_failures |= bool(errors)
     except Skip as reason:
         raise ValueError(f"{path.name} cannot be explained: {reason}") from None
     return int(has_failures)
@@ -87,11 +87,11 @@ def _of_detections(model: Detector, sample: Sample, top: int | None) -> Iterator
         yield from (model.game_of_box(sample, rank) for rank in range(len(found))[: whole_number("top", top, 1, 1000)])
 
 
-def _report_failures(maps: Maps) -> None:
+def _report_failures(maps: Maps, errors: dict[str, BaseException]) -> None:
     """Name each method that gave no map, and stop if none gave one."""
     for name, reason in maps.unsupported.items():
         print(f"{name} is unsupported: {reason}")
-    failures = [f"{name} failed: {describe(error)}" for name, error in maps._errors.items()]
+    failures = [f"{name} failed: {describe(error)}" for name, error in errors.items()]
     if not maps:
         raise ValueError(failures[0])
     for line in failures:
@@ -101,10 +101,10 @@ def _report_failures(maps: Maps) -> None:
 def _save(maps: Maps, picture_name: str, out: Path) -> None:
     stem = f"{safe_name(picture_name)}_{maps.target}_{safe_name(maps.target_name.replace(' ', '_'))}"
     stem += "".join(f"_{round(corner)}" for corner in maps.box or ())
-    for one in maps._maps.values():
+    for name, values in maps.items():
         content = io.BytesIO()
-        np.save(content, one.attribution.map)
-        write_file(out / f"{stem}_{safe_name(one.label)}.npy", content.getvalue())
+        np.save(content, values)
+        write_file(out / f"{stem}_{safe_name(maps.labels[name])}.npy", content.getvalue())
     content = io.BytesIO()
     maps.plot().savefig(content, format="png", dpi=110)
     write_file(out / f"{stem}.png", content.getvalue())

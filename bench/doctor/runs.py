@@ -11,19 +11,20 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import torch
 
+from bench.base import progress
 from bench.base.environment import CONF
 from bench.base.schema import Config
 from bench.config.compose import load_config
 from bench.doctor import inputs
 from bench.doctor.findings import Fault, NotChecked
 from bench.doctor.inputs import SIDE
-from bench.networks.caller import apart_from_the_caller
 from bench.networks.engines.runner import TOLERANCE
 from bench.networks.guides import PatchFeatures, SamMasks
+from bench.run.isolation import can_start_workers
 from bench.run.job import Job
-from bench.run.schedulers.choice import choose
-from bench.run.schedulers.in_processes import can_start_workers
-from bench.run.schedulers.in_turn import InTurn
+from bench.run.overlap.schedule import Plan
+from bench.run.pipeline import fill_the_store
+from bench.run.samples import Games, kept_cases
 
 _INPUTS = "bench.doctor.inputs"
 # `saved` reads files and computes nothing, and `attention` needs the transformer.
@@ -132,23 +133,21 @@ class Trials:
         return load_config([*overrides.split(), *_COMMON.split(), f"plugins={self.scratch}", f"out={self.scratch}"])
 
 
-@apart_from_the_caller()
 def _run(config: Config, way: str, **changes: Any) -> _Run:
     """As a command would, into an empty folder. `way` is for the messages."""
     out = tempfile.mkdtemp(dir=config["out"])
     job = Job(cast(Config, {**config, **_IN_TURN, **changes, "out": out}))
-    cases = list(job.cases())
-    if unkept := [case for case in cases if case.status != "kept"]:
-        raise Fault(f"{way}, the sample {unkept[0].id} is {unkept[0].status}: {unkept[0].reason}")
-    choice = choose(job, [(case, job.missing(case)) for case in cases])
-    if "overlap" in changes and isinstance(choice.scheduler, InTurn):
-        raise Fault(f"it cannot run {way}. {choice.why}")
-    choice.scheduler.compute(choice.work, lambda case, calls: None)
+    with progress.nested(shown=False):
+        _, record = fill_the_store(job)
+    if unkept := [case for case in record["cases"] if case["status"] != "kept"]:
+        raise Fault(f"{way}, the sample {unkept[0]['id']} is {unkept[0]['status']}: {unkept[0]['reason']}")
+    if "overlap" in changes and isinstance(reason := Plan.or_reason(job, Games(kept_cases(job)[0]).asked(job)), str):
+        raise Fault(f"it cannot run {way}. {reason}")
     run = _Run()
-    for case in cases:
-        run.outputs[case.id] = np.array(case.spot_check["values"] if case.spot_check else [])
-        for label, key in case.results.items():
-            run.results[f"{label} on {case.id}"] = _stored_result(job, key, f"{way}, {label}")
+    for case in record["cases"]:
+        run.outputs[case["id"]] = np.array(case["spot_check"]["values"] if case["spot_check"] else [])
+        for label, key in case["results"].items():
+            run.results[f"{label} on {case['id']}"] = _stored_result(job, key, f"{way}, {label}")
     return run
 
 

@@ -1,7 +1,7 @@
 """The game ν: masks go in, and values come out. Every call is batched and counted here."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from datasets.sample import Sample
 from methods.contract import Network, Unsupported
 from methods.limits import check_shape
 
+FREE_CALLS = 2  # ν(∅) and ν(N), which the paper does not charge to the budget
 Opener = Callable[["MaskingGame"], AbstractContextManager[Network]]
 
 
@@ -74,17 +75,38 @@ class About:
     fill: str = ""
 
 
+class OverBudget(ValueError):
+    def __init__(self, budget: int, calls: int) -> None:
+        allowed = f"its budget of {budget}, and {FREE_CALLS} more for ν(∅) and ν(N)"
+        super().__init__(f"It asked for {calls} model calls, but has only {allowed}")
+
+
 @dataclass
 class Ledger:
     """The run's bookkeeping, which neither a model nor a method touches."""
 
     calls: int = 0
+    latest_request: int = 0  # how many calls were last asked for at once
     searches: int = 0  # for the GradCAM layer, which is then remembered
     gradient_engine: str | None = None  # set when the network is opened
-    is_overlapped: bool = False  # whether other methods run while it waits for the model
-    alone: Callable[[], AbstractContextManager[None]] = nullcontext  # keeps other methods off the network
     # The copies that the method at work has been given, by the id of their original. None if it gets the original.
     own_networks: dict[int, Any] | None = None
+    _budget: int | None = None
+    _calls_before: int = 0  # the budget began
+
+    def spend(self, calls: int) -> None:
+        """Count calls that are about to be made, or refuse them. Refused ones count too, so no method hides them."""
+        self.calls, self.latest_request = self.calls + calls, calls
+        if self._budget and self.calls - self._calls_before > self._budget + FREE_CALLS:
+            raise OverBudget(self._budget, self.calls - self._calls_before)
+
+    @contextmanager
+    def within(self, budget: int | None) -> Iterator[None]:
+        self._budget, self._calls_before = budget, self.calls
+        try:
+            yield
+        finally:
+            self._budget = None
 
 
 @dataclass(eq=False)
@@ -183,10 +205,9 @@ class MaskingGame:
             if not 0 <= masks.min() <= masks.max() <= 1:
                 raise ValueError(f"Fractional masks must lie from 0 to 1, not from {masks.min()} to {masks.max()}")
             masks = masks.astype(np.float32, copy=False)
-        self.ledger.calls += len(masks)
-        with self.ledger.alone():
-            # Copied at once, as a model may fill the same buffer again.
-            return finite(np.concatenate(self.batcher.map(lambda batch: np.array(self.evaluate(batch)), masks)))
+        self.ledger.spend(len(masks))
+        # Copied at once, as a model may fill the same buffer again.
+        return finite(np.concatenate(self.batcher.map(lambda batch: np.array(self.evaluate(batch)), masks)))
 
     def value_of(self, picture: np.ndarray) -> float:
         """Run the model on any picture of the image's size, by `can.evaluate_picture`.
@@ -197,14 +218,10 @@ class MaskingGame:
         Returns:
             The explained output.
         """
-        return float(self._outputs_on(picture)[self.target])
-
-    def _outputs_on(self, picture: np.ndarray) -> np.ndarray:
         if self.can.evaluate_picture is None:
             raise Unsupported("this game does not look at pictures")
-        self.ledger.calls += 1
-        with self.ledger.alone():
-            return finite(self.can.evaluate_picture(picture))
+        self.ledger.spend(1)
+        return float(finite(self.can.evaluate_picture(picture))[self.target])
 
     def network(self) -> AbstractContextManager[Network]:
         """Open the network for a gradient method, by `can.open_network`.

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from bench.base.messages import describe
-from bench.games.game import MaskingGame, finite
+from bench.games.game import Ledger, MaskingGame, finite
 from bench.networks.cam_layer import CamLayer, find_cam_layer
 from bench.networks.engines.runner import Runner
 from bench.networks.wrappers import copy_of
@@ -60,7 +60,7 @@ def open_network(
     runner.latest_ledger = game.ledger  # a method may keep its copy of the network for the next sample
 
     def count_calls(_: Any, inputs: Any) -> None:
-        runner.latest_ledger.calls += len(inputs[0])
+        runner.latest_ledger.spend(len(inputs[0]))
 
     def values(batch: torch.Tensor) -> torch.Tensor:
         logits = engine.forward(batch.float())[:, game.target]
@@ -72,11 +72,12 @@ def open_network(
         return logits.detach(), torch.autograd.grad(logits.sum(), batch)[0].contiguous()
 
     def in_batches(function: Callable[[torch.Tensor], Any], images: torch.Tensor) -> list[Any]:
-        calls = game.ledger.calls
-        with game.ledger.alone():
-            results = game.batcher.for_gradients.map(function, images)
-        game.ledger.calls = calls + len(images)  # not the batches that ran out of memory
-        return results
+        game.ledger.spend(len(images))
+        runner.latest_ledger = Ledger()  # or the hooks would count them again, with any batch that runs out of memory
+        try:
+            return game.batcher.for_gradients.map(function, images)
+        finally:
+            runner.latest_ledger = game.ledger
 
     def logit(images: torch.Tensor) -> torch.Tensor:
         if not (images.requires_grad and torch.is_grad_enabled()):
@@ -106,8 +107,6 @@ def open_network(
     @cache
     def hand_over() -> torch.nn.Module:
         nonlocal engine
-        if is_open:
-            held.enter_context(game.ledger.alone())
         if own_networks is not None and id(original) not in own_networks:
             own_networks[id(original)] = _counting_copy(original, count_calls)
         if own_networks and own_networks[id(original)] is not None:

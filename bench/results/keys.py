@@ -28,8 +28,9 @@ from bench.base.schema import (
     SpotCheck,
     StoredCase,
 )
-from bench.base.targets import by_name, code_hash, is_built_in, nested_specs
+from bench.base.targets import by_name, code_hash, is_all_ours, is_built_in, nested_specs, source_hash
 from bench.config.fills import NOISE
+from bench.config.libraries import runs_a_library
 
 # Raise it with any change to a game, or to one of the four scores, that moves results.
 ALGORITHM_VERSION = 1
@@ -190,8 +191,7 @@ class MethodIdentity:
 
     @classmethod
     def of(cls, spec: Spec, seed: int, curve_points: int, guide: Spec | None) -> "MethodIdentity":
-        package = _PACKAGES.get(by_name(spec)["_target_"]) if is_built_in(spec["_target_"]) else None
-        packages = {package: metadata.version(package)} if package else {}
+        packages = _packages_behind(spec["_target_"])
         return cls(method_digest(_with_todays_version(spec), seed, curve_points, guide), packages)
 
     @classmethod
@@ -216,9 +216,18 @@ def game_spec(config: Config) -> Spec:
     return {key: value for key, value in config["model"].items() if key not in _MODELS_OWN}
 
 
+def seed_of(spec: Spec, config: Config) -> int:
+    """Return the seed of a method or score. Only ours are known to draw nothing unless they take one."""
+    is_ours = is_all_ours({"_target_": spec["_target_"]}) and not runs_a_library(spec)
+    return config["seed"] if "seed" in (spec.get("inputs") or ()) or not is_ours else 0
+
+
 def method_digest(spec: Spec, seed: int, curve_points: int, guide: Spec | None) -> str:
     deciding = {key: value for key, value in spec.items() if key not in SHOWN_ONLY}
-    deciding |= {"absolute": bool(spec.get("absolute")), **({"guide": guide} if guide else {})}
+    if not deciding.get("absolute"):
+        deciding.pop("absolute", None)
+    if guide:
+        deciding["guide"] = guide
     return fingerprint(by_name(deciding), seed, code_hash(spec), curve_points)
 
 
@@ -226,7 +235,7 @@ def score_digest(spec: Spec, seed: int, scoring: Scoring) -> str:
     """Return a hash of all that decides an extra score of a map."""
     deciding = {key: value for key, value in _with_todays_version(spec).items() if key not in _SHOWN_OF_A_SCORE}
     changes = scoring.changes if {"game", "scores"} & set(spec["inputs"]) else []
-    return fingerprint(by_name(deciding), seed if "seed" in spec["inputs"] else 0, code_hash(spec), *changes)
+    return fingerprint(by_name(deciding), seed, code_hash(spec), *changes)
 
 
 def score_key(result: str, score_identity: str) -> str:
@@ -294,6 +303,15 @@ def _flat(value: Any, key: str) -> dict[str, Any]:
     if isinstance(value, dict):
         return {path: leaf for name, part in value.items() for path, leaf in _flat(part, f"{key}.{name}").items()}
     return {key: list(value) if isinstance(value, tuple) else value}
+
+
+def _packages_behind(target: str) -> dict[str, str]:
+    """Return the version of the installed package that makes a method's maps, if one does."""
+    if is_built_in(target):
+        names = [_PACKAGES[name]] if (name := target.rpartition(".")[2]) in _PACKAGES else []
+    else:
+        names = [] if source_hash(target) else metadata.packages_distributions().get(target.partition(".")[0], [])
+    return {name: metadata.version(name) for name in names}
 
 
 def _with_todays_version(spec: Spec) -> Spec:

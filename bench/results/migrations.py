@@ -8,9 +8,9 @@ Their files are upgraded as they are read, and are never rewritten.
 import re
 from typing import Any
 
-from bench.base.schema import label
-from bench.base.targets import is_built_in, nested_specs
-from bench.results.keys import Setting, game_spec, method_digest, slot
+from bench.base.schema import JobRecord, label
+from bench.base.targets import is_all_ours, is_built_in, nested_specs
+from bench.results.keys import CaseIdentity, MethodIdentity, Scoring, Setting, game_spec, method_digest, slot
 
 # How the `_target_`s of stored configs began, and how they begin today. The first that fits counts.
 _MOVED = {
@@ -44,6 +44,7 @@ _LATER_KEYS: dict[str, Any] = {
     "scores": {},
 }
 _FIRST_ALGORITHM_VERSION = 1
+_NONE = MethodIdentity("")
 _READ_THE_TRUTH = "reads the ground truth"  # among the marks in `marked_for`
 
 
@@ -109,6 +110,32 @@ def upgraded_result(result: Any, budget: int | None) -> Any:
     return {"status": "failed", "reason": reason} | {key: result[key] for key in ("key",) if key in result}
 
 
+def results_to_carry_over(job: JobRecord, earlier_jobs: list[Any]) -> dict[str, str]:
+    """Return the keys that format 1 gave to results that this job asks for, by their keys today.
+
+    They are the results of built-in methods that read no files, on cases whose records show that they are the same.
+    """
+    today = {case["id"]: case for case in job["cases"]}
+    methods = {method["name"]: MethodIdentity.of_record(method) for method in job["methods"]}
+    keys: dict[str, str] = {}
+    for earlier in earlier_jobs:
+        if earlier["format_version"] > 1 or earlier["setting"] != job["setting"] or Scoring.of(job["config"]).changes:
+            continue
+        same = [
+            slot(one["name"], budget)
+            for one in earlier["methods"]
+            if one.get("may_carry_over")
+            and not MethodIdentity.of_record(one).difference(methods.get(one["name"], _NONE))
+            for budget in one["budgets"]
+        ]
+        for then in earlier["cases"]:
+            now = today.get(then["id"])
+            if now and not CaseIdentity.of_record(now).difference(CaseIdentity.of_record(then)):
+                listed = (name for name in same if name in now["results"] and name in then["results"])
+                keys |= {now["results"][name]: then["results"][name] for name in listed}
+    return keys
+
+
 def _without_unset(model: dict[str, Any]) -> dict[str, Any]:
     """A network's account of itself listed some settings that were not set."""
     if model.get("game") == "ideal":
@@ -135,7 +162,8 @@ def _swept(overrides: str) -> dict[str, str]:
 
 def _key_by_name(method: Any, spec: Any, job: Any) -> None:
     """Give a built-in method the digest that it would have today, at the version that it had then."""
-    if all(is_built_in(one["_target_"]) for one in (spec, *nested_specs(spec))):
+    if is_all_ours(spec):
         config, guide = job["config"], job.get("guides", {}).get(method["name"])
         seed = config["seed"] if "seed" in (spec.get("inputs") or ()) else 0
         method["identity"] = method_digest(spec, seed, config["curve_points"], guide)
+        method["may_carry_over"] = "folder" not in spec and "folder" not in spec.get("guide", {})

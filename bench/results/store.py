@@ -15,6 +15,7 @@ import io
 import json
 import logging
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -103,6 +104,15 @@ class Store:
     def arrays(self, kind: Kind, key: str) -> Arrays:
         with np.load(self.path(kind, key), allow_pickle=False) as archive:
             return {name: archive[name] for name in archive.files if name != "facts.json"}
+
+    def copy_results(self, sources: Mapping[str, str]) -> int:
+        """Give each of these keys that has no result a copy of the one under its source. Return how many got one."""
+        copied = 0
+        for key, source in sources.items():
+            if not self.path("results", key).exists() and (fields := self.read("results", source)):
+                self.write("results", key, fields, self.arrays("results", source))
+                copied += 1
+        return copied
 
     def write_job(self, job: JobRecord) -> None:
         write_json(self.folder / "store" / "jobs" / f"{job['id']}.json", {"format_version": FORMAT_VERSION, **job})

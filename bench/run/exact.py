@@ -13,6 +13,7 @@ from bench.games.game import MaskingGame
 from bench.report.write import report_run
 from bench.results.extras import ExactErrors
 from bench.run.job import Job
+from bench.run.samples import Games, kept_cases
 from datasets.sample import nearest
 from methods.shapbpt import Explainer, axis_aligned_tree, build_tree
 from methods.shapbpt.owen import all_marginals, owen_values
@@ -22,14 +23,14 @@ log = logging.getLogger(__name__)
 
 def run(config: Config) -> int:
     side, job = whole_number("side", config["side"], 2, 8), Job(config)
-    cases = job.kept_cases()
+    cases = kept_cases(job)
     errors: dict[str, list[list[float]]] = {"BPT": [], "AA": []}
     for number, case in enumerate(cases, 1):
         key = fingerprint("exact", case.key, side, config["budgets"])
         measured: Any = job.store.read("results", key)  # of its own shape: the errors of each method
         if measured is None:
             log.info("Sample %d of %d", number, len(cases))
-            measured = relative_errors(job.game(case), side, config["budgets"])
+            measured = relative_errors(Games(case).asked(job), side, config["budgets"])
             job.store.write("results", key, measured)
         for method, own in errors.items():
             own.append(measured[method])

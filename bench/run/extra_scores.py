@@ -1,134 +1,144 @@
-"""The second pass over a run's stored maps: curves with another fill, and the opt-in scores.
+"""An extra score's config, and the calling of its function on a stored map."""
 
-Neither runs a method for its map again. Only a score that compares two maps runs it, for the second.
-"""
-
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+import copy
+import math
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, cast
 
-from bench.base import progress
+import numpy as np
+
+from bench.base.files import fingerprint
 from bench.base.messages import FAILURES
-from bench.base.schema import Arrays, StoredResult, StoredScore, label
+from bench.base.schema import Arrays, Config, Spec, StoredResult, StoredScore
+from bench.base.targets import bind, check_arguments, is_all_ours
 from bench.games.game import MaskingGame, Variation
-from bench.games.model import build_model
-from bench.results.keys import Scoring, score_key, slot
-from bench.run.explain_again import ExplainAgain
-from bench.run.job import Case, Job
+from bench.results.keys import Scoring, score_digest, seed_of
+from bench.results.result_set import SCORES
 from bench.run.method import Method
-from bench.run.score import Score
-from bench.run.scoring import outcome_of, with_curves_of
+from bench.run.method_game import MethodGame
+from bench.run.scoring import outcome_of
+from methods.contract import Unsupported
+from methods.randomness import seeded
 
-__all__ = ["Score", "score_stored"]
-log = logging.getLogger(__name__)
-
-
-def score_stored(job: Job, scores: list[Score], cases: list[Case]) -> list[str]:
-    """Compute the scores that the store lacks, and return a line for each failure."""
-    failures: list[str] = []
-    curve_calls: list[int] = []  # of each map whose curves were drawn anew
-    for case in progress.bar(cases, desc="Scoring", unit=" samples", delay=2, leave=False):
-        failures += _of_case(Rescoring(job, case), scores, curve_calls)
-    if curve_calls:
-        log.info("Scored %d stored maps anew, with %d calls for their curves.", len(curve_calls), sum(curve_calls))
-    return failures
+_OWN_KEYS = ("name", "about", "better", "inputs", "version", "value_range")  # these are no arguments of its function
 
 
 @dataclass
-class Rescoring:
-    """One case in the second pass. Its games and pictures are fetched only if something needs them."""
+class Score:
+    key: str
+    spec: Spec
+    seed: int
+    digest: str  # of its settings, and of the user's file that defines it
+    given: Callable[..., Any] | None = field(default=None, repr=False)  # its function, if that came as an object
+    revision: int = 0  # rises when the user's code gives other values under the same digest
 
-    job: Job
-    case: Case
+    @classmethod
+    def all_of(cls, config: Config, functions: Mapping[str, Callable[..., Any]]) -> list["Score"]:
+        scores = []
+        for key, spec in config["scores"].items():
+            seed = seed_of(spec, config)
+            scores.append(cls(key, spec, seed, score_digest(spec, seed, Scoring.of(config)), functions.get(key)))
+        return scores
 
-    @cached_property
-    def scoring(self) -> Scoring:
-        return Scoring.of(self.job.config)
-
-    @cached_property
-    def game(self) -> MaskingGame:
-        """The game that the methods asked."""
-        return self.job.game(self.case)
-
-    @cached_property
-    def scoring_game(self) -> MaskingGame:
-        """The game that the curves are drawn on."""
-        if (fill := self.scoring.replacement) is None:
-            return self.game
-        if self.game.can.vary:
-            return self.game.can.vary(Variation(replacement=fill))
-        # A user's own model knows its fill only as the run's `replacement`.
-        game: MaskingGame = build_model(self.job.config | {"replacement": fill}).game(self.job.sample(self.case))
-        if game.target != self.game.target:
-            raise ValueError(f"With replacement={fill} the model explains another output, so the map does not fit")
-        return game
+    @property
+    def identity(self) -> str:
+        return fingerprint(self.digest, self.revision)
 
     @cached_property
-    def pictures(self) -> Arrays:
-        return self.job.store.arrays("cases", self.case.key)
+    def is_built_in(self) -> bool:
+        return is_all_ours(self.spec)
 
-    def rescored(self, outcome: StoredResult, arrays: Arrays) -> tuple[StoredResult, Arrays]:
-        if outcome["status"] != "ok" or not self.scoring.changes:
-            return outcome, arrays
-        try:
-            game, around_ties = self.scoring_game, self.scoring.curves == "around_ties"
-            calls = game.ledger.calls
-            outcome, arrays = with_curves_of(game, outcome, arrays, self.job.config["curve_points"], around_ties)
-        except FAILURES as error:
-            return outcome_of(error), {}
-        return outcome | {"curve_calls": game.ledger.calls - calls}, arrays
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        if self.given is not None:
+            return self.given
+        function = bind({key: value for key, value in self.spec.items() if key not in _OWN_KEYS})
+        check_arguments(function, self.spec["_target_"], dict.fromkeys(self.spec["inputs"]), positional=1)
+        return function
 
     def measure(
-        self, score: Score, method: Method, budget: int | None, outcome: StoredResult, arrays: Arrays
+        self,
+        result: StoredResult,
+        values: np.ndarray,
+        game: Callable[[], MaskingGame],
+        pictures: Callable[[], Arrays],
+        explain: Callable[[], "ExplainAgain"],
     ) -> StoredScore:
-        explain = ExplainAgain(lambda: self.game, method, budget, outcome.get("negated", False))
-        return score.of_result(outcome, arrays["map"], lambda: self.scoring_game, lambda: self.pictures, explain)
+        """Score one map, and fetch only the inputs that this score takes.
+
+        It has no value if the function gives NaN, or needs a ground truth where there is none.
+        """
+        offered: dict[str, Callable[[], Any]] = {
+            # Ours change nothing, and share their calls between the maps of one game.
+            "game": game if self.is_built_in else lambda: MethodGame(game()),
+            "image": lambda: pictures()["image"],
+            "truth": lambda: pictures().get("truth"),
+            "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
+            "explain": explain,
+            "seed": lambda: self.seed,
+        }
+        try:
+            inputs = {name: offered[name]() for name in self.spec["inputs"]}
+            if "truth" in inputs and (inputs["truth"] is None or not inputs["truth"].any()):
+                return {"status": "ok"}
+            with seeded(self.seed):
+                value = float(self.function(-values if result["negated"] else values.copy(), **inputs))
+            if math.isinf(value):
+                raise ValueError("The score is infinite")
+            return {"status": "ok"} if math.isnan(value) else {"status": "ok", "value": value}
+        except FAILURES as error:
+            return cast(StoredScore, outcome_of(error))
 
 
-def _of_case(second_pass: Rescoring, scores: list[Score], curve_calls: list[int]) -> Iterator[str]:
-    """Yield a line for each failure, and add to `curve_calls` what each map's new curves cost."""
-    job, case = second_pass.job, second_pass.case
-    for method in job.methods:
-        for budget in method.budgets:
-            key = case.results[slot(method.name, budget)]
-            place = f"{case.id}, {label(method.name, budget)}"
-            if reason := _store_new_curves(second_pass, key, curve_calls):
-                yield f"{place}: {reason}"
-            for failure in _store_extra_scores(second_pass, scores, method, budget):
-                yield f"{place}, {failure}"
+@dataclass(frozen=True)
+class ExplainAgain:
+    """A score's input `explain`, which `metrics.sanity.Explain` describes."""
 
+    _game: MaskingGame
+    _method: Method
+    _budget: int | None
+    _is_negated: bool
 
-def _store_new_curves(second_pass: Rescoring, key: str, curve_calls: list[int]) -> str | None:
-    """Score the map under `key` with the job's own fill and curves. Return the reason if that fails."""
-    job, new_key = second_pass.job, second_pass.scoring.key_of(key)
-    if new_key == key or not job.needs_computing(job.store.read("results", new_key)):
-        return None
-    first = job.store.read("results", key)
-    if first is None:
-        return None
-    outcome, arrays = second_pass.rescored(first, job.store.arrays("results", key))
-    job.store.write("results", new_key, outcome | {"map_key": key}, arrays)
-    if "curve_calls" in outcome:
-        curve_calls.append(outcome["curve_calls"])
-    return outcome["reason"] if first["status"] == "ok" and outcome["status"] == "failed" else None
+    @property
+    def target(self) -> int:
+        return self._game.target
 
+    def outputs(self) -> np.ndarray:
+        return self._game.outputs(np.ones((1, *self._game.image.shape[:2]), bool))[0]
 
-def _store_extra_scores(
-    second_pass: Rescoring, scores: list[Score], method: Method, budget: int | None
-) -> Iterator[str]:
-    """Compute those that one result lacks, and yield a line for each failure."""
-    job, store = second_pass.job, second_pass.job.store
-    key = second_pass.case.results[slot(method.name, budget)]
-    shown_key = second_pass.scoring.key_of(key)
-    missing = [score for score in scores if job.needs_computing(store.read("scores", score_key(key, score.identity)))]
-    result = store.read("results", shown_key) if missing else None
-    if result is None or result["status"] != "ok":
-        return
-    arrays = store.arrays("results", shown_key)
-    for score in missing:
-        _ = score.function  # a config that does not fit its function stops the run here
-        value = second_pass.measure(score, method, budget, result, arrays)
-        store.write("scores", score_key(key, score.identity), value)
-        if value["status"] == "failed":
-            yield f"{score.key}: {value['reason']}"
+    def __call__(
+        self,
+        *,
+        seed: int | None = None,
+        image: np.ndarray | None = None,
+        target: int | None = None,
+        randomise: int | None = None,
+        layers: float = 1,
+    ) -> np.ndarray:
+        if "file" in self._method.spec["inputs"]:
+            raise Unsupported("a saved map cannot be made again")
+        if not 0 < layers <= 1:
+            raise ValueError(f"layers must be a share above 0 and at most 1, not {layers!r}")
+        game = self._varied(image, None if randomise is None else (randomise, layers))
+        if target is not None:
+            _ = game.can.engine()  # which checks a fast engine on the class that the game was made for
+            game = copy.copy(game)
+            game.target = int(target)
+            vars(game).pop("ends", None)
+        method = self._method if seed is None else self._method.with_seed(seed)
+        with closing(method.attributions(game, [self._budget])) as attributions:
+            values = next(attributions).map
+        return -values if self._is_negated else values
+
+    def _varied(self, image: np.ndarray | None, untrained: tuple[int, float] | None) -> MaskingGame:
+        game = self._game
+        if image is None and untrained is None:
+            return game
+        if image is not None and image.shape != game.image.shape:
+            raise ValueError(f"The other image must have the shape {game.image.shape}, not {image.shape}")
+        if game.can.vary is None:
+            raise Unsupported("this game cannot be made again with another image or other weights")
+        return game.can.vary(Variation(image=image, untrained=untrained))

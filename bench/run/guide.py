@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bench.base.files import file_hash, fingerprint
+from bench.base.files import file_hash
 from bench.base.messages import FAILURES
 from bench.base.schema import Spec
 from bench.base.targets import bind, build, check_arguments, code_hash, is_a_factory
@@ -45,7 +45,7 @@ class Guide:
         target = {"_target_": self._spec["_target_"]}
         if self.has_a_network:
             return target | self._function.identity()
-        if self._is_saved:
+        if self.is_saved:
             return target
         texts = [value for value in self._spec.values() if isinstance(value, str)]
         files = [file_hash(Path(text)) for text in texts if os.path.isfile(text)]
@@ -56,8 +56,9 @@ class Guide:
         """Whether it is a built-in guide, whose network computes on the run's device."""
         return isinstance(self._function, NetworkGuide)
 
-    def hash_of_files(self, sample: str) -> str | None:
-        return fingerprint([file_hash(path) for path in self._function.files(sample)]) if self._is_saved else None
+    def files(self, sample: str) -> list[Path]:
+        """Return those that a saved guide reads for this sample."""
+        return self._function.files(sample) if self.is_saved else []
 
     def load(self) -> None:
         """Load its weights, so that wrong ones stop the run. They stay on the CPU, since workers may do the asking."""
@@ -66,7 +67,7 @@ class Guide:
 
     def answer(self, sample: Sample) -> Answer:
         if sample not in self._answers:
-            if self._is_saved or self._latest is None or not np.array_equal(self._latest[0], sample.image):
+            if self.is_saved or self._latest is None or not np.array_equal(self._latest[0], sample.image):
                 self._latest = sample.image.copy(), self._ask(sample.id, sample.image)
             self._answers[sample] = self._latest[1]
         return self._answers[sample]
@@ -79,13 +80,13 @@ class Guide:
         started = perf_counter()
         try:
             with seeded(0):
-                output = self._function.read(name) if self._is_saved else self._function(image.copy())
+                output = self._function.read(name) if self.is_saved else self._function(image.copy())
             return Answer(Guidance.of(output, image.shape[:2]), perf_counter() - started)
         except FAILURES as error:
             return Answer(error, 0.0)
 
     @property
-    def _is_saved(self) -> bool:
+    def is_saved(self) -> bool:
         return self._spec["_target_"] == "methods.saved_guide.SavedGuide"
 
     @cached_property
@@ -99,7 +100,7 @@ class Guide:
                 function = build(spec) if is_factory else bind(spec)
         if isinstance(function, NetworkGuide):
             return replace(function, device=self._device) if function.device == "auto" else function
-        if not self._is_saved:
+        if not self.is_saved:
             if not callable(function):
                 raise ValueError(f"The guide {spec['_target_']} must give a function of the image")
             check_arguments(function, spec["_target_"], {}, positional=1)

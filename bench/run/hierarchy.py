@@ -7,7 +7,8 @@ from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
 from bench.results.extras import Hierarchies
-from bench.run.job import Case, Job
+from bench.run.job import Job
+from bench.run.samples import Case, Games, kept_cases
 from methods.shapbpt import axis_aligned_tree, build_tree
 from methods.shapbpt.owen import all_marginals, owen_values
 from methods.shapbpt.tree import Tree
@@ -18,7 +19,7 @@ _SHOWN = 6
 def run(config: Config) -> int:
     depth = whole_number("depth", config["depth"], 1, 6)
     job = Job(config | {"limit": 1})
-    case = job.kept_cases()[0]
+    case = kept_cases(job)[0]
     stored = job.store.read("extras", "hierarchy")
     if stored is None or (stored["case"], stored["depth"]) != (case.key, depth):
         _store_hierarchies(job, case, depth)
@@ -27,7 +28,7 @@ def run(config: Config) -> int:
 
 
 def _store_hierarchies(job: Job, case: Case, depth: int) -> None:
-    game = job.game(case)
+    game = Games(case).asked(job)
     arrays, marginals = {"image": game.image}, {}
     for name, tree in (("AA", axis_aligned_tree(*game.image.shape[:2])), ("BPT", build_tree(game.image))):
         marginals[name], own = _describe(game, tree, depth)

@@ -9,11 +9,9 @@ import numpy as np
 from bench.base.messages import count_in_words, suggest
 from bench.base.schema import label
 from bench.games.game import MaskingGame
-from bench.results import marks
 from bench.run.method import Method
-from bench.run.scoring import explanations
 from datasets.notices import some
-from methods.contract import Attribution
+from methods.contract import Attribution, Unsupported
 from methods.map_colours import Scale, scale_of
 from methods.shapbpt.plot import plot_maps
 
@@ -52,7 +50,6 @@ class Maps(Mapping[str, np.ndarray]):
     box: tuple[float, ...] | None = None
     unsupported: dict[str, str] = field(default_factory=dict)
     _maps: dict[str, _Map] = field(default_factory=dict)
-    _errors: dict[str, BaseException] = field(default_factory=dict)  # of each label that failed
 
     __eq__ = object.__eq__  # a Mapping would compare arrays, which have no one truth value
     __hash__ = object.__hash__
@@ -78,6 +75,11 @@ class Maps(Mapping[str, np.ndarray]):
         return "\n".join(lines)
 
     @property
+    def labels(self) -> dict[str, str]:
+        """Each map's method with its budget, as in BPT-100."""
+        return {name: one.label for name, one in self._maps.items()}
+
+    @property
     def calls(self) -> dict[str, int]:
         """The model calls that each map cost. Those of BPT and AA are the budget, and two for ν(∅) and ν(N)."""
         return {name: int(one.attribution.model_calls) for name, one in self._maps.items()}
@@ -96,36 +98,35 @@ class Maps(Mapping[str, np.ndarray]):
         Returns:
             A matplotlib figure. A notebook shows it, and its `savefig` writes it to a file.
         """
-        titles = [one.label for one in self._maps.values()]
+        titles = list(self.labels.values())
         scales = [one.scale for one in self._maps.values()]
         figure = plot_maps(self.image, list(self.values()), titles, scales, self.box, overlay)
         figure.axes[0].set_title(self.target_name, parse_math=False)
         return figure
 
 
-def maps_of(game: MaskingGame, methods: Sequence[Method]) -> Maps:
-    """Run each method on the game. A map goes by its method's name, or by its label if the method made several."""
+def maps_of(game: MaskingGame, methods: Sequence[Method]) -> tuple[Maps, dict[str, BaseException]]:
+    """Run each method on the game. Return the maps, and the error of each label that failed.
+
+    A map goes by its method's name, or by its label if the method made several.
+    """
     for method in methods:
         method.check_before_the_run(game.image[..., 0].size)
     maps = Maps(game.image, game.target, game.about.target_name, *game.ends, game.about.box)
-    rows: list[marks.MarkedRow] = []
+    errors: dict[str, BaseException] = {}
     for method in methods:
-        for result in explanations(game, method, method.budgets):
-            shown = label(method.name, result.budget)
+        for budget, outcome, _ in method.explain(game, method.budgets):
+            shown = label(method.name, budget)
             name = method.name if len(method.budgets) == 1 else shown
-            if name in maps or any(one.label == shown for one in maps._maps.values()):
+            if name in maps or shown in maps.labels.values():
                 raise ValueError(f"Two maps would be called {shown}. Give one of their methods another name.")
-            if result.attribution is not None:
-                maps._maps[name] = _Map(shown, result.attribution, scale_of(method.spec))
-                spent = {"budget": result.budget, "model_calls": result.attribution.model_calls}
-                found = marks.marks_of({**result.outcome, **spent})
-                rows.append({"method": method.name, "label": shown, marks.COLUMN: found})
-            elif result.outcome["status"] == "unsupported":
-                maps.unsupported[name] = result.outcome["reason"]
-            elif result._error is not None:
-                maps._errors[shown] = result._error
-    if not maps and not maps._errors:
+            if isinstance(outcome, Unsupported):
+                maps.unsupported[name] = str(outcome)
+            elif isinstance(outcome, BaseException):
+                errors[shown] = outcome
+            else:
+                maps._maps[name] = _Map(shown, outcome, scale_of(method.spec))
+    if not maps and not errors:
         reasons = " ".join(f"{name}: {reason}." for name, reason in maps.unsupported.items())
         raise ValueError(f"None of the chosen methods applies to this model. {reasons}")
-    marks.warn(rows)
-    return maps
+    return maps, errors

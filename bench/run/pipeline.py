@@ -1,89 +1,82 @@
-"""The run loop."""
+"""A run, from top to bottom: select the samples, and then make the game, explain, score and store for each."""
 
 import logging
 from collections import Counter
 from pathlib import Path
 
-from tqdm import tqdm
-
-from bench.base import progress
-from bench.base.processes import WorkerDied
-from bench.base.schema import Config, JobRecord, label
+from bench.base.schema import Config, JobRecord
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
-from bench.results.keys import Scoring, slot
+from bench.results.keys import Scoring
+from bench.results.migrations import results_to_carry_over
 from bench.results.paper import shown_name
-from bench.run import quarantine
-from bench.run.extra_scores import score_stored
-from bench.run.helper_process import examine_in_a_helper, score_in_a_helper
-from bench.run.job import Case, Job
+from bench.run.isolation import Isolation
+from bench.run.job import Job
 from bench.run.publish import publish
 from bench.run.record import record_job
-from bench.run.schedulers.choice import Choice, choose, gpus_to_share, mention_other_gpus
-from bench.run.schedulers.interface import Work
+from bench.run.reuse import choose_revisions
+from bench.run.samples import Selection, select, trusts_hashes
 from bench.run.set_up_check import check_set_up
+from bench.run.tasks import DrawCurves, all_maps, further_scores, missing
+from bench.run.workers import Task, gpus_to_share, work_through, work_through_maps
 
-_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 log = logging.getLogger(__name__)
 
 
 def run(config: Config) -> int:
     """Compute what is missing, then write scores.csv and the report. Returns the exit status."""
-    failures, record = compute_and_record(config)
+    failures, record = fill_the_store(Job(config))
     publish(Path(config["out"]), [record])
     return list_failures(failures)
 
 
-def gives_scores(config: Config) -> bool:
-    """Return whether the config's task is this loop, and not one of its own such as E8's."""
-    return locate(config["task"]["_target_"]) is run
-
-
 def compute(config: Config, swept: dict[str, str] | None = None) -> list[str]:
     """Compute what is missing and write scores.csv, with no report. Returns a line for each failure."""
-    failures, record = compute_and_record(config, swept)
+    failures, record = fill_the_store(Job(config), swept)
     publish(Path(config["out"]), [record], with_report=False)
     return failures
-
-
-def compute_and_record(config: Config, swept: dict[str, str] | None = None) -> tuple[list[str], JobRecord]:
-    """Fill the store, and write nothing else. `swept` tells the jobs of a sweep apart."""
-    with apart_from_the_caller():
-        return fill_the_store(Job(config), swept)
 
 
 def fill_the_store(
     job: Job, swept: dict[str, str] | None = None, command: str | None = None
 ) -> tuple[list[str], JobRecord]:
-    """Compute all that the job lacks, for a command or `bench.evaluate`. Return its failures and its record."""
-    _announce(job.config)
-    if not job.entries:
-        raise ValueError("The dataset has no samples")
-    _check_fills(job)
-    if job._crashes.look():
-        quarantine.read_suspect_samples(job)
-    has_several_gpus = bool(gpus_to_share(job))
-    cases = examine_in_a_helper(job) if has_several_gpus else job._cases_with_a_bar()
-    kept = [case for case in cases if case.status == "kept"]
-    work = _work_on(job, kept)
-    if work and not job.model.cheap:
-        job.prepare()
-        mention_other_gpus(job)
-    if work:
-        _check_functions(job, work)
-    record = record_job(job, cases, swept or {}, command)
-    _say_what_is_left(job, cases, work)
-    check_set_up(job, cases)
-    _compute(job, work)
-    failures = [f"{case.id}: {case.reason}" for case in cases if case.status == "failed"]
-    failures += _failed_results(job, work)
-    if job._parts.scores or Scoring.of(job.config).changes:
-        failures += score_in_a_helper(job, kept) if has_several_gpus else score_stored(job, job._parts.scores, kept)
-    if cases and not kept and not failures and job.config["shard"] == "0/1":
-        failures.append(f"Every sample was skipped. The first, {cases[0].id}, because {cases[0].reason}.")
-    return failures, record
+    """Compute all that the store lacks. Return a line for each failure, and the job's record.
+
+    In a sweep, `command` is what its jobs share, and `swept` has the values that tell this job from the others.
+    """
+    _announce(job)
+    # A process keeps memory on every GPU that it has used, so where workers will need them, this one uses none.
+    leaves_the_gpus_free = bool(gpus_to_share(job))
+    with apart_from_the_caller(), Isolation(job) as isolation:
+        selection = select(job, isolation, in_a_worker=leaves_the_gpus_free)
+        _check_scores(job)
+        choose_revisions(job, isolation, selection, command)
+
+        maps = all_maps(job, selection.kept)
+        maps_to_make = missing(job, maps)
+        if maps_to_make and not job.model.cheap:
+            job.device = isolation.worker.call(Job.prepare) if leaves_the_gpus_free else job.prepare()
+        _check_methods(job, maps_to_make)
+
+        record = record_job(job, selection, maps, swept or {}, command)
+        if job.store.copy_results(results_to_carry_over(record, job.earlier_jobs)):
+            maps_to_make = missing(job, maps_to_make)
+        _say_what_is_left(job, selection, maps_to_make)
+        check_set_up(job, selection.cases)
+
+        work_through_maps(job, isolation, maps_to_make, shown_name(job.config))
+        scores_to_give = missing(job, further_scores(job, maps))
+        work_through(job, isolation, scores_to_give, "Scoring")
+        isolation.forget(case.id for case in (*selection.cases, *selection.common))
+    _say_what_new_curves_cost(job, scores_to_give)
+    return _failures(job, selection, [*maps_to_make, *scores_to_give]), record
+
+
+def gives_scores(config: Config) -> bool:
+    """Return whether the config's task is this pipeline, and not one of its own such as E8's."""
+    return locate(config["task"]["_target_"]) is run
 
 
 def list_failures(failures: list[str]) -> int:
@@ -92,7 +85,38 @@ def list_failures(failures: list[str]) -> int:
     return int(bool(failures))
 
 
-def _announce(config: Config) -> None:
+def _check_scores(job: Job) -> None:
+    """Stop the run if a score's config does not fit its function, or its fill does not fit the model."""
+    _ = [score.function for score in job.scores]
+    if Scoring.of(job.config).replacement and isinstance(job.model, NetworkModel) and not job.model.takes_replacement:
+        raise ValueError("This model hides pixels in a way of its own, so it takes no score_replacement")
+
+
+def _check_methods(job: Job, tasks: list[Task]) -> None:
+    """Stop the run if a method's config does not fit its function, or its budget does not fit in memory."""
+    for name, case in {task.method: task.case for task in reversed(tasks)}.items():
+        method, image = job.method_named(name), job.store.arrays("cases", case.key)["image"]
+        method.check_before_the_run(image[..., 0].size)
+        if "file" in method.spec["inputs"] and (crop := getattr(job.model, "crop_left_out", None)):
+            log.warning(
+                "%s's maps are stretched over the whole image, but the network's library crops each image to %s. "
+                "If they were made that way, set model.crop=library, or they will lie in the wrong place.",
+                name,
+                crop,
+            )
+
+
+def _failures(job: Job, selection: Selection, tasks: list[Task]) -> list[str]:
+    failures = [f"{case.id}: {case.reason}" for case in selection.cases if case.status == "failed"]
+    failures += [line for task in tasks for line in task.failures(job)]
+    if selection.cases and not selection.kept and not failures and job.config["shard"] == "0/1":
+        first = selection.cases[0]
+        failures.append(f"Every sample was skipped. The first, {first.id}, because {first.reason}.")
+    return failures
+
+
+def _announce(job: Job) -> None:
+    config = job.config
     model = config["model"]["about"]["name"]
     log.info("%s: %s on %s, into %s", shown_name(config), model, dataset_name(config), config["out"])
     if has_open_model(config):
@@ -101,96 +125,27 @@ def _announce(config: Config) -> None:
         log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
 
 
-def _check_fills(job: Job) -> None:
-    if Scoring.of(job.config).replacement and isinstance(job.model, NetworkModel) and not job.model.takes_replacement:
-        raise ValueError("This model hides pixels in a way of its own, so it takes no score_replacement")
-
-
-def _work_on(job: Job, kept: list[Case]) -> Work:
-    work = [(case, job.missing(case)) for case in kept]
-    return [(case, missing) for case, missing in work if missing]
-
-
-def _check_functions(job: Job, work: Work) -> None:
-    """Stop the run if a config does not fit its function, or a budget does not fit in memory."""
-    _ = [score.function for score in job._parts.scores]
-    height, width = job.store.arrays("cases", work[0][0].key)["image"].shape[:2]
-    for method in job.methods:
-        if any(method.name in missing for _, missing in work):
-            method.check_before_the_run(height * width)
-            if "file" in method.spec["inputs"] and (crop := getattr(job.model, "crop_left_out", None)):
-                log.warning(
-                    "%s's maps are stretched over the whole image, but the network's library crops each image to %s. "
-                    "If they were made that way, set model.crop=library, or they will lie in the wrong place.",
-                    method.name,
-                    crop,
-                )
-
-
-def _say_what_is_left(job: Job, cases: list[Case], work: Work) -> None:
-    statuses, to_compute = Counter(case.status for case in cases), Counter[str]()
-    for _, missing in work:
-        to_compute.update({name: len(budgets) for name, budgets in missing.items()})
-    stored = sum(len(case.results) for case in cases) - to_compute.total()
+def _say_what_is_left(job: Job, selection: Selection, tasks: list[Task]) -> None:
+    statuses, to_compute = Counter(case.status for case in selection.cases), Counter[str]()
+    for task in tasks:
+        to_compute[task.method] += len(task.keys)
+    asked = {method.name: statuses["kept"] * len(method.budgets) for method in job.methods}
     samples = f"{statuses['kept']} samples kept, {statuses['skipped']} skipped."
-    log.info("%s %d results stored, %d to compute.", samples, stored, to_compute.total())
-    if job.case_finder.changed:
-        changed = "The model or the ground truth is no longer what was stored for %d samples, so they start anew."
-        log.info(changed, job.case_finder.changed)
-    reused = [method for method in job.methods if to_compute[method.name] < statuses["kept"] * len(method.budgets)]
-    names = [f"{one.name} (version {one.spec.get('version')})" if one.is_in_memory else one.name for one in reused]
-    if names:
-        trusts_hashes = job.case_finder.trusts_hashes
-        why = "is made of the same files and libraries" if trusts_hashes else "still gives its stored outputs"
-        log.info("Reusing %s: the samples and settings are the same, and the model %s.", ", ".join(names), why)
+    log.info(
+        "%s %d results stored, %d to compute.", samples, sum(asked.values()) - to_compute.total(), to_compute.total()
+    )
+    if changed := sum(case.has_changed for case in selection.cases):
+        log.info(
+            "The model or the ground truth is no longer what was stored for %d samples, so they start anew.", changed
+        )
+    if reused := [method.name for method in job.methods if to_compute[method.name] < asked[method.name]]:
+        is_hashed = trusts_hashes(job.config)
+        why = "is made of the same files and libraries" if is_hashed else "still gives its stored outputs"
+        log.info("Reusing %s: the samples and settings are the same, and the model %s.", ", ".join(reused), why)
 
 
-def _compute(job: Job, work: Work) -> None:
-    """Do the work. If a worker dies, go on without what the workers were doing, and then do that apart."""
-    ordinary, suspect = quarantine.split(job, work)
-    while ordinary:
-        try:
-            _follow(job, choose(job, ordinary))
-            break
-        except WorkerDied:
-            if not job._crashes.look():  # it died as it started
-                raise
-            ordinary, suspect = quarantine.split(job, _work_on(job, [case for case, _ in work]))
-    if suspect:
-        quarantine.compute_suspect_work(job, suspect)
-
-
-def _failed_results(job: Job, work: Work) -> list[str]:
-    failures = []
-    for case, missing in work:
-        for name, budgets in missing.items():
-            for budget in budgets:
-                stored = job.store.read("results", case.results[slot(name, budget)])
-                if stored and stored["status"] == "failed":
-                    failures.append(f"{case.id}, {label(name, budget)}: {stored['reason']}")
-    return failures
-
-
-def _follow(job: Job, choice: Choice) -> None:
-    """Run the scheduler under a progress bar. The bar counts expected calls, which the real ones need not match."""
-    log.info("%s", choice.why)
-    left = {case.id: job.expected_calls(missing) for case, missing in choice.work}
-    count, calls = len(left), sum(left.values())
-    if choice.seconds_per_call:
-        estimate = tqdm.format_interval(calls * choice.seconds_per_call)
-        if job.device.get("device", "cpu") == "cpu":
-            log.info("Estimated time: %s", estimate)
-        else:
-            log.info("Estimated time: at least %s. On a GPU, the methods' own work can outlast the model's.", estimate)
-
-    def advance(case: Case, spent: int | None) -> None:
-        if spent is None:
-            step = left.pop(case.id)
-        else:
-            step = min(spent, left[case.id])
-            left[case.id] -= step
-        bar.set_postfix_str(f"{count - len(left)}/{count} samples", refresh=False)
-        bar.update(step)
-
-    with progress.bar(total=calls, desc=shown_name(job.config), bar_format=_BAR, smoothing=0) as bar:
-        choice.scheduler.compute(choice.work, advance)
+def _say_what_new_curves_cost(job: Job, tasks: list[Task]) -> None:
+    keys = (key for task in tasks if isinstance(task, DrawCurves) for key in task.keys.values())
+    results = filter(None, (job.store.read("results", key) for key in keys))
+    if calls := [result["curve_calls"] for result in results if "curve_calls" in result]:
+        log.info("Scored %d stored maps anew, with %d calls for their curves.", len(calls), sum(calls))

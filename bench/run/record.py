@@ -5,9 +5,8 @@ import os
 import platform
 import subprocess
 import uuid
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -16,121 +15,125 @@ from typing import cast
 from bench.base.environment import SOURCE_ROOT, cores, processor
 from bench.base.files import fingerprint
 from bench.base.schema import CaseRecord, JobRecord, Manifest, MethodRecord, Provenance, Spec
+from bench.base.user_code import are_unchanged
 from bench.games.ideal import Ideal
 from bench.games.network_model import NetworkModel
 from bench.results.against import borrow
-from bench.results.keys import Scoring, slot
+from bench.results.keys import MethodIdentity, Scoring, slot
 from bench.run.guide import Guide
-from bench.run.job import Case, Job
-from bench.run.method import Method, check_inputs
+from bench.run.job import Job
+from bench.run.method import Method
+from bench.run.samples import Case, Selection
+from bench.run.tasks import MakeMaps
 
+_ASKED = ("name", "shard", "offset", "limit", "shuffle", "budgets", "methods")
 _PACKAGES = (
     "shapbpt-bench numpy scipy numba scikit-image scikit-learn pillow opencv-python-headless torch torchvision timm "
     "captum shap lime grad-cam transformers openvino ultralytics-opencv-headless pycocotools hydra-core"
 )
 
 
-def record_job(job: Job, cases: list[Case], swept: dict[str, str], command: str | None = None) -> JobRecord:
-    """Say what was asked for before computing it, so that even a killed run can be reported.
-
-    `command` names the sweep that the job is part of, if there is one.
-    """
-    config, identity = job.config, job.model.identity()
-    asked = [config["name"], config["shard"], config["limit"], config["shuffle"], config["budgets"], config["methods"]]
-    if config.get("offset"):
-        asked.append(config["offset"])
-    setting = job._setting.key
-    job_id = fingerprint(asked, swept, setting)
+def record_job(
+    job: Job, selection: Selection, maps: list[MakeMaps], swept: dict[str, str], command: str | None
+) -> JobRecord:
+    """Say what was asked for before computing it, so that even a killed run can be reported."""
+    config, identity, scoring = job.config, job.setting.model, Scoring.of(job.config)
+    results: dict[str, dict[str, str]] = {}  # the keys of each sample's, as this job's curves score them
+    for task in maps:
+        own = {slot(task.method, budget): scoring.key_of(key) for budget, key in task.keys.items()}
+        results.setdefault(task.case.id, {}).update(own)
+    scores = {score.key: score.identity for score in job.scores}
+    asked = [config[key] for key in _ASKED]  # type: ignore[literal-required]
+    # The same command again takes its record's place, unless that lists other results.
+    job_id = fingerprint(asked, swept, job.setting.key, results, scores)
     manifest: Manifest = {
         "started": datetime.now(UTC).isoformat(timespec="microseconds"),
         "config": config,
         **provenance(job.device or _earlier_device(job, job_id)),
         "model": identity,
         "weights_hash": (identity.get("classifier") or identity).get("weights"),
-        "data_hash": fingerprint([case.digest for case in cases]),
-        "model_key": job.model_key,
+        "data_hash": fingerprint([case.digest for case in selection.cases]),
+        "model_key": job.setting.model_key,
     }
     network = job.model.helper if isinstance(job.model, Ideal) else job.model
     if isinstance(network, NetworkModel) and network.snapshot and network.snapshot.commit:
         manifest["revision"] = network.snapshot.commit
-    if guides := {method.name: method._guide.identity for method in job.methods if method._guide}:
+    if guides := {method.name: method.guide.identity for method in job.methods if method.guide}:
         manifest["guides"] = guides
     record: JobRecord = {
         **manifest,
         "id": job_id,
         "command": command or uuid.uuid4().hex,
         "swept": swept,
-        "setting": setting,
-        "methods": [_record_of(method) for method in job.methods],
-        "scores": {score.key: score.identity for score in job._parts.scores},
+        "setting": job.setting.key,
+        "methods": [_record_of_method(method) for method in job.methods],
+        "scores": scores,
         "listed": [entry.id for entry in job.entries],
-        "selected": job._selected,
-        "outdated": _outdated(job, [*cases, *job.common]),
-        "cases": [_with_shown_results(case, Scoring.of(config)) for case in cases],
-        "common": [_record_of_case(case) for case in job.common],
-        "notes": [job.case_finder.warning] if job.case_finder.warning else [],
+        "selected": selection.ids,
+        "outdated": _outdated(job, selection),
+        "cases": [_record_of_case(case, results.get(case.id, {})) for case in selection.cases],
+        "common": [_record_of_case(case, {}) for case in selection.common],
+        "notes": [job.model_fault] if job.model_fault else [],
     }
-    if against := config.get("against"):
-        record["against"] = borrow(Path(against), record)
+    if config["against"]:
+        record["against"] = borrow(Path(config["against"]), record)
     job.store.write_job(record)
     job.store.write_manifest(manifest)
     return record
 
 
-def _record_of_case(case: Case) -> CaseRecord:
-    return cast(CaseRecord, asdict(case))
+def _record_of_case(case: Case, results: dict[str, str]) -> CaseRecord:
+    fields = {name: value for name, value in asdict(case).items() if name in CaseRecord.__annotations__}
+    return cast(CaseRecord, fields | {"results": results})
 
 
-def _with_shown_results(case: Case, scoring: Scoring) -> CaseRecord:
-    """Return the case's record, with the keys of its results as this job's curves score them."""
-    return _record_of_case(case) | {"results": {name: scoring.key_of(key) for name, key in case.results.items()}}
-
-
-def _record_of(method: Method) -> MethodRecord:
+def _record_of_method(method: Method) -> MethodRecord:
     return {
         "name": method.name,
-        "identity": method.identity,
+        "identity": method.identity.digest,
+        "revision": method.identity.revision,
+        "packages": dict(method.identity.packages),
         "budgets": list(method.budgets),
         "of": method.spec.get("variant_of"),
-        "packages": dict(method._identity.packages),
-        "revision": 0,
     }
 
 
-def _outdated(job: Job, cases: list[Case]) -> list[str]:
-    """Return the keys that earlier jobs listed for these cases, and that their methods would not get today."""
-    kept = {case.id: case for case in cases if case.status == "kept"}
+def _outdated(job: Job, selection: Selection) -> list[str]:
+    """Return the keys of earlier jobs' results on these samples, whose code or saved files have changed since."""
+    samples = {case.id for case in (*selection.cases, *selection.common)}
     outdated: set[str] = set()
-    methods: dict[str, Method] = {}  # shards have the same ones
-    for earlier in job._jobs_of_its_setting:
-        for key, spec in earlier["config"]["methods"].items():
+    for earlier in (earlier for earlier in job.earlier_jobs if earlier["setting"] == job.setting.key):
+        for (key, spec), record in zip(earlier["config"]["methods"].items(), earlier["methods"], strict=True):
             # A method whose module or folder cannot be found from here gives no reason to doubt its results.
             with suppress(ImportError, OSError, ValueError, LookupError, TypeError):
-                asked = fingerprint(key, spec, earlier["config"]["budgets"], earlier.get("guides"))
-                if asked not in methods:
-                    methods[asked] = _as_it_is_today(key, spec, earlier)
-                for record in earlier["cases"]:
-                    if record["id"] in kept:
-                        outdated.update(_changed_keys(job, methods[asked], kept[record["id"]], record))
+                method = _as_it_is_today(key, spec, record, earlier)
+                is_the_same = not method.identity.difference(MethodIdentity.of_record(record))
+                for case in (case for case in earlier["cases"] if case["id"] in samples and case["results"]):
+                    for budget in method.budgets:
+                        listed = case["results"][slot(method.name, budget)]
+                        if not (is_the_same and _has_the_same_files(job, method, case, budget, listed)):
+                            outdated.add(listed)
     return sorted(outdated)
 
 
-def _changed_keys(job: Job, method: Method, case: Case, earlier: CaseRecord) -> Iterator[str]:
-    scoring = Scoring.of(job.config)
-    for budget in method.budgets:
-        listed = earlier["results"].get(slot(method.name, budget))
-        if listed and listed != scoring.key_of(job._key_of(case, method, budget)):
-            yield listed
-
-
-def _as_it_is_today(key: str, spec: Spec, earlier: JobRecord) -> Method:
+def _as_it_is_today(key: str, spec: Spec, record: MethodRecord, earlier: JobRecord) -> Method:
     """Rebuild an earlier job's method. Its guide is taken from the record, since asking it may load a network."""
     guide = None
-    if recorded := earlier.get("guides", {}).get(str(spec.get("name") or key)):
+    if recorded := earlier.get("guides", {}).get(record["name"]):
         guide = Guide(spec["guide"], "cpu")
         guide.identity = recorded
-    check_inputs(key, spec)
-    return Method._of(key, spec, earlier["config"], guide)
+    method = Method.of(key, spec, earlier["config"], guide)
+    method.identity = replace(method.identity, revision=record["revision"])
+    return method
+
+
+def _has_the_same_files(job: Job, method: Method, case: CaseRecord, budget: int | None, listed: str) -> bool:
+    if "file" in method.spec["inputs"] or (method.guide and method.guide.is_saved):
+        key = method.identity.key_of(case["key"] + case["revision"], budget, method.saved_files(case["id"]))
+        if listed != Scoring.of(job.config).key_of(key):
+            return False
+    stored = None if method.is_built_in else job.store.read("results", listed)
+    return stored is None or are_unchanged(stored.get("files", {}))
 
 
 def _earlier_device(job: Job, job_id: str) -> dict[str, str]:

@@ -3,7 +3,9 @@
 import logging
 from pathlib import Path
 
-from bench.run.job import Case, Job
+from bench.base.schema import SetUp
+from bench.run.job import Job
+from bench.run.samples import Case
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +20,10 @@ def check_set_up(job: Job, cases: list[Case]) -> None:
     if (theirs := rows_for_run(config)) is None:
         return
     examined = (case for case in cases if case.status != "failed")
-    ours = {case.id: job.set_up(case) if case.status == "kept" else case.reason for case in examined}
+    ours = {
+        case.id: SetUp.of(job.store.read("cases", case.key)) if case.status == "kept" else case.reason
+        for case in examined
+    }
     comparison = compare_set_up(ours, theirs, config["name"], config)
     if comparison.differs:
         log.warning("\n%s\nThe run goes on; Ctrl-C stops it.\n", comparison.table("", config["name"]).text())

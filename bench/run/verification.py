@@ -1,24 +1,28 @@
-"""python -m bench.verify: compute some of a run's samples again, and compare."""
+"""python -m bench.verify: run some of a run's samples again, into an empty folder, and compare."""
 
+import logging
 import math
 import random
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from bench.base.schema import CaseRecord, JobRecord
-from bench.games.game import MaskingGame
-from bench.games.model import Skip
-from bench.results.keys import CaseIdentity, MethodIdentity, Setting, hash_of_arrays, slot
+from bench.base import progress
+from bench.base.environment import cache_folder
+from bench.base.files import file_hash
+from bench.base.schema import CaseRecord, Config, JobRecord, label
+from bench.results.keys import CaseIdentity, MethodIdentity, Setting, score_key, slot
 from bench.results.result_set import SCORES, ResultSet
 from bench.results.stored import find_stores, load_result_sets
-from bench.run import scoring
-from bench.run.extra_scores import Rescoring, Score
-from bench.run.job import Case, Job
-from bench.run.method import Method
+from bench.run.job import Job
+from bench.run.pipeline import fill_the_store
 from bench.run.record import provenance
-from datasets.sample import Sample
+
+# The chosen samples are all taken, in this process, and compared with nothing else.
+_AS_A_CHECK = {"offset": 0, "limit": None, "shard": "0/1", "workers": 1, "against": None, "published": None}
 
 
 def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | None]) -> int:
@@ -41,112 +45,118 @@ def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | N
 class _Check:
     """Recomputes the stored rows of some samples, job by job."""
 
-    rows: dict[tuple[str, str], Any]  # not yet checked, by sample and `slot`
+    rows: dict[str, Any]  # not yet checked, by the keys of their results
     tolerance: float
-    scores: list[Score]  # the extra ones
     problems: list[str] = field(default_factory=list)
     differences: list[float] = field(default_factory=list)
-    corrected: set[str] = field(default_factory=set)
-    changed: dict[str, str] = field(default_factory=dict)  # how a method differs from the one that ran
+    remarks: dict[str, str] = field(default_factory=dict)  # on each method that is no longer the one that ran
     device: dict[str, str] = field(default_factory=dict)
 
+    def cases_in(self, record: JobRecord) -> dict[str, CaseRecord]:
+        return {case["id"]: case for case in record["cases"] if self.rows.keys() & case["results"].values()}
+
     def job(self, job: Job, record: JobRecord) -> None:
-        recorded = {method["name"]: MethodIdentity.of_record(method) for method in record["methods"]}
-        for case in record["cases"]:
-            rows = self._take_rows_of(case)
-            if not rows:
-                continue
-            entry = next((entry for entry in job.entries if entry.id == case["id"]), None)
-            if entry is None:
-                self.problems.append(f"DIFFERS {case['id']}: it is no longer in the dataset")
-                continue
-            if found := job._setting.differences(Setting.of_manifest(record)):
-                self.problems.append(f"DIFFERS: the model's weights or code have changed: {found[0]}")
-                return
-            if (game := self._game(job, entry.load(), case)) is None:
-                continue
-            second_pass = Rescoring(job, Case(case["id"], job.entries.index(entry), "kept", digest=case["digest"]))
-            second_pass.game = game
-            second_pass.pictures = {"image": game.image}
-            if game.sample.mask is not None:
-                second_pass.pictures["truth"] = game.sample.mask
-            for method in job.methods:
-                if method.is_built_in and method.identity != recorded[method.name].digest:
-                    self.corrected.add(method.name)
-                    continue
-                if difference := method._identity.difference(recorded[method.name]):
-                    self.changed[method.name] = difference
-                self._method(second_pass, method, rows)
-
-    def _game(self, job: Job, sample: Sample, case: CaseRecord) -> MaskingGame | None:
-        """Return the sample's game, or None if the sample is not the recorded one."""
-        job.prepare()
-        self.device, recorded = job.device, CaseIdentity(case["digest"], truth=case.get("truth"))
-        try:
-            game = job.model.game(sample)
-            difference = recorded.difference(CaseIdentity(sample.digest(), truth=hash_of_arrays(game.sample.mask)))
-        except Skip as reason:
-            difference = recorded.difference(CaseIdentity(sample.digest())) or f"it is now skipped: {reason}"
-        if difference:
-            self.problems.append(f"DIFFERS {case['id']}: {difference}")
-            return None
-        return game
-
-    def _take_rows_of(self, case: CaseRecord) -> dict[str, Any]:
-        """Remove the rows that show this case's own results from `rows`, and return them by their `slot`."""
-        taken = {}
-        for name, key in case["results"].items():
-            if self.rows.get((case["id"], name), {}).get("key") == key:
-                taken[name] = self.rows.pop((case["id"], name))
-        return taken
-
-    def _method(self, second_pass: Rescoring, method: Method, rows: dict[str, Any]) -> None:
-        budgets = [budget for budget in method.budgets if slot(method.name, budget) in rows]
-        points = second_pass.job.config["curve_points"]
-        for budget, first, maps in scoring.results(second_pass.game, method, budgets, points):
-            row = rows[slot(method.name, budget)]
-            outcome, arrays = second_pass.rescored(first, maps)
-            reason = outcome.get("reason")
-            for name in SCORES:
-                self._compare(row, name, cast(float | None, outcome.get(name)), reason)
-            for score in self.scores:
-                if outcome["status"] != "ok":
-                    self._compare(row, score.key, None, reason)
-                elif not math.isnan(row[score.key]):
-                    found = second_pass.measure(score, method, budget, outcome, arrays)
-                    self._compare(row, score.key, found.get("value"), found.get("reason", "undefined"))
-
-    def _compare(self, row: dict[str, Any], score: str, now: float | None, reason: str | None) -> None:
-        """Note how far a stored score is from its value `now`. If that is None, `reason` says why."""
-        if math.isnan(row[score]):
+        cases = self.cases_in(record)
+        job.entries = [entry for entry in job.entries if entry.id in cases]
+        for name in cases.keys() - {entry.id for entry in job.entries}:
+            self.problems.append(f"DIFFERS {name}: it is no longer in the dataset")
+        if not job.entries:
             return
-        self.differences.append(math.inf if now is None else abs(now - row[score]))
+        if found := job.setting.differences(Setting.of_manifest(record)):
+            self.problems.append(f"DIFFERS: the model's weights or code have changed: {found[0]}")
+            return
+        self._leave_out_corrected_methods(job, record)
+        with _quietly():
+            _, again = fill_the_store(job)
+        self.device = job.device
+        for now in again["cases"]:
+            if difference := _difference(cases[now["id"]], now):
+                self.problems.append(f"DIFFERS {now['id']}: {difference}")
+            else:
+                self._compare_results(job, cases[now["id"]], now)
+
+    def _leave_out_corrected_methods(self, job: Job, record: JobRecord) -> None:
+        for then in record["methods"]:
+            method = job.method_named(then["name"])
+            if method.is_built_in and method.identity.digest != then["identity"]:
+                job.methods.remove(method)
+                remedy = "The run's command recomputes it."
+                self.remarks[method.name] = f"has been corrected since this run, and is not compared. {remedy}"
+            elif difference := method.identity.difference(MethodIdentity(then["identity"], then["packages"])):
+                self.remarks[method.name] = f"is not the method that ran: {difference}."
+
+    def _compare_results(self, job: Job, then: CaseRecord, now: CaseRecord) -> None:
+        for method in job.methods:
+            for budget in method.budgets:
+                place, key = slot(method.name, budget), now["results"][slot(method.name, budget)]
+                if (row := self.rows.pop(then["results"].get(place, ""), None)) is None:
+                    continue
+                name, result = f"{now['id']}, {label(method.name, budget)}", dict(job.store.read("results", key) or {})
+                for score in SCORES:
+                    self._compare(f"{name}, {score}", row[score], result.get(score), result.get("reason"))
+                for extra in job.scores:
+                    measured = job.store.read("scores", score_key(str(result.get("map_key", key)), extra.identity))
+                    found: dict[str, Any] = dict(measured or result)
+                    self._compare(f"{name}, {extra.key}", row[extra.key], found.get("value"), found.get("reason"))
+
+    def _compare(self, name: str, stored: float, now: Any, reason: Any) -> None:
+        """Note how far a stored score is from its value `now`. If that is None, `reason` may say why."""
+        if math.isnan(stored):
+            return
+        self.differences.append(math.inf if now is None else abs(now - stored))
         if self.differences[-1] > self.tolerance:
-            change = f"stored {row[score]}, now {reason if now is None else now}"
-            self.problems.append(f"DIFFERS {row['sample']}, {row['label']}, {score}: {change}")
+            self.problems.append(
+                f"DIFFERS {name}: stored {stored}, now {reason or 'undefined' if now is None else now}"
+            )
 
 
 def _recompute(results: ResultSet, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
     chosen = results.ok[results.ok["sample"].isin(samples)].to_dict("records")
-    rows = {(row["sample"], slot(row["method"], row["budget"])): row for row in chosen}
-    check = _Check(rows, tolerance, Score.all_of(results.jobs[0]["config"]))
-    for record in results.jobs:
+    check = _Check({row["key"]: row for row in chosen}, tolerance)
+    extra_scores = {"scores": results.jobs[0]["config"]["scores"]}  # which every row shows, whichever job made it
+    for record in filter(check.cases_in, results.jobs):
         with tempfile.TemporaryDirectory() as scratch:
-            config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
-            if "revision" in record and "network" in config["model"]:  # the hub may have a later one by now
-                config["model"]["network"]["revision"] = config["model"]["source"]["revision"] = record["revision"]
-            device = options["device"] or _device_here(config["device"])
-            check.job(Job(config | {"out": scratch, "device": device}), record)
-    print(
-        f"{len(check.differences)} scores compared; the largest difference is {max(check.differences, default=0):.2g}."
-    )
-    for name in sorted(check.corrected):
-        print(f"{name} has been corrected since this run, and is not compared. The run's command recomputes it.")
-    for name, difference in check.changed.items():
-        print(f"{name} is not the method that ran: {difference}.")
+            config: Any = _as_it_ran(record, options) | _AS_A_CHECK | extra_scores | {"out": scratch}
+            check.job(Job(config), record)
+    largest = max(check.differences, default=0)
+    print(f"{len(check.differences)} scores compared; the largest difference is {largest:.2g}.")
+    for name, remark in sorted(check.remarks.items()):
+        print(name, remark)
     if not check.differences and not check.problems:
         check.problems.append("Nothing could be compared.")
     return check
+
+
+def _difference(then: CaseRecord, now: CaseRecord) -> str | None:
+    """Say how a sample's inputs differ. The model's outputs are judged by the scores, with their own tolerance."""
+    recorded = CaseIdentity(then["digest"], truth=then["truth"])
+    if now["digest"] and (difference := recorded.difference(CaseIdentity(now["digest"], truth=now["truth"]))):
+        return difference
+    return None if now["status"] == "kept" else f"it is now {now['status']}: {now['reason']}"
+
+
+def _as_it_ran(record: JobRecord, options: dict[str, str | None]) -> Any:
+    """Return a job's config, with the very weights that it had, and with the data and a device that are at hand."""
+    config: Config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
+    model = config["model"]
+    if "revision" in record and "network" in model:  # the hub may have a later one by now
+        model["network"]["revision"] = model["source"]["revision"] = record["revision"]
+    if model["about"].get("stand_in") and model.get("training") and not model.get("weights"):
+        trained = cache_folder().glob("stand-ins/*.pt")  # a second training may round differently
+        model["weights"] = next((str(path) for path in trained if file_hash(path) == record["weights_hash"]), None)
+    return config | {"device": options["device"] or _device_here(config["device"])}
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    logger = logging.getLogger("bench")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        with progress.nested(shown=False):
+            yield
+    finally:
+        logger.setLevel(level)
 
 
 def _device_here(recorded: str) -> str:

@@ -136,7 +136,7 @@ def scored(method, monkeypatch):
         network.module.register_forward_pre_hook(lambda _, inputs: given.append(len(inputs[0])))
     for module in ("bench.run.method", "methods.owen"):
         monkeypatch.setattr(f"{module}.perf_counter", lambda: sum(given))
-    ((_, fields, _),) = scoring.results(game, method, method.budgets, 3)
+    fields, _ = scoring.scored(game, *method.explain(game, method.budgets), method.signed, 3)
     return game, fields
 
 
@@ -174,8 +174,14 @@ def test_every_gpu_of_one_kind_takes_a_share_and_the_parent_takes_none(data, tmp
     common += ["device=cuda", "extra_scores=[sensitivity]"]
     assert run(quick(data, "all", *common)) == 0
     gpus, processes = zip(*(line.split() for line in (tmp_path / "log").read_text().splitlines()), strict=True)
-    assert sorted(gpus) == ["cuda", "cuda", "cuda:0", "cuda:1"]  # to choose the samples, to score, and two shares
-    assert len({*processes, str(os.getpid())}) == 5
+    assert sorted(gpus) == [
+        "cuda",
+        "cuda:0",
+        "cuda:0",
+        "cuda:1",
+        "cuda:1",
+    ]  # to select, and two each to explain and to score
+    assert len({*processes, str(os.getpid())}) == 6
     assert "Device: cuda, A" in messages.text
     assert Store(tmp_path / "all").jobs()[0]["hardware"]["gpu"] == "A"
     assert run(quick(data, "one", *common, "workers=1", "overlap=1")) == 0

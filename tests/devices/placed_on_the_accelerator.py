@@ -157,8 +157,9 @@ def test_a_method_is_charged_the_work_that_it_queued_and_no_other(monkeypatch, i
         yield Attribution(plain(game), clock.perf_counter() - started, 0)
 
     game = model_on("cuda", residual()).game(SAMPLE)
-    method = Method("mine", {"inputs": inputs}, (1,), 0, "")
-    vars(method)["_function"] = timing_itself if inputs else plain
+    method = Method(
+        "mine", {"_target_": "mine.f", "inputs": inputs}, (1,), 0, None, given=timing_itself if inputs else plain
+    )
     monkeypatch.setattr(devices, "wait_for", wait_for)
     monkeypatch.setattr(clock.time, "perf_counter", lambda: sum(passed))
     queued.append(100)  # by whatever ran before

@@ -121,7 +121,7 @@ def test_a_users_own_method_calls_the_library_as_usual(name):
             opened.module(opened.image).numpy()  # as a method could in every release
             return by_the_library(name, opened.module, opened.module.features[-1], opened.image)
 
-    method, model = Method("mine", {"_target_": "mine.f", "inputs": []}, (None,), 0, "", _given=mine), network()
+    method, model = Method("mine", {"_target_": "mine.f", "inputs": []}, (None,), 0, "", given=mine), network()
     ours = next(method.attributions(game_on(copy.deepcopy(Named()), IMAGE, TARGET), [None]))
     np.testing.assert_allclose(ours.map, by_the_library(name, model, model[3]), atol=1e-4)
 

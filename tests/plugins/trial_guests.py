@@ -12,6 +12,7 @@ from datasets.sample import Entry
 from methods.contract import Attribution
 from methods.owen import owen_maps
 from methods.shapbpt import axis_aligned_tree
+from tests.helpers import scene
 
 
 def red(game):
@@ -23,9 +24,9 @@ def ask(game, count):
 
 
 def vandal(game):
-    for array in (game.image, game.background, game.sample.mask):
+    for array in (game.image, game.background):
         array[:16] = 1
-    game.target, game.batcher.size, game.ends = 1, 1, (5.0, 6.0)
+    game.target, game.batch_size, game.ends = 1, 1, (5.0, 6.0)
     return red(game)
 
 
@@ -43,15 +44,8 @@ def network_vandal(game):
     return red(game)
 
 
-def behind_the_counter(game, budget):
-    masks = np.ones((budget, *game.image.shape[:2]), bool)
-    game.evaluate(masks), game.can.reference(masks), game.can.evaluate_picture(game.image)
-    game.ledger.calls = 0
-    return red(game)
-
-
 def anytime(game, budgets, spends, claims):
-    for spent, claimed in zip(spends, claims, strict=True):
+    for spent, claimed in list(zip(spends, claims, strict=True))[-len(budgets) :]:
         if spent:
             ask(game, spent)
         yield Attribution(red(game), 0.0, claimed)
@@ -68,16 +62,8 @@ def draws(game, source):
         "numpy": np.random.rand,
         "python": random.random,
         "torch": lambda: torch.rand(1).item(),
-        "fresh": lambda: np.random.default_rng().random(),
-        "fixed": lambda: np.random.default_rng(0).random() + np.random.RandomState(0).rand(),
     }[source]
-    value = draw()
-    ask(game, 1)
-    return red(game) + value
-
-
-def draws_with_seed(game, seed):
-    return red(game) + np.random.rand()
+    return np.reshape([draw() for _ in range(game.image[..., 0].size)], game.image.shape[:2])
 
 
 def reads(game, field):
@@ -89,6 +75,12 @@ def ends(game, how):
     if game.sample.id == "b":
         _end(how)
     return red(game)
+
+
+def fatal_score(attribution, image):
+    if np.array_equal(image, scene(1)[0]):  # sample b
+        _end("kill")
+    return 1.0
 
 
 def fatal_dataset(root):

@@ -17,7 +17,7 @@ from bench.report.analysis.reproduction.set_up import compare_set_up
 from bench.results.score_files import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at, sample_key
-from bench.run.job import Job
+from bench.run.tasks import MakeMaps
 from datasets import coco, folder, mvtec
 from tests.helpers import bench, make_folder, quick, read_csv, shared
 
@@ -164,7 +164,7 @@ def test_a_run_checks_its_set_up_first_and_ends_with_a_verdict(tmp_path, monkeyp
     assert Path("first/figures/E1_against_published.png").exists()
 
     write_as_theirs("other.csv", "first", full_factor=3)
-    monkeypatch.setattr(Job, "compute", Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(MakeMaps, "run", Mock(side_effect=KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
         bench(quick(data, "second", *settings, "published=other.csv"))
     assert "The set-up DIFFERS. Likely cause: the preprocessing" in messages.text

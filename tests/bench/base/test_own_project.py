@@ -78,16 +78,16 @@ def test_a_network_from_a_package_of_a_shared_name_is_not_taken_for_ours():
     assert [is_all_ours({"_target_": target}) for target in targets] == [False, False, True, True]
 
 
-WORKERS = """from bench.base.processes import spawned_workers, follow_the_parent
-from bench.run.schedulers.in_processes import can_start_workers
-print(can_start_workers(), flush=True)
-with spawned_workers(1, follow_the_parent) as pool:
-    print(pool.submit(abs, -7).result())
+WORKERS = """import sys
+from bench.__main__ import main
+main(sys.argv[1:])
 """
 
 
-def test_a_command_in_a_zip_file_starts_workers():
+@pytest.mark.slow
+def test_a_command_in_a_zip_file_starts_workers(data):
     """As pip installs it on Windows, where `__main__.__file__` is no file."""
     write({"app/__main__.py": WORKERS})
     zipapp.create_archive("app", "command.exe")
-    assert finish(start("command.exe")) == (0, "True\n7\n")
+    status, output = finish(start("command.exe", *quick(data, "out", "methods=[centre]", "workers=2")))
+    assert (status, "2 processes share the samples" in output, len(read_csv("out/scores.csv"))) == (0, True, 4)

@@ -15,7 +15,7 @@ from bench.games.classifier import Classifier
 from bench.games.model import Skip, build_model
 from bench.networks.runtime import Runtime
 from bench.run.method import Method
-from bench.run.scoring import results
+from bench.run.scoring import scored
 from datasets.sample import Sample
 from methods.lrp import relevance
 from methods.randomness import seeded
@@ -59,7 +59,7 @@ def game_of(network, **keys):
 
 
 def statuses(game):
-    return [fields["status"] for method in METHODS for _, fields, _ in results(game, method, method.budgets, 3)]
+    return [scored(game, *method.explain(game, method.budgets), True, 3)[0]["status"] for method in METHODS]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """What each release stored opens whole, and passes `bench.verify`."""
 
-import importlib
+import sys
 import tarfile
 from pathlib import Path
 
@@ -8,8 +8,8 @@ import pytest
 
 from bench import verify
 from bench.report import __main__ as report
-from tests.helpers import read_csv
-from tests.record_release import RECORDS
+from tests.helpers import read_csv, run, scores
+from tests.record_release import RECORDS, arguments_of
 
 FIRST, LATEST = "b367f20", "76ef63e"
 BETWEEN = sorted({path.name.partition(".")[0] for path in RECORDS.iterdir()} - {FIRST, LATEST})
@@ -23,9 +23,12 @@ def unpack(tmp_path, monkeypatch):
     def unpack(release):
         with tarfile.open(RECORDS / f"{release}.tar.xz") as files:
             files.extractall(tmp_path, filter="data")
-        importlib.invalidate_caches()  # Python remembers where ./plugins was in the last test
+        monkeypatch.syspath_prepend(tmp_path / "plugins")  # the release's own, whichever other tests have loaded
+        for name in [name for name in sys.modules if name.startswith("trial_")]:
+            monkeypatch.delitem(sys.modules, name)
 
-    monkeypatch.setattr("bench.train.stand_in.cache_folder", lambda: tmp_path)
+    for module in ("bench.train.stand_in", "bench.run.verification"):
+        monkeypatch.setattr(f"{module}.cache_folder", lambda: tmp_path)
     return unpack
 
 
@@ -50,3 +53,18 @@ def test_a_released_folder_opens_whole_and_verifies(release, folder, unpack):
 def test_its_extra_scores_and_other_fills_open_too(unpack):
     unpack(LATEST)
     assert_opens_whole_and_verifies("scored_anew")
+
+
+def test_the_latest_releases_run_goes_on_from_its_built_in_methods_results(unpack, messages):
+    unpack(LATEST)
+    then = read_csv("network/scores.csv")
+    assert run(arguments_of("network", "shard=0/1")) == 0
+    assert "8 results stored, 12 to compute" in messages.text
+    now = {(row["sample"], row["method"]): row["seconds"] for row in read_csv("network/scores.csv")}
+    assert [now[row["sample"], row["method"]] == row["seconds"] for row in then] == [True, True, True, True, False] * 2
+
+
+def test_the_first_releases_wrong_result_for_a_network_with_one_output_is_made_again(unpack):
+    unpack(FIRST)
+    assert run(arguments_of("one_output")) == run(arguments_of("one_output", "out=fresh")) == 0
+    assert scores(Path("one_output")) == scores(Path("fresh"))

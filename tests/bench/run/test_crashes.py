@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import bench
-from bench.run.crashes import Crashes
 from tests.helpers import finish, quick, read_csv, scene, start
 from tests.plugins.trial_guests import red
 
@@ -39,6 +38,21 @@ def test_in_one_process_each_rerun_finishes_the_rest_until_it_is_mended(data):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("workers", "statuses"), [(1, [-9, 1]), (2, [1])])
+def test_a_score_that_kills_its_process_costs_only_its_own_value(data, workers, statuses):
+    Path("scores").mkdir()
+    Path("scores/fatal.yaml").write_text(
+        "{_target_: tests.plugins.trial_guests.fatal_score, better: higher, inputs: [image]}"
+    )
+    runs = [command(data, "plugins=.", "extra_scores=[fatal,srg]", f"workers={workers}") for _ in statuses]
+    assert [status for status, _ in runs] == statuses
+    assert "b, Centre, fatal: It killed its process" in runs[-1][1]
+    assert [(row["fatal"], bool(row["srg"])) for row in read_csv("out/scores.csv")] == [
+        (value, True) for value in ("1.0", "", "1.0", "1.0")
+    ]
+
+
+@pytest.mark.slow
 def test_a_sample_that_kills_the_process_that_reads_it(data):
     Path("dataset").mkdir()
     Path("dataset/fatal.yaml").write_text("_target_: trial_guests.fatal_dataset\nroot: null\n")
@@ -46,26 +60,22 @@ def test_a_sample_that_kills_the_process_that_reads_it(data):
     assert failed() == [("b", "Centre")]
 
 
-def leave_a_crash(sample, method):
-    """As a killed process leaves it: the file, with nobody holding its lock."""
-    with Crashes(Path("out")).watching(sample, method):
-        (path,) = Path("out/store/running").glob("*.work")
-    path.touch()
-
-
-def test_work_under_way_is_no_crash():
-    with Crashes(Path("out")).watching("a", "BPT"):
-        assert not Crashes(Path("out")).look()
-    leave_a_crash("a", "BPT")
-    crashes = Crashes(Path("out"))
-    assert (crashes.look(), crashes.look()) == (True, False)
-    assert (crashes.has_crashed("a", "BPT"), crashes.has_crashed("a", "AA")) == (True, False)
-
-
 @pytest.mark.usefixtures("without_the_page")
-def test_objects_in_memory_are_left_out_once(messages):
+def test_objects_in_memory_are_left_out_once_and_work_under_way_is_no_crash(messages):
     images, masks = map(np.array, zip(*map(scene, range(2)), strict=True))
-    leave_a_crash("1", "red")
-    calls = [bench.evaluate("ideal", images, masks, methods=[red, "centre"], size=32, out="out") for _ in range(2)]
-    assert [list(table.status) for table in calls] == [["ok", "ok", "failed", "ok"], ["ok"] * 4]
+    under_way, seen_from_within = [], []
+
+    def evaluate(method):
+        table = bench.evaluate("ideal", images, masks, methods={"red": method, "C": "centre"}, size=32, out="out")
+        return list(table.status)
+
+    def looks_around(game):
+        if game.sample.id == "1":
+            under_way.extend(Path("out/store/running").glob("*.work"))
+            seen_from_within.extend(evaluate(red))
+        return red(game)
+
+    assert evaluate(looks_around) == seen_from_within == ["ok"] * 4
+    under_way[0].touch()  # as a killed process leaves it, with nobody holding its lock
+    assert [evaluate(red), evaluate(red)] == [["ok", "ok", "failed", "ok"], ["ok"] * 4]
     assert "A process died while it was at work on red on 1" in messages.text

@@ -63,11 +63,11 @@ def test_each_guided_result_is_charged_the_guides_time(data, monkeypatch):
     assert charged == {("BPT", 0), ("GuidedBPT", 1), ("Blind", 1)}
 
 
-def test_a_stored_run_does_not_ask_its_guide_again(data, own_guides):
+def test_a_stored_run_asks_its_guide_only_to_check_it(data, own_guides):
     command = quick(data, "out", "methods=[guided_bpt]", "guide=own_guides.colours", "workers=1")
     run(command)
     run(command)
-    assert len(own_guides.seen) == 4
+    assert len(own_guides.seen) == 4 + 1
 
 
 def test_the_key_holds_the_guides_weights_and_settings_but_not_their_place(tmp_path):

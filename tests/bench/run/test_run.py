@@ -107,17 +107,18 @@ def test_the_sign_rule():
     from bench.config.compose import load_config
     from bench.games.ideal import Ideal
     from bench.run.method import Method
-    from bench.run.scoring import results
+    from bench.run.scoring import scored
     from datasets.sample import Sample
 
-    def scored(sign):
+    def scores_of(sign):
         game = Ideal(size=None).game(Sample("a", *scene(0)))
         share = game.evaluate
         game.evaluate = lambda masks: sign * share(masks)
         methods = Method.all_of(load_config(["methods=[bpt,lime,centre]", "budgets=30"]))
-        return [fields[score] for m in methods for _, fields, _ in results(game, m, m.budgets, 101) for score in SCORES]
+        results = [scored(game, *method.explain(game, method.budgets), True, 101)[0] for method in methods]
+        return [result[score] for result in results for score in SCORES]
 
-    assert scored(-1) == pytest.approx(scored(1))
+    assert scores_of(-1) == pytest.approx(scores_of(1))
 
 
 @pytest.mark.parametrize("shape", [(1, 40), (40, 1), (1, 1), (16, 16)])

@@ -5,33 +5,45 @@ thread, in batches of its own, and no task runs beside it.
 """
 
 import copy
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
-from typing import NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
+from bench.base.messages import FAILURES, describe
 from bench.games.batcher import Batcher
 from bench.games.game import Ledger, MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
-from bench.run.job import Case, Job, Missing
-from bench.run.method import Method
-from bench.run.schedulers.interface import Advance, Scheduler, Work, counting
-from bench.run.schedulers.overlap.feeder import Feeder
-from bench.run.schedulers.overlap.trial import BatchTrial
-from bench.run.schedulers.overlap.turns import DeviceLock, Turns
-from bench.run.scoring import Unscored, explanations
+from bench.run.isolation import watching
+from bench.run.job import Job
+from bench.run.method import Explanation
+from bench.run.overlap.feeder import Feeder
+from bench.run.overlap.trial import BatchTrial
+from bench.run.overlap.turns import DeviceLock, Turns
+from bench.run.samples import Case, Games
 from methods import clock
 from methods.randomness import seeded
 
 _FEWEST_TASKS = 4
 _ON_THE_PROCESSOR = "The network keeps the processor busy by itself, so samples go in turn."
 _ON_THE_CALLERS_THREAD = "The model is called on your thread, so samples go in turn. On a GPU, overlap=32 is faster."
+
+
+class MapTask(Protocol):
+    """One method's work on one case, in two stages."""
+
+    case: Case
+    method: str
+    keys: dict[int | None, str]
+
+    def explain(self, job: Job, game: MaskingGame) -> Iterator[Explanation]: ...
+    def score_and_store(self, job: Job, game: MaskingGame, explanations: Iterable[Explanation]) -> None: ...
+    def fail(self, job: Job, reason: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class Plan:
     @classmethod
     def or_reason(cls, job: Job, game: MaskingGame) -> "Plan | str":
         """Return a plan, or a sentence that says why overlap is off, would not pay, or would change the results."""
-        asked, masked, shape = job.config.get("overlap"), game.evaluate, game.image.shape[:2]
+        asked, masked, shape = job.config["overlap"], game.evaluate, game.image.shape[:2]
         if asked == 1:
             return "As asked, samples go in turn."
         if not isinstance(masked, MaskedImage) or not isinstance(engine := masked.engine(), TorchEngine):
@@ -77,18 +89,14 @@ class Plan:
         why = "As asked" if asked else "To keep the accelerator busy"
         return cls(tasks, engine, game.batcher, trial, shape if shares else None, f"{why}, {tasks} methods overlap.")
 
-
-@dataclass
-class Overlapped(Scheduler):
-    job: Job
-    plan: Plan
-
-    def compute(self, work: Work, advance: Advance) -> None:
-        plan, device = self.plan, DeviceLock()
-        with Turns(plan.tasks) as turns, Feeder(plan.engine, plan.batcher, plan.trial, device) as feeder:
-            overlap = _Overlap(self.job, plan, turns, feeder, device, advance)
-            for case, missing in work:
-                overlap.begin(case, missing)
+    def work_through(self, job: Job, cases: Iterable[Sequence[MapTask]], done: Callable[[Any], None]) -> None:
+        """Do the tasks of each case, and tell `done` of those that have ended."""
+        device = DeviceLock()
+        # Tasks seed the global generators in any order, so the outermost seeding puts them back.
+        with seeded(0), Turns(self.tasks) as turns, Feeder(self.engine, self.batcher, self.trial, device) as feeder:
+            overlap = _Overlap(job, self, turns, feeder, device, done)
+            for rank, tasks in enumerate(cases):
+                overlap.begin(tasks, rank)
             turns.finish()
 
 
@@ -99,55 +107,49 @@ class _Overlap:
     _turns: Turns
     _feeder: Feeder
     _device: DeviceLock
-    _advance: Advance
-    _methods_left: Counter[str] = field(default_factory=Counter)
+    _done: Callable[[Any], None]
 
-    def begin(self, case: Case, missing: Missing) -> None:
+    def begin(self, tasks: Sequence[MapTask], rank: int) -> None:
+        """Start the tasks of one case. Those of a lower `rank` are served first, so the oldest case finishes first."""
         job = self._job
-        if (game := job.game_or_failure(case, missing, self._game)) is None:
-            self._advance(case, None)
+        if (game := self._game(tasks)) is None:
             return
-        evaluate = self._shared_evaluation(game)
-        self._methods_left[case.id] = len(missing)
-        methods = job._methods_in(missing)
-        for method in methods:
-            if method._guide:
-                with self._alone():  # it needs the device too, and keeps its answer for the tasks
-                    method._guide.answer(game.sample)
-        for method in sorted(methods, key=lambda method: not method.overlaps):
-            budgets, shared = missing[method.name], _overlapped(game, evaluate)
-            store = partial(self._store, case, method)
-            if method.overlaps:
-                self._turns.start(partial(store, shared, explanations(shared, method, budgets)))
-            elif budgets == [None]:
-                self._turns.start(partial(store, shared, self._only_map(case, game, method)))
+        evaluate = self._shared_evaluation(game, rank)
+        for guide in filter(None, (job.method_named(task.method).guide for task in tasks)):
+            with self._alone():  # it needs the device too, and keeps its answer for the tasks
+                guide.answer(game.sample)
+        for task in sorted(tasks, key=lambda task: not job.method_named(task.method).overlaps):
+            shared = _overlapped(game, evaluate)
+            if job.method_named(task.method).overlaps:
+                self._turns.start(partial(self._finish, task, shared, task.explain(job, shared)))
+            elif list(task.keys) == [None]:  # its one map is made alone, and scored in shared batches
+                with self._alone(), watching(job, task.case.id, task.method):
+                    explanations = list(task.explain(job, game))
+                self._turns.start(partial(self._finish, task, shared, explanations))
             else:
                 with self._alone():  # scored here, so that each budget is stored as it finishes
-                    store(game, explanations(game, method, budgets))
+                    self._finish(task, game, task.explain(job, game))
 
-    def _game(self, case: Case) -> MaskingGame:
-        sample = self._job.sample(case)  # meanwhile the device goes on
-        with self._alone():
-            game = self._job.game(case, sample)
-            _ = game.ends  # once, for all the copies
+    def _game(self, tasks: Sequence[MapTask]) -> MaskingGame | None:
+        """Return the game of these tasks, or fail them all."""
+        games = Games(tasks[0].case)
+        try:
+            with watching(self._job, games.case.id, tasks[0].method):
+                sample = games.sample(self._job)  # meanwhile the device goes on
+                with self._alone():
+                    game = games.asked(self._job, sample)
+                    _ = game.ends  # once, for all the copies
+        except FAILURES as error:
+            for task in tasks:
+                task.fail(self._job, describe(error))
+            self._done(tasks)
+            return None
         return game
 
-    def _only_map(self, case: Case, game: MaskingGame, method: Method) -> list[Unscored]:
-        """Run a method with no budget. Where tensors are on the CPU, it holds the device only while it computes."""
-        game.ledger.alone = self._alone
-        device = nullcontext() if self._plan.engine.device.type == "cpu" else self._alone()
-        with device, self._job._crashes.watching(case.id, method.name):
-            return list(explanations(game, method, [None]))
-
-    def _store(self, case: Case, method: Method, game: MaskingGame, maps: Iterable[Unscored]) -> None:
-        points, after_each = self._job.config["curve_points"], counting(case, self._advance, game.ledger.calls)
-        with self._job._crashes.watching(case.id, method.name):
-            for unscored in maps:
-                self._job.store_result(case, method.name, unscored.budget, *unscored.scored(game, points))
-                after_each(game)
-        self._methods_left[case.id] -= 1
-        if not self._methods_left[case.id]:
-            self._advance(case, None)
+    def _finish(self, task: MapTask, game: MaskingGame, explanations: Iterable[Explanation]) -> None:
+        with watching(self._job, task.case.id, task.method):
+            task.score_and_store(self._job, game, explanations)
+        self._done([task])
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -156,9 +158,9 @@ class _Overlap:
             clock.leave_out(perf_counter() - started)
             yield
 
-    def _shared_evaluation(self, game: MaskingGame) -> Callable[[np.ndarray], np.ndarray]:
+    def _shared_evaluation(self, game: MaskingGame, rank: int) -> Callable[[np.ndarray], np.ndarray]:
         """Return a ν that shares batches, and charges its caller what batches of its own would take."""
-        masked, rank = game.evaluate, len(self._methods_left)  # so that the oldest sample finishes first
+        masked = game.evaluate
 
         def in_own_batch(masks: np.ndarray) -> tuple[np.ndarray, float]:
             with self._device:
@@ -184,10 +186,10 @@ class _Overlap:
 
 
 def _overlapped(game: MaskingGame, evaluate: Callable[[np.ndarray], np.ndarray]) -> MaskingGame:
-    """Return a copy of the game that counts its own calls."""
+    """Return a copy of the game that counts its own calls, and whose clock waits for no other task's work."""
     shared = copy.copy(game)
-    shared.evaluate, shared.ledger = evaluate, Ledger(is_overlapped=True)
-    shared.can = replace(game.can, open_network=_refuse, evaluate_picture=_refuse)
+    shared.evaluate, shared.ledger = evaluate, Ledger()
+    shared.can = replace(game.can, open_network=_refuse, evaluate_picture=_refuse, wait=lambda: None)
     return shared
 
 

@@ -14,8 +14,8 @@ import torch
 
 from bench.games.batcher import Batcher
 from bench.networks.engines.runner import Masker, TorchEngine
-from bench.run.schedulers.overlap.trial import BatchTrial
-from bench.run.schedulers.overlap.turns import DeviceLock
+from bench.run.overlap.trial import BatchTrial
+from bench.run.overlap.turns import DeviceLock
 
 _THREADS = 2  # one masks the next batch while the other's is on the device
 # Each of a network's operations takes Python's lock anew, and by default a busy task would keep it for 5 ms.

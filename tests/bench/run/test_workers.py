@@ -1,15 +1,12 @@
-"""Which scheduler a run takes, and that it says why."""
+"""How a run works through its samples, and that it says why."""
 
 import itertools
 
 import pytest
 
-from bench.config.compose import load_config
-from bench.run.job import Job
-from bench.run.schedulers import choice
-from bench.run.schedulers.in_processes import InProcesses
-from bench.run.schedulers.in_turn import InTurn
-from bench.run.schedulers.overlap.trial import BatchTrial
+from bench.run import workers
+from bench.run.overlap.trial import BatchTrial
+from bench.run.samples import Games
 from tests.helpers import quick, run, scores
 
 NETWORK = ["model=residual", "engine=torch", "curve_points=3", "methods=[aa]", "budgets=4"]
@@ -31,9 +28,9 @@ def test_the_run_says_what_it_chose(data, messages, overrides, sentence):
 
 def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages, monkeypatch):
     run(quick(data, "in_turn", "methods=[aa]"))
-    monkeypatch.setattr(choice, "_CALLS_WORTH_WORKERS", 0)
-    monkeypatch.setattr(choice, "cores", lambda: 2)
-    monkeypatch.setattr(choice, "can_start_workers", lambda: True)
+    monkeypatch.setattr(workers, "_CALLS_WORTH_WORKERS", 0)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+    monkeypatch.setattr(workers, "can_have_workers", lambda job: True)
     assert run(quick(data, "shared", "methods=[aa]")) == 0
     assert "so 2 processes share the samples" in messages.text
     assert scores(tmp_path / "shared") == scores(tmp_path / "in_turn")
@@ -43,21 +40,21 @@ def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
-        (["budgets=100"], InTurn),
-        (["budgets=20000"], InProcesses),
-        ([*NETWORK, "budgets=100"], InTurn),
-        ([*NETWORK, "budgets=20000"], InProcesses),
-        ([*NETWORK, "budgets=20000", "model.size=256", "batch_size=1"], InTurn),  # then the network is not light
+        (["budgets=100"], "go in turn"),
+        (["budgets=20000"], "2 processes share"),
+        ([*NETWORK, "budgets=100"], "go in turn"),
+        ([*NETWORK, "budgets=20000"], "2 processes share"),
+        ([*NETWORK, "budgets=20000", "model.size=256", "batch_size=1"], "go in turn"),  # then the network is not light
     ],
 )
-def test_no_reading_of_the_clock_changes_the_choice(data, monkeypatch, overrides, expected, seconds):
-    monkeypatch.setattr(choice, "perf_counter", itertools.count(0, seconds).__next__)
-    monkeypatch.setattr(choice, "cores", lambda: 2)
-    monkeypatch.setattr(choice, "can_start_workers", lambda: True)
+def test_no_reading_of_the_clock_changes_the_choice(data, messages, monkeypatch, overrides, expected, seconds):
+    monkeypatch.setattr(workers, "perf_counter", itertools.count(0, seconds).__next__)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+    monkeypatch.setattr(workers, "can_have_workers", lambda job: True)
     monkeypatch.setattr("bench.networks.engines.runner._LIGHT_OPERATIONS", 10**7)
-    job = Job(load_config(quick(data, "out", *overrides)))
-    job.prepare()
-    assert type(choice.choose(job, [(case, job.missing(case)) for case in job.cases()]).scheduler) is expected
+    monkeypatch.setattr(workers, "_work", lambda *_: None)
+    run(quick(data, "out", *overrides))
+    assert expected in messages.text
 
 
 def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, monkeypatch):
@@ -68,8 +65,8 @@ def test_an_error_while_overlap_is_planned_is_shown(data, tmp_path, messages, mo
 
 
 def test_a_first_sample_that_fails_costs_only_itself(data, tmp_path, messages, monkeypatch):
-    sample = Job.sample
-    monkeypatch.setattr(Job, "sample", lambda job, case: 1 / 0 if case.id == "a" else sample(job, case))
+    sample = Games.sample
+    monkeypatch.setattr(Games, "sample", lambda games, job: 1 / 0 if games.case.id == "a" else sample(games, job))
     assert run(quick(data, "out", *NETWORK, "overlap=3")) == 1
     assert "3 methods overlap" in messages.text
     assert [row["status"] for row in scores(tmp_path / "out")] == ["failed", "ok", "ok", "ok"]

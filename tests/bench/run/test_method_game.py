@@ -1,5 +1,6 @@
-"""No method can change another's score, hide its calls, or break a rule unnamed."""
+"""No method can change another's score, hide its calls, pass its budget or read the ground truth."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +12,9 @@ import torch
 import bench
 from methods.randomness import seeded
 from tests.helpers import bench as command
-from tests.helpers import quick, read_csv, run, scene
+from tests.helpers import quick, scene
 from tests.plugins import trial_guests as guests
-from tests.plugins.trial_models import Noisy, Residual
+from tests.plugins.trial_models import Residual
 
 IMAGES, MASKS = map(np.array, zip(*(scene(seed) for seed in range(2)), strict=True))
 
@@ -23,10 +24,6 @@ def evaluate(methods, network=Residual, **settings):
         model = network()
     settings = {"budgets": [6], "curve_points": 5, "engine": "torch"} | settings
     return bench.evaluate(model, IMAGES, MASKS, methods=methods, **settings).drop(columns="seconds")
-
-
-def marks(table):
-    return set(table["marked_for"]) if "marked_for" in table else {""}
 
 
 @pytest.mark.parametrize("overlap", [1, 3])
@@ -88,9 +85,47 @@ def test_a_network_that_is_kept_for_the_next_sample_is_still_counted():
     assert list(evaluate([keeps]).model_calls) == [2, 2]
 
 
-def test_every_way_to_the_model_is_counted():
-    table = evaluate([guests.behind_the_counter])
-    assert (list(table.model_calls), marks(table)) == ([13, 13], {marks.BUDGET})
+def test_a_method_is_stopped_at_its_budget_and_fails_by_name(messages):
+    answered = []
+
+    def greedy(game, budget):
+        while True:
+            answered.append(guests.ask(game, 1))
+
+    table = evaluate([greedy, "aa"], limit=1)
+    assert (list(table.status), len(answered)) == (["failed", "ok"], 6 + 2)
+    assert "0, greedy-6: It asked for 9 model calls, but has only its budget of 6" in messages.text
+
+
+def through_outputs(game):
+    game.outputs(np.ones((9, 32, 32), bool))
+
+
+def through_pictures(game):
+    for _ in range(9):
+        game.value_of(game.image)
+
+
+def through_gradients(game):
+    with game.network() as network:
+        network.logit(network.image.repeat(9, 1, 1, 1).requires_grad_())
+
+
+def through_the_module(game):
+    with game.network() as network:
+        network.module(network.image.repeat(9, 1, 1, 1))
+
+
+def test_every_way_to_the_model_counts_even_if_the_method_swallows_the_refusal():
+    def spends(game, budget, way):
+        with suppress(Exception):
+            way(game)
+        return guests.red(game)
+
+    ways = (through_outputs, through_pictures, through_gradients, through_the_module)
+    table = evaluate({way.__name__: partial(spends, way=way) for way in ways}, budgets=[6, 7], limit=1)
+    assert list(table.status) == ["failed", "ok"] * 4
+    assert list(table.model_calls.dropna()) == [9] * 4
 
 
 @pytest.mark.parametrize(
@@ -100,53 +135,33 @@ def test_every_way_to_the_model_is_counted():
         ((10, 20), (10, 20), [10, 20]),  # it starts anew for each budget
         ((10, 10), (0, 1), [10, 20]),
         ((0, 0), (10, 20), [0, 0]),
-        ((200, 0), (10, 20), [200, 20]),
-        ((10, 200), (10, 20), [10, 210]),
+        ((200, 20), (10, 20), [-1, 20]),
+        ((10, 200), (10, 20), [10, -1]),
+        ((10, 20), (10, 5), [10, -1]),
     ],
 )
 def test_a_claim_of_calls_stands_only_if_the_count_bears_it_out(spends, claims, charged):
     table = evaluate([partial(guests.anytime, spends=spends, claims=claims)], budgets=[10, 20], limit=1)
-    assert list(table.model_calls) == charged
-    assert (marks.BUDGET in marks(table)) == (max(charged) > 22)
+    assert list(table.model_calls.fillna(-1)) == charged
+    assert list(table.status == "failed") == [calls == -1 for calls in charged]
 
 
 def test_a_round_that_runs_into_the_next_budget_is_no_overspending():
-    together = evaluate([guests.own_owen], budgets=[9, 12, 14, 40], limit=1)
-    assert (list(together.model_calls), marks(together)) == ([10, 14, 16, 42], {""})
+    assert list(evaluate([guests.own_owen], budgets=[9, 12, 14, 40], limit=1).model_calls) == [10, 14, 16, 42]
 
 
-@pytest.mark.parametrize("source", ["numpy", "python", "torch", "fresh"])
-def test_drawing_without_a_seed_is_marked(source):
-    assert marks(evaluate([partial(guests.draws, source=source)], limit=1)) == {marks.RANDOM}
+def test_a_method_that_draws_without_taking_the_seed_follows_it_all_the_same():
+    methods = {source: partial(guests.draws, source=source) for source in ("numpy", "python", "torch")}
+    first, again, other = (evaluate(methods, limit=1, seed=seed).au_iou for seed in (0, 0, 1))
+    assert (first == again).all()
+    assert (first != other).all()
 
 
-def test_a_seed_of_its_own_or_a_random_model_is_not_held_against_a_method():
-    assert marks(evaluate([partial(guests.draws, source="fixed"), guests.draws_with_seed], Noisy)) == {""}
-
-
-@pytest.mark.parametrize(("field", "mark"), [("mask", marks.TRUTH), ("id", ""), ("image", ""), ("label_map", "")])
-def test_reading_the_ground_truth_is_marked(field, mark):
-    assert marks(evaluate([partial(guests.reads, field=field)], limit=1)) == {mark}
-
-
-@pytest.mark.usefixtures("without_figures")
-def test_a_mark_is_in_every_table_and_goes_where_the_rows_go(data, messages):
-    peek = "+methods.peek={_target_:trial_guests.reads,field:mask,name:Peek}"
-    for _ in range(2):  # and when it is reused
-        messages.clear()
-        assert command(["-m", *quick(data, "out", peek, "budgets=10", "seed=0,1")]) == 0
-        assert "Peek reads the ground truth" in Path("out/report.html").read_text(encoding="utf-8")
-    naming = [text for path in Path("out/tables").glob("*.md") if "Peek" in (text := path.read_text(encoding="utf-8"))]
-    assert len(naming) >= 5
-    assert all("Peek †" in text and "† Peek reads the ground truth" in text for text in naming)
-    assert not any("| Peek |" in text or "BPT-10 †" in text for text in naming)
-    loaded = bench.load("out", "E2 seed=0")
-    assert ("Peek †" in repr(loaded), loaded.table.marked_for["Peek"]) == (True, marks.TRUTH)
-
-    run(quick(data, "theirs", peek, "budgets=10"))
-    assert "Peek reads the ground truth" in messages.text
-    run(quick(data, "mine", "methods=[centre]", "against=theirs/scores.csv"))
-    assert {row["method"] for row in read_csv("mine/scores.csv") if row["marked_for"]} == {"Peek"}
+def test_a_methods_game_has_no_ground_truth(messages):
+    hidden, known = ["mask", "class_masks", "instances", "label_map", "tile"], ["id", "image", "label"]
+    table = evaluate({field: partial(guests.reads, field=field) for field in hidden + known}, limit=1)
+    assert list(table.status) == ["failed"] * len(hidden) + ["ok"] * len(known)
+    assert "0, mask: AttributeError: A method's game has no ground truth" in messages.text
 
 
 def test_a_method_that_exits_fails_alone():
@@ -158,9 +173,3 @@ def test_a_file_that_exits_as_it_is_imported_is_named(data):
     Path("script.py").write_text("import sys\nsys.exit()")
     with pytest.raises(ValueError, match=r"script\.f called sys\.exit"):
         command(quick(data, "out", "plugins=.", "+methods.mine._target_=script.f"))
-
-
-def test_what_a_library_draws_as_it_is_imported_is_not_held_against_a_method(monkeypatch):
-    Path("library.py").write_text("import numpy as np\nnp.random.rand(), np.random.default_rng()")
-    monkeypatch.syspath_prepend(Path.cwd())
-    assert marks(evaluate([lambda game: __import__("library") and guests.red(game)])) == {""}
