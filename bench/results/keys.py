@@ -30,7 +30,7 @@ from bench.base.schema import (
 )
 from bench.base.targets import by_name, code_hash, is_all_ours, is_built_in, nested_specs, source_hash
 from bench.config.fills import NOISE
-from bench.config.libraries import runs_a_library
+from bench.config.specs import runs_a_library
 
 # Raise it with any change to a game, or to one of the four scores, that moves results.
 ALGORITHM_VERSION = 1

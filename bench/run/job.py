@@ -10,7 +10,7 @@ from typing import Any
 from bench.base.schema import Config, JobRecord
 from bench.base.targets import build
 from bench.base.user_code import reload_edited
-from bench.config.plugins import make_importable
+from bench.config.search import make_importable
 from bench.games.model import Model, OnDevice, build_model
 from bench.results.keys import Setting
 from bench.results.store import Store

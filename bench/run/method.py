@@ -25,7 +25,7 @@ from bench.base.targets import (
     locate,
     parameters_of,
 )
-from bench.config.libraries import runs_a_library
+from bench.config.specs import runs_a_library
 from bench.games.game import FREE_CALLS, MaskingGame, OverBudget
 from bench.networks.caller import apart_from_the_caller
 from bench.results.keys import SHOWN_ONLY, MethodIdentity, seed_of
