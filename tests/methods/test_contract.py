@@ -43,7 +43,9 @@ def method_named(name, seed=0, budgets=(30,)):
 def new_game(target=0):
     with seeded(3):
         module = Residual()
-    return game_on(module, scene(0)[0], target, BATCH), module
+    game = game_on(module, scene(0)[0], target, BATCH)
+    _ = game.ends  # which a run pays for, and not a method
+    return game, module
 
 
 def explain(method, game):
@@ -80,7 +82,8 @@ def test_contract(name):
     other_class = explain(method, new_game(target=3)[0]).map
     assert np.array_equal(other_class, first.map) == (name in CONTROLS)
     assert np.array_equal(explain(method, game).map, first.map)
-    if "seed" in method.spec["inputs"] and not name.startswith("aa"):  # shap's seed only breaks ties
+    # shap's seed only breaks ties, and the tuned KernelSHAP has so few regions here that it tries every coalition.
+    if "seed" in method.spec["inputs"] and not name.startswith(("aa", "kernelshap_tuned")):
         assert not np.array_equal(explain(method_named(name, seed=1), game).map, first.map)
 
 

@@ -14,7 +14,7 @@ from bench.config.compose import load_config
 from bench.config.specs import checked_method
 from bench.run.method import Method
 from methods.randomness import seeded
-from tests.helpers import game_on, quick, read_csv, run, scene
+from tests.helpers import game_on, scene
 
 IMAGE, TARGET = scene(0, (16, 16))[0], 2
 TENSOR = torch.tensor(IMAGE / 255 - 0.5, dtype=torch.float32).permute(2, 0, 1)[None]
@@ -142,10 +142,10 @@ def test_mistakes_are_named(spec, cause):
         by_yaml(spec, budget=5)
 
 
-def test_a_class_that_draws_and_lists_no_seed_is_marked(data):
-    mine = "+methods.mine={_target_:captum.attr.GradientShap,name:Mine}"
-    assert (
-        run(quick(data, "out", "model=residual", "engine=torch", "limit=1", "curve_points=3", "methods=[centre]", mine))
-        == 0
-    )
-    assert [row["marked_for"] for row in read_csv("out/scores.csv")] == ["", "draws random numbers without taking seed"]
+def test_a_class_that_draws_and_lists_no_seed_follows_the_runs():
+    def by_seed(seed):
+        config = load_config(["methods=[centre]", "+methods.mine._target_=captum.attr.GradientShap", f"seed={seed}"])
+        return next(Method.all_of(config)[1].attributions(game_on(network(), IMAGE, TARGET), [None])).map
+
+    assert np.array_equal(by_seed(1), by_seed(1))
+    assert not np.allclose(by_seed(1), by_seed(2))
