@@ -30,6 +30,7 @@ def test_the_error_against_exact_values_reaches_zero(data, tmp_path):
     assert float(coarse["AA"]) > 0.01
 
 
+@pytest.mark.slow
 def test_the_hierarchy_figure_holds_owen_values(data, tmp_path):
     assert (
         bench(

@@ -29,16 +29,26 @@ def without_out(data, *overrides):
 def test_cfg(capsys):
     job = yaml.safe_load(shown(capsys, "--cfg", "job", "seed=3"))
     assert (job["seed"], job["budgets"][0], "hydra" in job) == (3, "$", False)
+    assert yaml.safe_load(shown(capsys, "--cfg", "seed=3")) == load_config(["seed=3"])
+
+
+@pytest.mark.slow
+def test_cfg_with_hydras_other_flags(capsys):
     assert yaml.safe_load(shown(capsys, "seed=3", "--resolve", "-c", "all"))["budgets"] == [20, 50, 100]
     assert yaml.safe_load(shown(capsys, "data_root=.", "--cfg", "job", "--resolve"))["budgets"] == [100, 500, 1000]
     assert list(yaml.safe_load(shown(capsys, "--cfg", "hydra"))) == ["hydra"]
     assert yaml.safe_load(shown(capsys, "--cfg=job", "-p", "methods.bpt"))["name"] == "BPT"
-    assert yaml.safe_load(shown(capsys, "--cfg", "seed=3")) == load_config(["seed=3"])
     assert "folder: ???" in shown(capsys, "--cfg", "job", "methods=[saved]")
 
 
+def test_a_config_and_the_command_line_sweep_together_with_no_flag(capsys):
+    text = shown(capsys, "experiment=robustness", "replacement=grey", "seed=0", "limit=1,2", "--cfg")
+    jobs = [(job["model"]["value"], job["limit"]) for job in yaml.safe_load_all(text)]
+    assert jobs == [("logit", 1), ("logit", 2), ("probability", 1), ("probability", 2)]
+
+
 def test_cfg_shows_each_job_of_a_sweep_and_launches_none(capsys):
-    text = shown(capsys, "-m", "experiment=glob(E*,exclude=[E1,E4,E5,E6,E7,E8])", "seed=1,2", "--cfg", "job")
+    text = shown(capsys, "-m", "experiment=glob(E*,exclude=[E1,E4,E5,E6,E7,E8])", "seed=1,2", "--cfg")
     assert [(job["name"], job["seed"]) for job in yaml.safe_load_all(text)] == [
         ("E2", 1),
         ("E2", 2),
@@ -47,11 +57,13 @@ def test_cfg_shows_each_job_of_a_sweep_and_launches_none(capsys):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "phrase"),
     [
         (["--info", "defaults", "experiment=E4"], "model/small_yolo"),
         (["-m", "seed=0,1", "--info", "defaults-tree"], "setup: stand_in/E1"),
+        (["-m", "seed=0,1", "--cfg", "job", "-p", "seed"], "--- # job 1 seed=1\n1"),
         (["--hydra-help"], "--config-dir"),
         (["--version"], "Hydra 1."),
     ],
@@ -91,7 +103,7 @@ def test_mistakes_are_named_before_anything_is_written(tmp_path, arguments, caus
 
 
 @pytest.mark.usefixtures("without_the_page")
-@pytest.mark.parametrize("beside_it", ["notes", "out"])
+@pytest.mark.parametrize("beside_it", [pytest.param("notes", marks=pytest.mark.slow), "out"])
 def test_a_primary_config_in_a_config_dir(data, tmp_path, beside_it):
     for folder in ("methods", beside_it):
         Path("my conf", folder).mkdir(parents=True)
@@ -119,14 +131,21 @@ def test_a_primary_config_in_a_config_dir(data, tmp_path, beside_it):
     assert scores(tmp_path / "again") == scores(tmp_path / "out")
 
 
-@pytest.mark.usefixtures("without_the_page")
-def test_a_config_may_set_the_data_root_the_folder_and_a_sweep(data, tmp_path):
+LIKE_E2 = "# @package _global_\ndefaults: [E2, _self_]\n"
+
+
+def test_a_config_may_set_the_data_root_and_the_folder(tmp_path):
     Path("experiment").mkdir()
-    header = "# @package _global_\ndefaults: [E2, _self_]\n"
-    Path("experiment/rooted.yaml").write_text(header + "data_root: .\nhydra: {run: {dir: 'runs/${name}'}}")
+    Path("experiment/rooted.yaml").write_text(LIKE_E2 + "data_root: .\nhydra: {run: {dir: 'runs/${name}'}}")
     config = load_config(["experiment=rooted"])
     assert (config["dataset"]["about"]["name"], config["out"]) == ("imagenet_s", str(tmp_path / "runs/E2"))
-    Path("experiment/grid.yaml").write_text(header + "hydra: {mode: MULTIRUN, sweeper: {params: {seed: '0,1'}}}")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_the_page")
+def test_a_config_may_ask_for_a_sweep(data, tmp_path):
+    Path("experiment").mkdir()
+    Path("experiment/grid.yaml").write_text(LIKE_E2 + "hydra: {mode: MULTIRUN, sweeper: {params: {seed: '0,1'}}}")
     shutil.copytree(ROOT / "tests/plugins", ".", dirs_exist_ok=True)
     assert bench(quick(data, "out", "plugins=.", "experiment=grid", "limit=1", "budgets=4,6", "methods=[aa]")) == 0
     assert len(scores(tmp_path / "out")) == 4

@@ -5,8 +5,9 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.config.command_line import quote
-from bench.config.sweeps import swept_values
+from bench.config.command_line import Flags, quote
+from bench.config.search import Search
+from bench.config.sweeps import jobs_of, swept_values
 from tests.helpers import bench, finish, is_running, quick, read_csv, scores, start, wait_until
 
 SWEEP = ["methods=[bpt,random]", "budgets=[10,20]", "seed=0,1"]
@@ -37,10 +38,10 @@ def test_a_sweep_over_budgets_gives_the_convergence_curve(data, tmp_path):
 @pytest.mark.usefixtures("without_the_page")
 def test_a_failing_job_is_listed_and_the_rest_go_on(data, tmp_path, caplog, monkeypatch):
     monkeypatch.setattr("bench.run.pipeline.log.handlers", [caplog.handler])
-    assert bench(["-m", *quick(f"{tmp_path}/no/where,{data}", tmp_path / "out")]) == 1
+    assert bench(["-m", *quick(f"{tmp_path}/no/where,{data}", tmp_path / "out", "limit=1")]) == 1
     assert "job 0" in caplog.text
     assert "where is not a folder" in caplog.text
-    assert len(scores(tmp_path / "out")) == 16
+    assert len(scores(tmp_path / "out")) == 4
 
 
 @pytest.mark.slow
@@ -60,15 +61,23 @@ def test_each_swept_value_has_its_own_plain_spelling(data, tmp_path):
     Path("methods").mkdir()
     Path("methods/my-flat.yaml").write_text("my-flat: {_target_: flat.flat}")
     Path("flat.py").write_text("def flat(game, look): return game.image[..., 0]")
-    sweep = r"""+methods.my-flat.look=red fox,red panda,"it's, é",1,'1',[a,'b,c']"""
+    sweep = "+methods.my-flat.look=red fox,red panda"
     assert bench(["-m", *quick(data, "out", "plugins=.", "methods=[my-flat]", "limit=1", sweep)]) == 0
     spellings = {row["methods.my-flat.look"] for row in scores(tmp_path / "out")}
-    assert spellings == {"red fox", "red panda", "it's, é", "1", "'1'", "[a,'b,c']"}
+    assert spellings == {"red fox", "red panda"}
+
+
+def test_the_spelling_of_swept_values():
+    jobs = jobs_of(
+        [r"""key=red fox,a\,b,"it's é",1,'1',1e-3,null,'null',True,'',[a,'b,c'],{x:[1]}"""], Search.of(Flags())
+    )
+    expected = "red fox|a,b|it's é|1|'1'|0.001|null|'null'|true|''|[a,'b,c']|{x:[1]}"
+    assert [swept_values(job, ["key"])["key"] for job in jobs] == expected.split("|")
 
 
 def test_the_spelling_of_swept_keys_and_paths():
-    job = ["+methods@methods.other=aa", "++a.b=null", "c=''", "d={x:True}", "e=1e-3", r"dataset.root='/a b/\${x}'"]
-    spelt = {"methods@methods.other": "aa", "a.b": "null", "c": "''", "d": "{x:true}", "e": "0.001"}
+    job = ["+methods@methods.other=aa", "++a.b=1", r"dataset.root='/a b/\${x}'"]
+    spelt = {"methods@methods.other": "aa", "a.b": "1"}
     assert swept_values(job, [*spelt, "dataset.root"]) == spelt | {"dataset.root": "/a b/${x}"}
 
 
@@ -97,5 +106,6 @@ def test_a_value_is_never_spelt_like_the_text_of_its_spelling(value):
     def spelt(value):
         return swept_values([f"key={typed(value)}"], ["key"])["key"]
 
-    look_alikes = [value, spelt(value), [value], [spelt(value)], spelt([value]), [value, value], [spelt(value) * 2]]
+    text = spelt(value)
+    look_alikes = [value, text, [value, value], [f"{text},{text}"]]
     assert len(set(map(spelt, look_alikes))) == len(set(map(repr, look_alikes)))

@@ -10,13 +10,23 @@ from bench.config.settings import stand_ins
 from bench.run.method import Method
 from tests.helpers import ROOT, finish, start
 
+EXPERIMENTS = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
+
+
+def slow_but_for(*quick):
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in EXPERIMENTS]
+
 
 @pytest.mark.usefixtures("without_the_guides_files")
-@pytest.mark.parametrize("experiment", sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")))
-def test_every_experiment_fits_its_methods_and_labels_its_stand_in(tmp_path, monkeypatch, experiment):
+@pytest.mark.parametrize("experiment", slow_but_for("E1", "E2", "E3", "E4", "E5", "E6", "E7", "leaderboard"))
+def test_every_experiment_fits_its_methods_and_labels_its_stand_in(experiment):
     config = load_config([f"experiment={experiment}", "--run"])
     assert all(callable(method.load()) for method in Method.all_of(config))
     assert config["out"].endswith("stand-in")
+
+
+@pytest.mark.parametrize("experiment", slow_but_for("E1", "E6"))
+def test_with_a_data_root_nothing_stands_in(tmp_path, monkeypatch, experiment):
     monkeypatch.setenv("BENCH_DATA", str(tmp_path))
     assert stand_ins(load_config([f"experiment={experiment}", "--run"])) == []
 
@@ -146,6 +156,7 @@ print(before, load_config([])["name"])
 """
 
 
+@pytest.mark.slow
 def test_a_later_call_sees_an_edit_of_a_built_in_file(tmp_path):
     for folder in ("bench", "conf", "datasets", "methods", "metrics"):
         shutil.copytree(ROOT / folder, folder)
