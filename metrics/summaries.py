@@ -1,6 +1,7 @@
 """Means with intervals, standardised means, and convergence."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,17 @@ def bootstrap_means(table: pd.DataFrame, groups: Sequence[str] | pd.Series, seed
     sums, sizes, count = grouped.sum().to_numpy(float), grouped.count().to_numpy(float), grouped.ngroups
     if count < 2:
         return pd.DataFrame(columns=table.columns, dtype=float)
-    draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES)
+    draws = _draws(count, seed)
     present, means = np.count_nonzero(sizes, axis=0), table.mean().to_numpy(float)
     with np.errstate(divide="ignore", invalid="ignore"):  # a column's missing rows may be all that were drawn
         spread = np.sqrt(present / (present - 1)) * special.stdtrit(present - 1, 0.975) / special.ndtri(0.975)
         return pd.DataFrame(means + spread * (draws @ sums / (draws @ sizes) - means), columns=table.columns)
+
+
+@lru_cache(maxsize=4)
+def _draws(count: int, seed: int) -> np.ndarray:
+    """How often each resample takes each group. All the scores of a report ask for the same."""
+    return np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES)
 
 
 def interval_of_share(hits: int, count: int) -> tuple[float, float]:

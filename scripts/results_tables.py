@@ -5,7 +5,8 @@ the lines <!-- table: NAME --> and <!-- end -->.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import cache
 
 import pandas as pd
 
@@ -105,7 +106,8 @@ def refreshed(page: str) -> str:
     return _BLOCK.sub(lambda block: f"{block[1]}{tables[block[2]]()}\n{block[3]}", page)
 
 
-def _committed(names: Sequence[str]) -> list[ResultSet]:
+@cache
+def _committed(names: tuple[str, ...]) -> list[ResultSet]:
     return [read_result_sets(COMMITTED / name / "scores.csv")[0] for name in names]
 
 

@@ -45,7 +45,7 @@ def gain_of(claim: Claim, score: str, *seeds: ResultSet) -> Gain | None:
         if not {claim.subject, claim.rival} <= set(table):
             return None
         gains.append(direction(score) * (table[claim.subject] - table[claim.rival]).dropna())
-        photos += list(results.ok.groupby("sample").source.first()[gains[-1].index])
+        photos += list(results.samples.source[gains[-1].index])
     pooled = pd.concat(gains, ignore_index=True).to_frame("gain")
     if (limits := interval(bootstrap_means(pooled, photos).gain)) is None:
         return None

@@ -29,13 +29,14 @@ def read_with_samples(path: Path) -> tuple[ResultSet, dict[str, SampleRecord]]:
         raise ValueError(
             f"{path} holds several settings ({some(one.name for one in result_sets)}); give that of one run"
         )
-    results, config = result_sets[0], manifest_beside(path).get("config")
-    if config and shown_name(config) != results.experiment:
-        raise ValueError(
-            f"{path} has rows of {results.name}, but the manifest.json beside it is of {shown_name(config)}. "
-            "Keep each scores.csv in a folder with its own manifest.json."
-        )
-    if (samples := results.description.samples) is None:
+    results, samples = result_sets[0], result_sets[0].description.samples
+    if samples is None:
+        config = manifest_beside(path).get("config")
+        if config and shown_name(config) != results.experiment:
+            raise ValueError(
+                f"{path} has rows of {results.name}, but the manifest.json beside it is of {shown_name(config)}. "
+                "Keep each scores.csv in a folder with its own manifest.json."
+            )
         raise ValueError(
             f"The setting of {path} cannot be checked: no manifest.json beside it is its own. "
             "Run python -m bench.report on its run's folder, and keep scores.csv and manifest.json together."

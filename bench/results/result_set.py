@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -13,11 +12,12 @@ import yaml
 
 from bench.base.environment import CONF
 from bench.base.files import safe_name
+from bench.base.messages import count_in_words
 from bench.base.schema import Config, JobRecord, Spec, caveat, stand_in_suffix
 from bench.base.schema import label as label_of
 from bench.config.settings import EXTRA_SCORES, substitutes
 from bench.results.manifest import Description
-from bench.results.scores_table import NUMBERS, SCORES, Columns
+from bench.results.scores_table import SCORES, Columns
 from datasets.notices import some
 from methods.map_colours import Scale, scale_of
 
@@ -70,6 +70,9 @@ class ResultSet:
     chosen_title: str | None = None
     chosen_scores: Sequence[str] | None = None
     over_the_photo: bool = False
+    # Each score's views, once they have been asked for.
+    _wide: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
+    _tiers: dict[str, list[pd.DataFrame]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -244,11 +247,14 @@ class ResultSet:
 
     def wide(self, score: str) -> pd.DataFrame:
         """Return a score as samples × labels, with gaps."""
-        return self._tables[score][0]
+        if score not in self._wide:
+            table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
+            self._wide[score] = table.dropna(how="all").dropna(axis=1, how="all")
+        return self._wide[score]
 
     def matrix(self, score: str) -> pd.DataFrame:
         """Return a score as samples × labels with no gaps, for the labels that have it on the same samples."""
-        return _main(self._tables[score][1])
+        return _main(self._tiers_of(score))
 
     def goodness(self, score: str) -> pd.Series:
         """Return the means of `matrix`, with the sign that makes higher better."""
@@ -256,20 +262,28 @@ class ResultSet:
 
     def means(self, score: str) -> pd.Series:
         """Return every label's mean, over the samples of its tier."""
-        return pd.concat([pd.Series(dtype=float), *(tier.mean() for tier in self._tables[score][1])])
+        return pd.concat([pd.Series(dtype=float), *(tier.mean() for tier in self._tiers_of(score))])
 
     def counts(self, score: str | None = None) -> pd.Series:
         """Return the number of samples behind each label's means."""
-        found = self._tables[score][1] if score else self._coverage
+        found = self._tiers_of(score) if score else self._coverage
         return pd.Series({label: len(tier) for tier in found for label in tier}, dtype=int)
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """The group and the source of each sample that has scores."""
+        return self.ok.drop_duplicates("sample").set_index("sample")[["group", "source"]]
 
     def groups(self, table: pd.DataFrame | pd.Series) -> pd.Series:
         """Return the independent group of each row of `table`."""
-        return self.ok.drop_duplicates("sample").set_index("sample").group[table.index]
+        return self.samples.group[table.index]
 
     def caveats(self) -> list[str]:
         """Return the notes that go under a table of these results."""
         notes, samples = self.notes, self.ok["sample"].nunique()
+        if (groups := self.samples.group.nunique()) < samples:
+            images = count_in_words(groups, "independent image")
+            notes.append(f"Paired tests and intervals count the {samples} samples as {images}.")
         for tier in self._coverage:
             if list(tier) != self.compared:
                 share = f"the {len(tier)} of {samples} samples" if len(tier) < samples else f"all {samples} samples"
@@ -299,38 +313,10 @@ class ResultSet:
     def _coverage(self) -> list[pd.DataFrame]:
         return tiers(self.ok.pivot(index="sample", columns="label", values="budget")[self.methods.index])
 
-    @cached_property
-    def _tables(self) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
-        tables = {}
-        for score in (*NUMBERS, *self.extra_scores):
-            table = self.ok.pivot(index="sample", columns="label", values=score)[self.methods.index]
-            table = table.dropna(how="all").dropna(axis=1, how="all")
-            tables[score] = table, tiers(table)
-        return tables
-
-
-Runs = Sequence[tuple[str, list[ResultSet]]]  # the name of each folder or file, with what it holds
-
-
-def told_apart(runs: Runs) -> list[ResultSet]:
-    """Return all the result sets. Where several runs have one experiment, their `run` says which is which."""
-    names = {
-        (number, results.experiment, results.description.run): results.description.run or place
-        for number, (place, result_sets) in enumerate(runs)
-        for results in result_sets
-    }
-    rivals = Counter(experiment for _, experiment, _ in names)
-    namesakes = Counter((experiment, name) for (_, experiment, _), name in names.items())
-    for position, ((number, experiment, run), name) in enumerate(names.items(), 1):
-        if rivals[experiment] == 1:
-            names[number, experiment, run] = run
-        elif namesakes[experiment, name] > 1:
-            names[number, experiment, run] = f"{name} #{position}"
-    return [
-        results.described_as(run=names[number, results.experiment, results.description.run])
-        for number, (_, result_sets) in enumerate(runs)
-        for results in result_sets
-    ]
+    def _tiers_of(self, score: str) -> list[pd.DataFrame]:
+        if score not in self._tiers:
+            self._tiers[score] = tiers(self.wide(score))
+        return self._tiers[score]
 
 
 @cache

@@ -71,8 +71,8 @@ class Columns:
         return ["experiment", "run", *self.swept]
 
     def for_swept_key(self, key: str) -> str:
-        """Return the column of a swept key: its own name, unless that is another column's."""
-        return f"config.{key}" if key in self.types else key
+        """Return the column of a swept key: its own name, unless this table or a report's has such a column."""
+        return f"config.{key}" if key in (*self.types, "label", "n") else key
 
 
 def typed(rows: pd.DataFrame | Iterable[Mapping[str, Any]], columns: Columns) -> pd.DataFrame:

@@ -5,6 +5,7 @@ only if they are of the same setting, data and code. The rest stay in the store,
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from bench.results.migrations import upgraded_result
 from bench.results.notes import notes_on, warnings_on
 from bench.results.old_scores import extra_scores_of, tile_groups
 from bench.results.paper import published, shown_name
-from bench.results.result_set import LINKS, ResultSet, Runs, natural_order, told_apart
+from bench.results.result_set import LINKS, ResultSet, natural_order
 from bench.results.scores_table import Columns, typed
 from bench.results.store import Store
+
+Runs = Sequence[tuple[str, list[ResultSet]]]  # the name of each folder or file, with what it holds
 
 
 def find_stores(folder: Path) -> list[Store]:
@@ -64,8 +67,29 @@ def _result_sets(groups: list[JobGroup], files: Runs = ()) -> list[ResultSet]:
         results = _result_set(group)
         seen[group.store, results.name] += 1  # a folder's second result set of one name is of another run
         runs.setdefault((group.store, seen[group.store, results.name]), []).append(results)
-    named = told_apart([*((store.folder.absolute().name, run) for (store, _), run in runs.items()), *files])
+    named = _told_apart([*((store.folder.absolute().name, run) for (store, _), run in runs.items()), *files])
     return [*sorted(named[: len(groups)], key=lambda results: natural_order(results.name)), *named[len(groups) :]]
+
+
+def _told_apart(runs: Runs) -> list[ResultSet]:
+    """Return all the result sets. Where several runs have one experiment, their `run` says which is which."""
+    names = {
+        (number, results.experiment, results.description.run): results.description.run or place
+        for number, (place, result_sets) in enumerate(runs)
+        for results in result_sets
+    }
+    rivals = Counter(experiment for _, experiment, _ in names)
+    namesakes = Counter((experiment, name) for (_, experiment, _), name in names.items())
+    for position, ((number, experiment, run), name) in enumerate(names.items(), 1):
+        if rivals[experiment] == 1:
+            names[number, experiment, run] = run
+        elif namesakes[experiment, name] > 1:
+            names[number, experiment, run] = f"{name} #{position}"
+    return [
+        results.described_as(run=names[number, results.experiment, results.description.run])
+        for number, (_, result_sets) in enumerate(runs)
+        for results in result_sets
+    ]
 
 
 def _result_set(group: JobGroup) -> ResultSet:

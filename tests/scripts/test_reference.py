@@ -170,7 +170,14 @@ def test_their_report_is_redrawn_from_the_file():
     assert found["open_model"]
 
 
-@pytest.mark.parametrize("page", results_tables.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.parent == reference.COMMITTED))
+        for page in results_tables.PAGES
+    ],
+    ids=lambda page: page.name,
+)
 def test_the_docs_tables_are_those_of_the_files(page):
     text = page.read_text(encoding="utf-8")
     emptied = re.sub(r"(?s)(<!-- table: \w+ -->\n).*?(<!-- end -->)", r"\1\2", text)

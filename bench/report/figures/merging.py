@@ -11,7 +11,7 @@ from bench.report.figures.style import PAGE, SMALL, Picture, new_figure
 from methods.shapbpt import Tree, build_tree
 from methods.shapbpt.colour import quantised_lab
 
-_SIX_PIXELS = np.array(
+SIX_PIXELS = np.array(
     [[(215, 70, 55), (230, 95, 60), (70, 120, 205)], [(190, 45, 50), (235, 215, 90), (90, 150, 215)]], np.uint8
 )
 _PALETTE = np.array(
@@ -26,8 +26,8 @@ _REGIONS[4:, 7], _REGIONS[5, 5:] = 2, 2
 def merging() -> Picture:
     figure = new_figure("Building a Binary Partition Tree", PAGE, 4.7)
     (steps,), (tree,), (one_step,) = figure.subfigures(3, 1, squeeze=False, height_ratios=[1.1, 1.5, 1.9])
-    _draw_steps(steps, build_tree(_SIX_PIXELS))
-    _draw_tree(tree.subplots(), build_tree(_SIX_PIXELS))
+    _draw_steps(steps, build_tree(SIX_PIXELS))
+    _draw_tree(tree.subplots(), build_tree(SIX_PIXELS))
     _draw_one_step(one_step)
     caption = (
         "(A) Six pixels are merged, pair by pair, into one region. (B) One step: of all adjacent pairs, the one with "
@@ -57,7 +57,7 @@ def _draw_steps(figure: SubFigure, tree: Tree) -> None:
         node = pixels + step - 1
         if step:
             labels[tree.mask(node)] = node + 1
-        _draw_regions(axes, _SIX_PIXELS, labels)
+        _draw_regions(axes, SIX_PIXELS, labels)
         parts = " ∪ ".join(str(child + 1) for child in sorted(tree.children(node))) if step else ""
         axes.set_title(f"{node + 1} = {parts}" if step else "Pixels")
 
@@ -68,7 +68,7 @@ def _draw_tree(axes: Axes, tree: Tree) -> None:
     for node in range(len(tree.size)):
         for child in () if tree.is_leaf(node) else tree.children(node):
             axes.plot([x[child], x[child], x[node]], [y[child], y[node], y[node]], color="grey", zorder=1)
-        axes.scatter(x[node], y[node], s=150, color=_SIX_PIXELS[tree.mask(node)].mean(axis=0) / 255, zorder=2)
+        axes.scatter(x[node], y[node], s=150, color=SIX_PIXELS[tree.mask(node)].mean(axis=0) / 255, zorder=2)
         axes.text(x[node], y[node], str(node + 1), ha="center", va="center_baseline", fontsize=SMALL)
     axes.set(ylabel="Merge", xticks=[], yticks=range(1, pixels), ylim=(-0.7, pixels - 0.3), frame_on=False)
 

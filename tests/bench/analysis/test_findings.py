@@ -178,9 +178,9 @@ def test_every_figure_fits_a_page_with_text_of_seven_points(data, monkeypatch):
 
 
 def test_figure_twos_costs_are_the_builders():
-    tree, labels = merging.build_tree(merging._SIX_PIXELS), np.arange(6).reshape(2, 3)
+    tree, labels = merging.build_tree(merging.SIX_PIXELS), np.arange(6).reshape(2, 3)
     for node in range(6, 11):
-        assert sorted(tree.children(node)) == list(next(iter(merging.merge_costs(merging._SIX_PIXELS, labels))))
+        assert sorted(tree.children(node)) == list(next(iter(merging.merge_costs(merging.SIX_PIXELS, labels))))
         labels[tree.mask(node)] = node
 
 

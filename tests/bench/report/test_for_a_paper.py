@@ -31,7 +31,7 @@ def result_set_of(means, model="net", seed=0, **settings):
     columns = {
         label: mean + noise for (label, mean), noise in zip(means.items(), np.roll(NOISE, seed, 0), strict=False)
     }
-    config = {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}}
+    config = {"model": {"about": {"name": model}}, "dataset": {"about": {"name": "photos"}}, "grid": None}
     provenance, names = [{"config": config, "hardware": {"processor": ""}}], {label.lower(): label for label in means}
     return made_up_scores.result_set_of(columns, "E", settings=settings, provenance=provenance, method_names=names)
 
@@ -74,14 +74,10 @@ def test_one_method_is_best_in_no_game():
 
 def test_a_sweep_over_a_methods_parameter_tests_its_variants_over_the_seeds():
     def settings(side, seed):
-        means = {"A": {"1": 0.5, "2": 0.8, "3": 0.7999}[side], "B": 0.6}
-        return result_set_of(means, seed=seed + int(side), **{"methods.a.side": side})
+        columns = {"A": {"1": 0.5, "2": 0.8, "3": 0.7999}[side] + NOISE[-seed - int(side)], "B": 0.6 + NOISE[seed]}
+        return made_up_scores.result_set_of(columns, settings={"methods.a.side": side, "seed": str(seed)})
 
-    result_sets = [
-        (one := settings(side, seed)).described_as(settings=one.settings | {"seed": str(seed)})
-        for side in "123"
-        for seed in (0, 1)
-    ]
+    result_sets = [settings(side, seed) for side in "123" for seed in (0, 1)]
     sweep = Sweep(result_sets)
     (merged,) = sweep.by_game.values()
     assert list(merged.methods.index) == ["A (side=1)", "B", "A (side=2)", "A (side=3)"]
@@ -167,8 +163,8 @@ def out(data):
 
 def test_the_area_under_a_mean_curve_is_the_mean_score(out):
     (results,) = bench.load(out).result_sets
-    means = curves._mean_curves(results.ok[results.ok.label == "AA-20"])
-    areas = [np.trapezoid(means[name], curves._SHARES) for name in ("insertion", "deletion")]
+    means = curves.curves_of(results.ok[results.ok.label == "AA-20"])
+    areas = [np.trapezoid(means[name], curves.SHARES) for name in ("insertion", "deletion")]
     assert areas == pytest.approx([results.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
 
 

@@ -41,8 +41,8 @@ def vivid(game, look="for colour", seed=0):
     noise = np.random.default_rng(seed).random(game.image.shape[:2])
     return (1 if look == "for colour" else -1) * game.image[..., 0].astype(float) + noise
 
-def moody(game):
-    mood = int(game.image.sum()) % 4
+def moody(game, budget):
+    mood = (int(game.image.sum()) + budget) % 3
     if mood == 0:
         raise ValueError('=no, "never"\\nagain ')
     if mood == 1:
@@ -66,7 +66,7 @@ FILES = {
     "methods/vivid.yaml": "vivid: {_target_: mine.vivid, look: for colour, inputs: [seed]}",
     "methods/echo.yaml": "echo: {_target_: mine.vivid, look: '${methods.vivid.look}', inputs: [seed]}",
     "methods/namesake.yaml": "namesake: {_target_: mine.vivid, name: vivid, look: for grey, inputs: [seed]}",
-    "methods/moody.yaml": "moody: {_target_: mine.moody, name: '=007 '}",
+    "methods/moody.yaml": "moody: {_target_: mine.moody, name: '=007 ', inputs: [budget]}",
     "methods/follow.yaml": "follow: {_target_: mine.follow, inputs: [guide]}",
     "scores/Spread.yaml": "{_target_: mine.spread, name: 'My, spread', better: lower}",
 }
@@ -128,7 +128,7 @@ def test_the_report_from_the_file_of_any_run_or_sweep_is_its_own(seed):
     chance = random.Random(seed)
     data = make_folder(Path("data"), chance.sample(AWKWARD, 6))
     methods = ["vivid", "moody", *chance.sample(["aa", "centre", "random", "gradcam", "echo"], 2)]
-    overrides = [f"methods=[{','.join(methods)}]", *chance.sample(SWEEPS, (seed + 2) % 3)]
+    overrides = [f"methods=[{','.join(methods)}]", "budgets=[5,6]", *chance.sample(SWEEPS, (seed + 2) % 3)]
     overrides += [f"extra_scores=[{','.join(chance.sample(['Spread', 'pointing', 'srg'], chance.choice([0, 1, 2])))}]"]
     if seed % 2:
         data = make_folder(Path("classes"), [f"{name} {number}" for number, name in enumerate("aabbccdd")])
