@@ -44,6 +44,7 @@ class Case:
     status: str  # kept, skipped or failed
     reason: str | None = None
     group: str | None = None
+    source: str | None = None
     digest: str | None = None
     key: str = ""
     spot_check: SpotCheck | None = None
@@ -187,6 +188,7 @@ def _find_case(job: Job, position: int) -> Case:
         stored["status"],
         reason=stored.get("reason"),
         group=sample.group,
+        source=sample.source,
         digest=digest,
         key=stored["key"],
         spot_check=stored.get("spot_check"),
