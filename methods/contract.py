@@ -83,13 +83,15 @@ class Game(Protocol):
     """What a method is given: one output of a model on one image, as a function of which pixels are shown.
 
     That function is written ν. The game batches and counts its calls by itself. A method gets its own copy of the
-    image and the background, so it may change them.
+    image and the background, so it may change them. The game has no ground truth, and refuses any call past the
+    method's budget and the two for ν(∅) and ν(N).
 
     Attributes:
         image: The uint8 image (H, W, 3).
         background: The picture (H, W, 3) that hidden pixels show, from 0 to 255.
         target: The index of the explained output.
         batch_size: How many masks the model takes at once. A method may ask for any number.
+        ends: ν(∅) and ν(N), the outputs with every pixel hidden and on the whole image. They cost no calls.
 
     Examples:
         This method gives each half of the image what the output loses without it.
@@ -111,6 +113,7 @@ class Game(Protocol):
     background: np.ndarray
     target: int
     batch_size: int
+    ends: tuple[float, float]
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         """Run the model on masked copies of the image. Each mask counts as one call.

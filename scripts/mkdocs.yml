@@ -9,7 +9,7 @@ theme:
   font: false  # or each page would ask Google for one
   features: [navigation.sections, content.code.copy]
 
-hooks: [_site.py]
+hooks: [docs_site.py]
 not_in_nav: source/
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true, toc_depth: 3}}]
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}

@@ -126,6 +126,7 @@ class MethodRecord(TypedDict):
     of: str | None  # the method that it is a variant of
     packages: dict[str, str]  # the versions of those that make its map
     revision: int
+    seed: int
 
 
 class SpotCheck(TypedDict):

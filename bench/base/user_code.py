@@ -123,4 +123,5 @@ def _is_installed(path: str) -> bool:
 
 
 def _may_be_the_users(name: str) -> bool:
-    return name.partition(".")[0] not in {"bench", "__main__", "__mp_main__"}
+    package = name.partition(".")[0]
+    return package not in ("bench", "__main__", "__mp_main__") and package not in sys.stdlib_module_names

@@ -113,7 +113,7 @@ class Ledger:
 class MaskingGame:
     """The game of one sample, as a model builds it. It checks, batches and counts every call.
 
-    A method sees it as a `methods.contract.Game`, and a score as a `metrics.faithfulness.ScoredGame`.
+    A method gets only a part of it, as a `methods.contract.Game`, and a score gets a `metrics.faithfulness.ScoredGame`.
 
     Args:
         sample: The sample, at the size at which it is explained.

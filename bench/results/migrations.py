@@ -10,7 +10,8 @@ from typing import Any
 
 from bench.base.schema import JobRecord, label
 from bench.base.targets import is_all_ours, is_built_in, nested_specs
-from bench.results.keys import CaseIdentity, MethodIdentity, Scoring, Setting, game_spec, method_digest, slot
+from bench.config.specs import runs_a_library
+from bench.results.keys import CaseIdentity, MethodIdentity, Scoring, Setting, game_spec, method_digest, seed_of, slot
 
 # How the `_target_`s of stored configs began, and how they begin today. The first that fits counts.
 _MOVED = {
@@ -93,7 +94,10 @@ def upgraded_job(job: Any) -> Any:
     specs = {str(spec.get("name") or key): spec for key, spec in job["config"]["methods"].items()}
     for method in job["methods"]:
         method |= {"packages": job["packages"], "revision": 0} | method
-        _key_by_name(method, specs[method["name"]], job)
+        spec = specs[method["name"]]
+        method["seed"] = job["config"]["seed"] if "seed" in (spec.get("inputs") or ()) else 0
+        if is_all_ours(spec):
+            _key_by_name(method, spec, job)
     return job
 
 
@@ -162,8 +166,7 @@ def _swept(overrides: str) -> dict[str, str]:
 
 def _key_by_name(method: Any, spec: Any, job: Any) -> None:
     """Give a built-in method the digest that it would have today, at the version that it had then."""
-    if is_all_ours(spec):
-        config, guide = job["config"], job.get("guides", {}).get(method["name"])
-        seed = config["seed"] if "seed" in (spec.get("inputs") or ()) else 0
-        method["identity"] = method_digest(spec, seed, config["curve_points"], guide)
-        method["may_carry_over"] = "folder" not in spec and "folder" not in spec.get("guide", {})
+    config, guide = job["config"], job.get("guides", {}).get(method["name"])
+    method["identity"] = method_digest(spec, seed_of(spec, config), config["curve_points"], guide)
+    reads_files = "folder" in spec or "folder" in spec.get("guide", {})
+    method["may_carry_over"] = not (reads_files or runs_a_library(spec))  # a library's class may have broken a rule

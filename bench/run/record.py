@@ -93,6 +93,7 @@ def _record_of_method(method: Method) -> MethodRecord:
         "identity": method.identity.digest,
         "revision": method.identity.revision,
         "packages": dict(method.identity.packages),
+        "seed": method.seed,
         "budgets": list(method.budgets),
         "of": method.spec.get("variant_of"),
     }

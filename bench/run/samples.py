@@ -69,8 +69,9 @@ def select(job: Job, isolation: Isolation, in_a_worker: bool = False) -> Selecti
     """Find this shard's share of the first `limit` kept samples, and of those that are skipped on the way."""
     index, shards = shard(job.config)
     limit, kept, selection = job.config["limit"], 0, Selection()
-    known = {case["id"] for earlier in job.earlier_jobs for case in earlier["cases"]}
     positions = iter(_positions(job))
+    _ = job.setting  # which fetches or trains the weights, before the bar is drawn
+    known = {case["id"] for earlier in job.earlier_jobs for case in earlier["cases"]}
     for position in progress.bar(positions, desc="Choosing samples", unit=" samples", delay=2, leave=False):
         name, is_ours = job.entries[position].id, position % shards == index
         selection.ids.append(name)

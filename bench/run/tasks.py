@@ -25,6 +25,7 @@ class MakeMaps(Task):
     """Make the game, explain it at each budget, score each map, and store it."""
 
     inputs: str  # a hash of the method's file and saved files, as they were when the keys were made
+    makes_maps: ClassVar[bool] = True
 
     @classmethod
     def of(cls, case: Case, method: Method, budgets: Iterable[int | None]) -> "MakeMaps":

@@ -65,7 +65,7 @@ class _Check:
         if found := job.setting.differences(Setting.of_manifest(record)):
             self.problems.append(f"DIFFERS: the model's weights or code have changed: {found[0]}")
             return
-        self._leave_out_corrected_methods(job, record)
+        self._take_the_methods_that_ran(job, record)
         with _quietly():
             _, again = fill_the_store(job)
         self.device = job.device
@@ -75,9 +75,10 @@ class _Check:
             else:
                 self._compare_results(job, cases[now["id"]], now)
 
-    def _leave_out_corrected_methods(self, job: Job, record: JobRecord) -> None:
+    def _take_the_methods_that_ran(self, job: Job, record: JobRecord) -> None:
         for then in record["methods"]:
             method = job.method_named(then["name"])
+            method.seed = then["seed"]
             if method.is_built_in and method.identity.digest != then["identity"]:
                 job.methods.remove(method)
                 remedy = "The run's command recomputes it."

@@ -47,6 +47,7 @@ class Task:
     method: str
     keys: dict[int | None, str]  # by budget
     kind: ClassVar[Any] = "results"  # the part of the store that they are in
+    makes_maps: ClassVar[bool] = False  # then it is also what overlap needs
 
     @property
     def name(self) -> str:
@@ -195,14 +196,13 @@ def _in_processes(job: Job, isolation: Isolation, tasks: Sequence[Task], devices
                 worker.close()
 
 
+_plans: dict[Job, "Plan | None"] = {}  # in a worker, of its one job
+
+
 def _in_a_worker(job: Job, tasks: Sequence[Task]) -> None:
-    runs_methods = hasattr(tasks[0], "explain")
-    if runs_methods and job not in _plans:
+    if tasks[0].makes_maps and job not in _plans:
         _plans[job] = _try_the_model(job, tasks, is_timed=False)[0]
-    _in_this_process(job, tasks, _plans[job] if runs_methods else None, lambda done: None)
-
-
-_plans: dict[Job, "Plan | None"] = {}  # of a worker's one job
+    _in_this_process(job, tasks, _plans.get(job), lambda done: None)
 
 
 def _asked_devices(job: Job, tasks: Sequence[Task]) -> tuple[list[str], str]:
