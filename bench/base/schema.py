@@ -234,7 +234,6 @@ class StoredResult(Stored, total=False):
     map_key: str  # of the result whose map this one scores anew
     curve_calls: int  # what scoring it anew cost
     files: dict[str, str]  # the hashes of the user's modules that were loaded, if it runs the user's code
-    marked_for: str
 
 
 class ResultRow(StoredResult, total=False):

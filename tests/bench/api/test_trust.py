@@ -132,21 +132,20 @@ def test_a_function_is_reused_only_on_the_users_word(messages):
 
     def run(method=mine):
         calls.clear()
-        assert evaluate("ideal", IMAGES[:1], masks=MASKS[:1], methods=[method], extra_scores=[level], out="run").level[
-            0
-        ]
-        return calls
+        table = evaluate("ideal", IMAGES[:2], masks=MASKS[:2], methods=[method], extra_scores=[level], out="run")
+        assert table.level.all()
+        return calls.count("method"), calls.count("score")
 
-    assert run() == run() == ["method", "score"]
+    assert run() == run() == (2, 2)
     assert "Computed anew in each call: mine, level" in messages.text
     mine.version = 1
-    assert [run()[:] for _ in range(2)] == [["method", "score"], ["score"]]
+    assert [run(), run()] == [(2, 2), (1, 2)]  # one is made again, as a check
     level.version = "a"
-    assert [run()[:] for _ in range(2)] == [["score"], []]
-    assert "Reusing mine (version 1)" in messages.text
-    assert run(functools.wraps(mine)(lambda game: -mine(game))) == ["method", "score"]
+    assert [run(), run()] == [(1, 2), (1, 1)]
+    assert "Reusing mine" in messages.text
+    assert run(functools.wraps(mine)(lambda game: -mine(game))) == (2, 2)
     mine.version = 2
-    assert run() == ["method", "score"]
+    assert run() == (2, 2)
 
 
 def test_two_functions_of_one_version_share_nothing():
@@ -239,7 +238,8 @@ def test_the_callers_state_is_neither_used_nor_changed(mode, monkeypatch, reques
     with mode():
         before = torch_state()
         pd.testing.assert_frame_equal(evaluate(network(nn.BatchNorm2d(4)), TENSOR[:1] * 1, **settings), expected)
-        pd.testing.assert_frame_equal(evaluate(lambda batch: net(batch), TENSOR[:1], **IDG), expected[:2])
+        of_a_function = evaluate(lambda batch: net(batch), TENSOR[:1], **IDG)
+        pd.testing.assert_frame_equal(*(one.drop(columns="engine_used") for one in (of_a_function, expected[:2])))
         assert torch_state() == before
 
 

@@ -68,3 +68,15 @@ def test_the_first_releases_wrong_result_for_a_network_with_one_output_is_made_a
     unpack(FIRST)
     assert run(arguments_of("one_output")) == run(arguments_of("one_output", "out=fresh")) == 0
     assert scores(Path("one_output")) == scores(Path("fresh"))
+
+
+@pytest.mark.usefixtures("without_figures")
+@pytest.mark.parametrize("source", ["rule_breakers", "rule_breakers/scores.csv"])
+def test_what_a_release_only_marked_opens_as_failed(unpack, source):
+    unpack(LATEST)
+    assert report.main([source, "out=again"]) == 0
+    assert {(row["method"], row["status"], row["reason"]) for row in read_csv("again/scores.csv")} == {
+        ("AA", "ok", ""),
+        ("peeking", "failed", "It read the ground truth"),
+        ("overspending", "failed", "It spent 13 calls on a budget of 10"),
+    }
