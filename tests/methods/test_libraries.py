@@ -1,20 +1,17 @@
 """A class of Captum or pytorch-grad-cam, named in YAML, gives what the library gives when it is called by hand."""
 
-import copy
-
 import captum.attr
 import numpy as np
 import pytest
 import pytorch_grad_cam
 import torch
+import yaml
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 from torch import nn
 
-from bench.config.compose import load_config
-from bench.config.specs import checked_method
-from bench.run.method import Method
+import bench
 from methods.randomness import seeded
-from tests.helpers import game_on, scene
+from tests.helpers import scene
 
 IMAGE, TARGET = scene(0, (16, 16))[0], 2
 TENSOR = torch.tensor(IMAGE / 255 - 0.5, dtype=torch.float32).permute(2, 0, 1)[None]
@@ -28,11 +25,25 @@ def network():
         return nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), nn.Flatten(), nn.Linear(512, 4)).eval()
 
 
-def by_yaml(spec, budget=None):
-    config = {"seed": 5, "curve_points": 3, "budgets": [budget], "device": "cpu"}
-    (method,) = Method.all_of(config | {"methods": {"mine": checked_method("mine", spec)}})
-    method.check_before_the_run(256)
-    return next(method.attributions(game_on(network(), IMAGE, TARGET, cam_layer="3"), method.budgets))
+def attribute(methods, model=None, **settings):
+    usual = {"target": TARGET, "mean": 0.5, "std": 1, "seed": 5, "device": "cpu", "engine": "torch"}
+    return bench.attribute(model or network(), IMAGE, methods, 9, **usual | settings)
+
+
+def by_yaml(folder, specs, *built_in, **settings):
+    """The maps of methods that a user's file lists, by their keys there."""
+    (folder / "methods").mkdir(exist_ok=True)
+    (folder / "methods/mine.yaml").write_text(yaml.safe_dump(specs), encoding="utf-8")
+    return attribute(["mine", *built_in], plugins=str(folder), cam_layer="3", **settings)
+
+
+@pytest.fixture(scope="module")
+def ours(tmp_path_factory):
+    specs = {name: {"_target_": f"captum.attr.{name}", **settings} for name, (settings, _) in CAPTUM.items()}
+    specs |= {name: {"_target_": f"pytorch_grad_cam.{name}"} for name in CAMS.split()}
+    specs["smoothed"] = {"_target_": "pytorch_grad_cam.GradCAM", "layer": "1", "eigen_smooth": True}
+    named = {key: spec | {"name": key} for key, spec in specs.items()}
+    return by_yaml(tmp_path_factory.mktemp("plugins"), named, "smoothgrad")
 
 
 def as_a_map(attribution):
@@ -61,24 +72,21 @@ CAPTUM = {
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", CAPTUM)
-def test_captum(name):
-    (settings, arguments), kind, model = CAPTUM[name], getattr(captum.attr, name), network()
+def test_captum(name, ours):
+    (_, arguments), kind, model = CAPTUM[name], getattr(captum.attr, name), network()
     explainer = kind(model, model[3]) if "Layer" in name or name == "GuidedGradCam" else kind(model)
     with seeded(5):
         expected = as_a_map(explainer.attribute(TENSOR.clone(), target=TARGET, **arguments))
-    ours = by_yaml({"_target_": f"captum.attr.{name}", **settings}, budget=9)
-    np.testing.assert_allclose(ours.map, expected, atol=1e-5 * np.abs(expected).max() + 1e-9)
-    assert ours.model_calls > 0
+    np.testing.assert_allclose(ours[name], expected, atol=1e-5 * np.abs(expected).max() + 1e-9)
+    assert ours.calls[name] > 0
 
 
-def test_smoothgrad_as_it_is_shipped():
-    spec = load_config(["methods=[smoothgrad]"])["methods"]["smoothgrad"]
+def test_smoothgrad_as_it_is_shipped(ours):
     with seeded(5):
         tunnel = captum.attr.NoiseTunnel(captum.attr.Saliency(network()))
         expected = as_a_map(tunnel.attribute(TENSOR.clone(), nt_samples=25, stdevs=0.7, target=TARGET))
-    ours = by_yaml(spec)
-    np.testing.assert_allclose(ours.map, expected, rtol=1e-4)
-    assert ours.model_calls == 25
+    np.testing.assert_allclose(ours["SmoothGrad"], expected, rtol=1e-4)
+    assert ours.calls["SmoothGrad"] == 25
 
 
 CAMS = "GradCAM GradCAMPlusPlus ScoreCAM AblationCAM XGradCAM LayerCAM HiResCAM EigenCAM FullGrad"
@@ -91,17 +99,17 @@ def by_the_library(name, model, layer, image=TENSOR, **options):
 
 
 @pytest.mark.parametrize("name", CAMS.split())
-def test_pytorch_grad_cam(name):
+def test_pytorch_grad_cam(name, ours):
     model = network()
     expected = by_the_library(name, model, model[3])
     assert np.ptp(expected) > 0
-    np.testing.assert_allclose(by_yaml({"_target_": f"pytorch_grad_cam.{name}"}).map, expected, atol=1e-4)
+    np.testing.assert_allclose(ours[name], expected, atol=1e-4)
 
 
-def test_a_layer_by_name_and_an_option_of_the_call():
+def test_a_layer_by_name_and_an_option_of_the_call(ours):
     model = network()
-    ours = by_yaml({"_target_": "pytorch_grad_cam.GradCAM", "layer": "1", "eigen_smooth": True})
-    np.testing.assert_allclose(ours.map, by_the_library("GradCAM", model, model[1], eigen_smooth=True), atol=1e-4)
+    expected = by_the_library("GradCAM", model, model[1], eigen_smooth=True)
+    np.testing.assert_allclose(ours["smoothed"], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["GradCAM", "ScoreCAM", "FullGrad"])
@@ -118,12 +126,11 @@ def test_a_users_own_method_calls_the_library_as_usual(name):
 
     def mine(game):
         with game.network() as opened:
-            opened.module(opened.image).numpy()  # as a method could in every release
+            opened.module(opened.image).numpy()  # its output needs no detach()
             return by_the_library(name, opened.module, opened.module.features[-1], opened.image)
 
-    method, model = Method("mine", {"_target_": "mine.f", "inputs": []}, (None,), 0, "", given=mine), network()
-    ours = next(method.attributions(game_on(copy.deepcopy(Named()), IMAGE, TARGET), [None]))
-    np.testing.assert_allclose(ours.map, by_the_library(name, model, model[3]), atol=1e-4)
+    model = network()
+    np.testing.assert_allclose(attribute([mine], Named())["mine"], by_the_library(name, model, model[3]), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -137,15 +144,15 @@ def test_a_users_own_method_calls_the_library_as_usual(name):
         ({"_target_": "pytorch_grad_cam.GradCAM", "layer": "33"}, "no layer 33"),
     ],
 )
-def test_mistakes_are_named(spec, cause):
+def test_mistakes_are_named(tmp_path, spec, cause):
     with pytest.raises(ValueError, match=cause):
-        by_yaml(spec, budget=5)
+        by_yaml(tmp_path, {"mine": spec})
 
 
-def test_a_class_that_draws_and_lists_no_seed_follows_the_runs():
+def test_a_class_that_draws_and_lists_no_seed_follows_the_runs(tmp_path):
     def by_seed(seed):
-        config = load_config(["methods=[centre]", "+methods.mine._target_=captum.attr.GradientShap", f"seed={seed}"])
-        return next(Method.all_of(config)[1].attributions(game_on(network(), IMAGE, TARGET), [None])).map
+        return by_yaml(tmp_path, {"mine": {"_target_": "captum.attr.GradientShap", "name": "Mine"}}, seed=seed)["Mine"]
 
-    assert np.array_equal(by_seed(1), by_seed(1))
-    assert not np.allclose(by_seed(1), by_seed(2))
+    first, again, other = map(by_seed, (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.allclose(first, other)

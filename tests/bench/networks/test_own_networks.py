@@ -1,6 +1,8 @@
 """Networks with other interfaces than (B, 3, H, W) to (B, classes)."""
 
 import types
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +12,20 @@ import torch
 import torchvision
 from torch import nn
 
-from bench.config.compose import load_config
 from bench.games.classifier import Classifier
-from bench.games.model import Skip, build_model
+from bench.games.model import Skip
 from bench.networks.runtime import Runtime
-from bench.run.method import Method
-from bench.run.scoring import scored
 from datasets.sample import Sample
-from methods.lrp import relevance
+from methods.contract import Unsupported
+from methods.gradcam import gradcam
+from methods.idg import idg
+from methods.lrp import lrp, relevance
 from methods.randomness import seeded
-from tests.helpers import game_on, scene
+from tests.helpers import game_on, model_of, scene
 
 IMAGE, TRUTH = scene(0)
 MASKS = np.random.default_rng(0).random((3, 32, 32)) < 0.5
-METHODS = Method.all_of(load_config(["methods=[aa,gradcam,idg,lrp]", "budgets=4", "methods.idg.steps=4"]))
+GRADIENT_METHODS = {"gradcam": gradcam, "idg": partial(idg, steps=4), "lrp": lrp}
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit:FutureWarning")
 
 
@@ -58,8 +60,16 @@ def game_of(network, **keys):
     return classifier(network, **keys).game(Sample("a", IMAGE, TRUTH))
 
 
-def statuses(game):
-    return [scored(game, *method.explain(game, method.budgets), True, 3)[0]["status"] for method in METHODS]
+def supported(game):
+    """The gradient methods that give the game a map."""
+    names = []
+    for name, method in GRADIENT_METHODS.items():
+        with suppress(Unsupported):
+            attribution = method(game)
+            assert attribution.shape == game.image.shape[:2]
+            assert np.isfinite(attribution).all()
+            names.append(name)
+    return names
 
 
 @pytest.mark.parametrize(
@@ -78,7 +88,7 @@ def statuses(game):
 def test_the_scores_are_found_in_any_output(finish, keys):
     game = game_of(Then(finish), **keys)
     assert game(MASKS) == pytest.approx(game_of(body())(MASKS))
-    assert statuses(game)[:3] == ["ok"] * 3
+    assert supported(game)[:2] == ["gradcam", "idg"]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +125,7 @@ def test_a_grey_network_gets_the_luminance_at_any_shape():
     game = game_of(network, mean=[0.5], std=[0.25], size=[16, 24])
     grey = torch.tensor((game.image @ [0.299, 0.587, 0.114] / 255 - 0.5) / 0.25).float()
     assert (grey.shape, game.ends[1]) == ((16, 24), pytest.approx(network(grey[None, None]).max().item(), abs=1e-5))
-    assert statuses(game) == ["ok"] * 4
+    assert supported(game) == ["gradcam", "idg", "lrp"]
 
 
 @pytest.mark.parametrize("kind", ["script", "frozen", "export"])
@@ -127,10 +137,10 @@ def test_saved_programs(kind):
         else:
             scripted = torch.jit.script(network.eval())
             (torch.jit.freeze(scripted) if kind == "frozen" else scripted).save(f"{name}.pt2")
-        models.append(build_model(load_config(["model=program", f"model.network.file={name}.pt2", "model.size=32"])))
+        models.append(model_of("model=program", f"model.network.file={name}.pt2", "model.size=32"))
     game = models[0].game(Sample("a", IMAGE))
     assert game(MASKS) == pytest.approx(game_of(body())(MASKS), abs=1e-6)
-    assert statuses(game) == ["ok", "unsupported", "ok", "unsupported"]
+    assert supported(game) == ["idg"]
     assert models[0].identity()["program"] != models[1].identity()["program"]
 
 
