@@ -99,7 +99,8 @@ def _belongs_with(job: JobRecord, group: JobGroup) -> bool:
         return True
     digests = {name: method.digest for name, method in group.methods().items()}
     has_same_methods = all(digests.get(one["name"], one["identity"]) == one["identity"] for one in job["methods"])
-    return has_same_methods and job["setting"] == group.newest["setting"] and job["scores"] == group.newest["scores"]
+    has_same_scores = job["config"]["scores"] == group.newest["config"]["scores"]
+    return has_same_methods and has_same_scores and job["setting"] == group.newest["setting"]
 
 
 def _part_of(job: JobRecord) -> tuple[str, str]:

@@ -15,7 +15,7 @@ from bench.results.against import borrow, read_with_samples
 from bench.results.score_files import read_result_sets
 from bench.run.method import Method
 from scripts import reference, results_tables
-from tests.helpers import ROOT, read_csv, scores
+from tests.helpers import ROOT, no_page, read_csv, scores
 
 # A committed study that is not listed fails.
 IMAGES = {"resnet50": 24, "vit": 24, "detr": 64, "dinov2": 20, "mosaics": 48, "planted": 60}
@@ -92,7 +92,8 @@ def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, 
 
 def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_path):
     scored = ["keep=true", "extra_scores=[share]", "scores.share.better=lower"]
-    assert [rerun(*scored, f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
+    with no_page():
+        assert [rerun(*scored, f"shard={shard}") for shard in ("1/2", "0/2")] == [0, 0]
     assert rerun(*scored[1:]) == 0
     path = tmp_path / "committed/vit/scores.csv"
     shares = pd.read_csv("outputs/rerun/vit/scores.csv").share

@@ -124,6 +124,7 @@ def test_the_subject_of_the_paired_tests(data, overrides, subject):
     assert not any(text in page for text in ("not run", "paper&#39;s claims"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_figures")
 def test_several_files_and_a_folder_of_them(tmp_path, monkeypatch):
     Path("theirs").mkdir()

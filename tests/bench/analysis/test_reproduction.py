@@ -19,7 +19,7 @@ from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at, sample_key
 from bench.run.tasks import MakeMaps
 from datasets import coco, folder, mvtec
-from tests.helpers import bench, make_folder, quick, read_csv, shared
+from tests.helpers import bench, make_folder, quick, read_csv, run, shared
 
 
 @pytest.fixture(scope="module")
@@ -156,12 +156,13 @@ def write_as_theirs(path, out, full_factor=1.0):
 def test_a_run_checks_its_set_up_first_and_ends_with_a_verdict(tmp_path, monkeypatch, messages, capsys):
     data = make_folder(tmp_path / "data", "abcde")
     settings = ["experiment=E1", "model=residual", "engine=torch", "methods=[aa]", "budgets=6", "curve_points=3"]
-    bench(quick(data, "first", *settings))
+    run(quick(data, "first", *settings))
     write_as_theirs("same.csv", "first")
-    assert bench(quick(data, "first", *settings, "published=same.csv", "figures=true")) == 0
+    assert bench(quick(data, "first", *settings, "published=same.csv")) == 0
     assert "Verdict: reproduced (4 of 4)" in capsys.readouterr().out
     assert json.loads(Path("first/stats.json").read_text())["reproduction"]["scores"]["max_iou"]["AA-6"]["samples"] == 5
-    assert Path("first/figures/E1_against_published.png").exists()
+    assert report(["first/scores.csv", "out=again", "figures=false"]) == 0
+    assert Path("again/stats.json").read_bytes() == Path("first/stats.json").read_bytes()
 
     write_as_theirs("other.csv", "first", full_factor=3)
     monkeypatch.setattr(MakeMaps, "run", Mock(side_effect=KeyboardInterrupt))
@@ -178,5 +179,6 @@ def test_the_report_pairs_a_file_and_refuses_another_experiments(tmp_path, capsy
     assert read_result_sets(tmp_path / "mine.csv")[0].experiment == "mine"
     report(["mine.csv", "published=E4 from them.xlsx", "out=out"])
     assert "Verdict: reproduced (27 of 36); differs (9 of 36)" in capsys.readouterr().out
+    assert Path("out/figures/mine_against_published.png").exists()
     with pytest.raises(ValueError, match="no results of the authors' for E6"):
         report([str(theirs["E6"].path), "published=E4 from them.xlsx", "out=out"])

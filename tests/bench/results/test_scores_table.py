@@ -123,12 +123,14 @@ def max_ious(method, out="out"):
     return sorted(float(cell.rstrip("*")) for row in own for name, cell in row.items() if "max-IoU" in name)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 14))])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed not in (0, 5))) for seed in range(14)]
+)
 def test_the_report_from_the_file_of_any_run_or_sweep_is_its_own(seed):
     chance = random.Random(seed)
     data = make_folder(Path("data"), chance.sample(AWKWARD, 6))
     methods = ["vivid", "moody", *chance.sample(["aa", "centre", "random", "gradcam", "echo"], 2)]
-    overrides = [f"methods=[{','.join(methods)}]", "budgets=[5,6]", *chance.sample(SWEEPS, (seed + 2) % 3)]
+    overrides = [f"methods=[{','.join(methods)}]", "budgets=[5,6]", *chance.sample(SWEEPS, (seed + 1) % 3)]
     overrides += [f"extra_scores=[{','.join(chance.sample(['Spread', 'pointing', 'srg'], chance.choice([0, 1, 2])))}]"]
     if seed % 2:
         data = make_folder(Path("classes"), [f"{name} {number}" for number, name in enumerate("aabbccdd")])

@@ -39,7 +39,7 @@ def in_order(rows):
 def test_it_gives_the_report_of_running_every_method(data, theirs):
     bench(quick(data, "all", "curve_points=5", "methods=[rise,bpt,aa]", "reference=rise"))
     for shard in ("0/2", "1/2"):
-        assert bench(mine(data, f"shard={shard}")) == 0
+        assert run(mine(data, f"shard={shard}")) == 0
     assert len(list(Path("out").glob("store/results/*/*"))) == 4 * 2
     theirs.unlink()
     assert report(["out", "figures=false"]) == verify.main(["out"]) == 0
@@ -49,6 +49,8 @@ def test_it_gives_the_report_of_running_every_method(data, theirs):
     ours, expected = (json.loads(Path(out, "stats.json").read_bytes()) for out in ("out", "all"))
     assert (ours["reference"], ours["wilcoxon"]) == ("RISE", expected["wilcoxon"])
     assert "BPT, AA: scores on 4 samples are from sent/scores.csv" in " ".join(ours["notes"])
+    assert report(["out/scores.csv", "out=again", "figures=false"]) == 0
+    assert json.loads(Path("again/stats.json").read_bytes()) == ours
     with pytest.raises(KeyError, match="against="):
         package.load("out").map("a", "BPT-10")
 
