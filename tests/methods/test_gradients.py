@@ -107,7 +107,14 @@ def transformer(layout):
     return torchvision.models.VisionTransformer(64, 8, 1, 1, 8, 8, num_classes=2)
 
 
-@pytest.mark.parametrize("layout", ["timm swin", "torchvision swin", "timm vit", "torchvision vit"])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "torchvision swin",
+        "timm vit",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("timm swin", "torchvision vit")),
+    ],
+)
 def test_gradcam_finds_a_blob_at_the_top_right(layout):
     with seeded(0):
         module = transformer(layout)

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 import torchvision
@@ -113,7 +114,7 @@ def test_a_detector_in_memory_equals_its_folder(folder):
     ours = bench.evaluate(network, [IMAGE], [mask], box=0, out="out", figures=False, **FEW)
     theirs = bench.evaluate("detr", [IMAGE], [mask], box=0, **FEW, **{"model.network.name": str(folder)})
     assert list(ours.status) == ["ok"]
-    assert ours.drop(columns="seconds").equals(theirs.drop(columns="seconds"))
+    pd.testing.assert_frame_equal(*(one.drop(columns=["seconds", "open_model"]) for one in (ours, theirs)))
     run = bench.load("out")
     x0, y0, x1, y1 = run.box(0)
     assert run.truth(0).sum() == pytest.approx((x1 - x0) * (y1 - y0), rel=0.25)

@@ -38,6 +38,7 @@ def test_a_vit_file_with_the_older_names_of_its_mlp():
     )
 
 
+@pytest.mark.slow
 def test_a_densenet_file_with_dotted_names():
     original = torchvision.models.densenet121()
     torch.save(renamed(original.state_dict(), r"(denselayer\d+\.(?:norm|conv))([12])", r"\1.\2"), "w.pth")

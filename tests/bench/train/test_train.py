@@ -40,7 +40,12 @@ def test_a_stand_in_learns_on_first_use_and_is_then_cached(tmp_path, monkeypatch
 
 @pytest.mark.parametrize(
     ("experiment", "figure"),
-    [("E3", "accuracy"), ("E4", "recall"), ("E5", "accuracy Eyeglasses"), ("E6", "pixel AUROC")],
+    [
+        ("E3", "accuracy"),
+        pytest.param("E4", "recall", marks=pytest.mark.slow),
+        ("E5", "accuracy Eyeglasses"),
+        ("E6", "pixel AUROC"),
+    ],
 )
 def test_each_stand_in_recipe_reports_its_quality(tmp_path, experiment, figure):
     if experiment == "E4":

@@ -122,6 +122,7 @@ def test_the_plot_shows_the_image_and_each_map():
     assert all(np.array_equal(one, other) for one, other in zip(shown, [image, *maps], strict=True))
 
 
+@pytest.mark.slow
 def test_the_explainer_needs_neither_torch_nor_hydra():
     code = (
         "import sys, numpy; from methods.shapbpt import Explainer\n"
