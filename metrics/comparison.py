@@ -5,19 +5,25 @@ methods leaves out the rows that any of them lacks.
 """
 
 import gc
+import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
+from scipy.special import stdtrit
 
 ALPHA = 0.05
 LEAST_BLOCKS = 3
 _DIGITS = 12
 _MOST_STEPS = 2e7  # of an exact p. That is about 340 untied samples, where the normal law is within 1 % at p = 0.05
 _SHUFFLES = 9999
+_POWER = 0.8
+_MOST_IMAGES = 100_000
+LEAST_GROUPS = 5  # fewer tell too little of their own spread
+Verdict = Literal["reproduced", "differs", "undecided"]
 
 
 class NotTestable(Exception):
@@ -145,3 +151,75 @@ def _require(table: pd.DataFrame, samples: int, methods: int) -> None:
         raise NotTestable(f"Too few samples: the test needs {samples} that all methods scored, and has {len(table)}.")
     if table.shape[1] < methods:
         raise NotTestable(f"Too few methods: the test needs {methods}, and has {table.shape[1]}.")
+
+
+def kendalls_w(goodness: pd.DataFrame) -> float:
+    """Compute Kendall's W of the rows' rankings of the columns: 1 if all agree, and 0 if all mean ranks are equal.
+
+    It is corrected for ties, and is NaN if every row ties throughout.
+    """
+    ranks = goodness.rank(axis=1)
+    deviations = ranks.sub(ranks.mean(axis=1), axis=0).to_numpy()
+    spread = len(ranks) * np.square(deviations).sum()
+    return float(np.square(deviations.sum(axis=0)).sum() / spread) if spread else math.nan
+
+
+def images_to_decide(differences: np.ndarray, alpha: float) -> int | None:
+    """How many images give Wilcoxon's signed-rank test four chances in five, if more are like these.
+
+    It takes the statistic to be normal, with the mean and the spread that these differences give it. None if they
+    favour neither side, or barely.
+    """
+    nonzero = differences[differences != 0]
+    if len(nonzero) == 0:
+        return None
+    ranks = (stats.rankdata(np.abs(nonzero)) - 0.5) / len(nonzero)
+    effect = abs(np.mean(np.sign(nonzero) * ranks))
+    # Each difference's part in the statistic: how many of its sums with the others are positive, less those negative.
+    ordered = np.sort(nonzero)
+    negative, not_positive = (np.searchsorted(ordered, -nonzero, side) for side in ("left", "right"))
+    parts = (len(nonzero) - not_positive - negative) / len(nonzero)
+    margin = special.ndtri(1 - alpha / 2) * math.sqrt(np.mean(ranks**2)) + special.ndtri(_POWER) * parts.std()
+    if effect * math.sqrt(_MOST_IMAGES) <= margin:
+        return None
+    fewest = math.floor(math.log2(2 / alpha)) + 1  # with which even a win on every image is significant
+    return math.ceil(max((margin / effect) ** 2, fewest) * len(differences) / len(nonzero))
+
+
+class Difference(NamedTuple):
+    mean: float
+    deviation: float  # between groups: the standard error is deviation / √groups
+    groups: int
+    population: float = math.inf  # the groups that there are; a mean over all of them has no error
+
+    @classmethod
+    def of(cls, values: pd.Series, groups: Sequence[str] | pd.Series, population: float = math.inf) -> "Difference":
+        """Values of one group, such as the rotations of an image, are not independent."""
+        mean = float(values.mean())
+        residuals = (values - mean).groupby(np.asarray(groups)).sum()
+        count = len(residuals)
+        deviation = float(residuals.std()) * count / len(values) if count > 1 else math.nan
+        return cls(mean, deviation, count, population)
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """Student's, at 95 %."""
+        if self.groups < 2:
+            return None
+        margin = self._margin(self.groups)
+        return self.mean - margin, self.mean + margin
+
+    def verdict(self, tolerance: float) -> Verdict:
+        if self.groups < LEAST_GROUPS or self._margin(self.groups) > abs(tolerance - abs(self.mean)):
+            return "undecided"
+        return "reproduced" if abs(self.mean) <= tolerance else "differs"
+
+    def groups_to_decide(self, tolerance: float, most: int) -> int | None:
+        """If the mean and the deviation stay as they are. None if `most` would not do."""
+        if self.groups < 2:
+            return LEAST_GROUPS
+        counts = range(max(self.groups + 1, LEAST_GROUPS), most + 1)
+        return next((count for count in counts if self._margin(count) <= abs(tolerance - abs(self.mean))), None)
+
+    def _margin(self, groups: int) -> float:
+        return float(stdtrit(groups - 1, 0.975)) * self.deviation * math.sqrt(abs(1 / groups - 1 / self.population))

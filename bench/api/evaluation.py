@@ -18,8 +18,7 @@ from bench.networks.caller import apart_from_the_caller
 from bench.results.notes import warn_about
 from bench.results.score_files import score_frame
 from bench.results.stored import result_set_of
-from bench.run.pipeline import fill_the_store, list_failures
-from bench.run.publish import publish
+from bench.run.pipeline import fill_the_store, list_failures, publish
 from datasets.sample import Size
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bench.base.messages import suggest
-from bench.report.analysis.ranking import places, ranking_table
+from bench.report.analysis.leaders import places, ranking_table
 from bench.report.analysis.shapes import Statistics
 from bench.results.result_set import ResultSet
 from bench.results.score_files import score_frame

@@ -103,19 +103,12 @@ class SampleRecord(TypedDict):
     rows: NotRequired[dict[str, float]]  # a weighted mean of each row's scores, by which the row is recognised
 
 
-class ScoresManifest(Manifest):
-    """manifest.json once a report is written: it then covers every row of the scores.csv beside it."""
-
-    samples: dict[str, SampleRecord]
-    methods: dict[str, Spec]  # by name
-
-
 class Borrowed(TypedDict):
     """The rows of `against=` for a job's samples."""
 
     source: str  # the file's name, after its folder's
     hash: str
-    rows: list["ResultRow"]
+    rows: list[dict[str, Any]]
     methods: dict[str, Spec]
 
 
@@ -234,23 +227,6 @@ class StoredResult(Stored, total=False):
     map_key: str  # of the result whose map this one scores anew
     curve_calls: int  # what scoring it anew cost
     files: dict[str, str]  # the hashes of the user's modules that were loaded, if it runs the user's code
-
-
-class ResultRow(StoredResult, total=False):
-    """A result with its sample and method, as in a row of scores.csv."""
-
-    sample: Required[str]
-    group: str  # its source image
-    method: Required[str]
-    budget: Required[int]  # 0 for a method that takes none
-    label: Required[str]
-    store: Any  # the `Store` that has its arrays, unless it comes from a file
-    case: str
-    extra_scores: dict[str, float | None]
-    # The authors' files have the explained class, ν(∅) and ν(N).
-    target: float
-    empty: float
-    full: float
 
 
 class SetUp(NamedTuple):

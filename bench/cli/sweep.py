@@ -47,8 +47,7 @@ def run_sweep(flags: Flags, first: Draft) -> int:
     if flags.inspection:
         return _show(plan, flags)
     sweep = plan.check()
-    from bench.run.pipeline import list_failures
-    from bench.run.publish import publish
+    from bench.run.pipeline import list_failures, publish
 
     out, count = sweep.out, len(sweep.jobs)
     store, logs = Store(Path(out)), command_folder(out)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from bench.doctor.findings import Fault
+from bench.doctor.machine import Fault
 from bench.games.classifier import Classifier
 from bench.networks import devices
 from bench.networks.runtime import Runtime

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from bench.base.environment import CONF, require_writable_cache
 from bench.base.shared_names import NAMES, other_owners
-from bench.doctor.findings import Fault
 
 # What the harness imports, by the names that a file in the user's folder could take.
 _LIBRARIES = (
@@ -17,6 +16,14 @@ _LIBRARIES = (
     *("scipy", "shap", "skimage", "sklearn", "timm", "torch", "torchvision", "transformers", "ultralytics", "yaml"),
 )
 _LEAST_FREE_BYTES = 10**9
+
+
+class Fault(Exception):
+    """Runs on this machine would fail, or give wrong numbers. The message says what was found."""
+
+
+class NotChecked(Exception):
+    """The check does not apply here. The message says why."""
 
 
 def check_names() -> str:

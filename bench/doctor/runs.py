@@ -16,8 +16,8 @@ from bench.base.environment import CONF
 from bench.base.schema import Config
 from bench.config.compose import load_config
 from bench.doctor import inputs
-from bench.doctor.findings import Fault, NotChecked
 from bench.doctor.inputs import SIDE
+from bench.doctor.machine import Fault, NotChecked
 from bench.networks.engines.runner import TOLERANCE
 from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.isolation import can_start_workers

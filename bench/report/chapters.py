@@ -10,34 +10,35 @@ from bench.base.schema import Manifest
 from bench.report.analysis import claims
 from bench.report.analysis.agreement import agreement_table, gaming_table
 from bench.report.analysis.comparison import comparison
-from bench.report.analysis.controls import controls_table
-from bench.report.analysis.leaders import answer, what_was_run
+from bench.report.analysis.leaders import answer, controls_table, headline_table, ranking_table, what_was_run
 from bench.report.analysis.published import comparison_table, verdict_table
-from bench.report.analysis.ranking import headline_table, ranking_table
-from bench.report.analysis.reproduction.scores import OWN_DATA
-from bench.report.analysis.reproduction.tables import as_statistics, summary_table
+from bench.report.analysis.reproduction.scores import OWN_DATA, as_statistics, summary_table
 from bench.report.analysis.robustness import ranking_over_games, variants_table
 from bench.report.analysis.shapes import Statistics, StudyStatistics
 from bench.report.analysis.statistics import analyse, anova_table, statistics_tables
 from bench.report.analysis.study import analyse_study, study_verdict
 from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
 from bench.report.figures.across import selected_maps, standardised_summary
-from bench.report.figures.curves import mean_curves
 from bench.report.figures.exact import exact_items
-from bench.report.figures.leaderboard import against_calls
 from bench.report.figures.maps import map_figures
-from bench.report.figures.reproduction import scatter_plots
-from bench.report.figures.scores import box_plots, convergence, critical_differences, mean_scores
+from bench.report.figures.scores import (
+    against_calls,
+    box_plots,
+    convergence,
+    critical_differences,
+    mean_curves,
+    mean_scores,
+    scatter_plots,
+)
 from bench.report.figures.study import study_items
 from bench.report.figures.style import Picture, distinct_colours
 from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import Gallery, gallery
-from bench.results.extras import ExactErrors, Hierarchies, StudyAnswers
-from bench.results.extras import Extra as StoredExtra
 from bench.results.paper import published
 from bench.results.result_set import ResultSet
 from bench.results.selection import Selection
-from bench.results.store import Store
+from bench.results.store import ExactErrors, Hierarchies, Store, StudyAnswers
+from bench.results.store import Extra as StoredExtra
 from bench.results.table import Table
 
 Extra = tuple[Store, StoredExtra]
@@ -224,7 +225,6 @@ def _figures(results: ResultSet, stats: Statistics) -> tuple[list[Picture | None
 def _extra_items(store: Store, extra: StoredExtra) -> list[Table | Picture]:
     if extra["key"] == "exact":
         return exact_items(cast(ExactErrors, extra))
-    from bench.report.figures.hierarchies import hierarchies
-    from bench.report.figures.merging import merging
+    from bench.report.figures.hierarchies import hierarchies, merging
 
     return [hierarchies(cast(Hierarchies, extra), store.arrays("extras", extra["key"])), merging()]

@@ -8,12 +8,11 @@ from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config
 from bench.config.settings import method_named
 from bench.report.analysis.reproduction.scores import Reproduction
-from bench.results.extras import Extra
 from bench.results.result_set import ResultSet
 from bench.results.score_files import folder_lock, score_frame, write_scores
 from bench.results.scores_table import as_text
 from bench.results.selection import Selection
-from bench.results.store import EXTRAS, Store
+from bench.results.store import EXTRAS, Extra, Store
 from bench.results.stored import Runs, load_result_sets
 
 GALLERY_SIZE = 100

@@ -11,10 +11,9 @@ from filelock import FileLock
 
 from bench.base.files import write_file
 from bench.base.schema import label
-from bench.results import authors_files, old_scores
+from bench.results import authors_files
 from bench.results.manifest import Description, descriptions_in, manifest_beside, write_manifest
-from bench.results.migrations import upgraded_result
-from bench.results.paper import shown_name
+from bench.results.migrations import upgraded_scores
 from bench.results.result_set import ResultSet
 from bench.results.scores_table import Columns, as_text, cells_as_written, parsed, typed
 from bench.results.store import Store
@@ -67,13 +66,10 @@ def read_result_sets(path: Path) -> list[ResultSet]:
     if authors_files.has_their_layout(rows[0]):
         rows, set_ups, is_authors = authors_files.translated(path, rows)
         undescribed = replace(undescribed, set_ups=set_ups, is_authors=is_authors)
-    is_of_format_1 = "group" not in rows[0] and (manifest.get("format_version") == 1 or "marked_for" in rows[0])
     if "group" not in rows[0]:
-        rows = old_scores.upgraded_rows(rows, _stored_groups(path))
-    if is_of_format_1 and manifest.get("format_version") == 1:
-        manifest["result_sets"], rows = old_scores.described(manifest, shown_name(manifest["config"]), rows)
+        rows, manifest = upgraded_scores(rows, manifest, _stored_groups(path))
     descriptions = descriptions_in(manifest, path)
-    table, columns = _table(path, rows, descriptions, is_of_format_1)
+    table, columns = _table(path, rows, descriptions)
     return _split(table, columns, descriptions, undescribed)
 
 
@@ -101,9 +97,7 @@ def _stored_groups(path: Path) -> dict[str, str | None]:
     return {case["id"]: case["group"] for job in reversed(jobs) for case in job["cases"]}
 
 
-def _table(
-    path: Path, rows: list[Row], descriptions: list[Description], is_of_format_1: bool
-) -> tuple[pd.DataFrame, Columns]:
+def _table(path: Path, rows: list[Row], descriptions: list[Description]) -> tuple[pd.DataFrame, Columns]:
     described = Columns.of_all([description.columns for description in descriptions])
     # The header of a file that was saved anew is read in lower case.
     spelt = {re.sub(r"\s+", "_", name.lower()): name for name in described.types if name not in rows[0]}
@@ -116,8 +110,6 @@ def _table(
     for number, cells in enumerate(rows, 1):
         row = parsed(dict(zip(header, cells.values(), strict=True)), columns, f"{path}, data row {number}")
         row["experiment"] = row.get("experiment") or experiment
-        if is_of_format_1:
-            row |= upgraded_result(row | {"marked_for": cells.get("marked_for")}, row["budget"])
         place = tuple(row.get(name) for name in (*columns.setting, "sample", "method", "budget"))
         if found.setdefault(place, row) is not row:
             raise ValueError(f"{path} has two rows for {label(row['method'], row['budget'])} on {row['sample']}")

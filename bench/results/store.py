@@ -19,7 +19,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal, NotRequired, TypedDict, overload
 
 import numpy as np
 
@@ -36,12 +36,49 @@ from bench.base.schema import (
     StoredResult,
     StoredScore,
 )
-from bench.results.extras import Extra, Hierarchies
 from bench.results.migrations import upgraded_job
 
 FORMAT_VERSION = 2
 Kind = Literal["cases", "results", "scores", "extras"]
 EXTRAS = ("hierarchy", "exact", "rankings")
+
+
+class _Extra(TypedDict):
+    key: NotRequired[str]  # the store adds it
+    title: str
+    stand_in: bool
+    open_model: NotRequired[bool]
+
+
+class Hierarchies(_Extra):
+    """The outcome of `experiment=hierarchy`."""
+
+    case: str
+    depth: int
+    marginals: dict[str, list[float]]  # the largest of each tree
+
+
+class ExactErrors(_Extra):
+    """The outcome of `experiment=exact`."""
+
+    budgets: list[int]
+    errors: dict[str, list[list[float]]]  # by method, sample and budget
+
+
+class Ranking(TypedDict):
+    participant: str
+    image: str
+    ranks: dict[str, int]  # by method
+
+
+class StudyAnswers(_Extra):
+    """The answers of the user study, E8."""
+
+    source: str
+    rankings: list[Ranking]
+
+
+Extra = Hierarchies | ExactErrors | StudyAnswers
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,6 @@ from bench.results.keys import CaseIdentity, MethodIdentity, score_key, slot
 from bench.results.manifest import Description, provenance_of, row_checks
 from bench.results.migrations import upgraded_result
 from bench.results.notes import notes_on, warnings_on
-from bench.results.old_scores import extra_scores_of, tile_groups
 from bench.results.paper import published, shown_name
 from bench.results.result_set import LINKS, ResultSet, natural_order
 from bench.results.scores_table import Columns, typed
@@ -102,7 +101,7 @@ def _result_set(group: JobGroup) -> ResultSet:
     extra_scores, absent = _extra_scores(own, newest)
 
     config, facts = newest["config"], _sample_facts(newest, cases)
-    scores = extra_scores_of(config)
+    scores = config["scores"]
     rows = [
         result | {"engine_used": result.get("engine")} | extra for result, extra in zip(own, extra_scores, strict=True)
     ]
@@ -182,8 +181,7 @@ def _read_result(store: Store, job: JobRecord, case: CaseRecord, method: str, bu
         stored = store.read("results", case["results"].get(slot(method, budget), ""))
     if stored is None:
         return None
-    if _is_of_format_1(job):
-        stored = upgraded_result(stored, budget)
+    stored = upgraded_result(stored, job, budget)
     return stored | {"sample": case["id"], "method": method, "budget": budget, "store": store, "case": case["key"]}
 
 
@@ -195,9 +193,7 @@ def _borrowed(jobs: list[JobRecord], own: list[Result]) -> list[Result]:
     borrowed: dict[Place, Result] = {}
     for job in jobs:
         if "against" in job and job["against"]["hash"] == jobs[0]["against"]["hash"]:
-            for given in job["against"]["rows"]:
-                row: Result = dict(given)
-                row |= upgraded_result(row, row["budget"]) if _is_of_format_1(job) else {}
+            for row in job["against"]["rows"]:
                 borrowed[row["sample"], row["method"], row.get("budget") or None] = row
     return [
         row for row in borrowed.values() if row["method"] not in own_methods and cases.get(row["sample"]) == row["case"]
@@ -224,11 +220,8 @@ def _extra_scores(results: list[Result], job: JobRecord) -> tuple[list[dict[str,
 
 def _sample_facts(job: JobRecord, cases: dict[str, CaseRecord]) -> dict[str, dict[str, Any]]:
     """Return the cells that all the rows of each sample share."""
-    old_tiles = tile_groups(job["listed"]) if _is_of_format_1(job) and job["config"]["grid"] else {}
     return {
-        name: {"group": case["group"], "source": case.get("source")}
-        | old_tiles.get(name, {})
-        | substitutes(job["config"])
+        name: {"group": case["group"], "source": case.get("source")} | substitutes(job["config"])
         for name, case in cases.items()
     }
 
@@ -252,7 +245,3 @@ def _set_ups(results: list[Result]) -> dict[str, list[float]]:
     one_each = {result["sample"]: result for result in results if result["status"] == "ok"}
     cases = {name: result["store"].read("cases", result["case"]) or {} for name, result in one_each.items()}
     return {name: list(case["set_up"]) for name, case in cases.items() if case.get("set_up")}
-
-
-def _is_of_format_1(job: JobRecord) -> bool:
-    return job.get("format_version") == 1

@@ -11,7 +11,7 @@ from bench.base.schema import Config, caveat
 from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
-from bench.results.extras import ExactErrors
+from bench.results.store import ExactErrors
 from bench.run.job import Job
 from bench.run.samples import Games, kept_cases
 from datasets.sample import nearest

@@ -6,7 +6,7 @@ from bench.base.schema import Config, caveat
 from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
-from bench.results.extras import Hierarchies
+from bench.results.store import Hierarchies
 from bench.run.job import Job
 from bench.run.samples import Case, Games, kept_cases
 from methods.shapbpt import axis_aligned_tree, build_tree

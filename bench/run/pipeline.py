@@ -4,21 +4,23 @@ import logging
 from collections import Counter
 from pathlib import Path
 
-from bench.base.schema import Config, JobRecord
+from bench.base.schema import Config, JobRecord, SetUp
 from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
 from bench.results.keys import Scoring
 from bench.results.migrations import results_to_carry_over
+from bench.results.notes import warn_about
 from bench.results.paper import shown_name
+from bench.results.score_files import folder_lock, write_scores
+from bench.results.store import Store
+from bench.results.stored import result_sets_of_command
 from bench.run.isolation import Isolation
 from bench.run.job import Job
-from bench.run.publish import publish
 from bench.run.record import record_job
 from bench.run.reuse import choose_revisions
-from bench.run.samples import Selection, select, trusts_hashes
-from bench.run.set_up_check import check_set_up
+from bench.run.samples import Case, Selection, select, trusts_hashes
 from bench.run.tasks import DrawCurves, all_maps, further_scores, missing
 from bench.run.workers import Task, gpus_to_share, work_through, work_through_maps
 
@@ -64,7 +66,7 @@ def fill_the_store(
         if job.store.copy_results(results_to_carry_over(record, job.earlier_jobs)):
             maps_to_make = missing(job, maps_to_make)
         _say_what_is_left(job, selection, maps_to_make)
-        check_set_up(job, selection.cases)
+        _check_set_up(job, selection.cases)
 
         work_through_maps(job, isolation, maps_to_make, shown_name(job.config))
         scores_to_give = missing(job, further_scores(job, maps))
@@ -72,6 +74,22 @@ def fill_the_store(
         isolation.forget(case.id for case in (*selection.cases, *selection.common))
     _say_what_new_curves_cost(job, scores_to_give)
     return _failures(job, selection, [*maps_to_make, *scores_to_give]), record
+
+
+def publish(out: Path, jobs: list[JobRecord], *, with_report: bool = True, quietly: bool = False) -> None:
+    """Write the files of these `jobs`, and not of the folder's latest, which may be another command's."""
+    with folder_lock(out):
+        result_sets = result_sets_of_command(Store(out), jobs)
+        write_scores(out, result_sets)
+        warn_about(result_sets)
+        if not with_report:
+            return
+        from bench.report.write import compare_with_authors, print_report, write_pages
+
+        compare_with_authors(result_sets)
+        state = write_pages(out, result_sets, [], figures=jobs[0]["config"]["figures"], only_if_changed=True)
+    if not quietly:
+        print_report(out, state)
 
 
 def gives_scores(config: Config) -> bool:
@@ -104,6 +122,28 @@ def _check_methods(job: Job, tasks: list[Task]) -> None:
                 name,
                 crop,
             )
+
+
+def _check_set_up(job: Job, cases: list[Case]) -> None:
+    """Say before the long work whether the run starts where the authors' did."""
+    config = job.config
+    if not config["published"] and not (config["data_root"] and Path(config["data_root"], "published").is_dir()):
+        return
+    from bench.report.analysis.reproduction.set_up import compare_set_up
+    from bench.results.their_rows import rows_for_run
+
+    if (theirs := rows_for_run(config)) is None:
+        return
+    examined = (case for case in cases if case.status != "failed")
+    ours = {
+        case.id: SetUp.of(job.store.read("cases", case.key)) if case.status == "kept" else case.reason
+        for case in examined
+    }
+    comparison = compare_set_up(ours, theirs, config["name"], config)
+    if comparison.differs:
+        log.warning("\n%s\nThe run goes on; Ctrl-C stops it.\n", comparison.table("", config["name"]).text())
+    else:
+        log.info("Against %s: %s", theirs.path.name, comparison.conclusion)
 
 
 def _failures(job: Job, selection: Selection, tasks: list[Task]) -> list[str]:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from metrics.equivalence import Difference
+from metrics.comparison import Difference
 
 RNG = np.random.default_rng(0)
 

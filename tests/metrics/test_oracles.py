@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from metrics import comparison
-from metrics.equivalence import Difference
+from metrics.comparison import Difference
 from metrics.summaries import bootstrap_means, interval, interval_of_share
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from metrics.rankings import images_to_decide, kendalls_w
+from metrics.comparison import images_to_decide, kendalls_w
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from bench.base.schema import caveat, stand_in_suffix
 from bench.config.settings import dataset_name
+from bench.report.analysis.leaders import TIE_DIGITS
 from bench.report.analysis.paired import test_pairs, winner
-from bench.report.analysis.ranking import TIE_DIGITS
 from bench.report.analysis.statistics import means_with_intervals
 from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
-from bench.results.paper_table import PaperTable
 from bench.results.result_set import ResultSet
-from bench.results.table import LETTERS_IN_A_PAGE, number
+from bench.results.table import LETTERS_IN_A_PAGE, PaperTable, number
 
 _DIGITS = 3
 _WORSE = "*"

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from bench.report.analysis.shapes import Lead, PairedTest, PairedTests
 from bench.results.result_set import ResultSet
 from metrics import comparison
-from metrics.comparison import ALPHA
-from metrics.rankings import images_to_decide
+from metrics.comparison import ALPHA, images_to_decide
 
 Pair = tuple[str, str]
 _DIGITS = 12  # scores that differ only beyond these are equal

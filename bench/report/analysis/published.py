@@ -2,13 +2,12 @@
 
 from bench.config.settings import dataset_name
 from bench.report.analysis.claims import percent_change
-from bench.report.analysis.reproduction.scores import Compared, Reproduction
-from bench.report.analysis.reproduction.tables import HEADER, RULE, full_row, overall
+from bench.report.analysis.reproduction.scores import HEADER, RULE, Compared, Reproduction, full_row, overall
 from bench.report.analysis.shapes import Statistics
 from bench.results.paper import published
 from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.table import Table, p_value
-from metrics.equivalence import Difference
+from metrics.comparison import Difference
 
 _ANOVA = "ANOVA p"
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bench.report.analysis.leaders import TIE_DIGITS
 from bench.report.analysis.paired import TO_DECIDE, first_test, test_pairs, to_decide, to_decide_in_words, winner
-from bench.report.analysis.ranking import TIE_DIGITS
 from bench.report.analysis.shapes import Concordance, PairedTests
-from bench.results.paper_table import PaperTable
 from bench.results.result_set import ResultSet
-from bench.results.table import Table, number, p_value
-from metrics.rankings import kendalls_w
+from bench.results.table import PaperTable, Table, number, p_value
+from metrics.comparison import kendalls_w
 
 Games = Mapping[str, ResultSet]  # by the name of each setting
 _VARIANTS_HEADER = "Score, Best variant, Against, Mean difference, p (Holm), Significantly better, Images to decide"

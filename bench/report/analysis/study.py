@@ -4,7 +4,7 @@ import pandas as pd
 
 from bench.report.analysis.published import published
 from bench.report.analysis.shapes import Friedman, Nemenyi, Noted, StudyStatistics
-from bench.results.extras import StudyAnswers
+from bench.results.store import StudyAnswers
 from metrics import comparison
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bench.base.files import safe_name
 from bench.base.schema import caveat, stand_in_suffix
-from bench.report.analysis.ranking import TIE_DIGITS
+from bench.report.analysis.leaders import TIE_DIGITS
 from bench.report.analysis.robustness import about_games, about_variants, concordance
 from bench.report.analysis.shapes import Concordance
 from bench.results.result_set import ResultSet, natural_order

@@ -5,7 +5,7 @@ import numpy as np
 from bench.base.schema import stand_in_suffix
 from bench.report.figures.scores import log_axis
 from bench.report.figures.style import COLUMN, Picture, colour, new_figure
-from bench.results.extras import ExactErrors
+from bench.results.store import ExactErrors
 from bench.results.table import Table, number
 
 

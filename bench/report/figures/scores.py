@@ -1,23 +1,28 @@
 """Figures of one result set's scores."""
 
+from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from bench.report.analysis.ranking import mean_ranks
+from bench.report.analysis.leaders import mean_ranks
+from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.analysis.shapes import Statistics
 from bench.report.analysis.statistics import paired_limits
 from bench.report.figures.style import MARKERS, PAGE, SMALL, Picture, colour, legend, name_width, new_figure, shortened
-from bench.results.result_set import ResultSet
+from bench.results.result_set import SCORES, TITLES, ResultSet
 from metrics.summaries import bootstrap_means
 
 _WHISKERS = 10  # interquartile ranges, as the paper's text says
 _ROW = 0.135  # inches for each label
 _NARROWEST = 1.4  # inches of a panel, for its title and its ticks
 _PAIRED = "95 % intervals with each image's own level taken out, so they show how sure the differences are"
+SHARES = np.linspace(0, 1, 201)
+_CURVES = {"auc_plus": ("insertion", "Share of pixels inserted"), "auc_minus": ("deletion", "Share of pixels deleted")}
 
 
 def panels(title: str, count: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, list[Axes]]:
@@ -174,3 +179,89 @@ def _curve(axes: Axes, x: Any, means: pd.Series, limits: pd.DataFrame, look: dic
     axes.plot(x, means, markersize=2, **look)
     axes.fill_between(x, *limits.to_numpy(float), color=look["color"], alpha=0.2, linewidth=0)
     axes.locator_params(nbins=4)
+
+
+def mean_curves(results: ResultSet) -> Picture | None:
+    scores = [score for score in _CURVES if score in results.scores]
+    labels = [label for label in results.drawn if scores and label in results.matrix(scores[0])]
+    if not labels:
+        return None
+    samples = results.matrix(scores[0]).index
+    stored = results.ok[results.ok["sample"].isin(samples)]
+    means = {label: curves_of(stored[stored.label == label]) for label in labels}
+    figure, grid = panels(f"{results.title}: mean curves", len(scores), 2, 2.3 + 0.15 * (len(labels) // 6), sharey=True)
+    for axes, score in zip(grid, scores, strict=True):
+        curve, meaning = _CURVES[score]
+        for method, own in results.methods.loc[labels].groupby("method", sort=False):
+            for label, dashes in zip(own.index[::-1], cycle(["-", "--", ":", "-."])):  # the largest budget is solid
+                axes.plot(SHARES, means[label][curve], dashes, color=colour(method), label=label)
+        axes.set(title=f"{results.heading(score)} (n = {len(samples)})", xlabel=meaning, xlim=(0, 1), ylim=(0, 1.02))
+    grid[0].set_ylabel("Output, rescaled")
+    legend(figure, *grid[0].get_legend_handles_labels())
+    caption = (
+        "Each sample's curve is rescaled and clipped as for its score, so the area under a line is the mean score."
+    )
+    return Picture.of(results.file_name("mean_curves"), caption, figure)
+
+
+def curves_of(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    curves: dict[str, list[np.ndarray]] = {name: [] for name, _ in _CURVES.values()}
+    for store, key in zip(rows.store, rows.key, strict=True):
+        with np.load(store.path("results", key)) as stored:  # which leaves the map unread
+            for name, own in curves.items():
+                shares, outputs = stored[name]
+                own.append(np.interp(SHARES, shares, outputs.clip(0, 1)))
+    return {name: np.mean(own, axis=0) for name, own in curves.items()}
+
+
+def against_calls(results: ResultSet) -> Picture:
+    figure, grid = panels(results.title, len(results.scores), 4, 2.3, sharex=True)
+    calls, lines = results.means("model_calls"), {}
+    for axes, score in zip(grid, results.scores, strict=True):
+        means, dashes = results.matrix(score).mean(), cycle([":", "--", "-."])
+        for method, marker in zip(results.methods.method.unique(), cycle(MARKERS)):
+            names = [name for name in results.labels_of(method).values() if name in means]
+            if names and calls[names].max() == 0:
+                look: dict[str, Any] = {"color": colour(method), "linestyle": next(dashes), "linewidth": 0.8}
+                for name in names:
+                    lines[method] = axes.axhline(means[name], **look)
+            elif names:
+                (lines[method],) = axes.plot(
+                    calls[names], means[names], color=colour(method), marker=marker, markersize=3
+                )
+        axes.set(title=f"{results.heading(score)} (n = {len(results.matrix(score))})", xlabel="Model calls")
+        # A square root has room for one call and for 500, and still shows the budgets' lines.
+        axes.set_xscale("function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)))
+        axes.set_xticks([1, *results.methods.budget[results.headline].loc[lambda budgets: budgets > 0].unique()])
+        axes.xaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_locator=NullLocator())
+        axes.tick_params(labelbottom=True)
+    legend(figure, lines.values(), lines)
+    caption = (
+        "Mean scores against mean model calls, on a square-root scale. A call with gradients counts as one. "
+        "Level lines are maps that never ask the model."
+    )
+    return Picture.of(results.file_name("against_calls"), caption, figure)
+
+
+def scatter_plots(reproduction: Reproduction) -> Picture | None:
+    results = reproduction.results
+    paired = [result for result in reproduction.compared if result.pairs is not None]
+    scores = [score for score in SCORES if any(result.score == score for result in paired)]
+    if not scores:
+        return None
+    figure = new_figure(f"{results.title}: each sample here and in the authors' run", PAGE, 2.5)
+    legend = {}
+    for axes, score in zip(figure.subplots(1, len(scores), squeeze=False)[0], scores, strict=True):
+        for result in paired:
+            if result.score == score and result.pairs is not None:
+                method = results.methods.method[result.label]
+                dots = {"s": 6, "alpha": 0.6, "linewidths": 0, "rasterized": True, "color": colour(method)}
+                legend[method] = axes.scatter(result.pairs.theirs, result.pairs.ours, **dots)
+        ends = [*axes.get_xlim(), *axes.get_ylim()]
+        limits = min(ends), max(ends)
+        axes.plot(limits, limits, color="grey", linewidth=0.6, zorder=0)
+        axes.set(title=TITLES[score], xlabel="Theirs", xlim=limits, ylim=limits, aspect="equal")
+    figure.axes[0].set_ylabel("Ours")
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend), markerscale=2.5)
+    caption = "A dot for each sample, method and budget. A sample that reproduces exactly lies on the diagonal."
+    return Picture.of(results.file_name("against_published"), caption, figure)

@@ -8,7 +8,7 @@ from bench.base.schema import caveat, stand_in_suffix
 from bench.report.analysis.published import published
 from bench.report.analysis.shapes import Nemenyi, StudyStatistics
 from bench.report.figures.style import COLUMN, SMALL, Picture, colour, new_figure
-from bench.results.extras import StudyAnswers
+from bench.results.store import StudyAnswers
 from bench.results.table import Table, p_value
 
 

@@ -22,8 +22,7 @@ from bench.networks.engines.runner import MaskedImage, TorchEngine
 from bench.run.isolation import watching
 from bench.run.job import Job
 from bench.run.method import Explanation
-from bench.run.overlap.feeder import Feeder
-from bench.run.overlap.trial import BatchTrial
+from bench.run.overlap.feeder import BatchTrial, Feeder
 from bench.run.overlap.turns import DeviceLock, Turns
 from bench.run.samples import Case, Games
 from methods import clock

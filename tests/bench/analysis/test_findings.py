@@ -11,11 +11,9 @@ from scipy import stats
 
 from bench.report.__main__ import main as report
 from bench.report.analysis.claims import claims_table
-from bench.report.analysis.controls import controls_table
-from bench.report.analysis.leaders import answer
-from bench.report.analysis.ranking import ranking_table
+from bench.report.analysis.leaders import answer, controls_table, ranking_table
 from bench.report.analysis.statistics import analyse, paired_limits
-from bench.report.figures import merging, style
+from bench.report.figures import hierarchies, style
 from tests.helpers import bench, quick, read_csv, shared
 from tests.made_up_scores import result_set_of
 
@@ -179,9 +177,9 @@ def test_every_figure_fits_a_page_with_text_of_seven_points(data, monkeypatch):
 
 
 def test_figure_twos_costs_are_the_builders():
-    tree, labels = merging.build_tree(merging.SIX_PIXELS), np.arange(6).reshape(2, 3)
+    tree, labels = hierarchies.build_tree(hierarchies.SIX_PIXELS), np.arange(6).reshape(2, 3)
     for node in range(6, 11):
-        assert sorted(tree.children(node)) == list(next(iter(merging.merge_costs(merging.SIX_PIXELS, labels))))
+        assert sorted(tree.children(node)) == list(next(iter(hierarchies.merge_costs(hierarchies.SIX_PIXELS, labels))))
         labels[tree.mask(node)] = node
 
 

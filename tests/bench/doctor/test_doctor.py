@@ -7,7 +7,7 @@ from huggingface_hub import constants
 
 from bench.doctor import device, machine, runs
 from bench.doctor.__main__ import main
-from bench.doctor.findings import Fault
+from bench.doctor.machine import Fault
 from tests.helpers import finish, start
 
 

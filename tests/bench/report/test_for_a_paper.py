@@ -15,7 +15,8 @@ from bench.report.analysis.leaders import answer
 from bench.report.analysis.robustness import ranking_over_games, variants_table
 from bench.report.analysis.statistics import analyse
 from bench.report.analysis.sweeps import Sweep
-from bench.report.figures import curves, style, sweeps
+from bench.report.figures import style, sweeps
+from bench.report.figures.scores import SHARES, curves_of
 from bench.report.figures.tiles import paint
 from tests import made_up_scores
 from tests.helpers import PLUGINS, quick, read_csv, run
@@ -163,8 +164,8 @@ def out(data):
 
 def test_the_area_under_a_mean_curve_is_the_mean_score(out):
     (results,) = bench.load(out).result_sets
-    means = curves.curves_of(results.ok[results.ok.label == "AA-20"])
-    areas = [np.trapezoid(means[name], curves.SHARES) for name in ("insertion", "deletion")]
+    means = curves_of(results.ok[results.ok.label == "AA-20"])
+    areas = [np.trapezoid(means[name], SHARES) for name in ("insertion", "deletion")]
     assert areas == pytest.approx([results.means(score)["AA-20"] for score in ("auc_plus", "auc_minus")], abs=1e-3)
 
 

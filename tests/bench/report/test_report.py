@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bench.report.__main__ import main as report
-from bench.report.analysis.ranking import ranking_table
+from bench.report.analysis.leaders import ranking_table
 from bench.results.score_files import read_result_sets
 from bench.results.table import Table
 from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start

@@ -7,8 +7,7 @@ import pytest
 
 from bench.games.batcher import Batcher
 from bench.results.store import Store
-from bench.run.overlap.feeder import Feeder
-from bench.run.overlap.trial import BatchTrial
+from bench.run.overlap.feeder import BatchTrial, Feeder
 from bench.run.overlap.turns import DeviceLock
 from tests import layouts
 from tests.helpers import assert_same_scores, game_on, quick, read_csv, run, scene, scores, stored

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from bench.run import workers
-from bench.run.overlap.trial import BatchTrial
+from bench.run.overlap.feeder import BatchTrial
 from bench.run.samples import Games
 from tests.helpers import quick, run, scores
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from bench.study.responses import read_responses
+from bench.study.task import read_responses
 from tests.helpers import PLUGINS, bench, shared
 
 SHEET = ',Butterfly,Ladybug,StreetSign,Bench\nS1,CADB,"B, A, C, D",c>d>b>a,ABCD\n'
