@@ -14,8 +14,8 @@ from PIL import Image
 from bench.api.functions import Functions, by_name, guide_spec, method_spec, score_spec
 from bench.api.networks import OfArrays, as_network, own_copy
 from bench.api.normalisation import LOOKED_AT, Normalisation
-from bench.api.rows import Inputs, from_columns
 from bench.api.samples import Deferred, entries_of, named_images
+from bench.api.torch_data import Inputs, from_columns
 from bench.base import commands
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec

@@ -9,8 +9,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from tqdm import tqdm
 
 from bench.base.files import atomic
-from bench.fetch.catalogue import Unpack
-from bench.fetch.receipts import Receipt
+from bench.fetch.catalogue import Receipt, Unpack
 from bench.fetch.transfer import DownloadError, require_space
 
 

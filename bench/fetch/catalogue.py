@@ -1,7 +1,9 @@
-"""The files that an experiment needs, and whether a file is the one described."""
+"""The files that an experiment needs, and whether a file is the one described or the one that was downloaded."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+import json
+import zlib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,11 +11,12 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from bench.base.files import file_hash
+from bench.base.files import file_hash, write_json
 from bench.base.messages import suggest
 from bench.base.targets import build
 
 CATALOGUE = Path(__file__).with_suffix(".yaml")
+Receipt = Mapping[str, int]  # the CRC-32 of each file, as zip archives list it
 
 
 @dataclass(frozen=True)
@@ -141,3 +144,33 @@ def _misfit(path: Path, name: str) -> str | None:
     except ValueError as error:
         return str(error).replace(str(path), "it")
     return None
+
+
+def crc(path: Path) -> int:
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            value = zlib.crc32(block, value)
+    return value
+
+
+def write_receipt(work: Path, name: str, receipt: Receipt) -> None:
+    write_json(_path(work, name), receipt)
+
+
+def read_receipt(work: Path, name: str) -> Receipt | None:
+    try:
+        return dict(json.loads(_path(work, name).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def strangers(folder: Path, receipt: Receipt) -> list[Path]:
+    """The files that are there, and are not the ones that were published."""
+    return [
+        folder / name for name, value in receipt.items() if (folder / name).is_file() and crc(folder / name) != value
+    ]
+
+
+def _path(work: Path, name: str) -> Path:
+    return work / "receipts" / f"{name}.json"

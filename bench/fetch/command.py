@@ -11,8 +11,7 @@ from filelock import FileLock
 from bench.base import commands
 from bench.base.files import atomic
 from bench.fetch.archives import is_unpacked, unpack
-from bench.fetch.catalogue import ByHand, Download, flaw, needs_of
-from bench.fetch.receipts import crc, read_receipt, strangers, write_receipt
+from bench.fetch.catalogue import ByHand, Download, crc, flaw, needs_of, read_receipt, strangers, write_receipt
 from bench.fetch.transfer import DownloadError, transfer
 from datasets.notices import some
 
