@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bench.base.files import fingerprint
 from bench.base.schema import SetUp
 from bench.base.targets import Spec, build
 from bench.games.background import replacement_image
@@ -16,17 +14,15 @@ from bench.games.batcher import Batcher
 from bench.games.game import Abilities, About, MaskingGame, Variation
 from bench.games.model import Model, OnDevice, Resumable, Skip
 from bench.networks.runtime import Runtime
-from bench.results.their_rows import FOLDER, rows_at, sample_key
 from datasets.sample import Sample, Size, height_and_width
 from methods.contract import Unsupported
 from methods.limits import check_shape
 
 if TYPE_CHECKING:
-    from bench.games.ideal import PublishedSetUps
+    from bench.games.published_set_up import PublishedSetUps
 
 _BLUR_SIGMA = 16
 _VALUE = "the share of the ground truth that is shown"
-_REMEDY = "Name it with published=E2.csv, or get it with python -m bench.data fetch experiment=E2 data_root=DIR."
 
 
 @dataclass
@@ -80,7 +76,7 @@ class Ideal(Model, Resumable, OnDevice):
 
     @cached_property
     def _published(self) -> "PublishedSetUps":
-        from bench.games.ideal import PublishedSetUps
+        from bench.games.published_set_up import PublishedSetUps
 
         return PublishedSetUps.read(self.published, self.runtime.data_root)
 
@@ -133,36 +129,3 @@ def _game(
         )
 
     return MaskingGame(sample, evaluate, background, Batcher(16), can=Abilities(blends=True, vary=vary), about=about)
-
-
-@dataclass(frozen=True)
-class PublishedSetUps:
-    by_sample: dict[str, SetUp]  # by `sample_key`
-
-    @classmethod
-    def read(cls, published: str | None, data_root: str | None) -> "PublishedSetUps":
-        """Read the file or folder that is `published`, or else the one that was fetched into the data root."""
-        if published is None and not (data_root and Path(data_root, FOLDER).is_dir()):
-            raise FileNotFoundError(f"model.set_up=published needs the authors' file for E2. {_REMEDY}")
-        path = Path(published or Path(str(data_root), FOLDER))
-        rows = rows_at(path, "E2")
-        if rows is None:
-            raise ValueError(f"model.set_up=published needs the authors' file for E2, and {path} is none. {_REMEDY}")
-        incomplete = rows.set_ups.index[rows.set_ups.isna().any(axis=1)]
-        if len(incomplete):
-            raise ValueError(
-                f"{rows.path} lacks pred_cls, f_0 or f_S for {incomplete[0]}, which model.set_up=published needs. "
-                "Use the authors' file with all its columns."
-            )
-        values = rows.set_ups.itertuples()
-        return cls({name: SetUp(int(target), float(empty), float(full)) for name, target, empty, full in values})
-
-    @property
-    def digest(self) -> str:
-        """A hash of the values, which is the same however the file was sorted or named."""
-        return fingerprint(self.by_sample)
-
-    def of(self, sample: str) -> SetUp:
-        if sample_key(sample) not in self.by_sample:
-            raise Skip("the authors' file has no row for it")
-        return self.by_sample[sample_key(sample)]
