@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bench.results.table import to_csv
@@ -77,21 +78,26 @@ class Columns:
 
 def typed(rows: pd.DataFrame | Iterable[Mapping[str, Any]], columns: Columns) -> pd.DataFrame:
     """Return the table of these rows. What they lack is left empty, and what is no column is left out."""
-    types = columns.types
-    table = pd.DataFrame(rows, dtype=object).reindex(columns=list(types)).astype(object).reset_index(drop=True)
-    table.loc[table.status != "ok", [*NUMBERS, *columns.extra_scores, "negated", "engine_used"]] = None
-    table.loc[table.budget.isin([0]), "budget"] = None
-    for name, kind in types.items():
-        table[name] = table[name].where(table[name].notna(), "" if kind == _TEXT else None)
-    table["group"] = table.group.where(table.group != "", table["sample"])
-    table["source"] = table.source.where(table.source != "", table.group)
-    return table.astype(types)
+    given, types = pd.DataFrame(rows, dtype=object), columns.types
+    values = given.reindex(columns=list(types)).to_numpy(object, copy=True)
+    values[pd.isna(values)] = None
+    cells = dict(zip(types, values.T, strict=True))
+    is_not_ok = cells["status"] != "ok"
+    for name in (*NUMBERS, *columns.extra_scores, "negated", "engine_used"):
+        cells[name][is_not_ok] = None
+    cells["budget"][cells["budget"] == 0] = None
+    for name in (name for name, kind in types.items() if kind == _TEXT):
+        cells[name][pd.isna(cells[name])] = ""
+    cells["group"] = np.where(cells["group"] != "", cells["group"], cells["sample"])
+    cells["source"] = np.where(cells["source"] != "", cells["source"], cells["group"])
+    return pd.DataFrame({name: pd.Series(cells[name], dtype=kind) for name, kind in types.items()})
 
 
 def as_text(table: pd.DataFrame) -> str:
     """Return the table as CSV, with every digit of its numbers."""
-    cells = table.astype(object).where(table.notna(), "")
-    return to_csv(list(table), ([str(cell) for cell in row] for row in cells.itertuples(index=False)))
+    cells = table.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = ""
+    return to_csv(list(table), ([str(cell) for cell in row] for row in cells))
 
 
 def cells_as_written(path: Path) -> list[Row] | None:

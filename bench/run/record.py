@@ -8,6 +8,7 @@ import uuid
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import cast
@@ -162,6 +163,7 @@ def _commit() -> str | None:
     return None
 
 
+@cache
 def _versions() -> dict[str, str]:
     found = {name: entry.version for name in _PACKAGES.split() for entry in metadata.distributions(name=name)}
     return {"python": platform.python_version()} | found

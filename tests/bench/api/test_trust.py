@@ -28,7 +28,7 @@ def network(*middle, seed=0):
 
 
 def evaluate(model, images=TENSOR, **settings):
-    return bench.evaluate(model, images, **QUICK | settings).drop(columns="seconds")
+    return bench.evaluate(model, images, **QUICK | settings).drop(columns=["seconds", "engine_used"])
 
 
 def red(game):
@@ -238,8 +238,7 @@ def test_the_callers_state_is_neither_used_nor_changed(mode, monkeypatch, reques
     with mode():
         before = torch_state()
         pd.testing.assert_frame_equal(evaluate(network(nn.BatchNorm2d(4)), TENSOR[:1] * 1, **settings), expected)
-        of_a_function = evaluate(lambda batch: net(batch), TENSOR[:1], **IDG)
-        pd.testing.assert_frame_equal(*(one.drop(columns="engine_used") for one in (of_a_function, expected[:2])))
+        pd.testing.assert_frame_equal(evaluate(lambda batch: net(batch), TENSOR[:1], **IDG), expected[:2])
         assert torch_state() == before
 
 

@@ -217,8 +217,8 @@ def test_each_built_in_part_is_keyed_by_a_name_of_its_own():
 
 def test_a_built_in_network_that_has_moved_keeps_its_results(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "bench.moved", importlib.import_module("bench.networks.architectures.vae_gan"))
-    arguments = quick(data, "out", "model=small_vae_gan", "~model.source", "model.network.width=1")
-    arguments += ["methods=[centre]", "curve_points=2", "limit=1", "engine=torch"]
+    arguments = ["model=small_vae_gan", "~model.source", "model.network.width=1", "engine=torch", "out=out", "limit=1"]
+    arguments += ["dataset=folder", f"dataset.root={data}", "methods=[centre]", "curve_points=2"]
     assert run(arguments) == 0
     first = stored(Path("out"))
     assert (run([*arguments, "model.network._target_=bench.moved.VaeGan"]), stored(Path("out"))) == (0, first)

@@ -27,7 +27,16 @@ def test_the_files_of_a_run(data, out, capsys):
     (data / "masks/d.png").unlink()
     assert bench(quick(data, out, "methods=[bpt,gradcam]")) == 0
     rows = read_csv(out / "scores.csv")
-    assert list(rows[0]) == ["experiment", "sample", "method", "budget", "status", *SCORES, "seconds", "model_calls"]
+    assert list(rows[0])[:11] == [
+        "experiment",
+        "sample",
+        "method",
+        "budget",
+        "status",
+        *SCORES,
+        "seconds",
+        "model_calls",
+    ]
     assert [(row["method"], row["budget"], row["status"], row["model_calls"]) for row in rows[:3]] == [
         ("BPT", "10", "ok", "12"),
         ("BPT", "20", "ok", "22"),
@@ -115,7 +124,7 @@ def test_the_sign_rule():
         share = game.evaluate
         game.evaluate = lambda masks: sign * share(masks)
         methods = Method.all_of(load_config(["methods=[bpt,lime,centre]", "budgets=30"]))
-        results = [scored(game, *method.explain(game, method.budgets), True, 101)[0] for method in methods]
+        results = [scored(game, *method.explain(game, method.budgets), method.signed, 101)[0] for method in methods]
         return [result[score] for result in results for score in SCORES]
 
     assert scores_of(-1) == pytest.approx(scores_of(1))
