@@ -55,7 +55,6 @@ def examine(monkeypatch, capsys):
     return with_device
 
 
-@pytest.mark.slow
 def test_other_rounding_is_no_fault(examine):
     status, table = examine(rounding(2e-6))
     assert status == 0, table

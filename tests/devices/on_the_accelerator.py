@@ -48,19 +48,16 @@ def assert_same_maps(*overrides):
         np.testing.assert_allclose(there, here, atol=1e-4 * np.abs(here).max())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_method(method):
     noisy = ["methods.gradshap.noise=0.3"] * (method == "gradshap")
     assert_same_maps(*RESIDUAL, f"methods=[{method}]", *noisy, *OFFLINE_GUIDES)
 
 
-@pytest.mark.slow
 def test_gradient_methods_on_a_transformer():
     assert_same_maps("model=small_swin", UNTRAINED, "methods=[gradcam,idg,gradshap,gradexpl]", "methods.idg.steps=6")
 
 
-@pytest.mark.slow
 def test_attention(monkeypatch):
     monkeypatch.setattr(torch.nn.init, "zeros_", torch.nn.init.normal_)  # or its head starts blind
     assert_same_maps("model=small_vit", UNTRAINED, "methods=[attention]")
@@ -70,7 +67,6 @@ def test_gradcam_where_an_in_place_relu_follows_the_layer():
     assert_same_maps(*RESIDUAL, "methods=[gradcam]", "model.cam_layer=stem")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -94,7 +90,6 @@ def test_game(overrides):
     assert there.about.set_up == pytest.approx(here.about.set_up, rel=1e-3, abs=1e-5)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -164,7 +159,6 @@ def test_a_run_names_its_device_and_verifies_on_the_cpu(data, tmp_path, capsys):
     assert "device was sim:0, is cpu" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_every_gpu_of_one_kind_takes_a_share_and_the_parent_takes_none(data, tmp_path, monkeypatch, messages):
     monkeypatch.syspath_prepend(PLUGINS)
     monkeypatch.setenv("TRIAL_LOG", str(tmp_path / "log"))

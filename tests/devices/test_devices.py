@@ -13,13 +13,13 @@ from tests.helpers import ROOT, bench, finish, quick, run, scene, scores, start
 from tests.plugins.trial_models import Residual
 
 
-@pytest.mark.parametrize("which", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
-def test_on_a_simulated_accelerator(tmp_path, which):
+@pytest.mark.slow
+def test_on_a_simulated_accelerator(tmp_path):
     if not hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend"):
         pytest.skip("the simulator needs a newer torch than the harness does")
     files = sorted(Path(__file__).parent.glob("*on_the_accelerator.py"))
     options = ["-q", "-pno:cacheprovider", "-pno:xdist", f"--rootdir={ROOT}", f"--basetemp={tmp_path / 'inner'}"]
-    status, output = finish(start("-m", "pytest", *options, "-m", which, *files))
+    status, output = finish(start("-m", "pytest", *options, *files))
     assert status == 0, output
 
 

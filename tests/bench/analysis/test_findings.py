@@ -138,6 +138,7 @@ def test_several_files_and_a_folder_of_them(tmp_path, monkeypatch):
         report(["theirs", "out=out", "reference=lim"])
 
 
+@pytest.mark.slow
 def test_a_sweep_is_one_table(data, capsys):
     swept = ["methods.bpt.batch_size=10,2", "seed=0,1"]
     bench(["-m", *quick(data, "out", "methods=[bpt,random]", "budgets=12", "limit=2", "curve_points=3", *swept)])

@@ -185,6 +185,7 @@ def test_each_named_keyword_reaches_the_config(function, monkeypatch):
     assert {"target", "classes", "size", "mean", "std", "seed", "device", "guide"} <= given.keys()
 
 
+@pytest.mark.slow
 def test_other_libraries_loggers_are_left_alone():
     """In a new process, since pytest's own handlers would hide the fault."""
     code = """

@@ -78,7 +78,8 @@ class Notebook:
         return evaluate(model, self.images, masks=self.masks, out=out, **self.settings)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.usefixtures("without_the_page")
 def test_after_any_edits_a_used_folder_equals_an_empty_one(seed):
     notebook = Notebook(seed)

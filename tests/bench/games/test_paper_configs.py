@@ -97,6 +97,7 @@ def test_e2_on_imagenet_s_keeps_what_resnet50_gets_right(tmp_path):
     assert "but the label is goldfish" in read_csv("out/skipped.csv")[0]["reason"]
 
 
+@pytest.mark.slow
 def test_the_data_command_says_what_is_found_and_missing(tmp_path, capsys):
     root = layouts.mvtec(tmp_path / "root")
     (root / "weights").mkdir()

@@ -179,6 +179,7 @@ def test_variants_stay_apart_when_another_method_joins_their_sweep(data):
     assert (max_ious("follow"), len(max_ious("Centre"))) == ([0.14, 1.0], 1)
 
 
+@pytest.mark.slow
 def test_variants_stay_apart_however_their_key_reaches_them_and_with_no_manifest(data):
     assert sweep(data, "methods=[vivid,echo,centre]", "methods.vivid.look=for colour,for grey", "limit=1") == 0
     settings = {(row["experiment"], row["methods.vivid.look"]) for row in read_csv("out/scores.csv")}

@@ -41,6 +41,7 @@ def test_scores_join_a_stored_run_without_its_methods(data, tmp_path, capsys):
     assert table.query("method == 'BPT'").sensitivity.min() > 0.9
 
 
+@pytest.mark.slow
 def test_a_users_score_is_ranked_its_own_way_and_follows_its_settings(data, tmp_path, mine, capsys):
     arguments = quick(data, tmp_path / "out", f"plugins={mine}", "extra_scores=[area]", "budgets=20")
     assert bench(arguments) == 0

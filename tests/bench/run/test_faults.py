@@ -33,13 +33,9 @@ def assert_rerun_completes(data, out, undisturbed, redone=()):
     assert kept.items() <= stored(out).items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("sent", "workers", "status"),
-    [
-        pytest.param(signal.SIGKILL, 2, -9, marks=pytest.mark.slow),
-        pytest.param(signal.SIGINT, 1, 130, marks=pytest.mark.slow),
-        (signal.SIGINT, 2, 130),
-    ],
+    ("sent", "workers", "status"), [(signal.SIGKILL, 2, -9), (signal.SIGINT, 1, 130), (signal.SIGINT, 2, 130)]
 )
 def test_a_signal(data, tmp_path, undisturbed, sent, workers, status):
     out, holding = tmp_path / "out", tmp_path / "holding"

@@ -79,6 +79,7 @@ def test_new_weights_recompute_everything(data, out):
         assert [recomputed(data, out, *overrides) for _ in range(2)] == [4, 0]
 
 
+@pytest.mark.slow
 def test_a_report_gathers_one_setting_and_announces_the_others(data, out, tmp_path, capsys):
     bench(quick(data, out, "methods=[aa]", "shard=0/2"))
     bench(quick(data, out, "methods=[aa]", "shard=1/2"))

@@ -26,6 +26,7 @@ def test_the_run_says_what_it_chose(data, messages, overrides, sentence):
     assert sentence in messages.text
 
 
+@pytest.mark.slow
 def test_long_work_with_a_cheap_model_goes_to_processes(data, tmp_path, messages, monkeypatch):
     run(quick(data, "in_turn", "methods=[aa]"))
     monkeypatch.setattr(workers, "_CALLS_WORTH_WORKERS", 0)

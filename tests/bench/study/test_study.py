@@ -20,6 +20,7 @@ def test_the_authors_sheet_gives_the_papers_figures(tmp_path):
     assert stats["counts"]["BPT"] == [41, 22, 10, 7]
 
 
+@pytest.mark.slow
 def test_from_the_page_to_the_analysis(data, tmp_path, page, capsys):
     """A script fills the page in, ranking by the key."""
     setting = ["dataset=folder", f"dataset.root={data}", "model=residual", "engine=torch", f"plugins={PLUGINS}"]
