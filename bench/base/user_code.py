@@ -50,12 +50,12 @@ def files_behind(spec: Mapping[str, Any], config: Mapping[str, Any]) -> dict[str
 
 
 def are_unchanged(files: Mapping[str, str]) -> bool:
-    """Return whether these modules, loaded or not, have these hashes. One that cannot be found here is no evidence."""
+    """Return whether these modules have these hashes, on disk and as loaded. One that is not found is no evidence."""
     for name, then in files.items():
         with suppress(ImportError, OSError, ValueError):
-            path = _file_of(sys.modules.get(name))
-            now = _as_loaded.get(path) if path else file_hash(found) if (found := module_file(name)) else None
-            if now not in (None, then):
+            loaded = _file_of(sys.modules.get(name))
+            on_disk = Path(loaded) if loaded else module_file(name)
+            if (on_disk and file_hash(on_disk) != then) or (loaded and _as_loaded.get(loaded, then) != then):
                 return False
     return True
 

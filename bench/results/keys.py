@@ -234,8 +234,7 @@ def method_digest(spec: Spec, seed: int, curve_points: int, guide: Spec | None) 
 def score_digest(spec: Spec, seed: int, scoring: Scoring) -> str:
     """Return a hash of all that decides an extra score of a map."""
     deciding = {key: value for key, value in _with_todays_version(spec).items() if key not in _SHOWN_OF_A_SCORE}
-    changes = scoring.changes if {"game", "scores"} & set(spec["inputs"]) else []
-    return fingerprint(by_name(deciding), seed, code_hash(spec), *changes)
+    return fingerprint(by_name(deciding), seed, code_hash(spec), *scoring.changes)
 
 
 def score_key(result: str, score_identity: str) -> str:

@@ -31,6 +31,7 @@ class Score:
     key: str
     spec: Spec
     seed: int
+    scoring: Scoring  # the job's fill and curves, if its inputs depend on them
     digest: str  # of its settings, and of the user's file that defines it
     given: Callable[..., Any] | None = field(default=None, repr=False)  # its function, if that came as an object
     revision: int = 0  # rises when the user's code gives other values under the same digest
@@ -40,7 +41,8 @@ class Score:
         scores = []
         for key, spec in config["scores"].items():
             seed = seed_of(spec, config)
-            scores.append(cls(key, spec, seed, score_digest(spec, seed, Scoring.of(config)), functions.get(key)))
+            scoring = Scoring.of(config) if {"game", "scores"} & set(spec["inputs"]) else Scoring()
+            scores.append(cls(key, spec, seed, scoring, score_digest(spec, seed, scoring), functions.get(key)))
         return scores
 
     @property

@@ -65,7 +65,7 @@ def _first_that_holds(
             break
         if not (repeatable := [one for one in stored if one.task]):
             continue
-        files = {tuple(one.fields["files"].items()) for one in stored}
+        files = {tuple(one.fields.get("files", {}).items()) for one in stored}
         # A score that is undefined, or 0, shows little of its function.
         chosen = max(repeatable, key=lambda one: (bool(one.fields.get("value")), one.budget or 0))
         if all(are_unchanged(dict(one)) for one in files) and _comes_out_again(job, isolation, name, spec, chosen):

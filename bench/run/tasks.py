@@ -99,11 +99,11 @@ class MeasureScore(Task):
         return f"{label(self.method, budget)}, {self.score}"
 
     def run(self, job: Job, games: Games) -> None:
-        shown_key, ((budget, key),) = Scoring.of(job.config).key_of(self.map_key), self.keys.items()
+        score = next(score for score in job.scores if score.key == self.score)
+        shown_key, ((budget, key),) = score.scoring.key_of(self.map_key), self.keys.items()
         result = job.store.read("results", shown_key)
         if result is None or result["status"] != "ok":
             return
-        score = next(score for score in job.scores if score.key == self.score)
         value = score.measure(
             result,
             job.store.arrays("results", shown_key)["map"],

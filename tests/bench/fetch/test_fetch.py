@@ -224,7 +224,7 @@ def test_the_real_catalogue_fetches_the_authors_file_from_a_mirror(server, capsy
 @pytest.mark.slow
 def test_the_catalogue_puts_the_weights_where_the_experiments_look(tmp_path):
     for experiment in sorted(path.stem for path in (CONF / "experiment").glob("*.yaml")):
-        model = build_model(load_config([f"experiment={experiment}", "data_root=."]))
+        model = build_model(load_config([f"experiment={experiment}", "data_root=.", "hydra.mode=RUN"]))
         downloads = [one for one in catalogue.needs_of([experiment])[0] if one.to.startswith("weights/")]
         if experiment == "E6":
             assert all(one.name.startswith(model.source["checkpoints"]) for one in downloads)

@@ -62,6 +62,8 @@ def test_the_latest_releases_run_goes_on_from_its_built_in_methods_results(unpac
     assert "8 results stored, 12 to compute" in messages.text
     now = {(row["sample"], row["method"]): row["seconds"] for row in read_csv("network/scores.csv")}
     assert [now[row["sample"], row["method"]] == row["seconds"] for row in then] == [True, True, True, True, False] * 2
+    assert run(arguments_of("network", "limit=1")) == 0
+    assert "5 results stored, 0 to compute" in messages.text
 
 
 def test_the_first_releases_wrong_result_for_a_network_with_one_output_is_made_again(unpack):

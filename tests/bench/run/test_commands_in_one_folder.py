@@ -138,28 +138,28 @@ def test_shards_in_folders_of_their_own_come_together(data):
     "other", [["seed=1"], ["limit=1"], ["methods.edges.sigma=5"], ["name=other"], ["model.size=16"]]
 )
 def test_a_command_that_starts_later_and_ends_first_does_not_take_the_report(data, monkeypatch, other):
-    methods, compute = "methods=[random,edges]", pipeline._compute
+    methods, compute = "methods=[random,edges]", pipeline.work_through_maps
     run(quick(data, "alone", methods))
 
-    def with_another_command_in_between(job, work):
-        monkeypatch.setattr(pipeline, "_compute", compute)
+    def with_another_command_in_between(*arguments):
+        monkeypatch.setattr(pipeline, "work_through_maps", compute)
         run(quick(data, "out", methods, *other))
-        compute(job, work)
+        compute(*arguments)
 
-    monkeypatch.setattr(pipeline, "_compute", with_another_command_in_between)
+    monkeypatch.setattr(pipeline, "work_through_maps", with_another_command_in_between)
     run(quick(data, "out", methods))
     assert scores(Path("out")) == scores(Path("alone"))
 
 
 def test_a_shard_that_starts_later_and_ends_first_joins(data, monkeypatch):
-    compute = pipeline._compute
+    compute = pipeline.work_through_maps
 
-    def with_another_shard_in_between(job, work):
-        monkeypatch.setattr(pipeline, "_compute", compute)
+    def with_another_shard_in_between(*arguments):
+        monkeypatch.setattr(pipeline, "work_through_maps", compute)
         run(quick(data, "out", "methods=[centre]", "shard=1/2"))
-        compute(job, work)
+        compute(*arguments)
 
-    monkeypatch.setattr(pipeline, "_compute", with_another_shard_in_between)
+    monkeypatch.setattr(pipeline, "work_through_maps", with_another_shard_in_between)
     run(quick(data, "out", "methods=[centre]", "shard=0/2"))
     assert [row["sample"] for row in scores(Path("out"))] == list("abcd")
 

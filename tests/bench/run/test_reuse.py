@@ -118,9 +118,12 @@ def test_an_edit_to_one_method_spares_the_other_and_hides_its_own_old_rows(data)
     run(other)
     assert "Mine" in {row["method"] for row in read_csv("out/scores.csv")}
     write({"helper.py": "SIGN = -1"})
-    del sys.modules["mine"], sys.modules["helper"]  # as in a new process
-    run(other)
-    assert (stored(Path("out")), {row["method"] for row in read_csv("out/scores.csv")}) == (first, {"Centre", "other"})
+    for loaded in (["mine", "helper"], []):  # in a notebook, and in a new process
+        run(other)
+        assert {row["method"] for row in read_csv("out/scores.csv")} == {"Centre", "other"}
+        for name in loaded:
+            del sys.modules[name]
+    assert stored(Path("out")) == first
 
 
 def test_a_shard_joins_the_others_only_if_it_gives_their_results(data, monkeypatch):
@@ -161,6 +164,15 @@ def test_a_function_that_changes_under_one_version_is_not_reused(changed):
     assert (evaluate(out="out", figures=False), len(calls)) == (first, 3 + 1)
     signs[changed] = -1
     assert evaluate(out="out", figures=False) == evaluate() != first
+
+
+def test_a_score_that_needs_no_game_is_reused_under_another_fill(data, messages):
+    write({"mine.py": "def mean(attribution): return attribution.mean()"})
+    write({"scores/mean.yaml": "{_target_: mine.mean, better: higher}"})
+    for fill in ("grey", "black"):
+        run(quick(data, "out", "methods=[centre]", "plugins=.", "extra_scores=[mean]", f"score_replacement={fill}"))
+    assert all(row["mean"] for row in read_csv("out/scores.csv"))
+    assert (len(list(Path("out/store/scores").glob("*/*.zip"))), "starts anew" in messages.text) == (4, False)
 
 
 @pytest.mark.parametrize(("version", "files"), [("null", 3), ("1", 2)])

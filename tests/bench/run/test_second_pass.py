@@ -59,7 +59,7 @@ def test_another_fill_scores_the_stored_map_and_costs_only_the_curves_calls(mess
     own, _ = calls_of()
     _, of_a_rerun = calls_of()
     other, calls = calls_of(score_replacement="black")
-    assert len(made) == 2
+    assert len(made) == 2 + 2  # each rerun makes one again, as a check
     assert "2 stored maps anew, with 16 calls" in messages.text  # three inner points on each curve, and its two ends
     assert calls - of_a_rerun == 16 + 2 * 2  # and ν(∅) and ν(N) as the model chose the sample
     assert other[["max_iou", "model_calls"]].equals(own[["max_iou", "model_calls"]])
