@@ -4,6 +4,7 @@ import inspect
 import logging
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from bench.base.schema import Spec
@@ -48,8 +49,8 @@ def method_spec(name: str, function: Callable[..., Any]) -> Spec:
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
     is_guided = "guide" in inputs_among(inspect.signature(function).parameters)
     inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
-    own = {"name": name, "inputs": inputs, "signed": getattr(function, "signed", True), "_partial_": False}
-    if getattr(function, "absolute", False) is True:
+    own = {"name": name, "inputs": inputs, "signed": _attribute(function, "signed", True), "_partial_": False}
+    if _attribute(function, "absolute", False) is True:
         own |= {"absolute": True, "signed": False}
     return _described(f"method {name}", version_of(function)) | own
 
@@ -63,12 +64,19 @@ def score_spec(name: str, function: Callable[..., Any]) -> Spec:
         raise ValueError(f"A score must be a name or a function of a map, not {function!r}")
     inputs = [one for one in _taken(function, INPUTS) if one != next(iter(inspect.signature(function).parameters))]
     check_arguments(function, name, dict.fromkeys(inputs), positional=1)
-    if not hasattr(function, "better"):
+    if _attribute(function, "better") is None:
         log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
-    own = {"inputs": inputs, "better": getattr(function, "better", "higher")}
-    if hasattr(function, "value_range"):
-        own["value_range"] = list(function.value_range)
+    own = {"inputs": inputs, "better": _attribute(function, "better", "higher")}
+    if (value_range := _attribute(function, "value_range")) is not None:
+        own["value_range"] = list(value_range)
     return checked_score(name, _described(f"score {name}", version_of(function)) | own)
+
+
+def _attribute(function: Callable[..., Any], name: str, default: Any = None) -> Any:
+    """Return what the user set on a function, or else on the one that it is a `functools.partial` of."""
+    if isinstance(function, partial) and not hasattr(function, name):
+        return _attribute(function.func, name, default)
+    return getattr(function, name, default)
 
 
 def _taken(function: Callable[..., Any], offered: Sequence[str]) -> list[str]:

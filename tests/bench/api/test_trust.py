@@ -149,6 +149,19 @@ def test_a_function_is_reused_only_on_the_users_word(messages):
     assert run() == (2, 2 + 1)
 
 
+def test_a_partial_has_the_attributes_of_its_function(messages):
+    def method(game, scale):
+        return -scale * red(game)
+
+    def level(attribution, scale):
+        return scale * attribution.min()
+
+    method.absolute, level.better = True, "lower"
+    partials = {"methods": [functools.partial(method, scale=2)], "extra_scores": [functools.partial(level, scale=2)]}
+    table = evaluate("ideal", IMAGES[:1], masks=MASKS[:1], **partials)
+    assert (table.max_iou[0] > 0.9, table.level[0] > 0, "taken to be better" in messages.text) == (True, True, False)
+
+
 def test_two_functions_of_one_version_share_nothing():
     methods = {"up": functools.partial(red), "down": lambda game: -red(game)}
     methods["up"].version = methods["down"].version = 1
