@@ -112,7 +112,9 @@ def _table(path: Path, rows: list[Row], descriptions: list[Description]) -> tupl
         row["experiment"] = row.get("experiment") or experiment
         place = tuple(row.get(name) for name in (*columns.setting, "sample", "method", "budget"))
         if found.setdefault(place, row) is not row:
-            raise ValueError(f"{path} has two rows for {label(row['method'], row['budget'])} on {row['sample']}")
+            twice = f"{label(row['method'], row['budget'])} on {row['sample']}"
+            remedy = "If it is a sweep's, keep its manifest.json beside it, or its columns in their order."
+            raise ValueError(f"{path} has two rows for {twice}. {remedy}")
     return typed(found.values(), columns), columns
 
 
