@@ -255,5 +255,10 @@ def stand_in_suffix(stand_in: bool) -> str:
     return "_stand-in" if stand_in else ""
 
 
+def name_of(key: str, spec: Spec) -> str:
+    """Return the name by which tables know a method or a score. `key` is its place in the config."""
+    return str(spec.get("name") or key)
+
+
 def label(method: str, budget: int | None) -> str:
     return f"{method}-{budget}" if budget else method

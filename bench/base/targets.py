@@ -86,16 +86,21 @@ def is_built_in(target: str) -> bool:
     return is_ours(target) and module in _BUILT_IN_MODULES.get(package, module).split()
 
 
-def by_name(value: Any) -> Any:
-    """Return a config as keys spell it: with the bare name of each built-in target, so that its file may move."""
+def respelt(value: Any, spelling: Callable[[str], str]) -> Any:
+    """Return a copy of a config, or of any part of one, with each `_target_` in another spelling."""
     if isinstance(value, list):
-        return [by_name(item) for item in value]
+        return [respelt(item, spelling) for item in value]
     if not isinstance(value, Mapping):
         return value
-    named = {key: by_name(item) for key, item in value.items()}
-    if is_built_in(str(value.get("_target_", ""))):
-        named["_target_"] = value["_target_"].rpartition(".")[2]
-    return named
+    parts = {key: respelt(item, spelling) for key, item in value.items()}
+    if isinstance(value.get("_target_"), str):
+        parts["_target_"] = spelling(value["_target_"])
+    return parts
+
+
+def by_name(value: Any) -> Any:
+    """Return a config as keys spell it: with the bare name of each built-in target, so that its file may move."""
+    return respelt(value, lambda target: target.rpartition(".")[2] if is_built_in(target) else target)
 
 
 def source_hash(target: str) -> str | None:

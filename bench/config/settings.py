@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from bench.base.files import safe_name
 from bench.base.messages import suggest
-from bench.base.schema import Config, Spec
+from bench.base.schema import Config, Spec, name_of
 from bench.config.fills import checked_fill
 from bench.config.specs import choose_guides, chosen_methods, chosen_scores
 from methods.limits import MAX_BUDGET
@@ -63,7 +63,7 @@ def checked(config: Config) -> Config:
     config["methods"] = chosen_methods(values.get("methods", {}))  # methods=[] leaves no such key
     choose_guides(values)
     if (reference := config["reference"]) is not None:
-        names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
+        names = {key: name_of(key, spec) for key, spec in config["methods"].items()}
         config["reference"] = method_named(str(reference), names)
     for group, spec in _sides(config).items():
         if "_target_" not in spec:

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 from bench.base.environment import CONF
 from bench.base.messages import suggest
-from bench.base.schema import RunConfig, Spec
+from bench.base.schema import RunConfig, Spec, name_of
 from datasets.textfiles import read_text
 
 INPUTS = ("game", "image", "truth", "scores", "seed", "explain")  # that a score may ask for
@@ -153,4 +153,4 @@ def checked_score(key: str, spec: Spec) -> Spec:
     limits = spec.get("value_range", [0, 1])
     if not (isinstance(limits, list) and len(limits) == 2 and all(isinstance(limit, int | float) for limit in limits)):
         raise ValueError(f"scores.{key}.value_range must be its least and its greatest value, as in [0, 1]")
-    return spec | {"name": str(spec.get("name") or key), "inputs": inputs}
+    return spec | {"name": name_of(key, spec), "inputs": inputs}

@@ -37,7 +37,7 @@ class JobGroup:
     def cases(self) -> dict[str, CaseRecord]:
         """Return each selected sample as it was last examined, in the dataset's order."""
         selected = {name for _, job in self.own for name in job["selected"]}
-        examined = (case for job in reversed(self.jobs) for case in (*job.get("common", ()), *job["cases"]))
+        examined = (case for job in reversed(self.jobs) for case in (*job["common"], *job["cases"]))
         latest = {case["id"]: case for case in examined}
         return {name: latest[name] for name in self.newest["listed"] if name in selected and name in latest}
 

@@ -12,8 +12,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bench.base.schema import JobRecord, label
-from bench.base.targets import is_all_ours, is_built_in, nested_specs
+from bench.base.schema import JobRecord, label, name_of
+from bench.base.targets import is_all_ours, is_built_in, nested_specs, respelt
 from bench.config.settings import substitutes
 from bench.config.specs import runs_a_library
 from bench.results.keys import CaseIdentity, MethodIdentity, Scoring, Setting, game_spec, method_digest, seed_of, slot
@@ -68,15 +68,7 @@ _DECIDE_THE_ASSETS = ("assets", "data_root", "dataset", "model", "setup")
 
 def with_todays_targets(value: Any) -> Any:
     """Return a stored config, or any part of one, with each `_target_` where it lies today."""
-    if isinstance(value, list):
-        return [with_todays_targets(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    upgraded = {key: with_todays_targets(item) for key, item in value.items()}
-    target = str(value.get("_target_", ""))
-    if old := next((old for old in _MOVED if target.startswith(old)), None):
-        upgraded["_target_"] = _MOVED[old] + target.removeprefix(old)
-    return upgraded
+    return respelt(value, _todays_target)
 
 
 def upgraded_manifest(manifest: Any) -> Any:
@@ -113,7 +105,7 @@ def upgraded_job(job: Any) -> Any:
         case |= tiles.get(case["id"], {})
         case["spot_check"] = case.pop("witness", None)
         case |= {"truth": None, "revision": "", "description": None} | case
-    specs = {str(spec.get("name") or key): spec for key, spec in job["config"]["methods"].items()}
+    specs = {name_of(key, spec): spec for key, spec in job["config"]["methods"].items()}
     for method in job["methods"]:
         method |= {"packages": job["packages"], "revision": 0} | method
         spec = specs[method["name"]]
@@ -171,6 +163,11 @@ def results_to_carry_over(job: JobRecord, earlier_jobs: list[Any]) -> dict[str, 
                 listed = (name for name in same if name in now["results"] and name in then["results"])
                 keys |= {now["results"][name]: then["results"][name] for name in listed}
     return keys
+
+
+def _todays_target(target: str) -> str:
+    old = next((old for old in _MOVED if target.startswith(old)), None)
+    return _MOVED[old] + target.removeprefix(old) if old else target
 
 
 def _failure_of_a_rule_breaker(marks: str | None, calls: float | None, budget: float | None) -> dict[str, str]:
@@ -250,7 +247,7 @@ def _described(manifest: dict[str, Any], experiment: str, rows: list[Row]) -> tu
     """
     config, header = manifest["config"], list(rows[0])
     keys = header[header.index("run") + 1 : header.index("reason")]
-    names = {key: str(spec.get("name") or key) for key, spec in config["methods"].items()}
+    names = {key: name_of(key, spec) for key, spec in config["methods"].items()}
     common = {
         "experiment": experiment,
         "methods": manifest.get("methods") or {names[key]: spec for key, spec in config["methods"].items()},

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bench.base import progress
-from bench.base.schema import CaseRecord, JobRecord, SampleRecord
+from bench.base.schema import CaseRecord, JobRecord, SampleRecord, name_of
 from bench.config.settings import EXTRA_SCORES, substitutes
 from bench.results.job_groups import JobGroup, Place, Result, budgets_of, job_groups
 from bench.results.keys import CaseIdentity, MethodIdentity, score_key, slot
@@ -110,7 +110,7 @@ def _result_set(group: JobGroup) -> ResultSet:
     table = typed(rows, columns)
 
     specs = [(key, spec) for job in reversed(jobs) for key, spec in job["config"]["methods"].items()]
-    methods = (newest["against"]["methods"] if borrowed else {}) | {_name_of(*pair): pair[1] for pair in specs}
+    methods = (newest["against"]["methods"] if borrowed else {}) | {name_of(*pair): pair[1] for pair in specs}
     games = (case["description"] for case in cases.values() if case["description"])
     in_some_shard = {case["id"] for job in group.jobs for case in job["cases"]}
     skipped = [case for name, case in cases.items() if case["status"] == "skipped" and name in in_some_shard]
@@ -119,7 +119,7 @@ def _result_set(group: JobGroup) -> ResultSet:
         settings={columns.for_swept_key(key): value for key, value in newest["swept"].items()},
         provenance=[provenance_of(job) for job in jobs],
         methods={name: methods[name] for name in table.method.unique() if name in methods},
-        method_names={key: _name_of(key, spec) for key, spec in specs},
+        method_names={key: name_of(key, spec) for key, spec in specs},
         borrowed=list(dict.fromkeys(row["method"] for row in borrowed)),
         scores=scores,
         notes=notes_on(group, joined, cases, places, absent, borrowed),
@@ -131,10 +131,6 @@ def _result_set(group: JobGroup) -> ResultSet:
         set_ups=_set_ups(own) if shown_name(config) in published() else {},
     )
     return ResultSet.of(table, description, pd.DataFrame(rows, columns=LINKS, dtype=object), jobs)
-
-
-def _name_of(key: str, spec: dict[str, Any]) -> str:
-    return str(spec.get("name") or key)
 
 
 def _read_places(group: JobGroup, cases: dict[str, CaseRecord]) -> tuple[dict[Place, Result | None], list[JobRecord]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from bench.base.files import file_hash, fingerprint
 from bench.base.messages import FAILURES
-from bench.base.schema import Config, Spec
+from bench.base.schema import Config, Spec, name_of
 from bench.base.targets import (
     IN_MEMORY,
     bind,
@@ -87,7 +87,7 @@ class Method:
         inputs, seed = _checked_inputs(key, spec), seed_of(spec, config)
         identity = MethodIdentity.of(spec, seed, config["curve_points"], guide.identity if guide else None)
         budgets = tuple(config["budgets"]) if {"budget", "budgets"} & set(inputs) else (None,)
-        return cls(str(spec.get("name") or key), spec | {"inputs": inputs}, budgets, seed, identity, guide)
+        return cls(name_of(key, spec), spec | {"inputs": inputs}, budgets, seed, identity, guide)
 
     @property
     def signed(self) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from bench.base.schema import JobRecord, Spec
 from bench.base.targets import nested_specs
 from bench.base.user_code import are_unchanged
+from bench.results.job_groups import budgets_of
 from bench.results.keys import MethodIdentity, score_key, slot
 from bench.results.result_set import SCORES
 from bench.run.extra_scores import Score
@@ -162,6 +163,5 @@ def _values(job: Job, cases: dict[str, Case], score: Score, revision: int) -> It
 def _listed(job: JobRecord) -> Iterator[tuple[str, str, str, int | None, str]]:
     """Yield the sample, case, method, budget and key of each result that a job asked for."""
     for case in (case for case in job["cases"] if case["status"] == "kept"):
-        for method in job["methods"]:
-            for budget in method["budgets"]:
-                yield case["id"], case["key"], method["name"], budget, case["results"][slot(method["name"], budget)]
+        for method, budget in budgets_of(job["methods"]):
+            yield case["id"], case["key"], method, budget, case["results"][slot(method, budget)]
