@@ -1,10 +1,11 @@
-"""What the ids of a label map stand for, and the files in which annotation tools say so."""
+"""What the ids of a label map or of outlines stand for, and the files in which annotation tools say so."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from datasets.sample import identifier, plain_name
+from datasets.run_lengths import Instances, Outline
+from datasets.sample import Legend, Sample, identifier, plain_name, with_objects
 from datasets.textfiles import NoHeader, read_table, read_text
 
 BACKGROUNDS = ("background", "unlabeled", "unlabelled", "void")
@@ -16,6 +17,19 @@ class NamesFile:
     path: Path | None = None
     names: list[str] = field(default_factory=list)  # of the ids, from 0
     colours: Mapping[int, int] = field(default_factory=dict)  # the id of each colour, by 65536·R + 256·G + B
+
+
+def outlined(sample: Sample, instances: Instances, legend: Legend, chosen: Sequence[int] | None) -> Sample:
+    """Give a sample its outlines. The `chosen` ids are its object whatever is explained, and else the model picks."""
+    if chosen is not None:
+        outlines = [outline for key, outline in instances.outlines if key in chosen]
+        return replace(sample, mask=Outline.union(outlines).mask() if outlines else None)
+    if sample.label is None:
+        return replace(with_objects(sample.id, sample.image, instances, legend.names), legend=legend)
+    label = plain_name(str(sample.label))
+    labelled = [outline for key, outline in instances.outlines if plain_name(legend.names.get(key, "")) == label]
+    mask = Outline.union(labelled or [outline for _, outline in instances.outlines]).mask()
+    return replace(sample, mask=mask, instances=instances, legend=legend)
 
 
 def find_names_file(folder: Path) -> NamesFile:
