@@ -50,14 +50,13 @@ def iou(boxes: np.ndarray, box: np.ndarray) -> np.ndarray:
     return shared / np.maximum(one + other - shared, 1e-9)
 
 
-def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int]) -> np.ndarray | None:
-    """Return the instance of `categories` that the box means, if any. With no instances, take the truth in the box."""
-    if sample.instances:
+def object_in(sample: Sample, box: np.ndarray, categories: Sequence[int] | None) -> np.ndarray | None:
+    """Return the instance of `categories` that the box means, if any. With no instances, take the mask in the box."""
+    if sample.instances and categories is not None:
         masks = (mask for category, mask in sample.instances if category in categories and mask.any())
         best = max(masks, key=lambda mask: float(iou(_box_around(mask), box)), default=None)
         return best if best is not None and iou(_box_around(best), box) >= SAME_OBJECT else None
-    truth = sample.objects(categories) if sample.class_masks else np.asarray(sample.mask)
-    truth = truth & inside(box, truth.shape)
+    truth = np.asarray(sample.mask) & inside(box, sample.image.shape[:2])
     return truth if truth.any() else None
 
 

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from functools import cache
 
 from bench.games.model import Misconfigured
+from datasets.legend import BACKGROUNDS
 from datasets.sample import identifier, plain_name
+
+# Darknet's list of COCO's classes, which RT-DETR's checkpoints copy, has Pascal VOC's words for these.
+_AS_IN_COCO = {"aeroplane": "airplane", "motorbike": "motorcycle", "sofa": "couch", "tvmonitor": "tv"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,25 @@ class Classes:
 
     @property
     def are_named(self) -> bool:
-        return self.name(0) != "class 0"
+        return self.name(-1) != f"class {len(self.aliases) - 1}"
+
+    def objects(self, first_is_background: bool = False) -> list[int]:
+        """Return the classes that are no background. `first_is_background` counts where the first has no name."""
+        first = plain_name(self.name(0))
+        start = int(first_is_background and (first == "class 0" or first.startswith("not ")))
+        return [index for index in range(start, len(self.aliases)) if not is_no_object(self.name(index))]
+
+    def matched_with(self, categories: Mapping[int, str]) -> dict[int, list[int]]:
+        """Return the keys of the categories that have each class's name. The same spelling goes before another."""
+        matched: dict[int, list[int]] = {}
+        for spelled in (_in_any_spelling, plain_name):
+            by_name: dict[str, list[int]] = {}
+            for key, name in categories.items():
+                by_name.setdefault(spelled(name), []).append(key)
+            for index, aliases in enumerate(self.aliases):
+                if keys := next((by_name[name] for name in map(spelled, aliases) if name in by_name), None):
+                    matched[index] = keys
+        return matched
 
     def index_of_label(self, label: int | str, listed: Mapping[int, str]) -> int:
         """Return a label's class. If the dataset's `listed` classes are a copy of ours, the label's place decides.
@@ -93,20 +115,11 @@ def are_imagenets(names: tuple[str, ...]) -> bool:
     return len(names) == 1000 and Classes.of((), 1000).is_copied_in(names)
 
 
-def categories_of(classes: Classes, categories: Mapping[int, str]) -> dict[int, list[int]]:
-    """Return the dataset's categories that have the name of each of a model's classes.
+def is_no_object(name: str) -> bool:
+    """Tell whether this is what a background is called, or an output that was never trained."""
+    return plain_name(name) in (*BACKGROUNDS, "n/a")
 
-    They go by rank only where that cannot be wrong: one of each, or lists of one length that agree wherever they share
-    a name, and share most.
-    """
-    by_name: dict[str, list[int]] = {}
-    for key, name in categories.items():
-        by_name.setdefault(plain_name(name), []).append(key)
-    matched = {}
-    for index, aliases in enumerate(classes.aliases):
-        if own := next((by_name[name] for name in map(plain_name, aliases) if name in by_name), None):
-            matched[index] = own
-    by_rank = {index: [key] for index, key in enumerate(sorted(categories))}
-    if len(categories) != len(classes.aliases) or any(own != by_rank[index] for index, own in matched.items()):
-        return matched
-    return by_rank if len(categories) == 1 or 2 * len(matched) > len(categories) else matched
+
+def _in_any_spelling(name: str) -> str:
+    joined = plain_name(name).replace(" ", "")
+    return _AS_IN_COCO.get(joined, joined)

@@ -11,10 +11,11 @@ import numpy as np
 
 from bench.base.schema import SetUp
 from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
-from bench.games.classes import Classes, categories_of
+from bench.games.classes import Classes
 from bench.games.game import About, MaskingGame
 from bench.games.model import Misconfigured, Skip
 from bench.games.network_model import NetworkModel
+from bench.games.truth import categories_of, with_truth_of
 from datasets.coco import NAMES as COCO_NAMES
 from datasets.notices import some
 from datasets.sample import Sample
@@ -63,14 +64,11 @@ class Detector(NetworkModel):
         background = self.background(sample.image)
         empty, full = self.end_outputs(sample.image, background)
         target = int(full.argmax()) if self._chosen_class is None else self._chosen_class
-        categories, name = self._categories(sample).get(target, []), self.names.name(target)
+        name = self.names.name(target)
         if full[target] == 0:
             raise Skip("nothing is detected" if self.target is None else f"no {name} is detected")
         about = self._about(target, empty, full)
-        if sample.class_masks:
-            if not sample.class_masks.keys() & categories:
-                raise Skip(f"the detected class, {name}, is not annotated")
-            sample = replace(sample, mask=sample.objects(categories))
+        sample = self._with_truth_of(sample, target, f"the detected class, {name}, is not annotated")
         return self.make_game(sample, background, target=target, about=about)
 
     def game_of_box(self, sample: Sample, which: int | list[float]) -> MaskingGame:
@@ -82,10 +80,13 @@ class Detector(NetworkModel):
 
         empty, full = support(self.end_outputs(sample.image, background, self._of_proposals))
         about = replace(self._about(chosen.target, empty, full), box=tuple(chosen.box.tolist()))
-        if sample.class_masks or sample.mask is not None:
-            truth = object_in(sample, chosen.box, self._categories(sample).get(chosen.target, []))
-            if truth is None and sample.class_masks:
-                raise Skip(f"the detected {about.target_name} at {chosen.corners} is not annotated")
+        lack = f"the detected {about.target_name} at {chosen.corners} is not annotated"
+        sample = self._with_truth_of(sample, chosen.target, lack)
+        if sample.mask is not None:
+            categories = categories_of(sample, self.names, "detector")
+            truth = object_in(sample, chosen.box, categories[chosen.target] if categories else None)
+            if truth is None and categories is not None:
+                raise Skip(lack)
             sample = replace(sample, mask=truth)
         return self.make_game(sample, background, None, self._of_proposals, support, target=chosen.target, about=about)
 
@@ -213,14 +214,9 @@ class Detector(NetworkModel):
         set_up = SetUp(target, float(empty[target]), float(full[target]))
         return About(self.names.name(target), set_up, value="the confidence")
 
-    def _categories(self, sample: Sample) -> dict[int, list[int]]:
-        if not sample.class_names:  # a dataset that numbers its classes as the model does
-            return {index: [index] for index in sample.class_masks}
-        categories = categories_of(self.names, sample.class_names)
-        if sample.class_masks and not categories:
-            raise Misconfigured(
-                f"None of the dataset's categories ({some(sample.class_names.values())}) is a class of the model "
-                f"({some(own[0] for own in self.names.aliases)}). "
-                "Name its classes as the dataset does, in model.classes."
-            )
-        return categories
+    def _with_truth_of(self, sample: Sample, target: int, lack: str) -> Sample:
+        """Return the sample with that class's ground truth. Skip it if other classes are annotated, and not that."""
+        own = with_truth_of(sample, target, self.names, "detector")
+        if own is not sample and (own.mask is None or not own.mask.any()):
+            raise Skip(lack)
+        return own

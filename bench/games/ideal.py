@@ -13,6 +13,7 @@ from bench.games.background import replacement_image
 from bench.games.batcher import Batcher
 from bench.games.game import Abilities, About, MaskingGame, Variation
 from bench.games.model import Model, OnDevice, Resumable, Skip
+from bench.games.truth import with_truth_of_label
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample, Size, height_and_width
 from methods.contract import Unsupported
@@ -83,11 +84,15 @@ class Ideal(Model, Resumable, OnDevice):
     def game(self, sample: Sample) -> MaskingGame:
         if self.set_up:
             return self.resume(sample, self._published.of(sample.id))
-        return self.resume(sample, self.helper.game(sample).about.set_up if self.helper else None)
+        if self.helper is None:
+            return self.resume(sample, None)
+        # Unless it selects the samples, the classifier gives only its logits, and its classes need meet no category.
+        shown = sample if self.only_correct else Sample(sample.id, sample.image, sample.mask, is_tile=sample.is_tile)
+        return self.resume(sample, self.helper.game(shown).about.set_up)
 
     def resume(self, sample: Sample, classified: SetUp | None) -> MaskingGame:
         """Return the game of a sample that the classifier has seen before, so that it need not be loaded."""
-        sample = sample.resized(self.size)
+        sample = with_truth_of_label(sample).resized(self.size)
         check_shape(*sample.image.shape[:2])
         truth = sample.mask
         if truth is None or not truth.any():

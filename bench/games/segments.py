@@ -1,44 +1,46 @@
 """The game of a segmentation network: one class's mean output over one region."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
+from bench.games import truth
 from bench.games.boxes import inside
-from bench.games.classes import Classes, categories_of
+from bench.games.classes import Classes
 from bench.games.model import Misconfigured, Skip
-from bench.games.targets import RULES, ids_of_class
-from datasets.legend import BACKGROUNDS
+from bench.games.targets import RULES
 from datasets.pictures import read_mask
-from datasets.sample import Sample, plain_name
+from datasets.sample import Sample, identifier
 
 
 def chosen_class(predicted: np.ndarray, names: Classes, target: str | int, sample: Sample) -> int:
     """Return the named class, or else the largest in `predicted`, a class for each pixel, that is no background."""
     if target not in RULES:
         return names.index(target)
+    objects = names.objects(first_is_background=True)
     if target != "predicted" and sample.label is not None and not sample.class_masks:
+        if 0 not in objects and (str(sample.label),) not in names.aliases:
+            _refuse_a_number(sample.label, len(names.aliases))
         return names.index(sample.label)
-    areas, first = np.bincount(predicted.ravel(), minlength=len(names.aliases)), plain_name(names.name(0))
-    if first in ("class 0", *BACKGROUNDS) or first.startswith("not "):
-        areas[0] = 0
+    areas = np.bincount(predicted.ravel(), minlength=len(names.aliases))[objects]
     if not areas.any():
         raise Skip("the model sees only background")
-    return int(areas.argmax())
+    return objects[areas.argmax()]
 
 
 def with_truth_of(sample: Sample, target: int, names: Classes) -> Sample:
-    """Return the sample with that class's ground truth, where its ground truth tells classes apart."""
-    if sample.label_map is not None and (ids := ids_of_class(sample, target, names)) is not None:
-        return replace(sample, mask=np.isin(sample.label_map, ids))
-    if sample.label_map is not None and sample.label_map[sample.mask].max(initial=0) < len(names.aliases):
-        return replace(sample, mask=sample.label_map == target)
-    if not sample.class_masks:
-        return sample
-    return replace(sample, mask=sample.objects(categories_of(names, sample.class_names).get(target, [target])))
+    return truth.with_truth_of(sample, target, names, "segmenter")
+
+
+def _refuse_a_number(label: int | str, count: int) -> None:
+    """Refuse a label that may count from the first object, where the model counts from its background."""
+    if isinstance(number := identifier(label), int) and number + 1 < count:
+        raise Misconfigured(
+            f"The label {number} may be the model's class {number} or {number + 1}, since its class 0 is the "
+            "background. Give the labels as names, with model.classes, or set model.target=predicted."
+        )
 
 
 def weights_of(region: Any, predicted: np.ndarray, sample: Sample, name: str) -> np.ndarray:
