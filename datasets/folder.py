@@ -9,14 +9,13 @@ from pathlib import Path
 
 from datasets import yolo
 from datasets.layouts import Files, Layout, find_layout, name_leftovers, pair_masks
-from datasets.legend import find_names_file
+from datasets.legend import find_names_file, outlined
 from datasets.masks import MaskReading
 from datasets.notices import some
 from datasets.outlines import Outlines, find_outlines
 from datasets.paths import existing_folder, subfolders
 from datasets.pictures import Bands, ImageReading
-from datasets.run_lengths import ClassMasks, Outline
-from datasets.sample import Entry, Sample, for_each_label, plain_name, with_objects
+from datasets.sample import Entry, Legend, Sample, for_each_label
 from datasets.tables import find_table
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
@@ -43,7 +42,7 @@ def load(
     if table and table.masks:
         masks, listed = table.masks, set(table.masks.values())
         images = {name: path for name, path in images.items() if path not in listed}
-    outlines = Outlines() if masks else find_outlines(images, layout.folder, named_yaml)
+    outlines = Outlines() if masks else find_outlines(images, layout.folder, named_yaml, mask_classes)
     if (layout.mask_folder or outlines.readers) and (bare := images.keys() - masks.keys() - outlines.readers.keys()):
         found = "" if masks or outlines.readers else f" (it has {some(layout.masks) or 'no images'})"
         place = layout.mask_folder or layout.folder
@@ -83,24 +82,18 @@ class _Reader:
         sample = Sample(name, self.images.file(image_path), None, label, class_names=self.classes)
         if mask_path is None:
             return self._outlined(sample)
-        regions, names = self.masks.regions(mask_path, sample.image.shape), self.masks.names
+        regions = self.masks.regions(mask_path, sample.image.shape)
         sample = replace(sample, mask=self.masks.truth(regions, label, mask_path, self.folder))
         if not regions.is_label_map or self.masks.object is not None:
             return sample
-        if names and label is None:  # the model may pick one
-            objects = ClassMasks({one: Outline.of_mask(regions.of([one])) for one in regions.ids})
-            return replace(sample, class_masks=objects, class_names=dict(list(enumerate(names))[1:]))
         return replace(sample, label_map=regions.values, legend=self.masks.legend(regions))
 
     def _outlined(self, sample: Sample) -> Sample:
-        read, names = self.outlines.readers.get(sample.id), self.outlines.names
+        read = self.outlines.readers.get(sample.id)
         if read is None or not (instances := read(*sample.image.shape[:2])):
             return sample
-        if sample.label is None:
-            return with_objects(sample.id, sample.image, instances, names)
-        outlines, label = instances.outlines, plain_name(str(sample.label))
-        labelled = [outline for key, outline in outlines if plain_name(names.get(key, str(key))) == label]
-        return replace(sample, mask=Outline.union(labelled or [outline for _, outline in outlines]).mask())
+        legend = Legend(self.outlines.unnamed_ids or tuple(self.outlines.names), self.outlines.names)
+        return outlined(sample, instances, legend, self.masks.object)
 
 
 def _named_yaml(root: str | None) -> Path | None:

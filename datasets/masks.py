@@ -17,8 +17,6 @@ _KINDS = ("auto", "threshold", "labels")
 _VOID = 255
 _VOID_COLOUR = 0xE0E0C0  # Pascal VOC's
 _MOST_LEVELS = 64  # a label map with more has no level above 127, or is named by mask_kind
-_VOC = """background aeroplane bicycle bird boat bottle bus car cat chair cow diningtable dog horse motorbike person
-pottedplant sheep sofa train tvmonitor"""
 
 
 class Regions(NamedTuple):
@@ -79,9 +77,9 @@ class MaskReading:
             chosen, rule = list(self.object), "dataset.mask_object is the object"
         elif named is not None:
             chosen, rule = [named], "the class that an image's label names is the object"
-        elif 0 not in regions.values and not regions.void:
+        elif 0 not in regions.values and not regions.void and not self.names:
             found = f"{source} is a label map of {some(regions.ids)} with no background of 0"
-            or_names = ", or name the ids in dataset.mask_classes" if label is not None and not self.names else ""
+            or_names = ", or name the ids in dataset.mask_classes" if label is not None else ""
             raise ValueError(
                 f"{found}. Say which is the object, as in dataset.mask_object=[{regions.ids[0]}]{or_names}."
             )
@@ -94,10 +92,7 @@ class MaskReading:
         return regions.of(chosen)
 
     def legend(self, regions: Regions) -> Legend:
-        """Name a label map's ids: as the user did, or as Pascal VOC does if the map looks like one of its own."""
-        is_like_vocs = bool(regions.void) and max(regions.ids, default=0) <= 20
-        names = self.names or (_VOC.split() if is_like_vocs else ())
-        return Legend(tuple(regions.ids), dict(enumerate(names)), is_guess=not self.names)
+        return Legend(tuple(regions.ids), dict(enumerate(self.names)))
 
     def _page_of(self, path: Path) -> Image.Image:
         first = open_picture(path)
@@ -137,12 +132,9 @@ class MaskReading:
         return np.array([known[code] for code in present.tolist()])[np.searchsorted(present, codes)]
 
     def _named(self, regions: Regions, label: str | int | None) -> int | None:
-        """Return the id that a label names. A number is not tried on a map with no background, void or names."""
-        text = plain_name(str(label))
-        candidates = [index for index, name in self.legend(regions).names.items() if plain_name(name) == text]
-        if not candidates and text.isdecimal() and (self.names or regions.void or 0 in regions.values):
-            candidates = [int(text)]
-        return next((one for one in candidates if one in regions.ids), None)
+        """Return the id that has the label's name, if the map shows it."""
+        names = dict(enumerate(map(plain_name, self.names)))
+        return next((one for one in regions.ids if names.get(one) == plain_name(str(label))), None)
 
 
 def _levels(picture: Image.Image) -> np.ndarray:

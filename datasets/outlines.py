@@ -1,7 +1,7 @@
 """Find the outlines of a folder's images, in the files of whichever tool drew them."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,9 +20,12 @@ class Outlines:
     readers: dict[str, Callable[[int, int], Instances]] = field(default_factory=dict)  # given a height and a width
     names: dict[int, str] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+    unnamed_ids: tuple[int, ...] = ()  # all that the files use, where there are no `names`
 
 
-def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | None) -> Outlines:
+def find_outlines(
+    images: Mapping[str, Path], folder: Path, yolos_yaml: Path | None, yolos_names: Sequence[str] | None
+) -> Outlines:
     """Read the first that the folder has of LabelMe's, YOLO's, Pascal VOC's and CVAT's outlines."""
     if files := _beside(images, folder, ".json", labelme.is_annotation):
         log.info("Masks: LabelMe's outlines, for %d of %d images.", len(files), len(images))
@@ -32,10 +35,11 @@ def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | N
     if files := _beside(images, folder, ".txt", yolo.is_annotation):
         labels = next(iter(files.values())).parent
         source, settings = yolo.read_yaml(yolos_yaml) if yolos_yaml else yolo.find_names(labels, folder)
-        listed = settings.get("names") or []
+        listed = yolos_names or settings.get("names") or []
         pairs = listed.items() if isinstance(listed, dict) else enumerate(listed)
         named = {int(key): str(name) for key, name in pairs}
-        classes = f"named in {source.name}" if source and named else "unnamed, for there is no data.yaml"
+        namer = "dataset.mask_classes" if yolos_names else source and source.name
+        classes = f"named in {namer}" if named else "unnamed, for there is no data.yaml"
         log.info(
             "Masks: YOLO's outlines and filled boxes, for %d of %d images; classes %s.",
             len(files),
@@ -43,7 +47,8 @@ def find_outlines(images: Mapping[str, Path], folder: Path, yolos_yaml: Path | N
             classes,
         )
         yolos = {name: yolo.Shapes(path, named, "kpt_shape" in settings) for name, path in files.items()}
-        return Outlines(dict(yolos), named, [*files.values(), *filter(None, [source])])
+        unnamed = () if named else yolo.ids_in(files.values())
+        return Outlines(dict(yolos), named, [*files.values(), *filter(None, [source])], unnamed)
     if files := _beside(images, folder, ".xml", xml_boxes.is_vocs):
         log.info("Masks: Pascal VOC's boxes, filled, for %d of %d images.", len(files), len(images))
         names = sorted({name for path in files.values() for name in xml_boxes.names_in_voc(path)})

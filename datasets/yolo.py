@@ -1,7 +1,7 @@
 """A YOLO dataset, read as ultralytics reads it: its YAML file, the images that it holds out, and their outlines."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -94,6 +94,15 @@ def is_annotation(path: Path) -> bool:
     with suppress(ValueError):
         return any(len(row) >= 5 for row in _rows(path))
     return False
+
+
+def ids_in(files: Iterable[Path]) -> tuple[int, ...]:
+    """Return the classes that these files of labels use."""
+    ids = set()
+    for path in files:
+        with suppress(ValueError):  # its own sample will say what is wrong
+            ids |= {int(row[0]) for row in _rows(path) if row[0] >= 0 and row[0].is_integer()}
+    return tuple(sorted(ids))
 
 
 def _rows(path: Path) -> list[list[float]]:

@@ -26,10 +26,8 @@ class Choice:
         if self.kind == "regression":
             return sample, target
         sample = with_truth_of(sample, target, self.names, "classifier")
-        is_absent = sample.mask is not None and not sample.mask.any()
-        if self.which == "correct" and is_absent and not _has_a_label(sample):
-            if categories_of(sample, self.names, "classifier") is not None:
-                raise Skip(f"the model predicts {self.names.name(target)}, which is not annotated")
+        if self.which == "correct" and not _has_a_label(sample) and self._lacks_its_category(sample):
+            raise Skip(f"the model predicts {self.names.name(target)}, which is not annotated")
         return sample, target
 
     def _target_of(self, sample: Sample, scores: np.ndarray) -> int:
@@ -53,6 +51,10 @@ class Choice:
         elif which == "correct" and label != predicted:
             raise Skip(f"the model predicts {names.name(predicted)}, but the label is {names.name(label)}")
         return label
+
+    def _lacks_its_category(self, sample: Sample) -> bool:
+        is_empty = sample.mask is not None and not sample.mask.any()
+        return is_empty and categories_of(sample, self.names, "classifier") is not None
 
     def _of_largest_object(self, sample: Sample) -> int:
         categories = categories_of(sample, self.names, "classifier") or {}

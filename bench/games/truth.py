@@ -75,13 +75,14 @@ def _by_number(sample: Sample, classes: Classes, kind: Kind, are_ids_named: bool
     if len(ids) <= 1 and (kind == "classifier" or (kind == "detector" and is_map and not are_ids_named)):
         return None
     if kind == "segmenter" and is_map and objects == list(range(1, count)):
-        if len(_names(sample)) == count if are_ids_named else max(ids, default=0) < count:
+        fits = len(_names(sample)) == count if are_ids_named else max(ids, default=0) < count
+        if fits:
             return {index: [index] for index in range(count)}
     if kind != "classifier" and len(objects) == 1 and len(ids) <= 1:
         return {objects[0]: ids}
     if kind != "classifier" and not is_map and not are_ids_named:
-        # Ids that start above 0 may count the model's background too.
-        if max(ids) == len(objects) - 1 and (min(ids) == 0 or len(objects) == count):
+        has_the_same_start = 0 in ids or len(objects) == count  # or the ids may count the model's background too
+        if has_the_same_start and max(ids) == len(objects) - 1:
             return {index: [rank] for rank, index in enumerate(objects)}
     raise Misconfigured(_question(sample, classes, len(objects), are_ids_named))
 
@@ -113,14 +114,16 @@ def _report_no_shared_name(sample: Sample, classes: Classes, kind: Kind) -> None
     )
     remedy = "Name its classes as the dataset does, in model.classes."
     if sample.legend is not None:
-        remedy += f" If they are the object whatever is explained, set dataset.mask_object={_line(_object_ids(sample))}."
+        remedy += (
+            f" If they are the object whatever is explained, set dataset.mask_object={_line(_object_ids(sample))}."
+        )
     if kind == "detector":  # it keeps only the samples in which its class is annotated
         raise Misconfigured(f"{found}. {remedy}")
     say_once(names, "no shared name", f"{found}, so there is no IoU. {remedy}", logging.WARNING)
 
 
 def _is_labelled_otherwise(sample: Sample, target: int, classes: Classes, kind: Kind) -> bool:
-    """Tell whether the label gives the mask to another class of the model. Only a classifier's labels are its indices."""
+    """Tell whether the label gives the mask to another class. Only to a classifier is a number an index."""
     if sample.label is None or sample.class_masks:
         return False
     if kind != "classifier" and isinstance(identifier(sample.label), int):

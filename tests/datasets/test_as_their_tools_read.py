@@ -10,7 +10,6 @@ import yaml
 from PIL import Image
 
 from bench.games.classes import Classes
-from bench.games.segments import with_truth_of
 from bench.games.targets import Choice
 from datasets import folder
 from datasets.pictures import read_image
@@ -38,47 +37,6 @@ def sample_of(mask, label=None, **keys):
     if label is not None:
         write("data/labels.csv", f"image,label\na,{label}\n")
     return folder.load("data", **keys)[0].load()
-
-
-def truth(sample, classes, which="label", outputs=2):
-    return Choice(which, "single_label", Classes.of(classes, outputs)).of(sample, np.zeros(outputs))[0].mask
-
-
-@pytest.mark.parametrize("classes", [("cat", "dog"), ()], ids=["by name", "in order"])
-def test_a_label_counts_from_the_first_class_and_a_mask_from_the_background(classes):
-    sample = sample_of(CAT * 1 + DOG * 2, label=1, mask_classes=["background", "cat", "dog"])
-    assert np.array_equal(truth(sample, classes), DOG)
-    assert np.array_equal(truth(sample, classes, which=0), CAT)
-
-
-def test_vocs_names_are_tried_and_a_segmentation_networks_meet_them_too():
-    sample = sample_of(CAT * 8 + DOG * 12 + region(0, 1, 0, 48) * 255, label=0)
-    assert np.array_equal(truth(sample, ("dog", "cat")), DOG)
-    assert np.array_equal(with_truth_of(sample, 1, Classes.of(("background", "cat"), 2)).mask, CAT)
-
-
-def test_numbers_alone_are_questioned(caplog):
-    assert np.array_equal(truth(sample_of(CAT * 1 + DOG * 2, label=1), ()), CAT)
-    assert "dataset.mask_classes" in caplog.text
-    with pytest.raises(ValueError, match=r"no background.*mask_object"):  # a pet's breed, and its trimap
-        sample_of(np.where(CAT, 1, np.where(DOG, 3, 2)), label=2)
-
-
-@pytest.mark.parametrize("label", [None, "dog", 1])
-@pytest.mark.parametrize(
-    ("name", "text", "mask"),
-    [
-        (
-            "labelmap.txt",
-            "# label:color_rgb:parts:actions\ndog:30,210,240::\nbackground:0,0,0::\ncat:200,40,90::\n",
-            CAT[..., None] * [200, 40, 90] + DOG[..., None] * [30, 210, 240],
-        ),
-        ("_classes.csv", "Pixel Value, Class\n0, background\n1, dog\n3, cat\n", CAT * 3 + DOG * 1),
-    ],
-)
-def test_a_file_names_the_ids(name, text, mask, label):
-    write(f"data/{name}", text)
-    assert np.array_equal(truth(sample_of(mask, label), ("cat", "dog"), which="dog"), DOG)
 
 
 def test_an_id_with_no_name_is_named(caplog):

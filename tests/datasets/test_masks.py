@@ -38,11 +38,9 @@ def truth(mask, label=None, name="a.png", **keys):
     [IDS, IDS.astype(np.uint16), with_palette(IDS, VOC), VOC[IDS], np.dstack([IDS] * 3)],
     ids=["grey", "16-bit", "palette", "colour", "grey as RGB"],
 )
-@pytest.mark.parametrize(
-    ("label", "expected"), [(None, PERSON | CAT), (8, CAT), ("Person", PERSON), ("kite", PERSON | CAT)]
-)
-def test_a_label_map_gives_the_named_class_or_all_objects_and_never_the_void(mask, label, expected):
-    assert np.array_equal(truth(mask, label), expected)
+def test_a_label_map_gives_the_named_class_or_all_objects_and_never_the_void(mask):
+    assert np.array_equal(truth(mask), PERSON | CAT)
+    assert np.array_equal(truth(mask, "Person", mask_classes=[*map(str, range(15)), "person"]), PERSON)
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,6 @@ def test_a_classifier_is_scored_against_the_category_of_its_class():
     sample = Sample("a", IMAGE, ~TRUTH, 0, class_masks={0: ~TRUTH, 1: TRUTH}, class_names={0: "x", 1: "y", 2: "z"})
     names = {name: [name if index == target else "x" for index in range(2)] for name in "yz"}
     assert np.array_equal(classifier(body(), classes=names["y"]).game(sample).sample.mask, TRUTH)
-    assert classifier(body()).game(sample).sample.mask.all()
     with pytest.raises(Skip, match="z, which is not annotated"):
         classifier(body(), classes=names["z"]).game(sample)
 

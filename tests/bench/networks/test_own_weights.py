@@ -13,7 +13,6 @@ import torchvision
 from omegaconf import OmegaConf
 from torch import nn
 
-from bench.games.classes import Classes, categories_of
 from bench.games.classifier import Classifier
 from bench.games.model import Misconfigured
 from datasets.sample import Sample
@@ -119,20 +118,6 @@ def test_a_yolo_file_brings_its_architecture_and_names_which_meet_the_categories
     assert (game.about.target_name, np.array_equal(game.sample.mask, mask)) == ("dent", True)
     with pytest.raises(Misconfigured, match=r"Riss, Delle.*crack, dent.*model\.classes"):
         model.game(Sample("a", image, class_masks={1: mask}, class_names={0: "Riss", 1: "Delle"}))
-
-
-@pytest.mark.parametrize(
-    ("classes", "categories", "expected"),
-    [
-        ("a b", {1: "B", 2: "A"}, {0: [2], 1: [1]}),
-        ("a b", {0: "x", 1: "y"}, {}),
-        ("item", {3: "crack"}, {0: [3]}),
-        ("a b motorbike", {0: "a", 1: "b", 2: "motorcycle"}, {0: [0], 1: [1], 2: [2]}),
-        ("a b motorbike", {0: "b", 1: "a", 2: "motorcycle"}, {0: [1], 1: [0]}),
-    ],
-)
-def test_categories_go_by_rank_only_where_that_cannot_be_wrong(classes, categories, expected):
-    assert categories_of(Classes.of(tuple(classes.split()), len(classes.split())), categories) == expected
 
 
 @pytest.fixture(scope="module")
