@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from PIL import Image
 
+from bench.base.messages import describe
 from bench.base.schema import SetUp
 from bench.games.boxes import SAME_OBJECT, Detection, Proposals, iou, object_in
 from bench.games.classes import Classes
@@ -35,13 +37,14 @@ log = logging.getLogger(__name__)
 class Detector(NetworkModel):
     """ν is the best confidence of one class, and 0 when it has no detection. With `box`, it is `Proposals.support`."""
 
-    long_side: int | None = 640  # of the network's input. Unset: its own
+    long_side: int | None = None  # of the network's input. Unset: as its checkpoint or its library says
     classes: list[str] | None = None  # COCO's, or none, give way to the network's own names
     weakest_box: bool = False  # as the authors ran it: the lowest confidence that survives NMS
     swap_channels: bool = False  # as the authors ran it: red and blue swapped
     target: str | int | None = None  # a class. Unset: the most confident
     box: int | list[float] | None = None  # a detection: its rank from 0, or where it is
     value: str | None = None  # its confidence is a probability, so that is all that this can say
+    weights_key: str | None = None  # where in a checkpoint the network is
     takes_replacement: ClassVar[bool] = True
     unkeyed: ClassVar[tuple[str, ...]] = ("value",)
     rounding: ClassVar[float] = 2e-3  # on real photos, it moves the confidences of DETR's idle queries by up to 1e-3
@@ -101,6 +104,26 @@ class Detector(NetworkModel):
         found = proposals.detections(MIN_CONFIDENCE, NMS_IOU)
         return [one for one in found if self._chosen_class in (None, one.target)]
 
+    def beside_its_library(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the best confidence in this image, by our steps around the network and by its library's."""
+        import torch
+
+        if (picture := self._proposer.unresized(Image.fromarray(image))) is None:
+            return None
+        images = self.runner.reference.tensor(super().normalise(np.array(picture)))
+        try:
+            with torch.no_grad():
+                ours = float(self._proposer.propose(images)[1].max())
+        except RuntimeError as error:
+            if self.long_side is None:
+                raise
+            raise Misconfigured(
+                f"The detector fails at model.long_side={self.long_side} ({describe(error)}). "
+                "Give the size at which it was trained, or model.long_side=null."
+            ) from error
+        with torch.no_grad():
+            return np.array([ours]), np.array([self._proposer.best_by_its_library(picture, self.device)])
+
     def normalise(self, picture: np.ndarray) -> np.ndarray:
         return super().normalise(picture[..., ::-1] if self.swap_channels else picture)
 
@@ -109,45 +132,37 @@ class Detector(NetworkModel):
         config, outputs = getattr(self.module, "config", None), self._proposer.classes
         listed = getattr(config, "id2label", None) or getattr(self.module, "names", {})
         own = [str(listed[key]) for key in sorted(listed)] if isinstance(listed, dict) else list(map(str, listed))
-        is_named = len(own) == outputs and own[0] not in ("0", "LABEL_0")
         if self.classes and self.classes != COCO_NAMES:
             return Classes.of(tuple(self.classes), outputs)
-        configured = self.classes if self.classes and len(self.classes) == outputs else []
-        return Classes.of(tuple(own if is_named else configured), outputs)
+        if len(own) == outputs and not _are_placeholders(own):
+            return Classes.of(tuple(own), outputs)
+        if self.classes and len(self.classes) == outputs:
+            return Classes.of(tuple(self.classes), outputs)
+        first = "background" if self._library == "torchvision" else "class 0"
+        return Classes.of((first, *(f"class {index}" for index in range(1, outputs))), outputs)
 
     @cached_property
     def module(self) -> "torch.nn.Module":
-        """The configured network or, if a file of ultralytics holds another, that one."""
-        if not self._is_yolo or (path := self.weights_file()) is None:
-            return super().module
-        from bench.networks.architectures.yolo import read_yolo
-        from bench.networks.weights.checkpoints import load_into
+        """The configured network or, where the weights are a checkpoint of ultralytics, the one that it holds."""
+        if self._library == "ultralytics" and (path := self.weights_file()):
+            from bench.networks.architectures.yolo import read_yolo
 
-        if (saved := read_yolo(path)) is None:
-            return super().module
-        network: Any = self.architecture
-        try:
-            load_into(network, saved.state_dict(), path)
-        except ValueError:
-            network = saved
-        network.names = saved.names
-        return self.frozen(network)
+            if (saved := read_yolo(path)) is not None:
+                return self.frozen(saved)
+        return super().module
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
-        if not self._is_yolo:
-            try:
-                return super().load_weights(module, path)
-            except ValueError:
-                if type(getattr(module, "head", None)).__name__ != "SSDLiteHead":
-                    raise
-            from bench.networks.architectures.zoo import give_full_tail
+        from bench.networks.weights.checkpoints import load_file
 
-            give_full_tail(module)
-            return super().load_weights(module, path)
-        from bench.networks.architectures.yolo import read_yolo_state
-        from bench.networks.weights.checkpoints import load_into
+        try:
+            return load_file(module, path, key=self.weights_key)
+        except ValueError:
+            if type(getattr(module, "head", None)).__name__ != "SSDLiteHead":
+                raise
+        from bench.networks.architectures.zoo import give_full_tail
 
-        return load_into(module, read_yolo_state(path), path)
+        give_full_tail(module)
+        return load_file(module, path, key=self.weights_key)
 
     @cached_property
     def runner(self) -> "Runner":
@@ -167,23 +182,30 @@ class Detector(NetworkModel):
 
     @cached_property
     def _proposer(self) -> "Proposer":
-        from bench.networks.architectures.detectors import OfTorchvision, OfTransformers, library_of
+        from bench.networks.architectures.detectors import OfTorchvision, OfTransformers
 
-        if self._is_yolo:
-            from bench.networks.architectures.yolo import ClassConfidence
+        if self._library == "ultralytics":
+            from bench.networks.architectures.yolo import OfUltralytics
 
-            return ClassConfidence(self.module, self.long_side or 640, self.weakest_box)
+            yolo = OfUltralytics(self.module, self.long_side, self.weakest_box)
+            if max(yolo.size) != self.long_side:
+                log.info("The detector runs at imgsz=%d, as ultralytics would run it.", max(yolo.size))
+            return yolo
         if self.long_side is None:
             log.info("The detector resizes images as its library does. model.long_side=320 is far quicker.")
-        proposer = OfTransformers if library_of(self.module) == "transformers" else OfTorchvision
+        proposer = OfTransformers if self._library == "transformers" else OfTorchvision
         return proposer(self.module, self.long_side)
 
-    @property
-    def _is_yolo(self) -> bool:
-        """Whether the network is one of ultralytics, or one of the user's own that must behave like those."""
+    @cached_property
+    def _library(self) -> str:
         from bench.networks.architectures.detectors import library_of
 
-        return library_of(self.architecture) in ("ultralytics", None)
+        if (library := library_of(self.architecture)) is None:
+            raise ValueError(
+                f"model.network gives a {type(self.architecture).__name__}, which is no detector of ultralytics, "
+                "transformers or torchvision. If it holds one, as YOLO(file).model does, return that."
+            )
+        return library
 
     @cached_property
     def _chosen_class(self) -> int | None:
@@ -220,3 +242,8 @@ class Detector(NetworkModel):
         if own is not sample and (own.mask is None or not own.mask.any()):
             raise Skip(lack)
         return own
+
+
+def _are_placeholders(names: list[str]) -> bool:
+    """Tell whether these are what a library calls classes that nobody named. ultralytics' single_cls gives `item`."""
+    return names == ["item"] or all(name in (str(index), f"LABEL_{index}") for index, name in enumerate(names))

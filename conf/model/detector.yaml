@@ -3,6 +3,7 @@ _target_: bench.games.detector.Detector
 network:
   _target_: ???
 weights: null
+weights_key: null
 long_side: null
 classes: null
 target: null

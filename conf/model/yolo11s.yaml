@@ -5,7 +5,7 @@ source:
   _target_: bench.networks.sources.Supplied
   file: yolo11s.pt
   how: python -m bench.data fetch gets it (AGPL-3.0).
-long_side: 640
+long_side: ${if:${.weights},null,640}  # other weights bring their own size
 weakest_box: ${protocol.weakest_box}
 swap_channels: ${protocol.swap_channels}
 classes: [person, bicycle, car, motorcycle, airplane, bus, train, truck, boat, traffic light, fire hydrant, stop sign,

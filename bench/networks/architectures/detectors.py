@@ -4,22 +4,27 @@ A *proposal* is a box with a confidence in each class, before any threshold.
 """
 
 import inspect
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
 from PIL import Image
 from torch import nn
 from torch.nn import functional
 
 MIN_CONFIDENCE, NMS_IOU = 0.25, 0.7  # ultralytics' prediction defaults, by which E4 counts a detection
-_LEAST_PROPOSED = 1e-3
+LEAST_PROPOSED = 1e-3
+_TRIAL_SIDE = 64
+_INTERPOLATIONS = (("bilinear", True), ("bilinear", False), ("bicubic", True), ("bicubic", False))  # and antialiasing
 
 
 class Proposer(nn.Module):
     """(B, 3, H, W) RGB in [0, 1] -> (B, classes): the confidence of each class's best box, or 0."""
 
     is_traceable = True
+    has_one_class_a_box = True  # whether its library reports only the top class of each
     classes: int
 
     def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -28,9 +33,18 @@ class Proposer(nn.Module):
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         scores = self.propose(images)[1]
-        # A box counts for its top class only, and the best box of a class always survives NMS.
-        counted = (scores == scores.amax(2, keepdim=True)) & (scores > MIN_CONFIDENCE)
+        counted = scores > MIN_CONFIDENCE  # the best box of a class always survives NMS
+        if self.has_one_class_a_box:
+            counted = counted & (scores == scores.amax(2, keepdim=True))
         return (scores * counted).amax(1)
+
+    def unresized(self, picture: Image.Image) -> Image.Image | None:
+        """Return the picture at a size that is not interpolated. None where the library itself prepares images."""
+        return None
+
+    def best_by_its_library(self, picture: Image.Image, device: torch.device) -> float:
+        """Return the best confidence in an `unresized` picture, by the library's own steps around the network."""
+        raise NotImplementedError
 
 
 class AllProposals(nn.Module):
@@ -57,6 +71,10 @@ def library_of(network: object) -> str | None:
     return None
 
 
+def rounded_up(sides: Iterable[int], stride: int) -> tuple[int, ...]:
+    return tuple(side + -side % stride for side in sides)
+
+
 class OfTransformers(Proposer):
     """A detector of transformers.
 
@@ -67,7 +85,7 @@ class OfTransformers(Proposer):
     std: torch.Tensor
 
     def __init__(self, detector: Any, long_side: int | None) -> None:
-        from bench.networks.architectures.pretrained import describe_input, find_processor, processed
+        from bench.networks.architectures.pretrained import describe_input, find_processor, processed, saved_processor
 
         super().__init__()
         arguments = inspect.signature(detector.forward).parameters
@@ -77,6 +95,11 @@ class OfTransformers(Proposer):
                 f"{name} finds what a text describes. Only a detector with fixed classes can be explained."
             )
         if not hasattr(detector, "image_processor"):
+            if long_side is None and saved_processor(detector) is None:
+                raise ValueError(
+                    "The detector has no saved image processor, so its size is unknown. Save its processor in its "
+                    "folder, or give the size, as in model.long_side=640."
+                )
             describe_input(detector, find_processor(detector))
         self.detector, self.classes = detector, detector.config.num_labels
         for name in ("mean", "std"):
@@ -88,15 +111,16 @@ class OfTransformers(Proposer):
             processor = detector.image_processor
             resized = processed(processor, (height, width)).shape[1:]
             padded = processor(Image.new("RGB", (width, height)), return_tensors="pt")["pixel_values"].shape[2:]
-            longest = int(max(padded))
-            return [_scaled(shape, long_side or longest, longest) for shape in (resized, padded)]
+            longest, stride = int(max(padded)), _stride_of(detector.config) if long_side else 1
+            return [rounded_up(_scaled(shape, long_side or longest, longest), stride) for shape in (resized, padded)]
 
         self._shapes = shapes
         self._takes_a_mask = "pixel_mask" in arguments
+        self._interpolation = self._processors_interpolation()
 
     def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         shape, padded = self._shapes(int(images.shape[2]), int(images.shape[3]))
-        images = (functional.interpolate(images, shape, mode="bilinear", antialias=True) - self.mean) / self.std
+        images = self._prepared(images, shape, self._interpolation)
         if padded == shape:
             outputs = self.detector(images)
             boxes = outputs.pred_boxes.float()
@@ -108,9 +132,46 @@ class OfTransformers(Proposer):
             # The processor gave it boxes in shares of the padded image to learn from.
             boxes = outputs.pred_boxes.float() * images.new_tensor([padded[1] / shape[1], padded[0] / shape[0]] * 2)
         logits, (centres, sides) = outputs.logits.float(), boxes.split(2, 2)
-        has_no_object = int(logits.shape[2]) > self.classes  # as its last class
-        scores = logits.softmax(2)[..., :-1] if has_no_object else logits.sigmoid()
+        self.has_one_class_a_box = int(logits.shape[2]) > self.classes  # its last class then stands for no object
+        scores = logits.softmax(2)[..., :-1] if self.has_one_class_a_box else logits.sigmoid()
         return torch.cat([centres - sides / 2, centres + sides / 2], 2), scores
+
+    def unresized(self, picture: Image.Image) -> Image.Image:
+        height, width = self._shapes(_TRIAL_SIDE, _TRIAL_SIDE)[0]
+        return picture.resize((width, height))
+
+    def best_by_its_library(self, picture: Image.Image, device: torch.device) -> float:
+        processor, (shape, padded) = self.detector.image_processor, self._shapes(picture.height, picture.width)
+        padding = {"pad_size": {"height": padded[0], "width": padded[1]}} if padded != shape else {"do_pad": False}
+        inputs = processor(picture, size={"height": shape[0], "width": shape[1]}, return_tensors="pt", **padding)
+        taken = ("pixel_values", "pixel_mask") if self._takes_a_mask else ("pixel_values",)
+        outputs = self.detector(**{name: inputs[name].to(device) for name in taken if name in inputs})
+        (found,) = processor.post_process_object_detection(outputs, threshold=0, target_sizes=[shape])
+        return max(found["scores"].tolist(), default=0)
+
+    def _prepared(self, images: torch.Tensor, shape: tuple[int, ...], interpolation: tuple[str, bool]) -> torch.Tensor:
+        mode, antialias = interpolation
+        return (functional.interpolate(images, shape, mode=mode, antialias=antialias) - self.mean) / self.std
+
+    def _processors_interpolation(self) -> tuple[str, bool]:
+        """Find out how the processor shrinks an image, by watching it on noise."""
+        noise, side = np.random.default_rng(0).integers(64, 192, (3 * _TRIAL_SIDE - 7,) * 2, np.uint8), _TRIAL_SIDE
+        size = {"height": side, "width": side}
+        picture, images = Image.fromarray(noise).convert("RGB"), torch.from_numpy(noise)[None, None] / 255
+        theirs = self.detector.image_processor(picture, size=size, do_pad=False, return_tensors="pt")["pixel_values"]
+        shape = tuple(theirs.shape[2:])
+        return min(
+            _INTERPOLATIONS, key=lambda one: float((self._prepared(images, shape, one) - theirs).std((2, 3)).sum())
+        )
+
+
+def _stride_of(config: Any) -> int:
+    """Return what must divide the sides of a detector's input: the stride of its pyramid, or its windows of patches."""
+    if strides := getattr(config, "feat_strides", None):
+        return max(strides)
+    backbone = getattr(config, "backbone_config", None) or config
+    windows = getattr(backbone, "num_windows_side", None) or getattr(backbone, "num_windows", 1)
+    return int(np.max(getattr(backbone, "patch_size", 1))) * windows
 
 
 def _scaled(shape: torch.Size, new: int, old: int) -> tuple[int, ...]:
@@ -125,14 +186,17 @@ class OfTorchvision(Proposer):
     def __init__(self, detector: Any, long_side: int | None) -> None:
         super().__init__()
         self.detector, last_stage = detector, getattr(detector, "roi_heads", detector)
-        last_stage.score_thresh = min(last_stage.score_thresh, _LEAST_PROPOSED)
+        last_stage.score_thresh = min(last_stage.score_thresh, LEAST_PROPOSED)
         self._count = last_stage.detections_per_img
         if hasattr(last_stage, "box_predictor"):
             self.classes = last_stage.box_predictor.cls_score.out_features
         else:
             head = detector.head.classification_head
             self.classes = getattr(head, "num_classes", None) or head.num_columns
-        if long_side and not detector.transform.fixed_size:
+        fixed = detector.transform.fixed_size
+        if long_side and fixed and long_side != max(fixed):
+            raise ValueError(f"This detector is made for {fixed[0]}×{fixed[1]} pixels. Leave model.long_side unset.")
+        if long_side and not fixed:
             detector.transform.min_size, detector.transform.max_size = (long_side,), long_side
 
     def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
