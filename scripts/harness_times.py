@@ -144,7 +144,9 @@ def commands(_: str) -> Iterator[str]:
 @contextmanager
 def _run(photos: str, network: str, count: int, *overrides: str) -> Iterator[Config]:
     """E1 on `count` photos, with one of the timing networks."""
+    model: tuple[str, ...]
     model = "model=custom", f"model.network._target_=scripts.timing_networks.{network}", "model.target=predicted"
+    model += "model.size=224", "model.mean=0.5", "model.std=0.25"
     with tempfile.TemporaryDirectory() as folder:
         _repeat_photos(photos, Path(folder), count)
         dataset = "dataset=folder", f"dataset.root={folder}", f"out={folder}/out"

@@ -12,32 +12,34 @@ import torch
 from PIL import Image
 
 from bench.api.functions import Functions, by_name, guide_spec, method_spec, score_spec
-from bench.api.networks import OfArrays, as_network, own_copy
-from bench.api.normalisation import LOOKED_AT, Normalisation
+from bench.api.networks import Function, own_copy
+from bench.api.normalisation import LOOKED_AT, Normalisation, Scale, float_arrays
 from bench.api.samples import Deferred, entries_of, named_images
-from bench.api.torch_data import Inputs, from_columns
+from bench.api.torch_data import Inputs, from_columns, normalisation_of
 from bench.base import commands
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec
 from bench.base.targets import IN_MEMORY
 from bench.config.compose import config_from_values
 from bench.config.settings import MASK_KEYS
+from bench.games.classifier import Classifier
+from bench.games.model import build_model
 from bench.networks.architectures.detectors import library_of
 from bench.networks.architectures.pretrained import describe_input
-from bench.networks.description import IMAGENET, describe
+from bench.networks.description import describe
 from bench.networks.wrappers import unwrapped
 from bench.run.job import InMemory, Job
 from datasets import notices
 from datasets.masks import MaskReading
 from datasets.pictures import ImageReading
-from datasets.sample import Entry, height_and_width
+from datasets.sample import Entry
 
 AnyModel = torch.nn.Module | Callable[..., Any] | str
 AnyImage = np.ndarray | torch.Tensor | Image.Image | str | Path
 _NAME = "evaluation"
-_LARGE_SIDE = 640  # few classifiers were trained on more
+_LARGEST_OWN_SIDE = 256  # a larger picture is more likely a photo than a network's input
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
-_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop", "min_rise"}
+_MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop", "min_rise", "weights_key"}
 _DATASET_KEYS = (*MASK_KEYS, "white", "bands")
 log = logging.getLogger(__name__)
 
@@ -57,11 +59,13 @@ def prepare(
     labels: Any,
     methods: Functions,
     normalised: bool | None,
+    as_tensors: bool,
     settings: dict[str, Any],
 ) -> Job:
     """Return the job that the arguments amount to."""
     if not logging.getLogger("bench").hasHandlers():
         commands.show_messages()
+    of_the_transform = normalisation_of(images)
     images, masks, labels, class_names = from_columns(images, masks, labels)
     model, given = _unwrapped(model), InMemory()
     settings = {key: value for key, value in settings.items() if value is not DEFAULT}
@@ -70,15 +74,20 @@ def prepare(
         raise ValueError("A folder's labels are its class folders, or its labels.csv")
     named = {} if _is_folder(images) else named_images(images)
     at_hand = _at_hand(named)
-    mean, std = _mean_and_std(config, model)
-    normalisation = Normalisation.of(at_hand, mean, std, normalised, config["dataset"].get("white"))
+    scale = _known_scale(config, model, of_the_transform) if any(True for _ in float_arrays(at_hand)) else None
+    normalisation = Normalisation.of(at_hand, scale, normalised, config["dataset"].get("white"))
+    if normalisation.applied and "mean" in config["model"]:  # so that the images reach the network as they are
+        config["model"] |= {"mean": normalisation.applied.mean, "std": normalisation.applied.std}
     if not _is_folder(images):
         given.entries = _entries(config, Inputs(named, masks, labels, class_names), normalisation)
+    first = next(iter(at_hand), None)
     if not isinstance(model, str):
-        measured = given.entries or []
-        if len(at_hand) < len(named):
-            measured = measured[:LOOKED_AT]
-        given.network = _network(config, model, next(iter(at_hand), None), measured, normalisation)
+        given.network = _network(config, model, first, normalisation, as_tensors)
+    if config["model"].get("size", 0) is None and "mean" in config["model"]:
+        is_plain_tensor = _is_float_tensor(first) and normalisation.white == 1
+        is_prepared = bool(normalisation.applied or (is_plain_tensor and scale and scale.changes_nothing))
+        is_all_read = bool(named) and len(at_hand) == len(named)
+        config["model"]["size"] = _own_size(config, given, is_prepared, is_all_read)
     return Job(config, given)
 
 
@@ -172,10 +181,23 @@ def _unwrapped(model: Any) -> Any:
     return network
 
 
-def _mean_and_std(config: Config, model: Any) -> tuple[Any, Any]:
-    known = IMAGENET | {key: told.value for key, told in describe(model).items()}
-    mean, std = (known[key] if config["model"].get(key) is None else config["model"][key] for key in ("mean", "std"))
-    return mean, std
+def _known_scale(config: Config, model: Any, of_the_transform: Scale | None) -> Scale | None:
+    """Return the mean and deviation that the user gave, or else their dataset's, or else the network's."""
+    given = [config["model"].get(key) for key in ("mean", "std")]
+    if all(value is not None for value in given):
+        return Scale(*given, is_the_users=True)
+    if of_the_transform and all(value is None for value in given):
+        return of_the_transform
+    if isinstance(model, str):
+        built = build_model(config)
+        stated = built.description if isinstance(built, Classifier) else {}
+    else:
+        stated = describe(model)
+    values = [
+        stated[key].value if own is None and key in stated else own
+        for key, own in zip(("mean", "std"), given, strict=True)
+    ]
+    return None if any(value is None for value in values) else Scale(*values)
 
 
 def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> list[Entry]:
@@ -192,20 +214,9 @@ def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> li
     return entries
 
 
-def _network(
-    config: Config, model: Any, first: Any, entries: list[Entry] | None, normalisation: Normalisation
-) -> torch.nn.Module:
-    """Return the model as a module. The config gets its size and device, and a name that only sorts its results."""
+def _network(config: Config, model: Any, first: Any, normalisation: Normalisation, as_tensors: bool) -> torch.nn.Module:
+    """Return the model as a module. The config gets its device, and a name that only sorts its results."""
     spec = config["model"]
-    if spec.get("size", 0) is None and entries and "size" not in describe(model):
-        spec["size"] = _common_size(entries)
-        if spec["size"]:
-            log.info("The size is set to that of the images.")
-        if spec["size"] and max(spec["size"]) > _LARGE_SIDE and library_of(model) is None:
-            remedy = "If it was trained on smaller ones, give their size, as in size=224."
-            log.warning(
-                "The network does not say what size it wants, so it gets %d×%d pixels. %s", *spec["size"], remedy
-            )
     if isinstance(model, torch.nn.Module):
         network = model
         device = next((parameter.device for parameter in model.parameters()), torch.device("cpu"))
@@ -213,10 +224,13 @@ def _network(
     elif callable(model):
         if config["device"] == "auto":  # a function cannot be moved, so it gets its input where the user's is
             config["device"] = str(first.device).replace("mps:0", "mps") if torch.is_tensor(first) else "cpu"
-        network = as_network(model, first, height_and_width(spec["size"] or 224), config["device"], normalisation)
-        if isinstance(network, OfArrays):
-            log.info("The function is given %s.", network.form)
+        is_normalised = as_tensors or spec["mean"] is not None or spec["std"] is not None
+        if as_tensors:
+            first = torch.zeros(3, 8, 8, dtype=first.dtype if _is_float_tensor(first) else torch.float32)
+        network = function = Function(model, first, normalisation.white, is_normalised)
+        if not is_normalised and not function.takes_what_a_module_would:  # of which the scale must be told
             spec["mean"], spec["std"] = 0, 1
+        log.info("The function is given %s.", function.form)
     else:
         raise ValueError(f"model must be an nn.Module, a function or a config's name, not {type(model).__name__}")
     layers = [(name, type(layer).__name__) for name, layer in network.named_modules()]  # GradCAM and LRP see these
@@ -225,16 +239,34 @@ def _network(
     return network
 
 
-def _common_size(entries: list[Entry]) -> list[int] | None:
+def _own_size(config: Config, given: InMemory, is_prepared: bool, is_all_read: bool) -> list[int] | None:
+    """Return the images' size where the network is to get that. None leaves it to the network's library."""
+    if not is_prepared and (given.network is None or "size" in describe(given.network)):
+        return None
     shapes = set()
-    with notices.silenced():
-        for entry in entries:
+    with notices.silenced():  # the run will say how they are read
+        entries = Job(config | {"grid": None}, given).entries if given.entries is None else given.entries
+        for entry in entries if is_all_read else entries[:LOOKED_AT]:
             with contextlib.suppress(Exception):  # the run will report it
                 shapes.add(entry.load().image.shape[:2])
-    return list(shapes.pop()) if len(shapes) == 1 else None
+    if len(shapes) > 1 and is_prepared:
+        raise ValueError("The images are prepared for the network, but differ in size. Resize them, or give size=.")
+    if len(shapes) != 1:
+        return None
+    shape = shapes.pop()
+    prepares_them_itself = isinstance(given.network, Function) and not given.network.takes_what_a_module_would
+    is_like_a_photo = max(shape) > _LARGEST_OWN_SIDE or "usual size" in describe(given.network)
+    return list(shape) if is_prepared or prepares_them_itself or not is_like_a_photo else None
+
+
+def _is_float_tensor(image: Any) -> bool:
+    return torch.is_tensor(image) and image.is_floating_point()
 
 
 def _is_folder(images: Any) -> bool:
-    if isinstance(images, str | Path) and not Path(images).is_dir():
-        raise FileNotFoundError(f"images: {images} is not a folder. Files go in a list.")
-    return isinstance(images, str | Path)
+    """Tell whether the images are what `dataset.root` takes: a folder, or YOLO's file of settings."""
+    if not isinstance(images, str | Path):
+        return False
+    if not (Path(images).is_dir() or (Path(images).suffix.lower() in (".yaml", ".yml") and Path(images).is_file())):
+        raise FileNotFoundError(f"images: {images} is neither a folder nor a dataset's YAML file. Images go in a list.")
+    return True

@@ -33,6 +33,7 @@ def attribute(
     mean: Sequence[float] | float | None = DEFAULT,
     std: Sequence[float] | float | None = DEFAULT,
     normalised: bool | None = None,
+    as_tensors: bool = False,
     replacement: str = DEFAULT,
     guide: str | Callable[[np.ndarray], Any] = DEFAULT,
     seed: int = DEFAULT,
@@ -55,11 +56,13 @@ def attribute(
         label: The image's true class. If the model predicts another, and there is no `target`, that is an error.
         mask: The ground truth, which only the ideal game and `region="truth"` need.
         classes: The names of the model's outputs. By default, those that its library gives.
-        size: The side, or the height and width, to which the image is squashed. By default it is what the network's
-            library says, or else the image's own size.
-        mean: What is subtracted from pixels that run from 0 to 1. By default it is the library's, or ImageNet's.
-        std: What they are then divided by, with a default like that of `mean`.
-        normalised: Whether a float image is normalised already. By default it is if it has a negative value.
+        size: The side, or the height and width, to which images are squashed. Normalised images keep their own by
+            default, and others get that of the network's library. If it has none, small images keep their own.
+        mean: What is subtracted from pixels that run from 0 to 1. It is needed unless the network's library states it.
+        std: What they are then divided by. For a network that takes plain pixels, give `mean=0, std=1`.
+        normalised: Whether float images are normalised already. By default their values show it, or you are asked.
+        as_tensors: Whether a function as the model gets what a module would: normalised tensors (B, 3, H, W). By
+            default it gets the layout and type of your images, and files as uint8 arrays (B, H, W, 3).
         replacement: What hidden pixels show: "grey" by default, "blur", "mean", "noise", "inpaint" or a colour.
         guide: What the guided methods follow: "dinov2" by default, "sam", or a function of the image.
         seed: The seed of the methods that draw at random. The default is 0.
@@ -92,12 +95,12 @@ def attribute(
     settings |= {"target": target, "classes": classes, "size": size, "mean": mean, "std": std, "budgets": budget}
     settings |= {"replacement": replacement, "guide": guide, "seed": seed, "device": device, "batch_size": batch_size}
     with apart_from_the_caller():
-        job = prepare(model, [_one(image)], [_one(mask)], [label], methods, normalised, settings)
+        job = prepare(model, [_one(image)], [_one(mask)], [label], methods, normalised, as_tensors, settings)
         entry, *others = job.entries
         if others:
             raise ValueError("label must be one class. Call attribute for each of them.")
         try:
-            game = job.model.game(entry.load())
+            game = job.check.game(entry.load())
         except Skip as skip:
             raise ValueError(f"The image cannot be explained: {skip}") from None
         maps, errors = maps_of(game, job.methods)

@@ -41,6 +41,7 @@ def evaluate(
     mean: Sequence[float] | float | None = DEFAULT,
     std: Sequence[float] | float | None = DEFAULT,
     normalised: bool | None = None,
+    as_tensors: bool = False,
     replacement: str = DEFAULT,
     guide: str | Callable[[np.ndarray], Any] = DEFAULT,
     seed: int = DEFAULT,
@@ -53,8 +54,8 @@ def evaluate(
     Args:
         model: A classifier or a detector, which is copied and so left as it is. Or a function of a batch of images,
             or the name of a config, such as "lite0" or "ideal".
-        images: Arrays, tensors, PIL images or paths, in a batch, a list or a dict by name. Or a folder, a `Dataset`
-            of torch or Hugging Face, or a `DataLoader`. In a list, they are named by file or by position.
+        images: Arrays, tensors, PIL images or paths, in a batch, a list or a dict by name. Or a folder, YOLO's
+            data.yaml, a `Dataset` of torch or Hugging Face, or a `DataLoader`. A list's go by file name or position.
         masks: The ground truth of each image, which the IoUs need. Or a folder, or the name of a dataset's column.
         labels: The class of each image, or the name of a dataset's column. Several classes are a set, or a row of
             zeros and ones.
@@ -68,11 +69,13 @@ def evaluate(
         target: The class to explain, by name or index, or "predicted" or "label". By default it is the top class,
             and an image whose label is another is skipped.
         classes: The names of the model's outputs. By default, those that its library gives.
-        size: The side, or the height and width, to which images are squashed. By default it is what the network's
-            library says, or else the images' own size if they all have one, or else 224.
-        mean: What is subtracted from pixels that run from 0 to 1. By default it is the library's, or ImageNet's.
-        std: What they are then divided by, with a default like that of `mean`.
-        normalised: Whether float images are normalised already. By default they are if any has a negative value.
+        size: The side, or the height and width, to which images are squashed. Normalised images keep their own by
+            default, and others get that of the network's library. If it has none, small images keep their own.
+        mean: What is subtracted from pixels that run from 0 to 1. It is needed unless the network's library states it.
+        std: What they are then divided by. For a network that takes plain pixels, give `mean=0, std=1`.
+        normalised: Whether float images are normalised already. By default their values show it, or you are asked.
+        as_tensors: Whether a function as the model gets what a module would: normalised tensors (B, 3, H, W). By
+            default it gets the layout and type of your images, and files as uint8 arrays (B, H, W, 3).
         replacement: What hidden pixels show: "grey" by default, "blur", "mean", "noise", "inpaint" or a colour.
         guide: What the guided methods follow: "dinov2" by default, "sam", or a function of the image.
         seed: The seed of the methods and scores that draw at random. The default is 0.
@@ -105,7 +108,7 @@ def evaluate(
     with apart_from_the_caller(), contextlib.ExitStack() as stack:
         folder = out or stack.enter_context(tempfile.TemporaryDirectory())
         settings = {"out": folder, "figures": bool(out), "budgets": budgets, "extra_scores": extra_scores} | settings
-        job = prepare(model, images, masks, labels, methods, normalised, settings)
+        job = prepare(model, images, masks, labels, methods, normalised, as_tensors, settings)
         if out:
             _say_what_has_no_version(job.config)
         failures, record = fill_the_store(job)

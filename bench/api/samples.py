@@ -1,7 +1,6 @@
 """Samples from images, masks and labels in memory."""
 
 import io
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from bench.api.normalisation import Normalisation, with_channels_last
+from bench.games.unrounded import with_values
 from datasets.masks import MaskReading, Regions
 from datasets.notices import say_once
 from datasets.pictures import ImageReading
@@ -30,13 +30,22 @@ def value_of(given: Any) -> Any:
     return given.read() if isinstance(given, Deferred) else given
 
 
+def file_of(cell: Any) -> Any:
+    """Return the bytes or the path in a cell of Hugging Face's, as Parquet tables hold them. Pass anything else on."""
+    if not (isinstance(cell, dict) and cell.keys() & {"bytes", "path"}):
+        return cell
+    return cell.get("bytes") or Path(cell["path"])
+
+
 def named_images(images: Any) -> dict[str, Any]:
     """Return the images by their keys, their files' names, or their positions."""
+    if type(images).__name__ in ("DataFrame", "Table"):
+        raise ValueError('images is a table. Give its columns, as in images=table["image"], labels=table["label"].')
     if isinstance(images, Mapping):
         return {str(name): image for name, image in images.items()}
     if isinstance(images, Image.Image) or _is_one_image(images):
         return {"0": images}
-    items = list(images)
+    items = [file_of(item) for item in images]
     names = [Path(item).stem if isinstance(item, str | Path) else str(index) for index, item in enumerate(items)]
     return dict(zip(names if len(set(names)) == len(names) else map(str, range(len(items))), items, strict=True))
 
@@ -61,7 +70,7 @@ def entries_of(
     own_labels = _one_each([labels] if is_one_label else labels, list(images), "labels")
     is_deferred = isinstance(own_labels[0], Deferred)
     own_labels = [[label] for label in own_labels] if is_deferred else _lists_of_labels(own_labels)
-    read = partial(_pixels, pictures, normalisation)
+    read = partial(_image, pictures, normalisation)
     entries = []
     for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True):
         load = partial(_sample, name, partial(read, name, image), mask, reading, class_names)
@@ -119,28 +128,31 @@ def _one_each(values: Any, names: list[str], what: str) -> list[Any]:
     return values
 
 
-def _pixels(reading: ImageReading, normalisation: Normalisation, name: str, image: Any) -> np.ndarray:
-    image = value_of(image)
+def _image(reading: ImageReading, normalisation: Normalisation, name: str, image: Any) -> Sample:
+    image = file_of(value_of(image))
     if isinstance(image, tuple):
         raise ValueError("Each of images must be one image; give the labels of a dataset's pairs apart, as labels=")
     if isinstance(image, str | Path):
-        return reading.file(Path(image))
+        return Sample(name, reading.file(Path(image)))
     if isinstance(image, bytes | Image.Image):
-        return reading.picture(
-            Image.open(io.BytesIO(image)) if isinstance(image, bytes) else image, f"The image {name}"
-        )
+        picture = Image.open(io.BytesIO(image)) if isinstance(image, bytes) else image
+        return Sample(name, reading.picture(picture, f"The image {name}"))
     values = with_channels_last(image)
-    if values.dtype.kind == "f":
-        values, reading = normalisation.undone(values), replace(reading, white=None)
-    return reading.array(values, f"The image {name}")
+    if values.dtype.kind != "f":
+        return Sample(name, reading.array(values, f"The image {name}"))
+    values = normalisation.undone(values)
+    sample = Sample(name, replace(reading, white=None).array(values.clip(0, 1), f"The image {name}"))
+    is_whole = reading.bands is None and np.atleast_3d(values).shape[2] in (1, 3)
+    return with_values(sample, np.atleast_3d(values) * 255) if is_whole else sample
 
 
 def _sample(
-    name: str, read: Callable[[], np.ndarray], mask: Any, reading: MaskReading, classes: Mapping[int, str], label: Any
+    name: str, read: Callable[[], Sample], mask: Any, reading: MaskReading, classes: Mapping[int, str], label: Any
 ) -> Sample:
     if isinstance(label, Deferred):
         label = next(iter(_lists_of_labels([label.read()])[0]), None)
-    sample, mask = Sample(name, read(), None, label, class_names=classes), value_of(mask)
+    sample, mask = replace(read(), label=label, class_names=classes), file_of(value_of(mask))
+    mask = Image.open(io.BytesIO(mask)) if isinstance(mask, bytes) else mask
     if mask is None:
         return sample
     regions = _regions(name, mask, sample.image.shape[:2], reading)
@@ -177,9 +189,8 @@ def _from_shares(mask: np.ndarray) -> np.ndarray:
         )
         return np.rint(mask.astype(float) * 255).astype(np.uint8)
     if 0 < values[-1] <= 0.5:
-        notice = (
+        raise ValueError(
             f"A mask reaches only {values[-1]:.2g}, so it has no object. If its ids went through ToTensor, which "
             "divides them by 255, and were then resized, use PILToTensor and resize by nearest pixel."
         )
-        say_once("masks", "faint", notice, logging.WARNING)
     return mask > 0.5

@@ -1,11 +1,8 @@
 """A `Dataset` of torch or Hugging Face, or a `DataLoader`, as images, masks and labels that are read when needed."""
 
-import io
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +10,14 @@ import torch
 from PIL import Image
 from torch.utils import data
 
-from bench.api.samples import Deferred
+from bench.api.normalisation import Scale
+from bench.api.samples import Deferred, file_of
 from datasets.notices import say_once, some
 from datasets.tables import LABEL_COLUMNS, MASK_COLUMNS
 from methods.shapbpt.inputs import as_array
 
 _IMAGE_KEYS = ("pixel_values", "image", "img")  # a transform adds the first, and may leave the others as they were
 _TRIED_TWICE = 8  # so many samples are read twice, to find a random transform
-log = logging.getLogger(__name__)
 
 
 class Inputs(NamedTuple):
@@ -57,6 +54,10 @@ def _from_hugging_face(dataset: Any, masks: Any, labels: Any) -> Inputs:
     if not candidates:
         raise ValueError(f"The dataset has no column of images; it has {some(features, 9)}")
     image = candidates[0]
+    if masks is None and mask is None:
+        _ask_which([name for name in pictures if name != image], "masks", "pictures beside its images")
+    if labels is None and label not in LABEL_COLUMNS and len(columns := _of_classes(features)) > 1:
+        _ask_which(columns, "labels", "several columns of classes")
     # What the user gives beside the dataset takes the place of its own column.
     if not isinstance(masks, str | None):
         mask = None
@@ -64,7 +65,7 @@ def _from_hugging_face(dataset: Any, masks: Any, labels: Any) -> Inputs:
         label = None
     used = [name for name in (image, mask, label) if name]
     if unused := [name for name in features if name not in used]:
-        log.warning("These columns of the dataset are passed over: %s. masks= and labels= can name one.", some(unused))
+        _pass_over(unused)
     dataset = dataset.with_format(None)
     for name in pictures:  # left as files, for our reader to decode when their turn comes
         dataset = dataset.cast_column(name, type(features[name])(decode=False))
@@ -72,8 +73,8 @@ def _from_hugging_face(dataset: Any, masks: Any, labels: Any) -> Inputs:
     for row in dataset:
         rows.append({name: row[name] for name in used})
     return Inputs(
-        [_picture(row[image]) for row in rows],
-        [_opened(_picture(row[mask])) for row in rows] if mask else masks,
+        [file_of(row[image]) for row in rows],
+        [row[mask] for row in rows] if mask else masks,
         [_named(row[label], names) for row in rows] if label else labels,
         names if label else {},
     )
@@ -81,29 +82,28 @@ def _from_hugging_face(dataset: Any, masks: Any, labels: Any) -> Inputs:
 
 def _column_of_labels(features: dict[str, Any], pictures: list[str]) -> str | None:
     by_name = [name for name in LABEL_COLUMNS if name in features and name not in pictures]
-    by_kind = [name for name, feature in features.items() if hasattr(feature, "names")]
-    return next(iter(by_name + by_kind), None)
+    return next(iter(by_name + _of_classes(features)), None)
+
+
+def _of_classes(features: dict[str, Any]) -> list[str]:
+    return [name for name, feature in features.items() if hasattr(feature, "names")]
+
+
+def _ask_which(columns: list[str], keyword: str, what: str) -> None:
+    if columns:
+        remedy = f"Name one, as in {keyword}={columns[0]!r}, or take them out of the dataset."
+        raise ValueError(f"The dataset has {what}: {some(columns)}. {remedy}")
 
 
 def _from_samples(dataset: Any, masks: Any, labels: Any, names: dict[int, str]) -> Inputs:
     """Read a dataset sample by sample. What the user gives beside it takes the place of its masks or labels."""
     mask_key, label_key = (given if isinstance(given, str) else None for given in (masks, labels))
-    items = items_of(dataset, mask_key, label_key)
+    items = items_of(dataset, mask_key, label_key, masks is None)
     if masks is None or mask_key:
         masks = items.masks()
     if labels is None or label_key:
         return Inputs(items.images(), masks, items.labels(partial(_named_unless_marks, names=names)), names)
     return Inputs(items.images(), masks, labels, {})
-
-
-def _picture(cell: Any) -> Any:
-    if not isinstance(cell, dict):
-        return cell
-    return cell.get("bytes") or Path(cell["path"])
-
-
-def _opened(picture: Any) -> Any:
-    return Image.open(io.BytesIO(picture)) if isinstance(picture, bytes) else picture
 
 
 def _named(label: Any, names: dict[int, str]) -> Any:
@@ -127,6 +127,7 @@ class Item(NamedTuple):
     image: Any
     mask: Any
     label: Any
+    other_pictures: Sequence[str] = ()  # any of which may be the mask
 
 
 @dataclass
@@ -165,7 +166,7 @@ def is_torch_data(images: Any) -> bool:
     return isinstance(images, data.Dataset | data.DataLoader)
 
 
-def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
+def items_of(source: Any, mask_key: str | None, label_key: str | None, finds_masks: bool) -> Items:
     """Read a DataLoader, or anything that gives a sample for a position. The keys choose among a dict's parts."""
     dataset: Any = source.dataset if isinstance(source, data.DataLoader) else source
     if isinstance(dataset, data.IterableDataset):
@@ -176,13 +177,21 @@ def items_of(source: Any, mask_key: str | None, label_key: str | None) -> Items:
         positions = _positions(source) if isinstance(source, data.DataLoader) else range(len(dataset))
     if not positions:
         raise ValueError("images is empty")
-    collate = _own_collate(source)
+    collate, takes_batches = _own_collate(source), _indexes_by_batches(source)
 
     def read(position: int) -> Item:
-        sample = dataset[position] if collate is None else _first_of(collate([dataset[position]]))
+        if takes_batches:
+            sample = _first_of(source.collate_fn(dataset[[position]]))
+        else:
+            sample = dataset[position] if collate is None else _first_of(collate([dataset[position]]))
         return _item(sample, mask_key, label_key)
 
     first = _first_if_repeatable(read, positions[:_TRIED_TWICE])
+    if finds_masks and first.other_pictures:
+        raise ValueError(
+            f"The dataset's samples have pictures that may be their masks: {some(first.other_pictures)}. "
+            "Give the ground truth in masks=, by its key or as a list, or take those out of the samples."
+        )
     return Items(lru_cache(maxsize=1)(read), positions, first)  # an image and its mask then come from one reading
 
 
@@ -196,13 +205,32 @@ def class_names_of(source: Any) -> dict[int, str]:
     return {index: ", ".join(name) if isinstance(name, tuple) else str(name) for index, name in enumerate(classes)}
 
 
+def normalisation_of(source: Any) -> Scale | None:
+    """Return that of torchvision's `Normalize`, where it ends a dataset's transform."""
+    while isinstance(source, data.DataLoader | data.Subset):
+        source = source.dataset
+    step = getattr(source, "transform", None) if isinstance(source, data.Dataset) else None
+    while steps := getattr(step, "transforms", None):
+        step = steps[-1]
+    if not (type(step).__module__.startswith(("torchvision.", "timm.")) and hasattr(step, "std")):
+        return None
+    return Scale(as_array(step.mean).tolist(), as_array(step.std).tolist(), is_the_users=True)  # type: ignore[union-attr]
+
+
+def _indexes_by_batches(source: Any) -> bool:
+    """Tell whether a loader leaves the batching to its dataset, by a sampler that draws lists of positions."""
+    if not isinstance(source, data.DataLoader) or isinstance(source.dataset, data.IterableDataset):
+        return False
+    return source.batch_sampler is None and np.ndim(next(iter(source.sampler), 0)) > 0
+
+
 def _positions(loader: data.DataLoader[Any]) -> list[int]:
     """Return the positions that the loader draws, in order, so that a shuffled loader gives the same run."""
 
     def drawn() -> set[int]:
         if loader.batch_size is None and loader.batch_sampler is not None:
             return {int(position) for batch in loader.batch_sampler for position in batch}
-        return {int(position) for position in loader.sampler}
+        return {int(position) for draw in loader.sampler for position in np.ravel(draw)}
 
     positions = drawn()
     if positions != drawn():
@@ -257,7 +285,8 @@ def _item(sample: Any, mask_key: str | None, label_key: str | None) -> Item:
     label = next(filter(_is_a_label, targets), None)
     if unused := [type(target).__name__ for target in targets if target is not mask and target is not label]:
         _pass_over(unused)
-    return Item(image, mask, _plain(label))
+    pictures = [f"part {place}" for place, target in enumerate(targets, 1) if _is_like_a_mask(target)]
+    return Item(image, mask, _plain(label), pictures if len(pictures) > 1 else ())
 
 
 def _item_by_keys(sample: Mapping[str, Any], mask_key: str | None, label_key: str | None) -> Item:
@@ -269,16 +298,22 @@ def _item_by_keys(sample: Mapping[str, Any], mask_key: str | None, label_key: st
     label_key = label_key or next((key for key in LABEL_COLUMNS if _is_a_label(sample.get(key))), None)
     if unused := [key for key in sample if key not in (*_IMAGE_KEYS, mask_key, label_key)]:
         _pass_over(unused)
-    return Item(sample[str(image_key)], sample.get(str(mask_key)), _plain(sample.get(str(label_key))))
+    pictures = [key for key in unused if mask_key is None and _is_like_a_mask(sample[key]) and key != "pixel_mask"]
+    return Item(sample[str(image_key)], sample.get(str(mask_key)), _plain(sample.get(str(label_key))), pictures)
 
 
 def _pass_over(parts: list[str]) -> None:
     notice = f"Of each of the dataset's samples, this is passed over: {some(parts)}. masks= and labels= can give those."
-    say_once("dataset", "passed over", notice, logging.WARNING)
+    say_once("dataset", "passed over", notice)
 
 
 def _is_a_picture(value: Any) -> bool:
     return isinstance(value, Image.Image) or getattr(value, "ndim", 0) >= 2
+
+
+def _is_like_a_mask(value: Any) -> bool:
+    """Tell a picture from a table of boxes or of points."""
+    return isinstance(value, Image.Image) or (_is_a_picture(value) and sorted(value.shape)[-2] > 5)
 
 
 def _is_a_label(value: Any) -> bool:

@@ -3,6 +3,7 @@
 import io
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,8 @@ def explain(arguments: list[str]) -> int:
     kind = caveat("model" in stand_ins(config), False)
     log.info("Explaining %s%s on %s.", config["model"]["about"]["name"], kind, path.name)
     try:
+        with suppress(Skip):  # which the games below may not be
+            job.check.game(sample)
         for game in _games(job.model, sample, config["top"]):
             maps, errors = maps_of(game, job.methods)
             _report_failures(maps, errors)

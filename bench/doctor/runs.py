@@ -40,7 +40,7 @@ OFFLINE_GUIDES = [
 GAMES = {
     "classifier": f"{_CLASSIFIER}.classifier methods=[{','.join(_METHODS)}] {' '.join(OFFLINE_GUIDES)}",
     "transformer": f"{_CLASSIFIER}.transformer methods=[bpt,attention,gradcam,idg]",
-    "segmentation": f"{_CLASSIFIER}.segmenter methods=[bpt,gradcam]",
+    "segmentation": f"{_CLASSIFIER}.segmenter model.kind=segmentation methods=[bpt,gradcam]",
     "detector's class": f"{_DETECTOR} methods=[bpt,aa]",
     "detector's box": f"{_DETECTOR} model.box=0 methods=[bpt,aa]",
     "reconstruction": "model=small_vae_gan ~model.source model.network.width=2 methods=[bpt,aa]",

@@ -1,13 +1,13 @@
 """Games on one raw output of a network: of a class, a label, a predicted number, or a class over a region."""
 
-import logging
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from bench.base.files import file_hash
 from bench.base.schema import SetUp
@@ -17,7 +17,8 @@ from bench.games.classifier_settings import ClassifierSettings
 from bench.games.game import About, MaskingGame
 from bench.games.model import Misconfigured, Skip
 from bench.games.targets import Choice
-from datasets.sample import Sample
+from bench.games.unrounded import unrounded
+from datasets.sample import Sample, identifier
 from methods.contract import Network, Unsupported
 
 if TYPE_CHECKING:
@@ -26,8 +27,18 @@ if TYPE_CHECKING:
     from bench.networks.engines.runner import Runner
 
 _RANDOMISER_VERSION = 2
+_RESOLVED = 1e-4  # the least change of a probability near 1 that float32 divides into a thousand steps
+_SMALLEST = 1e-30
 _ROUNDING = 1e-3  # by which a probability may lie outside 0 to 1
-log = logging.getLogger(__name__)
+
+
+class Verdict(NamedTuple):
+    """A sample's label beside the model's top class. Together, these show whether the classes are in order."""
+
+    label: int
+    predicted: int
+    classes: int
+    needs_accuracy: bool  # or else the user may well be studying the model's mistakes
 
 
 @dataclass
@@ -44,7 +55,7 @@ class Classifier(ClassifierSettings):
             return self._game_of_region(sample, which)
         sample = sample.resized(self.input_size)
         background = self.background(sample.image)
-        empty, full = self._checked_ends(sample.image, background)
+        empty, full = self.own_ends(sample, background)
         names = self.class_list(len(full), sample)
         judged = full
         tile = sample.mask if sample.tile is None else sample.tile
@@ -52,18 +63,49 @@ class Classifier(ClassifierSettings):
             alone = np.where(tile[..., None], sample.image, background)
             judged = self.end_outputs(alone, background, self._trained_runner)[1]
         scores = self.probabilities(judged.astype(float)) if self.task == "multi_label" else judged
+        self._note_verdict(sample, which, names, int(scores.argmax()))
         sample, target = Choice(which, self.task, names).of(sample, scores)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
         self._check_rise(float(full[target] - empty[target]))
+        self._check_rounding(np.stack([empty, full])[..., None], np.ones(1), target)
         about = About(
             self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
             SetUp(target, float(empty[target]), float(full[target])),
             adaptation="one output as two classes" if self.interface.single else "",
             value=self._value_in_words,
         )
-        return self.make_game(sample, background, self._open, target=target, about=about)
+        return self.make_game(sample, background, partial(self._open, sample), target=target, about=about)
+
+    @cached_property
+    def verdicts(self) -> dict[str, Verdict]:
+        """By the id of each sample whose label has decided its game, or that it is skipped."""
+        return {}
+
+    def _note_verdict(self, sample: Sample, which: str | int, names: Classes, predicted: int) -> None:
+        uses_label = which in ("correct", "label") and sample.label is not None and not sample.class_masks
+        if not uses_label or self.task != "single_label" or self.training:
+            return
+        with suppress(ValueError):  # the choice of the class says what is wrong with this label
+            label = names.index_of_label(sample.label, sample.class_names)  # type: ignore[arg-type]
+            is_named = self.setting("classes") is not None or len(names.aliases) == 1000
+            goes_by_name = is_named and isinstance(identifier(sample.label), str)
+            needs_accuracy = which == "correct" or not (goes_by_name or self.classes)
+            self.verdicts[sample.id] = Verdict(label, predicted, len(names.aliases), needs_accuracy)
+
+    def beside_its_library(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        from bench.networks.adapter import field_of
+        from bench.networks.own_prediction import own_prediction
+
+        is_told = self.mean is not None or self.std is not None or hasattr(self.module, "training_arguments")
+        if is_told or self.training or self.interface.grey or self.interface.classes_last:
+            return None
+        sample = Sample("trial", image).resized(self.input_size)
+        if (result := own_prediction(self.module, Image.fromarray(sample.image), self.device)) is None:
+            return None
+        theirs = field_of(result, self.interface.field).flatten().numpy(force=True)
+        return self.own_ends(sample)[1, -len(theirs) :], theirs  # of one output, we make two
 
     def identity(self) -> dict[str, Any]:
         identity = dict(super().identity())
@@ -73,9 +115,9 @@ class Classifier(ClassifierSettings):
             identity["value"] = self.value
         if isinstance(self.region, str) and Path(self.region).is_file():
             identity["region"] = file_hash(Path(self.region))
-        # What the user's own network says of itself is in none of its tensors, and no spot check shows these two.
+        # What the user's own network says of itself is in none of its tensors, and no spot check shows this.
         stated = {} if is_all_ours(self.network) else self.description
-        return identity | {f"its {key}": stated[key].value for key in ("kind", "cam_layer") if key in stated}
+        return identity | {"its kind": stated["kind"].value} if "kind" in stated else identity
 
     def scores_of_classes(self, game: MaskingGame) -> tuple[Classes, np.ndarray]:
         """Return the classes, and their probabilities, predicted numbers or shares of the whole image."""
@@ -135,9 +177,24 @@ class Classifier(ClassifierSettings):
         if self.min_rise is not None and rise < self.min_rise:
             raise Skip(f"showing the image changes the output by {rise:+.2g}, which is below model.min_rise")
 
-    def _checked_ends(self, image: np.ndarray, background: np.ndarray) -> np.ndarray:
-        """Return the trained network's own outputs on ∅ and N."""
-        ends = self.end_outputs(image, background, self._trained_runner)
+    def _check_rounding(self, ends: np.ndarray, weights: np.ndarray, target: int) -> None:
+        """Skip a probability whose change float32 cannot resolve. `ends` are (2, classes, places), under `weights`."""
+        if self.randomise is not None or self.task == "regression":
+            return
+        ends = ends.astype(float)
+        are_logarithms = ends.shape[1] > 1 and np.abs(np.logaddexp.reduce(ends, 1)).max() < _RESOLVED
+        if not (self.value == "probability" or self.interface.probabilities or are_logarithms):
+            return
+        explained = np.array([self.probabilities(end)[target] @ weights for end in ends])
+        is_from_one = explained.max() > 0.99 or (self.interface.single and self.interface.probabilities and target == 0)
+        has_underflowed = explained.max() < _SMALLEST and (self.value == "probability" or not are_logarithms)
+        if has_underflowed or (is_from_one and np.ptp(explained) < _RESOLVED):
+            raise Skip(f"the probability rounds to {explained[1]:.0f} with and without the image; explain the logit")
+
+    def own_ends(self, sample: Sample, background: np.ndarray | None = None) -> np.ndarray:
+        """Return the trained network's own outputs on ∅ and N, for a sample of its size."""
+        background = self.background(sample.image) if background is None else background
+        ends = self.end_outputs(unrounded(sample.image, sample), background, self._trained_runner)
         if self.output_kind == "probabilities" and not -_ROUNDING <= ends.min() <= ends.max() <= 1 + _ROUNDING:
             raise Misconfigured(
                 f"model.output_kind is probabilities, but the network gives values from {ends.min():.3g} to "
@@ -173,9 +230,9 @@ class Classifier(ClassifierSettings):
     def _game_of_region(self, sample: Sample, which: str | int) -> MaskingGame:
         from bench.games.segments import chosen_class, weights_of, with_truth_of
 
-        image = sample.resized(self.input_size).image
-        background = self.background(image)
-        ends = self._checked_ends(image, background).reshape(2, -1, *self.interface.grid or ())
+        resized = sample.resized(self.input_size)
+        background = self.background(resized.image)
+        ends = self.own_ends(resized, background).reshape(2, -1, *self.interface.grid or ())
         predicted, names = ends[1].argmax(0), self.class_list(ends.shape[1])
         target = chosen_class(predicted, names, which, sample)
         sample = with_truth_of(sample, target, names)
@@ -188,13 +245,14 @@ class Classifier(ClassifierSettings):
         if empty == full:
             raise Skip("masking the whole image does not move the region's output")
         self._check_rise(full - empty)
+        self._check_rounding(ends.reshape(2, -1, weights.size), weights.ravel(), target)
         about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
-        opener = partial(self._open, region=weights)
+        opener = partial(self._open, resized, region=weights)
         sample = sample.resized(self.input_size)
         return self.make_game(sample, background, opener, None, means, target=target, about=about)
 
     def _open(
-        self, game: MaskingGame, runner: "Runner | None" = None, region: np.ndarray | None = None
+        self, sample: Sample, game: MaskingGame, runner: "Runner | None" = None, region: np.ndarray | None = None
     ) -> AbstractContextManager[Network]:
         """Open the network for a gradient method. `region` weighs the places of a segmentation network's output."""
         import torch
@@ -212,7 +270,7 @@ class Classifier(ClassifierSettings):
             for is_wrapped in (self.interface.needs_adapter, self._adds_probabilities, region is not None):
                 if is_wrapped:  # each of our wrappers holds what it wraps as `network`
                     layer = f"network.{layer}"
-        return open_network(game, runner, self.normalise, layer)
+        return open_network(game, runner, lambda picture: self.normalise(unrounded(picture, sample)), layer)
 
     def _is_flat_at(self, image: np.ndarray) -> bool:
         import torch

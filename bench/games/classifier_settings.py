@@ -1,15 +1,14 @@
 """How a classifier is read: its settings, what its library says of it, and what a trial call shows."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from PIL import Image
 
+from bench.base.targets import IN_MEMORY
 from bench.games.classes import Classes, are_imagenets
 from bench.games.model import Misconfigured
 from bench.games.network_model import NetworkModel
@@ -23,17 +22,15 @@ if TYPE_CHECKING:
     from bench.networks.adapter import Interface
 
 
-_DESCRIBED = ("size", "mean", "std", "classes", "kind", "output", "cam_layer")
+_DESCRIBED = ("size", "mean", "std", "classes", "kind", "output")
 log = logging.getLogger(__name__)
-_ASSUMED = "assumed"  # the source of a setting that neither the user nor the network's library gave
-_BY_INTERPOLATION = 6  # levels. A crop that is placed half a pixel apart gives about 4 at a size of 32
 
 
 @dataclass
 class ClassifierSettings(NetworkModel):
     """The keys of a classifier's config, and the values that follow for those that are unset."""
 
-    # Unset, these come from the network's library, or else are ImageNet's.
+    # Unset, these come from the network's checkpoint or library. If they do not, the run stops.
     size: Size | None = None
     mean: list[float] | None = None
     std: list[float] | None = None
@@ -55,9 +52,11 @@ class ClassifierSettings(NetworkModel):
     value: str | None = None  # logit or probability. Unset: whichever the network gives
     crop: str | float | None = None  # library, or the share of the shorter side to keep. Unset: the whole image
     min_rise: float | None = None  # skip samples with a smaller ν(N) − ν(∅), with its sign
+    assumed: dict[str, Any] | None = None  # by a stored run of an earlier release, which bench.verify repeats
     takes_replacement: ClassVar[bool] = True
+    takes_floats: ClassVar[bool] = True
     has_one_size: ClassVar[bool] = True
-    unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value")
+    unkeyed: ClassVar[tuple[str, ...]] = ("shown_as", "value", "assumed")
 
     def __post_init__(self) -> None:
         if self.size is not None:
@@ -102,24 +101,27 @@ class ClassifierSettings(NetworkModel):
         return np.exp(logits - np.logaddexp.reduce(logits))
 
     def normalise(self, picture: np.ndarray) -> np.ndarray:
-        mean, std = self.setting("mean"), self.setting("std")
+        mean, std = self._needed("mean"), self._needed("std")
         # Over whole rows, because numpy is slow on an axis of three.
         mean, std = (np.ascontiguousarray(np.broadcast_to(np.float32(one), picture.shape[1:])) for one in (mean, std))
         return (super().normalise(picture) - mean) / std
 
     def load_weights(self, module: "torch.nn.Module", path: Path) -> None:
         from bench.networks.weights.checkpoints import load_file
+        from bench.networks.weights.files import training_arguments
 
         load_file(module, path, self.weights_in_order, self.weights_key)
+        if self.weights and (arguments := training_arguments(path)):
+            module.training_arguments = arguments  # type: ignore[assignment]
 
     @cached_property
     def interface(self) -> "Interface":
         """How the network takes images and gives scores. The first use tries it, and logs how it is read."""
-        if self.kind is None and self.output is None:
-            from bench.networks.probe import refuse_other_kinds
-
-            refuse_other_kinds(self.module)
         interface, kind = self._probe(self.device), self.setting("kind")
+        scale = [self._needed(key) for key in ("mean", "std")]
+        if interface.grey and any(np.ptp(values) for values in scale):
+            remedy = self.line(mean=0.5, std=0.5)
+            raise Misconfigured(f"The network takes one channel, so give it one mean and one std, as in {remedy}.")
         if kind is not None and (kind == "segmentation") != bool(interface.grid):
             gives = "a map" if interface.grid else "one value"
             raise ValueError(f"model.kind is {kind}, but the network gives {gives} for each class. See model.output.")
@@ -138,6 +140,10 @@ class ClassifierSettings(NetworkModel):
 
     @cached_property
     def device(self) -> "torch.device":
+        if self.kind is None and self.output is None:
+            from bench.networks.probe import refuse_other_kinds
+
+            refuse_other_kinds(self.module)
         return self.place(self.module, self._probe)
 
     def _probe(self, device: "torch.device") -> "Interface":
@@ -150,8 +156,12 @@ class ClassifierSettings(NetworkModel):
 
     @cached_property
     def description(self) -> Description:
-        """What the network's library states about its input and its outputs."""
-        return describe(self.architecture)
+        """What the network's checkpoint and library state about its input and its outputs."""
+        if self.training or self.assumed:  # a training asks before there are weights
+            source = "as the stored run assumed" if self.assumed else "its training"
+            rest = {key: Stated(value, source) for key, value in (self.assumed or IMAGENET).items()}
+            return rest | describe(self.architecture, trusts_the_library=True)
+        return describe(self.module if self.weights else self.architecture)
 
     @cached_property
     def _librarys_crop(self) -> Crop | None:
@@ -164,7 +174,7 @@ class ClassifierSettings(NetworkModel):
             return None
         if not isinstance(self.crop, str):
             return Crop(self.crop)
-        if self._librarys_crop is None:
+        if self._librarys_crop is None or not self._librarys_crop.is_known:
             raise Misconfigured("model.crop is library, but no crop is known for this network. Give a share, as 0.875.")
         return self._librarys_crop
 
@@ -174,10 +184,10 @@ class ClassifierSettings(NetworkModel):
         return self._librarys_crop if self.crop is None else None
 
     def _stated(self, key: str) -> Stated:
-        """Return a setting with its source: the user's word, then the library's, then ImageNet's habit."""
+        """Return a setting with its source: the user's word, or else the checkpoint's or the library's."""
         if (own := getattr(self, key)) is not None:
             return Stated(own, "set")
-        return self.description.get(key) or Stated(IMAGENET.get(key), _ASSUMED)
+        return self.description.get(key) or Stated(None, "unknown")
 
     def setting(self, key: str) -> Any:
         """Return the value in force for a key that may be unset."""
@@ -185,7 +195,29 @@ class ClassifierSettings(NetworkModel):
 
     @property
     def input_size(self) -> tuple[int, int]:
-        return height_and_width(self.setting("size"))
+        return height_and_width(self._needed("size"))
+
+    def line(self, **values: Any) -> str:
+        """Return these keys as the user would type them: in Python for a network in memory, or else as overrides."""
+        if self.network["_target_"] == IN_MEMORY:
+            return ", ".join(f"{key}={value!r}" for key, value in values.items())
+        return " ".join(f"model.{key}={value}".replace(" ", "") for key, value in values.items())
+
+    def _needed(self, key: str) -> Any:
+        """Return the size, mean or std. If that is unknown, refuse, and name all of them that are."""
+        if (value := self.setting(key)) is not None:
+            return value
+        unknown = [key for key in IMAGENET if self.setting(key) is None]
+        usual = {key: self.description[f"usual {key}"].value for key in unknown if f"usual {key}" in self.description}
+        examples = {key: np.round(usual.get(key, IMAGENET[key]), 4).tolist() for key in unknown}
+        cause = "Neither its checkpoint nor its library says."
+        if usual:
+            cause = "It differs from its library's own, as after fine-tuning, so it may have been trained with others."
+        plain = f" For pixels from 0 to 1, give {self.line(mean=0, std=1)}." if unknown != ["size"] else ""
+        raise Misconfigured(
+            f"The network's input is not known: its {', '.join(unknown)}. {cause} Give what it was trained with. "
+            f"{'Its library' if usual else 'ImageNet'}'s would be {self.line(**examples)}.{plain}"
+        )
 
     def _kind_of(self, interface: "Interface") -> Stated:
         if (stated := self._stated("kind")).value:
@@ -197,30 +229,20 @@ class ClassifierSettings(NetworkModel):
     def _say_how_it_is_read(self, interface: "Interface") -> None:
         stated = {key: self._stated(key) for key in _DESCRIBED} | {"kind": self._kind_of(interface)}
         stated["size"] = stated["size"]._replace(value="×".join(map(str, self.input_size)))
-        _announce(
-            stated, interface, is_kind_known=self.setting("kind") is not None, is_trained_here=bool(self.training)
-        )
+        _announce(stated, interface)
         if self.crop_left_out:
             log.info(
                 "Its library would crop each image to %s. This run squashes the whole image, as the paper does. "
                 "model.crop=library crops the image and its mask.",
                 self.crop_left_out,
             )
-        if processor := getattr(self.module, "image_processor", None):
-            _compare_with_processor(processor, self._librarys_crop, self.input_size, self.normalise)
 
 
-def _announce(stated: dict[str, Stated], interface: "Interface", is_kind_known: bool, is_trained_here: bool) -> None:
+def _announce(stated: dict[str, Stated], interface: "Interface") -> None:
     """Log each setting in `stated` with its source, and what the network's `interface` changes."""
     shown = {key: one for key, one in stated.items() if one.value is not None and key != "output"}
     lines = (f"{key} {_brief(one.value)} ({one.source})" for key, one in shown.items())
     log.info("Model: %s.", "; ".join(lines))
-    if assumed := [f"model.{key}" for key, one in shown.items() if one.source == _ASSUMED and not is_trained_here]:
-        notice = "The network does not say what input it wants, so ImageNet's is assumed. If that is wrong, set %s."
-        log.warning(notice, ", ".join(assumed))
-    if interface.grid and not is_kind_known:
-        doubt = "If those are features, add the network's head. model.kind=segmentation confirms it."
-        log.warning("The network returns maps, and is taken for a segmentation network. %s", doubt)
     if interface.grey:
         log.info("The network takes one channel, so it is given each image's luminance.")
     if interface.field is not None and interface.field != "logits":
@@ -229,31 +251,6 @@ def _announce(stated: dict[str, Stated], interface: "Interface", is_kind_known: 
         log.info("The network has one output, which counts for class 1 and against class 0.")
     if interface.probabilities:
         log.info("The network returns probabilities, so those are explained. model.output_kind overrides this.")
-
-
-def _compare_with_processor(
-    processor: Any, crop: Crop | None, size: tuple[int, int], normalise: Callable[[np.ndarray], np.ndarray]
-) -> None:
-    """Say how our input differs from a processor's on a smooth picture, apart from the processor's `crop`."""
-    coarse = np.random.default_rng(0).integers(0, 256, (4, 6, 3), np.uint8)
-    picture = Image.fromarray(coarse).resize((3 * size[1], 2 * size[0]), Image.Resampling.BICUBIC)
-    theirs = np.moveaxis(np.asarray(processor(picture, return_tensors="pt")["pixel_values"][0]), 0, -1)
-    if theirs.shape[:2] != size:
-        shapes = ("×".join(map(str, shape[:2])) for shape in (picture.size[::-1], theirs.shape, size))
-        log.info("Of an image of %s, the network's processor makes %s, and this run %s.", *shapes)
-        return
-    sample = Sample("trial", np.array(picture))
-    sample = sample.cropped(*crop.window(sample.image.shape, size)) if crop else sample
-    ours = normalise(sample.resized(size).image)
-    one_level = np.mean(normalise(np.ones((1, 1, 3))) - normalise(np.zeros((1, 1, 3))))
-    # A processor may put blue first, and the network's copy then does so itself.
-    levels = min(np.abs(ours - order).mean() for order in (theirs, theirs[..., ::-1])) / one_level
-    opening = "Apart from the crop, the input" if crop else "The input"
-    found = f"{opening} differs from the processor's by {levels:.1f} of 255 levels on average."
-    if levels <= _BY_INTERPOLATION:
-        log.info("%s Another interpolation explains that much.", found)
-    else:
-        log.warning("%s Check model.mean and model.std. A processor that pads images is not followed.", found)
 
 
 def _brief(value: Any) -> str:

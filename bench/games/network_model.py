@@ -16,6 +16,7 @@ from bench.games.background import inpainted, replacement_image
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
 from bench.games.game import Abilities, About, MaskingGame, Opener, Variation, end_masks, finite
 from bench.games.model import Model, OnDevice
+from bench.games.unrounded import unrounded
 from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
@@ -54,6 +55,7 @@ class NetworkModel(Model, OnDevice):
     has_one_size: ClassVar[bool] = False  # whether all its games have images of the same size
     rounding: ClassVar[float] = 0  # see `Runner`
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
+    takes_floats: ClassVar[bool] = False  # whether an image that came as floats reaches the network unrounded
     takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
 
     def identity(self) -> dict[str, Any]:
@@ -156,6 +158,10 @@ class NetworkModel(Model, OnDevice):
         evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
         return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
 
+    def beside_its_library(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return our outputs on an image and those that the network's library predicts, if it has a prediction."""
+        return None
+
     def make_game(
         self,
         sample: Sample,
@@ -178,7 +184,8 @@ class NetworkModel(Model, OnDevice):
 
     def _game_of(self, recipe: _Recipe) -> MaskingGame:
         image, runner, about = recipe.sample.image, recipe.runner, recipe.about
-        masked = runner.bind(self.normalise(image), self.normalise(recipe.background), recipe.read)
+        shown = unrounded(image, recipe.sample) if self.takes_floats else image
+        masked = runner.bind(self.normalise(shown), self.normalise(recipe.background), recipe.read)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
             return masked.on_picture(self.normalise(picture))

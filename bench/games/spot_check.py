@@ -13,18 +13,16 @@ from bench.base.files import file_hash
 from bench.base.schema import Config, SpotCheck
 from bench.games.game import MaskingGame, end_masks, finite
 from bench.games.model import Model
-from bench.results.keys import are_close
 from methods.randomness import seeded
 
 _CELLS = 6
-_OF_A_BATCH = 1e-2  # of the outputs' spread. Half precision rounds by the batch's size, and stays below this
 
 
-def spot_check(game: MaskingGame, model: Model, config: Config, with_gradient: bool, is_steady: bool) -> SpotCheck:
+def spot_check(game: MaskingGame, model: Model, config: Config, with_gradient: bool) -> SpotCheck:
     with seeded(0):
-        outputs = _outputs_on_fixed_masks(game)
+        outputs = outputs_on(game, fixed_masks(game.image))
         gradient = _slopes(game) if with_gradient else []
-    is_plain = config["precision"] == "float32" and is_steady
+    is_plain = config["precision"] == "float32"
     check: SpotCheck = {
         "values": outputs[:, game.target].tolist(),
         "all_outputs": (np.abs(outputs) @ np.linspace(1, 2, outputs.shape[1])).tolist(),
@@ -37,28 +35,17 @@ def spot_check(game: MaskingGame, model: Model, config: Config, with_gradient: b
     return check
 
 
-def unsteadiness(game: MaskingGame) -> str:
-    """Say what is wrong with the model, if ν is no function of the mask. The text is empty if nothing is."""
-    with seeded(0):
-        first, again, alone = (_outputs_on_fixed_masks(game, size) for size in (None, None, 1))
-    if not are_close(first.ravel().tolist(), again.ravel().tolist()):
-        fault = "are random"
-    elif np.abs(first - alone).max() > _OF_A_BATCH * np.ptp(first, axis=0).max() + 1e-5 * np.abs(first).max():
-        fault = "depend on the rest of the batch"
-    else:
-        return ""
-    cause = "If a network in it is in training mode, call its eval()."
-    return f"The model's outputs {fault}, so its scores are not to be trusted. {cause}"
-
-
-def _outputs_on_fixed_masks(game: MaskingGame, batch_size: int | None = None) -> np.ndarray:
-    """Return (4, classes) outputs by no fast engine: on ∅, on N, and on a coarse pattern and its complement."""
-    rows, columns = (np.arange(side) * _CELLS // side for side in game.image.shape[:2])
+def fixed_masks(image: np.ndarray) -> np.ndarray:
+    """Return ∅, N, and a coarse pattern and its complement."""
+    rows, columns = (np.arange(side) * _CELLS // side for side in image.shape[:2])
     pattern = (np.random.RandomState(0).rand(_CELLS, _CELLS) < 0.5)[rows][:, columns]
-    masks, evaluate = np.array([*end_masks(game.image), pattern, ~pattern]), game.can.reference or game.evaluate
-    batches = np.split(masks, range(batch_size, len(masks), batch_size)) if batch_size else [masks]
-    parts = (game.batcher.map(lambda some: np.array(evaluate(some), float), batch) for batch in batches)
-    return finite(np.concatenate([outputs for part in parts for outputs in part]))
+    return np.array([*end_masks(image), pattern, ~pattern])
+
+
+def outputs_on(game: MaskingGame, masks: np.ndarray) -> np.ndarray:
+    """Return all outputs, by no fast engine and with no count of the calls."""
+    evaluate = game.can.reference or game.evaluate
+    return finite(np.concatenate(game.batcher.map(lambda some: np.array(evaluate(some), float), masks)))
 
 
 def _slopes(game: MaskingGame) -> list[float]:

@@ -28,6 +28,9 @@ class Interface:
     sigmoids: bool = False  # its probabilities do not sum to 1
     blocks_gradients: bool = False
     is_flat: bool = False  # its gradient is 0 on noise, as behind a rounding
+    width: int = 0  # how many outputs it has, at each place
+    like_features: bool = False  # it has many, and they come from an activation or a norm
+    are_whole: bool = False  # on noise, they are whole numbers
 
     @property
     def needs_adapter(self) -> bool:

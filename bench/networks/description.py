@@ -20,22 +20,23 @@ class Stated(NamedTuple):
     source: str
 
 
-# By the key of the model's config that overrides each: size, mean, std, classes, kind, output and cam_layer.
+# By the key of the model's config that overrides each: size, mean, std, classes, kind and output.
+# "usual size", "usual mean" and "usual std" are a library's, for a network that may have been trained with others.
 Description = dict[str, Stated]
 
 
-def describe(network: Any) -> Description:
-    """Collect the settings that the network's library states, each with its source."""
+def describe(network: Any, trusts_the_library: bool = False) -> Description:
+    """Collect the settings that the network's checkpoint or library states, each with its source.
+
+    What a library lists for its published weights does not count for another head, unless one `trusts_the_library`.
+    """
     from bench.networks.wrappers import unwrapped
 
     network = unwrapped(network)
     libraries = {base.__module__.partition(".")[0] for base in type(network).__mro__}
-    stated: Description = {}
-    if "torchvision" in libraries:
-        stated = _from("torchvision's usual", mean=IMAGENET["mean"], std=IMAGENET["std"])
-        stated |= _from("the network's own", size=getattr(network, "image_size", None))
     if "ultralytics" in libraries:
         return _of_ultralytics(network)
+    stated = _of_torchvision(network) if library_of_forward(network) == "torchvision" else {}
     if hasattr(network, "config"):  # a user's wrapper may pass it on
         stated |= _of_config(network.config, type(network).__name__)
     if "transformers" in libraries and not hasattr(network, "image_processor"):
@@ -45,16 +46,79 @@ def describe(network: Any) -> Description:
     source = own.get("stated_by") or ("its processor" if hasattr(network, "image_processor") else "its pretrained_cfg")
     size = tuple(own["input_size"][-2:]) if "input_size" in own else None
     stated |= _from(source, size=size, mean=own.get("mean"), std=own.get("std"), classes=own.get("label_names"))
-    return stated | _layer_for_gradcam(network)
+    trained = getattr(network, "training_arguments", {})
+    if not trusts_the_library and _has_a_new_head(network, own):
+        unsure = [key for key in _of_the_first_weights(own) if key in stated and key not in trained]
+        stated = {f"usual {key}" if key in unsure else key: one for key, one in stated.items()}
+    if "timm" in libraries:  # a transformer is built for one size
+        stated |= _from("the network's own", size=getattr(getattr(network, "patch_embed", None), "img_size", None))
+    elif "torchvision" in libraries:
+        stated |= _from("the network's own", size=getattr(network, "image_size", None))
+    return stated | _from("its checkpoint", **{key: trained.get(key) for key in IMAGENET})
 
 
-def _layer_for_gradcam(network: Any) -> Description:
-    """Name the last block's first norm in a network of transformers. `cam_layer.py` finds it in any other."""
-    layers = network.named_modules() if hasattr(network, "named_modules") else ()
-    norms = [
-        name for name, layer in layers if name.endswith(".layernorm_before") and type(layer).__name__ == "LayerNorm"
-    ]
-    return _from("the last block's first norm", cam_layer=norms[-1] if norms else None)
+def library_of_forward(network: Any) -> str:
+    """Name the package that computes the network. A subclass with a `forward` of its own may prepare its input."""
+    owner = next((base for base in type(network).__mro__ if "forward" in vars(base)), type(network))
+    return owner.__module__.partition(".")[0]
+
+
+def torchvision_weights_of(network: Any) -> list[Any]:
+    """Return the published weights that a network of torchvision may have: its own, or those of its very shape."""
+    from torchvision import models
+
+    if own := getattr(network, "published_weights", None):
+        return [models.get_weight(own)]
+    package = models.segmentation if ".segmentation." in type(network).__module__ else models
+    published = (weights for name in models.list_models(package) for weights in models.get_model_weights(name))
+    count = sum(parameter.numel() for parameter in network.parameters())
+    return [weights for weights in published if weights.meta["num_params"] == count]
+
+
+def input_of_weights(weights: Any) -> dict[str, Any]:
+    """Return what a transform of torchvision does, as timm would write it."""
+    transforms = weights.transforms()
+    crop, resize = getattr(transforms, "crop_size", None), transforms.resize_size
+    side = (crop or resize)[0]
+    own = {"input_size": (3, side, side), "mean": tuple(transforms.mean), "std": tuple(transforms.std)}
+    return own | {"crop_pct": side / resize[0]} if crop else own
+
+
+def _agreed_by_its_weights(network: Any) -> dict[str, Any]:
+    inputs = [input_of_weights(weights) for weights in torchvision_weights_of(network)]
+    first = inputs[0] if inputs else {}
+    return {key: value for key, value in first.items() if all(other.get(key) == value for other in inputs)}
+
+
+def _of_torchvision(network: Any) -> Description:
+    if not (agreed := _agreed_by_its_weights(network)):
+        return _from("torchvision", **{f"usual {key}": value for key, value in IMAGENET.items()})
+    size = agreed["input_size"][1:] if "input_size" in agreed else None
+    return _from("torchvision's weights", size=size, mean=agreed.get("mean"), std=agreed.get("std"))
+
+
+def _has_a_new_head(network: Any, published: dict[str, Any]) -> bool:
+    """Tell whether it has other classes than the weights that `published` describes, and so was trained anew."""
+    if not published.get("num_classes") or not hasattr(network, "pretrained_cfg"):
+        return False
+    head = network.get_classifier() if hasattr(network, "get_classifier") else network
+    head = head[0] if isinstance(head, tuple) else head  # a distilled network has two
+    widths = [getattr(layer, "out_features", getattr(layer, "out_channels", None)) for layer in head.modules()]
+    return next(filter(None, reversed(widths)), published["num_classes"]) != published["num_classes"]
+
+
+def _of_the_first_weights(own: dict[str, Any]) -> list[str]:
+    """Return the keys that only repeat the library's list of weights. The user has set any other."""
+    if "stated_by" in own or own.get("source"):  # torchvision's, or those of a repository
+        return list(IMAGENET)
+    from timm.models import get_pretrained_cfg
+
+    name = ".".join(filter(None, (own.get("architecture"), own.get("tag"))))
+    listed = get_pretrained_cfg(name)
+    is_listed = {
+        key: np.array_equal(own.get(key, ()), getattr(listed, key, ())) for key in ("input_size", "mean", "std")
+    }
+    return ["size"] * is_listed["input_size"] + ["mean", "std"] * (is_listed["mean"] and is_listed["std"])
 
 
 def _of_config(config: Any, class_name: str) -> Description:
@@ -96,6 +160,7 @@ class Crop(NamedTuple):
 
     share: float  # of each side, or of the shorter one if it `keeps_proportions`
     keeps_proportions: bool = True  # or else the image is squashed first
+    is_known: bool = True  # or else the library crops, but `share` is only its most usual one
 
     def window(self, shape: tuple[int, ...], size: tuple[int, int]) -> tuple[slice, slice]:
         """The rows and columns that are kept of an image of this shape, for an input of this size."""
@@ -106,6 +171,8 @@ class Crop(NamedTuple):
         return slice(top, top + kept[0]), slice(left, left + kept[1])
 
     def __str__(self) -> str:
+        if not self.is_known:
+            return "a window in the middle, whose size depends on the weights"
         if self.keeps_proportions:
             return f"a window in the middle, over {self.share:.0%} of the shorter side"
         return f"the middle {self.share:.0%} of each side"
@@ -118,12 +185,15 @@ def crop_of(network: Any) -> Crop | None:
     stated = getattr(network, "pretrained_cfg", None) or getattr(
         getattr(network, "config", None), "pretrained_cfg", None
     )
+    if share := getattr(network, "training_arguments", {}).get("crop_pct"):
+        stated = (stated or {}) | {"crop_pct": share}
     if stated and "crop_pct" in stated:  # as timm writes it
         share, mode = min(stated["crop_pct"], 1), stated.get("crop_mode", "center")
         return Crop(share, mode == "center") if mode == "center" or (mode == "squash" and share < 1) else None
     library = type(network).__module__
     if library.startswith("torchvision.models.") and not library.startswith("torchvision.models.segmentation"):
-        return Crop(_TORCHVISIONS_SHARE)
+        share = _agreed_by_its_weights(network).get("crop_pct")
+        return Crop(share or _TORCHVISIONS_SHARE, is_known=share is not None)
     return Crop(1) if library.startswith("ultralytics.") else None
 
 

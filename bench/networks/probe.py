@@ -14,6 +14,9 @@ from bench.networks.architectures.programs import is_opaque
 
 _USUAL_SIDES = (28, 32, 64, 96, 128, 224, 256, 299, 384)
 _SHAPE_ONLY = ("View", "Reshape", "Squeeze", "Unsqueeze", "Select", "Slice", "Clone", "Alias", "ToCopy")
+_POOLING = ("Mean", "AdaptiveAvgPool", "AvgPool", "AdaptiveMaxPool", "MaxPool", "Amax", "Permute", "AsStrided")
+_ACTIVATIONS_AND_NORMS = re.compile("Relu|Gelu|Silu|Hardswish|Hardtanh|Mish|Elu|(Layer|Batch|Group)Norm")
+_FEWEST_FEATURES = 32
 _LACK_OF_MEMORY = re.compile("memory|alloc|find an engine|cuDNN algorithm|buffer size", re.IGNORECASE)
 _EXPLAINED_HEADS = ("ForImageClassification", "ForSemanticSegmentation")
 _WAY_OUT = "docs/how-to/own-model.md shows how to wrap a network so that it takes images alone and returns scores."
@@ -62,6 +65,9 @@ def probe(
         sigmoids=sigmoids,
         blocks_gradients=gradient is None and not lacks_memory,
         is_flat=gradient is not None and not gradient.any(),
+        width=rows.shape[1],
+        like_features=not probabilities and _are_like_features(rows, scores),
+        are_whole=bool((rows == rows.round()).all()),
     )
 
 
@@ -92,10 +98,20 @@ class _Trial:
 
     def error(self, interface: Interface, size: tuple[int, int]) -> Exception | None:
         try:
-            self.run(interface, interface.batch or 2, size)
+            result = self.run(interface, count := interface.batch or 2, size)
         except Exception as error:  # the user's network may raise anything
             return error
+        if torch.is_tensor(result) and result.ndim == 2 and len(result) > count and len(result) % count == 0:
+            return ValueError(f"{count} images give {len(result)} rows of outputs, as with view(-1, size)")
         return None
+
+    def takes_channels_last(self, size: tuple[int, int]) -> bool:
+        try:
+            with torch.no_grad():
+                self.network(self.images(Interface(), 2, size).permute(0, 2, 3, 1).contiguous())
+        except Exception:
+            return False
+        return True
 
 
 def _input(trial: _Trial, size: tuple[int, int]) -> Interface:
@@ -122,6 +138,16 @@ def _remedy(trial: _Trial, interfaces: list[Interface], size: tuple[int, int], c
     if takes_text or re.search(r"required (positional|keyword)|missing value|input_ids|'NoneType'", cause):
         remedy = "Wrap it so that it takes images alone: docs/how-to/own-model.md shows how."
         return f"It wants more than an image, as CLIP wants a text. {remedy}"
+    if getattr(network, "is_function", False):
+        return (
+            f"The function was given {network.form}. If it wants what a module would get, pass as_tensors=True. "
+            "Otherwise give the images in the form and size that it takes, with no more than three channels."
+        )
+    if trial.takes_channels_last(size):
+        return (
+            "It takes its channels last, and a module is given (B, 3, H, W). "
+            "Wrap it in a module that calls it on images.permute(0, 2, 3, 1)."
+        )
     for side in _USUAL_SIDES:
         if any(trial.error(interface, (side, side)) is None for interface in interfaces):
             return f"It runs at {side}×{side}: if that is its size, set model.size={side}."
@@ -148,6 +174,11 @@ def _scores(
         return chosen[0], rows[chosen[0]]
     found = ", ".join(f"{'a tensor' if key is None else key} {tuple(tensor.shape)}" for key, tensor in tensors.items())
     returns = f"For {count} images the network returns {found or type(result).__name__}."
+    if tensors and not any(tensor.is_floating_point() for tensor in tensors.values()):
+        raise ValueError(
+            f"{returns} Those are whole numbers, such as class numbers, and no scores. "
+            "Let it return the logits or probabilities before any argmax or threshold."
+        )
     if rows and None not in rows:
         raise ValueError(f"{returns} Say which holds the class scores, as in model.output={next(iter(rows))}.")
     raise ValueError(
@@ -183,11 +214,24 @@ def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
         return False
     if rows.shape[1] > 1 and _sum_to_one(rows):
         return True
+    step = _last_step(scores, _SHAPE_ONLY)
+    return step is None or step.startswith("Sigmoid")  # where it cannot be seen, the range has to do
+
+
+def _are_like_features(rows: torch.Tensor, scores: torch.Tensor) -> bool:
+    """Tell whether many outputs come from an activation or a norm. SqueezeNet's thousand classes do too."""
+    if rows.shape[1] < _FEWEST_FEATURES or rows.shape[1] == 1000:
+        return False
+    step = _last_step(scores, _SHAPE_ONLY + _POOLING)
+    return bool((rows >= 0).all()) if step is None else bool(_ACTIVATIONS_AND_NORMS.search(step))
+
+
+def _last_step(scores: torch.Tensor, passed_over: tuple[str, ...]) -> str | None:
+    """Name the operation that made the scores, or return None if that cannot be seen."""
     step: Any = scores.grad_fn
-    while step is not None and type(step).__name__.startswith(_SHAPE_ONLY):
+    while step is not None and type(step).__name__.startswith(passed_over):
         step = step.next_functions[0][0]
-    # Where the last step cannot be seen, the range has to do.
-    return step is None or type(step).__name__.startswith(("Sigmoid", "CppFunction"))
+    return None if step is None or type(step).__name__ == "CppFunction" else type(step).__name__
 
 
 def refuse_other_kinds(network: nn.Module) -> None:

@@ -16,6 +16,7 @@ from methods.randomness import seeded
 
 _EMBEDDING_DEVIATION = 0.02  # as transformers start
 _LAYER_SCALE = 0.1
+_LAYER_SCALES = "scale|gamma|lambda"  # as libraries name them
 
 
 def randomised(
@@ -42,6 +43,10 @@ def untrained_copy(module: nn.Module, seed: int, images: torch.Tensor, share: fl
         for name, parameter in untrained.named_parameters():
             if parameter.isnan().any():
                 _initialise(name.rpartition(".")[2], parameter)
+        for layer in layers:
+            for name, parameter in layer.named_parameters(recurse=False):
+                if _is_a_gain(parameter) and re.search(_LAYER_SCALES, name) and parameter.abs().max() < _LAYER_SCALE:
+                    parameter.fill_(_LAYER_SCALE)  # from the 1e-6 at which training starts, no image would get through
         if any(isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d) for layer in layers):
             untrained.train()
             for layer in kept:
@@ -72,12 +77,15 @@ def _reset(layer: nn.Module) -> None:
         layer.momentum = None
 
 
+def _is_a_gain(parameter: torch.Tensor) -> bool:
+    return parameter.is_floating_point() and parameter.numel() == max(parameter.shape, default=1)
+
+
 def _initialise(name: str, parameter: torch.Tensor) -> None:
     """A loose parameter: a gain is constant at first, and a token, an embedding or a table of biases is small noise."""
-    is_vector = parameter.numel() == max(parameter.shape, default=1)
-    if is_vector and re.search("weight|gain|alpha|temperature", name):
+    if _is_a_gain(parameter) and re.search("weight|gain|alpha|temperature", name):
         parameter.fill_(1)
-    elif is_vector and re.search("scale|gamma", name):
+    elif _is_a_gain(parameter) and re.search(_LAYER_SCALES, name):
         parameter.fill_(_LAYER_SCALE)
     elif "weight" in name:
         parameter.normal_(std=parameter[0].numel() ** -0.5)

@@ -115,6 +115,15 @@ def upgraded_job(job: Any) -> Any:
     return job
 
 
+def with_its_assumptions(job: Any) -> Any:
+    """Return a job's config, with what a classifier of format 1 took for its input where nobody said."""
+    config = job["config"]
+    if job["format_version"] > 1 or config["model"]["_target_"] != "bench.games.classifier.Classifier":
+        return config
+    assumed = {"size": 224, "mean": [0.485, 0.456, 0.406], "std": [0.229, 0.224, 0.225]}
+    return config | {"model": config["model"] | {"assumed": assumed}}
+
+
 def upgraded_result(result: Any, job: Any, budget: int | None) -> Any:
     """Return a stored result that this job lists."""
     if job.get("format_version") != 1:

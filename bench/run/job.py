@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from bench.base.schema import Config, JobRecord
-from bench.base.targets import build
+from bench.base.targets import build, is_all_ours
 from bench.base.user_code import reload_edited
 from bench.config.search import make_importable
 from bench.games.model import Model, OnDevice, build_model
+from bench.games.set_up_check import SetUpCheck
 from bench.results.keys import Setting
 from bench.results.store import Store
 from bench.run.extra_scores import Score
@@ -52,8 +53,8 @@ class Job:
         if self.given.network is not None:
             model.architecture = self.given.network
         self.model: Model = model
+        self.check = SetUpCheck(model, is_the_users=not is_all_ours(config["model"]))
         self.device: dict[str, str] = {}  # in words, once the model is loaded
-        self.model_fault: str | None = None  # what is wrong with its outputs; empty once it is known to be steady
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -90,7 +91,7 @@ class Job:
         """Load the model, and return its device. Wrong weights stop the run here, once."""
         if self.device:
             return self.device
-        self.model.prepare()
+        self.check.prepare()
         self.device = {"device": "cpu"}
         if isinstance(self.model, OnDevice) and self.model.device is not None:
             from bench.networks.devices import describe_device

@@ -74,7 +74,7 @@ def record_job(
         "outdated": _outdated(job, selection),
         "cases": [_record_of_case(case, results.get(case.id, {})) for case in selection.cases],
         "common": [_record_of_case(case, {}) for case in selection.common],
-        "notes": [job.model_fault] if job.model_fault else [],
+        "notes": [],
     }
     if config["against"]:
         record["against"] = borrow(Path(config["against"]), record)

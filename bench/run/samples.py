@@ -20,9 +20,11 @@ from bench.base.messages import FAILURES, describe
 from bench.base.schema import Arrays, Config, GameDescription, SetUp, SpotCheck, StoredCase
 from bench.base.targets import is_all_ours
 from bench.config.settings import shard
+from bench.games.classifier import Classifier, Verdict
 from bench.games.game import MaskingGame, Variation
 from bench.games.model import Misconfigured, Resumable, Skip, build_model
-from bench.games.spot_check import spot_check, unsteadiness
+from bench.games.set_up_check import check_order_of_classes, is_order_in_doubt
+from bench.games.spot_check import spot_check
 from bench.results.keys import CaseIdentity, Scoring, hash_of_arrays
 from bench.run.isolation import Crashed, Isolation
 from bench.run.job import Job
@@ -32,8 +34,15 @@ from methods.randomness import seeded
 
 # Raise it with a correction to the games of a few samples. Each stored case is then examined again.
 EXAMINATION_VERSION = 3
+_MOST_FURTHER_SAMPLES = 40
 _NETWORK_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
-_RENEWED = ("inputs_hash", "reason", "target_name", "description")  # the fields of a case that decide no result
+_RENEWED = (
+    "inputs_hash",
+    "reason",
+    "target_name",
+    "description",
+    "verdict",
+)  # the fields of a case that decide no result
 log = logging.getLogger(__name__)
 
 
@@ -52,6 +61,7 @@ class Case:
     revision: str = ""
     description: GameDescription | None = None
     has_changed: bool = False  # whether the store had this sample as another case
+    verdict: Verdict | None = None
 
 
 @dataclass
@@ -80,15 +90,12 @@ def select(job: Job, isolation: Isolation, in_a_worker: bool = False) -> Selecti
         is_common_check = kept == 0 and not trusts_hashes(job.config)
         if not (is_ours or limit or name in known or is_common_check):
             continue
-        try:
-            case, device, fault = isolation.run(name, "the loader or the model", _case_at, position, apart=in_a_worker)
-            job.device, job.model_fault = device or job.device, job.model_fault or fault
-        except Crashed as crash:
-            case = Case(name, position, "failed", str(crash))
+        case = _isolated_case(job, isolation, position, in_a_worker)
         (selection.cases if is_ours else selection.common).append(case)
         kept += case.status == "kept"
         if kept == limit:
             break
+    _check_the_labels(job, isolation, selection, in_a_worker)
     return selection
 
 
@@ -156,9 +163,36 @@ def _positions(job: Job) -> list[int]:
     return positions
 
 
-def _case_at(job: Job, position: int) -> tuple[Case, dict[str, str], str | None]:
-    """Return a sample's case, with what this process has learnt of the model's device and faults."""
-    return _find_case(job, position), job.device, job.model_fault
+def _check_the_labels(job: Job, isolation: Isolation, selection: Selection, in_a_worker: bool) -> None:
+    """Check that the classes meet the labels. Where a limit or a shard leaves that in doubt, look at more samples."""
+    cases = [*selection.cases, *selection.common]
+    verdicts = [case.verdict for case in cases if case.verdict]
+    check_order_of_classes(verdicts)
+    others = sorted(set(_positions(job)) - {case.position for case in cases})
+    looked_at = []
+    for position in random.Random(0).sample(others, min(len(others), _MOST_FURTHER_SAMPLES)):
+        if not is_order_in_doubt(verdicts):
+            break
+        looked_at.append(case := _isolated_case(job, isolation, position, in_a_worker))
+        verdicts += [case.verdict] if case.verdict else []
+    isolation.forget(case.id for case in looked_at)
+    if len({verdict.predicted for verdict in verdicts}) > 1:  # one answer for all says nothing about an order
+        check_order_of_classes(verdicts)
+
+
+def _isolated_case(job: Job, isolation: Isolation, position: int, in_a_worker: bool) -> Case:
+    name = job.entries[position].id
+    try:
+        case, device = isolation.run(name, "the loader or the model", _case_at, position, apart=in_a_worker)
+    except Crashed as crash:
+        return Case(name, position, "failed", str(crash))
+    job.device = device or job.device
+    return case
+
+
+def _case_at(job: Job, position: int) -> tuple[Case, dict[str, str]]:
+    """Return a sample's case, with what this process has learnt of the model's device."""
+    return _find_case(job, position), job.device
 
 
 def _find_case(job: Job, position: int) -> Case:
@@ -181,6 +215,8 @@ def _find_case(job: Job, position: int) -> Case:
         except FAILURES as error:
             return Case(entry.id, position, "failed", describe(error), digest=digest)
         found["inputs_hash"] = inputs_hash
+        if isinstance(job.model, Classifier):
+            found["verdict"] = job.model.verdicts.pop(sample.id, None)
         stored = _store_case(job, digest, found, arrays, earlier)
         has_changed = bool(earlier) and stored["key"] not in (one["key"] for one in earlier)
     return Case(
@@ -197,6 +233,7 @@ def _find_case(job: Job, position: int) -> Case:
         revision=stored.get("revision", ""),
         description=stored.get("description"),
         has_changed=has_changed,
+        verdict=Verdict(*verdict) if (verdict := stored.get("verdict")) else None,
     )
 
 
@@ -205,15 +242,10 @@ def _examine(job: Job, sample: Sample) -> tuple[StoredCase, Arrays]:
     try:
         if sample.excluded:
             raise Skip(sample.excluded)
-        with seeded(0):
-            game = job.model.game(sample)
+        game = job.check.game(sample)
     except Skip as reason:
         return {"status": "skipped", "reason": str(reason)}, {}
     about, is_the_users = game.about, not trusts_hashes(job.config)
-    if is_the_users and job.model_fault is None:
-        job.model_fault = unsteadiness(game)
-        if job.model_fault:
-            log.warning("%s", job.model_fault)
     arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in about.panels.items()}
     if game.sample.mask is not None:
         arrays["truth"] = game.sample.mask
@@ -222,7 +254,7 @@ def _examine(job: Job, sample: Sample) -> tuple[StoredCase, Arrays]:
         "target": game.target,
         "target_name": about.target_name,
         "set_up": about.set_up,
-        "spot_check": spot_check(game, job.model, job.config, is_the_users, is_steady=not job.model_fault),
+        "spot_check": spot_check(game, job.model, job.config, is_the_users),
         "truth_hash": hash_of_arrays(game.sample.mask),
         "description": {"value": about.value, "fill": about.fill, "size": list(game.image.shape[:2])},
     }

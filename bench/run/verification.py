@@ -15,6 +15,7 @@ from bench.base.environment import cache_folder
 from bench.base.files import file_hash
 from bench.base.schema import CaseRecord, Config, JobRecord, label
 from bench.results.keys import CaseIdentity, MethodIdentity, Setting, score_key, slot
+from bench.results.migrations import with_its_assumptions
 from bench.results.result_set import SCORES, ResultSet
 from bench.results.stored import find_stores, load_result_sets
 from bench.run.job import Job
@@ -138,7 +139,7 @@ def _difference(then: CaseRecord, now: CaseRecord) -> str | None:
 
 def _as_it_ran(record: JobRecord, options: dict[str, str | None]) -> Any:
     """Return a job's config, with the very weights that it had, and with the data and a device that are at hand."""
-    config: Config = _moved(record["config"], record["config"]["data_root"], options["data_root"])
+    config: Config = _moved(with_its_assumptions(record), record["config"]["data_root"], options["data_root"])
     model = config["model"]
     if "revision" in record and "network" in model:  # the hub may have a later one by now
         model["network"]["revision"] = model["source"]["revision"] = record["revision"]

@@ -167,14 +167,15 @@ mask = Image.fromarray(np.tri(16, dtype=np.uint8) * 255)
 rows = datasets.Dataset.from_dict({"image": pictures, "mask": [mask] * 3, "label": [0, 2, 1], "note": ["a"] * 3})
 rows = rows.cast_column("label", datasets.ClassLabel(names=["red", "green", "blue"]))
 network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
-scores = bench.evaluate(network, rows.with_format("torch"), methods=["aa"], budgets=4, figures=False, out="out")
+quick = {"methods": ["aa"], "budgets": 4, "figures": False, "mean": 0, "std": 1}
+scores = bench.evaluate(network, rows.with_format("torch"), out="out", **quick)
 run = bench.load("out")
 assert (run.samples, run.truth(0).sum(), run.image(1)[0, 0].tolist()) == (["0", "1"], 136, [0, 0, 255])
 
 def turned(batch):
     return batch | {"pixel_values": [np.array(image)[..., ::-1] for image in batch["image"]]}
 
-bench.evaluate(network, rows.with_transform(turned), methods=["aa"], budgets=4, target="label", out="turned")
+bench.evaluate(network, rows.with_transform(turned), target="label", out="turned", **quick)
 run = bench.load("turned")
 assert (run.samples, run.truth(0).sum(), run.image(1)[0, 0].tolist()) == (["0", "1", "2"], 136, [255, 0, 0])
 """

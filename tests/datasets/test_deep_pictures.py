@@ -122,6 +122,7 @@ def test_every_source_has_the_same_reader(tmp_path, form, messages):
     tensor = torch.tensor(deep.astype(np.int32)).permute(2, 0, 1)
     images = {"folder": path.parent, "path": [path], "array": {"a": deep}, "tensor": {"a": tensor}}[form]
     quick = {"methods": ["aa"], "budgets": 2, "curve_points": 2, "figures": False, "size": 32, "engine": "torch"}
+    quick |= {"mean": 0, "std": 1}
     network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
     bench.evaluate(network, images, **quick)
     assert all(words in messages.text for words in ("5 channels", "nearly black"))

@@ -24,7 +24,8 @@ SAMPLE, EXAMPLE = Sample("a", *scene(0)), torch.zeros(2, 3, 32, 32)
 
 
 def model_on(device, network):
-    model = Classifier({"_target_": "torch.nn.Module"}, size=32, target=0, runtime=Runtime(device, "torch"))
+    settings = {"size": 32, "mean": 0.5, "std": 0.25, "target": 0}
+    model = Classifier({"_target_": "torch.nn.Module"}, runtime=Runtime(device, "torch"), **settings)
     model.architecture = network
     return model
 
@@ -51,7 +52,7 @@ def test_every_call_is_on_the_device(kind, data, tmp_path):
 def test_a_function_is_first_tried_on_its_device():
     network = residual().to(simulated.DEVICE)
     images = torch.tensor(SAMPLE.image).permute(2, 0, 1)[None] / 255
-    settings = {"methods": ["aa"], "budgets": 4, "curve_points": 3, "device": "cuda"}
+    settings = {"methods": ["aa"], "budgets": 4, "curve_points": 3, "device": "cuda", "mean": 0, "std": 1}
     assert list(bench.evaluate(lambda batch: network(batch), images, **settings).status) == ["ok"]
 
 
@@ -123,7 +124,7 @@ def test_a_saved_program_moves_or_says_that_it_stays(messages, saved_by, engine,
     if saved_by == "onnx":
         pytest.importorskip("onnxruntime")
     SAVERS[saved_by](file := "net.onnx" if saved_by == "onnx" else "net.pt2")
-    own = ["model=program", f"model.network.file={file}", "model.size=32"]
+    own = ["model=program", f"model.network.file={file}", "model.size=32", "model.mean=0", "model.std=1"]
     here, there = model_of(*own), model_of(*own, "device=cuda")
     game = there.game(SAMPLE)
     assert game.can.engine() == engine
@@ -134,7 +135,7 @@ def test_a_saved_program_moves_or_says_that_it_stays(messages, saved_by, engine,
 
 def test_an_exported_program_comes_back_whole_after_a_failure(monkeypatch):
     SAVERS["export"]("net.pt2")
-    own = ["model=program", "model.network.file=net.pt2"]
+    own = ["model=program", "model.network.file=net.pt2", "model.mean=0", "model.std=1"]
     monkeypatch.setattr(simulated.Simulated, "tamper", dying_for_good())
     np.testing.assert_array_equal(*(whole(model_of(*own, f"device={one}").game(SAMPLE)) for one in ("auto", "cpu")))
 

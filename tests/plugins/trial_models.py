@@ -10,6 +10,8 @@ from torch import nn
 class Residual(nn.Module):
     """As in ResNet: an in-place sum, and one in-place ReLU used twice."""
 
+    pretrained_cfg: ClassVar[dict] = {"mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
+
     def __init__(self, bias=True, classes=5):
         super().__init__()
         self.stem = nn.Conv2d(3, 6, 3, padding=1, bias=bias)

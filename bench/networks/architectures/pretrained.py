@@ -103,7 +103,8 @@ def by_transformers(snapshot: Snapshot, auto_class: str, kind: str) -> nn.Module
 
 
 def _to_blue_green_red(_: nn.Module, inputs: tuple[Any, ...]) -> tuple[Any, ...]:
-    return inputs[0].flip(1), *inputs[1:]
+    """Flip what the harness passes. What a processor has made is passed by keyword, and is flipped already."""
+    return (inputs[0].flip(1), *inputs[1:]) if inputs else inputs
 
 
 @contextmanager

@@ -16,17 +16,15 @@ from unittest.mock import patch
 from torch import nn
 from torchvision.models import get_model, get_model_weights
 
+from bench.networks.description import input_of_weights
 from bench.networks.weights.checkpoints import State
 
 
 def torchvision_classifier(name: str, version: str = "DEFAULT") -> nn.Module:
     network, weights = _as_torchvision_loads(name, version, {})[0], torchvision_weights(name, version)
-    transforms = weights.transforms()
-    side, names = (getattr(transforms, "crop_size", None) or transforms.resize_size)[0], weights.meta["categories"]
-    own = {"input_size": (3, side, side), "mean": transforms.mean, "std": transforms.std, "label_names": names}
-    if getattr(transforms, "crop_size", None):
-        own["crop_pct"] = side / transforms.resize_size[0]
-    network.pretrained_cfg = own | {"stated_by": "torchvision's weights"}
+    names = weights.meta["categories"]
+    own = {"label_names": names, "num_classes": len(names), "stated_by": "torchvision's weights"}
+    network.pretrained_cfg, network.published_weights = input_of_weights(weights) | own, str(weights)
     network.upgrade_state = partial(_upgraded, partial(_as_torchvision_loads, name, version))
     return network
 

@@ -1,7 +1,6 @@
 """Put weights, and nothing but weights, into a network."""
 
 import hashlib
-import logging
 import re
 import sys
 from collections import OrderedDict
@@ -23,7 +22,9 @@ _USUAL = re.compile(r"((state_dict|model_state_dict|model_state|model|net|networ
 # What a library's loader raises as it renames and reshapes the tensors of a file that is not its own.
 _ANOTHER_NETWORKS = (LookupError, RuntimeError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 _TRAINING_HEAD = re.compile(r"(aux\d|AuxLogits)\.")  # GoogLeNet's and Inception's, which no prediction uses
-log = logging.getLogger(__name__)
+_OF_TRAINING = re.compile(r"(^|[._])(loss|criterion|metric|accuracy|n_averaged)", re.IGNORECASE)  # nor any of these
+_FACTORY = "write a factory that builds the whole network, as docs/how-to/extending.md shows"
+_TOP = "top"  # names the tensors that are under no key
 
 
 def read_state(path: Path) -> State:
@@ -42,8 +43,9 @@ def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | 
         for place, state in find_states(path).items()
         for prefix, part in _parts(module, _unwrapped(state))
     }
+    key = "" if key == _TOP and key not in parts else key
     if key is not None and key not in parts:
-        raise ValueError(f"model.weights_key: {path} has no {key!r}; it has {some(parts, 9)}")
+        raise ValueError(f"model.weights_key: {path} has no {key!r}; it has {some((one or _TOP for one in parts), 9)}")
     tried = {name: part for name, (part, _) in parts.items() if key in (None, name)}
     misfits = {}
     for name, part in tried.items():
@@ -51,15 +53,25 @@ def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | 
             misfits[name] = _try_readings(module, part, in_order)
     chosen = _choose(module, path, tried, misfits)
     part, whole = parts[chosen]
+    loaded = set(map(id, part.values()))
+    left_over = [name for name, tensor in whole.items() if id(tensor) not in loaded and not _OF_TRAINING.search(name)]
+    if left_over and key is None and not _are_copies(left_over, whole, part):
+        raise ValueError(
+            f"{path} holds tensors beside this network, such as {some(left_over, 3)}. If they take part in its "
+            f"prediction, {_FACTORY}. If not, set model.weights_key={chosen or _TOP}"
+        )
     if len(tried) > 1:
         load_into(module, part, path, in_order)
-    networks = [
-        name for name in tried if misfits[name] is None or (name and _USUAL.fullmatch(name) and name not in chosen)
-    ]
-    if len(networks) > 1:
-        log.warning("%s holds %s; using %s. model.weights_key chooses.", path, some(networks), chosen or "the top")
-    elif len(part) < len(whole):
-        log.warning("Of %s, only %s is loaded, and %d other tensors are not.", path, chosen, len(whole) - len(part))
+
+
+def _are_copies(names: list[str], whole: State, part: State) -> bool:
+    """Tell whether these tensors only repeat the network's, as they do where a wrapper holds it under two names."""
+    starts = {tensor.data_ptr() for tensor in part.values()}
+    return all(whole[name].data_ptr() in starts for name in names)
+
+
+def _are_equal(one: State, other: State) -> bool:
+    return one.keys() == other.keys() and all(torch.equal(one[key], other[key]) for key in one)
 
 
 def load_into(module: nn.Module, state: State, path: Path, in_order: bool = False) -> None:
@@ -76,7 +88,7 @@ def state_hash(module: nn.Module) -> str:
 
 
 def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dict[str, str | None]) -> str:
-    """Choose the part under a usual name. If that is this kind of network and does not fit, none takes its place."""
+    """Choose the one part that fits. If one under a usual name does not, no other takes its place."""
     expected = module.state_dict().keys()
     shared = {name: len(part.keys() & expected) for name, part in parts.items()}
     fitting = [name for name, misfit in misfits.items() if misfit is None]
@@ -90,9 +102,13 @@ def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dic
             f"{path} holds a network as {meant[0] or 'its top'} that does not fit: {misfits[meant[0]]}. "
             f"If you mean the one that does, set model.weights_key={fitting[0]}"
         )
-    if len(fitting) > 1 and len(usual) != 1:
-        raise ValueError(f"{path} holds this network as {some(fitting)}. Choose, as in model.weights_key={fitting[0]}")
-    return (usual or fitting)[0]
+    chosen = (usual or fitting)[0]
+    if not all(_are_equal(parts[chosen], parts[name]) for name in fitting if name != chosen):
+        names = [name or _TOP for name in fitting]
+        raise ValueError(
+            f"{path} holds this network as {some(names)}. Choose, as in model.weights_key={chosen or _TOP}"
+        )
+    return chosen
 
 
 @contextmanager
@@ -226,7 +242,8 @@ def _refusal(module: nn.Module, state: State, path: Path, misfit: str) -> ValueE
     return ValueError(
         f"{path} is the wrong file for this {type(module).__name__}: {misfit}.\n"
         f"  Found in the file only:    {some(only_found, 4) or 'nothing'}\n"
-        f"  Expected, and not found:   {some(only_expected, 4) or 'nothing'}"
+        f"  Expected, and not found:   {some(only_expected, 4) or 'nothing'}\n"
+        f"If you changed the architecture, {_FACTORY}."
     )
 
 

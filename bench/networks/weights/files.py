@@ -1,5 +1,6 @@
 """Find the state dicts in a file of weights, without running any code in it."""
 
+import argparse
 import pickle
 import zipfile
 from collections import Counter, OrderedDict
@@ -7,10 +8,12 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 State = Mapping[str, torch.Tensor]
 _DEEPEST = 3
+_SIZES = ("image_size", "img_size", "input_size", "val_crop_size")  # a later one wins
 _TRAINERS_OWN = ("optim", "sched", "scaler", "callbacks", "rng")
 
 
@@ -25,6 +28,32 @@ def find_states(path: Path) -> dict[str, State]:
         f"the keys {', '.join(map(str, list(content)[:8]))}" if isinstance(content, Mapping) else type(content).__name__
     )
     raise ValueError(f"{path} is not a state dict of tensors, and holds none; it has {found}")
+
+
+def training_arguments(path: Path) -> dict[str, Any]:
+    """Return the size, mean, std and crop_pct among a checkpoint's `args`, as timm's and similar scripts save them.
+
+    A key holds None where timm's script left it to the network's library.
+    """
+    content = {} if path.suffix == ".safetensors" else _read(path)[0]
+    saved = content.get("args") if isinstance(content, Mapping) else None
+    saved = vars(saved) if isinstance(saved, argparse.Namespace) else saved
+    if not isinstance(saved, Mapping):
+        return {}
+    is_timms = {"img_size", "input_size", "mean", "std", "crop_pct"} <= saved.keys()
+    found: dict[str, Any] = dict.fromkeys(("size", "mean", "std") if is_timms else ())
+    for key in _SIZES:
+        size = saved.get(key)
+        if isinstance(size, list | tuple) and size and all(isinstance(side, int) for side in size):
+            found["size"] = tuple(size[-2:]) if len(size) > 1 else size[0]
+        elif isinstance(size, int) and (key != "input_size" or "model" in saved):  # alone, it may count features
+            found["size"] = size
+    scale = {key: saved[key] for key in ("mean", "std") if isinstance(saved.get(key), list | tuple | float)}
+    if all(np.size(values) in (1, 3) and np.max(values) <= 1 for values in scale.values()):  # and not of 255 levels
+        found |= scale
+    if "val_crop_size" in saved and "val_resize_size" in saved:  # torchvision's script, which has one normalisation
+        found = {"mean": None, "std": None, "crop_pct": saved["val_crop_size"] / saved["val_resize_size"]} | found
+    return found | {"crop_pct": saved["crop_pct"]} if isinstance(saved.get("crop_pct"), float) else found
 
 
 def renamed(state: State, rename: Callable[[str], str | None]) -> "OrderedDict[str, torch.Tensor]":
@@ -47,7 +76,7 @@ def is_program(path: Path) -> bool:
 
 
 class _Inert:
-    """Stands in for each class or function that torch does not know to be harmless, such as argparse.Namespace."""
+    """Stands in for each class or function that torch does not know to be harmless, such as a config object."""
 
     def __new__(cls, *_: Any) -> Any:
         placeholder: Any = Counter()  # which torch lets a file fill with items and give a state
@@ -67,7 +96,8 @@ def _read(path: Path) -> tuple[Any, bool]:
 
             return load_file(path), False
         unknown = torch.serialization.get_unsafe_globals_in_checkpoint(path) if zipfile.is_zipfile(path) else []
-        with torch.serialization.safe_globals([(_Inert, name) for name in unknown]):
+        unknown = [name for name in unknown if name != "argparse.Namespace"]  # which only holds values
+        with torch.serialization.safe_globals([argparse.Namespace, *((_Inert, name) for name in unknown)]):
             return torch.load(path, map_location="cpu", weights_only=True), bool(unknown)
     except Exception as error:  # each format fails in its own way
         if isinstance(error, pickle.UnpicklingError) and "unsupported global" in str(error).lower():

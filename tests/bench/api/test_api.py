@@ -84,8 +84,9 @@ def test_a_function_of_tensors_or_of_arrays(plain):
         assert (batch.dtype, batch.shape[1:]) == (np.uint8, (32, 32, 3))
         return model((torch.tensor(batch).permute(0, 3, 1, 2) / 255 - MEAN) / STD).detach().numpy()
 
-    for function, idg in ((lambda batch: model(batch), "ok"), (of_arrays, "unsupported")):
-        scores = evaluate(function, methods=["bpt", "idg"], **{"methods.idg.steps": 3})
+    normalised = model.pretrained_cfg | {"as_tensors": True}
+    for function, told, idg in ((lambda batch: model(batch), normalised, "ok"), (of_arrays, {}, "unsupported")):
+        scores = evaluate(function, methods=["bpt", "idg"], **told | {"methods.idg.steps": 3})
         assert_same_scores(scores[scores.method == "BPT"], plain)
         assert set(scores.status[scores.method == "idg".upper()]) == {idg}
     assert all(parameter.grad is None for parameter in model.parameters())
@@ -115,19 +116,20 @@ def test_a_function_gets_the_images_as_they_were_given(images):
     def function(batch):
         assert (type(batch), batch.dtype, batch.shape[1:]) == (type(images), images.dtype, images.shape[1:])
         seen.extend(rows := torch.as_tensor(batch * 1.0).flatten(1))
-        return rows[:, 400:403]
+        return rows[:, 400:403] + 0.5
 
-    assert set(evaluate(function, images, methods=["aa"], mean=0.5, std=0.25, out="run").status) == {"ok"}
+    told = {"mean": 0.5, "std": 0.25} if (images * 1.0).min() < 0 else {}
+    assert set(evaluate(function, images, methods=["aa"], out="run", **told).status) == {"ok"}
     for index, image in enumerate(torch.as_tensor(images * 1.0).flatten(1)):
         assert min((one - image).abs().max() for one in seen) < 1e-3
         assert np.array_equal(bench.load("run").image(index)[..., 0], DARK_AND_BRIGHT[index, ..., 0])
 
 
-def test_images_that_may_only_overshoot_are_doubted(plain, messages):
+def test_images_that_may_only_overshoot_need_a_word(plain):
     images = TENSOR.clone()
     images[0, :, 0, 0] = -0.05
-    evaluate(images=images)
-    assert "pass normalised=False" in messages.text
+    with pytest.raises(ValueError, match="pass normalised=False"):
+        evaluate(images=images)
     assert_same_scores(evaluate(images=images, normalised=False)[1:], plain[1:])
 
 

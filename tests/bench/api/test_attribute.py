@@ -137,14 +137,9 @@ def test_min_rise_goes_by_the_signed_change(plain):
         return torch.stack([-images.mean((1, 2, 3)), torch.full((len(images),), -9.0)], 1)
 
     white = torch.ones(3, 8, 8)
-    assert bench.attribute(darkness, white, ["centre"]).full < 0
+    assert bench.attribute(darkness, white, ["centre"], mean=0, std=1).full < 0
     with pytest.raises(ValueError, match="changes the output by -"):
-        bench.attribute(darkness, white, ["centre"], min_rise=0)
-
-
-def test_a_large_photo_for_a_network_that_names_no_size_is_warned_of(messages):
-    attribute(np.zeros((8, 700, 3), np.uint8), ["centre"])
-    assert "it gets 8×700 pixels" in messages.text
+        bench.attribute(darkness, white, ["centre"], mean=0, std=1, min_rise=0)
 
 
 def test_the_command_saves_the_same_map():

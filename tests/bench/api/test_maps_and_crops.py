@@ -84,7 +84,6 @@ def test_the_librarys_crop_gives_the_processors_picture_and_crops_the_mask_alike
     assert np.abs(result.image(0) - np.moveaxis(theirs, 0, -1)).mean() < 2
     assert (result.truth(0) == (theirs[0] > 128)).mean() > 0.95
     assert "set model.crop=library" not in caplog.text
-    assert "Check model.mean" not in caplog.text
 
 
 def test_timms_crop_is_that_of_its_transform():
@@ -95,13 +94,6 @@ def test_timms_crop_is_that_of_its_transform():
     theirs = transform.transforms[1](transform.transforms[0](Image.fromarray(PHOTO)))
     ours = Image.fromarray(PHOTO[crop_of(model).window(PHOTO.shape, theirs.size)]).resize(theirs.size)
     assert np.abs(np.array(ours, float) - theirs).mean() < 2
-
-
-def test_an_input_unlike_the_processors_is_named(caplog):
-    model = with_processor(transformers.ViTImageProcessor(size={"height": 32, "width": 32}))
-    assert crop_of(model) is None
-    run([PHOTO], model, mean=0, std=1, target=0)
-    assert "Check model.mean and model.std" in caplog.text
 
 
 def test_a_processor_that_does_not_resize_gives_no_size_and_timms_wrapper_gives_its_mean():

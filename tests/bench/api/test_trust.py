@@ -19,6 +19,7 @@ from tests.helpers import quick, scene, scores, stored
 IMAGES, MASKS = map(np.array, zip(*(scene(seed, (24, 24)) for seed in range(3)), strict=True))
 TENSOR = torch.tensor(IMAGES).permute(0, 3, 1, 2) / 255
 QUICK = {"budgets": [6], "curve_points": 5, "engine": "torch", "figures": False, "methods": ["aa"]}
+PLAIN = {"mean": 0.45, "std": 0.225}
 IDG = {"methods": ["aa", "idg"], "methods.idg.steps": 3}
 
 
@@ -28,6 +29,7 @@ def network(*middle, seed=0):
 
 
 def evaluate(model, images=TENSOR, **settings):
+    settings = settings if model == "ideal" else PLAIN | settings
     return bench.evaluate(model, images, **QUICK | settings).drop(columns=["seconds", "engine_used"])
 
 
@@ -174,6 +176,7 @@ def test_shards_of_an_edited_factory_are_not_reported_together(data, tmp_path, m
     source = "import os, torch\nclass Net(torch.nn.Module):\n    def forward(self, x): return x.mean((2, 3)) ** {}"
     Path("nets.py").write_text(source.format("int(os.environ['POWER'])"))
     own = ["model=custom", "model.network._target_=nets.Net", "plugins=.", "methods=[aa]", "budgets=4", "engine=torch"]
+    own += ["model.mean=0.5", "model.std=0.25"]
     for power, shard, shown in (("1", "0/2", "ac"), ("1", "1/2", "abcd"), ("3", "1/2", "bd"), ("3", "0/1", "abcd")):
         monkeypatch.setenv("POWER", power)
         assert command(quick(data, "out", *own, f"shard={shard}")) == 0
@@ -215,20 +218,6 @@ def test_unsupported_is_tried_again():
         statuses += list(evaluate("ideal", IMAGES[:1], masks=MASKS[:1], methods=[picky], out="used").status)
         Path("ready").touch()
     assert statuses == ["unsupported", "ok"]
-
-
-@pytest.mark.parametrize(
-    ("layer", "fault"), [(nn.Dropout(), "are random"), (nn.BatchNorm2d(4), "depend on the rest of the batch")]
-)
-def test_a_function_in_training_mode_is_warned_of(layer, fault, messages):
-    net = network(layer).train()
-    for is_training in (True, False):
-        messages.clear()
-        evaluate(lambda batch: net(batch), out="run")
-        for text in (messages.text, Path("run/report.html").read_text(encoding="utf-8")):
-            assert (fault in text and "eval()" in text) == is_training
-        assert net.training == is_training
-        net.eval()
 
 
 def torch_state():

@@ -1,9 +1,11 @@
 """bench.evaluate takes datasets, loaders and networks as their own libraries make them."""
 
+import io
 from collections import OrderedDict
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 import torchvision
@@ -26,7 +28,9 @@ def network(classes=2):
     with seeded(0):
         body = nn.Sequential(nn.Conv2d(3, 4, 3, 2, 1), nn.ReLU())
         layers = OrderedDict(body=body, pool=nn.AdaptiveAvgPool2d(1), flat=nn.Flatten(), head=nn.Linear(4, classes))
-    return nn.Sequential(layers).eval()
+    model = nn.Sequential(layers).eval()
+    model.pretrained_cfg = {"mean": IMAGENET.mean, "std": IMAGENET.std}
+    return model
 
 
 def run(images, model=None, methods=("centre",), **settings):
@@ -67,6 +71,32 @@ def test_a_loader_gives_the_samples_that_it_draws(options, expected):
     np.testing.assert_array_equal(result.image(expected[1]), IMAGES[int(expected[1])])
 
 
+def test_a_loader_whose_dataset_makes_the_batches():
+    dataset = data.TensorDataset(torch.stack([tensor(index) for index in range(4)]), torch.tensor([0, 1, 1, 0]))
+    result = run(data.DataLoader(dataset, batch_size=None, sampler=data.BatchSampler([3, 0, 2], 2, False)))
+    assert result.samples == ["0", "2", "3"]
+    np.testing.assert_array_equal(result.image(2), IMAGES[2])
+
+
+def test_a_picture_under_an_unusual_key_is_not_passed_over():
+    samples = data.Subset([{"image": tensor(0), "label": 0, "lesion": SQUARE, "path": "a.png"}], [0])
+    with pytest.raises(ValueError, match=r"lesion.*masks="):
+        run(samples)
+    np.testing.assert_array_equal(run(samples, masks="lesion").truth(0), SQUARE)
+
+
+def test_a_tables_cells_hold_files():
+    def cell(array):
+        Image.fromarray(array).save(content := io.BytesIO(), "png")
+        return {"bytes": content.getvalue(), "path": None}
+
+    table = pd.DataFrame({"image": [cell(IMAGES[0])], "mask": [cell(SQUARE)]})
+    result = run(table["image"], masks=table["mask"], target=0)
+    np.testing.assert_equal((result.image(0), result.truth(0)), (IMAGES[0], SQUARE))
+    with pytest.raises(ValueError, match="Give its columns"):
+        run(table)
+
+
 def test_a_loaders_own_collate_prepares_the_images():
     def collate(batch):
         images = [transforms.ToTensor()(image).flip(2) for image, _ in batch]
@@ -77,6 +107,8 @@ def test_a_loaders_own_collate_prepares_the_images():
 
 
 def test_a_dataset_is_read_one_sample_at_a_time_and_a_bad_one_fails_alone():
+    predicted = network()(IMAGENET(torch.stack([tensor(index) for index in range(20)]))).argmax(1).tolist()
+
     class Many(data.Dataset):
         highest = 0
 
@@ -87,7 +119,7 @@ def test_a_dataset_is_read_one_sample_at_a_time_and_a_bad_one_fails_alone():
             self.highest = max(self.highest, index)
             if index == 0:
                 raise OSError("cut off")
-            return tensor(index % 20), (index % 2, Image.fromarray(SQUARE))
+            return tensor(index % 20), (predicted[index % 20], Image.fromarray(SQUARE))
 
     result = run(dataset := Many(), limit=2)
     assert (list(result.scores.query("status == 'ok'")["sample"]), dataset.highest < 20) == (["1", "2"], True)
@@ -122,10 +154,14 @@ def test_random_data_is_refused(make, words):
         (transforms.Normalize((0.481, 0.458, 0.408), (0.269, 0.261, 0.276)), False, True),  # CLIP's
     ],
 )
-def test_another_normalisation_than_the_networks_is_named(normalise, resize, is_doubted, caplog):
+def test_another_normalisation_than_the_networks_is_refused(normalise, resize, is_doubted):
     image = transforms.Resize(31)(tensor(0)) if resize else tensor(0)
-    run([normalise(image)], target=0)
-    assert ("give the mean= and std= of your transform" in caplog.text) == is_doubted
+    told = {"mean": normalise.mean, "std": normalise.std} if is_doubted else {}
+    if is_doubted:
+        with pytest.raises(ValueError, match="Give the mean= and std= of your transform"):
+            run([normalise(image)], target=0)
+    shown = run([normalise(image)], target=0, **told).image(0)
+    np.testing.assert_allclose(shown, 255 * image.permute(1, 2, 0), atol=0.51)
 
 
 @pytest.mark.parametrize("ids", [SQUARE * 1, SQUARE * 8 + np.eye(32, k=20) * 255, SQUARE * 255])
@@ -134,9 +170,9 @@ def test_a_mask_that_went_through_totensor(ids):
     np.testing.assert_array_equal(run([tensor(0)], masks=[mask], target=0).truth(0), SQUARE)
 
 
-def test_a_faint_mask_is_named(caplog):
-    run([tensor(0)], masks=[SQUARE * 0.0123], target=0)
-    assert "PILToTensor" in caplog.text
+def test_a_faint_mask_is_refused():
+    with pytest.raises(ValueError, match="PILToTensor"):
+        run([tensor(0)], masks=[SQUARE * 0.0123], target=0)
 
 
 def test_a_metric_beside_the_network_and_another_tools_hooks_change_no_map():
@@ -184,9 +220,8 @@ def test_a_kind_of_network_that_cannot_be_explained_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match=words):
             run([tensor(0)], model, target=0)
-    assert list(run([tensor(0)], transformers.ViTModel(config), output="pooler_output", target=0).scores.status) == [
-        "ok"
-    ]
+    result = run([tensor(0)], transformers.ViTModel(config), output="pooler_output", target=0, mean=0, std=1)
+    assert list(result.scores.status) == ["ok"]
 
 
 @pytest.mark.slow

@@ -90,6 +90,8 @@ def test_a_network_and_a_dataset_made_of_targets():
     Path("model/mine.yaml").write_text("""
 defaults: [custom, _self_]
 size: 4
+mean: 0
+std: 1
 network:
   _target_: torch.nn.Sequential
   _args_: [{_target_: torch.nn.Flatten}, {_target_: helper.Act}, {_target_: torch.nn.Linear, _args_: [48, 2]}]

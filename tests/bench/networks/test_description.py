@@ -66,12 +66,6 @@ def test_a_transformers_model_in_memory_is_read_with_its_processor(tmp_path, for
     pictures = (Image.fromarray(one) for one in (np.full_like(IMAGE, 127), IMAGE))
     assert total == change([torch.tensor(tiny_models.logits_by_its_library(folder, one)[2]) for one in pictures])
     assert all(told in messages.text for told in ("mean 0.2, 0.4, 0.6 (its processor)", "cat, dog, newt (its config)"))
-    assert "assumed" not in messages.text
-
-
-def test_what_is_assumed_is_warned_of_and_settings_override(messages):
-    maps_of(body(), std=1)
-    assert all(told in messages.text for told in ("std 1 (set)", "(assumed)", "If that is wrong, set model.mean."))
 
 
 def test_a_classifier_of_ultralytics(tmp_path):
@@ -102,13 +96,13 @@ def test_an_image_counts_for_each_of_its_labels(labels):
 
 def test_regression():
     with pytest.raises(ValueError, match=r"label 0\.9 is no class.*kind=regression"):
-        run(body(1), labels=[0.9])
+        run(body(1), labels=[0.9], **PLAIN)
     network = body(1)
     network[-1].bias.data -= 9  # as two classes, it would be explained upside down
     run(network, labels=[0.9], kind="regression", **PLAIN)
     assert total() == change(network(PAIR)[:, 0])
     with pytest.raises(ValueError, match=r"predicts 3 numbers.*model\.target"):
-        run(body(), kind="regression")
+        run(body(), kind="regression", **PLAIN)
 
 
 @pytest.mark.parametrize(("region", "stride"), [(None, 1), (None, 4), ("truth", 4), ([4, 8, 20, 16], 4)])
@@ -117,7 +111,7 @@ def test_segmentation_explains_a_class_over_a_region(region, stride):
     network[0].weight.data = torch.tensor([[0.0, 0, 0], [0, 0, 1], [4, -1, -1]])[..., None, None]
     network[0].bias.data = torch.tensor([1.3, 0, 0])
     label_map = np.where(MASK, 2, np.tri(32, k=-26, dtype=int))
-    scores = run(network, masks=[label_map], region=region, **PLAIN | GRADIENTS)
+    scores = run(network, masks=[label_map], region=region, kind="segmentation", **PLAIN | GRADIENTS)
     assert list(scores.status) == ["ok"] * 3
     logits, given = network(PAIR), torch.tensor(MASK * 1.0).float()
     if isinstance(region, list):
@@ -132,7 +126,7 @@ def test_segmentation_explains_a_class_over_a_region(region, stride):
     "layout", [lambda red: np.stack([0 * red, red, 0 * red - 1], -1), lambda red: red[..., None], lambda red: red]
 )
 def test_a_segmentation_with_its_classes_last_or_with_one(layout):
-    maps = maps_of(lambda images: layout(images[..., 0] / 10 - 14))
+    maps = maps_of(lambda images: layout(images[..., 0] / 10 - 14), kind="segmentation")
     assert maps["AA"].sum() == pytest.approx((IMAGE[..., 0][MASK].mean() - 127) / 10, rel=1e-3)
 
 
@@ -140,7 +134,7 @@ def test_torchscript_in_memory_under_another_default_type(request):
     network = torch.jit.script(body())
     request.addfinalizer(lambda: torch.set_default_dtype(torch.float32))
     torch.set_default_dtype(torch.float64)
-    assert list(run(network, methods=["aa", "gradshap"]).status) == ["ok", "ok"]
+    assert list(run(network, methods=["aa", "gradshap"], **PLAIN).status) == ["ok", "ok"]
 
 
 def test_explain_shows_each_kind(tmp_path, capsys):

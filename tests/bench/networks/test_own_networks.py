@@ -25,6 +25,7 @@ from tests.helpers import game_on, model_of, scene
 
 IMAGE, TRUTH = scene(0)
 MASKS = np.random.default_rng(0).random((3, 32, 32)) < 0.5
+INPUT = {"size": 32, "mean": 0.45, "std": 0.225}
 GRADIENT_METHODS = {"gradcam": gradcam, "idg": partial(idg, steps=4), "lrp": lrp}
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit:FutureWarning")
 
@@ -51,7 +52,7 @@ class Pair(NamedTuple):
 
 
 def classifier(network, **keys):
-    model = Classifier({"_target_": "torch.nn.Module"}, runtime=Runtime("cpu", "torch"), **{"size": 32} | keys)
+    model = Classifier({"_target_": "torch.nn.Module"}, runtime=Runtime("cpu", "torch"), **INPUT | keys)
     model.architecture = network
     return model
 
@@ -137,7 +138,8 @@ def test_saved_programs(kind):
         else:
             scripted = torch.jit.script(network.eval())
             (torch.jit.freeze(scripted) if kind == "frozen" else scripted).save(f"{name}.pt2")
-        models.append(model_of("model=program", f"model.network.file={name}.pt2", "model.size=32"))
+        own = (f"model.{key}={value}" for key, value in INPUT.items())
+        models.append(model_of("model=program", f"model.network.file={name}.pt2", *own))
     game = models[0].game(Sample("a", IMAGE))
     assert game(MASKS) == pytest.approx(game_of(body())(MASKS), abs=1e-6)
     assert supported(game) == ["idg"]

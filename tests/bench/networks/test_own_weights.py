@@ -59,8 +59,8 @@ def optimiser_state():
             "state_dict": wrapped(backbone=NETWORK, loss=nn.CrossEntropyLoss(torch.ones(5))),
             "hyper_parameters": OmegaConf.create({"a": [1]}),
         },
-        {"state_dict": wrapped(model=NETWORK, ema=OTHER)},
-        {"model_ema": OTHER.state_dict(), "model": STATE},
+        {"state_dict": wrapped(model=NETWORK, alias=NETWORK)},
+        {"model_ema": STATE, "model": STATE},
         {"trainer": {"weights": nn.DataParallel(NETWORK).state_dict()}},
         torch.compile(NETWORK, backend="eager").state_dict(),
         (3, STATE),
@@ -72,15 +72,30 @@ def test_the_network_is_found_and_no_code_runs(content):
     assert not Path("was_run").exists()
 
 
-def test_two_networks_of_equal_standing_need_a_key():
-    content = {"student": OTHER.state_dict(), "teacher": STATE}
-    with pytest.raises(ValueError, match=r"as student, teacher.*model\.weights_key=student"):
+@pytest.mark.parametrize(
+    ("content", "key"),
+    [
+        ({"student": OTHER.state_dict(), "teacher": STATE}, "teacher"),
+        ({"model": OTHER.state_dict(), "model_ema": STATE}, "model_ema"),
+        ({"state_dict": wrapped(model=OTHER, ema=NETWORK)}, "state_dict.ema"),
+        (STATE | {f"teacher.module.{name}": value for name, value in OTHER.state_dict().items()}, "top"),
+    ],
+)
+def test_two_networks_that_differ_need_a_key(content, key):
+    with pytest.raises(ValueError, match=rf"holds this network as .*{key}.*model\.weights_key="):
         load(content)
-    assert torch.equal(load(content, weights_key="teacher").head.weight, NETWORK.head.weight)
+    torch.testing.assert_close(load(content, weights_key=key).state_dict(), STATE)
+
+
+def test_a_head_beside_the_network_is_not_dropped_unasked():
+    content = {"state_dict": wrapped(backbone=NETWORK, classifier=nn.Linear(5, 2))}
+    with pytest.raises(ValueError, match=r"classifier\.weight.*factory.*weights_key=state_dict\.backbone"):
+        load(content)
+    torch.testing.assert_close(load(content, weights_key="state_dict.backbone").state_dict(), STATE)
 
 
 def test_a_refusal_shows_what_was_found_beside_what_was_expected():
-    with pytest.raises(ValueError, match=r"(?s)Found.*head.weight \(7, 6\).*Expected.*head.weight \(5, 6\)"):
+    with pytest.raises(ValueError, match=r"(?s)Found.*head.weight \(7, 6\).*Expected.*head.weight \(5, 6\).*factory"):
         load({"state_dict": wrapped(model=Residual(classes=7))})
 
 
@@ -129,19 +144,12 @@ def timms_resnet():
     "classes", [{"teacher": 10, "model": 5}, {"model": 1000, "probe": 10}, {"ema": 7, "net": 3, "old": 1000}]
 )
 @pytest.mark.parametrize("is_flat", [False, True])
-def test_the_usual_name_wins_with_its_own_head(timms_resnet, classes, is_flat):
+def test_the_chosen_network_has_its_own_head(timms_resnet, classes, is_flat):
     networks = {name: timm.create_model("test_resnet", num_classes=count) for name, count in classes.items()}
     torch.save(wrapped(**networks) if is_flat else {name: one.state_dict() for name, one in networks.items()}, "a.pt")
-    model = replace(timms_resnet, weights="a.pt")
+    model = replace(timms_resnet, weights="a.pt", weights_key="model" if "model" in classes else "net")
     expected = networks.get("model") or networks["net"]
     torch.testing.assert_close(model.module.state_dict(), expected.state_dict(), rtol=0, atol=0)
-
-
-@pytest.mark.parametrize("prefix", ["ema.", "teacher.module."])
-@pytest.mark.parametrize("outer", ["", "model."])
-def test_a_copy_inside_the_network_is_left_out(prefix, outer):
-    both = STATE | {prefix + key: value for key, value in OTHER.state_dict().items()}
-    torch.testing.assert_close(load({outer + key: value for key, value in both.items()}).state_dict(), STATE)
 
 
 def test_no_other_network_stands_in_for_the_usual_one():

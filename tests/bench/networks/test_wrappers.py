@@ -72,7 +72,7 @@ def wrapped(name):
 
 
 def maps_of(model, **settings):
-    maps = bench.attribute(model, IMAGE, ["aa", "gradcam"], 4, engine="torch", device="cpu", **settings)
+    maps = bench.attribute(model, IMAGE, ["aa", "gradcam"], 4, engine="torch", device="cpu", mean=0, std=1, **settings)
     return maps["AA"].tolist(), maps["GradCAM"].tolist()
 
 
@@ -83,7 +83,7 @@ def plain():
 
 def outputs_of(factory, weights=None, **arguments):
     spec = {"_target_": f"{__name__}.{factory}", **arguments}
-    model = Classifier(spec, weights, size=32, runtime=Runtime("cpu", "torch"))
+    model = Classifier(spec, weights, size=32, mean=0, std=1, runtime=Runtime("cpu", "torch"))
     return model, model.end_outputs(IMAGE, IMAGE * 0)
 
 

@@ -13,6 +13,7 @@ from tests.record_release import RECORDS, arguments_of
 
 FIRST, LATEST = "b367f20", "76ef63e"
 BETWEEN = sorted({path.name.partition(".")[0] for path in RECORDS.iterdir()} - {FIRST, LATEST})
+AS_THEN = "+model.assumed={mean:[0.485,0.456,0.406],std:[0.229,0.224,0.225]}"  # its network states neither
 RELEASES = [FIRST, *(pytest.param(commit, marks=pytest.mark.slow) for commit in BETWEEN), LATEST]
 
 
@@ -58,17 +59,17 @@ def test_its_extra_scores_and_other_fills_open_too(unpack):
 def test_the_latest_releases_run_goes_on_from_its_built_in_methods_results(unpack, messages):
     unpack(LATEST)
     then = read_csv("network/scores.csv")
-    assert run(arguments_of("network", "shard=0/1")) == 0
+    assert run(arguments_of("network", "shard=0/1", AS_THEN)) == 0
     assert "8 results stored, 12 to compute" in messages.text
     now = {(row["sample"], row["method"]): row["seconds"] for row in read_csv("network/scores.csv")}
     assert [now[row["sample"], row["method"]] == row["seconds"] for row in then] == [True, True, True, True, False] * 2
-    assert run(arguments_of("network", "limit=1")) == 0
+    assert run(arguments_of("network", "limit=1", AS_THEN)) == 0
     assert "5 results stored, 0 to compute" in messages.text
 
 
 def test_the_first_releases_wrong_result_for_a_network_with_one_output_is_made_again(unpack):
     unpack(FIRST)
-    assert run(arguments_of("one_output")) == run(arguments_of("one_output", "out=fresh")) == 0
+    assert run(arguments_of("one_output", AS_THEN)) == run(arguments_of("one_output", AS_THEN, "out=fresh")) == 0
     assert scores(Path("one_output")) == scores(Path("fresh"))
 
 

@@ -167,7 +167,7 @@ def test_the_columns_say_what_was_negated_and_what_stood_in():
         return -(images - images.new_full((), 0.5)).abs().mean((1, 2, 3))[:, None].expand(-1, 2)
 
     settings = {"methods": ["aa", "centre"], "target": 0, "mean": 0, "std": 1, "output_kind": "logits"}
-    scores = bench.evaluate(lowered, [scene(0)[0]], **settings, **QUICK)
+    scores = bench.evaluate(lowered, [scene(0)[0]], as_tensors=True, **settings, **QUICK)
     assert (list(scores.negated), list(scores.stand_in)) == ([True, False], [False, False])
     command(["experiment=E2", "model=ideal", "model.size=32", "methods=[centre]", "limit=1", "out=out"])
     assert [row["stand_in"] for row in read_csv("out/scores.csv")] == ["True"]

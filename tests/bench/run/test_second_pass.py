@@ -186,5 +186,5 @@ def test_what_cannot_be_made_again_has_no_such_score(data):
     )
     assert "a saved map cannot be made again" in " ".join(bench.load("out").result_sets[0].notes)
     network = Residual().eval()
-    table = evaluate(lambda batch: network(torch.tensor(batch).permute(0, 3, 1, 2) / 255), ["aa"], extra_scores=SANITY)
+    table = evaluate(lambda batch: network(torch.tensor(batch).permute(0, 3, 1, 2)), ["aa"], extra_scores=SANITY)
     assert [table[score].notna().all() for score in SANITY] == [False, True, True]

@@ -35,8 +35,8 @@ def test_resnet50_by_a_second_convolution(download):
     model = model_of("model=open_resnet50", "model.target=predicted")
     for entry in photos.load():
         game, config = model.game(entry.load()), {"precision": "float32", "model": {}}
-        here = spot_check(game, model, config, with_gradient=True, is_steady=True)
+        here = spot_check(game, model, config, with_gradient=True)
         with torch.backends.mkldnn.flags(enabled=False):
-            there = spot_check(game, model, config, with_gradient=True, is_steady=True)
+            there = spot_check(game, model, config, with_gradient=True)
         assert not np.array_equal(here["slopes"], there["slopes"])
         assert agree(here, there), entry.id
