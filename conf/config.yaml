@@ -4,8 +4,8 @@ defaults:
   - setup: ${assets}/E1  # a dataset and a model
   - assets: stand_in  # or open; or paper, when there is a data_root
   - samples: built_in  # for assets=open. With a data_root they are real, and this names the photos: imagenet_s or duts
-  - protocol: paper
   - methods: [bpt, aa, lime, gradcam, idg, lrp, gradshap, gradexpl]
+  - protocol: study  # the paper's experiments and the reference results choose paper
   - scores: []  # those whose keys are overridden. The file of any other is read when extra_scores names it
   - experiment: E1
   - launcher: null
@@ -53,6 +53,7 @@ guides:
   saved:
     _target_: methods.saved_guide.SavedGuide
     folder: null
+    shows: null
 
 device: auto
 engine: auto

@@ -74,6 +74,7 @@ def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int, tr
     label = own.class_names.get(own.label, own.label) if own.class_masks else own.label  # type: ignore[arg-type]
     class_names, source = {} if own.class_masks else own.class_names, own.group or tiles[place].id
     mosaic = Sample(name, image, tile, label, group, class_names=class_names, is_tile=True, source=source)
+    mosaic = replace(mosaic, antialias=own.antialias)
     if truth == "tile":
         return mosaic
     mask = np.zeros_like(tile)

@@ -24,6 +24,14 @@ class Legend(NamedTuple):
     is_guess: bool = False  # whether the names are Pascal VOC's, only because the map looks like one of its maps
 
 
+class Framing(NamedTuple):
+    """Which part of its photo a sample shows. The photo is the image as the dataset gave it."""
+
+    photo: tuple[int, int]  # its height and width
+    window: tuple[float, float, float, float] | None = None  # top, bottom, left and right, as shares of the photo
+    crop_left_out: str | None = None  # the crop that the network's library would have made, in words
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """One image of a dataset, with what is known about it. Only `id` and `image` are needed.
@@ -43,6 +51,8 @@ class Sample:
         tile: The mask of the part that `is_tile` means, if that is not the ground truth.
         legend: What the ids of `label_map` stand for. The built-in loaders set it.
         source: The image that it was made from, where its `group` holds several, as a mosaic does.
+        antialias: Whether `resized` antialiases it. The run sets this, by its protocol.
+        framing: Which part of the dataset's image it shows. The run sets this, and `cropped` keeps it true.
 
     Raises:
         ValueError: If the image or a mask has another type or shape.
@@ -62,6 +72,8 @@ class Sample:
     tile: np.ndarray | None = None
     legend: Legend | None = None
     source: str | None = None
+    antialias: bool = False
+    framing: Framing | None = None
 
     def __post_init__(self) -> None:
         if self.image.dtype != np.uint8 or self.image.ndim != 3 or self.image.shape[2] != 3:
@@ -80,7 +92,7 @@ class Sample:
             A SHA-256 hash, in hexadecimal.
         """
         content = self.id, self.image.shape, str(self.label), self.mask is None, list(self.class_masks), self.excluded
-        digest = hashlib.sha256(repr(content).encode())
+        digest = hashlib.sha256(repr(content).encode() + b"antialias" * self.antialias)
         for array in chain((self.image, self.mask), self.class_masks.values()):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
@@ -100,11 +112,15 @@ class Sample:
             union = union | self.class_masks[key]
         return union
 
-    def resized(self, side: Size | None) -> "Sample":
-        """Squash the sample as the paper does: bilinearly with no antialiasing, and its masks by nearest pixel.
+    def resized(self, side: Size | None, may_filter: bool = True) -> "Sample":
+        """Squash the sample bilinearly, and its masks by nearest pixel.
+
+        The paper does not antialias, and its masks slip by up to half a new pixel. With `antialias`, the image is
+        filtered as torchvision and timm filter it, and each pixel of a mask is taken from that pixel's middle.
 
         Args:
             side: One side, or a height and a width. None keeps the size.
+            may_filter: False is for a network that was made for images with no antialiasing.
 
         Returns:
             The sample at that size.
@@ -112,10 +128,15 @@ class Sample:
         shape = self.image.shape[:2] if side is None else height_and_width(side)
         if self.image.shape[:2] == shape:
             return self
-        import cv2
+        if self.antialias and may_filter:
+            from PIL import Image
 
-        image = cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR)
-        return self._showing(image, *_nearest_grid(self.image.shape, shape))
+            image = np.array(Image.fromarray(self.image).resize(shape[::-1], Image.Resampling.BILINEAR))
+        else:
+            import cv2
+
+            image = cv2.resize(self.image, shape[::-1], interpolation=cv2.INTER_LINEAR)
+        return self._showing(image, *_nearest_grid(self.image.shape, shape, 0.5 if self.antialias else 0))
 
     def cropped(self, rows: slice, columns: slice) -> "Sample":
         """Cut a window out of the image and of each of its masks.
@@ -128,7 +149,13 @@ class Sample:
             The sample in that window.
         """
         height, width = self.image.shape[:2]
-        return self._showing(self.image[rows, columns].copy(), np.arange(height)[rows], np.arange(width)[columns])
+        kept_rows, kept_columns = np.arange(height)[rows], np.arange(width)[columns]
+        framing = self.framing or Framing((height, width))
+        top, bottom, left, right = framing.window or (0, 1, 0, 1)
+        down = np.interp([kept_rows[0], kept_rows[-1] + 1], [0, height], [top, bottom])
+        across = np.interp([kept_columns[0], kept_columns[-1] + 1], [0, width], [left, right])
+        shown = self._showing(self.image[rows, columns].copy(), kept_rows, kept_columns)
+        return replace(shown, framing=Framing(framing.photo, (down[0], down[1], across[0], across[1])))
 
     def _showing(self, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> "Sample":
         """Return the sample with a new image, and with these rows and columns of each of its masks."""
@@ -214,9 +241,10 @@ def nearest(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return array[rows][:, columns]
 
 
-def _nearest_grid(old_shape: tuple[int, ...], new_shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The old row of each new row, and the old column of each new column."""
-    rows, columns = (
-        (np.arange(new) * (1 / (new / old))).astype(int) for new, old in zip(new_shape, old_shape[:2], strict=True)
-    )
+def _nearest_grid(
+    old_shape: tuple[int, ...], new_shape: tuple[int, ...], within: float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The old row of each new row, and the old column of each new column, at so far `within` the new pixel."""
+    sides = zip(new_shape, old_shape[:2], strict=True)
+    rows, columns = (((np.arange(new) + within) * (1 / (new / old))).astype(int) for new, old in sides)
     return rows, columns

@@ -14,7 +14,7 @@ _FAINTEST = 1 / 255  # of the colour bar, below which a value would look like ze
 
 def scale_of(method: Mapping[str, Any]) -> Scale:
     """Return the scale on which a method's maps are drawn, from its config."""
-    return "order" if method.get("is_order") else bool(method.get("signed", True))
+    return "order" if method.get("is_order") else method.get("signed") is not False
 
 
 def scale_for(attribution: np.ndarray, scale: Scale) -> Scale:

@@ -10,6 +10,7 @@ from PIL import Image
 from skimage.transform import resize
 
 from methods.contract import Game
+from methods.framing import check_shows, cut, window_to_cut
 from methods.shapbpt.inputs import as_array
 
 OVER_CHANNELS = {
@@ -24,13 +25,20 @@ _CLASS_AXIS = (
 
 
 def saved_map(
-    game: Game, file: Path, channels: str | None = None, class_axis: int | None = None, transpose: bool = False
+    game: Game,
+    file: Path,
+    channels: str | None = None,
+    class_axis: int | None = None,
+    transpose: bool = False,
+    shows: str | None = None,
 ) -> np.ndarray:
     """Read a sample's map from its file, and stretch it bilinearly if the game has another size.
 
     `channels` says how those of a map become one, and is `sum` unless set. `class_axis` is the axis along which the
-    file has a map for each of the model's classes. `transpose` is for a map that was saved as (W, H).
+    file has a map for each of the model's classes. `transpose` is for a map that was saved as (W, H). `shows`
+    says whether it was made of the whole `photo` or of its `crop`, where its shape does not.
     """
+    check_shows(shows, "shows")
     if channels is not None and channels not in OVER_CHANNELS:
         raise ValueError(f"channels must be one of {', '.join(OVER_CHANNELS)}, not {channels!r}")
     if not file.exists():
@@ -45,6 +53,9 @@ def saved_map(
         found = f"{saved.dtype} {saved.shape}"
         raise ValueError(f"{file} must hold one (H, W) map of numbers, with or without channels, not {found}.{advice}")
     attribution, shape = attribution.T if transpose else attribution, game.image.shape[:2]
+    framing = getattr(getattr(game, "sample", None), "framing", None)
+    if window := window_to_cut(attribution.shape, shape, framing, shows, "the method's key shows"):
+        return cut(attribution.astype(float), window, shape, order=1)
     if _are_swapped(attribution.shape, shape):
         found = f"{file} has {attribution.shape[0]} rows and {attribution.shape[1]} columns"
         raise ValueError(

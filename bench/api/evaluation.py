@@ -30,7 +30,7 @@ def evaluate(
     masks: Iterable[AnyImage | None] | Mapping[str, AnyImage] | str | Path | None = None,
     labels: Iterable[int | str | Iterable[int | str] | None] | Mapping[str, int | str] | str | None = None,
     *,
-    methods: Functions = ("bpt", "aa", "lime", "gradcam"),
+    methods: Functions = ("bpt", "aa", "lime", "gradcam", "blind_colour"),
     budgets: Sequence[int] | int = (100, 500, 1000),
     out: str | Path | None = None,
     extra_scores: Functions = (),

@@ -1,7 +1,6 @@
 """Methods, scores and guides that are given as functions, as a config describes them for keys and records."""
 
 import inspect
-import logging
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -13,7 +12,6 @@ from bench.config.specs import INPUTS, checked_score
 from bench.run.method import inputs_among
 
 Functions = Sequence[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
-log = logging.getLogger(__name__)
 
 
 def by_name(given: Functions, kind: str) -> dict[str, Any]:
@@ -49,7 +47,7 @@ def method_spec(name: str, function: Callable[..., Any]) -> Spec:
         raise ValueError(f"A method must be a name or a function of the game, not {function!r}")
     is_guided = "guide" in inputs_among(inspect.signature(function).parameters)
     inputs = _taken(function, ("budget", "budgets", "seed", "guide") if is_guided else ("budget", "budgets", "seed"))
-    own = {"name": name, "inputs": inputs, "signed": _attribute(function, "signed", True), "_partial_": False}
+    own = {"name": name, "inputs": inputs, "signed": _attribute(function, "signed"), "_partial_": False}
     if _attribute(function, "absolute", False) is True:
         own |= {"absolute": True, "signed": False}
     return _described(f"method {name}", version_of(function)) | own
@@ -65,8 +63,9 @@ def score_spec(name: str, function: Callable[..., Any]) -> Spec:
     inputs = [one for one in _taken(function, INPUTS) if one != next(iter(inspect.signature(function).parameters))]
     check_arguments(function, name, dict.fromkeys(inputs), positional=1)
     if _attribute(function, "better") is None:
-        log.warning("A higher %s is taken to be better. If it is not, set its attribute: .better = 'lower'", name)
-    own = {"inputs": inputs, "better": _attribute(function, "better", "higher")}
+        remedy = "Set its attribute, as in my_score.better = 'higher' or my_score.better = 'lower'"
+        raise ValueError(f"The score {name} must say which way is good. {remedy}")
+    own = {"inputs": inputs, "better": _attribute(function, "better")}
     if (value_range := _attribute(function, "value_range")) is not None:
         own["value_range"] = list(value_range)
     return checked_score(name, _described(f"score {name}", version_of(function)) | own)

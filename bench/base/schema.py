@@ -17,6 +17,7 @@ class ProtocolConfig(TypedDict):
     detection_lime: dict[str, int]
     aa_through_shap: bool
     owen_batch: NotRequired[dict[str, int]]
+    antialias: NotRequired[bool]
 
 
 class StudyConfig(TypedDict):
@@ -223,7 +224,6 @@ class StoredResult(Stored, total=False):
     seconds: float
     model_calls: int
     engine: str
-    lacks_a_sign: bool  # whether its map was negated, though it has no negative value
     steps_over_top: bool  # whether ties made its insertion curve step over the map's top region
     map_key: str  # of the result whose map this one scores anew
     curve_calls: int  # what scoring it anew cost

@@ -157,6 +157,8 @@ def _implied_by(overrides: list[str]) -> list[str]:
     implied = [] if "scores" in given else _scores_to_read(overrides)
     if given.keys() & {"model", "dataset"} and not given.keys() & {"experiment", "own_study"}:
         implied.append("+own_study=true")
+        if not given.keys() & {"protocol", "published"}:
+            implied.append("protocol=study")
     if "data_root" in given:
         assets = value_of(given["assets"]) if "assets" in given else "stand_in"
         implied += _assets_for(value_of(given["data_root"]), assets, overrides)

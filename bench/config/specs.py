@@ -36,6 +36,8 @@ def checked_method(key: str, spec: Spec) -> Spec:
     """A map of absolute values is one of sizes."""
     if not isinstance(spec.get("absolute", False), bool):
         raise ValueError(f"methods.{key}.absolute must be true or false, not {spec['absolute']!r}")
+    if not isinstance(spec.get("signed"), bool | None):
+        raise ValueError(f"methods.{key}.signed must be true or false, not {spec['signed']!r}")
     return _with_an_adapter(spec | {"signed": False} if spec.get("absolute") else spec)
 
 

@@ -29,7 +29,7 @@ class Anomaly(NetworkModel):
     def game(self, sample: Sample) -> MaskingGame:
         import torch
 
-        sample = sample.resized(SIDE)
+        sample = sample.resized(SIDE, may_filter=False)  # as it was trained
         image = self.normalise(sample.image)
         with torch.no_grad():
             restored = self.module(self.runner.reference.tensor(image))

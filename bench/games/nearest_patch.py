@@ -37,9 +37,10 @@ class NearestPatch(NetworkModel):
     good: str | None = None  # a folder of good images
     good_count: int = 16
     good_of: Spec | None = None  # or a dataset, whose loader has a `good_images` beside it
+    antialias: bool = False  # whether the good images are resized so, as the samples then are
     has_one_size: ClassVar[bool] = True
     rounding: ClassVar[float] = 1e-4  # ν is 1 less a cosine, which keeps the cosine's rounding and is far smaller
-    unkeyed: ClassVar[tuple[str, ...]] = ("good", "good_count", "good_of")  # the images themselves are keyed
+    unkeyed: ClassVar[tuple[str, ...]] = ("good", "good_count", "good_of", "antialias")  # the images are keyed
 
     def __post_init__(self) -> None:
         check_count("model.size", self.size, 2048)
@@ -49,7 +50,7 @@ class NearestPatch(NetworkModel):
         return super().identity() | {"good": hashlib.sha256(self._good.tobytes()).hexdigest()}
 
     def game(self, sample: Sample) -> MaskingGame:
-        sample = sample.resized(self.size)
+        sample = sample.resized(self.size, may_filter=self.antialias)
         fill = best_aligned(self._good, sample.image)
         background = fill.astype(np.float32)
         empty, full = self.end_outputs(sample.image, background)[:, 0].tolist()
@@ -97,7 +98,7 @@ class NearestPatch(NetworkModel):
                 images = good_images(self.good_count, *loader.args, **loader.keywords)
         if not images:
             raise ValueError(f"{self.good or 'This dataset'} has no good images to compare with. {remedy}")
-        return np.stack([Sample("good", image).resized(self.size).image for image in images])
+        return np.stack([Sample("good", image, antialias=self.antialias).resized(self.size).image for image in images])
 
 
 def best_aligned(good: np.ndarray, image: np.ndarray) -> np.ndarray:

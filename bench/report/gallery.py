@@ -63,4 +63,4 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> _GalleryRow
         rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
     picture = data_url(sample.image_tile(_SIDE))
-    return {"name": sample.name, "target": sample.target_name, "picture": picture, "cells": cells}
+    return {"name": sample.name, "target": sample.title, "picture": picture, "cells": cells}

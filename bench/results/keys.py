@@ -102,10 +102,9 @@ class Setting:
     @property
     def key(self) -> str:
         config = self.config
-        protocol = {key: value for key, value in config["protocol"].items() if key != "owen_batch"}  # a method's own
         dataset = by_name({key: value for key, value in config["dataset"].items() if value is not None})
         curves = [config["curve_points"], *Scoring.of(config).changes]
-        return fingerprint(dataset, self._mosaics, self.model_key, protocol, config["seed"], curves)
+        return fingerprint(dataset, self._mosaics, self.model_key, self._protocol, config["seed"], curves)
 
     def differences(self, other: "Setting") -> list[str]:
         """The data may lie elsewhere, so its samples are compared one by one, as cases."""
@@ -123,9 +122,15 @@ class Setting:
     def _mosaics(self) -> dict[str, Any]:
         return {"grid": self.config["grid"], "grid_truth": self.config["grid_truth"]} if self.config["grid"] else {}
 
+    @property
+    def _protocol(self) -> dict[str, Any]:
+        """Its other keys reach a result through the model's or a method's config."""
+        protocol = self.config["protocol"]
+        return {"protocol": protocol["name"], "protocol.antialias": protocol.get("antialias", False)}
+
     def _described(self) -> dict[str, Any]:
         config, scoring = self.config, Scoring.of(self.config)
-        own = {"curve_points": config["curve_points"], "seed": config["seed"], "protocol": config["protocol"]["name"]}
+        own = {"curve_points": config["curve_points"], "seed": config["seed"]} | self._protocol
         own |= {"score_replacement": scoring.replacement, "curves": scoring.curves}
         return own | self._mosaics | _flat(by_name(self.model), "model")
 

@@ -2,12 +2,17 @@
 
 import logging
 from collections import Counter
+from collections.abc import Mapping
 
+from bench.base.messages import count_in_words
 from bench.base.schema import CaseRecord, JobRecord, label
 from bench.config.settings import shard
 from bench.results.job_groups import JobGroup, Place, Result, budgets_of
 from bench.results.result_set import ResultSet
 from datasets.notices import some
+
+_WORDS_OF_A_KIND = 3  # reasons that begin alike differ only in their classes and numbers
+_MOST_KINDS = 8
 
 
 def notes_on(
@@ -42,11 +47,19 @@ def warnings_on(results: list[Result], points: int) -> list[str]:
     if maps := _maps_with("steps_over_top", results):
         effect = f"make the {points} quantiles step over the top region of some maps ({maps})"
         warnings.append(f"Tied pixels {effect}, so AUC+ gives it no credit. curves=around_ties mends that.")
-    if maps := _maps_with("lacks_a_sign", results):
-        effect = "but were negated, because their method is signed and their image lowers the explained value"
-        remedy = "If they are only sizes, as GradCAM's are, set the method's signed=false."
-        warnings.append(f"Some maps have no negative value ({maps}), {effect}. {remedy}")
     return warnings
+
+
+def why_skipped(reasons: Mapping[str, str | None]) -> list[str]:
+    """Return a line for each kind of reason that these samples were skipped for, with its count and an example."""
+    kinds: dict[str, list[str]] = {}
+    for sample, reason in reasons.items():
+        kinds.setdefault(" ".join(str(reason).split()[:_WORDS_OF_A_KIND]), []).append(sample)
+    return [
+        f"Skipped {count_in_words(len(samples), 'sample')}{', such as' if samples[1:] else ':'} {samples[0]}, "
+        f"because {str(reasons[samples[0]]).removesuffix('.')}."
+        for samples in sorted(kinds.values(), key=len, reverse=True)[:_MOST_KINDS]
+    ]
 
 
 def warn_about(result_sets: list[ResultSet]) -> None:

@@ -52,12 +52,13 @@ def has_papers_model(config: Config) -> bool:
 def has_papers_game(config: Config) -> bool:
     model = config["model"]
     is_changed = model.get("randomise") is not None or model.get("value") == "probability" or Scoring.of(config).changes
-    return config["replacement"] == "grey" and not is_changed
+    return config["replacement"] == "grey" and not is_changed and not config["protocol"].get("antialias")
 
 
 def shown_name(config: Config) -> str:
     """Return the run's name. One of the user's own model or data is no E1, though it takes E1's defaults."""
     is_the_papers = config.get("published") or (has_papers_data(config) and has_papers_model(config))
+    is_the_papers = is_the_papers and config["protocol"]["name"] != "study"
     return "study" if config.get("own_study") and config["name"] == "E1" and not is_the_papers else config["name"]
 
 

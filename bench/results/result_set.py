@@ -203,7 +203,7 @@ class ResultSet:
         return next((name for name in choices if name in present), None)
 
     def is_signed(self, method: str) -> bool:
-        return bool(self.specs[method].get("signed", True)) if method in self.specs else method not in _SIZES_ONLY
+        return self.specs[method].get("signed") is not False if method in self.specs else method not in _SIZES_ONLY
 
     def scale(self, label: str) -> Scale:
         """Return the kind of colour scale that the label's maps are drawn with."""

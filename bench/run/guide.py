@@ -46,7 +46,7 @@ class Guide:
         if self.has_a_network:
             return target | self._function.identity()
         if self.is_saved:
-            return target
+            return target | {"shows": self._function.shows}
         texts = [value for value in self._spec.values() if isinstance(value, str)]
         files = [file_hash(Path(text)) for text in texts if os.path.isfile(text)]
         return self._spec | {"code": code_hash(self._spec), "files": files, "weights": _weights_in(self._function)}
@@ -68,20 +68,23 @@ class Guide:
     def answer(self, sample: Sample) -> Answer:
         if sample not in self._answers:
             if self.is_saved or self._latest is None or not np.array_equal(self._latest[0], sample.image):
-                self._latest = sample.image.copy(), self._ask(sample.id, sample.image)
+                self._latest = sample.image.copy(), self._ask(sample)
             self._answers[sample] = self._latest[1]
         return self._answers[sample]
 
-    def _ask(self, name: str, image: np.ndarray) -> Answer:
+    def _ask(self, sample: Sample) -> Answer:
         from methods.shapbpt import Guidance
 
         if self.has_a_network:
             _ = self._function.placed  # before the clock starts
-        started = perf_counter()
+        started, shape = perf_counter(), sample.image.shape[:2]
         try:
             with seeded(0):
-                output = self._function.read(name) if self.is_saved else self._function(image.copy())
-            return Answer(Guidance.of(output, image.shape[:2]), perf_counter() - started)
+                if self.is_saved:
+                    output = self._function.guidance(sample.id, shape, sample.framing)
+                else:
+                    output = self._function(sample.image.copy())
+            return Answer(Guidance.of(output, shape), perf_counter() - started)
         except FAILURES as error:
             return Answer(error, 0.0)
 

@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from bench.base.schema import Config, JobRecord
 from bench.base.targets import build, is_all_ours
 from bench.base.user_code import reload_edited
 from bench.config.search import make_importable
+from bench.games.classifier import Classifier
 from bench.games.model import Model, OnDevice, build_model
 from bench.games.set_up_check import SetUpCheck
 from bench.results.keys import Setting
@@ -19,7 +20,7 @@ from bench.run.extra_scores import Score
 from bench.run.method import Method
 from datasets import notices
 from datasets.grid import mosaics
-from datasets.sample import Entry, Sample
+from datasets.sample import Entry, Framing, Sample
 
 log = logging.getLogger(__name__)
 
@@ -67,9 +68,11 @@ class Job:
             if entry.id in seen:
                 raise ValueError(f"The dataset has two samples named {entry.id!r}")
             seen.add(entry.id)
+        if config["protocol"].get("antialias"):
+            entries = _changed(entries, partial(replace, antialias=True))
         if config["grid"]:
-            return mosaics(entries, config["grid"], config["seed"], config["grid_truth"], config["grid_deals"])
-        return entries
+            entries = mosaics(entries, config["grid"], config["seed"], config["grid_truth"], config["grid_deals"])
+        return _changed(entries, self._framed) if any(method.reads_files for method in self.methods) else entries
 
     @cached_property
     def store(self) -> Store:
@@ -99,6 +102,21 @@ class Job:
             self.device = describe_device(self.model.device)
         log.info("Device: %s", ", ".join(self.device.values()))
         return self.device
+
+    def _framed(self, sample: Sample) -> Sample:
+        """Note what is needed to lay a file that was saved for the photo on the game's image."""
+        framing, model = Framing(sample.image.shape[:2]), self.model
+        if isinstance(model, Classifier) and (crop := model.crop_left_out):
+            kept = sample.image[crop.window(sample.image.shape, model.input_size)]
+            framing = framing._replace(crop_left_out=None if kept.shape == sample.image.shape else str(crop))
+        return replace(sample, framing=framing)
+
+
+def _changed(entries: list[Entry], change: Callable[[Sample], Sample]) -> list[Entry]:
+    def load(entry: Entry) -> Sample:
+        return change(entry.load())
+
+    return [Entry(entry.id, partial(load, entry)) for entry in entries]
 
 
 def _as_entry(item: Entry | Sample) -> Entry:

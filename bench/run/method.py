@@ -90,9 +90,14 @@ class Method:
         return cls(name_of(key, spec), spec | {"inputs": inputs}, budgets, seed, identity, guide)
 
     @property
-    def signed(self) -> bool:
-        """Whether the map's sign tells raising ν from lowering it, or the map is only a size."""
-        return bool(self.spec.get("signed", True))
+    def signed(self) -> bool | None:
+        """Whether the map's sign tells raising ν from lowering it, or the map is only a size. None if nobody says."""
+        return self.spec.get("signed", True if self._is_trusted and "file" not in self.spec["inputs"] else None)
+
+    @property
+    def reads_files(self) -> bool:
+        """Whether it, or its guide, reads what was saved for each sample."""
+        return "file" in self.spec["inputs"] or bool(self.guide and self.guide.is_saved)
 
     @cached_property
     def is_built_in(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bench.games.game import MaskingGame
-from datasets.sample import Sample
+from datasets.sample import Framing, Sample
 from methods.contract import Network
 
 
@@ -22,6 +22,7 @@ class KnownOfASample:
     label: int | str | None
     group: str | None
     class_names: Mapping[int, str]
+    framing: Framing | None
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in (field.name for field in fields(Sample)):
@@ -36,7 +37,8 @@ class MethodGame:
         sample = game.sample
         self.image, self.background = game.image.copy(), game.background.copy()
         self.target, self.batch_size, self.ends = game.target, game.batch_size, game.ends
-        self.sample = KnownOfASample(sample.id, self.image, sample.label, sample.group, dict(sample.class_names))
+        names = dict(sample.class_names)
+        self.sample = KnownOfASample(sample.id, self.image, sample.label, sample.group, names, sample.framing)
         self._game = copy.copy(game)  # which shares the run's count of calls
         self._game.sample = Sample(sample.id, self.image)
         self._own_networks: dict[int, Any] | None = {} if copies_the_network else None

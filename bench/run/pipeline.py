@@ -11,7 +11,7 @@ from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
 from bench.results.keys import Scoring
 from bench.results.migrations import results_to_carry_over
-from bench.results.notes import warn_about
+from bench.results.notes import warn_about, why_skipped
 from bench.results.paper import shown_name
 from bench.results.score_files import folder_lock, write_scores
 from bench.results.store import Store
@@ -115,13 +115,6 @@ def _check_methods(job: Job, tasks: list[Task]) -> None:
     for name, case in {task.method: task.case for task in reversed(tasks)}.items():
         method, image = job.method_named(name), job.store.arrays("cases", case.key)["image"]
         method.check_before_the_run(image[..., 0].size)
-        if "file" in method.spec["inputs"] and (crop := getattr(job.model, "crop_left_out", None)):
-            log.warning(
-                "%s's maps are stretched over the whole image, but the network's library crops each image to %s. "
-                "If they were made that way, set model.crop=library, or they will lie in the wrong place.",
-                name,
-                crop,
-            )
 
 
 def _check_set_up(job: Job, cases: list[Case]) -> None:
@@ -174,6 +167,8 @@ def _say_what_is_left(job: Job, selection: Selection, tasks: list[Task]) -> None
     log.info(
         "%s %d results stored, %d to compute.", samples, sum(asked.values()) - to_compute.total(), to_compute.total()
     )
+    for line in why_skipped({case.id: case.reason for case in selection.cases if case.status == "skipped"}):
+        log.warning("%s", line)
     if changed := sum(case.has_changed for case in selection.cases):
         log.info(
             "The model or the ground truth is no longer what was stored for %d samples, so they start anew.", changed

@@ -7,7 +7,7 @@ and the next free key is taken.
 
 import logging
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -18,7 +18,7 @@ from bench.base import progress
 from bench.base.files import fingerprint
 from bench.base.messages import FAILURES, describe
 from bench.base.schema import Arrays, Config, GameDescription, SetUp, SpotCheck, StoredCase
-from bench.base.targets import is_all_ours
+from bench.base.targets import is_all_ours, is_built_in
 from bench.config.settings import shard
 from bench.games.classifier import Classifier, Verdict
 from bench.games.game import MaskingGame, Variation
@@ -28,21 +28,17 @@ from bench.games.spot_check import spot_check
 from bench.results.keys import CaseIdentity, Scoring, hash_of_arrays
 from bench.run.isolation import Crashed, Isolation
 from bench.run.job import Job
+from datasets.order import classes_in_turn
 from datasets.run_lengths import Instances
 from datasets.sample import Sample
 from methods.randomness import seeded
 
 # Raise it with a correction to the games of a few samples. Each stored case is then examined again.
-EXAMINATION_VERSION = 3
+EXAMINATION_VERSION = 4
 _MOST_FURTHER_SAMPLES = 40
 _NETWORK_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
-_RENEWED = (
-    "inputs_hash",
-    "reason",
-    "target_name",
-    "description",
-    "verdict",
-)  # the fields of a case that decide no result
+# The fields of a case that decide no result.
+_RENEWED = ("inputs_hash", "reason", "target_name", "description", "verdict")
 log = logging.getLogger(__name__)
 
 
@@ -152,7 +148,7 @@ def trusts_hashes(config: Config) -> bool:
     return is_all_ours(config["model"]) and config["precision"] == "float32"
 
 
-def _positions(job: Job) -> list[int]:
+def _positions(job: Job) -> Iterable[int]:
     if not job.entries:
         raise ValueError("The dataset has no samples")
     positions = list(range(job.config["offset"], len(job.entries)))
@@ -160,7 +156,16 @@ def _positions(job: Job) -> list[int]:
         raise ValueError(f"offset={job.config['offset']} passes over all {len(job.entries)} samples; lower it")
     if job.config["shuffle"]:
         random.Random(job.config["seed"]).shuffle(positions)
+    elif job.config["limit"] and not _has_an_order_to_keep(job.config):
+        return classes_in_turn(job.entries, positions)
     return positions
+
+
+def _has_an_order_to_keep(config: Config) -> bool:
+    """Return whether a `limit` takes the first samples: those of the paper's rows, or whole mosaics."""
+    dataset = config["dataset"]
+    is_the_users = dataset["_target_"] == "datasets.folder.load" or not is_built_in(dataset["_target_"])
+    return bool(config["grid"]) or not (is_the_users or config["protocol"]["name"] == "study")
 
 
 def _check_the_labels(job: Job, isolation: Isolation, selection: Selection, in_a_worker: bool) -> None:
@@ -168,7 +173,7 @@ def _check_the_labels(job: Job, isolation: Isolation, selection: Selection, in_a
     cases = [*selection.cases, *selection.common]
     verdicts = [case.verdict for case in cases if case.verdict]
     check_order_of_classes(verdicts)
-    others = sorted(set(_positions(job)) - {case.position for case in cases})
+    others = sorted(set(range(job.config["offset"], len(job.entries))) - {case.position for case in cases})
     looked_at = []
     for position in random.Random(0).sample(others, min(len(others), _MOST_FURTHER_SAMPLES)):
         if not is_order_in_doubt(verdicts):
@@ -243,6 +248,8 @@ def _examine(job: Job, sample: Sample) -> tuple[StoredCase, Arrays]:
         if sample.excluded:
             raise Skip(sample.excluded)
         game = job.check.game(sample)
+        if sample.is_tile and game.ends[1] < game.ends[0]:  # the sign rule would turn its maps to the other tiles
+            raise Skip("the mosaic lowers the tile's class")
     except Skip as reason:
         return {"status": "skipped", "reason": str(reason)}, {}
     about, is_the_users = game.about, not trusts_hashes(job.config)

@@ -1,6 +1,6 @@
 """What is computed for a case, and stored: each method's maps with their scores, and then any further scores."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from bench.run.extra_scores import ExplainAgain, Score
 from bench.run.job import Job
 from bench.run.method import Explanation, Method
 from bench.run.samples import Case, Games
-from bench.run.scoring import outcome_of, scored, with_curves_of
+from bench.run.scoring import Remembered, outcome_of, scored, with_curves_of
 from bench.run.workers import Task
 
 _EDITED = "Its code or its saved files changed after the run had begun"
@@ -45,12 +45,17 @@ class MakeMaps(Task):
         return job.method_named(self.method).explain(game, list(self.keys))
 
     def score_and_store(self, job: Job, game: MaskingGame, explanations: Iterable[Explanation]) -> None:
-        method = job.method_named(self.method)
+        method, scoring = job.method_named(self.method), Scoring.of(job.config)
+        redraws_at_once = bool(scoring.changes) and scoring.replacement is None  # the curves then share their calls
         for explanation in explanations:
-            result, arrays = scored(game, explanation, method.signed, job.config["curve_points"])
+            key, nu = self.keys[explanation.budget], Remembered(game) if redraws_at_once else None
+            result, arrays = scored(game, explanation, method.signed, job.config["curve_points"], nu)
             if self.inputs != fingerprint(method.identity.digest, method.saved_files(self.case.id)):
                 result, arrays = {"status": "failed", "reason": _EDITED}, {}
-            job.store.write("results", self.keys[explanation.budget], result | _files_of(method, job), arrays)
+            result |= _files_of(method, job)
+            job.store.write("results", key, result, arrays)
+            if redraws_at_once:
+                _store_with_new_curves(job, lambda: game, key, result, arrays, nu)
 
 
 @dataclass(frozen=True)
@@ -60,19 +65,9 @@ class DrawCurves(Task):
     map_key: str
 
     def run(self, job: Job, games: Games) -> None:
-        if (result := job.store.read("results", self.map_key)) is None:
-            return
-        arrays: Arrays = job.store.arrays("results", self.map_key)
-        if result["status"] == "ok":
-            try:
-                game, around_ties = games.scored(job), Scoring.of(job.config).curves == "around_ties"
-                calls = game.ledger.calls
-                result, arrays = with_curves_of(game, result, arrays, job.config["curve_points"], around_ties)
-                result["curve_calls"] = game.ledger.calls - calls
-            except FAILURES as error:
-                result, arrays = outcome_of(error), {}
-        (key,) = self.keys.values()
-        job.store.write("results", key, result | {"map_key": self.map_key}, arrays)
+        if (result := job.store.read("results", self.map_key)) is not None:
+            arrays = job.store.arrays("results", self.map_key)
+            _store_with_new_curves(job, lambda: games.scored(job), self.map_key, result, arrays)
 
     def failures(self, job: Job) -> list[str]:
         first = job.store.read("results", self.map_key)
@@ -137,6 +132,26 @@ def missing(job: Job, tasks: Iterable[Task]) -> list[Task]:
         if keys:
             left.append(replace(task, keys=keys))
     return left
+
+
+def _store_with_new_curves(
+    job: Job,
+    get_game: Callable[[], MaskingGame],
+    map_key: str,
+    result: StoredResult,
+    arrays: Arrays,
+    nu: Remembered | None = None,
+) -> None:
+    scoring = Scoring.of(job.config)
+    if result["status"] == "ok":
+        try:
+            game, around_ties = get_game(), scoring.curves == "around_ties"
+            calls = game.ledger.calls
+            result, arrays = with_curves_of(game, result, arrays, job.config["curve_points"], around_ties, nu)
+            result["curve_calls"] = game.ledger.calls - calls
+        except FAILURES as error:
+            result, arrays = outcome_of(error), {}
+    job.store.write("results", scoring.key_of(map_key), result | {"map_key": map_key}, arrays)
 
 
 def _is_missing(job: Job, stored: StoredResult | StoredScore | None) -> bool:

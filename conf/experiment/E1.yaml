@@ -1,4 +1,7 @@
 # @package _global_
+defaults:
+  - override /protocol: paper
+
 name: E1
 title: ImageNet-S50, ResNet50
 aa_through_shap: ${protocol.aa_through_shap}

@@ -2,6 +2,7 @@
 defaults:
   - override /model: ideal
   - override /methods: [bpt, aa, lime]
+  - override /protocol: paper
 
 name: E2
 title: ImageNet-S50, the ideal linear model

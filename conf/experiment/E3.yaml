@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /setup: ${assets}/E3
+  - override /protocol: paper
 
 name: E3
 title: ImageNet-S50, Swin-B

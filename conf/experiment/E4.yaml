@@ -2,6 +2,7 @@
 defaults:
   - override /setup: ${assets}/E4
   - override /methods: [bpt, aa, lime]
+  - override /protocol: paper
 
 name: E4
 title: MS COCO, YOLO11s object detection

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /setup: ${assets}/E5
+  - override /protocol: paper
 
 name: E5
 title: CelebAMask-HQ, facial attributes with a CNN

@@ -2,6 +2,7 @@
 defaults:
   - override /setup: ${assets}/E6
   - override /methods: [bpt, aa, lime]
+  - override /protocol: paper
 
 name: E6
 title: MVTec AD, anomaly detection with a VAE-GAN

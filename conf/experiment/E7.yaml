@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /setup: ${assets}/E7
+  - override /protocol: paper
 
 name: E7
 title: ImageNet-S50, ViT-B/16

@@ -1,4 +1,7 @@
 # @package _global_
+defaults:
+  - override /protocol: paper
+
 name: E8
 title: "User study: the questionnaire from an E1 run, or with responses= its analysis"
 task:

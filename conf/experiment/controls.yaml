@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /methods: [bpt, aa, random, centre, edges]
+  - override /methods: [bpt, aa, random, centre, edges, blind_colour]
 
 name: controls
 title: "Not in the paper: E1 beside maps that never ask the model"

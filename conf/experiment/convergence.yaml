@@ -2,6 +2,7 @@
 defaults:
   - override /model: ideal
   - override /methods: [bpt, aa]
+  - override /protocol: paper
 
 name: convergence
 title: E2 with BPT and AA at budgets from 100 to 2000

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /methods: [forest, bpt, aa, lime, gradcam, centre]
+  - override /methods: [forest, bpt, aa, lime, gradcam, centre, blind_colour]
 
 name: grid_pointing
 title: "Not in the paper: find one class in a mosaic of four images"

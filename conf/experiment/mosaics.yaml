@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /methods: [guided_forest, bpt, aa, lime, gradcam, blind]
+  - override /methods: [guided_forest, bpt, aa, lime, gradcam, blind, blind_colour]
 
 name: mosaics
 title: "Not in the paper: outline one class's object in a mosaic of four images"

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /methods: [bpt, aa, lime, gradcam]
+  - override /methods: [bpt, aa, lime, gradcam, blind_colour]
 
 name: robustness
 title: "Not in the paper: the ranking over three fills, the logit and the probability, and three seeds"

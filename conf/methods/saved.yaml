@@ -1,7 +1,8 @@
 # @package methods.saved
 _target_: methods.saved.saved_map
 name: Saved
-signed: true
+signed: null
 inputs: [file]
 folder: ???
-version: 2
+shows: null
+version: 3

@@ -12,6 +12,7 @@ size: 224
 good: null  # a folder of good images. Unset, the dataset's own
 good_count: 16
 good_of: ${dataset}
+antialias: ${oc.select:protocol.antialias,false}
 about:
   name: ${last_part:${..network.name}}
   open: true

@@ -57,6 +57,7 @@ def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: 
         has_box,
         "order" in kinds,
         "below zero" in kinds,
+        any(sample.is_negated for sample in samples),
     )
 
 
@@ -132,4 +133,4 @@ def _coloured(panel: np.ndarray) -> np.ndarray:
 
 def _row_name(sample: Explained) -> str:
     name = sample.name if len(sample.name) <= 14 else f"…{sample.name[-12:]}"
-    return f"{sample.target_name}\n{name}".strip()
+    return f"{sample.title}\n{name}".strip()

@@ -39,6 +39,7 @@ class Key:
     box: bool = False
     order: bool = False
     below_zero: bool = False  # whether a map of sizes has negative values
+    negated: bool = False  # whether the sign rule has turned a map
 
 
 def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: float = 0) -> Figure:
@@ -92,7 +93,8 @@ def _wrapped(name: str, inches: float) -> str:
 
 def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
     bars: list[tuple[Scale, list[str]]] = []
-    bars += [(True, ["lowers output", "0", "raises it"])] * key.signed
+    signs = ["scored last", "0", "scored first"] if key.negated else ["lowers output", "0", "raises it"]
+    bars += [(True, signs)] * key.signed
     bars += [("order", ["last", "first chosen"])] * key.order
     if key.below_zero:
         bars.append(("below zero", ["negative", "0", "large"]))

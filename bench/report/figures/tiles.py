@@ -55,6 +55,10 @@ class Explained:
     def target_name(self) -> str:
         return self.stored_case["target_name"] if self.stored_case else ""
 
+    @property
+    def title(self) -> str:
+        return f"{self.target_name} (negated)".strip() if self.is_negated else self.target_name
+
     @cached_property
     def pictures(self) -> dict[str, np.ndarray]:
         return self._store.arrays("cases", self.rows.case.iloc[0])
@@ -71,13 +75,22 @@ class Explained:
     def result(self, label: str) -> dict[str, np.ndarray]:
         return self.rows.store[label].arrays("results", self.rows.key[label])
 
+    def as_scored(self, label: str) -> np.ndarray:
+        """Return the map, negated if the sign rule negated it."""
+        values = self.result(label)["map"]
+        return -values if self.rows.negated[label] else values
+
+    @property
+    def is_negated(self) -> bool:
+        return bool(self.rows.negated.any())
+
     def image_tile(self, side: int, outlined: bool = True) -> np.ndarray:
         return self._boxed(_outline(fit(self.pictures["image"], side), self.truth if outlined else None, (255, 255, 0)))
 
     def map_tile(self, label: str, side: int, outlined: bool = True) -> np.ndarray | None:
         if label not in self.rows.index:
             return None
-        painted = paint(self.result(label)["map"], self.scale(label))
+        painted = paint(self.as_scored(label), self.scale(label))
         if self.over_the_photo:
             painted = over_the_photo(painted, self.pictures["image"])
         return self._boxed(_outline(fit(painted, side), self.truth if outlined else None, (0, 0, 0)))
@@ -85,8 +98,7 @@ class Explained:
     def overlay_tile(self, label: str, side: int) -> np.ndarray | None:
         if label not in self.rows.index or self.truth is None or not self.truth.any():
             return None
-        result, values = self.rows.store[label].read("results", self.rows.key[label]), self.result(label)["map"]
-        ranking = -values if result["negated"] else values
+        result, ranking = self.rows.store[label].read("results", self.rows.key[label]), self.as_scored(label)
         chosen = ranking >= np.sort(ranking, axis=None)[-result["best_pixels"]]
         return fit(OVERLAY[2 * chosen + self.truth], side)
 

@@ -3,6 +3,7 @@ defaults:
   - override /setup: open/E4
   - override /dataset: coco
   - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, blind, blind_colour, centre]
+  - override /protocol: paper
 
 name: DETR
 title: "Reference results: an object detector"

@@ -3,6 +3,7 @@ defaults:
   - override /setup: open/E6
   - override /dataset: mvtec
   - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, blind, blind_colour, centre, difference]
+  - override /protocol: paper
 
 name: DINOv2
 title: "Reference results: an anomaly detector"

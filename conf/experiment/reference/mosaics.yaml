@@ -3,6 +3,7 @@ defaults:
   - override /setup: open/E1
   - override /dataset: duts
   - override /methods: [guided_forest, guided_bpt, bpt, aa, lime, guided_kernelshap, gradcam, blind, blind_colour]
+  - override /protocol: paper
 
 name: Mosaics
 title: "Reference results: one class's object among four, with ResNet50"
@@ -13,4 +14,4 @@ grid_truth: object
 grid_deals: 2  # one deal of the 60 photos keeps only 38 tiles
 limit: 48
 dataset: {skip: 40}  # the methods were tuned on these
-model: {min_rise: 0}  # where the mosaic lowers the class, the sign rule would look for the object in the wrong tiles
+model: {min_rise: 0}  # as when the committed rows were made

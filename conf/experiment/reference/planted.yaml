@@ -3,6 +3,7 @@ defaults:
   - override /model: planted
   - override /dataset: duts
   - override /methods: [guided_forest, guided_bpt, mixed_forest, bpt, aa, lime, guided_kernelshap, blind, blind_colour]
+  - override /protocol: paper
 
 name: Planted
 title: "Reference results: a square that the picture does not show"

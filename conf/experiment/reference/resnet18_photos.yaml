@@ -3,6 +3,7 @@ defaults:
   - override /model: hub
   - override /dataset: duts
   - override /methods: [lime, lime_sam, hshap, hshap_bpt, blind]
+  - override /protocol: paper
 
 name: Photos
 title: "Reference results: the paper's side claims, with ResNet18 on photos"

@@ -3,6 +3,7 @@ defaults:
   - override /setup: open/E7
   - override /dataset: duts
   - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, attention, gradcam, blind, blind_colour, centre]
+  - override /protocol: paper
 
 name: ViT
 title: "Reference results: a vision transformer"
