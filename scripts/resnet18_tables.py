@@ -34,8 +34,9 @@ def survival(claims: Sequence[Claim]) -> str:
     rows = []
     for claim in claims:
         for place, (scene, games) in enumerate(scenes.items()):
-            usual = gains_of(claim, *games[_USUAL_GAME])
-            others = [changes(usual, gains_of(claim, *games[game])) for game in _OTHER_GAMES.values()]
+            judged = dict(zip(games, gains_of(claim, list(games.values())), strict=True))
+            usual = judged[_USUAL_GAME]
+            others = [changes(usual, judged[game]) for game in _OTHER_GAMES.values()]
             rows.append([claim.text if place == 0 else "", scene, tally(usual), *others])
     return markdown_grid(["", "Scene", "Grey, logit", *_OTHER_GAMES], rows)
 
@@ -45,7 +46,7 @@ def every_game(claims: Sequence[Claim], scene: str) -> str:
     order = sorted(games, key=lambda game: (game[1], game[0] != "grey", game[0]))
     rows = []
     for claim in claims:
-        gains = [gains_of(claim, *games[game]) for game in order]
+        gains = gains_of(claim, [games[game] for game in order])
         for place, score in enumerate(SCORES):
             rows.append([claim.text if place == 0 else "", TITLES[score], *(str(one[score]) for one in gains)])
     return markdown_grid([scene.title(), "Score", *(", ".join(game) for game in order)], rows)

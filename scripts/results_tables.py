@@ -18,7 +18,7 @@ from bench.results.score_files import read_result_sets
 from bench.results.table import markdown_grid
 from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED
-from scripts.verdicts import Claim, gains_of, judge, short, tally
+from scripts.verdicts import Claim, gains_of, short, tally
 
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
 _SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most
@@ -112,7 +112,8 @@ def _committed(names: tuple[str, ...]) -> list[ResultSet]:
 
 
 def _summary(result_sets: list[ResultSet]) -> str:
-    rows = [[claim.text, *(tally(gains_of(claim, results)) for results in result_sets)] for claim in _MAIN_CLAIMS]
+    games = [[results] for results in result_sets]
+    rows = [[claim.text, *map(tally, gains_of(claim, games))] for claim in _MAIN_CLAIMS]
     return markdown_grid(["", *map(_heading, result_sets)], rows)
 
 
@@ -121,8 +122,9 @@ def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> 
     for whose, claims in by_author.items():
         rows.append([f"**{whose}**", *[""] * (len(result_sets) + 1)])
         for claim in claims:
+            judged = gains_of(claim, [[results] for results in result_sets])
             for place, score in enumerate(claim.scores):
-                verdicts = [judge(results, claim, score) for results in result_sets]
+                verdicts = [str(gains.get(score, "–")) for gains in judged]
                 if set(verdicts) != {"–"}:
                     rows.append([claim.text if place == 0 else "", TITLES[score], *verdicts])
     return markdown_grid(["Claim", "Score", *map(_heading, result_sets)], rows)

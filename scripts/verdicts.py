@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
+from metrics.comparison import ALPHA, LEAST_BLOCKS, wilcoxon_holm
 from metrics.summaries import bootstrap_means, interval
 
 
@@ -37,27 +38,40 @@ class Gain(NamedTuple):
         return f"{self.verdict}<br>{short(self.mean, '+')} ({short(self.low)} to {short(self.high)})"
 
 
-def gain_of(claim: Claim, score: str, *seeds: ResultSet) -> Gain | None:
-    """Pool the result sets of one game's seeds. The interval draws all the rows of a photo together."""
-    gains, photos = [], []
+def gains_of(claim: Claim, games: Sequence[Sequence[ResultSet]]) -> list[dict[str, Gain]]:
+    """Judge a claim in each game, on each of its scores that both methods have there. A game has a result set a seed.
+
+    A verdict needs both its interval and a paired test, with Holm's correction over the games.
+    """
+    judged: list[dict[str, Gain]] = [{} for _ in games]
+    for score in claim.scores:
+        pooled = {place: _pooled(claim, score, seeds) for place, seeds in enumerate(games)}
+        pooled = {place: gains for place, gains in pooled.items() if gains.index.nunique() >= LEAST_BLOCKS}
+        by_photo = pd.DataFrame({place: gains.groupby(level=0).mean() for place, gains in pooled.items()})
+        above, below = _signs(by_photo + claim.margin), _signs(by_photo)
+        for place, gains in pooled.items():
+            low, high = interval(bootstrap_means(gains.to_frame("gain"), list(gains.index)).gain) or (-1, 1)
+            holds = low > -claim.margin and above[place] > 0
+            judged[place][score] = Gain(gains.mean(), low, high, holds, not holds and high < 0 and below[place] < 0)
+    return judged
+
+
+def _pooled(claim: Claim, score: str, seeds: Sequence[ResultSet]) -> pd.Series:
+    """Return the subject's gain on each sample of each seed, under the photo that it was made from."""
+    gains = []
     for results in seeds:
-        table = results.wide(score)
-        if not {claim.subject, claim.rival} <= set(table):
-            return None
-        gains.append(direction(score) * (table[claim.subject] - table[claim.rival]).dropna())
-        photos += list(results.samples.source[gains[-1].index])
-    pooled = pd.concat(gains, ignore_index=True).to_frame("gain")
-    if (limits := interval(bootstrap_means(pooled, photos).gain)) is None:
-        return None
-    low, high = limits
-    holds = low > -claim.margin
-    return Gain(pooled.gain.mean(), low, high, holds, fails=not holds and high < 0)
+        table = results.wide(score).reindex(columns=[claim.subject, claim.rival]).dropna()
+        gain = direction(score) * (table[claim.subject] - table[claim.rival])
+        gains.append(gain.set_axis(list(results.samples.source[gain.index])))
+    return pd.concat(gains)
 
 
-def gains_of(claim: Claim, *seeds: ResultSet) -> dict[str, Gain]:
-    """Return the gain on each of the claim's scores that both methods have."""
-    gains = {score: gain_of(claim, score, *seeds) for score in claim.scores}
-    return {score: gain for score, gain in gains.items() if gain}
+def _signs(gains: pd.DataFrame) -> dict[int, float]:
+    """Return a number with the sign of each column's gain where that is significant, and 0 elsewhere."""
+    if gains.empty:
+        return {}
+    tests = wilcoxon_holm(gains.rename(columns=str).assign(none=0.0), [(str(place), "none") for place in gains])
+    return {int(test.first): test.effect * (test.p_holm < ALPHA) for test in tests}
 
 
 def tally(gains: dict[str, Gain]) -> str:
@@ -81,11 +95,6 @@ def changes(before: dict[str, Gain], after: dict[str, Gain]) -> str:
     }
     parts = [words.format(", ".join(map(TITLES.__getitem__, scores))) for words, scores in by_wording.items() if scores]
     return "; ".join(parts) or "same"
-
-
-def judge(results: ResultSet, claim: Claim, score: str) -> str:
-    """Return the verdict, and then the subject's mean gain over the rival with its interval."""
-    return str(gain_of(claim, score, results) or "–")
 
 
 def short(value: float, sign: str = "", digits: int = 3) -> str:

@@ -202,7 +202,7 @@ def test_a_verdict_follows_the_paired_interval(score, shift, margin, verdict):
     rows = [pd.DataFrame({"method": name, score: values}) for name, values in (("A", levels + changes), ("B", levels))]
     pd.concat(rows).to_csv("made.csv", index_label="sample")
     claim = results_tables.Claim("", "A", "B", margin=margin)
-    found, numbers = results_tables.judge(read_result_sets(Path("made.csv"))[0], claim, score).split("<br>")
+    found, numbers = str(results_tables.gains_of(claim, [read_result_sets(Path("made.csv"))])[0][score]).split("<br>")
     gains = -changes if score == "auc_minus" else changes
     expected = [gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()]
     assert found == verdict

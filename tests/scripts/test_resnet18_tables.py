@@ -9,7 +9,7 @@ from scipy import stats
 
 from bench.results.score_files import read_result_sets
 from scripts.resnet18_tables import fewest_calls, games_of
-from scripts.verdicts import Claim, changes, gain_of, gains_of, tally
+from scripts.verdicts import Claim, changes, gains_of, tally
 
 CLAIM = Claim("", "A", "B")
 NOISE = stats.norm.ppf((np.arange(20) + 0.5) / 20) * 0.03
@@ -35,16 +35,25 @@ def test_seeds_that_deal_the_same_photos_anew_make_no_interval_narrower():
         setting = {"run": "", "model.value": "logit", "replacement": "grey", "seed": seed, "reason": ""}
         seeds.append(pair("Tiles", tiles, max_iou=0.01 + NOISE).assign(**made_from, **setting))
     ((game, result_sets),) = games_of(read(pd.concat(seeds))).items()
-    gain = gain_of(CLAIM, "max_iou", *result_sets)
+    gain = gains_of(CLAIM, [result_sets])[0]["max_iou"]
     assert (game, len(result_sets), gain.verdict) == (("grey", "logit"), 3, "cannot tell")
     assert (gain.low, gain.high) == pytest.approx(stats.ttest_1samp(0.01 + NOISE, 0).confidence_interval(), abs=0.002)
+
+
+def test_a_narrow_win_in_one_of_many_games_is_no_verdict():
+    narrow = 0.017 + NOISE
+    assert 0.05 / 6 < stats.wilcoxon(narrow).pvalue < 0.05
+    gains = [narrow, *[NOISE] * 5]
+    games = [[one] for one in read(pd.concat(pair(f"g{n}", range(20), max_iou=gain) for n, gain in enumerate(gains)))]
+    assert gains_of(CLAIM, games[:1])[0]["max_iou"].holds
+    assert not gains_of(CLAIM, games)[0]["max_iou"].holds
 
 
 def test_only_the_verdicts_that_change_are_named():
     clear, none = 0.1 + NOISE, NOISE
     usual = pair("usual", range(20), auc_plus=clear, auc_minus=-clear, max_iou=none, au_iou=clear)
     other = pair("other", range(20), auc_plus=none, auc_minus=clear, max_iou=clear, au_iou=2 * clear)
-    before, after = (gains_of(CLAIM, results) for results in read(pd.concat([usual, other])))
+    before, after = gains_of(CLAIM, [[results] for results in read(pd.concat([usual, other]))])
     assert (tally(before), tally(after)) == ("wins 3", "wins 2, **loses AUC−**")
     assert changes(before, after) == "wins max-IoU; unclear on AUC+; **loses AUC−**"
     assert changes(before, before) == "same"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bench.base.schema import caveat, stand_in_suffix
 from bench.config.settings import dataset_name
 from bench.report.analysis.leaders import TIE_DIGITS
-from bench.report.analysis.paired import test_pairs, winner
+from bench.report.analysis.paired import test_the_best, winner
 from bench.report.analysis.statistics import means_with_intervals
 from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
 from bench.results.result_set import ResultSet
@@ -74,9 +74,9 @@ def _named(result_sets: list[ResultSet], sweeps: list[Sweep]) -> dict[str, Resul
 def _column(results: ResultSet, score: str, intervals: bool) -> _Column:
     goodness = results.goodness(score).filter(results.headline).round(TIE_DIGITS)
     best = list(goodness.index[goodness == goodness.max()]) if len(goodness) > 1 else []
-    pairs = [(best[0], label) for label in goodness.index if label not in best] if best else []
-    tests = test_pairs(results, score, pairs).get("pairs", ())
-    worse = {test["second"] for test in tests if winner(test) == test["first"]}
+    ranked = list(goodness.sort_values(ascending=False, kind="stable").index)
+    tests = test_the_best(results, score, ranked).get("pairs", ())
+    worse = {test["second"] for test in tests if winner(test) == test["first"]} - set(best)
     cells = {}
     for label, found in means_with_intervals(results, score).items():
         cells[label] = number(found["mean"], _DIGITS)
@@ -105,7 +105,8 @@ def _notes(named: dict[str, ResultSet], intervals: bool) -> list[str]:
         listed = ", ".join(f"{count} ({name})" for name, count in counts.items())
     notes = [
         "The best is bold.",
-        f"{_WORSE} marks a value significantly worse than the best (paired Wilcoxon test, Holm's p below 0.05).",
+        f"{_WORSE} marks a value significantly worse than the best "
+        "(paired Wilcoxon test, Holm's p over all pairs below 0.05).",
         f"n = {listed}.",
     ]
     if intervals:

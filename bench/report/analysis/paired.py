@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 from bench.report.analysis.shapes import Lead, PairedTest, PairedTests
 from bench.results.result_set import ResultSet
@@ -24,19 +25,27 @@ def pairs_of(results: ResultSet, subject: str, score: str) -> list[Pair]:
     return pairs
 
 
-def test_pairs(results: ResultSet, score: str, pairs: Sequence[Pair]) -> PairedTests:
-    """Test each pair on the images that its two methods share, with Holm's correction over all of them."""
+def test_the_best(results: ResultSet, score: str, labels: Sequence[str]) -> PairedTests:
+    """Test the first label against each other one. It was picked for being best, so every pair counts as a test."""
+    pairs = list(combinations(labels, 2))
+    return test_pairs(results, score, pairs[: len(labels) - 1], unreported=pairs[len(labels) - 1 :])
+
+
+def test_pairs(results: ResultSet, score: str, pairs: Sequence[Pair], unreported: Sequence[Pair] = ()) -> PairedTests:
+    """Test each pair on the images that its two methods share, with Holm's correction over these and `unreported`."""
     if not pairs:
         return {"note": "There is no pair of methods to test."}
     table = results.wide(score)
     table = table.groupby(results.groups(table)).mean()
-    counts = {pair: len(table[list(pair)].dropna()) for pair in pairs}
+    counts = {pair: len(table[list(pair)].dropna()) for pair in (*pairs, *unreported)}
     most_images = max(counts.values())
-    testable = [pair for pair in pairs if counts[pair] >= comparison.LEAST_BLOCKS]
+    testable = [pair for pair in counts if counts[pair] >= comparison.LEAST_BLOCKS]
     if not testable:
         return {"note": f"Too few samples: a test needs {comparison.LEAST_BLOCKS} images, and has {most_images}."}
     tests: PairedTests = {"pairs": []}
     for found in comparison.wilcoxon_holm(table, testable):
+        if (found.first, found.second) not in pairs:
+            continue
         test: PairedTest = {
             "first": found.first,
             "second": found.second,

@@ -8,7 +8,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.report.analysis.leaders import TIE_DIGITS
-from bench.report.analysis.paired import TO_DECIDE, first_test, test_pairs, to_decide, to_decide_in_words, winner
+from bench.report.analysis.paired import (
+    TO_DECIDE,
+    first_test,
+    test_pairs,
+    test_the_best,
+    to_decide,
+    to_decide_in_words,
+    winner,
+)
 from bench.report.analysis.shapes import Concordance, PairedTests
 from bench.results.result_set import ResultSet
 from bench.results.table import PaperTable, Table, number, p_value
@@ -102,7 +110,7 @@ def _rows_of_variants(results: ResultSet) -> list[list[str]]:
     rows = []
     for score in results.scores:
         for variants in _tests_of_variants(results, score):
-            for test in variants.tests["pairs"]:
+            for test in variants.tests.get("pairs", ()):
                 evidence = [f"{test['difference']:+z.4f}", p_value(test["p_holm"]), winner(test) or "neither"]
                 rows.append([results.title_of(score), test["first"], test["second"], *evidence, to_decide(test)])
     return rows
@@ -131,9 +139,7 @@ def _tests_of_variants(results: ResultSet, score: str) -> list[_Variants]:
         variants = goodness.filter(rows.label.unique()).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
         labels = list(variants.index)
         if len(labels) > 1:
-            tests = test_pairs(results, score, list(combinations(labels, 2)))  # the best was picked among them all
-            tests["pairs"] = [test for test in tests.get("pairs", ()) if test["first"] == labels[0]]
-            found.append(_Variants(labels, tests))
+            found.append(_Variants(labels, test_the_best(results, score, labels)))
     return found
 
 
