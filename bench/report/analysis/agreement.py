@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bench.report.analysis.paired import first_test, test_pairs, winner
+from bench.report.analysis.paired import first_test, paired_tests, winner
 from bench.results.result_set import ResultSet
 from bench.results.table import Table, number
 
@@ -48,7 +48,7 @@ def _challenge(results: ResultSet, score: str, role: str) -> list[str] | None:
     rivals = [name for name in goodness.index if not role_of(results, name)]
     if challenger is None or not rivals:
         return None
-    tests = test_pairs(results, score, [(challenger, rival) for rival in rivals])
+    tests = paired_tests(results, score, [(challenger, rival) for rival in rivals])
     test = first_test(tests)
     if test is None or "limit" in tests:
         verdict = "too few samples to tell"

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bench.report.analysis.paired import pairs_of, test_pairs, winner
+from bench.report.analysis.paired import paired_tests, pairs_of, winner
 from bench.report.analysis.shapes import Statistics
 from bench.report.analysis.statistics import OURS, resampled_means
 from bench.results.result_set import PAPERS_METHODS, SCORES, ResultSet
@@ -109,7 +109,7 @@ class _Duel(NamedTuple):
 
 def _against_aa(results: ResultSet, score: str) -> _Duel:
     pairs = pairs_of(results, OURS, score)
-    tests, methods = test_pairs(results, score, pairs), results.methods
+    tests, methods = paired_tests(results, score, pairs), results.methods
     shared = [pair for pair in pairs if methods.method[pair[1]] == _AA and methods.budget[list(pair)].nunique() == 1]
     winners: dict[int, str | None] = {int(methods.budget[first]): None for first, _ in shared}
     images = []
@@ -137,7 +137,7 @@ def _beats_most(results: ResultSet, score: str) -> tuple[str, str]:
     rivals = [name for name in results.headline if methods[name] in PAPERS_METHODS[1:] and name in results.wide(score)]
     if ours not in results.wide(score) or methods[rivals].nunique() < 2:
         return _NOT_APPLICABLE, "It needs BPT-100 and at least two of the paper's other methods."
-    tests = test_pairs(results, score, [(str(ours), name) for name in rivals])
+    tests = paired_tests(results, score, [(str(ours), name) for name in rivals])
     if reason := tests.get("note") or tests.get("limit"):
         return "undecided", reason
     winners = [winner(test) for test in tests["pairs"]]

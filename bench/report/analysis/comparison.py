@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bench.base.schema import caveat, stand_in_suffix
 from bench.config.settings import dataset_name
 from bench.report.analysis.leaders import TIE_DIGITS
-from bench.report.analysis.paired import test_the_best, winner
+from bench.report.analysis.paired import best_against_the_rest, winner
 from bench.report.analysis.statistics import means_with_intervals
 from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
 from bench.results.result_set import ResultSet
@@ -75,7 +75,7 @@ def _column(results: ResultSet, score: str, intervals: bool) -> _Column:
     goodness = results.goodness(score).filter(results.headline).round(TIE_DIGITS)
     best = list(goodness.index[goodness == goodness.max()]) if len(goodness) > 1 else []
     ranked = list(goodness.sort_values(ascending=False, kind="stable").index)
-    tests = test_the_best(results, score, ranked).get("pairs", ())
+    tests = best_against_the_rest(results, score, ranked).get("pairs", ())
     worse = {test["second"] for test in tests if winner(test) == test["first"]} - set(best)
     cells = {}
     for label, found in means_with_intervals(results, score).items():

@@ -8,7 +8,7 @@ from bench.base.messages import count_in_words
 from bench.config.fills import fill_in_words
 from bench.config.settings import dataset_name
 from bench.report.analysis.agreement import role_of
-from bench.report.analysis.paired import first_test, test_pairs, to_decide, to_decide_in_words, winner
+from bench.report.analysis.paired import first_test, paired_tests, to_decide, to_decide_in_words, winner
 from bench.report.analysis.shapes import Lead, Statistics
 from bench.results.keys import Scoring
 from bench.results.result_set import ResultSet
@@ -88,7 +88,7 @@ def leader(results: ResultSet, score: str) -> Lead:
     runner_up = rivals[0]
     lead |= {"runner_up": runner_up, "margin": float(means[best] - means[runner_up])}
     tested = [label for label in rivals if label == runner_up or label in results.headline]
-    tests = test_pairs(results, score, [(best, label) for label in tested])
+    tests = paired_tests(results, score, [(best, label) for label in tested])
     test = first_test(tests)
     if test and "images_to_decide" in test:
         lead["images_to_decide"] = test["images_to_decide"]
@@ -189,7 +189,7 @@ def _row(results: ResultSet, score: str) -> list[str] | None:
     if not controls or not methods:
         return None
     method, control, means = methods[0], controls[0], results.matrix(score).mean()
-    tests = test_pairs(results, score, [(one, control) for one in methods])
+    tests = paired_tests(results, score, [(one, control) for one in methods])
     is_ahead = goodness[method] > goodness[control]
     test = first_test(tests)
     if test is None or "limit" in tests:

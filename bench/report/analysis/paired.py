@@ -25,13 +25,13 @@ def pairs_of(results: ResultSet, subject: str, score: str) -> list[Pair]:
     return pairs
 
 
-def test_the_best(results: ResultSet, score: str, labels: Sequence[str]) -> PairedTests:
+def best_against_the_rest(results: ResultSet, score: str, labels: Sequence[str]) -> PairedTests:
     """Test the first label against each other one. It was picked for being best, so every pair counts as a test."""
     pairs = list(combinations(labels, 2))
-    return test_pairs(results, score, pairs[: len(labels) - 1], unreported=pairs[len(labels) - 1 :])
+    return paired_tests(results, score, pairs[: len(labels) - 1], unreported=pairs[len(labels) - 1 :])
 
 
-def test_pairs(results: ResultSet, score: str, pairs: Sequence[Pair], unreported: Sequence[Pair] = ()) -> PairedTests:
+def paired_tests(results: ResultSet, score: str, pairs: Sequence[Pair], unreported: Sequence[Pair] = ()) -> PairedTests:
     """Test each pair on the images that its two methods share, with Holm's correction over these and `unreported`."""
     if not pairs:
         return {"note": "There is no pair of methods to test."}

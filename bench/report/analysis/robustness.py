@@ -10,9 +10,9 @@ import pandas as pd
 from bench.report.analysis.leaders import TIE_DIGITS
 from bench.report.analysis.paired import (
     TO_DECIDE,
+    best_against_the_rest,
     first_test,
-    test_pairs,
-    test_the_best,
+    paired_tests,
     to_decide,
     to_decide_in_words,
     winner,
@@ -139,7 +139,7 @@ def _tests_of_variants(results: ResultSet, score: str) -> list[_Variants]:
         variants = goodness.filter(rows.label.unique()).round(TIE_DIGITS).sort_values(ascending=False, kind="stable")
         labels = list(variants.index)
         if len(labels) > 1:
-            found.append(_Variants(labels, test_the_best(results, score, labels)))
+            found.append(_Variants(labels, best_against_the_rest(results, score, labels)))
     return found
 
 
@@ -159,7 +159,7 @@ def _leads(games: Games, score: str) -> dict[str, dict[str, bool]]:
     goodness = _goodness(games, score)
     wins: Counter[tuple[str | None, frozenset[str]]] = Counter()
     for game in goodness.index:
-        for test in test_pairs(games[game], score, list(combinations(goodness, 2))).get("pairs", ()):
+        for test in paired_tests(games[game], score, list(combinations(goodness, 2))).get("pairs", ()):
             wins[winner(test), frozenset([test["first"], test["second"]])] += 1
     leads = {}
     for label in goodness:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bench.report.analysis.leaders import leader
-from bench.report.analysis.paired import TO_DECIDE, pairs_of, test_pairs, to_decide, winner
+from bench.report.analysis.paired import TO_DECIDE, paired_tests, pairs_of, to_decide, winner
 from bench.report.analysis.shapes import Anova, Friedman, Mean, Nemenyi, Noted, PairedTests, Statistics
 from bench.results.result_set import SCORES, TITLES, ResultSet, tiers
 from bench.results.table import Table, number, p_value, span
@@ -158,7 +158,7 @@ def _nemenyi(results: ResultSet, score: str) -> Nemenyi | Noted:
 
 
 def _wilcoxon(results: ResultSet, score: str) -> PairedTests:
-    return test_pairs(results, score, pairs_of(results, str(results.reference), score))
+    return paired_tests(results, score, pairs_of(results, str(results.reference), score))
 
 
 def means_with_intervals(results: ResultSet, score: str) -> dict[str, Mean]:
