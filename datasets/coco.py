@@ -1,8 +1,9 @@
 """Instances in the format of MS COCO (Lin et al., 2014): its own layout, or an export of CVAT, Roboflow or LabelMe."""
 
 import logging
+import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,11 +12,14 @@ from typing import Any
 
 from pycocotools import mask as coco_mask
 
+from datasets.canvas import Canvas
+from datasets.decoding import orientation_of
 from datasets.notices import some
 from datasets.paths import contents, existing_folder, find_root, in_order, subfolders
-from datasets.pictures import Bands, ImageReading
-from datasets.run_lengths import Instances, Outline, box_outline
+from datasets.pictures import Bands, ImageReading, White
+from datasets.run_lengths import Outline, box_outline, rotated
 from datasets.sample import Entry, Sample, identifier, with_objects
+from datasets.splits import is_split, is_training
 from datasets.textfiles import read_json, read_text
 
 _NAMES = """
@@ -28,6 +32,7 @@ teddy_bear hair_drier toothbrush
 """
 NAMES = [name.replace("_", " ") for name in _NAMES.split()]
 _OFFICIAL_IDS = sorted(set(range(1, 91)) - {12, 26, 29, 30, 45, 66, 68, 69, 71, 83})
+_USUAL_SPLIT = "val2017"
 Annotation = dict[str, Any]
 log = logging.getLogger(f"bench.{__name__}")
 LAYOUT = "Get COCO 2017 val (cocodataset.org) with python -m bench.data fetch. Expected val2017/ and annotations/."
@@ -35,20 +40,21 @@ LAYOUT = "Get COCO 2017 val (cocodataset.org) with python -m bench.data fetch. E
 
 def load(
     root: str | None,
-    split: str = "val2017",
+    split: str = _USUAL_SPLIT,
     first: int | None = None,
     annotations: str | None = None,
     image_folder: str | None = None,
-    white: float | None = None,
+    white: White = None,
     bands: Bands = None,
     ids: Sequence[int | str] | None = None,
+    mask_drawn_on: str | None = None,
 ) -> list[Entry]:
-    """Return the images with the given `ids` in that order, or else the `first` ones of the annotation file.
+    """Return the images with the given `ids` in that order, or else all of the annotation file, or its `first` ones.
 
     A class is the rank of its category id, and its mask is the union of its instances, crowds included.
     A sample's own label and mask are those of the class that covers most pixels.
     """
-    path = _find_annotations(root, split, annotations)
+    path = find_annotations(root, split, annotations)
     content = read_json(path)
     try:
         categories = {identifier(one["id"]): str(one.get("name", one["id"])) for one in content["categories"]}
@@ -63,16 +69,20 @@ def load(
         named = Path(root or ".", image_folder) if image_folder else None
         files = _find_images(path, [record["file_name"] for record in records], split, named)
         names = _names(categories, {identifier(one["category_id"]) for one in content["annotations"]})
-        reading = ImageReading(white, bands)
-        strangers = by_image.keys() - {identifier(record["id"]) for record in content["images"]}
+        read = partial(_read, names, ImageReading(white, bands), mask_drawn_on)
+        listed = Counter(identifier(record["id"]) for record in content["images"])
         entries = [
-            Entry(str(record["id"]), partial(_read, file, record, by_image[identifier(record["id"])], names, reading))
+            Entry(str(record["id"]), partial(read, file, record, by_image[identifier(record["id"])]))
             for record, file in zip(records, files, strict=True)
         ]
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a COCO instances file: missing or wrong {error}") from error
-    if strangers:
-        log.warning("%s annotates images that it does not list, and those are passed over: %s", path, some(strangers))
+    if repeated := [one for one, count in listed.items() if count > 1]:
+        raise ValueError(
+            f"{path} gives several images the id {some(repeated)}. Number its images and annotations anew."
+        )
+    if strangers := by_image.keys() - listed.keys():
+        log.info("%s also annotates images that it does not list: %s", path.name, some(strangers))
     if boxes := sum(not _shape(annotation) for annotation in content["annotations"]):
         log.info("Masks: %d annotations of %s have no outline, so their boxes are filled.", boxes, path.name)
     if ids is None and len(records) < len(content["images"]):
@@ -100,25 +110,27 @@ def _names(categories: dict[int | str, str], used: set[int | str]) -> dict[int, 
 
 
 def _read(
+    names: Mapping[int, str],
+    reading: ImageReading,
+    drawn_on: str | None,
     path: Path,
     record: dict[str, Any],
     shapes: list[tuple[int, Annotation]],
-    names: Mapping[int, str],
-    reading: ImageReading,
 ) -> Sample:
     name, image = str(record["id"]), reading.file(path)
-    height, width = image.shape[:2]
-    sides = {"height": height, "width": width}
-    if any(str(record.get(key) or side) != str(side) for key, side in sides.items()):  # converters from XML quote them
-        raise ValueError(
-            f"{path} is {width}×{height}, but is annotated as {record.get('width')}×{record.get('height')}"
-        )
     if not shapes:
         return Sample(name, image, excluded="it has no annotation")
+    height, width = image.shape[:2]
+    size = [float(record.get(key) or 0) for key in ("height", "width")]  # converters from XML quote them
+    canvas = Canvas(height, width, orientation_of(path), drawn_on).as_drawn(size, f"The annotation of {path}")
+    if all(size) and size != [canvas.height, canvas.width]:
+        raise ValueError(f"{path} is {width}×{height}, but is annotated as {size[1]:g}×{size[0]:g}")
     objects: dict[bool, list[tuple[int, Outline]]] = {False: [], True: []}
     for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
-        objects[annotation.get("iscrowd") in (1, "1")].append((index, _outline(annotation, height, width)))
-    return with_objects(name, image, Instances(objects[False]), names, crowds=Instances(objects[True]))
+        objects[annotation.get("iscrowd") in (1, "1")].append(
+            (index, _outline(annotation, canvas.height, canvas.width))
+        )
+    return with_objects(name, image, canvas.objects(objects[False]), names, crowds=canvas.objects(objects[True]))
 
 
 def _shape(annotation: Annotation) -> Any:
@@ -134,8 +146,10 @@ def _outline(annotation: Annotation, height: int, width: int) -> Outline:
     shape = _shape(annotation)
     if not shape:
         if len(annotation.get("bbox") or ()) != 4:
-            raise ValueError(f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox")
-        shape = [box_outline(*map(float, annotation["bbox"]))]
+            raise ValueError(
+                f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox of 4 numbers"
+            )
+        shape = [rotated(box_outline(*map(float, annotation["bbox"])), _rotation(annotation)).ravel().tolist()]
     if isinstance(shape, list):
         return Outline.of_polygons(shape, height, width)
     if list(shape["size"]) != [height, width]:
@@ -146,7 +160,13 @@ def _outline(annotation: Annotation, height: int, width: int) -> Outline:
     return Outline.of_mask(coco_mask.decode(shape))  # decoding refuses a damaged code, and merging would not
 
 
-def _find_annotations(root: str | None, split: str, named: str | None) -> Path:
+def _rotation(annotation: Annotation) -> float:
+    """Return the degrees by which a box is turned, where CVAT writes them."""
+    attributes = annotation.get("attributes")
+    return float(attributes.get("rotation") or 0) if isinstance(attributes, dict) else 0
+
+
+def find_annotations(root: str | None, split: str, named: str | None) -> Path:
     if named:
         path = Path(root or ".", named).absolute()
         if not path.is_file():
@@ -154,15 +174,20 @@ def _find_annotations(root: str | None, split: str, named: str | None) -> Path:
         return path
     folder, official = existing_folder(root, LAYOUT), f"annotations/instances_{split}.json"
     own = _coco_files([folder, folder / "annotations"])
+    if not own and folder.name == split and (folder.parent / official).exists():
+        return folder.parent / official
     with suppress(FileNotFoundError):
         if not own or (folder / official).exists():
             return find_root(folder, official, LAYOUT) / official
     found = own or _coco_files([place for below in subfolders(folder) for place in (below, below / "annotations")])
-    found = [path for path in found if split in (path.parent.name, path.stem.rpartition("_")[2])] or found
-    if len(found) > 1:
+    of_the_split = [path for path in found if split.casefold() in map(str.casefold, _splits_of(path))]
+    found = of_the_split or found
+    if len(found) > 1 or (found and not of_the_split and _is_another_split(found[0], folder, split)):
         names = [path.relative_to(folder) for path in found]
+        example = min(names, key=lambda name: any(map(is_training, _splits_of(name))))
+        lack = "" if of_the_split else f", and none is named as the split {split}"
         raise ValueError(
-            f"{folder} holds the COCO files {some(names)}. Choose one, as in dataset.annotations={names[0]}"
+            f"{folder} holds the COCO files {some(names)}{lack}. Choose one, as in dataset.annotations={example}"
         )
     if not found:
         has_pictures = any(folder.glob("*.jpg")) or any(folder.glob("*.json")) or any(folder.glob("[Ii]mages"))
@@ -173,23 +198,41 @@ def _find_annotations(root: str | None, split: str, named: str | None) -> Path:
     return found[0]
 
 
+def _splits_of(path: Path) -> list[str]:
+    """Return the names that may say which split a file annotates."""
+    return [path.parent.name, *re.split(r"[_.-]", path.stem)]
+
+
+def _is_another_split(path: Path, folder: Path, split: str) -> bool:
+    """Tell whether a folder's only COCO file cannot be the one that was meant."""
+    if split != _USUAL_SPLIT:
+        return True
+    own = [name for name in _splits_of(path.relative_to(folder)) if is_training(name)]
+    folders = [inner.name for place in (folder, folder / "images") if place.is_dir() for inner in subfolders(place)]
+    return "train2017" in own or (bool(own) and any(is_split(name) and not is_training(name) for name in folders))
+
+
 def _find_images(annotations: Path, file_names: list[str], split: str, named: Path | None) -> list[Path]:
     """Return the path of each image, in the folder that holds most of them."""
-    beside, above, subset = annotations.parent, annotations.parent.parent, annotations.stem.rpartition("_")[2]
-    places = [above / split, beside, *(top / name for top in (beside, above) for name in ("images", subset, "data"))]
-    places = [named] if named else [*places, beside / "images" / subset, above / "images" / subset, above]
+    beside, above = annotations.parent, annotations.parent.parent
+    subset = annotations.stem.rpartition("_")[2]
+    own = [top / part / subset for top in (beside, above) for part in (".", "images")]  # these win a tie
+    others = [*(top / part for top in (beside, above) for part in (".", "images", "data")), above / split]
     written = [PureWindowsPath(name) for name in file_names]  # which takes either slash for a separator
-    options = [[place / path.as_posix() for path in written] for place in places]
-    options += [[place / path.name for path in written] for place in places]
-    likeliest = max(options, key=lambda paths: sum(_as_spelled(path).is_file() for path in paths[:50]))
-    best = [_as_spelled(path) for path in likeliest]
-    is_official = subset == split and (above / split).is_dir()  # each missing image is then named as it is read
-    if file_names and not is_official and not any(path.is_file() for path in best):
-        searched = f"in {named}" if named else "near it"
-        raise FileNotFoundError(
-            f"{annotations} lists images such as {file_names[0]}, and none is {searched}. Set dataset.image_folder=DIR."
-        )
-    return best
+    spellings = [[path.as_posix() for path in written]]
+    if len({path.name for path in written}) == len(set(written)):
+        spellings.append([path.name for path in written])
+    options = [(place, names) for names in spellings for place in ([named] if named else [*own, *others])]
+    place, names = max(options, key=lambda one: sum(_as_spelled(one[0] / name).is_file() for name in one[1][:50]))
+    best = [_as_spelled(place / name) for name in names]
+    if not file_names or any(path.is_file() for path in best):
+        return best
+    if subset == split and (above / split).is_dir():  # each missing image is then named as it is read
+        return [(named or above / split) / name for name in names]
+    searched = f"in {named}" if named else "near it"
+    raise FileNotFoundError(
+        f"{annotations} lists images such as {file_names[0]}, and none is {searched}. Set dataset.image_folder=DIR."
+    )
 
 
 def _as_spelled(path: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Open the file of an image or a mask: by Pillow, or where that would lose something by tifffile or pydicom."""
+"""Open the file of an image or a mask: by Pillow, or where that would lose something by tifffile."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import ExifTags, Image, ImageOps
 
 MAX_FILE_PIXELS = 120_000_000
 _MOST_BANDS = 16
@@ -19,27 +19,23 @@ class Layers(NamedTuple):
     has_alpha: bool = False  # as its last band
     is_negative: bool = False  # its least value is white
     white: float | None = None  # if the file says
+    bits: int | None = None  # that the file says its values have
     left_out: int = 0  # pages of another size
 
 
 def open_picture(path: Path, frame: int = 0) -> Image.Image:
     """Decode a file by its content, whatever its extension, and turn it upright."""
-    with (
-        _decoding(path),
-        warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
-        Image.open(path) as file,
-    ):
-        _check_size(file.width * file.height)
-        # Pillow keeps only the upper 8 bits of such a file.
-        info: dict[str, Any] = {
-            "format": file.format,
-            "deep colour": file.mode.startswith("RGB") and ";16" in str(file.tile),
-        }
-        info["frames"] = frames_in(file)
+    with _opened(path) as file:
+        info: dict[str, Any] = {"format": file.format, "deep colour": has_deep_colour(file), "frames": frames_in(file)}
         file.seek(frame)
         picture = ImageOps.exif_transpose(file)
     picture.info.update(info.items())
     return picture
+
+
+def has_deep_colour(picture: Image.Image) -> bool:
+    """Tell whether Pillow will keep only the upper 8 bits of a file that it has not loaded yet."""
+    return picture.mode.startswith("RGB") and ";16" in str(getattr(picture, "tile", ""))
 
 
 def frames_in(picture: Image.Image) -> int:
@@ -51,86 +47,69 @@ def is_dicom(path: Path) -> bool:
     return _head(path)[128:] == b"DICM" or path.suffix.lower() in (".dcm", ".dicom")
 
 
+def orientation_of(image: Path | Image.Image) -> int:
+    """Return the EXIF orientation by which an image is turned upright. It is 1 if it is stored so."""
+    if isinstance(image, Image.Image):
+        orientation = image.getexif().get(ExifTags.Base.Orientation)
+    elif is_dicom(image):
+        orientation = None
+    elif _is_tiff(image):
+        import tifffile
+
+        with decoding(image), tifffile.TiffFile(image) as tiff:
+            orientation = tiff.pages.first.tags.valueof("Orientation")
+    else:
+        with _opened(image) as file:
+            return orientation_of(file)
+    return int(orientation) if orientation in _UPRIGHT else 1
+
+
+def upright(values: np.ndarray, orientation: int) -> np.ndarray:
+    """Turn an array whose first axes are rows and columns."""
+    for step in _UPRIGHT.get(orientation, ""):
+        values = values.swapaxes(0, 1) if step == "t" else np.flip(values, 1 if step == "x" else 0)
+    return values
+
+
 def read_tiff(path: Path) -> Layers | None:
     """Read all pages and bands of a TIFF. None if it is no TIFF, or one that Pillow reads whole."""
-    if _head(path)[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+    if not _is_tiff(path):
         return None
     import tifffile
 
-    with _decoding(path), tifffile.TiffFile(path) as file:
+    with decoding(path), tifffile.TiffFile(path) as file:
         page, series = file.pages.first, file.series[0]
         is_plain = page.dtype == np.uint8 and page.samplesperpixel == 1 and len(file.pages) == 1
-        if is_plain or page.photometric not in (0, 1, 2) or page.dtype == bool:  # a palette, CMYK, …
+        if is_plain or page.photometric not in (0, 1, 2) or page.bitspersample < 8:  # a palette, CMYK, …
             return None
-        _check_size(page.imagewidth * page.imagelength)
-        parts = [_frames(one.asarray(), series.axes) for one in file.series if one.shape == series.shape]
-        values, orientation = np.concatenate(parts), page.tags.valueof("Orientation", 1)
-        for step in _UPRIGHT.get(orientation, ""):
-            values = values.swapaxes(1, 2) if step == "t" else np.flip(values, 2 if step == "x" else 1)
-        has_alpha = values.shape[3] in (2, 4) and tuple(page.extrasamples) in ((1,), (2,))
-        # tifffile calls any fourth band alpha. Only with 8 bits is that likely to be meant.
-        return Layers(
-            values, has_alpha and values.dtype == np.uint8, page.photometric == 0, None, len(file.series) - len(parts)
-        )
+        check_size(page.imagewidth * page.imagelength)
+        whole = [one for one in file.series if one is series or not one.keyframe.is_reduced]  # and no thumbnail
+        parts = [_frames(one.asarray(), series.axes) for one in whole if one.shape == series.shape]
+        orientation = page.tags.valueof("Orientation", 1)
+        values = np.stack([upright(frame, orientation) for part in parts for frame in part])
+        extra = tuple(page.extrasamples) if values.shape[3] in (2, 4) else ()
+        is_premultiplied = extra == (tifffile.EXTRASAMPLE.ASSOCALPHA,)
+        has_alpha = is_premultiplied or (extra == (tifffile.EXTRASAMPLE.UNASSALPHA,) and _is_a_cut_out(values[..., -1]))
+        if is_premultiplied:
+            values = _without_premultiplication(values)
+        bits = page.bitspersample if values.dtype.kind == "u" else None
+        return Layers(values, has_alpha, page.photometric == 0, bits=bits, left_out=len(whole) - len(parts))
 
 
-def read_dicom(path: Path, windowed: bool) -> tuple[Layers, bool]:
-    """Read a DICOM file through its rescale and, if `windowed`, its first window.
-
-    The flag says whether its own pixels had to give the range.
-    """
-    import pydicom
-    from pydicom import pixels
-
-    with _decoding(path):
-        file = pydicom.dcmread(path)
-        _check_size(file.Rows * file.Columns)
-        values, kind = file.pixel_array, file.PhotometricInterpretation
-        if not kind.startswith("MONOCHROME"):
-            values = pixels.apply_color_lut(values, file) if kind == "PALETTE COLOR" else values
-            return Layers(values.reshape(-1, file.Rows, file.Columns, values.shape[-1])), False
-        stored = values.reshape(-1, file.Rows, file.Columns, 1)
-        tags = [_tags_of_frame(file, index) for index in range(len(stored))]
-        frames = [pixels.apply_modality_lut(frame, own) for frame, own in zip(stored, tags, strict=True)]
-        if not windowed:
-            return Layers(np.stack(frames), is_negative=kind == "MONOCHROME1"), False
-        frames, ranges = map(list, zip(*map(_through_its_window, frames, tags), strict=True))
-        of_the_pixels = min(map(np.min, frames)), max(map(np.max, frames))
-        ends = np.array([of_the_pixels if own is None else own for own in ranges], float)
-        spans = np.where(ends[:, 1] > ends[:, 0], ends[:, 1] - ends[:, 0], 1)
-        shown = [(frame - low) * (spans[0] / span) for frame, low, span in zip(frames, ends[:, 0], spans, strict=True)]
-        return Layers(np.stack(shown), False, kind == "MONOCHROME1", float(spans[0])), ranges[0] is None
+def opaque(values: np.ndarray) -> int:
+    """Return the alpha of a pixel that hides what is behind it."""
+    return int(np.iinfo(values.dtype).max) if values.dtype.kind == "u" else 255 if values.max() > 1 else 1
 
 
-def _tags_of_frame(file: Any, index: int) -> Any:
-    """Collect a frame's tags. An enhanced file keeps its rescale and window in groups: for all frames, and for each."""
-    import pydicom
-
-    shared, own = (file.get(f"{which}FunctionalGroupsSequence") or [] for which in ("Shared", "PerFrame"))
-    groups = [*shared[:1], *own[index : index + 1]]
-    if not groups:
-        return file
-    tags = pydicom.Dataset()
-    tags.update(file)
-    tags.file_meta = file.file_meta
-    for group in groups:
-        for name in ("PixelValueTransformationSequence", "FrameVOILUTSequence"):
-            for item in (group.get(name) or [])[:1]:
-                tags.update(item)
-    return tags
+def _is_a_cut_out(alpha: np.ndarray) -> bool:
+    """Tell alpha from a band such as infrared. tifffile and GDAL call any fourth band alpha."""
+    return bool((alpha == opaque(alpha)).any() and np.isin(alpha, (0, opaque(alpha))).mean() > 0.5)
 
 
-def _through_its_window(values: np.ndarray, tags: Any) -> tuple[np.ndarray, Any]:
-    """Apply the window. Also return the values of black and white, or None if the file does not say."""
-    from pydicom import pixels
-
-    if tags.get("VOILUTSequence"):
-        white = 2 ** tags.VOILUTSequence[0].LUTDescriptor[2] - 1
-        return pixels.apply_voi(np.rint(values).astype(int), tags), (0, white)
-    if tags.get("WindowCenter") is not None and tags.get("WindowWidth"):
-        with np.errstate(over="ignore"):
-            return pixels.apply_windowing(values, tags), pixels.apply_windowing(np.array([-1e12, 1e12]), tags)
-    return values, (0, 255) if values.dtype == np.uint8 else None
+def _without_premultiplication(values: np.ndarray) -> np.ndarray:
+    alpha, full = values[..., -1:], opaque(values[..., -1])
+    colours = (values[..., :-1] * (full / np.where(alpha > 0, alpha, full))).clip(max=full)
+    return np.concatenate([colours.astype(values.dtype), alpha], axis=-1)
 
 
 def _frames(values: np.ndarray, axes: str) -> np.ndarray:
@@ -141,6 +120,10 @@ def _frames(values: np.ndarray, axes: str) -> np.ndarray:
     return values.reshape(-1, *values.shape[-3:])
 
 
+def _is_tiff(path: Path) -> bool:
+    return _head(path)[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
 def _head(path: Path) -> bytes:
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
@@ -148,13 +131,24 @@ def _head(path: Path) -> bytes:
         return file.read(132)
 
 
-def _check_size(pixels: int) -> None:
+def check_size(pixels: int) -> None:
     if pixels > MAX_FILE_PIXELS:
         raise Image.DecompressionBombError
 
 
 @contextmanager
-def _decoding(path: Path) -> Iterator[None]:
+def _opened(path: Path) -> Iterator[Image.Image]:
+    with (
+        decoding(path),
+        warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning),
+        Image.open(path) as file,
+    ):
+        check_size(file.width * file.height)
+        yield file
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
     try:

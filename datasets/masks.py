@@ -1,6 +1,5 @@
 """Read ground truth: two-level and soft masks, and label maps in grey, palette or colour."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from datasets.decoding import open_picture
+from datasets.canvas import Canvas
+from datasets.decoding import open_picture, orientation_of
+from datasets.legend import BACKGROUNDS
 from datasets.notices import say_once, some
 from datasets.sample import Legend, nearest, plain_name
 
@@ -37,6 +38,7 @@ class MaskReading:
     names: Sequence[str] = ()  # of the ids, from 0
     page: int | None = None  # of a file with several, as for its image
     colours: Mapping[int, int] = field(default_factory=dict, hash=False)  # the id of each, by 65536·R + 256·G + B
+    drawn_on: str | None = None  # a photo that EXIF turns: upright or stored
 
     def __post_init__(self) -> None:
         if self.kind not in _KINDS:
@@ -45,14 +47,23 @@ class MaskReading:
             if ids is not None and not (isinstance(ids, Sequence) and all(isinstance(one, int) for one in ids)):
                 raise ValueError(f"dataset.mask_{key} must be a list of whole numbers, as in [1,2], not {ids!r}")
 
-    def regions(self, path: Path, shape: tuple[int, ...]) -> Regions:
+    def regions(self, path: Path, shape: tuple[int, ...], orientation: int = 1) -> Regions:
+        """Read the mask of an image that has this `shape` once its EXIF `orientation` has turned it."""
         regions = self.regions_of(self._page_of(path))
-        (height, width), (mask_height, mask_width) = shape[:2], regions.values.shape
+        has_its_own_turn = orientation != 1 and orientation_of(path) != 1
+        return self.fitted(regions, shape, 1 if has_its_own_turn else orientation, path)
+
+    def fitted(self, regions: Regions, shape: tuple[int, ...], orientation: int, source: Path | str) -> Regions:
+        """Turn and scale a mask to lie on its upright image."""
+        height, width = shape[:2]
+        canvas = Canvas(height, width, orientation, self.drawn_on).as_drawn(regions.values.shape, source)
+        values = canvas.upright(regions.values)
+        mask_height, mask_width = values.shape
         if abs(mask_height * width - mask_width * height) >= max(height, width, mask_height, mask_width):
             raise ValueError(
-                f"{path} is {mask_width}×{mask_height}, but its image is {width}×{height}: not the same shape"
+                f"{source} is {mask_width}×{mask_height}, but its image is {width}×{height}: not the same shape"
             )
-        return regions._replace(values=nearest(regions.values, (height, width)))
+        return regions._replace(values=nearest(values, (height, width)))
 
     def regions_of(self, picture: Image.Image) -> Regions:
         levels = _levels(picture)
@@ -60,8 +71,10 @@ class MaskReading:
         if ids is None:
             return Regions((levels > (127 if levels.max() > 127 else levels.max() / 2)).astype(np.uint8), [1])
         present = [int(one) for one in np.unique(ids)]
-        void = tuple(one for one in present if one in (_usual_void(present) if self.void is None else self.void))
-        return Regions(ids, [one for one in present if one and one not in void], True, void)
+        listed_void = _usual_void(present) if self.void is None else self.void
+        void = tuple(one for one in present if one < 0 or one in listed_void)
+        backgrounds = [0, *(index for index, name in enumerate(self.names) if plain_name(str(name)) in BACKGROUNDS)]
+        return Regions(ids, [one for one in present if one not in (*backgrounds, *void)], True, void)
 
     def truth(self, regions: Regions, label: str | int | None, source: Path | str, place: Path | str) -> np.ndarray:
         """The class that `label` names, if the map has it, or else all objects. `place` is told once."""
@@ -69,20 +82,13 @@ class MaskReading:
             if regions.values.any():
                 say_once(place, "plain", "Masks: the bright pixels are the object. dataset.mask_kind overrides this.")
             return regions.of([1])
-        if self.names and self.object is None and (unnamed := [one for one in regions.ids if one >= len(self.names)]):
-            notice = f"{source} has the ids or colours {some(unnamed)}, which none of the classes' names stands for."
-            say_once(place, "unnamed", f"{notice} Check labelmap.txt, or dataset.mask_classes.", logging.WARNING)
+        if self.object is None:
+            self._check_that_it_shows_its_objects(regions, source)
         named = self._named(regions, label)
         if self.object is not None:
             chosen, rule = list(self.object), "dataset.mask_object is the object"
         elif named is not None:
             chosen, rule = [named], "the class that an image's label names is the object"
-        elif 0 not in regions.values and not regions.void and not self.names:
-            found = f"{source} is a label map of {some(regions.ids)} with no background of 0"
-            or_names = ", or name the ids in dataset.mask_classes" if label is not None else ""
-            raise ValueError(
-                f"{found}. Say which is the object, as in dataset.mask_object=[{regions.ids[0]}]{or_names}."
-            )
         else:
             chosen, rule = regions.ids, "all classes but 0 are the object"
         void = f", and {some(regions.void)} is void" if regions.void else ""
@@ -94,12 +100,33 @@ class MaskReading:
     def legend(self, regions: Regions) -> Legend:
         return Legend(tuple(regions.ids), dict(enumerate(self.names)))
 
+    def _check_that_it_shows_its_objects(self, regions: Regions, source: Path | str) -> None:
+        ids = regions.ids
+        if self.names:
+            if unnamed := [one for one in ids if one >= len(self.names)]:
+                raise ValueError(
+                    f"{source} has the ids or colours {some(unnamed)}, which have no names. Name each id from 0 in "
+                    f"dataset.mask_classes, or ignore them with dataset.mask_void=[{','.join(map(str, unnamed[:9]))}]."
+                )
+        elif ids and 0 not in regions.values:
+            raise ValueError(
+                f"{source} is a label map of {some(ids)} with no background of 0. Say which is the object, as in "
+                f"dataset.mask_object=[{ids[0]}], or name the ids in dataset.mask_classes."
+            )
+        elif self.void is None and len(ids) == 2 and ids[1] == _VOID and not _touch(regions.values, 0, _VOID):
+            raise ValueError(
+                f"In {source}, {ids[0]} lies between 0 and 255, and may be a border or a class. Say which is the "
+                f"object, as in dataset.mask_object=[255] or dataset.mask_object=[{ids[0]},255]."
+            )
+
     def _page_of(self, path: Path) -> Image.Image:
         first = open_picture(path)
         count = first.info["frames"]
-        if count > 1 and self.page is None:
-            notice = f"{path} has {count} pages. The first is the mask, and the others are dropped."
-            say_once(path.parent, "pages", f"{notice} dataset.bands=1 takes the second.", logging.WARNING)
+        if count > 1 and (self.page is None or self.page >= count):
+            raise ValueError(
+                f"{path} has {count} pages. Save the mask as a file of its own, or choose the page of each image and "
+                "its mask, as in dataset.bands=0."
+            )
         return open_picture(path, self.page) if count > 1 and self.page else first
 
     def _ids(self, picture: Image.Image, levels: np.ndarray) -> np.ndarray | None:
@@ -111,13 +138,20 @@ class MaskReading:
             return np.array(picture)
         if picture.mode.startswith("I"):
             raw = np.array(picture)
-            return raw if is_told or _is_label_map(raw) else None
+            return raw if is_told or self._are_named(raw) or _is_label_map(raw) else None
         if picture.info.get("format") == "JPEG" and not is_told:
             return None
         colours = np.array(picture.convert("RGB"))
         if any((colours[..., 0] != colours[..., other]).any() for other in (1, 2)) and levels.any():
-            return _colour_ids(np.where(levels[..., None] > 0, colours, 0), is_told)
-        return levels if is_told or _is_label_map(levels) else None
+            colours = np.where(levels[..., None] > 0, colours, 0)
+            if self.names and (ids := _colour_ids(colours, is_told=True)) is not None and self._are_named(ids):
+                return ids
+            return _colour_ids(colours, is_told)
+        return levels if is_told or self._are_named(levels) or _is_label_map(levels) else None
+
+    def _are_named(self, ids: np.ndarray) -> bool:
+        """Tell whether a picture shows a class that has a name, and nothing else but background and void."""
+        return 0 < ids[ids != _VOID].max(initial=0) < len(self.names)
 
     def _ids_of_listed_colours(self, picture: Image.Image) -> np.ndarray | None:
         """Look up each pixel's id in `colours`. None if one is missing there, or if the user names colours as ids."""
@@ -153,8 +187,8 @@ def _levels(picture: Image.Image) -> np.ndarray:
 def _is_label_map(values: np.ndarray) -> bool:
     """Tell a label map, whose levels fill areas, from a soft mask, whose in-between levels lie along thin edges."""
     levels = np.unique(values)
-    if len(levels) <= 2:  # a plain mask, unless it is two classes with no background
-        return len(levels) == 2 and levels[0] > 0 and levels[1] <= 127
+    if len(levels) <= 2:  # a plain mask, unless both are too dark to be seen
+        return len(levels) == 2 and levels[1] <= 127
     between = levels[1:-1]
     if between.max() <= 127:
         return bool(levels[0] == 0 or levels[-1] <= 127) and (between.max() <= 100 or _fill_areas(values, between))
@@ -166,6 +200,11 @@ def _fill_areas(values: np.ndarray, levels: np.ndarray) -> bool:
     sides = values[:-2, 1:-1], values[2:, 1:-1], values[1:-1, :-2], values[1:-1, 2:]
     inner = centre[np.logical_and.reduce([centre == side for side in sides])]
     return bool(np.isin(levels, inner).mean() >= 0.5)
+
+
+def _touch(values: np.ndarray, one: int, other: int) -> bool:
+    neighbours = (values[1:], values[:-1]), (values[:, 1:], values[:, :-1])
+    return any((((a == one) & (b == other)) | ((a == other) & (b == one))).any() for a, b in neighbours)
 
 
 def _usual_void(present: list[int]) -> list[int]:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from datasets import labelme, xml_boxes, yolo
+from datasets import cvat, labelme, voc, yolo
+from datasets.canvas import Canvas
 from datasets.paths import image_stem
 from datasets.run_lengths import Instances
 
@@ -17,10 +18,11 @@ log = logging.getLogger(f"bench.{__name__}")
 class Outlines:
     """The readers of a dataset's outlines, by the names of their samples."""
 
-    readers: dict[str, Callable[[int, int], Instances]] = field(default_factory=dict)  # given a height and a width
+    readers: dict[str, Callable[[Canvas], Instances]] = field(default_factory=dict)
     names: dict[int, str] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     unnamed_ids: tuple[int, ...] = ()  # all that the files use, where there are no `names`
+    subsets: set[str] = field(default_factory=set)  # folders of images that are no classes
 
 
 def find_outlines(
@@ -49,15 +51,15 @@ def find_outlines(
         yolos = {name: yolo.Shapes(path, named, "kpt_shape" in settings) for name, path in files.items()}
         unnamed = () if named else yolo.ids_in(files.values())
         return Outlines(dict(yolos), named, [*files.values(), *filter(None, [source])], unnamed)
-    if files := _beside(images, folder, ".xml", xml_boxes.is_vocs):
+    if files := _beside(images, folder, ".xml", voc.is_annotation):
         log.info("Masks: Pascal VOC's boxes, filled, for %d of %d images.", len(files), len(images))
-        names = sorted({name for path in files.values() for name in xml_boxes.names_in_voc(path)})
-        boxes = {name: xml_boxes.VocBoxes(path, names) for name, path in files.items()}
+        names = sorted({name for path in files.values() for name in voc.names_in(path)})
+        boxes = {name: voc.Shapes(path, names) for name, path in files.items()}
         return Outlines(dict(boxes), dict(enumerate(names)), [*files.values()])
     if (cvats := folder / "annotations.xml").is_file():
-        shapes, names = xml_boxes.read_cvat(cvats, images)
-        log.info("Masks: CVAT's polygons and filled boxes, for %d of %d images.", len(shapes), len(images))
-        return Outlines(dict(shapes), dict(enumerate(names)), [cvats])
+        shapes, names, subsets = cvat.read_export(cvats, images)
+        log.info("Masks: CVAT's shapes and filled boxes, for %d of %d images.", len(shapes), len(images))
+        return Outlines(dict(shapes), dict(enumerate(names)), [cvats], subsets=subsets)
     return Outlines()
 
 
@@ -82,5 +84,5 @@ def _places(images: Path, folder: Path) -> Iterator[Path]:
     at = [index for index, part in enumerate(parts) if part.lower() == "images"]
     for name in (*_FOLDERS, *map(str.title, _FOLDERS)):
         yield from (Path(*parts[:index], name, *parts[index + 1 :]) for index in at[-1:])
-        yield folder / name
         yield folder / name / images.name
+        yield folder / name

@@ -1,8 +1,7 @@
 """Find a dataset's folder and files."""
 
-import logging
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from datasets.decoding import is_dicom
@@ -14,17 +13,21 @@ IMAGE_SUFFIXES = frozenset(
 
 
 def find_root(root: str | Path | None, marker: str, layout: str) -> Path:
-    """The folder that holds `marker`, a glob: `root`, its parent, or the only one just below it."""
+    """Return the folder that holds `marker`: `root` or the only one just below it. `root` may be the marker too."""
     root = existing_folder(root, layout)
-    for candidates in ([root], subfolders(root), [root.parent]):
-        found = [folder for folder in candidates if any(folder.glob(marker))]
-        if len(found) == 1:
-            if found[0] == root.parent != root:
-                logging.getLogger(f"bench.{__name__}").warning("%s is no dataset; using its parent, %s", root, found[0])
-            return found[0]
-        if found:
-            raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
-    raise FileNotFoundError(f"There is no {marker} in {root}, nor one level above or below it. {layout}")
+    if (root / marker).exists():
+        return root
+    found = [folder for folder in subfolders(root) if (folder / marker).exists()]
+    if len(found) > 1:
+        raise ValueError(f"{root} holds several datasets; choose one of {', '.join(str(path) for path in found)}")
+    if found or (root.name == Path(marker).parts[0] and (root.parent / marker).exists()):
+        return found[0] if found else root.parent
+    advice = (
+        f"Its parent has one: to read that, set dataset.root={root.parent}"
+        if (root.parent / marker).exists()
+        else layout
+    )
+    raise FileNotFoundError(f"There is no {marker} in {root}, nor one level below it. {advice}")
 
 
 def existing_folder(root: str | Path | None, layout: str) -> Path:
@@ -62,6 +65,15 @@ def image_files(folder: Path) -> dict[str, Path]:
                 raise ValueError(f"{files[stem]} and {path} have the same name; rename or remove one")
             files[stem] = path
     return files
+
+
+def images_below(folder: Path, but: Callable[[Path], bool] = lambda _: False) -> dict[str, Path]:
+    """Collect the images at any depth, by their paths from `folder` without the extension."""
+    images = image_files(folder)
+    for inner in subfolders(folder):
+        if not but(inner):
+            images |= {f"{inner.name}/{name}": path for name, path in images_below(inner, but).items()}
+    return images
 
 
 def _is_bare_dicom(path: Path) -> bool:

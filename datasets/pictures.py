@@ -1,6 +1,5 @@
 """The one reader of images, whether they are files, PIL images or arrays."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -10,47 +9,44 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps
 
-from datasets.decoding import Layers, frames_in, is_dicom, open_picture, read_dicom, read_tiff
+from datasets.decoding import Layers, frames_in, has_deep_colour, is_dicom, opaque, open_picture, read_tiff
+from datasets.dicom import read_dicom
 from datasets.masks import MaskReading
 from datasets.notices import say_once
 
 Bands = int | Sequence[int] | None
-_NEARLY_BLACK = 64  # of 255: 14 bits or fewer, in a file of 16
+White = float | Sequence[float] | None
 
 
 @dataclass(frozen=True)
 class ImageReading:
     """Turns files, PIL images and arrays into upright uint8 (H, W, 3) RGB. Transparent pixels show white."""
 
-    white: float | None = None  # the brightest value of an image of more than 8 bits
+    white: White = None  # in an image of more than 8 bits, the value of white, or those of black and white
     bands: Bands = None  # one band, page or frame, or the three to show as red, green and blue
 
     def __post_init__(self) -> None:
-        white: Any = self.white
-        if white is not None and (isinstance(white, bool) or not isinstance(white, Real) or not float(white) > 0):
-            raise ValueError(f"dataset.white must be a positive number, not {white!r}")
+        ends = self._ends
+        are_numbers = all(isinstance(end, Real) and not isinstance(end, bool) for end in ends)
+        if self.white is not None and not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
+            raise ValueError(
+                f"dataset.white must be a positive number, or black and white as in [-1000,400], not {self.white!r}"
+            )
         chosen = self._chosen
         if chosen and not (len(chosen) in (1, 3) and all(isinstance(one, int) and one >= 0 for one in chosen)):
             raise ValueError(f"dataset.bands must be one number from 0, or three, as in [2,1,0], not {self.bands!r}")
 
     def file(self, path: Path) -> np.ndarray:
         if is_dicom(path):
-            layers, is_stretched = read_dicom(path, windowed=self.white is None)
-            if is_stretched:
-                notice = f"{path} has no window, so its least value shows black and its greatest white."
-                _warn(str(path), "no window", f"{notice} dataset.white sets one for all.")
-            return self.layers(layers, str(path))
+            return self.layers(read_dicom(path, windowed=self.white is None), str(path))
         if tiff := read_tiff(path):
             return self.layers(tiff, str(path))
         picture = open_picture(path)
         if picture.info["frames"] > 1:
             frame = self._frame(picture.info["frames"], str(path))
             return replace(self, bands=None).picture(open_picture(path, frame), str(path))
-        if picture.info["deep colour"] and self.white is not None:
-            import cv2
-
-            values = np.asarray(cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH))
-            return self.array(values[..., ::-1], str(path))
+        if picture.info["deep colour"]:
+            return self.layers(_deep_colours(path, picture), str(path))
         return self.picture(picture, str(path))
 
     def picture(self, picture: Image.Image, name: str) -> np.ndarray:
@@ -60,14 +56,15 @@ class ImageReading:
             frame = picture.copy()
             picture.seek(current)
             return replace(self, bands=None).picture(frame, name)
+        is_cut_to_8_bits = has_deep_colour(picture)
         picture = ImageOps.exif_transpose(picture)
         if picture.mode.startswith(("I", "F")):
             return self.array(np.array(picture), name)
         has_alpha = picture.has_transparency_data
-        image = self.layers(Layers(np.array(picture.convert("RGBA" if has_alpha else "RGB"))[None], has_alpha), name)
-        if picture.info.get("deep colour"):
-            self._warn_if_dark(image, name)
-        return image
+        values = np.array(picture.convert("RGBA" if has_alpha else "RGB"))
+        if is_cut_to_8_bits:
+            values = values.astype(np.uint16) * 257
+        return self.layers(Layers(values[None], has_alpha), name)
 
     def array(self, values: np.ndarray, name: str) -> np.ndarray:
         """Convert an array of (H, W) or (H, W, bands)."""
@@ -75,16 +72,17 @@ class ImageReading:
 
     def layers(self, layers: Layers, name: str) -> np.ndarray:
         values, reading = layers.values, self
-        if layers.left_out:
-            _warn(name, "sizes", f"{name} has {layers.left_out} more page(s) of another size, which are dropped.")
         if len(values) > 1 and values.shape[3] == 1 and len(self._chosen) == 3:  # a page for each colour
             values = values.transpose(3, 1, 2, 0)
-        elif len(values) > 1:
-            values, reading = values[[self._frame(len(values), name)]], replace(self, bands=None)
-        if layers.has_alpha and not reading._chosen:
-            return _on_white(values[0], name)
-        image = self._in_8_bits(reading._shown(values[0], name), layers.white, name)
-        return np.repeat(255 - image if layers.is_negative else image, 3 // image.shape[2], axis=2)
+        elif len(values) > 1 or layers.left_out:
+            frame = self._frame(len(values) + layers.left_out, name)
+            if frame and layers.left_out:
+                raise ValueError(f"{name} has pages of several sizes. Save the page {frame} as a file of its own.")
+            values, reading = values[[frame]], replace(self, bands=None)
+        has_alpha = layers.has_alpha and not reading._chosen
+        image = self._in_8_bits(values[0, ..., :-1] if has_alpha else reading._shown(values[0], name), layers, name)
+        image = np.repeat(255 - image if layers.is_negative else image, 3 // image.shape[2], axis=2)
+        return _on_white(image, values[0, ..., -1], name) if has_alpha else image
 
     @property
     def page(self) -> int | None:
@@ -94,13 +92,19 @@ class ImageReading:
     def _chosen(self) -> list[Any]:
         return [] if self.bands is None else list(self.bands) if isinstance(self.bands, Sequence) else [self.bands]
 
+    @property
+    def _ends(self) -> list[Any]:
+        return list(self.white) if isinstance(self.white, Sequence) else [0, self.white]
+
     def _frame(self, count: int, name: str) -> int:
         if not self._chosen:
-            notice = f"{name} has {count} pages or frames. The first is shown, and the others are dropped."
-            _warn(name, "frames", f"{notice} dataset.bands=1 takes the second.")
-        elif len(self._chosen) > 1 or self._chosen[0] >= count:
+            raise ValueError(
+                f"{name} has {count} pages or frames. Save the one that you mean as a file of its own. If all images "
+                "are like it, choose one with dataset.bands=0, or three grey ones as RGB with dataset.bands=[0,1,2]."
+            )
+        if len(self._chosen) > 1 or self._chosen[0] >= count:
             raise ValueError(f"{name} has {count} pages or frames, so dataset.bands must be one of 0 to {count - 1}")
-        return self._chosen[0] if self._chosen else 0
+        return self._chosen[0]
 
     def _shown(self, values: np.ndarray, name: str) -> np.ndarray:
         count = values.shape[2]
@@ -108,50 +112,45 @@ class ImageReading:
             if max(self._chosen) >= count:
                 raise ValueError(f"{name} has {count} band(s), so dataset.bands must be from 0 to {count - 1}")
             return values[..., self._chosen]
-        kept = 3 if count >= 3 else 1
-        if count > kept:
-            shown = "three are shown as RGB" if kept == 3 else "is shown"
-            notice = f"{name} has {count} channels. The first {shown}; the rest, be it alpha or a band, is dropped."
-            _warn(name, "bands", f"{notice} dataset.bands chooses, as in [{count - 1},0,1].")
-        return values[..., :kept]
+        if count in (1, 3):
+            return values
+        if count in (2, 4) and (values[..., -1] == opaque(values[..., -1])).all():
+            return values[..., :-1]
+        example = "[0,1,2]" if count > 2 else "0"
+        raise ValueError(
+            f"{name} has {count} channels, and a model is shown three, or one in grey. "
+            f"Choose them, as in dataset.bands={example}."
+        )
 
-    def _in_8_bits(self, values: np.ndarray, white: float | None, name: str) -> np.ndarray:
+    def _in_8_bits(self, values: np.ndarray, layers: Layers, name: str) -> np.ndarray:
         if values.dtype == np.uint8:
             return values
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity. Replace them, as with numpy.nan_to_num.")
-        white, low, high = white or self.white, float(values.min()), float(values.max())
+        black, white = self._ends if self.white is not None else (0, layers.white or _white_of(values, layers.bits))
         if white is None:
-            is_unit, is_16_bits = values.dtype.kind in "fb" and high <= 1.01, values.dtype.str.endswith("u2")
-            white = 1 if is_unit else 65535 if is_16_bits or high > 255 else 255
-            if low < -0.01 or high > white * 1.01:
-                found = f"{name} has values from {low:g} to {high:g}"
-                raise ValueError(f"{found}; save it with 8 or 16 bits, or set dataset.white to the value of white")
-            if white > 1 and (white > 255 or values.dtype.kind == "f"):
-                self._warn_if_dark(np.array(high * 255 / white), name)
-        return np.rint(values.astype(float).clip(0, white) * 255 / white).astype(np.uint8)
-
-    def _warn_if_dark(self, image: np.ndarray, name: str) -> None:
-        if self.white is None and 0 < image.max() <= _NEARLY_BLACK:
-            problem = f"{name} has 16-bit or float values, and reaches the model nearly black,"
-            remedy = "If it holds 12 bits, set dataset.white=4095."
-            _warn(name, "dark", f"{problem} at most {image.max():.0f} of 255. {remedy}")
+            low, high = values.min(), values.max()
+            example = f"[{low:g},{high:g}] for black and white" if low < 0 else "4095 for 12 bits"
+            raise ValueError(
+                f"{name} has {values.dtype.name} values from {low:g} to {high:g}, and does not say which is white. "
+                f"Set it, as in dataset.white={example}."
+            )
+        return np.rint((values.astype(float).clip(black, white) - black) * 255 / (white - black)).astype(np.uint8)
 
 
-def read_image(path: Path, white: float | None = None, bands: Bands = None) -> np.ndarray:
+def read_image(path: Path, white: White = None, bands: Bands = None) -> np.ndarray:
     """Read an image file as the harness does, whatever its format, depth and rotation.
 
     Args:
         path: A JPEG, PNG, WebP, TIFF, BMP, GIF or DICOM file.
-        white: The value that shows white, such as 4095 for 12 bits. By default it follows from the file's type.
-        bands: The three bands to show as red, green and blue, or one to show in grey, counted from 0. By default, the
-            first three.
+        white: The value that shows white, such as 4095 for 12 bits, or a pair with those of black and white.
+        bands: The three bands to show as red, green and blue, or one band or page to show, counted from 0.
 
     Returns:
         A uint8 RGB array (H, W, 3).
 
     Raises:
-        ValueError: If the file is damaged, or is no image.
+        ValueError: If the file is damaged, is no image, or needs `white` or `bands`.
     """
     return ImageReading(white, bands).file(path)
 
@@ -166,14 +165,37 @@ def read_mask(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     return regions.of(regions.ids)
 
 
-def _on_white(values: np.ndarray, name: str) -> np.ndarray:
-    if values[..., -1].min() < 255:
-        notice = f"{name} has an alpha channel, and its transparent pixels show white."
-        _warn(name, "alpha", f"{notice} If that is a band, choose with dataset.bands=[0,1,2].")
-    picture = Image.fromarray(np.ascontiguousarray(values)).convert("RGBA")
-    return np.array(Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("RGB"))
+def _white_of(values: np.ndarray, bits: int | None) -> int | None:
+    """Return the value of white, if the values bear out what their type or their file's count of `bits` says."""
+    high, is_float = values.max(), values.dtype.kind in "fb"
+    if values.min() < -0.01:
+        return None
+    if high == 0 or (is_float and high <= 1.01):
+        return 1
+    if is_float:
+        return 255 if 64 <= high <= 255 and (values % 1 == 0).all() else None
+    if bits and bits < 16:
+        return 2**bits - 1 if high >= 2**bits / 8 else None
+    if values.itemsize != 2 and high <= 255:  # NumPy's own whole numbers
+        return 255
+    # A camera of 14 bits or fewer fills a quarter of the range at most, and 65535 may only mark missing data.
+    is_shallow = 0 < values[values != 65535].max(initial=0) < 2**14
+    return None if is_shallow or high > 65535 or values.dtype == np.int16 else 65535
 
 
-def _warn(name: str, kind: str, message: str) -> None:
-    """Once for each folder, and once for all images in memory."""
-    say_once(Path(name).parent, kind, message, logging.WARNING)
+def _deep_colours(path: Path, picture: Image.Image) -> Layers:
+    import cv2
+
+    values = np.asarray(cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH))[..., ::-1]
+    if picture.mode == "RGBA":
+        values = np.dstack([values, np.array(picture)[..., 3].astype(np.uint16) * 257])
+    return Layers(values[None], picture.mode == "RGBA")
+
+
+def _on_white(image: np.ndarray, alpha: np.ndarray, name: str) -> np.ndarray:
+    shown = alpha[..., None] / opaque(alpha)
+    if shown.min() == 1:
+        return image
+    notice = f"Transparent pixels show white, as in {name}. dataset.bands=[0,1,2] shows the colours beneath them."
+    say_once(Path(name).parent, "alpha", notice)
+    return np.rint(image * shown + 255 * (1 - shown)).astype(np.uint8)

@@ -109,3 +109,12 @@ def _coco() -> Any:
 def box_outline(left: float, top: float, across: float, down: float) -> list[float]:
     """Return a box as a polygon: x, y, x, y … of its corners."""
     return [left, top, left + across, top, left + across, top + down, left, top + down]
+
+
+def rotated(outline: Sequence[float] | np.ndarray, degrees: float) -> np.ndarray:
+    """Return an outline's points (N, 2), turned clockwise about their centre."""
+    points = np.reshape(outline, (-1, 2))
+    if not degrees:
+        return points
+    cos, sin, centre = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), points.mean(0)
+    return (points - centre) @ np.array([[cos, sin], [-sin, cos]]) + centre

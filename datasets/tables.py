@@ -3,15 +3,15 @@
 import json
 import logging
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from datasets.mentions import samples_named
 from datasets.notices import some
-from datasets.paths import image_stem
-from datasets.sample import identifier
+from datasets.splits import is_split
 from datasets.textfiles import NoHeader, read_table, read_text
 
 _FILES = ("labels.csv", "metadata.csv", "metadata.jsonl")
@@ -21,43 +21,102 @@ MASK_COLUMNS = ("mask", "annotation", "segmentation", "segmentation_mask", "labe
 log = logging.getLogger(f"bench.{__name__}")
 
 
+class Row(NamedTuple):
+    image: str  # as it is written
+    labels: list[str]
+    mask: Path | None
+    split: str
+
+
 @dataclass
 class Table:
-    """The labels and the files of masks that a table lists, by the names of the samples."""
+    path: Path | None = None
+    rows: list[Row] = field(default_factory=list)
 
-    path: Path
-    labels: dict[str, list[str]] = field(default_factory=dict)
-    masks: dict[str, Path] = field(default_factory=dict)
+    def rows_of(self, images: Mapping[str, Path]) -> list[tuple[str, Row]]:
+        """Return the rows that name one of these images, each with its sample's name."""
+        names = samples_named((row.image for row in self.rows), images)
+        return [(names[row.image], row) for row in self.rows if row.image in names]
+
+    def splits(self, images: Mapping[str, Path]) -> dict[str, set[str]]:
+        """Return the samples of each split that a column names."""
+        members: dict[str, set[str]] = {}
+        for name, row in self.rows_of(images):
+            if row.split:
+                members.setdefault(row.split, set()).add(name)
+        return members
+
+    def labels(self, images: Mapping[str, Path]) -> dict[str, list[str]]:
+        labels: dict[str, list[str]] = {}
+        rows = self.rows_of(images)
+        for name, row in rows:
+            if row.labels and (known := labels.setdefault(name, row.labels)) != row.labels:
+                both = f"{self.path} labels {name} both {'|'.join(known)!r} and {'|'.join(row.labels)!r}"
+                raise ValueError(f"{both}. If it has both, write them in one row, as {known[0]}|{row.labels[0]}.")
+        strangers = {row.image for row in self.rows if row.labels} - {row.image for _, row in rows}
+        if strangers and (unlisted := images.keys() - {name for name, _ in rows}):
+            raise ValueError(
+                f"{self.path} names {min(strangers)!r}, which is no image, and has no label for {min(unlisted)!r}. "
+                "Check the spelling and any leading zeros, and save it as UTF-8."
+            )
+        return labels
+
+    def masks(self, images: Mapping[str, Path]) -> dict[str, Path]:
+        masks: dict[str, Path] = {}
+        for name, row in self.rows_of(images):
+            if row.mask and masks.setdefault(name, row.mask) != row.mask:
+                both = f"{self.path} gives {name} the masks {masks[name].name} and {row.mask.name}"
+                raise ValueError(f"{both}. Join them into one file.")
+        return masks
 
 
-def find_table(folders: Iterable[Path], images: Mapping[str, Path]) -> Table | None:
+def find_table(folders: Iterable[Path]) -> Table:
+    """Read the first table in these folders. It has no rows if there is none."""
     for folder in folders:
         files = {path.name.lower(): path for path in folder.iterdir()}
-        if path := next((files[name] for name in _FILES if name in files), None):
-            return _read(path, images)
-    return None
+        for path in (files[name] for name in _FILES if name in files):
+            if rows := _read(path):
+                return Table(path, rows)
+    return Table()
 
 
-def _read(path: Path, images: Mapping[str, Path]) -> Table:
-    is_ours, rows = path.name.lower() == _FILES[0], _rows(path)
+def _read(path: Path) -> list[Row]:
+    rows = _rows(path)
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    image, label = (next((key for key in keys if key in columns), None) for keys in (_IMAGE_COLUMNS, LABEL_COLUMNS))
-    mask = next((key for name in MASK_COLUMNS if (key := f"{name}_file_name") in columns), None)
-    if not is_ours and (unused := [key for key in columns if key and key not in (image, label, mask)]):
-        remedy = "" if label else " Labels are read from a column named label."
-        log.warning("Of %s, these columns are passed over: %s.%s", path, some(unused, 9), remedy)
-    table, name_of = Table(path), matcher(images)
-    for row in rows if image else ():
-        name, labels = name_of(str(row.get(str(image)))), _labels(row.get(str(label)))
-        if labels and (known := table.labels.setdefault(name, labels)) != labels:
-            remedy = f"If it has both, write them in one row, as {known[0]}|{labels[0]}."
-            raise ValueError(f"{path} labels {name} both {'|'.join(known)!r} and {'|'.join(labels)!r}. {remedy}")
-        if row.get(str(mask)):
-            table.masks[name] = path.parent / str(row[str(mask)]).replace("\\", "/")
-    if label or is_ours:
-        masks = set(table.masks.values())
-        _check_coverage(path, table.labels.keys(), {name for name, file in images.items() if file not in masks})
-    return table
+    image = next((key for key in _IMAGE_COLUMNS if key in columns), None)
+    if image is None:
+        return []
+    label = _only([key for key in LABEL_COLUMNS if key in columns], "label", path)
+    mask = _only([key for name in MASK_COLUMNS if (key := f"{name}_file_name") in columns], "mask_file_name", path)
+    others = [key for key in columns if key and key not in (image, label, mask)]
+    split = _only([key for key in others if key == "split" or _holds_splits(rows, key)], "split", path)
+    if unused := [key for key in others if key != split]:
+        level, remedy = (
+            (logging.INFO, "") if label else (logging.WARNING, " Labels are read from a column named label.")
+        )
+        log.log(level, "Of %s, these columns are passed over: %s.%s", path, some(unused, 9), remedy)
+    return [
+        Row(
+            str(row.get(image)),
+            _labels(row.get(str(label))),
+            path.parent / str(row[str(mask)]).replace("\\", "/") if row.get(str(mask)) else None,
+            "" if row.get(str(split)) is None else str(row[str(split)]),
+        )
+        for row in rows
+    ]
+
+
+def _only(columns: list[str], usual: str, path: Path) -> str | None:
+    if usual in columns:
+        return usual
+    if len(columns) > 1:
+        raise ValueError(f"{path} has the columns {some(columns)}. Rename the one that you mean to {usual}.")
+    return columns[0] if columns else None
+
+
+def _holds_splits(rows: list[dict[str, Any]], column: str) -> bool:
+    values = {str(row[column]) for row in rows if row.get(column)}
+    return len(values) > 1 and all(map(is_split, values))
 
 
 def _rows(path: Path) -> list[dict[str, Any]]:
@@ -66,7 +125,6 @@ def _rows(path: Path) -> list[dict[str, Any]]:
     if path.suffix.lower() == ".csv":
         with suppress(NoHeader):
             return list(read_table(path, lambda names: not names.isdisjoint(_IMAGE_COLUMNS), ""))
-        log.warning("%s is passed over, for it has no column file_name.", path)
         return []
     rows = []
     for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path)), 1):
@@ -83,30 +141,3 @@ def _labels(value: Any) -> list[str]:
         value = [quoted or bare for _, quoted, bare in re.findall(r"""(['"])(.*?)\1|([^,\s]+)""", listed[1])]
     values = value if isinstance(value, list) else [] if value is None else str(value).split("|")
     return [text for one in values if (text := str(int(one) if isinstance(one, bool) else one).strip())]
-
-
-def matcher(images: Mapping[str, Path]) -> Callable[[str], str]:
-    """Return the function from a file's name in a table to its sample's name. Spreadsheets turn 007 into 7."""
-    by_stem: dict[int | str, list[str]] = {}
-    for name in images:
-        stem = name.rpartition("/")[2]
-        for key in {stem, identifier(stem)}:
-            by_stem.setdefault(key, []).append(name)
-
-    def name_of(written: str) -> str:
-        *folders, stem = image_stem(written.strip().replace("\\", "/")).split("/")
-        filed, alike = "/".join([*folders[-1:], stem]), by_stem.get(stem) or by_stem.get(identifier(stem), [])
-        return filed if filed in images or len(alike) != 1 else alike[0]
-
-    return name_of
-
-
-def _check_coverage(path: Path, labelled: Iterable[str], images: set[str]) -> None:
-    strangers, unlabelled = set(labelled) - images, images - set(labelled)
-    if strangers and unlabelled:
-        raise ValueError(
-            f"{path} names {min(strangers)!r}, which is no image, and has no label for {min(unlabelled)!r}. "
-            "Check the spelling and any leading zeros, and save it as UTF-8."
-        )
-    if unlabelled:
-        log.warning("%s has no label, so the predicted class is explained, for: %s", path, some(sorted(unlabelled)))

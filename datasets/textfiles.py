@@ -34,9 +34,12 @@ def decode(data: bytes, path: Path) -> str:
     # Given a free choice, the library takes a short list of names in UTF-8 for Windows-1252, or for UTF-16.
     candidates = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data[:200] else ["utf_8", "utf_16"]
     match = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()
+    try:
+        text = data.decode("cp1252") if match is None else str(match)
+    except UnicodeDecodeError:  # replacing its bytes could make two names one
+        raise ValueError(f"{path} is neither Unicode nor Windows-1252. Save it as UTF-8.") from None
     if match is None:
-        log.warning("%s is not Unicode; read as Windows-1252. If wrong, save it as UTF-8.", path)
-    text = data.decode("cp1252", errors="replace") if match is None else str(match)
+        log.warning("%s is not Unicode; read as Windows-1252. If its names look wrong, save it as UTF-8.", path)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 

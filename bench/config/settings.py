@@ -12,7 +12,7 @@ from bench.config.fills import checked_fill
 from bench.config.specs import choose_guides, chosen_methods, chosen_scores
 from methods.limits import MAX_BUDGET
 
-MASK_KEYS = ("mask_folder", "mask_suffix", "mask_kind", "mask_object", "mask_void", "mask_classes")
+MASK_KEYS = ("mask_folder", "mask_suffix", "mask_kind", "mask_object", "mask_void", "mask_classes", "mask_drawn_on")
 EXTRA_SCORES = ("pointing",)  # those that every result holds; conf/scores/ has all
 MUST_EXTEND_OURS = "A primary config must extend the built-in one: defaults: [config, _self_]"
 _CHOICES = {

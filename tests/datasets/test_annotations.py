@@ -52,15 +52,17 @@ def test_labelme(kind, place, messages):
 
 
 def test_a_bad_outline_costs_its_own_sample(messages):
-    for name in "abcd":
+    for name in "abcde":
         save(Path(f"data/{name}.png"), IMAGE)
-    labelme("data/a.json", {"points": CORNERS}, {"shape_type": "line", "points": CORNERS[:2]})
+    labelme("data/a.json", {"points": CORNERS})
+    labelme("data/e.json", {"points": CORNERS}, {"shape_type": "line", "points": CORNERS[:2]})
     labelme("data/b.json", {"points": CORNERS}, width=96)
     write("data/c.json", '{"shapes": [')
-    good, resized, cut, bare = folder.load("data")
+    good, resized, cut, bare, line = folder.load("data")
     assert (np.array_equal(good.load().mask, BOX), bare.load().mask) == (True, None)
-    assert all(words in messages.text for words in ("type line", "no IoU, for: d"))
-    for entry, cause in ((resized, r"b\.json.*drawn on 96×32"), (cut, r"c\.json is not valid JSON")):
+    assert "no IoU, for: d" in messages.text
+    causes = r"b\.json.*drawn on 96×32", r"c\.json is not valid JSON", r"e\.json.*type line"
+    for entry, cause in zip((resized, cut, line), causes, strict=True):
         with pytest.raises(ValueError, match=cause):
             entry.load()
 
@@ -82,6 +84,7 @@ def test_yolo(line, image, labels, val, root):
     for split in (image, image.replace("valid", "train").replace("val", "train")):
         save(Path("data", split, "a.png"), IMAGE)
     write(f"data/{labels}/a.txt", line)
+    write("data/val2017.txt", "./images/val2017/a.png")
     write(
         "data/data.yaml", yaml.safe_dump({"train": "x", "val": val, "names": {0: "cat", "1": "dog"}}, sort_keys=False)
     )

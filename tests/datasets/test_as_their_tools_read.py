@@ -1,6 +1,7 @@
 """Classes, splits and boxes, as the tools that write them mean them."""
 
 import json
+from itertools import groupby
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -39,9 +40,9 @@ def sample_of(mask, label=None, **keys):
     return folder.load("data", **keys)[0].load()
 
 
-def test_an_id_with_no_name_is_named(caplog):
-    sample_of(CAT * 1 + DOG * 2, mask_classes=["background", "cat"])
-    assert "a.png has the ids or colours 2" in caplog.text
+def test_an_id_with_no_name_fails_its_sample():
+    with pytest.raises(ValueError, match=r"a\.png has the ids or colours 2.*mask_classes"):
+        sample_of(CAT * 1 + DOG * 2, mask_classes=["background", "cat"])
 
 
 def test_a_place_in_a_copy_of_imagenets_list_is_never_an_ambiguous_name():
@@ -103,17 +104,69 @@ def test_imagenets_boxes_lie_in_class_folders_and_a_bad_file_costs_its_own_sampl
             entry.load()
 
 
-def test_cvats_boxes_turn_and_its_polygons_are_filled(caplog):
+def cvats(shapes, name="a.png", subset=""):
+    return f'<image id="0" name="{name}" subset="{subset}" width="48" height="32">{shapes}</image>'
+
+
+def brush(mask):
+    """As CVAT writes it: the runs along the rows of the mask's box, from the background."""
+    rows, columns = np.nonzero(mask)
+    patch = mask[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    runs = [0] * int(patch[0, 0]) + [len(list(run)) for _, run in groupby(patch.ravel())]
+    box = f'left="{columns.min()}" top="{rows.min()}" width="{patch.shape[1]}" height="{patch.shape[0]}"'
+    return f'<mask label="cat" rle="{", ".join(map(str, runs))}" {box}/>'
+
+
+ROWS, COLUMNS = np.indices((32, 48)) + 0.5
+SLANTED = np.hypot((COLUMNS - 24 + ROWS - 16) / 14, (ROWS - 16 - COLUMNS + 24) / 5) <= 2**0.5
+CAT_BOX = '<box label="cat" xtl="4" ytl="4" xbr="16" ybr="16"/>'
+
+
+@pytest.mark.parametrize(
+    ("shapes", "expected", "slack"),
+    [
+        ('<box label="cat" xtl="19" ytl="19" xbr="29" ybr="31" rotation="90.00"/>', DOG, 0),
+        ('<polygon label="cat" points="4,4;16,4;16,16;4,16"/><tag label="indoors"/>', CAT, 0),
+        ('<ellipse label="cat" cx="24" cy="16" rx="14" ry="5" rotation="45"/>', SLANTED, 10),
+        (brush(SLANTED | CAT), SLANTED | CAT, 0),
+        (CAT_BOX + '<box label="background" xtl="0" ytl="0" xbr="8" ybr="32" z_order="1"/>', CAT & (COLUMNS > 8), 0),
+    ],
+    ids=["turned box", "polygon", "ellipse", "brush", "hole"],
+)
+def test_cvats_shapes(shapes, expected, slack):
     save(Path("data/images/a.png"), IMAGE)
-    write(
-        "data/annotations.xml",
-        '<annotations><image id="0" name="task/a.png" width="48" height="32">'
-        '<box label="dog" xtl="19" ytl="19" xbr="29" ybr="31" rotation="90.00"/>'
-        '<polygon label="cat" points="4,4;16,4;16,16;4,16"/><points label="cat" points="1,1"/></image></annotations>',
-    )
+    write("data/annotations.xml", f"<annotations>{cvats(shapes, 'task/a.png')}</annotations>")
     sample = folder.load("data")[0].load()
-    np.testing.assert_array_equal([sample.class_masks[key] for key in (0, 1)], [CAT, DOG])
-    assert "type points" in caplog.text
+    assert (sample.mask != expected).sum() <= slack
+    assert sample.class_names == {0: "cat"}
+
+
+@pytest.mark.parametrize("kind", ["points", "polyline", "skeleton", "cuboid"])
+def test_a_shape_of_cvat_with_no_area_fails_its_sample(kind):
+    save(Path("data/a.png"), IMAGE)
+    write("data/annotations.xml", "<annotations>" + cvats(f'{CAT_BOX}<{kind} label="cat"/>') + "</annotations>")
+    with pytest.raises(ValueError, match=rf"a\.png: cat has a shape of the type {kind}"):
+        folder.load("data")[0].load()
+
+
+def test_the_subsets_of_a_cvat_project_are_no_classes_and_keep_their_own_shapes():
+    for subset in ("Train", "default"):
+        save(Path(f"data/images/{subset}/a.png"), IMAGE)
+    images = cvats(brush(DOG), subset="Train") + cvats(CAT_BOX, subset="default")
+    write("data/annotations.xml", f"<annotations>{images}</annotations>")
+    with pytest.raises(ValueError, match=r"subsets Train, default.*dataset\.split=default"):
+        folder.load("data")
+    for entries, expected in ((folder.load("data", split="default"), CAT), (folder.load("data/images/Train"), DOG)):
+        (sample,) = (entry.load() for entry in entries)
+        assert np.array_equal(sample.class_masks[0], expected)
+
+
+def test_a_box_of_labelme_within_a_later_one_is_kept():
+    save(Path("data/a.png"), IMAGE)
+    boxes = {"cat": [[4, 4], [16, 16]], "sofa": [[0, 0], [40, 30]]}
+    shapes = [{"label": name, "shape_type": "rectangle", "points": points} for name, points in boxes.items()]
+    write("data/a.json", json.dumps({"shapes": shapes}))
+    assert np.array_equal(folder.load("data")[0].load().class_masks[0], CAT)
 
 
 def test_labelme_paints_in_order():
@@ -204,4 +257,5 @@ def test_random_shapes_differ_from_labelmes_own_label_map_only_along_their_edges
         ours[mask] = ids[sample.class_names[key]]
     is_inside = np.all([maximum_filter(one, 5) == minimum_filter(one, 5) for one in (ours, theirs)], axis=0)
     assert is_inside.mean() > 0.85
+    is_inside &= sum(sample.class_masks.values()) < 2  # we keep a shape that others hide wholly
     np.testing.assert_array_equal(ours[is_inside], theirs[is_inside])

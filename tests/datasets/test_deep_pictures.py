@@ -7,7 +7,7 @@ from PIL import Image
 
 import bench
 from datasets import folder, notices
-from datasets.pictures import read_image
+from datasets.pictures import ImageReading, read_image
 from tests.helpers import save, scene
 
 IMAGE = scene(0)[0]
@@ -28,17 +28,23 @@ def _say_it_all_again():
         (IMAGE.astype(np.uint16) * 257, {"byteorder": ">"}, IMAGE),
         (IMAGE.transpose(2, 0, 1).astype(np.uint16) * 257, {"photometric": "rgb", "planarconfig": "separate"}, IMAGE),
         (65535 - IMAGE[..., 0].astype(np.uint16) * 257, {"photometric": "miniswhite"}, GREY),
+        (np.rint(IMAGE[..., 0] * (4095 / 255)).astype(np.uint16), {"bitspersample": 12}, GREY),
+        (np.dstack([IMAGE, np.full((32, 32), 255)]).astype(np.uint16) * 257, {"photometric": "rgb"}, IMAGE),
+        (
+            np.dstack([IMAGE // 3, np.full((32, 32), 85, np.uint8)]),
+            {"photometric": "rgb", "extrasamples": ["assocalpha"]},
+            IMAGE // 3 + 170,
+        ),
         (np.rot90(IMAGE), {"extratags": [(274, "H", 1, 6)]}, IMAGE),
     ],
 )
-def test_tiffs(tmp_path, values, options, expected, messages):
+def test_tiffs(tmp_path, values, options, expected):
     tifffile.imwrite(tmp_path / "a.tif", values, **options)
     assert np.array_equal(read_image(tmp_path / "a.tif"), expected)
-    assert not messages.text
 
 
 @pytest.mark.parametrize("form", ["pages", "last axis", "samples", "pillow"])
-def test_further_bands_are_named_and_can_be_chosen(tmp_path, form, messages):
+def test_further_bands_must_be_chosen(tmp_path, form):
     path, pages = tmp_path / "a.tif", BANDS.transpose(2, 0, 1)
     if form == "pillow":
         Image.fromarray(pages[0]).save(path, save_all=True, append_images=map(Image.fromarray, pages[1:]))
@@ -47,35 +53,61 @@ def test_further_bands_are_named_and_can_be_chosen(tmp_path, form, messages):
         tifffile.imwrite(path, pages if form == "pages" else BANDS, **options)
     assert np.array_equal(read_image(path, bands=[4, 0, 1]), BANDS[..., [4, 0, 1]])
     assert np.array_equal(read_image(path, bands=3), 255 - GREY)
-    assert not messages.text
-    assert np.array_equal(read_image(path), GREY if form in ("pages", "pillow") else IMAGE)
-    assert all(words in messages.text for words in ("has 5 ", "dropped", "dataset.bands"))
+    with pytest.raises(ValueError, match=r"has 5 .*dataset\.bands=\[0,1,2\]"):
+        read_image(path)
     with pytest.raises(ValueError, match="0 to 4"):
         read_image(path, bands=5)
 
 
-def test_a_page_of_another_size_is_named(tmp_path, messages):
-    for page in (IMAGE, IMAGE[:7]):
-        tifffile.imwrite(tmp_path / "a.tif", page, append=True)
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (np.dstack([IMAGE, 255 - IMAGE[..., 0]]), "4 channels"),
+        (IMAGE[..., 0].astype(np.float32) / 100, "float32 values"),
+        (IMAGE[..., 0].astype(np.float32) * 40, "float32 values"),
+        (IMAGE[..., 0].astype(np.int16) * 4 - 1000, r"int16 values.*white=\[-"),
+        (np.pad(IMAGE[..., 0].astype(np.uint16) * 64, 2, constant_values=65535), "white=4095"),
+    ],
+    ids=["infrared", "radiance", "reflectance", "signed", "14 bits with missing data"],
+)
+def test_what_does_not_say_how_it_looks_is_refused(tmp_path, values, cause):
+    tifffile.imwrite(tmp_path / "a.tif", values)
+    with pytest.raises(ValueError, match=cause):
+        read_image(tmp_path / "a.tif")
+
+
+def test_an_arrays_fourth_channel_must_be_opaque():
+    assert np.array_equal(ImageReading().array(np.dstack([IMAGE / 255, np.ones((32, 32))]), "a"), IMAGE)
+    with pytest.raises(ValueError, match="4 channels"):
+        ImageReading().array(BANDS[..., :4], "a")
+
+
+def test_a_page_of_another_size_counts_unless_it_is_a_thumbnail(tmp_path):
+    for name, kind in (("a.tif", 1), ("b.tif", 0)):
+        tifffile.imwrite(tmp_path / name, IMAGE)
+        tifffile.imwrite(tmp_path / name, IMAGE[:7], append=True, subfiletype=kind)
     assert np.array_equal(read_image(tmp_path / "a.tif"), IMAGE)
-    assert "1 more page(s) of another size" in messages.text
+    assert np.array_equal(read_image(tmp_path / "b.tif", bands=0), IMAGE)
+    with pytest.raises(ValueError, match="has 2 pages"):
+        read_image(tmp_path / "b.tif")
 
 
-def test_frames_of_an_animation(tmp_path, messages):
+def test_frames_of_an_animation(tmp_path):
     path = save(tmp_path / "a.png", IMAGE, save_all=True, append_images=[Image.fromarray(GREY)])
-    assert np.array_equal(read_image(path), IMAGE)
-    assert "has 2 pages or frames" in messages.text
     assert np.array_equal(read_image(path, bands=1), GREY)
+    with pytest.raises(ValueError, match="has 2 pages or frames"):
+        read_image(path)
 
 
-def test_a_masks_page_is_its_images(tmp_path, messages):
+def test_a_masks_page_is_its_images(tmp_path):
     masks = np.array([scene(seed)[1] for seed in range(5)])
     for name, pages in (("images", BANDS.transpose(2, 0, 1)), ("masks", masks * np.uint8(255))):
         (tmp_path / name).mkdir()
         tifffile.imwrite(tmp_path / name / "a.tif", pages)
     assert np.array_equal(folder.load(tmp_path, bands=2)[0].load().mask, masks[2])
-    assert np.array_equal(folder.load(tmp_path)[0].load().mask, masks[0])
-    assert "The first is the mask" in messages.text
+    tifffile.imwrite(tmp_path / "images/a.tif", IMAGE)
+    with pytest.raises(ValueError, match=r"masks.a\.tif has 5 pages"):
+        folder.load(tmp_path)[0].load()
 
 
 def write_dicom(path, values, kind="MONOCHROME2", **tags):
@@ -100,11 +132,35 @@ def test_dicom_shows_its_window(tmp_path, kind):
     assert np.abs(entry.load().image[..., 1] - expected).max() <= 0.51
 
 
-def test_dicom_with_no_window_or_in_colour(tmp_path, messages):
-    path = write_dicom(tmp_path / "a.dcm", np.stack([IMAGE[..., 0], IMAGE[..., 1]]).astype(np.uint16) * 16)
+@pytest.mark.parametrize("syntax", ["JPEGLosslessSV1", "JPEGLSLossless"])
+def test_packed_dicom_with_signed_values(tmp_path, syntax):
+    import imagecodecs
+
+    pydicom, values = pytest.importorskip("pydicom"), IMAGE[..., 0].astype(np.int16) * 4 - 400
+    file = pydicom.dcmread(write_dicom(tmp_path / "a.dcm", values))
+    if syntax == "JPEGLSLossless":
+        packed = imagecodecs.jpegls_encode(values.view(np.uint16))
+    else:
+        packed = imagecodecs.jpeg8_encode(values.view(np.uint16), lossless=True, bitspersample=16)
+    file.PixelData, file.file_meta.TransferSyntaxUID = (
+        pydicom.encaps.encapsulate([packed]),
+        getattr(pydicom.uid, syntax),
+    )
+    file["PixelData"].VR = "OB"
+    file.save_as(tmp_path / "a.dcm")
+    assert np.array_equal(read_image(tmp_path / "a.dcm", white=[-400, 620]), GREY)
+
+
+def test_dicom_with_no_window_or_in_colour(tmp_path):
+    twelve_bits = np.rint(IMAGE[..., 0] * (4095 / 255)).astype(np.uint16)
+    path = write_dicom(tmp_path / "a.dcm", twelve_bits, BitsStored=12, HighBit=11)
+    assert np.array_equal(read_image(path), GREY)
+    for tags in ({}, {"RescaleSlope": 1, "RescaleIntercept": -1024}):
+        with pytest.raises(ValueError, match=r"dataset\.white="):
+            read_image(write_dicom(path, twelve_bits, **tags))
+    assert np.array_equal(read_image(path, white=[-1024, 3071]), GREY)
+    write_dicom(path, np.stack([IMAGE[..., 0], IMAGE[..., 1]]).astype(np.uint16) * 16)
     assert np.array_equal(read_image(path, white=4080, bands=1), IMAGE[..., [1, 1, 1]])
-    assert (read_image(path).min(), read_image(path).max()) == (0, 255)
-    assert all(words in messages.text for words in ("no window", "2 pages or frames"))
     assert np.array_equal(read_image(write_dicom(tmp_path / "b.dcm", IMAGE, "RGB")), IMAGE)
     path.write_bytes(path.read_bytes()[:400])
     with pytest.raises(ValueError, match=r"a\.dcm cannot be read"):
@@ -113,7 +169,7 @@ def test_dicom_with_no_window_or_in_colour(tmp_path, messages):
 
 @pytest.mark.usefixtures("without_the_page")
 @pytest.mark.parametrize("form", ["folder", "path", "array", "tensor"])
-def test_every_source_has_the_same_reader(tmp_path, form, messages):
+def test_every_source_has_the_same_reader(tmp_path, form):
     import torch
 
     deep, path = BANDS.astype(np.uint16) * 16, tmp_path / "data/a.tif"
@@ -124,8 +180,6 @@ def test_every_source_has_the_same_reader(tmp_path, form, messages):
     quick = {"methods": ["aa"], "budgets": 2, "curve_points": 2, "figures": False, "size": 32, "engine": "torch"}
     quick |= {"mean": 0, "std": 1}
     network = torch.nn.Sequential(torch.nn.AdaptiveAvgPool2d(1), torch.nn.Flatten())
-    bench.evaluate(network, images, **quick)
-    assert all(words in messages.text for words in ("5 channels", "nearly black"))
     bench.evaluate(network, images, white=4080, bands=[2, 1, 0], out="out", **quick)
     assert np.array_equal(bench.load("out").image("a"), IMAGE[..., ::-1])
 

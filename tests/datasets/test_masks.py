@@ -88,13 +88,34 @@ def test_a_trimap_with_no_background_needs_a_key():
     trimap = np.uint8(np.where(PERSON, 1, np.where(IDS == 255, 3, 2)))  # as in Oxford-IIIT Pet
     with pytest.raises(ValueError, match=r"no background.*mask_object=\[1\]"):
         truth(trimap)
+    with pytest.raises(ValueError, match="no background"):
+        truth(trimap, mask_void=[3])
+    assert np.array_equal(truth(trimap, mask_classes=["none", "pet", "background", "border"], mask_void=[3]), PERSON)
     assert np.array_equal(truth(trimap, mask_object=[1]), PERSON)
 
 
+def test_a_grey_ring_may_be_a_border_or_a_class():
+    trimap = np.uint8(np.where(PERSON, 255, np.where(cv2.dilate(np.uint8(PERSON), np.ones((7, 7))), 128, 0)))
+    with pytest.raises(ValueError, match=r"128 lies between.*mask_object=\[255\]"):
+        truth(trimap)
+    assert np.array_equal(truth(trimap, mask_object=[255]), PERSON)
+
+
+@pytest.mark.parametrize(
+    "mask",
+    [np.uint8(CAT * 8), VOC[CAT * 8], np.uint8(np.where(CAT, 8, 255))],
+    ids=["grey", "colour", "void all around"],
+)
+def test_a_map_of_one_class_says_which(mask):
+    names = [f"class {index}" for index in range(21)]
+    assert np.array_equal(truth(mask, mask_classes=names), CAT)
+    assert folder.load("data", mask_classes=names)[0].load().legend.objects == (8,)
+
+
 @pytest.mark.parametrize("channels", [1, 3])
-def test_twelve_bits_in_sixteen(tmp_path, messages, channels):
+def test_twelve_bits_in_sixteen(tmp_path, channels):
     image = scene(0)[0][..., :channels]
     cv2.imwrite("a.png", np.rint(image[..., ::-1] * (4095 / 255)).astype(np.uint16))
-    assert read_image(tmp_path / "a.png").max() < 17
-    assert "dataset.white=4095" in messages.text
+    with pytest.raises(ValueError, match=r"dataset\.white=4095"):
+        read_image(tmp_path / "a.png")
     assert np.array_equal(read_image(tmp_path / "a.png", 4095), np.broadcast_to(image, (32, 32, 3)))

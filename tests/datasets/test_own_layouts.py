@@ -22,11 +22,20 @@ def lay_out(files):
     ("files", "expected"),
     [
         ("a.jpg b.jpg", {"a": (None, False), "b": (None, False)}),
-        ("cat/1.jpg dog/1.jpg preview.jpg", {"cat/1": ("cat", False), "dog/1": ("dog", False)}),
+        ("cat/1.jpg dog/1.jpg", {"cat/1": ("cat", False), "dog/1": ("dog", False)}),
         ("cat/1.jpg cat/1_mask.png dog/1.jpg", {"cat/1": ("cat", True), "dog/1": ("dog", False)}),
         ("images/cat/1.jpg images/dog/1.jpg masks/dog/1.png", {"cat/1": ("cat", False), "dog/1": ("dog", True)}),
         ("cat/1.jpg dog/2.jpg masks/2.png", {"cat/1": ("cat", False), "dog/2": ("dog", True)}),
         ("imgs/a.jpg imgs/a_1.jpg masks/a_1_mask.png", {"a": (None, False), "a_1": (None, True)}),
+        ("a.jpg thumbnails/a.jpg", {"a": (None, False)}),
+        (
+            "cat/1.jpg cat/young/1.jpg train/1.jpg",
+            {"cat/1": ("cat", False), "cat/young/1": ("cat", False), "train/1": ("train", False)},
+        ),
+        ("mask/1.jpg no_mask/1.jpg", {"mask/1": ("mask", False), "no_mask/1": ("no_mask", False)}),
+        ("images/a.jpg annotations/trimaps/a.png", {"a": (None, True)}),
+        ("images/cat/1.jpg images/dog/1.jpg masks/v2/dog/1_gt.png", {"cat/1": ("cat", False), "dog/1": ("dog", True)}),
+        ("images/cat/1.jpg images/dog/2.jpg masks/dog/1.png", {"cat/1": ("cat", False), "dog/2": ("dog", False)}),
         ("JPEGImages/a.jpg SegmentationClass/a.png", {"a": (None, True)}),
         (
             "images/21_train.jpg images/22_train.jpg gt/21_manual1.png gt/22_manual1.png",
@@ -54,6 +63,13 @@ def test_a_bare_folder_is_not_mistaken_for_its_neighbour():
         ("train/cat/1.jpg val/cat/1.jpg", "splits train, val.*dataset.root=.*val"),
         ("images/train/1.jpg images/val/1.jpg", "splits train, val"),
         ("images/a.jpg masks/a_hair.png masks/a_skin.png", "end in _hair, _skin.*mask_suffix=_hair"),
+        ("images/train2017/1.jpg images/val2017/2.jpg", "splits train2017, val2017"),
+        ("train/images/1.jpg test/1.jpg", "splits test, train"),
+        ("training_set/1.jpg test_set/1.jpg extra/1.jpg", "splits test_set, training_set"),
+        ("cat/1.jpg dog/1.jpg preview.jpg", r"images of its own \(preview\), and more in cat, dog"),
+        ("images/a.jpg masks/a.png gt/a.png", "masks in gt, masks.*mask_folder="),
+        ("images/a.jpg masks/hair/a.png masks/skin/a.png", "hair/a, skin/a.*mask_folder="),
+        ("a.jpg a_mask.png a_mask_1.png", "end in _mask, _mask_1"),
         ("x/y/z/a.jpg", "holds no images. It has x/"),
     ],
 )
@@ -108,7 +124,7 @@ def test_coco_sizes_may_be_quoted():
 def test_keys_settle_what_cannot_be_found():
     for split in ("train", "valid"):
         export(f"{split}/_annotations.coco.json", "a.png", "elsewhere/a.png")
-    with pytest.raises(ValueError, match=r"dataset\.annotations=train/_annotations"):
+    with pytest.raises(ValueError, match=r"dataset\.annotations=valid/_annotations"):
         coco.load("data")
     with pytest.raises(FileNotFoundError, match=r"such as a\.png.*dataset\.image_folder"):
         coco.load("data", split="valid")

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /setup: open/E4
-  - override /dataset: coco
+  - override /dataset: paper_coco
   - override /methods: [guided_forest, guided_bpt, mixed_forest, forest, bpt, aa, lime, guided_kernelshap, kernelshap_smoothed, blind, blind_colour, centre]
   - override /protocol: paper
 

@@ -1,4 +1,4 @@
 # @package _global_
 defaults:
-  - /dataset: ${if_real:coco,object_photos}
+  - /dataset: ${if_real:paper_coco,object_photos}
   - /model: detr

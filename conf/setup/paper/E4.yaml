@@ -1,4 +1,4 @@
 # @package _global_
 defaults:
-  - /dataset: coco
+  - /dataset: paper_coco
   - /model: yolo11s
