@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from datasets.run_lengths import Instances
 from datasets.sample import Entry, Sample
 
 _TILE = 224  # pixels. The model then resizes the mosaic as it does any image
@@ -77,7 +78,17 @@ def _mosaic(name: str, group: str, tiles: list[Entry], place: int, side: int, tr
     mosaic = replace(mosaic, antialias=own.antialias)
     if truth == "tile":
         return mosaic
-    mask = np.zeros_like(tile)
-    if (own_object := _object_of(own)) is not None:  # a speck may vanish as it is resized
-        mask[tile] = own_object.ravel()
-    return replace(mosaic, mask=mask, tile=tile)
+    own_object = _object_of(own)  # a speck may vanish as it is resized
+    mosaic = replace(mosaic, mask=np.zeros_like(tile) if own_object is None else _placed(own_object, tile), tile=tile)
+    if own.legend is None or own.class_masks:
+        return mosaic
+    # Its mask has several classes, among which the model picks that of the label.
+    label_map = None if own.label_map is None else _placed(own.label_map.astype(np.int32), tile, elsewhere=-1)
+    instances = Instances.of([(key, _placed(mask, tile)) for key, mask in own.instances])
+    return replace(mosaic, label_map=label_map, instances=instances, legend=own.legend)
+
+
+def _placed(values: np.ndarray, tile: np.ndarray, elsewhere: int = 0) -> np.ndarray:
+    whole = np.full(tile.shape, elsewhere, values.dtype)
+    whole[tile] = values.ravel()
+    return whole

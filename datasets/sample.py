@@ -17,11 +17,10 @@ _MOST_PIXELS = 4096 * 4096  # that a game takes
 
 
 class Legend(NamedTuple):
-    """What the ids of a sample's label map stand for."""
+    """What the ids of a sample's label map or outlines stand for."""
 
-    objects: tuple[int, ...]  # those in the map that are neither background nor void
-    names: Mapping[int, str]
-    is_guess: bool = False  # whether the names are Pascal VOC's, only because the map looks like one of its maps
+    objects: tuple[int, ...]  # those in the map that are neither background nor void, or all that the outlines use
+    names: Mapping[int, str]  # empty if they are only numbered
 
 
 class Framing(NamedTuple):
@@ -43,13 +42,14 @@ class Sample:
         label: Its class, as an index, a WordNet id or a name.
         group: A name that samples made from one source image share. The statistics count those as one.
         class_masks: A mask for each class that it shows, by the class's key, where the model picks the class.
+            Without `class_names`, a key is the model's own index.
         excluded: Why the dataset's own protocol leaves this sample out, if it does.
         class_names: The names of the dataset's classes, by their keys.
         is_tile: Whether the label holds only for one part of a mosaic.
         instances: The class and the mask of each single object, if those are known.
         label_map: A class's id for each pixel, if the mask had several classes.
         tile: The mask of the part that `is_tile` means, if that is not the ground truth.
-        legend: What the ids of `label_map` stand for. The built-in loaders set it.
+        legend: What the ids of `label_map` or `instances` stand for. The built-in loaders set it.
         source: The image that it was made from, where its `group` holds several, as a mosaic does.
         antialias: Whether `resized` antialiases it. The run sets this, by its protocol.
         framing: Which part of the dataset's image it shows. The run sets this, and `cropped` keeps it true.

@@ -87,7 +87,7 @@ class Ideal(Model, Resumable, OnDevice):
         if self.helper is None:
             return self.resume(sample, None)
         # Unless it selects the samples, the classifier gives only its logits, and its classes need meet no category.
-        shown = sample if self.only_correct else Sample(sample.id, sample.image, sample.mask, is_tile=sample.is_tile)
+        shown = sample if self.only_correct else replace(sample, class_masks={}, instances=(), legend=None)
         return self.resume(sample, self.helper.game(shown).about.set_up)
 
     def resume(self, sample: Sample, classified: SetUp | None) -> MaskingGame:

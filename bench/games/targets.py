@@ -1,6 +1,6 @@
 """Which output of a classifier is explained."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,9 @@ class Choice:
         target = self._target_of(sample, scores)
         if self.kind == "regression":
             return sample, target
-        sample = with_truth_of(sample, target, self.names, "classifier")
+        # A prediction is the model's name for the labelled object, be it right or wrong.
+        judged = replace(sample, label=None) if self.which == "predicted" else sample
+        sample = replace(with_truth_of(judged, target, self.names, "classifier"), label=sample.label)
         if self.which == "correct" and not _has_a_label(sample) and self._lacks_its_category(sample):
             raise Skip(f"the model predicts {self.names.name(target)}, which is not annotated")
         return sample, target

@@ -101,8 +101,8 @@ def _question(sample: Sample, classes: Classes, object_count: int, are_ids_named
     also = "" if classes.are_named else f", and the model's {count} classes, as in model.classes=[cat,dog]"
     return (
         f"The dataset's objects have the ids {some(ids)} and no names, and numbers do not say which class of the model "
-        f"each is. Name the ids from 0, as in dataset.mask_classes={_line(example)}{also}. If they are the object "
-        f"whatever is explained, set dataset.mask_object={_line(ids)}."
+        f"each is. Name the ids from 0, in the dataset's own order, as in dataset.mask_classes={_line(example)}{also}. "
+        f"If they are the object whatever is explained, set dataset.mask_object={_line(ids)}."
     )
 
 

@@ -1,6 +1,7 @@
 """The ground truth is that of the explained class, or there is none, or the run asks."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ from bench.games.model import Misconfigured, Skip
 from bench.games.segments import chosen_class
 from bench.games.targets import Choice
 from bench.games.truth import with_truth_of
-from datasets import coco, folder
-from datasets.sample import Sample
+from datasets import coco, folder, grid
+from datasets.sample import Entry, Sample
 from tests.helpers import save
 
 IMAGE = np.zeros((32, 32, 3), np.uint8)
@@ -139,6 +140,8 @@ def test_a_plain_mask_belongs_to_its_label():
     assert truths(Sample("a", IMAGE, LEFT, "dog"), ["cat", "dog"], "detector") == [None, "left"]
     assert truths(Sample("a", IMAGE, LEFT, 0), 2, "classifier") == ["left", None]
     assert truths(Sample("a", IMAGE, LEFT), 2, "classifier") == ["left", "left"]
+    misnamed, target = Choice("predicted", "single_label", classes(2)).of(Sample("a", IMAGE, LEFT, 0), np.arange(2))
+    assert (target, misnamed.mask is LEFT) == (1, True)
 
 
 def test_a_label_counts_as_the_model_does_and_an_absent_class_is_skipped():
@@ -148,6 +151,15 @@ def test_a_label_counts_as_the_model_does_and_an_absent_class_is_skipped():
         Choice("correct", "single_label", names).of(sample, scores)
     sample, target = Choice("label", "single_label", names).of(label_map(label=1, mask_classes=PETS), scores)
     assert (target, np.array_equal(sample.mask, RIGHT)) == (1, True)
+
+
+@pytest.mark.parametrize("make", [lambda label: label_map(label=label, mask_classes=PETS), lambda label: labelme(label=label)])
+def test_a_tile_of_a_mosaic_keeps_its_classes_apart(make):
+    samples = [replace(make(1), id=str(label), label=label) for label in range(4)]
+    entries = grid.mosaics([Entry(one.id, lambda one=one: one) for one in samples], truth="object")
+    mosaic = entries[0].load()
+    dog = with_truth_of(mosaic, 1, classes(["cat", "dog"]), "classifier").mask
+    assert np.array_equal(dog, np.pad(np.kron(RIGHT, np.ones((7, 7), bool)), (0, 224)))
 
 
 def test_a_segmenters_label_is_not_taken_for_an_id():
