@@ -8,12 +8,13 @@ from omegaconf import DictConfig
 
 from bench.base.targets import build
 from bench.cli.job import Callbacks, command_folder, copy_hydra_files, job_config, job_logging, logging_restored
-from bench.cli.show import complete, hand_to_hydra, show_config
+from bench.cli.show import complete, describe_hydra, show_config
 from bench.cli.sweep import run_sweep
 from bench.config.command_line import Flags, prepare_overrides, without_interpolation
 from bench.config.compose import Draft
 from bench.config.search import Search
 from bench.config.sweeps import jobs_of, refuse_several_values
+from bench.results.ownership import check_folder
 
 
 def execute(arguments: list[str]) -> int:
@@ -23,7 +24,7 @@ def execute(arguments: list[str]) -> int:
         return complete(flags)
     search = Search.of(flags)
     if flags.hydra_help or flags.version:
-        return hand_to_hydra(["--version" if flags.version else "--hydra-help"], search)
+        return describe_hydra(flags, search)
     overrides = prepare_overrides([*search.presets, *flags.overrides], sweeping=flags.multirun)
     draft = Draft.compose(jobs_of(overrides, search)[0], search)  # the only job, unless this is a sweep
     if flags.multirun or (draft.asks_for_a_sweep and not flags.run):
@@ -35,6 +36,7 @@ def execute(arguments: list[str]) -> int:
 def _run(draft: Draft) -> int:
     """Run the task as a job of Hydra's, which sets up its log and saves its config."""
     out = draft.config()["out"]  # so a mistake in the config is found before anything is written
+    check_folder(Path(out))
     draft.settle_in(out)
     draft.set_hydra({"mode": RunMode.RUN, "run.dir": without_interpolation(str(command_folder(out)))})
     errors = []

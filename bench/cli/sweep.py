@@ -32,6 +32,7 @@ from bench.config.search import Search
 from bench.config.settings import stand_ins
 from bench.config.sweeps import jobs_of, swept_keys, swept_values
 from bench.networks.caller import apart_from_the_caller
+from bench.results.ownership import check_folder
 from bench.results.store import Store
 
 # Jobs that differ only in these add to the same results; any other swept key starts a result set of its own.
@@ -50,6 +51,7 @@ def run_sweep(flags: Flags, first: Draft) -> int:
     from bench.run.pipeline import list_failures, publish
 
     out, count = sweep.out, len(sweep.jobs)
+    check_folder(Path(out))
     store, logs = Store(Path(out)), command_folder(out)
     log.info("%d jobs, into %s. Their logs are in %s.", count, out, logs.relative_to(out))
     if sweep.has_a_stand_in:

@@ -27,6 +27,9 @@ _MAYBE_PATH_KEY = re.compile(
 _HUB_NAME_KEY = re.compile(r"\+{0,2}(model\.network|guides\.[\w-]+)\.name")
 _ONE_VALUE = re.compile(r"""(?:'[^']*'|"[^"]*"|\[[^\]]*\]|\{[^}]*\})(?=,|$)|[^,]+""")  # of a sweep's
 KEY_OF_EVERY_METHOD = re.compile(r"methods\.[\w-]+\.absolute")  # though no YAML file need list it
+_GROUPS = ("methods", "model", "dataset", "experiment", "launcher", "extra_scores")  # whose values name files
+# A file's name, as in 2024.yaml, that Hydra would read as a number or as yes or no.
+_NOT_TEXT = re.compile(r"(?<![^\[, ])(?:\d[\w.+-]*|inf|nan|true|false)(?![^\], ])", re.IGNORECASE)
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -49,7 +52,7 @@ class Flags:
 
     @classmethod
     def parse(cls, arguments: list[str]) -> "Flags":
-        flags = cls(**vars(_parser().parse_intermixed_args(_with_values(arguments))))
+        flags = cls(**vars(flag_parser().parse_intermixed_args(_with_values(arguments))))
         if flags.experimental_rerun:
             raise ValueError("--experimental-rerun loads a pickle, which can run code. Use --config-path RUN/.hydra.")
         if (flags.resolve or flags.package) and not flags.cfg:
@@ -61,15 +64,9 @@ class Flags:
         return flags
 
     @property
-    def inspection(self) -> list[str]:
-        """The flags that ask Hydra to show the config rather than run it."""
-        if self.info:
-            return [f"--info={self.info}"]
-        if not self.cfg:
-            return []
-        resolved = ["--resolve"] if self.resolve or self.cfg == "checked" else []
-        package = [f"--package={self.package}"] if self.package else []
-        return [f"--cfg={'job' if self.cfg == 'checked' else self.cfg}", *resolved, *package]
+    def inspection(self) -> bool:
+        """Whether they ask to show the config rather than run it."""
+        return bool(self.info or self.cfg)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -80,7 +77,7 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message[0].upper()}{message[1:]}.{hint} See --help.")
 
 
-def _parser() -> _Parser:
+def flag_parser() -> _Parser:
     parser = _Parser(add_help=False)
     parser.add_argument("overrides", nargs="*")
     for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED):
@@ -152,6 +149,8 @@ def key_of(override: str) -> str:
 def _override(key: str, value: str, sweeping: bool) -> str:
     if key.startswith("~") and not value:
         return key
+    if key.lstrip("+").partition("@")[0] in _GROUPS:
+        return f"{key}={_NOT_TEXT.sub(lambda name: repr(name[0]), value)}"
     if KEY_OF_EVERY_METHOD.fullmatch(key):
         return f"++{key}={value}"
     if key in FOLDER_KEYS:  # here Hydra's users expect ${now:…} to work

@@ -1,6 +1,5 @@
 """Where configs are found: in conf/, in the user's folder of plug-ins, and in the folders that flags name."""
 
-import logging
 import os
 import re
 import sys
@@ -27,7 +26,6 @@ from datasets.textfiles import decode
 
 _USERS_GROUPS = ("methods", "model", "dataset", "experiment", "launcher")
 _KEYS_NAMED_LIKE_FOLDERS = ("out", "results", "responses", "figures", "published", "plugins", "data_root")
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,9 +47,6 @@ class Search:
         plugins = Path(absolute_path(named[-1] if named else "."))
         if not plugins.is_dir():
             raise FileNotFoundError(f"plugins: {plugins} is not a folder")
-        for name, path in users_files(plugins).items():
-            if (CONF / f"{name}.yaml").exists():
-                log.warning("%s is ignored, because a built-in config has that name. Rename it.", path)
         return cls(flags.config_name or "config", first, config_dir, plugins, overrides)
 
     @property
@@ -60,25 +55,23 @@ class Search:
         return _is_of_a_run(self.first)
 
     @contextmanager
-    def installed(self) -> Iterator[None]:
-        """For a Hydra that starts within it. A program's own Hydra is put back afterwards."""
+    def started(self) -> Iterator[None]:
+        """Start Hydra with these sources. A program's own Hydra is put back afterwards."""
         Plugins.instance().register(_FurtherSources)
         Plugins.instance().register(_UsersFolder)
+        Plugins.instance().register(_TakenNames)
         theirs = GlobalHydra.instance().hydra
         GlobalHydra.instance().clear()
         _FurtherSources.sources = self._further_sources()
+        _FurtherSources.first = [str(folder) for folder in (self.plugins, self.config_dir) if _taken_names(folder)]
         try:
-            yield
+            with initialize_config_dir(str(self.first), "bench", version_base="1.3"):
+                yield
         finally:
-            _FurtherSources.sources = []
+            _FurtherSources.sources, _FurtherSources.first = [], []
             GlobalHydra.instance().clear()
             if theirs:
                 GlobalHydra.instance().initialize(theirs)
-
-    @contextmanager
-    def started(self) -> Iterator[None]:
-        with self.installed(), initialize_config_dir(str(self.first), "bench", version_base="1.3"):
-            yield
 
     def _further_sources(self) -> list[tuple[str, str]]:
         """Return each one's provider and address, in the order in which Hydra tries them."""
@@ -103,6 +96,16 @@ def users_files(folder: Path, with_primary_configs: bool = False) -> dict[str, P
     }
 
 
+def _taken_names(folder: Path | None) -> dict[str, Path]:
+    """Return a user's configs that have the name of a built-in one, and differ from it."""
+    if folder is None:
+        return {}
+    files = (path for group in CONF.iterdir() for path in (folder / group.name).glob("[!.]*.y*ml"))
+    ours = {path: CONF / path.parent.name / f"{path.stem}.yaml" for path in files}
+    differing = (path for path, own in ours.items() if own.is_file() and own.read_bytes() != path.read_bytes())
+    return {f"{path.parent.name}/{path.stem}": path for path in differing}
+
+
 def make_importable(folder: str) -> None:
     if folder not in sys.path:
         sys.path.append(folder)
@@ -114,8 +117,11 @@ def _is_of_a_run(folder: Path) -> bool:
 
 class _FurtherSources(SearchPathPlugin):
     sources: ClassVar[list[tuple[str, str]]] = []
+    first: ClassVar[list[str]] = []  # the folders that have a file under a built-in name
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.first:
+            search_path.prepend("taken names", f"taken://{folder}")
         for provider, address in self.sources:
             search_path.append(provider, address)
 
@@ -160,3 +166,30 @@ class _UsersFolder(ConfigSource):
         """Only configs, since conf/ has each of the groups."""
         places = (name.rpartition("/") for name in self._files if results_filter != ObjectType.GROUP)
         return sorted(name for group, _, name in places if group == config_path)
+
+
+class _TakenNames(ConfigSource):
+    """It stands before conf/, and refuses a name that could mean a built-in file or the user's, once that is used."""
+
+    def __init__(self, provider: str, path: str) -> None:
+        super().__init__(provider, path)
+        self._files = _taken_names(Path(self.path))
+
+    @staticmethod
+    def scheme() -> str:
+        return "taken"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def is_config(self, config_path: str) -> bool:
+        return config_path.removesuffix(".yaml") in self._files
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        raise ValueError(f"{self._files[config_path.removesuffix('.yaml')]} has a built-in config's name. Rename it.")
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        return []

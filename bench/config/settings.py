@@ -68,7 +68,9 @@ def checked(config: Config) -> Config:
     for group, spec in _sides(config).items():
         if "_target_" not in spec:
             raise ValueError(f"The {group}'s config has no _target_")
-        spec.setdefault("about", {}).setdefault("name", spec["_target_"].rpartition(".")[2])
+        about = spec.setdefault("about", {})
+        about["name"] = str(about.get("name", spec["_target_"].rpartition(".")[2]))
+    config["name"] = str(config["name"])
     config["out"] = config["out"] or str(default_folder(config))
     return config
 

@@ -25,7 +25,7 @@ _ADAPTERS = {
 
 def chosen_methods(composed: dict[str, Any]) -> dict[str, Spec]:
     """An experiment may tune a method that was not chosen, which leaves an entry with no target."""
-    entries = {key: _unwrapped(spec) for key, spec in composed.items()}
+    entries = {str(key): _unwrapped(spec) for key, spec in composed.items()}
     methods = {key: checked_method(key, spec) for key, spec in entries.items() if _is_chosen(key, spec)}
     if not methods:
         raise ValueError("No method is chosen. For example: 'methods=[bpt,aa]'")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -146,6 +147,8 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool, config_key: str) 
         problem = "cannot be reached. Run this once with a network"
         if getattr(getattr(error, "response", None), "status_code", None) in (403, 404):
             problem = "or a proxy refuses it. Check the name and your access"
+        elif _is_busy(error) or _is_busy(error.__cause__):
+            problem = "is busy, or has had too many requests. Try again in some minutes, perhaps with HF_TOKEN set"
         instead = _INSTEAD.format(config_key)
         raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {instead}.") from error
 
@@ -176,14 +179,23 @@ def _file(name: str, revision: str | None, obtain: bool, file: str) -> Path | No
 def _ask(name: str, revision: str | None, file: str) -> None:
     from huggingface_hub import errors, get_hf_file_metadata, hf_hub_url
 
-    with suppress(errors.RemoteEntryNotFoundError):  # which the download then notes in the cache
+    try:
         get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
+    except errors.HfHubHTTPError as error:
+        # The download notes a missing file in the cache, and waits for a hub that is busy.
+        if not isinstance(error, errors.RemoteEntryNotFoundError) and not _is_busy(error):
+            raise
+
+
+def _is_busy(error: BaseException | None) -> bool:
+    status = getattr(getattr(error, "response", None), "status_code", 0)
+    return status == HTTPStatus.TOO_MANY_REQUESTS or status >= HTTPStatus.INTERNAL_SERVER_ERROR
 
 
 def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:
     """Return the snapshot with its files of weights. `has` fetches a file, if it must and can."""
-    if not snapshot.is_timms:
-        has(PROCESSOR)
+    if not snapshot.is_timms and not has(PROCESSOR):
+        has(_JOINT_PROCESSOR)
     at_hand = [file for file in _WEIGHTS if (snapshot.folder / file).is_file()]
     if (first := next(filter(has, at_hand or _WEIGHTS), None)) is None:
         raise FileNotFoundError(f"{snapshot.name} has no weights for PyTorch, such as {_WEIGHTS[0]}")

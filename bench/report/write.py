@@ -8,6 +8,7 @@ from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config
 from bench.config.settings import method_named
 from bench.report.analysis.reproduction.scores import Reproduction
+from bench.results.ownership import check_folder
 from bench.results.result_set import ResultSet
 from bench.results.score_files import folder_lock, score_frame, write_scores
 from bench.results.scores_table import as_text
@@ -51,6 +52,7 @@ def write_report(
 
     `published` and `reference` take the place of those that each run was given.
     """
+    check_folder(out)
     with folder_lock(out):
         result_sets = load_result_sets(stores, files)
         extras = [(store, extra) for store in stores for name in EXTRAS if (extra := store.read("extras", name))]

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
-from bench.base.files import write_file
 from bench.base.schema import label
 from bench.results import authors_files
 from bench.results.manifest import Description, descriptions_in, manifest_beside, write_manifest
 from bench.results.migrations import upgraded_scores
+from bench.results.ownership import write_tables
 from bench.results.result_set import ResultSet
 from bench.results.scores_table import Columns, as_text, cells_as_written, parsed, typed
 from bench.results.store import Store
@@ -52,8 +52,7 @@ def write_scores(out: Path, result_sets: list[ResultSet]) -> None:
         pd.DataFrame(skipped, columns=["experiment", "sample", "reason", *setting], dtype=object),
         scores.loc[scores.status == "failed", ["experiment", "sample", "method", "budget", "reason", *setting]],
     )
-    for name, table in zip(_FILES, tables, strict=True):
-        write_file(out / name, as_text(table))
+    write_tables(out, {name: as_text(table) for name, table in zip(_FILES, tables, strict=True)})
     write_manifest(out, [results.description for results in result_sets])
 
 

@@ -12,6 +12,7 @@ from bench.networks.caller import apart_from_the_caller
 from bench.results.keys import Scoring
 from bench.results.migrations import results_to_carry_over
 from bench.results.notes import warn_about, why_skipped
+from bench.results.ownership import check_folder
 from bench.results.paper import shown_name
 from bench.results.score_files import folder_lock, write_scores
 from bench.results.store import Store
@@ -21,6 +22,7 @@ from bench.run.job import Job
 from bench.run.record import record_job
 from bench.run.reuse import choose_revisions
 from bench.run.samples import Case, Selection, select, trusts_hashes
+from bench.run.signals import ending_on_signals
 from bench.run.tasks import DrawCurves, all_maps, further_scores, missing
 from bench.run.workers import Task, gpus_to_share, work_through, work_through_maps
 
@@ -48,10 +50,11 @@ def fill_the_store(
 
     In a sweep, `command` is what its jobs share, and `swept` has the values that tell this job from the others.
     """
+    check_folder(job.store.folder)
     _announce(job)
     # A process keeps memory on every GPU that it has used, so where workers will need them, this one uses none.
     leaves_the_gpus_free = bool(gpus_to_share(job))
-    with apart_from_the_caller(), Isolation(job) as isolation:
+    with ending_on_signals(), apart_from_the_caller(), Isolation(job) as isolation:
         selection = select(job, isolation, in_a_worker=leaves_the_gpus_free)
         _check_scores(job)
         choose_revisions(job, isolation, selection, command)
