@@ -182,12 +182,17 @@ def _unwrapped(model: Any) -> Any:
 
 
 def _known_scale(config: Config, model: Any, of_the_transform: Scale | None) -> Scale | None:
-    """Return the mean and deviation that the user gave, or else their dataset's, or else the network's."""
+    """Return the mean and deviation of the dataset's transform, or those that the user gave, or else the network's."""
     given = [config["model"].get(key) for key in ("mean", "std")]
+    if of_the_transform and not all(
+        own is None or np.allclose(own, theirs, atol=1e-3)
+        for own, theirs in zip(given, (of_the_transform.mean, of_the_transform.std), strict=True)
+    ):
+        raise ValueError("mean= and std= are not those of the dataset's Normalize. Leave them out.")
+    if of_the_transform:
+        return of_the_transform
     if all(value is not None for value in given):
         return Scale(*given, is_the_users=True)
-    if of_the_transform and all(value is None for value in given):
-        return of_the_transform
     if isinstance(model, str):
         built = build_model(config)
         stated = built.description if isinstance(built, Classifier) else {}

@@ -42,7 +42,7 @@ class Scale:
         distances = []
         for image in filter(_is_of_a_file, images):
             channels = np.moveaxis(self.undone(image) * 255, -1, 0)
-            distances.append(max(np.abs(levels - levels.round()).mean() for levels in map(np.unique, channels)))
+            distances.append(max(map(_distance_from_levels, channels)))
         return bool(np.median(distances) < _OFF_THE_GRID) if distances else None
 
 
@@ -69,9 +69,11 @@ class Normalisation:
             return cls(scale)
         if is_applied is False or scale.changes_nothing:
             return cls._plain(low, high, _OVERSHOOT)
-        if (fits := scale.gives_levels(first)) and _is_within(scale, first, 0.02):
+        fits, may_be_plain = scale.gives_levels(first), not is_applied and low >= -0.01 and not 1.01 < high < 8
+        only_shifts = np.max(scale.std) >= 1  # plain pixels may then give levels too
+        if fits and _is_within(scale, first, 0.02) and not (may_be_plain and only_shifts):
             return cls(scale)
-        if not is_applied and low >= -0.01 and not 1.01 < high < 8:
+        if may_be_plain:
             return cls._plain(low, high, 0.01)
         found = f"The images run from {low:.3g} to {high:.3g}"
         if not is_applied and low > -_OVERSHOOT and high < 1 + _OVERSHOOT:
@@ -129,6 +131,12 @@ def _out_of_range(low: float, high: float) -> ValueError:
 
 def _is_within(scale: Scale, images: Sequence[np.ndarray], margin: float) -> bool:
     return all(np.abs(scale.undone(image) - 0.5).max() <= 0.5 + margin for image in images)
+
+
+def _distance_from_levels(channel: np.ndarray) -> float:
+    """Return how far a channel's values lie from whole levels, of which no two may share one."""
+    values = np.unique(channel)
+    return float(np.abs(values - values.round()).mean()) if len(np.unique(values.round())) == len(values) else 0.5
 
 
 def _is_of_a_file(image: np.ndarray) -> bool:

@@ -74,6 +74,8 @@ class ClassifierSettings(NetworkModel):
         for key, values in (("mean", self.mean), ("std", self.std)):
             if values is not None and np.size(values) not in (1, 3):
                 raise ValueError(f"model.{key} must have one value or three, not {values!r}")
+        if self.mean is not None and np.max(self.mean) > 1:
+            raise ValueError(f"model.mean is for pixels from 0 to 1, but is {self.mean}. Divide it and std by 255.")
         if self.std is not None and not np.all(self.std):
             raise ValueError("model.std must not hold 0")
 

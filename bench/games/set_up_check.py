@@ -191,7 +191,7 @@ def check_order_of_classes(verdicts: Sequence[Verdict]) -> None:
     raise Misconfigured(
         f"{finding}. Its classes are probably in another order than the labels, or its size, mean or std is wrong. "
         "Name its outputs in their order, as in model.classes=[dog,cat], and label the samples by those names. "
-        "To pass the labels over, set model.target=predicted."
+        "If an image has several classes, set model.kind=multi_label. To ignore labels, set model.target=predicted."
     )
 
 

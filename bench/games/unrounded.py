@@ -1,5 +1,6 @@
 """A sample that came as floats, which reach the network with the values that they had."""
 
+import hashlib
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -13,6 +14,9 @@ _NOTICEABLE = 0.01  # in 8-bit levels
 class Unrounded(Sample):
     rounded: np.ndarray | None = None  # the image that `values` stand for. A crop or a resize leaves both behind
     values: np.ndarray | None = None  # from 0 to 255, or a little beyond
+
+    def digest(self) -> str:
+        return hashlib.sha256(super().digest().encode() + unrounded(self.image, self).tobytes()).hexdigest()
 
 
 def with_values(sample: Sample, values: np.ndarray) -> Sample:

@@ -29,7 +29,7 @@ class Interface:
     blocks_gradients: bool = False
     is_flat: bool = False  # its gradient is 0 on noise, as behind a rounding
     width: int = 0  # how many outputs it has, at each place
-    like_features: bool = False  # it has many, and they come from an activation or a norm
+    like_features: bool = False  # they are many, and come from an activation or a norm
     are_whole: bool = False  # on noise, they are whole numbers
 
     @property

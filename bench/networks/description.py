@@ -103,7 +103,8 @@ def _has_a_new_head(network: Any, published: dict[str, Any]) -> bool:
         return False
     head = network.get_classifier() if hasattr(network, "get_classifier") else network
     head = head[0] if isinstance(head, tuple) else head  # a distilled network has two
-    widths = [getattr(layer, "out_features", getattr(layer, "out_channels", None)) for layer in head.modules()]
+    layers = head.modules() if hasattr(head, "modules") else ()
+    widths = [getattr(layer, "out_features", getattr(layer, "out_channels", None)) for layer in layers]
     return next(filter(None, reversed(widths)), published["num_classes"]) != published["num_classes"]
 
 

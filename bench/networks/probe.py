@@ -16,7 +16,7 @@ _USUAL_SIDES = (28, 32, 64, 96, 128, 224, 256, 299, 384)
 _SHAPE_ONLY = ("View", "Reshape", "Squeeze", "Unsqueeze", "Select", "Slice", "Clone", "Alias", "ToCopy")
 _POOLING = ("Mean", "AdaptiveAvgPool", "AvgPool", "AdaptiveMaxPool", "MaxPool", "Amax", "Permute", "AsStrided")
 _ACTIVATIONS_AND_NORMS = re.compile("Relu|Gelu|Silu|Hardswish|Hardtanh|Mish|Elu|(Layer|Batch|Group)Norm")
-_FEWEST_FEATURES = 32
+_FEWEST_FEATURES = 16
 _LACK_OF_MEMORY = re.compile("memory|alloc|find an engine|cuDNN algorithm|buffer size", re.IGNORECASE)
 _EXPLAINED_HEADS = ("ForImageClassification", "ForSemanticSegmentation")
 _WAY_OUT = "docs/how-to/own-model.md shows how to wrap a network so that it takes images alone and returns scores."
@@ -66,7 +66,7 @@ def probe(
         blocks_gradients=gradient is None and not lacks_memory,
         is_flat=gradient is not None and not gradient.any(),
         width=rows.shape[1],
-        like_features=not probabilities and _are_like_features(rows, scores),
+        like_features=not probabilities and _are_like_features(rows, scores, grid is not None),
         are_whole=bool((rows == rows.round()).all()),
     )
 
@@ -218,9 +218,9 @@ def _are_probabilities(rows: torch.Tensor, scores: torch.Tensor) -> bool:
     return step is None or step.startswith("Sigmoid")  # where it cannot be seen, the range has to do
 
 
-def _are_like_features(rows: torch.Tensor, scores: torch.Tensor) -> bool:
-    """Tell whether many outputs come from an activation or a norm. SqueezeNet's thousand classes do too."""
-    if rows.shape[1] < _FEWEST_FEATURES or rows.shape[1] == 1000:
+def _are_like_features(rows: torch.Tensor, scores: torch.Tensor, are_maps: bool) -> bool:
+    """Tell whether maps or many outputs come from an activation or a norm. SqueezeNet's thousand classes do too."""
+    if not are_maps and (rows.shape[1] < _FEWEST_FEATURES or rows.shape[1] == 1000):
         return False
     step = _last_step(scores, _SHAPE_ONLY + _POOLING)
     return bool((rows >= 0).all()) if step is None else bool(_ACTIVATIONS_AND_NORMS.search(step))

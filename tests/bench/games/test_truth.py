@@ -153,7 +153,9 @@ def test_a_label_counts_as_the_model_does_and_an_absent_class_is_skipped():
     assert (target, np.array_equal(sample.mask, RIGHT)) == (1, True)
 
 
-@pytest.mark.parametrize("make", [lambda label: label_map(label=label, mask_classes=PETS), lambda label: labelme(label=label)])
+@pytest.mark.parametrize(
+    "make", [lambda label: label_map(label=label, mask_classes=PETS), lambda label: labelme(label=label)]
+)
 def test_a_tile_of_a_mosaic_keeps_its_classes_apart(make):
     samples = [replace(make(1), id=str(label), label=label) for label in range(4)]
     entries = grid.mosaics([Entry(one.id, lambda one=one: one) for one in samples], truth="object")
