@@ -63,7 +63,7 @@ def test_a_function_may_switch_its_network_to_eval_itself():
 
 
 @pytest.mark.parametrize(("name", "fault"), [("Noisy", "are random"), ("BatchCentred", "rest of its batch")])
-def test_each_entry_point_refuses_outputs_that_do_not_repeat(name, fault, capsys):
+def test_each_entry_point_refuses_outputs_that_do_not_repeat(name, fault):
     save(Path("photos/a.png"), IMAGE)
     own = {"model.network._target_": f"trial_models.{name}", "plugins": PLUGINS, "engine": "torch"}
     overrides = ["model=residual", "methods=[centre]", *(f"{key}={value}" for key, value in own.items())]
@@ -71,18 +71,18 @@ def test_each_entry_point_refuses_outputs_that_do_not_repeat(name, fault, capsys
         lambda: bench.attribute("residual", IMAGE, ["centre"], **own),
         lambda: bench.evaluate("residual", [IMAGE], methods=["centre"], **own),
         lambda: run([*overrides, "dataset=folder", "dataset.root=photos", "out=out"]),
+        lambda: explain.main([*overrides, "image=photos/a.png"]),
     ):
         with pytest.raises(ValueError, match=fault):
             start()
-    assert explain.main([*overrides, "image=photos/a.png"]) == 2
-    assert fault in "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize(
     ("make", "fault", "kind"),
     [
         (lambda: network(width=64)[:-1], "backbone's features", "single_label"),
-        (lambda: network()[:2], "4 maps of 8×8", "segmentation"),
+        (lambda: network()[:1], "4 maps of 8×8", "segmentation"),
+        (lambda: nn.Sequential(nn.Conv2d(3, 2, 1), nn.ReLU()), "2 maps of 32×32", None),
         (lambda: nn.Conv2d(3, 3, 1), "3 maps of 32×32", "segmentation"),
         (lambda: lambda batch: batch.mean((2, 3)).detach().numpy().argmax(1), "class numbers", None),
         (lambda: lambda batch: batch.mean((2, 3)).topk(2).indices, "class numbers", None),
@@ -97,9 +97,8 @@ def test_outputs_that_may_be_no_scores_need_the_users_word(make, fault, kind):
         explained(model)
     if kind:
         maps = explained(model, kind=kind, target=0, region=[0, 0, 32, 32] if kind == "segmentation" else None)
-        assert maps.full == pytest.approx(
-            model(TENSOR[None])[:, 0].mean().item() if kind != "regression" else (TENSOR > 0.6).sum(), abs=1e-5
-        )
+        outputs = model(TENSOR[None])
+        assert maps.full == pytest.approx((outputs if outputs.ndim == 1 else outputs[:, 0]).mean().item(), abs=1e-5)
 
 
 @pytest.mark.parametrize("is_per_image", [False, True])
