@@ -23,7 +23,7 @@ Common overrides (all of them: docs/reference/config.md):
   'methods=[bpt,aa,lime]'          {methods}
   'budgets=[100,500]'              model calls for each explanation, or one number
   limit=N  seed=N  out=DIR         kept samples; random seed; the run's folder
-  device=auto  protocol=authors    cpu, cuda or mps; the authors' run instead of the paper's text
+  device=auto  protocol=study      cpu, cuda or mps; our best choices, or paper, or authors
   published=PATH                   the authors' per-image results, to compare with
   shard=0/4                        every fourth sample
   plugins=DIR                      your own methods, models and datasets

@@ -15,7 +15,8 @@ _CHUNKS_IN_A_BLOCK = 512
 
 def state_of_a_hub(models):
     """What `Hub` reads on its server. `models` has a folder for each commit of each name, the latest last."""
-    return {"models": models, "asked": [], "is_down": False, "refuses_xet": False, "files": {}, "blocks": {}}
+    troubles = {"is_down": False, "refuses_xet": False, "busy_for": 0}
+    return {"models": models, "asked": [], "files": {}, "blocks": {}} | troubles
 
 
 class Hub(BaseHTTPRequestHandler):
@@ -30,6 +31,8 @@ class Hub(BaseHTTPRequestHandler):
     def _route(self):
         if self.server.is_down:
             return 503, {}
+        if len(self.server.asked) <= self.server.busy_for:
+            return 429, {"Retry-After": 0}
         if self.path == "/xet-token":
             token = {"X-Xet-Access-Token": "none", "X-Xet-Token-Expiration": 2**32}
             return 200, token | {"X-Xet-Cas-Url": self.server.url}

@@ -148,7 +148,7 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool, config_key: str) 
         if getattr(getattr(error, "response", None), "status_code", None) in (403, 404):
             problem = "or a proxy refuses it. Check the name and your access"
         elif _is_busy(error) or _is_busy(error.__cause__):
-            problem = "is busy, or has had too many requests. Try again in some minutes, perhaps with HF_TOKEN set"
+            problem = "has had too many requests. Try again in some minutes, perhaps with HF_TOKEN set"
         instead = _INSTEAD.format(config_key)
         raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {instead}.") from error
 
@@ -188,8 +188,7 @@ def _ask(name: str, revision: str | None, file: str) -> None:
 
 
 def _is_busy(error: BaseException | None) -> bool:
-    status = getattr(getattr(error, "response", None), "status_code", 0)
-    return status == HTTPStatus.TOO_MANY_REQUESTS or status >= HTTPStatus.INTERNAL_SERVER_ERROR
+    return getattr(getattr(error, "response", None), "status_code", None) == HTTPStatus.TOO_MANY_REQUESTS
 
 
 def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:

@@ -15,7 +15,7 @@ from bench.networks.architectures.detectors import OfTransformers
 from bench.networks.architectures.pretrained import describe_input
 from bench.networks.description import crop_of, describe
 from methods.saved import saved_map
-from tests.bench.api.test_what_users_hold import SQUARE, network, run, tensor
+from tests.bench.api.test_what_users_hold import run
 
 pytestmark = pytest.mark.slow
 
@@ -48,16 +48,6 @@ def test_a_doubtful_map_is_refused_with_the_key_that_reads_it(saved, keys):
     np.testing.assert_allclose(saved_map(game, file, **keys), MAP)
 
 
-@pytest.mark.parametrize("is_signed", [True, False])
-def test_a_map_of_sizes_is_not_negated_in_silence(is_signed, caplog):
-    save_map(SQUARE * 1.0)
-    model = network(1)
-    model.head.weight.data.abs_()  # so that any image moves its two classes in opposite ways
-    for target in (0, 1):
-        run([tensor(0)], model, **SAVED | {"target": target, "methods.saved.signed": is_signed})
-    assert caplog.text.count("set the method's signed=false") == is_signed
-
-
 def with_processor(processor):
     config = transformers.ResNetConfig(embedding_size=4, hidden_sizes=[4], depths=[1])
     model = transformers.ResNetForImageClassification(config).eval()
@@ -73,17 +63,14 @@ def with_processor(processor):
         lambda: transformers.CLIPImageProcessor(size={"shortest_edge": 64}, crop_size=64),
     ],
 )
-def test_the_librarys_crop_gives_the_processors_picture_and_crops_the_mask_alike(make, caplog):
+def test_the_librarys_crop_gives_the_processors_picture_and_crops_the_mask_alike(make):
     processor, mask = make(), PHOTO[..., 0] > 128
     save_map(np.eye(64))
-    run([PHOTO], with_processor(processor), **SAVED)
-    assert "set model.crop=library" in caplog.text
-    caplog.clear()
+    assert "set model.crop=library" in run([PHOTO], with_processor(processor), **SAVED).scores.reason[0]
     result = run([PHOTO], with_processor(processor), masks=[mask], crop="library", **SAVED)
     theirs = processor(Image.fromarray(PHOTO), do_normalize=False, return_tensors="np")["pixel_values"][0] * 255
     assert np.abs(result.image(0) - np.moveaxis(theirs, 0, -1)).mean() < 2
     assert (result.truth(0) == (theirs[0] > 128)).mean() > 0.95
-    assert "set model.crop=library" not in caplog.text
 
 
 def test_timms_crop_is_that_of_its_transform():

@@ -117,6 +117,11 @@ def test_a_model_that_its_library_downloaded_gets_its_processor(hub):
     assert describe(network)["mean"] == ([0.2, 0.4, 0.6], "its processor")
 
 
+def test_a_hub_with_too_many_requests_is_asked_again(hub):
+    hub.busy_for = 1
+    assert find("us/pets").weights[0].is_file()
+
+
 def test_no_network_is_said_at_once(hub):
     hub.is_down = True
     with pytest.raises(Unreachable, match="the hub cannot be reached"):
