@@ -127,9 +127,11 @@ def _read(
         raise ValueError(f"{path} is {width}×{height}, but is annotated as {size[1]:g}×{size[0]:g}")
     objects: dict[bool, list[tuple[int, Outline]]] = {False: [], True: []}
     for index, annotation in sorted(shapes, key=lambda shape: shape[0]):
-        objects[annotation.get("iscrowd") in (1, "1")].append(
-            (index, _outline(annotation, canvas.height, canvas.width))
-        )
+        try:
+            outline = _outline(annotation, canvas.height, canvas.width)
+        except (ValueError, LookupError, TypeError) as error:
+            raise ValueError(f"The annotation {annotation.get('id')} of {path.name} cannot be drawn: {error}") from None
+        objects[annotation.get("iscrowd") in (1, "1")].append((index, outline))
     return with_objects(name, image, canvas.objects(objects[False]), names, crowds=canvas.objects(objects[True]))
 
 
@@ -138,23 +140,29 @@ def _shape(annotation: Annotation) -> Any:
     segmentation = annotation.get("segmentation") or []
     if not isinstance(segmentation, list):
         return segmentation
+    if len(segmentation) >= 3 and all(isinstance(point, list) and len(point) == 2 for point in segmentation):
+        segmentation = [segmentation]
     polygons = [segmentation] if segmentation and not isinstance(segmentation[0], list) else segmentation
+    polygons = [_flat(polygon) for polygon in polygons]
     return [polygon for polygon in polygons if not isinstance(polygon, list) or len(polygon) >= 6]
+
+
+def _flat(polygon: Any) -> Any:
+    """Return x, y, x, y … also for a polygon that is written as a list of points."""
+    are_points = isinstance(polygon, list) and all(isinstance(point, list) for point in polygon)
+    return [value for point in polygon for value in point] if are_points else polygon
 
 
 def _outline(annotation: Annotation, height: int, width: int) -> Outline:
     shape = _shape(annotation)
     if not shape:
         if len(annotation.get("bbox") or ()) != 4:
-            raise ValueError(
-                f"The annotation {annotation.get('id')} has neither a segmentation nor a bbox of 4 numbers"
-            )
+            raise ValueError("it has neither a segmentation nor a bbox of 4 numbers")
         shape = [rotated(box_outline(*map(float, annotation["bbox"])), _rotation(annotation)).ravel().tolist()]
     if isinstance(shape, list):
         return Outline.of_polygons(shape, height, width)
     if list(shape["size"]) != [height, width]:
-        sizes = f"a mask of the size {shape['size']}, but its image has {[height, width]}"
-        raise ValueError(f"The annotation {annotation.get('id')} has {sizes}")
+        raise ValueError(f"it has a mask of the size {shape['size']}, but its image has {[height, width]}")
     if isinstance(shape["counts"], list):
         shape = coco_mask.frPyObjects(shape, height, width)
     return Outline.of_mask(coco_mask.decode(shape))  # decoding refuses a damaged code, and merging would not

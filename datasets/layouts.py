@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from datasets import splits
+from datasets.decoding import open_picture
 from datasets.leftovers import is_a_run, is_empty
 from datasets.notices import some
 from datasets.pairing import Files
@@ -14,7 +16,8 @@ from datasets.tables import Table
 
 _IMAGES = ("images", "jpegimages", "imgs", "img", "image")
 _MASKS = ("masks", "mask", "segmentationclass", "segmentationclasspng", "ground_truth", "gt", "annotations", "labels")
-_MASK_WORD = r"[_.\s-](mask|gt|seg|segmentation)([_.\s-]?\d+)?"
+_MASK_WORD = "(mask|gt|seg|segmentation|label|annotation)"
+_MOST_COLOURS = 64  # of a mask that only its content tells from a photo
 
 
 class Place(NamedTuple):
@@ -79,10 +82,26 @@ def find_layout(place: Place, mask_folder: Path | None, suffix: str | None, tabl
         if place.is_a_part and (masks_at / place.images.name).is_dir():
             masks_at = masks_at / place.images.name
         return Layout(images, classes, images_below(masks_at), masks_at)
-    ending = re.compile(f"({_MASK_WORD}|{re.escape(suffix)})$" if suffix else f"{_MASK_WORD}$", re.IGNORECASE)
-    beside = {name: path for name, path in images.items() if (stem := ending.sub("", name)) != name and stem in images}
+    beside = _masks_among(images, suffix)
     images = {name: path for name, path in images.items() if name not in beside}
     return Layout(images, classes, beside, place.images if beside else None)
+
+
+def _masks_among(files: Files, suffix: str | None) -> Files:
+    """Return the masks that lie beside their images: a_mask beside a, or mask_1 beside img_1 if it looks like one."""
+    ending = rf"[_.\s-]{_MASK_WORD}([_.\s-]?\d+)?$" + (f"|{re.escape(suffix)}$" if suffix else "")
+    stems = {name: re.sub(ending, "", name, flags=re.IGNORECASE) for name in files}
+    if masks := {name: files[name] for name, stem in stems.items() if stem != name and stem in files}:
+        return masks
+    worded = re.compile(rf"{ending}|(^|/){_MASK_WORD}[_.\s-][^/]*$", re.IGNORECASE)
+    masks = {name: path for name, path in files.items() if worded.search(name)}
+    return masks if 0 < len(masks) < len(files) and _has_few_colours(next(iter(masks.values()))) else {}
+
+
+def _has_few_colours(path: Path) -> bool:
+    with suppress(ValueError):  # its own sample will say what is wrong
+        return open_picture(path).convert("RGB").getcolors(_MOST_COLOURS) is not None
+    return False
 
 
 def _images_of(folder: Path) -> Path | None:

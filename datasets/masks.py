@@ -69,6 +69,11 @@ class MaskReading:
         levels = _levels(picture)
         ids = None if self.kind == "threshold" else self._ids(picture, levels)
         if ids is None:
+            if self.kind == "auto" and _is_a_photo(levels):
+                raise ValueError(
+                    "Its mask is mostly neither dark nor bright, as a photo is. Name the right folder in "
+                    "dataset.mask_folder, or cut it at half with dataset.mask_kind=threshold."
+                )
             return Regions((levels > (127 if levels.max() > 127 else levels.max() / 2)).astype(np.uint8), [1])
         present = [int(one) for one in np.unique(ids)]
         listed_void = _usual_void(present) if self.void is None else self.void
@@ -182,6 +187,10 @@ def _levels(picture: Image.Image) -> np.ndarray:
     if alpha.min() < alpha.max():  # drawn on a transparent layer
         return np.minimum(levels, alpha) if levels[alpha > 127].any() else alpha
     return levels
+
+
+def _is_a_photo(levels: np.ndarray) -> bool:
+    return bool(((levels >= 32) & (levels < 224)).mean() > 0.5) and len(np.unique(levels)) > _MOST_LEVELS
 
 
 def _is_label_map(values: np.ndarray) -> bool:

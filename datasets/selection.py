@@ -1,5 +1,6 @@
 """Find the samples that the user means by a folder or a YOLO file: those of one split, where there are several."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -8,11 +9,13 @@ from typing import NamedTuple
 from datasets import splits, yolo
 from datasets.layouts import Layout, Place, find_layout, find_place
 from datasets.mentions import listed_splits
+from datasets.notices import some
 from datasets.pairing import Files
 from datasets.paths import existing_folder, image_stem, images_below, subfolders
 from datasets.tables import Table, find_table
 
 LAYOUT = "Give a folder of images, one with a folder for each class, or one with images/ and masks/."
+log = logging.getLogger(f"bench.{__name__}")
 
 
 class Found(NamedTuple):
@@ -90,5 +93,7 @@ def of_one_split(found: Found, wanted: str | None) -> tuple[Files, Table]:
         if wanted not in (None, splits.ALL) and not found.is_one_split:
             raise ValueError(f"{source} has no split {wanted}. Leave out dataset.split.")
         return images, table
+    counts = some(f"{split} ({len(samples)})" for split, samples in members.items())
+    log.info("Of %d images in the splits %s, those of %s are read.", len(images), counts, name)
     table = replace(table, rows=[row for row in table.rows if row.split in (name, "")])
     return {sample: path for sample, path in images.items() if sample in members[name]}, table

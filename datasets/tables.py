@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -100,7 +101,7 @@ def _read(path: Path) -> list[Row]:
             str(row.get(image)),
             _labels(row.get(str(label))),
             path.parent / str(row[str(mask)]).replace("\\", "/") if row.get(str(mask)) else None,
-            "" if row.get(str(split)) is None else str(row[str(split)]),
+            _split(row.get(str(split))),
         )
         for row in rows
     ]
@@ -114,8 +115,12 @@ def _only(columns: list[str], usual: str, path: Path) -> str | None:
     return columns[0] if columns else None
 
 
+def _split(cell: Any) -> str:
+    return "" if cell is None else unicodedata.normalize("NFKC", str(cell)).strip(" .").lower()
+
+
 def _holds_splits(rows: list[dict[str, Any]], column: str) -> bool:
-    values = {str(row[column]) for row in rows if row.get(column)}
+    values = {_split(row[column]) for row in rows if row.get(column)}
     return len(values) > 1 and all(map(is_split, values))
 
 

@@ -24,12 +24,14 @@ def check(arguments: list[str]) -> int:
     entries = list(build(config["dataset"]))[: config["limit"]]
     drawn = set(np.linspace(0, len(entries) - 1, _COLUMNS * _ROWS).round().astype(int))
     shown, problems, shapes, labels, shares = list[Sample](), [], Counter[str](), Counter[str](), []
+    skipped = Counter[str]()
     for position, entry in enumerate(tqdm(entries, "Reading", leave=False, delay=2, unit=" samples")):
         try:
             sample = entry.load() if isinstance(entry, Entry) else entry
         except Exception as error:  # a user's loader may raise anything
             problems.append(describe(error))
             continue
+        skipped.update(filter(None, [sample.excluded]))
         shapes[f"{sample.image.shape[1]}×{sample.image.shape[0]}"] += 1
         labels.update(_labels(sample))
         shares += [] if sample.mask is None else [sample.mask.mean()]
@@ -44,6 +46,8 @@ def check(arguments: list[str]) -> int:
     print(f"Masks:  {len(shares)}{covered}")
     classes = f", of {len(labels)} classes: {_counted(labels)}" if labels else ""
     print(f"Labels: {labels.total()}{classes}")
+    if skipped:
+        print(f"{skipped.total()} will be skipped: {_counted(skipped)}")
     if problems:
         print(f"{len(problems)} cannot be read:", *problems[:10], sep="\n  ")
     if shown:

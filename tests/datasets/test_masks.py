@@ -94,6 +94,11 @@ def test_a_trimap_with_no_background_needs_a_key():
     assert np.array_equal(truth(trimap, mask_object=[1]), PERSON)
 
 
+def test_a_photo_is_no_mask():
+    with pytest.raises(ValueError, match="as a photo is"):
+        truth(np.random.default_rng(0).integers(0, 256, (32, 32, 3), np.uint8))
+
+
 def test_a_grey_ring_may_be_a_border_or_a_class():
     trimap = np.uint8(np.where(PERSON, 255, np.where(cv2.dilate(np.uint8(PERSON), np.ones((7, 7))), 128, 0)))
     with pytest.raises(ValueError, match=r"128 lies between.*mask_object=\[255\]"):

@@ -27,6 +27,9 @@ def lay_out(files):
         ("images/cat/1.jpg images/dog/1.jpg masks/dog/1.png", {"cat/1": ("cat", False), "dog/1": ("dog", True)}),
         ("cat/1.jpg dog/2.jpg masks/2.png", {"cat/1": ("cat", False), "dog/2": ("dog", True)}),
         ("imgs/a.jpg imgs/a_1.jpg masks/a_1_mask.png", {"a": (None, False), "a_1": (None, True)}),
+        ("1_sat.jpg 1_mask.png 2_sat.jpg 2_mask.png", {"1_sat": (None, True), "2_sat": (None, True)}),
+        ("img_1.jpg mask_1.png", {"img_1": (None, True)}),
+        ("face_1.jpg mask_1.jpg", {"face_1": (None, False), "mask_1": (None, False)}),
         ("a.jpg thumbnails/a.jpg", {"a": (None, False)}),
         (
             "cat/1.jpg cat/young/1.jpg train/1.jpg",
@@ -101,6 +104,7 @@ def export(name, file_name, image, annotation=None):
         ("mac.json", "cafe\u0301.png", "caf\u00e9.png"),
         ("linux.json", "caf\u00e9.png", "cafe\u0301.png"),
         ("result.json", "/upload/7/a.png", "images/a.png", {"bbox": [4, 4, 12, 12]}),
+        ("x.json", "a.png", "a.png", {"segmentation": [[4, 4], [16, 4], [16, 16], [4, 16]], "bbox": [0, 0, 9, 9]}),
         ("x.json", "a.png", "a.png", {"segmentation": [[]], "bbox": [4.0, 4.0, 12.0, 12.0]}),
     ],
 )

@@ -65,7 +65,7 @@ def test_a_missing_split_is_never_replaced(settings, cause):
 @pytest.mark.parametrize(
     "texts",
     [
-        {"labels.csv": "image,label,split\na,cat,train\nb,dog,val\n"},
+        {"labels.csv": "image,label,split\na,cat,train\nb,dog,Val\n"},
         {"metadata.csv": "file_name,fold\na.jpg,train\nb.jpg,val\n"},
         {"ImageSets/Main/train.txt": "a\n", "ImageSets/Main/val.txt": "b\r\n"},
         {"annotations/val.txt": "b 2 1 1\n"},
