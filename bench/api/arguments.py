@@ -183,26 +183,20 @@ def _unwrapped(model: Any) -> Any:
 
 def _known_scale(config: Config, model: Any, of_the_transform: Scale | None) -> Scale | None:
     """Return the mean and deviation of the dataset's transform, or those that the user gave, or else the network's."""
-    given = [config["model"].get(key) for key in ("mean", "std")]
-    if of_the_transform and not all(
-        own is None or np.allclose(own, theirs, atol=1e-3)
-        for own, theirs in zip(given, (of_the_transform.mean, of_the_transform.std), strict=True)
-    ):
-        raise ValueError("mean= and std= are not those of the dataset's Normalize. Leave them out.")
+    given = {key: config["model"][key] for key in ("mean", "std") if config["model"].get(key) is not None}
     if of_the_transform:
+        if not all(np.allclose(value, getattr(of_the_transform, key), atol=1e-3) for key, value in given.items()):
+            raise ValueError("mean= and std= are not those of the dataset's Normalize. Leave them out.")
         return of_the_transform
-    if all(value is not None for value in given):
-        return Scale(*given, is_the_users=True)
+    if len(given) == 2:
+        return Scale(given["mean"], given["std"], is_the_users=True)
     if isinstance(model, str):
         built = build_model(config)
         stated = built.description if isinstance(built, Classifier) else {}
     else:
         stated = describe(model)
-    values = [
-        stated[key].value if own is None and key in stated else own
-        for key, own in zip(("mean", "std"), given, strict=True)
-    ]
-    return None if any(value is None for value in values) else Scale(*values)
+    known = {key: one.value for key, one in stated.items()} | given
+    return Scale(known["mean"], known["std"]) if {"mean", "std"} <= known.keys() else None
 
 
 def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> list[Entry]:

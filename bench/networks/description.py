@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
+from bench.networks.published_weights import agreed_input
+
 KINDS = ("single_label", "multi_label", "regression", "segmentation")
 IMAGENET = {"size": (224, 224), "mean": (0.485, 0.456, 0.406), "std": (0.229, 0.224, 0.225)}
 _PROBLEMS = {"single_label_classification": KINDS[0], "multi_label_classification": KINDS[1], "regression": KINDS[2]}
@@ -63,35 +65,8 @@ def library_of_forward(network: Any) -> str:
     return owner.__module__.partition(".")[0]
 
 
-def torchvision_weights_of(network: Any) -> list[Any]:
-    """Return the published weights that a network of torchvision may have: its own, or those of its very shape."""
-    from torchvision import models
-
-    if own := getattr(network, "published_weights", None):
-        return [models.get_weight(own)]
-    package = models.segmentation if ".segmentation." in type(network).__module__ else models
-    published = (weights for name in models.list_models(package) for weights in models.get_model_weights(name))
-    count = sum(parameter.numel() for parameter in network.parameters())
-    return [weights for weights in published if weights.meta["num_params"] == count]
-
-
-def input_of_weights(weights: Any) -> dict[str, Any]:
-    """Return what a transform of torchvision does, as timm would write it."""
-    transforms = weights.transforms()
-    crop, resize = getattr(transforms, "crop_size", None), transforms.resize_size
-    side = (crop or resize)[0]
-    own = {"input_size": (3, side, side), "mean": tuple(transforms.mean), "std": tuple(transforms.std)}
-    return own | {"crop_pct": side / resize[0]} if crop else own
-
-
-def _agreed_by_its_weights(network: Any) -> dict[str, Any]:
-    inputs = [input_of_weights(weights) for weights in torchvision_weights_of(network)]
-    first = inputs[0] if inputs else {}
-    return {key: value for key, value in first.items() if all(other.get(key) == value for other in inputs)}
-
-
 def _of_torchvision(network: Any) -> Description:
-    if not (agreed := _agreed_by_its_weights(network)):
+    if not (agreed := agreed_input(network)):
         return _from("torchvision", **{f"usual {key}": value for key, value in IMAGENET.items()})
     size = agreed["input_size"][1:] if "input_size" in agreed else None
     return _from("torchvision's weights", size=size, mean=agreed.get("mean"), std=agreed.get("std"))
@@ -193,7 +168,7 @@ def crop_of(network: Any) -> Crop | None:
         return Crop(share, mode == "center") if mode == "center" or (mode == "squash" and share < 1) else None
     library = type(network).__module__
     if library.startswith("torchvision.models.") and not library.startswith("torchvision.models.segmentation"):
-        share = _agreed_by_its_weights(network).get("crop_pct")
+        share = agreed_input(network).get("crop_pct")
         return Crop(share or _TORCHVISIONS_SHARE, is_known=share is not None)
     return Crop(1) if library.startswith("ultralytics.") else None
 

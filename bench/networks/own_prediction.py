@@ -6,7 +6,8 @@ from typing import Any
 import torch
 from PIL import Image
 
-from bench.networks.description import library_of_forward, torchvision_weights_of
+from bench.networks.description import library_of_forward
+from bench.networks.published_weights import torchvision_weights_of
 
 
 @torch.no_grad()

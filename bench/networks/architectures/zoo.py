@@ -16,7 +16,7 @@ from unittest.mock import patch
 from torch import nn
 from torchvision.models import get_model, get_model_weights
 
-from bench.networks.description import input_of_weights
+from bench.networks.published_weights import input_of_weights
 from bench.networks.weights.checkpoints import State
 
 
