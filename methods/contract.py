@@ -15,6 +15,8 @@ import numpy as np
 if TYPE_CHECKING:
     import torch
 
+    from methods.layout import Layout
+
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 # Of the maps and guides that were saved elsewhere. Of several files for one sample, the first counts.
 ARRAY_SUFFIXES = (".npy", ".npz", ".pt", ".pth", ".png")
@@ -67,6 +69,7 @@ class Network:
         logit: Takes images (B, 3, H, W) and gives their explained outputs (B,). It is differentiable once, and cuts
             any B into batches.
         cam_layer: Gives the layer for GradCAM, and a function that lays its output out as (B, C, rows, columns).
+            Given a layer's name, it does so for that layer.
         count_calls: A forward pre-hook that counts calls. `module` has it already, and a rewritten copy needs it.
     """
 
@@ -75,7 +78,7 @@ class Network:
     baseline: "torch.Tensor"
     target: int
     logit: "Callable[[torch.Tensor], torch.Tensor]"
-    cam_layer: "Callable[[], tuple[torch.nn.Module, Callable[[torch.Tensor], torch.Tensor]]]"
+    cam_layer: "Callable[..., tuple[torch.nn.Module, Layout]]"
     count_calls: "Callable[[torch.nn.Module, tuple[torch.Tensor, ...]], None]"
 
 

@@ -5,14 +5,18 @@ from pytorch_grad_cam import GradCAM
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 
 from methods.contract import Game
+from methods.libraries import refuse_a_dead_layer
 
 
-def gradcam(game: Game) -> np.ndarray:
+def gradcam(game: Game, at_first_norm: bool = False) -> np.ndarray:
+    """`at_first_norm` takes the first norm of a transformer's last block, even where no class token is read."""
     with game.network() as network:
-        layer, to_grid = network.cam_layer()
-        cam = GradCAM(network.module, [layer], reshape_transform=to_grid)
+        layer, layout = network.cam_layer(at_first_norm=at_first_norm)
+        cam = GradCAM(network.module, [layer], reshape_transform=layout)
         try:  # not `with cam`, which swallows an IndexError
             # The weights are frozen, so the image has to start the graph.
-            return cam(network.image.clone().requires_grad_(), [ClassifierOutputTarget(network.target)])[0]
+            values = cam(network.image.clone().requires_grad_(), [ClassifierOutputTarget(network.target)])[0]
         finally:
             cam.activations_and_grads.release()
+        refuse_a_dead_layer(network, layer, layout, values)
+    return values

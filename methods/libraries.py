@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 import torch
 
-from methods.contract import Network
+from methods.contract import Network, Unsupported
+from methods.layout import Layout
+
+SATURATED = "the map is blank, because the explained output is saturated and has no gradient on this image"
 
 
 def class_named(path: str, library: str) -> Any:
@@ -36,18 +40,21 @@ def check_options(algorithm: str, options: Iterable[str], known: Iterable[str]) 
         raise ValueError(f"{algorithm} takes no {unknown[0]}. It takes {', '.join(names)}.")
 
 
-def layer_and_layout(network: Network, name: str | None) -> tuple[torch.nn.Module, Callable[[Any], Any]]:
-    """The layer of that name or else GradCAM's, and a function that lays its output out as (B, C, rows, columns)."""
-    if name is None:
-        return network.cam_layer()
-    layers = {_without_wrappers(path): layer for path, layer in network.module.named_modules()}
-    if (own := _without_wrappers(name)) not in layers:
-        close = get_close_matches(own, list(layers), 1)
-        raise ValueError(f"The network has no layer {name}." + (f" Did you mean {close[0]}?" if close else ""))
-    return layers[own], lambda output: output if output.ndim == 4 else network.cam_layer()[1](output)
+def refuse_a_dead_layer(network: Network, layer: torch.nn.Module, layout: Layout, values: np.ndarray) -> None:
+    """Refuse a blank map if its layer had nothing to give. A map that a ReLU has blanked is its method's own answer."""
+    if np.ptp(values) != 0:
+        return
+    grids: list[torch.Tensor] = []  # the layer's output, and then its gradient
 
+    def keep(_layer: torch.nn.Module, _inputs: Any, output: torch.Tensor) -> None:
+        grids.append(layout(output.detach()))
+        output.register_hook(lambda gradient: grids.append(layout(gradient)))
 
-def _without_wrappers(path: str) -> str:
-    while path.startswith("network."):
-        path = path.removeprefix("network.")
-    return path
+    image = network.image.clone().requires_grad_()
+    with layer.register_forward_hook(keep):
+        torch.autograd.grad(network.module(image)[0, network.target], image)
+    features, gradient = grids
+    if not gradient.any():
+        raise Unsupported(SATURATED)
+    if (features == features[:, :, :1, :1]).all():
+        raise Unsupported("the map is blank, because its layer is the same all over this image")

@@ -3,10 +3,13 @@
 Captum sees only modules. A residual `+` would hand the whole relevance to both branches, and a module used twice would
 share one record of its input. So the network is traced, and each step becomes a module of its own with a rule. The copy
 also keeps Captum's hooks off the user's model.
+
+In a product with a gate, the signal gets all the relevance (Arras et al., 2017). A softmax's probability is explained
+by its log-odds (Montavon et al., 2019), so that what all logits share gets none. A sigmoid's log-odds are its logit.
 """
 
 import copy
-import operator
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,37 +19,33 @@ from captum.attr import LRP
 from captum.attr._utils.custom_modules import Addition_Module
 from captum.attr._utils.lrp_rules import EpsilonRule
 from torch import fx, nn
-from torch.nn import functional
 
+from methods import lrp_graph as kinds
 from methods.contract import Game, Network, Unsupported
+from methods.lrp_graph import name_of, operation_of
 
-_WEIGHTED = (nn.Conv2d, nn.Linear, nn.BatchNorm2d, nn.BatchNorm1d, nn.AvgPool2d, nn.AdaptiveAvgPool2d, nn.MaxPool2d)
-_ACTIVATIONS = (nn.ReLU, nn.ReLU6, nn.LeakyReLU, nn.SiLU, nn.GELU, nn.Hardswish, nn.Tanh)
-_LAST_STEP = "squash"  # the softmax or sigmoid of model.value=probability, which hands relevance to the class's logit
-_ACTIVATION_CALLS = (functional.relu, functional.relu6, torch.relu, "relu")
-_ADDITION_CALLS = (operator.add, operator.iadd, torch.add, "add", "add_")
-_WEIGHTED_CALLS = (functional.conv2d, functional.batch_norm, functional.linear, torch.mean, "mean")
-_POOLING_CALLS = (functional.adaptive_avg_pool2d, functional.avg_pool2d, functional.max_pool2d)
-# These only move values about, so relevance follows the gradient.
-_MOVES = (nn.Identity, nn.Flatten, nn.Dropout, nn.Dropout2d, nn.ZeroPad2d, nn.Unflatten, nn.ChannelShuffle)
-_MOVE_NAMES = (
-    *("flatten", "unflatten", "view", "reshape", "permute", "transpose", "movedim", "contiguous", "squeeze"),
-    *("unsqueeze", "cat", "concat", "stack", "pad", "dropout", "getitem", "clone", "to", "float", "channel_shuffle"),
-)
-# With a constant these only rescale, so they hand relevance on as an activation does.
-_SCALING_CALLS = (operator.mul, operator.truediv, operator.neg, operator.sub, torch.mul, torch.div, "mul", "div", "sub")
+_AFTER_A_SOFTMAX = {"log", "exp", "clamp", "clampmin"}  # these change only how the probability is written
 
 
 def lrp(game: Game, epsilon: float = 1e-9) -> np.ndarray:
     with game.network() as network:
-        return relevance(network, epsilon).mean(0).abs().numpy(force=True)
+        values, output = relevance(network, epsilon)
+        # The network is called only if the game's own value, which may be of a lower precision, leaves a doubt.
+        if not _agree(output, game.ends[1]) and not _agree(output, network.logit(network.image).item()):
+            raise Unsupported("LRP's trace gives another output than the network, which has hooks or works in place")
+    return values.mean(0).abs().numpy(force=True)
 
 
-def relevance(network: Network, epsilon: float = 1e-9) -> torch.Tensor:
-    """Return the signed relevance (3, H, W). It sums to the logit, less what the biases absorb."""
+def relevance(network: Network, epsilon: float = 1e-9) -> tuple[torch.Tensor, float]:
+    """Return the signed relevance (3, H, W), and the output. It sums to a logit, less what the biases absorb."""
     rewritten = _rewrite(network.module, epsilon, network.image)
     rewritten.register_forward_pre_hook(network.count_calls)
-    return LRP(rewritten).attribute(network.image.clone().requires_grad_(), target=network.target)[0]
+    values = LRP(rewritten).attribute(network.image.clone().requires_grad_(), target=network.target)[0]
+    return values, rewritten.outputs[0, network.target].item()
+
+
+def _agree(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-3, abs_tol=1e-5)
 
 
 class _Call(nn.Module):
@@ -71,6 +70,23 @@ class _PassThrough(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, relevance: torch.Tensor) -> tuple[torch.Tensor, None]:
         return relevance, None
+
+
+class _LogOdds(torch.autograd.Function):
+    """A softmax, which gives each logit its product with the slope of the explained class's log-odds."""
+
+    @staticmethod
+    def forward(ctx: Any, logits: torch.Tensor, softmax: Any, axis: int) -> torch.Tensor:
+        ctx.save_for_backward(logits)
+        ctx.axis = axis
+        return softmax(logits)
+
+    @staticmethod
+    def backward(ctx: Any, relevance: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+        (logits,) = ctx.saved_tensors
+        # The rivals' shares among themselves, which stay exact where the probability has rounded to 1.
+        rivals = logits.masked_fill(relevance != 0, -torch.inf).softmax(ctx.axis)
+        return logits * (relevance - relevance.sum(ctx.axis, keepdim=True) * rivals), None, None
 
 
 class _Tracer(fx.Tracer):
@@ -113,51 +129,80 @@ class _Rewritten(nn.Module):
     def __init__(self, traced: fx.GraphModule, epsilon: float) -> None:
         super().__init__()
         self.steps = nn.ModuleDict()
+        self.outputs = torch.empty(0)  # of the latest call
         self.interpreter = _Interpreter(traced, self.steps)
         self.interpreter.extra_traceback = False
         for node in traced.graph.nodes:
-            if (step := _step_with_rule(traced, node)) is not None:
+            if node in self.interpreter.relevant and (step := _step_with_rule(node)) is not None:
                 step.rule = EpsilonRule(epsilon)
                 self.steps[f"step_{node.name}"] = step
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
-        return self.interpreter.run(images)
+        outputs = self.interpreter.run(images)
+        self.outputs = outputs.detach()
+        # Captum multiplies the relevance by the output, but that of the log-odds is in its units already.
+        return _PassThrough.apply(outputs, torch.ones_like) if self.interpreter.after_a_softmax else outputs
 
 
 class _Interpreter(fx.Interpreter):
     def __init__(self, traced: fx.GraphModule, steps: nn.ModuleDict) -> None:
         super().__init__(traced)
         self.steps = steps
+        self.gates = kinds.gates_of(traced.graph)
+        self.relevant = kinds.relevant_nodes(traced.graph, self.gates)
+        self.after_a_softmax: set[fx.Node] = set()
 
     def run_node(self, n: fx.Node) -> Any:
         args, kwargs = self.fetch_args_kwargs_from_env(n)
-        carriers = [value for value in (*args, *kwargs.values()) if _carries_relevance(value)]
+        gate = self.env[self.gates[n]] if n in self.gates else None
+        carriers = [self.env[one] for one in n.all_input_nodes if _carries_relevance(self.env[one])]
+        carriers = [value for value in carriers if value is not gate]
         if not carriers or n.op == "output":
             return super().run_node(n)
-        operation = self.fetch_attr(str(n.target)) if n.op == "call_module" else n.target
-        is_last_step = isinstance(operation, nn.Softmax | nn.Sigmoid) and str(n.target).endswith(_LAST_STEP)
-        if isinstance(operation, _ACTIVATIONS) or operation in _ACTIVATION_CALLS or is_last_step:
-            return _PassThrough.apply(args[0], _as_function(operation))
-        is_divisor = operation in (operator.truediv, torch.div, "div") and carriers[0] is not args[0]
-        if operation in _SCALING_CALLS and len(carriers) == 1 and not is_divisor:
-            scaled = _as_function(operation)(
-                *(value.detach() if value is carriers[0] else value for value in args), **kwargs
-            )
-            if scaled.shape == carriers[0].shape:
-                return _PassThrough.apply(carriers[0], lambda _: scaled)
-        if f"step_{n.name}" in self.steps:
-            step = self.steps[f"step_{n.name}"]
-            if isinstance(step, Addition_Module):
-                # Views, because Captum hooks a tensor for one consumer only.
-                return step(*(value.view_as(value) for value in carriers)) if len(carriers) == 2 else args[0] + args[1]
-            if isinstance(step, _Call):
-                step.rest = args[1:], kwargs
-            return step(args[0].view_as(args[0]))
-        result = super().run_node(n)
-        name = getattr(operation, "__name__", operation if isinstance(operation, str) else type(operation).__name__)
-        if isinstance(operation, _MOVES) or name in _MOVE_NAMES or not _carries_relevance(result):
-            return result
-        raise Unsupported(f"LRP has no rule for {name}")
+        name, function = name_of(n), _as_function(operation_of(n))
+
+        def of(values: torch.Tensor) -> torch.Tensor:
+            """This step, as a function of the one tensor that carries relevance."""
+            given, named = fx.node.map_aggregate((args, kwargs), lambda one: values if one is carriers[0] else one)
+            return function(*given, **named)
+
+        if n not in self.relevant:
+            with torch.no_grad():
+                return super().run_node(n)
+        follows_a_softmax = bool(self.after_a_softmax.intersection(n.all_input_nodes))
+        if name in kinds.SOFTMAXES and not follows_a_softmax:
+            self.after_a_softmax.add(n)
+            return _LogOdds.apply(carriers[0], of, kinds.axis_of(n))
+        if follows_a_softmax:
+            self.after_a_softmax.add(n)
+        if len(carriers) == 1 and _hands_on(n, follows_a_softmax, is_first=bool(args) and carriers[0] is args[0]):
+            result = _PassThrough.apply(carriers[0], of)
+            if result.shape == carriers[0].shape:
+                return result
+        elif f"step_{n.name}" in self.steps and not follows_a_softmax:
+            return self._by_its_rule(n, args, kwargs)
+        else:
+            result = super().run_node(n)
+            if name in kinds.MOVES or not _carries_relevance(result):
+                return result
+        raise Unsupported(f"LRP has no rule for {kinds.spelling_of(n)}" + (" after a softmax" if follows_a_softmax else ""))
+
+    def _by_its_rule(self, node: fx.Node, args: Any, kwargs: Any) -> torch.Tensor:
+        """Views are given, because Captum hooks a tensor for one consumer only."""
+        step = self.steps[f"step_{node.name}"]
+        if isinstance(step, Addition_Module):
+            return step(*(value.view_as(value) for value in args))
+        if isinstance(step, _Call):
+            step.rest = args[1:], kwargs
+        return step(args[0].view_as(args[0]))
+
+
+def _hands_on(node: fx.Node, follows_a_softmax: bool, is_first: bool) -> bool:
+    """Tell whether a step with one carrier of relevance passes that on unchanged."""
+    name = name_of(node)
+    if name in kinds.SCALINGS | kinds.ADDITIONS:
+        return (is_first or name not in kinds.DIVISIONS) and len(set(node.args)) == len(node.args)
+    return name in (_AFTER_A_SOFTMAX if follows_a_softmax else kinds.ACTIVATIONS)
 
 
 def _rewrite(module: nn.Module, epsilon: float, image: torch.Tensor) -> nn.Module:
@@ -168,18 +213,17 @@ def _rewrite(module: nn.Module, epsilon: float, image: torch.Tensor) -> nn.Modul
         traced = fx.GraphModule(module, _Tracer(image).trace(module))
     except Exception as error:  # a trace fails in whatever way the network's code fails on a proxy
         raise Unsupported(f"LRP needs a network that torch.fx can trace: {error}") from error
+    kinds.follow_changes_in_place(traced.graph)
     return _Rewritten(traced, epsilon).eval()
 
 
-def _step_with_rule(traced: fx.GraphModule, node: fx.Node) -> Any:
+def _step_with_rule(node: fx.Node) -> Any:
+    operation = operation_of(node)
     if node.op == "call_module":
-        layer = traced.get_submodule(str(node.target))
-        return copy.deepcopy(layer) if isinstance(layer, _WEIGHTED) else None
-    if node.op not in ("call_function", "call_method"):
-        return None
-    if node.target in _ADDITION_CALLS:
+        return copy.deepcopy(operation) if isinstance(operation, kinds.WEIGHTED) else None
+    if name_of(node) in kinds.ADDITIONS:
         return Addition_Module()
-    return _Call(_as_function(node.target)) if node.target in _WEIGHTED_CALLS + _POOLING_CALLS else None
+    return _Call(_as_function(operation)) if name_of(node) in kinds.WEIGHTED_CALLS else None
 
 
 def _as_function(operation: Any) -> Any:

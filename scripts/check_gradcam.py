@@ -51,17 +51,16 @@ def judge(module: Any) -> tuple[str, str]:
     image = torch.randn(1, *module.pretrained_cfg["input_size"], generator=torch.Generator().manual_seed(1))
     module = module.eval().requires_grad_(False)
     try:
-        layer, to_grid = find_cam_layer(module, None, image)
+        name, to_grid = find_cam_layer(module, None, image)
     except Unsupported as reason:
         return "refused", str(reason)
     image, outputs = image.requires_grad_(), []
-    with layer.register_forward_hook(lambda _layer, _inputs, output: outputs.append(output.clone())):
+    with module.get_submodule(name).register_forward_hook(lambda _layer, _inputs, output: outputs.append(output.clone())):
         module(image)
     grid = to_grid(outputs[0])
     shares = _dependence(grid, image)
     sees_itself = (shares.diagonal() > shares.flip(0).diagonal()).all()  # more than the opposite quarter does
     verdict = "right" if sees_itself else "unclear" if shares.max() < _EVEN else "WRONG"
-    name = next(name for name, candidate in module.named_modules() if candidate is layer)
     return verdict if _is_whole(grid, outputs[0]) else "WRONG", f"{name} {tuple(grid.shape[1:])}"
 
 

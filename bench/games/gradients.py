@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,12 +14,13 @@ import torch
 
 from bench.base.messages import describe
 from bench.games.game import Ledger, MaskingGame, finite
-from bench.networks.cam_layer import CamLayer, find_cam_layer
+from bench.networks.cam_layer import Search, find_cam_layer, shown_name
 from bench.networks.engines.runner import Runner
 from bench.networks.wrappers import copy_of
 from datasets.notices import say_once
 from methods import clock
 from methods.contract import Network, Unsupported
+from methods.layout import Layout
 
 log = logging.getLogger(__name__)
 
@@ -85,24 +85,15 @@ def open_network(
         logits, gradients = zip(*in_batches(values_and_gradients, images.detach()), strict=True)
         return _KnownGradient.apply(images, torch.cat(logits), torch.cat(gradients))
 
-    def cam() -> CamLayer:
-        module = hand_over()
-        if image.shape not in runner.cam_layers:
+    def cam(name: str | None = None, at_first_norm: bool = False) -> tuple[torch.nn.Module, Layout]:
+        module, name = hand_over(), cam_layer if name is None else name
+        if (key := (image.shape, name, at_first_norm)) not in runner.cam_layers:
+            runner.cam_layers[key] = _search(original, name, image, at_first_norm)
             game.ledger.searches += 1
-            try:
-                runner.cam_layers[image.shape] = layer, _ = find_cam_layer(runner.module, cam_layer, image)
-                if cam_layer is None:
-                    log.info(
-                        "GradCAM's layer: %s (found by trial). model.cam_layer chooses.",
-                        re.sub(r"^(network\.)+", "", _name_of(layer, original)),
-                    )
-            except Unsupported as refusal:
-                runner.cam_layers[image.shape] = refusal
-        found = runner.cam_layers[image.shape]
+        found = runner.cam_layers[key]
         if isinstance(found, Unsupported):
             raise Unsupported(*found.args)
-        layer, to_grid = found
-        return dict(module.named_modules())[_name_of(layer, original)], to_grid
+        return module.get_submodule(_name_of(found[0], original)), found[1]
 
     @cache
     def hand_over() -> torch.nn.Module:
@@ -122,6 +113,16 @@ def open_network(
             yield _Lent(runner.module, image, baseline, game.target, logit, cam, count_calls, hand_over)
         finally:
             is_open = False
+
+
+def _search(network: torch.nn.Module, name: str | None, image: torch.Tensor, at_first_norm: bool) -> Search:
+    try:
+        found = find_cam_layer(network, name, image, at_first_norm)
+    except Unsupported as refusal:
+        return Unsupported(*refusal.args)  # without the traceback, which holds the search's tensors
+    if name is None:
+        log.info("GradCAM's layer: %s. model.cam_layer chooses another.", shown_name(found.name))
+    return network.get_submodule(found.name), found.layout
 
 
 def _name_of(layer: torch.nn.Module, network: torch.nn.Module) -> str:

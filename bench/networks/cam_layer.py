@@ -1,208 +1,122 @@
-"""Find a network's GradCAM layer, and lay its output out as a grid over the image.
+"""Choose a network's layer for GradCAM, by running the network.
 
-A shape does not tell the layout: 49 tokens may be 7×7 cells, or a class token and 6×8, and (7, 7, 768) may have 7
-channels. So parts of an image are changed, and each possible layout is asked whether its cells change in the same
-places. The layout belongs to the architecture, so it is measured on an untrained copy, whose layers mix far less.
+It is the last whole feature map, from which the output is pooled. Where a class token is read instead, the cells of
+that map get no gradient, and the layer is the last block's first norm.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import torch
 from torch import nn
-from torch.nn import functional
 
 from bench.base.messages import suggest
-from bench.networks.randomised import untrained_copy
+from bench.networks.layer_trace import Trace
+from bench.networks.layouts import Measured, measure_layouts, possible_layouts
 from bench.networks.wrappers import unwrapped_name
 from methods.contract import Unsupported
+from methods.layout import Layout
 
-_MOST_LAYERS_TRIED = 80
-_GRID_MAKERS = (nn.Conv2d, nn.MaxPool2d, nn.AvgPool2d, nn.AdaptiveAvgPool2d)
-CamLayer = tuple[nn.Module, Callable[[torch.Tensor], torch.Tensor]]
-_MOST_EXTRA_TOKENS = 16
-_LEAST_CORRELATION = 0.5
-_CHANGED_PARTS = 10
+_MOST_TRIED = 12  # of the whole maps, and of the norms
+_FIRST_NORMS = ("norm1", "ln_1", "layernorm_before")
+Search = tuple[nn.Module, Layout] | Unsupported  # its outcome
 
 
-class Layout(NamedTuple):
-    channels_last: bool
-    cells: tuple[int, int] | None = None  # of a sequence of tokens: their rows and columns
-    first: int = 0  # the first token that is a cell; the others are class or register tokens
-
-    def to_grid(self, output: torch.Tensor) -> torch.Tensor:
-        """Lay an output out as (B, C, rows, columns). It is copied, since the network may change it in place."""
-        grid = output.movedim(-1, 1) if self.channels_last else output
-        if self.cells:
-            rows, columns = self.cells
-            grid = grid[:, :, self.first : self.first + rows * columns].unflatten(2, self.cells)
-        return grid.clone()
+class CamLayer(NamedTuple):
+    name: str
+    layout: Layout
 
 
-CHANNELS_FIRST = Layout(channels_last=False)
+def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor, at_first_norm: bool = False) -> CamLayer:
+    """Lay out the layer of that `name`, or else choose one. `at_first_norm` prefers that of any transformer block."""
+    name = None if name is None else _full_name(module, name)
+    trace = Trace.of(module, image)
+    if name is None and at_first_norm:
+        name = next((key for key in reversed(trace.steps) if key.rpartition(".")[2] in _FIRST_NORMS), None)
+    name, layout = _chosen(module, trace, image) if name is None else _named(module, trace, image, name)
+    step = trace.steps[name]
+    are_maps = trace.is_feature_map(step.input_shape) and layout == Layout()
+    return CamLayer(name, replace(layout, shape=step.shape, fits_the_input=are_maps or step.input_shape == step.shape))
 
 
-def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor) -> CamLayer:
-    """Find the layer of that `name`, or else the first norm of the last transformer block, or the last feature map."""
-    layers = dict(module.named_modules())
-    if name is not None and name not in layers and unwrapped_name(name) in layers:
-        name = unwrapped_name(name)
-    if name is not None and name not in layers:
-        raise ValueError(f"model.cam_layer: the network has no layer {name!r}.{suggest(name, list(layers))}")
-    trace = _Trace.of(module, image)
-    if name is not None and name not in trace.shapes:
-        raise Unsupported(f"GradCAM needs a layer that runs once and returns a tensor, which {name} does not")
-    last = [key for key, shape in trace.shapes.items() if possible_layouts(shape, image.shape[2:])][::-1]
-    last = last[:_MOST_LAYERS_TRIED]
-    norms = [key for key in last if key.endswith((".norm1", ".ln_1")) and isinstance(layers[key], nn.LayerNorm)]
-    for candidates in [[name]] if name is not None else [norms[:1], last]:
-        if found := _first_grid(module, image, trace, candidates):
-            return layers[found[0]], found[1].to_grid
-    if name is not None:
-        shape = tuple(trace.shapes[name])
-        raise Unsupported(f"GradCAM cannot lay out {name}, of shape {shape}, over the image; change model.cam_layer")
-    raise Unsupported("GradCAM needs a layer whose output lies over the image as a grid; set model.cam_layer")
+def shown_name(name: str) -> str:
+    """The name of a layer as the user knows it. Each of our wrappers holds what it wraps as `network`."""
+    while name.startswith("network."):
+        name = name.removeprefix("network.")
+    return name
 
 
-def _first_grid(
-    module: nn.Module, image: torch.Tensor, trace: "_Trace", candidates: list[str]
-) -> tuple[str, Layout] | None:
-    if not candidates:
-        return None
-    if trace.is_feature_map(candidates[0]):
-        return candidates[0], CHANNELS_FIRST
-    layouts = measure_layouts(module, candidates, image.shape[1:])
-    return next(((name, layouts[name]) for name in candidates if name in layouts), None)
+def _full_name(module: nn.Module, name: str) -> str:
+    names = [key for key, _ in module.named_modules(remove_duplicate=False) if key]
+    for spelling in (name, unwrapped_name(name)):
+        if found := [key for key in names if shown_name(key) == shown_name(spelling)]:
+            layer = module.get_submodule(spelling if spelling in found else min(found, key=len))
+            return next(key for key, one in module.named_modules() if one is layer)  # it may have two names
+    raise ValueError(f"The network has no layer {name}.{suggest(name, [shown_name(key) for key in names])}")
 
 
-@dataclass
-class _Trace:
-    """What one forward pass shows."""
+def _named(module: nn.Module, trace: Trace, image: torch.Tensor, name: str) -> CamLayer:
+    def refusal(reason: str) -> Unsupported:
+        remedy = "Change model.cam_layer, or the method's own layer"
+        return Unsupported(f"GradCAM cannot lay out {shown_name(name)} over the image, since {reason}. {remedy}")
 
-    shapes: dict[str, torch.Size] = field(default_factory=dict)  # of the layers that ran once, as they finished
-    grids: set[torch.Size] = field(default_factory=set)  # the (rows, columns) that convolutions and pools worked on
-
-    @classmethod
-    def of(cls, module: nn.Module, image: torch.Tensor) -> "_Trace":
-        trace, seen = cls(), set()
-
-        def note(name: str, layer: nn.Module, inputs: Any, output: Any) -> None:
-            if name in seen:
-                trace.shapes.pop(name, None)
-            elif isinstance(output, torch.Tensor):
-                trace.shapes[name] = output.shape
-            seen.add(name)
-            if isinstance(layer, _GRID_MAKERS):
-                trace.grids |= {tensor.shape[2:] for tensor in (*inputs, output) if isinstance(tensor, torch.Tensor)}
-
-        with ExitStack() as hooks, torch.no_grad():
-            for name, layer in module.named_modules():
-                if not isinstance(layer, torch.jit.ScriptModule):  # which takes no hooks
-                    hooks.enter_context(layer.register_forward_hook(partial(note, name)))
-            module(image)
-        return trace
-
-    def is_feature_map(self, name: str) -> bool:
-        """Tell whether a layer's output is (1, channels, rows, columns) beyond doubt."""
-        shape = self.shapes[name]
-        is_grid = len(shape) == 4 and shape[0] == 1 and shape[2] * shape[3] > 1
-        return is_grid and shape[2:] in self.grids and shape[1:3] not in self.grids
+    if name not in trace.steps:
+        raise refusal("it does not run just once and return a tensor")
+    shape = trace.steps[name].shape
+    if not trace.reaches_the_output(name):
+        raise refusal("no gradient passes through it")
+    if name in _after_the_pooling(trace):
+        raise refusal("the image has been pooled to one cell by then")
+    if trace.is_feature_map(shape):
+        return CamLayer(name, Layout())
+    found = measure_layouts(module, [name], image.shape[1:]).get(name)
+    if found is None or _has_padded_windows(found.layout, trace):
+        raise refusal(f"its output, of shape {shape}, is no grid of the image")
+    if not found.is_read:
+        raise refusal("only its class token is read")
+    return CamLayer(name, found.layout)
 
 
-def possible_layouts(shape: Sequence[int], image: Sequence[int]) -> list[Layout]:
-    """List the layouts that the shape of one image's output allows."""
-    if len(shape) not in (3, 4) or shape[0] != 1:
-        return []
-    if len(shape) == 4:  # after pooling, a (1, C, 1, 1) is no column of C cells
-        channels_first = [Layout(False)] if shape[2] * shape[3] > 1 else []
-        channels_last = [Layout(True)] if min(shape[1:3]) > 1 else []
-        return channels_first + channels_last
+def _chosen(module: nn.Module, trace: Trace, image: torch.Tensor) -> CamLayer:
+    maps = _possible_maps(trace, image)
+    whole = [name for name in maps if trace.is_whole(name)][-_MOST_TRIED:]
+    if whole and trace.is_feature_map(trace.steps[whole[-1]].shape):
+        return CamLayer(whole[-1], Layout())
+    norms = [name for name in maps if "norm" in type(module.get_submodule(name)).__name__.lower()][-_MOST_TRIED:]
+    tried = [name for name in maps if name in whole + norms]
+    measured = measure_layouts(module, tried, image.shape[1:]) if tried else {}
+    reads_a_class_token = any(one.layout.cells and not one.is_read for one in measured.values())
+    for name in reversed(tried if reads_a_class_token else whole):
+        is_certain = trace.is_feature_map(trace.steps[name].shape)
+        found = Measured(Layout(), is_read=True) if is_certain else measured.get(name)
+        if found and found.is_read:
+            if reads_a_class_token or name == whole[-1] or 2 * trace.steps[name].weighted >= trace.weighted:
+                return CamLayer(name, found.layout)
+            break  # the deep maps cannot be laid out, and an early one would make a weak baseline
+    raise Unsupported("no layer gives a whole feature map from which the output is pooled; set model.cam_layer=NAME")
+
+
+def _possible_maps(trace: Trace, image: torch.Tensor) -> list[str]:
+    """List the layers that may give learnt features on a grid, as they finished. An adaptive pool only resamples."""
+    pooled = _after_the_pooling(trace)
     return [
-        Layout(channels_last, (rows, columns), first)
-        for channels_last, tokens in ((True, shape[1]), (False, shape[2]))
-        for rows, columns in _grids_within(tokens, *image)
-        for first in {0, tokens - rows * columns}
+        name
+        for name, step in trace.steps.items()
+        if step.weighted and trace.reaches_the_output(name) and name not in pooled
+        if not step.node.name().startswith("Adaptive")
+        if any(not layout.windows for layout in possible_layouts(step.shape, image.shape[2:]))
     ]
 
 
-def _grids_within(tokens: int, height: int, width: int) -> Iterator[tuple[int, int]]:
-    """Yield the grids that have about the image's proportions, and leave few tokens over."""
-    for rows in range(2, tokens // 2 + 1):
-        for columns in range(max(2, (tokens - _MOST_EXTRA_TOKENS) // rows), tokens // rows + 1):
-            is_proportional = abs(columns * height - rows * width) < max(height, width)
-            if is_proportional and tokens - rows * columns <= min(_MOST_EXTRA_TOKENS, rows * columns / 2):
-                yield rows, columns
+def _after_the_pooling(trace: Trace) -> list[str]:
+    """List the layers from the first whole map of one cell on. They say nothing of where, even if they enlarge it."""
+    names = list(trace.steps)
+    ends = (place for place, name in enumerate(names) if trace.steps[name].shape[2:] == (1, 1) and trace.is_whole(name))
+    return names[next(ends, len(names)) :]
 
 
-def measure_layouts(module: nn.Module, names: list[str], image: Sequence[int]) -> dict[str, Layout]:
-    """Find the layout of each named layer that is a grid on which the output depends. `image` is (C, H, W)."""
-    generator = torch.Generator().manual_seed(0)
-    original, *others = torch.randn(3, 1, *image, generator=generator)
-    network = untrained_copy(module, 0, torch.cat(others))
-    before, gradients = _outputs_and_gradients(network, names, original)
-    layouts = {name: possible_layouts(output.shape, image[1:]) for name, output in before.items()}
-    changes: dict[tuple[str, Layout], list[torch.Tensor]] = {
-        (name, one): [] for name in before for one in layouts[name]
-    }
-    parts = _parts(image[1:], generator)
-    for part in parts:
-        with torch.no_grad():
-            after = _outputs(network, names, torch.where(part > 0, others[0], original))[0]
-        for (name, layout), found in changes.items():
-            found.append(layout.to_grid(after[name] - before[name]).double().norm(dim=1))
-    measured = {}
-    for name, possible in layouts.items():
-        fits = {layout: _correlation(torch.stack(changes[name, layout]), parts) for layout in possible}
-        best = max(fits, key=lambda layout: fits[layout], default=None)
-        if best and fits[best] >= _LEAST_CORRELATION and name in gradients and best.to_grid(gradients[name]).any():
-            measured[name] = best
-    return measured
-
-
-def _parts(size: Sequence[int], generator: torch.Generator) -> torch.Tensor:
-    """Draw (parts, 1, H, W) masks of rectangles, each a third of either side, anywhere up to the borders."""
-    parts = torch.zeros(_CHANGED_PARTS, 1, *size)
-    height, width = (max(1, side // 3) for side in size)
-    rows, columns = (torch.randperm(len(parts), generator=generator) / (len(parts) - 1) for _ in size)
-    for part, row, column in zip(parts, rows, columns, strict=True):
-        top, left = int(row * (size[0] - height)), int(column * (size[1] - width))
-        part[:, top : top + height, left : left + width] = 1
-    return parts
-
-
-def _correlation(changes: torch.Tensor, parts: torch.Tensor) -> float:
-    """Correlate each cell's change with how much of it was covered, less what is usual for the cell and the part."""
-    covered = functional.adaptive_avg_pool2d(parts, (changes.shape[2], changes.shape[3])).double()
-    changes = changes / changes.mean((2, 3), keepdim=True)
-    centred = torch.stack([(values - values.mean(0)).flatten() for values in (changes, covered)])
-    return float(torch.corrcoef(centred)[0, 1].nan_to_num())
-
-
-def _outputs_and_gradients(
-    network: nn.Module, names: list[str], image: torch.Tensor
-) -> tuple[dict[str, torch.Tensor], dict[str, torch.Tensor]]:
-    gradients: dict[str, torch.Tensor] = {}
-    with torch.enable_grad():
-        image = image.clone().requires_grad_()
-        outputs, logits = _outputs(network, names, image, gradients)
-        torch.autograd.grad(logits[0, 0], image, allow_unused=True)
-    return outputs, gradients
-
-
-def _outputs(
-    network: nn.Module, names: list[str], image: torch.Tensor, gradients: dict[str, torch.Tensor] | None = None
-) -> tuple[dict[str, torch.Tensor], torch.Tensor]:
-    outputs = {}
-
-    def keep(name: str, _layer: nn.Module, _inputs: Any, output: torch.Tensor) -> None:
-        outputs[name] = output.detach().clone()
-        if gradients is not None and output.requires_grad:
-            output.register_hook(partial(gradients.__setitem__, name))
-
-    with ExitStack() as hooks:
-        for name in names:
-            hooks.enter_context(network.get_submodule(name).register_forward_hook(partial(keep, name)))
-        return outputs, network(image)
+def _has_padded_windows(layout: Layout, trace: Trace) -> bool:
+    """Tell whether windows have more cells than the map that they were cut from, and so reach beyond the image."""
+    shapes = (step.shape for step in trace.steps.values() if step.shape[:1] == (1,))
+    return bool(layout.windows) and math.prod(layout.cells or ()) not in {math.prod(shape[1:-1]) for shape in shapes}

@@ -2,4 +2,5 @@
 _target_: methods.gradcam.gradcam
 name: GradCAM
 signed: false
-version: 2
+at_first_norm: false
+version: 3

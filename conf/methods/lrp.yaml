@@ -3,3 +3,4 @@ _target_: methods.lrp.lrp
 name: LRP
 signed: false
 epsilon: 1.0e-9
+version: 2

@@ -11,7 +11,7 @@ import torch
 
 from bench.networks import devices
 from bench.networks.architectures.programs import Onnx
-from bench.networks.cam_layer import CamLayer
+from bench.networks.cam_layer import Search
 from bench.networks.engines.masking import mask_pixels
 from bench.networks.runtime import Runtime
 from methods.contract import Unsupported
@@ -115,7 +115,7 @@ class Runner:
         self._runtime = runtime
         self._tolerance = max(TOLERANCE[runtime.precision], rounding)
         self._only_torch = runtime.engine == "torch" or self.device.type != "cpu" or not traceable
-        self.cam_layers: dict[tuple[int, ...], CamLayer | Unsupported] = {}  # for each size of image
+        self.cam_layers: dict[tuple[Any, ...], Search] = {}  # for each size of image, and each layer asked for
         self.latest_ledger: Any = None  # of the game that last opened the network
         self._latest: tuple[tuple[int, ...], Engine] | None = None
         if self._only_torch and runtime.engine == "openvino":
