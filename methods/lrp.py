@@ -10,7 +10,7 @@ by its log-odds (Montavon et al., 2019), so that what all logits share gets none
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -29,19 +29,21 @@ _AFTER_A_SOFTMAX = {"log", "exp", "clamp", "clampmin"}  # these change only how 
 
 def lrp(game: Game, epsilon: float = 1e-9) -> np.ndarray:
     with game.network() as network:
-        values, output = relevance(network, epsilon)
-        # The network is called only if the game's own value, which may be of a lower precision, leaves a doubt.
-        if not _agree(output, game.ends[1]) and not _agree(output, network.logit(network.image).item()):
-            raise Unsupported("LRP's trace gives another output than the network, which has hooks or works in place")
-    return values.mean(0).abs().numpy(force=True)
+        return relevance(network, epsilon, game.ends[1]).mean(0).abs().numpy(force=True)
 
 
-def relevance(network: Network, epsilon: float = 1e-9) -> tuple[torch.Tensor, float]:
-    """Return the signed relevance (3, H, W), and the output. It sums to a logit, less what the biases absorb."""
+def relevance(network: Network, epsilon: float = 1e-9, full: float = math.nan) -> torch.Tensor:
+    """Return the signed relevance (3, H, W). It sums to the logit, less what the biases absorb.
+
+    The trace must give the network's output. `full` spares a call for that, unless it is of a lower precision.
+    """
     rewritten = _rewrite(network.module, epsilon, network.image)
     rewritten.register_forward_pre_hook(network.count_calls)
     values = LRP(rewritten).attribute(network.image.clone().requires_grad_(), target=network.target)[0]
-    return values, rewritten.outputs[0, network.target].item()
+    output = rewritten.outputs[0, network.target].item()
+    if not _agree(output, full) and not _agree(output, network.logit(network.image).item()):
+        raise Unsupported("LRP's trace gives another output than the network, which has hooks or works in place")
+    return values
 
 
 def _agree(one: float, other: float) -> bool:
@@ -153,39 +155,41 @@ class _Interpreter(fx.Interpreter):
         self.after_a_softmax: set[fx.Node] = set()
 
     def run_node(self, n: fx.Node) -> Any:
-        args, kwargs = self.fetch_args_kwargs_from_env(n)
-        gate = self.env[self.gates[n]] if n in self.gates else None
-        carriers = [self.env[one] for one in n.all_input_nodes if _carries_relevance(self.env[one])]
-        carriers = [value for value in carriers if value is not gate]
-        if not carriers or n.op == "output":
+        sources = [
+            one for one in n.all_input_nodes if one is not self.gates.get(n) and _carries_relevance(self.env[one])
+        ]
+        if not sources or n.op == "output":
             return super().run_node(n)
-        name, function = name_of(n), _as_function(operation_of(n))
-
-        def of(values: torch.Tensor) -> torch.Tensor:
-            """This step, as a function of the one tensor that carries relevance."""
-            given, named = fx.node.map_aggregate((args, kwargs), lambda one: values if one is carriers[0] else one)
-            return function(*given, **named)
-
         if n not in self.relevant:
             with torch.no_grad():
                 return super().run_node(n)
-        follows_a_softmax = bool(self.after_a_softmax.intersection(n.all_input_nodes))
+        name, carrier = name_of(n), self.env[sources[0]]
+        follows_a_softmax = not self.after_a_softmax.isdisjoint(sources)
+        if follows_a_softmax or name in kinds.SOFTMAXES:
+            self.after_a_softmax.add(n)
         if name in kinds.SOFTMAXES and not follows_a_softmax:
-            self.after_a_softmax.add(n)
-            return _LogOdds.apply(carriers[0], of, kinds.axis_of(n))
-        if follows_a_softmax:
-            self.after_a_softmax.add(n)
-        if len(carriers) == 1 and _hands_on(n, follows_a_softmax, is_first=bool(args) and carriers[0] is args[0]):
-            result = _PassThrough.apply(carriers[0], of)
-            if result.shape == carriers[0].shape:
+            return _LogOdds.apply(carrier, self._as_a_function_of(carrier, n), kinds.axis_of(n))
+        if len(sources) == 1 and _hands_on(n, sources[0], follows_a_softmax):
+            result = _PassThrough.apply(carrier, self._as_a_function_of(carrier, n))
+            if result.shape == carrier.shape:
                 return result
         elif f"step_{n.name}" in self.steps and not follows_a_softmax:
-            return self._by_its_rule(n, args, kwargs)
+            return self._by_its_rule(n, *self.fetch_args_kwargs_from_env(n))
         else:
             result = super().run_node(n)
             if name in kinds.MOVES or not _carries_relevance(result):
                 return result
-        raise Unsupported(f"LRP has no rule for {kinds.spelling_of(n)}" + (" after a softmax" if follows_a_softmax else ""))
+        where = " after a softmax" if follows_a_softmax else ""
+        raise Unsupported(f"LRP has no rule for {kinds.spelling_of(n)}{where}")
+
+    def _as_a_function_of(self, carrier: torch.Tensor, node: fx.Node) -> Callable[[torch.Tensor], torch.Tensor]:
+        arguments = self.fetch_args_kwargs_from_env(node)
+
+        def step(values: torch.Tensor) -> torch.Tensor:
+            args, kwargs = fx.node.map_aggregate(arguments, lambda one: values if one is carrier else one)
+            return _as_function(operation_of(node))(*args, **kwargs)
+
+        return step
 
     def _by_its_rule(self, node: fx.Node, args: Any, kwargs: Any) -> torch.Tensor:
         """Views are given, because Captum hooks a tensor for one consumer only."""
@@ -197,15 +201,16 @@ class _Interpreter(fx.Interpreter):
         return step(args[0].view_as(args[0]))
 
 
-def _hands_on(node: fx.Node, follows_a_softmax: bool, is_first: bool) -> bool:
-    """Tell whether a step with one carrier of relevance passes that on unchanged."""
+def _hands_on(node: fx.Node, source: fx.Node, follows_a_softmax: bool) -> bool:
+    """Tell whether a step whose one `source` carries relevance hands that on unchanged."""
     name = name_of(node)
     if name in kinds.SCALINGS | kinds.ADDITIONS:
-        return (is_first or name not in kinds.DIVISIONS) and len(set(node.args)) == len(node.args)
+        is_the_divisor = name in kinds.DIVISIONS and node.args[0] is not source
+        return node.args.count(source) == 1 and not is_the_divisor
     return name in (_AFTER_A_SOFTMAX if follows_a_softmax else kinds.ACTIVATIONS)
 
 
-def _rewrite(module: nn.Module, epsilon: float, image: torch.Tensor) -> nn.Module:
+def _rewrite(module: nn.Module, epsilon: float, image: torch.Tensor) -> _Rewritten:
     for layer in module.modules():
         if isinstance(layer, nn.LayerNorm | nn.MultiheadAttention | torch.jit.ScriptModule):
             raise Unsupported(f"LRP has no rule for {type(layer).__name__}")

@@ -55,7 +55,9 @@ def judge(module: Any) -> tuple[str, str]:
     except Unsupported as reason:
         return "refused", str(reason)
     image, outputs = image.requires_grad_(), []
-    with module.get_submodule(name).register_forward_hook(lambda _layer, _inputs, output: outputs.append(output.clone())):
+    with module.get_submodule(name).register_forward_hook(
+        lambda _layer, _inputs, output: outputs.append(output.clone())
+    ):
         module(image)
     grid = to_grid(outputs[0])
     shares = _dependence(grid, image)

@@ -16,6 +16,7 @@ class ProtocolConfig(TypedDict):
     swap_channels: bool
     detection_lime: dict[str, int]
     aa_through_shap: bool
+    gradcam_at_first_norm: NotRequired[bool]
     owen_batch: NotRequired[dict[str, int]]
     antialias: NotRequired[bool]
 

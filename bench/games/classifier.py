@@ -266,11 +266,7 @@ class Classifier(ClassifierSettings):
         if region is not None:
             whole, runner = runner, self.make_runner(RegionMean(runner.module, torch.from_numpy(region)))
             runner.cam_layers = whole.cam_layers
-        if layer := self.setting("cam_layer"):
-            for is_wrapped in (self.interface.needs_adapter, self._adds_probabilities, region is not None):
-                if is_wrapped:  # each of our wrappers holds what it wraps as `network`
-                    layer = f"network.{layer}"
-        return open_network(game, runner, lambda picture: self.normalise(unrounded(picture, sample)), layer)
+        return open_network(game, runner, lambda picture: self.normalise(unrounded(picture, sample)), self.cam_layer)
 
     def _is_flat_at(self, image: np.ndarray) -> bool:
         import torch

@@ -80,7 +80,9 @@ def _named(module: nn.Module, trace: Trace, image: torch.Tensor, name: str) -> C
 
 def _chosen(module: nn.Module, trace: Trace, image: torch.Tensor) -> CamLayer:
     maps = _possible_maps(trace, image)
-    whole = [name for name in maps if trace.is_whole(name)][-_MOST_TRIED:]
+    whole = [name for name in maps if trace.is_whole(name)]
+    # A bare projection adds nothing to the map before it, and may be the keys of a pooling by attention.
+    whole = ([name for name in whole if not isinstance(module.get_submodule(name), nn.Linear)] or whole)[-_MOST_TRIED:]
     if whole and trace.is_feature_map(trace.steps[whole[-1]].shape):
         return CamLayer(whole[-1], Layout())
     norms = [name for name in maps if "norm" in type(module.get_submodule(name)).__name__.lower()][-_MOST_TRIED:]

@@ -49,6 +49,8 @@ _PACKAGES = {
     "lrp": "captum",
     "shap_partition": "shap",
 }
+# The adapters have no YAML file to hold their version.
+_ADAPTER_VERSIONS = {"methods.captum_adapter.captum_attribution": 2, "methods.grad_cam_adapter.class_activation_map": 2}
 # Another device or thread count rounds differently: by these shares of the values' spread, and of their size.
 _OF_SPREAD, _OF_SIZE = 2e-5, 4e-6
 # Rounding that moves the outputs also flips some ReLUs, and each flip moves the gradient by far more than rounding.
@@ -328,4 +330,4 @@ def _with_todays_version(spec: Spec) -> Spec:
 def _built_in_versions() -> dict[str, Any]:
     files = (path for group in ("methods", "scores") for path in (CONF / group).glob("*.yaml"))
     specs = (yaml.safe_load(path.read_bytes()) for path in files)
-    return {spec["_target_"]: spec["version"] for spec in specs if "version" in spec}
+    return {spec["_target_"]: spec["version"] for spec in specs if "version" in spec} | _ADAPTER_VERSIONS

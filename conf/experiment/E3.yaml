@@ -11,3 +11,5 @@ methods:
     batch_size: ${protocol.owen_batch.E3}
   aa:
     batch_size: ${protocol.owen_batch.E3}
+  gradcam:
+    at_first_norm: ${protocol.gradcam_at_first_norm}

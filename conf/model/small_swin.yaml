@@ -8,5 +8,4 @@ source: {_target_: bench.train.stand_in.Trained}
 training: {_target_: bench.train.classifiers.Shapes, steps: 200, batch_size: 16, learning_rate: 0.002, seed: 0}
 size: 64
 classes: [red disc, blue square, yellow triangle, green hexagon, nothing]
-cam_layer: layers.1.blocks.1.norm1
 about: {name: small_swin, stand_in: true}

@@ -2,4 +2,3 @@ defaults: [torchvision, _self_]
 
 network: {name: swin_t, version: IMAGENET1K_V1}
 source: {file: swin_t-704ceda3.pth}
-cam_layer: features.7.1.norm1

@@ -1,5 +1,8 @@
 """The gradient methods against closed forms."""
 
+from contextlib import ExitStack
+from functools import partial
+
 import numpy as np
 import pytest
 import timm
@@ -7,7 +10,8 @@ import torch
 import torchvision
 from torch import nn
 
-from methods.contract import Unsupported
+import bench
+from methods.contract import Network, Unsupported
 from methods.gradcam import gradcam
 from methods.gradexpl import gradexpl
 from methods.gradshap import gradshap
@@ -80,13 +84,125 @@ def test_lrp_on_relus_is_gradient_times_input():
         torch.testing.assert_close(relevance(network), (gradient * image)[0], atol=1e-6, rtol=1e-3)
 
 
-class Gated(Residual):
+class Around(nn.Module):
+    def __init__(self, call):
+        super().__init__()
+        self.inner, self.call = Residual(), call
+
     def forward(self, images):
-        return super().forward(images * images.sigmoid())
+        return self.call(self.inner, images)
+
+
+def gradient_times_input(function, image):
+    image = image.clone().requires_grad_()
+    return (torch.autograd.grad(function(image), image)[0] * image)[0].detach()
+
+
+@pytest.mark.parametrize("gain", [1, 1000], ids=["unsure", "rounded to 1"])
+@pytest.mark.parametrize(
+    "last",
+    [
+        lambda logits: logits.softmax(1),
+        lambda logits: nn.functional.log_softmax(logits, dim=-1),
+        lambda logits: torch.log_softmax(logits[:, None], 2).exp().squeeze(1),
+    ],
+)
+def test_lrp_explains_a_softmax_by_its_log_odds(last, gain):
+    with seeded(0):
+        module = Around(lambda inner, images: last(inner(images) * gain)).eval()
+    image = torch.tensor(INPUT[None], dtype=torch.float32)
+    target = int(module.inner(image).argmax())
+
+    def log_odds(image):
+        logits = module.inner(image)[0] * gain
+        return logits[target] - logits[torch.arange(5) != target].logsumexp(0)
+
+    expected = gradient_times_input(log_odds, image)
+    network = Network(module, image, image, target, lambda images: module(images)[:, target], None, lambda *_: None)
+    torch.testing.assert_close(relevance(network), expected, atol=1e-3 * expected.abs().max().item(), rtol=0)
+
+
+def test_lrp_of_the_probability_is_that_of_a_network_with_its_own_softmax():
+    def lrp_of(network, **settings):
+        usual = {"methods": ["lrp"], "target": 1, "mean": 0.5, "std": 1, "size": 32, "engine": "torch"}
+        return bench.attribute(network, IMAGE, **usual, **settings)["LRP"].ravel()
+
+    with seeded(0):
+        module = Residual()
+    asked = lrp_of(module, value="probability")
+    np.testing.assert_allclose(asked, lrp_of(nn.Sequential(module, nn.Softmax(1))), atol=1e-9)
+    assert np.corrcoef(asked, lrp_of(module))[0, 1] < 0.99
 
 
 @pytest.mark.parametrize(
-    "make", [Gated, lambda: torchvision.models.VisionTransformer(32, 8, 1, 1, 8, 8, num_classes=3)]
+    "gate",
+    [
+        lambda images: images.mean((2, 3), keepdim=True).sigmoid(),
+        lambda images: nn.functional.hardsigmoid(images.amax((2, 3))).view(-1, 3, 1, 1).expand_as(images),
+        lambda images: nn.functional.relu6(images.mean(1, keepdim=True) + 3) / 6,
+    ],
+)
+def test_lrp_takes_a_gate_for_a_constant(gate):
+    with seeded(0), game_on(Around(lambda inner, x: inner(gate(x) * x)), IMAGE, target=1).network() as network:
+        inner, fixed = network.module.inner, gate(network.image)
+        expected = gradient_times_input(lambda image: inner(fixed * image)[0, 1], network.image)
+        torch.testing.assert_close(relevance(network), expected, atol=1e-6, rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "make",
+    [
+        torchvision.models.efficientnet_b0,
+        torchvision.models.mobilenet_v3_small,
+        *(partial(timm.create_model, name) for name in ("tf_efficientnet_b0", "mobilenetv3_small_050", "seresnet18")),
+    ],
+)
+def test_lrp_conserves_the_logit_through_squeeze_and_excitation(make):
+    def fit_the_variance(norm, given):
+        norm.running_var.fill_(given[0].square().mean())
+
+    image = scene(0, (64, 64))[0]
+    with seeded(0), torch.no_grad(), ExitStack() as hooks:
+        module = make()
+        for layer in module.modules():
+            if getattr(layer, "bias", None) is not None:
+                layer.bias.zero_()
+            if isinstance(layer, nn.BatchNorm2d):  # it only rescales, and keeps the signal far above ε
+                layer.weight.fill_(1)
+                hooks.enter_context(layer.register_forward_pre_hook(fit_the_variance))
+        module.eval()(torch.tensor(image / 255 - 0.5).float().permute(2, 0, 1)[None])
+    with game_on(module, image, target=2).network() as network:
+        assert relevance(network).sum().item() == pytest.approx(network.logit(network.image).item(), rel=1e-2)
+
+
+def test_lrp_follows_a_step_that_works_in_place():
+    def call(inner, images):
+        mixed = images * 2
+        mixed.add_(images.transpose(2, 3))
+        mixed.relu_()
+        return inner(mixed)
+
+    with seeded(0), game_on(Around(call), IMAGE, target=1).network() as network:
+        expected = gradient_times_input(lambda image: network.module(image)[0, 1], network.image)
+        torch.testing.assert_close(relevance(network), expected, atol=1e-6, rtol=1e-3)
+
+
+def test_lrp_refuses_a_network_that_its_trace_does_not_follow():
+    with seeded(0):
+        module = Residual()
+    module.register_forward_pre_hook(lambda _, given: given[0].flip(1))
+    with pytest.raises(Unsupported, match="another output"):
+        lrp(game_on(module, IMAGE))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Around(lambda inner, images: inner(images * images)),
+        lambda: Around(lambda inner, images: (inner(images).softmax(1) + inner(-images).softmax(1)) / 2),
+        lambda: torchvision.models.VisionTransformer(32, 8, 1, 1, 8, 8, num_classes=3),
+    ],
 )
 def test_lrp_is_unsupported_where_it_has_no_rule(make):
     module = make()

@@ -8,6 +8,7 @@ import torch
 import yaml
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 from torch import nn
+from torchvision.ops import Permute
 
 import bench
 from methods.randomness import seeded
@@ -112,6 +113,19 @@ def test_a_layer_by_name_and_an_option_of_the_call(ours):
     np.testing.assert_allclose(ours["smoothed"], expected, atol=1e-4)
 
 
+def test_layers_of_different_layouts_are_each_laid_out_by_their_own(tmp_path):
+    def to_grid(output):
+        return output if output.shape[1] == 6 else output.permute(0, 3, 1, 2)
+
+    with seeded(1):
+        layers = nn.Conv2d(3, 6, 4, 4), Permute([0, 2, 3, 1]), nn.Linear(6, 5), nn.Tanh()
+        model = nn.Sequential(*layers, nn.Flatten(), nn.Linear(80, 4))
+    spec = {"_target_": "pytorch_grad_cam.HiResCAM", "name": "Both", "layer": [0, 2]}
+    ours = by_yaml(tmp_path, {"mine": spec}, model=model)["Both"]
+    expected = pytorch_grad_cam.HiResCAM(model, [model[0], model[2]], to_grid)(TENSOR, [ClassifierOutputTarget(TARGET)])
+    np.testing.assert_allclose(ours, expected[0], atol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["GradCAM", "ScoreCAM", "FullGrad"])
 def test_a_users_own_method_calls_the_library_as_usual(name):
     """With no gradient asked of the image, and a layer by its attribute, though the network is in a wrapper."""
@@ -140,6 +154,7 @@ def test_a_users_own_method_calls_the_library_as_usual(name):
         ({"_target_": "captum.attr.FeatureAblation", "baseline": 0}, "takes no baseline"),
         ({"_target_": "captum.attr.NoiseTunnel"}, "attribution_method: Saliency"),
         ({"_target_": "captum.attr.Saliency", "inputs": ["budget"]}, "take budget out"),
+        ({"_target_": "captum.attr.Occlusion"}, "needs sliding_window_shapes"),
         ({"_target_": "pytorch_grad_cam.GradCAM", "smooth": True}, "takes no smooth"),
         ({"_target_": "pytorch_grad_cam.GradCAM", "layer": "33"}, "no layer 33"),
     ],

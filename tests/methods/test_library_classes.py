@@ -41,7 +41,9 @@ def vit():
 
 
 def swin():
-    return timm.models.SwinTransformer(32, 4, num_classes=5, embed_dim=6, depths=(1, 1), num_heads=(1, 2), window_size=4)
+    return timm.models.SwinTransformer(
+        32, 4, num_classes=5, embed_dim=6, depths=(1, 1), num_heads=(1, 2), window_size=4
+    )
 
 
 # Each network with GradCAM's layer, and the function that the library's manual would have its user write.
@@ -50,7 +52,9 @@ NETWORKS = {
     "vit": (vit, "blocks.1.norm1", lambda output: output[:, 1:].reshape(-1, 4, 4, 12).permute(0, 3, 1, 2)),
     "swin": (swin, "norm", lambda output: output.permute(0, 3, 1, 2)),
 }
-OF_CAPTUM = [name for name, one in vars(captum.attr).items() if inspect.isclass(one) and hasattr(one, "has_convergence_delta")]
+OF_CAPTUM = [
+    name for name, one in vars(captum.attr).items() if inspect.isclass(one) and hasattr(one, "has_convergence_delta")
+]
 OF_GRAD_CAM = [name for name, one in vars(pytorch_grad_cam).items() if inspect.isclass(one)]
 NO_MAP_OF_AN_IMAGE = """
     Attribution GradientAttribution PerturbationAttribution NeuronAttribution LayerAttribution DataLoaderAttribution
@@ -63,7 +67,10 @@ NOT_ON_TRANSFORMERS = "LRP LayerLRP LayerGradCam GuidedGradCam ShapleyCAM"
 
 def built(network):
     with seeded(1):
-        return NETWORKS[network][0]().eval()
+        model = NETWORKS[network][0]().eval()
+        for parameter in model.parameters():  # or a norm's channels would sum to 0
+            parameter.data += 0.1 * torch.randn_like(parameter)
+    return model
 
 
 def taken_by(name):

@@ -14,7 +14,6 @@ from bench.networks.architectures.programs import Onnx
 from bench.networks.cam_layer import Search
 from bench.networks.engines.masking import mask_pixels
 from bench.networks.runtime import Runtime
-from methods.contract import Unsupported
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
 Read = Callable[[np.ndarray], np.ndarray]  # from the rows of a network to those of its game

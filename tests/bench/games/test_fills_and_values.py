@@ -15,7 +15,6 @@ from bench.networks.randomised import untrained_copy
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
 from methods.gradcam import gradcam
-from methods.lrp import lrp
 from methods.randomness import seeded
 from tests.helpers import scene
 from tests.plugins.trial_models import Residual
@@ -97,12 +96,6 @@ def test_the_probability_and_its_gradient(network, settings, probability):
         )
     if "cam_layer" in settings:
         assert gradcam(game).shape == (32, 32)
-
-
-def test_lrp_hands_the_probability_to_the_classs_logit():
-    (of_logit, _), (of_probability, _) = game_of(), game_of(value="probability")
-    scale = abs(of_probability.ends[1] / of_logit.ends[1])
-    np.testing.assert_allclose(lrp(of_probability), scale * lrp(of_logit), rtol=1e-3, atol=1e-8)
 
 
 @pytest.mark.parametrize(

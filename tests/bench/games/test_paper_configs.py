@@ -76,8 +76,6 @@ def test_paper_config(tmp_path, overrides, layout, weights, lrp):
     write_weights(tmp_path / "root", overrides, weights)
     expected = {"bpt": "ok", "gradcam": "unsupported" if overrides[0][-2:] in ("E4", "E6") else "ok", "lrp": lrp}
     if "_b" in weights:  # laying out its layer takes 20 s, and test_cam_layer.py does that on small ones
-        model = build_model(load_config([*overrides, "data_root=root"]))
-        assert isinstance(model.architecture.get_submodule(model.cam_layer), torch.nn.LayerNorm)
         del expected["gradcam"]
     assert bench([*overrides, "data_root=root", f"methods=[{','.join(expected)}]", *QUICK]) == 0
     rows = read_csv("out/scores.csv")
