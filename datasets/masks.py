@@ -144,7 +144,7 @@ class MaskReading:
         if picture.mode.startswith("I"):
             raw = np.array(picture)
             return raw if is_told or self._are_named(raw) or _is_label_map(raw) else None
-        if picture.info.get("format") == "JPEG" and not is_told:
+        if picture.info.get("format", picture.format) == "JPEG" and not is_told:
             return None
         colours = np.array(picture.convert("RGB"))
         if any((colours[..., 0] != colours[..., other]).any() for other in (1, 2)) and levels.any():

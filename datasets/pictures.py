@@ -26,9 +26,9 @@ class ImageReading:
     bands: Bands = None  # one band, page or frame, or the three to show as red, green and blue
 
     def __post_init__(self) -> None:
-        ends = self._ends
+        ends = [0, 1] if self.ends is None else self.ends
         are_numbers = all(isinstance(end, Real) and not isinstance(end, bool) for end in ends)
-        if self.white is not None and not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
+        if not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
             raise ValueError(
                 f"dataset.white must be a positive number, or black and white as in [-1000,400], not {self.white!r}"
             )
@@ -93,7 +93,10 @@ class ImageReading:
         return [] if self.bands is None else list(self.bands) if isinstance(self.bands, Sequence) else [self.bands]
 
     @property
-    def _ends(self) -> list[Any]:
+    def ends(self) -> list[Any] | None:
+        """The values of black and white, if they are given."""
+        if self.white is None:
+            return None
         return list(self.white) if isinstance(self.white, Sequence) else [0, self.white]
 
     def _frame(self, count: int, name: str) -> int:
@@ -127,10 +130,10 @@ class ImageReading:
             return values
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity. Replace them, as with numpy.nan_to_num.")
-        black, white = self._ends if self.white is not None else (0, layers.white or _white_of(values, layers.bits))
+        black, white = self.ends or (0, layers.white or _white_of(values, layers.bits))
         if white is None:
             low, high = values.min(), values.max()
-            example = f"[{low:g},{high:g}] for black and white" if low < 0 else "4095 for 12 bits"
+            example = f"[{low:g},{high:g}] for black and white" if low < 0 else "4095 for 12 bits, or 65535 for 16"
             raise ValueError(
                 f"{name} has {values.dtype.name} values from {low:g} to {high:g}, and does not say which is white. "
                 f"Set it, as in dataset.white={example}."

@@ -40,7 +40,7 @@ _NAME = "evaluation"
 _LARGEST_OWN_SIDE = 256  # a larger picture is more likely a photo than a network's input
 _MODEL_KEYS = {"size", "mean", "std", "classes", "target", "cam_layer", "randomise", "output", "output_kind", "weights"}
 _MODEL_KEYS |= {"box", "long_side", "good", "kind", "region", "value", "crop", "min_rise", "weights_key"}
-_DATASET_KEYS = (*MASK_KEYS, "white", "bands")
+_DATASET_KEYS = (*MASK_KEYS, "split", "white", "bands")
 log = logging.getLogger(__name__)
 
 
@@ -75,7 +75,7 @@ def prepare(
     named = {} if _is_folder(images) else named_images(images)
     at_hand = _at_hand(named)
     scale = _known_scale(config, model, of_the_transform) if any(True for _ in float_arrays(at_hand)) else None
-    normalisation = Normalisation.of(at_hand, scale, normalised, config["dataset"].get("white"))
+    normalisation = Normalisation.of(at_hand, scale, normalised, ImageReading(config["dataset"].get("white")).ends)
     if normalisation.applied and "mean" in config["model"]:  # so that the images reach the network as they are
         config["model"] |= {"mean": normalisation.applied.mean, "std": normalisation.applied.std}
     if not _is_folder(images):
@@ -202,8 +202,17 @@ def _known_scale(config: Config, model: Any, of_the_transform: Scale | None) -> 
 def _entries(config: Config, inputs: Inputs, normalisation: Normalisation) -> list[Entry]:
     """Return the samples, and make them take the place of the config's dataset."""
     told = config["dataset"]
+    if told["split"] is not None:
+        raise ValueError("split chooses among a folder's images. Of others, give only those of the split.")
     pictures, names = ImageReading(told["white"], told["bands"]), told["mask_classes"] or ()
-    reading = MaskReading(told["mask_kind"] or "auto", told["mask_object"], told["mask_void"], names, pictures.page)
+    reading = MaskReading(
+        told["mask_kind"] or "auto",
+        told["mask_object"],
+        told["mask_void"],
+        names,
+        pictures.page,
+        drawn_on=told["mask_drawn_on"],
+    )
     entries = entries_of(*inputs[:3], reading, normalisation, pictures, inputs.class_names)
     is_in_memory = not isinstance(next(iter(inputs.images.values())), str | Path | bytes | Deferred)
     if is_in_memory:  # a bad file costs only its own sample
@@ -226,7 +235,7 @@ def _network(config: Config, model: Any, first: Any, normalisation: Normalisatio
         is_normalised = as_tensors or spec["mean"] is not None or spec["std"] is not None
         if as_tensors:
             first = torch.zeros(3, 8, 8, dtype=first.dtype if _is_float_tensor(first) else torch.float32)
-        network = function = Function(model, first, normalisation.white, is_normalised)
+        network = function = Function(model, first, normalisation.black, normalisation.white, is_normalised)
         if not is_normalised and not function.takes_what_a_module_would:  # of which the scale must be told
             spec["mean"], spec["std"] = 0, 1
         log.info("The function is given %s.", function.form)

@@ -21,8 +21,10 @@ class Function(nn.Module):
     is_function = True  # which is called on the caller's thread
     is_traceable = False  # a trace would take whatever it does outside torch for a constant
 
-    def __init__(self, function: Callable[[Any], Any], like: Any, white: float, is_normalised: bool) -> None:
-        """`white` is that of the image `like`. Where batches are normalised, they are floats whatever that image is."""
+    def __init__(
+        self, function: Callable[[Any], Any], like: Any, black: float, white: float, is_normalised: bool
+    ) -> None:
+        """`black` and `white` are those of the image `like`. Normalised batches are floats, whatever that image is."""
         super().__init__()
         # Behind a closure, or a module among its parts would be moved, frozen and copied with ours.
         self.call: Callable[[Any], Any] = lambda batch: function(batch)
@@ -32,11 +34,13 @@ class Function(nn.Module):
         self._is_tensor, self._first = torch.is_tensor(like), with_channels_last(like).shape != values.shape
         self._type, self._is_float = like.dtype, values.dtype.kind == "f"
         if not self._is_float and (white == 1 or values.dtype == np.uint8):
-            white = 65535 if values.dtype == np.uint16 else 255
+            black, white = 0, 65535 if values.dtype == np.uint16 else 255
         count = values.shape[0 if self._first else 2] if values.ndim == 3 else None
         is_opaque = count == 4 and bool((values.take(3, 0 if self._first else 2) == white).all())
-        self._channels = count if count in (None, 1) or is_opaque else 3  # the reader says what it drops
-        self._white, self._is_normalised = 1 if is_normalised else white, is_normalised
+        self._channels = count if count in (None, 1) or is_opaque else 3  # `bands` has chosen them
+        self._black = 0 if is_normalised else black
+        self._white = 1 if is_normalised else white
+        self._is_normalised = is_normalised
         if is_normalised and not self._is_float:
             self._type, self._is_float = torch.float32 if self._is_tensor else np.dtype(np.float32), True
 
@@ -49,7 +53,7 @@ class Function(nn.Module):
         axes = "B, H, W"
         if self._channels is not None:
             axes = f"B, {self._channels}, H, W" if self._first else f"B, H, W, {self._channels}"
-        span = "normalised by mean and std" if self._is_normalised else f"from 0 to {self._white}"
+        span = "normalised by mean and std" if self._is_normalised else f"from {self._black} to {self._white}"
         return f"{'tensors' if self._is_tensor else 'NumPy batches'} ({axes}) of {self._type}, {span}"
 
     def forward(self, images: torch.Tensor) -> Any:
@@ -58,7 +62,8 @@ class Function(nn.Module):
             batch = images.detach() if self._is_normalised else images.detach().clamp(0, 1)
         if self._channels == 4:  # opaque
             batch = torch.cat([batch, torch.ones_like(batch[:, :1])], 1)
-        batch = (batch[:, : self._channels] if self._channels else batch[:, 0]) * self._white  # a copy, to change
+        batch = batch[:, : self._channels] if self._channels else batch[:, 0]
+        batch = batch * (self._white - self._black) + self._black  # a copy, to change
         batch = batch if self._first or not self._channels else batch.permute(0, 2, 3, 1)
         batch = (batch if self._is_float else batch.round()).contiguous()
         given = batch.to(self._type) if self._is_tensor else batch.numpy(force=True).astype(self._type)

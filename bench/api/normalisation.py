@@ -53,15 +53,18 @@ class Normalisation:
     applied: Scale | None = None  # what they have been normalised with
     white: float = 1  # where they have not
     is_clipped: bool = False  # whether the user has said that all above `white` is white
+    black: float = 0
 
     @classmethod
     def of(
-        cls, images: Iterable[Any], known: Scale | None, is_applied: bool | None, white: float | None
+        cls, images: Iterable[Any], known: Scale | None, is_applied: bool | None, ends: Sequence[float] | None
     ) -> "Normalisation":
-        """`known` is the user's scale or the network's. `is_applied` and `white` are the user's word, if given."""
+        """`known` is the user's scale or the network's. `is_applied` and `ends`, black and white, are the user's."""
         arrays = list(float_arrays(images))
-        if white is not None or not arrays:
-            return cls(None, white or 1, is_clipped=white is not None)
+        if ends is not None:
+            return cls(None, ends[1], is_clipped=True, black=ends[0])
+        if not arrays:
+            return cls()
         low, high = min(float(one.min()) for one in arrays), max(float(one.max()) for one in arrays)
         first = [np.atleast_3d(with_channels_last(array))[..., :3] for array in arrays[:LOOKED_AT]]
         scale = known or Scale(IMAGENET["mean"], IMAGENET["std"])  # which is taken only if the pixels bear it out
@@ -100,7 +103,7 @@ class Normalisation:
 
     def undone(self, image: np.ndarray) -> np.ndarray:
         """Return a float image's pixels, from 0 to 1 but for any overshoot."""
-        restored = self.applied.undone(image) if self.applied else image / self.white
+        restored = self.applied.undone(image) if self.applied else (image - self.black) / (self.white - self.black)
         if self.is_clipped:
             return restored.clip(0, 1)
         if np.abs(restored - 0.5).max() > 0.5 + _OVERSHOOT:

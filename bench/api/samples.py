@@ -12,10 +12,11 @@ from PIL import Image
 
 from bench.api.normalisation import Normalisation, with_channels_last
 from bench.games.unrounded import with_values
+from datasets.decoding import orientation_of
 from datasets.masks import MaskReading, Regions
 from datasets.notices import say_once
 from datasets.pictures import ImageReading
-from datasets.sample import Entry, Sample, for_each_label, nearest
+from datasets.sample import Entry, Sample, for_each_label
 from methods.shapbpt.inputs import as_array, channels_last
 
 
@@ -73,7 +74,7 @@ def entries_of(
     read = partial(_image, pictures, normalisation)
     entries = []
     for (name, image), mask, own in zip(images.items(), own_masks, own_labels, strict=True):
-        load = partial(_sample, name, partial(read, name, image), mask, reading, class_names)
+        load = partial(_sample, name, read, image, mask, reading, class_names)
         entries += for_each_label(name, own, load)
     return entries
 
@@ -129,14 +130,12 @@ def _one_each(values: Any, names: list[str], what: str) -> list[Any]:
 
 
 def _image(reading: ImageReading, normalisation: Normalisation, name: str, image: Any) -> Sample:
-    image = file_of(value_of(image))
     if isinstance(image, tuple):
         raise ValueError("Each of images must be one image; give the labels of a dataset's pairs apart, as labels=")
     if isinstance(image, str | Path):
         return Sample(name, reading.file(Path(image)))
-    if isinstance(image, bytes | Image.Image):
-        picture = Image.open(io.BytesIO(image)) if isinstance(image, bytes) else image
-        return Sample(name, reading.picture(picture, f"The image {name}"))
+    if isinstance(image, Image.Image):
+        return Sample(name, reading.picture(image, f"The image {name}"))
     values = with_channels_last(image)
     if values.dtype.kind != "f":
         return Sample(name, reading.array(values, f"The image {name}"))
@@ -147,35 +146,41 @@ def _image(reading: ImageReading, normalisation: Normalisation, name: str, image
 
 
 def _sample(
-    name: str, read: Callable[[], Sample], mask: Any, reading: MaskReading, classes: Mapping[int, str], label: Any
+    name: str,
+    read: Callable[[str, Any], Sample],
+    image: Any,
+    mask: Any,
+    reading: MaskReading,
+    classes: Mapping[int, str],
+    label: Any,
 ) -> Sample:
     if isinstance(label, Deferred):
         label = next(iter(_lists_of_labels([label.read()])[0]), None)
-    sample, mask = replace(read(), label=label, class_names=classes), file_of(value_of(mask))
+    image = file_of(value_of(image))
+    image = Image.open(io.BytesIO(image)) if isinstance(image, bytes) else image
+    sample, mask = replace(read(name, image), label=label, class_names=classes), file_of(value_of(mask))
     mask = Image.open(io.BytesIO(mask)) if isinstance(mask, bytes) else mask
     if mask is None:
         return sample
-    regions = _regions(name, mask, sample.image.shape[:2], reading)
+    image = Path(image) if isinstance(image, str) else image
+    orientation = orientation_of(image) if isinstance(image, Path | Image.Image) else 1
+    regions = _regions(name, mask, sample.image.shape[:2], orientation, reading)
     truth = reading.truth(regions, label, mask if isinstance(mask, str | Path) else f"the mask of {name}", "masks")
     if not regions.is_label_map or reading.object is not None:
         return replace(sample, mask=truth)
     return replace(sample, mask=truth, label_map=regions.values, legend=reading.legend(regions))
 
 
-def _regions(name: str, mask: Any, shape: tuple[int, ...], reading: MaskReading) -> Regions:
+def _regions(name: str, mask: Any, shape: tuple[int, ...], orientation: int, reading: MaskReading) -> Regions:
     if isinstance(mask, str | Path):
-        return reading.regions(Path(mask), shape)
+        return reading.regions(Path(mask), shape, orientation)
     if not isinstance(mask, Image.Image):
         values = channels_last(mask)
         values = values[..., 0] if values.shape[2:] == (1,) else values
         if values.dtype.kind == "b" or (values.dtype.kind == "f" and values.max() <= 1):
             values = _from_shares(values)
         mask = Image.fromarray(values if values.dtype in (bool, np.uint8) else values.clip(min=0).astype(np.int32))
-    regions = reading.regions_of(mask)
-    own = regions.values.shape
-    if abs(own[0] * shape[1] - own[1] * shape[0]) >= max(*shape, *own):
-        raise ValueError(f"The mask of {name} has shape {own}, but its image {shape}")
-    return regions._replace(values=nearest(regions.values, shape))
+    return reading.fitted(reading.regions_of(mask), shape, orientation, f"The mask of {name}")
 
 
 def _from_shares(mask: np.ndarray) -> np.ndarray:

@@ -194,3 +194,17 @@ def test_a_bad_file_in_a_list_costs_its_own_sample(tmp_path):
     for ask in (run.image, run.truth, run.plot, run.box):
         with pytest.raises(KeyError, match=r"a\.png cannot be read"):
             ask("a")
+
+
+@pytest.mark.usefixtures("without_the_page")
+@pytest.mark.parametrize("kind", [np.int16, np.float32])
+def test_a_function_gets_signed_values_back(kind):
+    scan, seen = IMAGE.astype(kind) * 4 - 400, []
+
+    def brightness(batch):
+        seen.extend(batch)
+        return np.stack([batch.mean((1, 2, 3)), batch[..., 0].std((1, 2))], 1) / 100
+
+    bench.evaluate(brightness, [scan], white=[-400, 620], methods=["centre"], curve_points=2, out="out")
+    assert np.array_equal(bench.load("out").image(0), IMAGE)
+    assert any(np.allclose(one, scan, atol=0.01) for one in seen)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
+import bench
 from datasets import coco, folder
 from tests.helpers import save
 
@@ -71,3 +72,14 @@ def test_outlines_that_were_drawn_before_the_turn(name):
     photo(6)
     Path("data", name).write_text(FILES[name])
     assert lies_on_the_box((coco if name == "coco.json" else folder).load("data"))
+
+
+@pytest.mark.usefixtures("without_the_page")
+def test_a_mask_in_memory_follows_its_photo():
+    photo(6)
+    path = Path("data/images/a.png")
+    with Image.open(path) as picture:
+        images = {"path": path, "bytes": path.read_bytes(), "picture": picture.convert("RGB")}
+    bench.evaluate("ideal", images, [STORED] * 3, methods=["centre"], size=[48, 32], curve_points=2, out="out")
+    run = bench.load("out")
+    assert all(np.array_equal(run.truth(name), run.image(name)[..., 0] > 0) for name in images)

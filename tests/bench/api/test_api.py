@@ -119,6 +119,7 @@ def test_a_function_gets_the_images_as_they_were_given(images):
         return rows[:, 400:403] + 0.5
 
     told = {"mean": 0.5, "std": 0.25} if (images * 1.0).min() < 0 else {}
+    told |= {"white": 65535} if images.dtype == np.uint16 else {}  # for the dark one might have 12 bits
     assert set(evaluate(function, images, methods=["aa"], out="run", **told).status) == {"ok"}
     for index, image in enumerate(torch.as_tensor(images * 1.0).flatten(1)):
         assert min((one - image).abs().max() for one in seen) < 1e-3
@@ -159,7 +160,7 @@ def test_a_loaded_run_needs_no_torch():
     ("arguments", "cause"),
     [
         ({"masks": MASKS[:3]}, "4 images, but 3 masks"),
-        ({"masks": MASKS[:, :8]}, "has shape"),
+        ({"masks": MASKS[:, :8]}, "not the same shape"),
         ({"images": TENSOR * 50 - 25}, "mean= and std="),
         ({"methods": ["btp"]}, "Did you mean bpt"),
         ({"methods": [lambda game: 0, lambda game: 1]}, "Name them apart"),
