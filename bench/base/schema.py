@@ -193,7 +193,7 @@ class StoredCase(Stored, total=False):
     target_name: str
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
-    verdict: tuple[int, int, int, bool] | None  # its label beside the model's top class, if the label counted
+    verdict: tuple[int, int, float, bool] | None  # its label beside the model's top class, if the label counted
     spot_check: SpotCheck
     truth_hash: str
     description: GameDescription

@@ -36,8 +36,8 @@ class Verdict(NamedTuple):
     """A sample's label beside the model's top class. Together, these show whether the classes are in order."""
 
     label: int
-    predicted: int
-    classes: int
+    predicted: int  # of several labels, this one if it is given
+    chance: float  # the share of the classes that the model gives
     needs_accuracy: bool  # or else the user may well be studying the model's mistakes
 
 
@@ -63,7 +63,7 @@ class Classifier(ClassifierSettings):
             alone = np.where(tile[..., None], sample.image, background)
             judged = self.end_outputs(alone, background, self._trained_runner)[1]
         scores = self.probabilities(judged.astype(float)) if self.task == "multi_label" else judged
-        self._note_verdict(sample, which, names, int(scores.argmax()))
+        self._note_verdict(sample, which, names, scores)
         sample, target = Choice(which, self.task, names).of(sample, scores)
         change = abs(float(full[target] - empty[target]))
         if change == 0 or change < self.min_change:
@@ -83,16 +83,18 @@ class Classifier(ClassifierSettings):
         """By the id of each sample whose label has decided its game, or that it is skipped."""
         return {}
 
-    def _note_verdict(self, sample: Sample, which: str | int, names: Classes, predicted: int) -> None:
+    def _note_verdict(self, sample: Sample, which: str | int, names: Classes, scores: np.ndarray) -> None:
         uses_label = which in ("correct", "label") and sample.label is not None and not sample.class_masks
-        if not uses_label or self.task != "single_label" or self.training:
+        if not uses_label or self.task == "regression" or self.training:
             return
         with suppress(ValueError):  # the choice of the class says what is wrong with this label
             label = names.index_of_label(sample.label, sample.class_names)  # type: ignore[arg-type]
             is_named = self.setting("classes") is not None or len(names.aliases) == 1000
             goes_by_name = is_named and isinstance(identifier(sample.label), str)
             needs_accuracy = which == "correct" or not (goes_by_name or self.classes)
-            self.verdicts[sample.id] = Verdict(label, predicted, len(names.aliases), needs_accuracy)
+            given = np.flatnonzero(scores >= 0.5) if self.task == "multi_label" else [scores.argmax()]
+            predicted = label if label in given else next(map(int, given), -1)
+            self.verdicts[sample.id] = Verdict(label, predicted, len(given) / len(scores), needs_accuracy)
 
     def beside_its_library(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         from bench.networks.adapter import field_of

@@ -182,10 +182,7 @@ def check_order_of_classes(verdicts: Sequence[Verdict]) -> None:
     if swapped := _swapped(verdicts):
         finding = f"The model takes the classes {some(swapped)} for each other on most of their samples"
     elif verdicts and verdicts[0].needs_accuracy and not _is_above_chance(verdicts) and _is_too_poor(verdicts):
-        finding = (
-            f"The model gives {_right(verdicts)} of {len(verdicts)} samples their label, which among "
-            f"{verdicts[0].classes} classes is no better than chance"
-        )
+        finding = f"The model gives {_right(verdicts)} of {len(verdicts)} samples their label, no more than by chance"
     else:
         return
     raise Misconfigured(
@@ -199,18 +196,22 @@ def _right(verdicts: Iterable[Verdict]) -> int:
     return sum(verdict.label == verdict.predicted for verdict in verdicts)
 
 
+def _chance(verdicts: Sequence[Verdict]) -> float:
+    return sum(verdict.chance for verdict in verdicts) / len(verdicts)
+
+
 def _is_above_chance(verdicts: Sequence[Verdict]) -> bool:
     from scipy.special import bdtrc
 
     right = _right(verdicts)
-    return right > 0 and bdtrc(right - 1, len(verdicts), 1 / verdicts[0].classes) < _ABOVE_CHANCE
+    return right > 0 and bdtrc(right - 1, len(verdicts), _chance(verdicts)) < _ABOVE_CHANCE
 
 
 def _is_too_poor(verdicts: Sequence[Verdict]) -> bool:
     """Tell whether there are enough samples to rule out a model that is halfway from chance to perfect."""
     from scipy.special import bdtr
 
-    return bdtr(_right(verdicts), len(verdicts), (1 + 1 / verdicts[0].classes) / 2) < _BY_LUCK
+    return bdtr(_right(verdicts), len(verdicts), (1 + _chance(verdicts)) / 2) < _BY_LUCK
 
 
 def _swapped(verdicts: Sequence[Verdict]) -> list[int]:

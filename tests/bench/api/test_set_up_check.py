@@ -146,6 +146,7 @@ def study(shown, labels, **settings):
         ([0] * 12 + [1, 2] * 4, [0] * 12 + [2, 1] * 4, {}),  # well above chance
         ([1, 0] + [1, 2] * 5, [0, 0] + [2, 1] * 5, {"limit": 1}),
         ([0, 1, 2] * 4, [1, 2, 0] * 4, {"shard": "1/4"}),
+        ([0, 1] * 4, [2] * 8, {"kind": "multi_label", "output_kind": "probabilities"}),
     ],
 )
 def test_classes_in_another_order_are_refused_again_from_the_store(shown, labels, settings):
