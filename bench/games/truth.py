@@ -78,7 +78,8 @@ def _by_number(sample: Sample, classes: Classes, kind: Kind, are_ids_named: bool
         fits = len(_names(sample)) == count if are_ids_named else max(ids, default=0) < count
         if fits:
             return {index: [index] for index in range(count)}
-    if kind != "classifier" and len(objects) == 1 and len(ids) <= 1:
+    are_all_ids_known = are_ids_named or not is_map  # an unnamed map shows only its own
+    if kind != "classifier" and are_all_ids_known and len(objects) == len(ids) == 1:
         return {objects[0]: ids}
     if kind != "classifier" and not is_map and not are_ids_named:
         has_the_same_start = 0 in ids or len(objects) == count  # or the ids may count the model's background too
@@ -91,7 +92,7 @@ def _question(sample: Sample, classes: Classes, object_count: int, are_ids_named
     ids, count = _object_ids(sample), len(classes.aliases)
     if are_ids_named:
         names = [_names(sample)[key] for key in ids]
-        example = ["background"] * (count - object_count) + names if len(names) == object_count else [*names[:2], "…"]
+        example = ["background"] * (count > object_count) + (names if len(names) == object_count else [*names[:2], "…"])
         return (
             f"The model's {count} classes have no names, so it is unknown which of the dataset's categories "
             f"({some(names)}) belongs to each. Name them in the model's order, as in model.classes={_line(example)}."

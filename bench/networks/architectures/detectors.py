@@ -85,7 +85,7 @@ class OfTransformers(Proposer):
     std: torch.Tensor
 
     def __init__(self, detector: Any, long_side: int | None) -> None:
-        from bench.networks.architectures.pretrained import describe_input, find_processor, processed, saved_processor
+        from bench.networks.architectures.pretrained import describe_input, processed
 
         super().__init__()
         arguments = inspect.signature(detector.forward).parameters
@@ -95,12 +95,7 @@ class OfTransformers(Proposer):
                 f"{name} finds what a text describes. Only a detector with fixed classes can be explained."
             )
         if not hasattr(detector, "image_processor"):
-            if long_side is None and saved_processor(detector) is None:
-                raise ValueError(
-                    "The detector has no saved image processor, so its size is unknown. Save its processor in its "
-                    "folder, or give the size, as in model.long_side=640."
-                )
-            describe_input(detector, find_processor(detector))
+            describe_input(detector, _processor_of(detector, is_size_given=long_side is not None))
         self.detector, self.classes = detector, detector.config.num_labels
         for name in ("mean", "std"):
             self.register_buffer(name, torch.tensor(detector.pretrained_cfg[name]).view(1, 3, 1, 1))
@@ -163,6 +158,22 @@ class OfTransformers(Proposer):
         return min(
             _INTERPOLATIONS, key=lambda one: float((self._prepared(images, shape, one) - theirs).std((2, 3)).sum())
         )
+
+
+def _processor_of(detector: Any, is_size_given: bool) -> Any:
+    """Return its saved processor. Its architecture's default one knows the normalisation, but not the trained size."""
+    from transformers.models.auto.image_processing_auto import IMAGE_PROCESSOR_MAPPING
+
+    from bench.networks.architectures.pretrained import find_processor, saved_processor
+
+    has_a_default = type(detector.config) in IMAGE_PROCESSOR_MAPPING
+    if not (is_size_given and has_a_default) and saved_processor(detector) is None:
+        or_size = ", or give the size, as in model.long_side=640" if has_a_default else ""
+        raise ValueError(
+            "The detector has no saved image processor, so its input is unknown. Save one beside it with "
+            f"processor.save_pretrained(FOLDER), and load it from there{or_size}."
+        )
+    return find_processor(detector)
 
 
 def _stride_of(config: Any) -> int:

@@ -82,13 +82,16 @@ def test_a_checkpoint_of_ultralytics_runs_as_it_predicts(yolo11s, task, how):
     assert model.names.name(1) == "bolt"
 
 
-@pytest.mark.parametrize("task", ["detect", "segment", "obb"])
+@pytest.mark.parametrize(
+    "task", ["detect", *(pytest.param(task, marks=pytest.mark.slow) for task in ("segment", "obb"))]
+)
 def test_a_fused_end_to_end_head(task):
     theirs = trained(task, end2end=True)
     theirs.model.end2end = True
     assert_equals_predict(in_memory(theirs.fuse().model), theirs, nms=False)
 
 
+@pytest.mark.slow
 def test_the_users_size_goes_first_and_an_unknown_one_is_asked_for():
     theirs = trained("detect", imgsz=320)
     confidence = theirs.predict(PICTURE, imgsz=128, verbose=False, device="cpu")[0].boxes.conf[0]
@@ -116,7 +119,7 @@ def rt_detr(folder, **keys):
 def test_rt_detr_takes_a_multiple_of_its_stride_and_a_box_counts_for_each_class():
     network, processor = rt_detr("net"), hf.RTDetrImageProcessor()
     with pytest.raises(ValueError, match=r"no saved image processor.*long_side"):
-        model_of("model=detr", "model.network.name=net").prepare()
+        in_memory(network).prepare()
     processor.save_pretrained("net")
     model = model_of("model=detr", "model.network.name=net", "model.long_side=50")
     picture = PICTURE.resize((64, 64))

@@ -120,6 +120,7 @@ def test_numbers_are_read_where_there_is_one_way(make, names, kind, expected):
         (lambda: label_map(8, 12), ["dog", "cat"], "classifier", r"dataset.mask_object=\[8,12\]"),  # as in Pascal VOC
         (label_map, ["wall", "sky", "floor"], "segmenter", "dataset.mask_classes="),  # as for ADE20K
         (lambda: label_map(1, 3), 3, "segmenter", "dataset.mask_classes="),
+        (lambda: label_map(15, 15), 2, "segmenter", r"dataset.mask_object=\[15\]"),
         (label_map, ["cat", "dog"], "detector", "dataset.mask_classes="),
         (lambda: label_map(mask_classes=PETS), 2, "classifier", r"model.classes=\[cat,dog\]"),
         (labelme, 3, "segmenter", r"model.classes=\[background,cat,dog\]"),
