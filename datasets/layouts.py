@@ -1,5 +1,6 @@
 """Find the images of a user's folder, their classes and the folder of their masks."""
 
+import logging
 import re
 from collections.abc import Collection
 from contextlib import suppress
@@ -18,6 +19,7 @@ _IMAGES = ("images", "jpegimages", "imgs", "img", "image")
 _MASKS = ("masks", "mask", "segmentationclass", "segmentationclasspng", "ground_truth", "gt", "annotations", "labels")
 _MASK_WORD = "(mask|gt|seg|segmentation|label|annotation)"
 _MOST_COLOURS = 64  # of a mask that only its content tells from a photo
+log = logging.getLogger(f"bench.{__name__}")
 
 
 class Place(NamedTuple):
@@ -130,6 +132,7 @@ def _one_split(folder: Path, wanted: str | None) -> Path | None:
     if len(names) > 1 or wanted:
         example = folder / splits.likeliest(names)
         raise ValueError(f"{folder} holds the splits {some(names)}. Choose one, as in dataset.root={example}")
+    log.info("Reading %s, the only split in %s.", names[0], folder)
     return folder / names[0]
 
 

@@ -76,7 +76,7 @@ class MaskReading:
                 )
             return Regions((levels > (127 if levels.max() > 127 else levels.max() / 2)).astype(np.uint8), [1])
         present = [int(one) for one in np.unique(ids)]
-        listed_void = _usual_void(present) if self.void is None else self.void
+        listed_void = self._void_among(present)
         void = tuple(one for one in present if one < 0 or one in listed_void)
         backgrounds = [0, *(index for index, name in enumerate(self.names) if plain_name(str(name)) in BACKGROUNDS)]
         return Regions(ids, [one for one in present if one not in (*backgrounds, *void)], True, void)
@@ -116,13 +116,19 @@ class MaskReading:
         elif ids and 0 not in regions.values:
             raise ValueError(
                 f"{source} is a label map of {some(ids)} with no background of 0. Say which is the object, as in "
-                f"dataset.mask_object=[{ids[0]}], or name the ids in dataset.mask_classes."
+                f"dataset.mask_object=[{ids[0]}], or name the ids in dataset.mask_classes. "
+                "dataset.mask_kind=threshold takes its bright pixels."
             )
-        elif self.void is None and len(ids) == 2 and ids[1] == _VOID and not _touch(regions.values, 0, _VOID):
+        elif self.void is None and len(ids) == 2 and ids[1] == _VOID and _has_a_ring(regions):
             raise ValueError(
-                f"In {source}, {ids[0]} lies between 0 and 255, and may be a border or a class. Say which is the "
-                f"object, as in dataset.mask_object=[255] or dataset.mask_object=[{ids[0]},255]."
+                f"In {source}, one of {ids[0]} and 255 lies around the other, and may be a border or a class. Say "
+                f"which is the object, as in dataset.mask_object=[255] or dataset.mask_object=[{ids[0]},255]."
             )
+
+    def _void_among(self, present: list[int]) -> Sequence[int]:
+        if self.void is not None:
+            return self.void
+        return (_VOID, 65535) if 0 < len(self.names) <= _VOID else _usual_void(present)
 
     def _page_of(self, path: Path) -> Image.Image:
         first = open_picture(path)
@@ -196,8 +202,8 @@ def _is_a_photo(levels: np.ndarray) -> bool:
 def _is_label_map(values: np.ndarray) -> bool:
     """Tell a label map, whose levels fill areas, from a soft mask, whose in-between levels lie along thin edges."""
     levels = np.unique(values)
-    if len(levels) <= 2:  # a plain mask, unless both are too dark to be seen
-        return len(levels) == 2 and levels[1] <= 127
+    if len(levels) <= 2:  # a plain mask, unless both are too dark to be seen, or they may be a class and its void
+        return len(levels) == 2 and (levels[1] <= 127 or (levels[1] == _VOID and 0 < levels[0] <= 127))
     between = levels[1:-1]
     if between.max() <= 127:
         return bool(levels[0] == 0 or levels[-1] <= 127) and (between.max() <= 100 or _fill_areas(values, between))
@@ -211,9 +217,12 @@ def _fill_areas(values: np.ndarray, levels: np.ndarray) -> bool:
     return bool(np.isin(levels, inner).mean() >= 0.5)
 
 
-def _touch(values: np.ndarray, one: int, other: int) -> bool:
-    neighbours = (values[1:], values[:-1]), (values[:, 1:], values[:, :-1])
-    return any((((a == one) & (b == other)) | ((a == other) & (b == one))).any() for a, b in neighbours)
+def _has_a_ring(regions: Regions) -> bool:
+    """Tell whether one of the ids touches the background nowhere."""
+    from scipy.ndimage import binary_dilation
+
+    outermost = regions.values[binary_dilation(regions.values == 0)]
+    return not np.isin(regions.ids, outermost).all()
 
 
 def _usual_void(present: list[int]) -> list[int]:

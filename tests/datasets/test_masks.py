@@ -101,9 +101,12 @@ def test_a_photo_is_no_mask():
 
 def test_a_grey_ring_may_be_a_border_or_a_class():
     trimap = np.uint8(np.where(PERSON, 255, np.where(cv2.dilate(np.uint8(PERSON), np.ones((7, 7))), 128, 0)))
-    with pytest.raises(ValueError, match=r"128 lies between.*mask_object=\[255\]"):
+    with pytest.raises(ValueError, match=r"128 and 255 lies around.*mask_object=\[255\]"):
         truth(trimap)
     assert np.array_equal(truth(trimap, mask_object=[255]), PERSON)
+    for void_outside in (np.where(trimap == 255, 51, np.where(trimap, 255, 0)), np.where(PERSON, 15, 255)):
+        with pytest.raises(ValueError, match="mask_object"):
+            truth(np.uint8(void_outside))
 
 
 @pytest.mark.parametrize(
