@@ -186,7 +186,7 @@ def _known_scale(config: Config, model: Any, of_the_transform: Scale | None) -> 
     given = {key: config["model"][key] for key in ("mean", "std") if config["model"].get(key) is not None}
     if of_the_transform:
         if not all(np.allclose(value, getattr(of_the_transform, key), atol=1e-3) for key, value in given.items()):
-            raise ValueError("mean= and std= are not those of the dataset's Normalize. Leave them out.")
+            raise ValueError("The model's mean and std are not those of the dataset's Normalize. Change either.")
         return of_the_transform
     if len(given) == 2:
         return Scale(given["mean"], given["std"], is_the_users=True)

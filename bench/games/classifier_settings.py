@@ -112,8 +112,8 @@ class ClassifierSettings(NetworkModel):
         from bench.networks.weights.checkpoints import load_file
         from bench.networks.weights.files import training_arguments
 
-        load_file(module, path, self.weights_in_order, self.weights_key)
-        if self.weights and (arguments := training_arguments(path)):
+        load_file(module, path, self.weights_in_order, self.weights_key, asks=not self.assumed)
+        if self.weights and not self.assumed and (arguments := training_arguments(path)):
             module.training_arguments = arguments  # type: ignore[assignment]
 
     @cached_property
@@ -121,7 +121,7 @@ class ClassifierSettings(NetworkModel):
         """How the network takes images and gives scores. The first use tries it, and logs how it is read."""
         interface, kind = self._probe(self.device), self.setting("kind")
         scale = [self._needed(key) for key in ("mean", "std")]
-        if interface.grey and any(np.ptp(values) for values in scale):
+        if interface.grey and not self.assumed and any(np.ptp(values) for values in scale):
             remedy = self.line(mean=0.5, std=0.5)
             raise Misconfigured(f"The network takes one channel, so give it one mean and one std, as in {remedy}.")
         if kind is not None and (kind == "segmentation") != bool(interface.grid):

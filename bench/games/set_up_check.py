@@ -56,7 +56,7 @@ class SetUpCheck:
     def game(self, sample: Sample) -> MaskingGame:
         if not self._has_scores and isinstance(self.model, NetworkModel):
             self.prepare()
-            if isinstance(self.model, Classifier):
+            if isinstance(self.model, Classifier) and not self.model.assumed:
                 _check_scores(self.model, sample)
             _check_against_its_library(self.model, sample)
             self._has_scores = True

@@ -67,5 +67,9 @@ class Noisy(Residual):
 
 
 class BatchCentred(Residual):
+    def __init__(self, share=1):
+        super().__init__()
+        self.share = share
+
     def forward(self, images):
-        return super().forward(images - images.mean())
+        return super().forward(images - self.share * images.mean())

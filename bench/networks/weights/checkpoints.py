@@ -22,7 +22,7 @@ _USUAL = re.compile(r"((state_dict|model_state_dict|model_state|model|net|networ
 # What a library's loader raises as it renames and reshapes the tensors of a file that is not its own.
 _ANOTHER_NETWORKS = (LookupError, RuntimeError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 _TRAINING_HEAD = re.compile(r"(aux\d|AuxLogits)\.")  # GoogLeNet's and Inception's, which no prediction uses
-_OF_TRAINING = re.compile(r"(^|[._])(loss|criterion|metric|accuracy|n_averaged)", re.IGNORECASE)  # nor any of these
+_OF_TRAINING = re.compile(r"(^|[._])(loss\w*|criterion\w*|metrics?|accuracy|n_averaged)(\.|$)")  # nor any of these
 _FACTORY = "write a factory that builds the whole network, as docs/how-to/extending.md shows"
 _TOP = "top"  # names the tensors that are under no key
 
@@ -36,8 +36,11 @@ def read_state(path: Path) -> State:
     return _unwrapped(states[(usual or list(states))[0]])
 
 
-def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | None = None) -> None:
-    """Load a network's tensors from wherever a checkpoint has them. `key` says where, if several places fit."""
+def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | None = None, asks: bool = True) -> None:
+    """Load a network's tensors from wherever a checkpoint has them.
+
+    `key` says where, if there are several networks or further tensors. Unless it `asks`, a usual name will do too.
+    """
     parts = {
         f"{place}.{prefix}".strip("."): (part, state)
         for place, state in find_states(path).items()
@@ -51,11 +54,11 @@ def load_file(module: nn.Module, path: Path, in_order: bool = False, key: str | 
     for name, part in tried.items():
         with _undone(module) if len(tried) > 1 else nullcontext():
             misfits[name] = _try_readings(module, part, in_order)
-    chosen = _choose(module, path, tried, misfits)
+    chosen = _choose(module, path, tried, misfits, asks)
     part, whole = parts[chosen]
     loaded = set(map(id, part.values()))
     left_over = [name for name, tensor in whole.items() if id(tensor) not in loaded and not _OF_TRAINING.search(name)]
-    if left_over and key is None and not _are_copies(left_over, whole, part):
+    if left_over and asks and key is None and not _are_copies(left_over, whole, part):
         raise ValueError(
             f"{path} holds tensors beside this network, such as {some(left_over, 3)}. If they take part in its "
             f"prediction, {_FACTORY}. If not, set model.weights_key={chosen or _TOP}"
@@ -87,7 +90,7 @@ def state_hash(module: nn.Module) -> str:
     return digest.hexdigest()
 
 
-def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dict[str, str | None]) -> str:
+def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dict[str, str | None], asks: bool) -> str:
     """Choose the one part that fits. If one under a usual name does not, no other takes its place."""
     expected = module.state_dict().keys()
     shared = {name: len(part.keys() & expected) for name, part in parts.items()}
@@ -103,7 +106,7 @@ def _choose(module: nn.Module, path: Path, parts: dict[str, State], misfits: dic
             f"If you mean the one that does, set model.weights_key={fitting[0]}"
         )
     chosen = (usual or fitting)[0]
-    if not all(_are_equal(parts[chosen], parts[name]) for name in fitting if name != chosen):
+    if (asks or not usual) and not all(_are_equal(parts[chosen], parts[name]) for name in fitting if name != chosen):
         names = [name or _TOP for name in fitting]
         raise ValueError(
             f"{path} holds this network as {some(names)}. Choose, as in model.weights_key={chosen or _TOP}"

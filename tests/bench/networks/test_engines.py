@@ -85,7 +85,9 @@ def test_a_result_names_what_computed_it(tmp_path):
     torch.onnx.export(Residual().eval(), (torch.rand(1, 3, 32, 32),), "net.onnx", dynamo=False)
     models = {"onnxruntime-cpu float32": session("net.onnx"), "your function": lambda batch: batch.mean((1, 2))}
     for name, model in models.items():
-        evaluate(model, [scene(0)[0]], methods=["aa"], budgets=2, curve_points=2, out=name, figures=False)
+        evaluate(
+            model, [scene(0)[0]], methods=["aa"], budgets=2, curve_points=2, out=name, figures=False, mean=0, std=1
+        )
         store = Store(tmp_path / name)
         assert store.read("results", store.jobs()[0]["cases"][0]["results"]["AA-2"])["engine"] == name
 

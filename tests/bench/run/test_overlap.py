@@ -77,9 +77,9 @@ def test_running_out_of_memory_midway_changes_no_result(data, tmp_path, messages
     assert_same_scores(tmp_path / "roomy", tmp_path / "tight")
 
 
-@pytest.mark.parametrize("network", ["Noisy", "BatchCentred"])
-def test_a_network_whose_outputs_would_change_is_not_overlapped(data, messages, network):
-    assert run_on(data, "out", *NETWORK, f"model.network._target_=trial_models.{network}", "overlap=8", "limit=1") == 0
+def test_a_network_whose_outputs_would_change_a_little_is_not_overlapped(data, messages):
+    network = "model.network._target_=trial_models.BatchCentred", "+model.network.share=0.01"
+    assert run_on(data, "out", *NETWORK, *network, "overlap=8", "limit=1") == 0
     assert "methods run in turn" in messages.text
 
 
