@@ -29,6 +29,7 @@ _OF_THE_LIBRARYS = 1e-3  # of its largest output
 _OF_A_BATCH = 1e-2  # of the outputs' spread. Half precision rounds by the batch's size, and stays below this
 _BY_LUCK = 1e-3  # how often a model that is halfway from chance to perfect may be refused
 _ABOVE_CHANCE = 0.05
+_LEAST_GAIN = 0.1  # of the way from chance to perfect. Neighbouring classes look alike, so a shifted order has flukes
 _FEWEST_SWAPPED = 8  # samples, of classes that take each other's place
 _CALL_EVAL = "If a network in it is in training mode, call its eval()."
 
@@ -182,7 +183,9 @@ def check_order_of_classes(verdicts: Sequence[Verdict]) -> None:
     if swapped := _swapped(verdicts):
         finding = f"The model takes the classes {some(swapped)} for each other on most of their samples"
     elif verdicts and verdicts[0].needs_accuracy and not _is_above_chance(verdicts) and _is_too_poor(verdicts):
-        finding = f"The model gives {_right(verdicts)} of {len(verdicts)} samples their label, no more than by chance"
+        finding = (
+            f"The model gives {_right(verdicts)} of {len(verdicts)} samples their label, hardly more than by chance"
+        )
     else:
         return
     raise Misconfigured(
@@ -203,8 +206,9 @@ def _chance(verdicts: Sequence[Verdict]) -> float:
 def _is_above_chance(verdicts: Sequence[Verdict]) -> bool:
     from scipy.special import bdtrc
 
-    right = _right(verdicts)
-    return right > 0 and bdtrc(right - 1, len(verdicts), _chance(verdicts)) < _ABOVE_CHANCE
+    right, chance = _right(verdicts), _chance(verdicts)
+    is_well_above = right > len(verdicts) * (chance + _LEAST_GAIN * (1 - chance))
+    return is_well_above and bdtrc(right - 1, len(verdicts), chance) < _ABOVE_CHANCE
 
 
 def _is_too_poor(verdicts: Sequence[Verdict]) -> bool:

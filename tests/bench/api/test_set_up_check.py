@@ -155,6 +155,15 @@ def test_classes_in_another_order_are_refused_again_from_the_store(shown, labels
             study(shown, labels, out="out", **settings)
 
 
+def test_a_fluke_among_many_classes_does_not_hide_another_order():
+    def reads_the_level(batch):
+        return -np.abs(batch.mean((1, 2, 3))[:, None] - np.arange(500) - 0.25)
+
+    images = [np.full((4, 4, 3), level, np.uint8) for level in range(20)]
+    with pytest.raises(ValueError, match="gives 1 of 20 samples their label"):
+        bench.evaluate(reads_the_level, images, labels=[0, *range(2, 21)], methods=["centre"], engine="torch")
+
+
 @pytest.mark.parametrize(
     ("shown", "labels", "settings", "kept"),
     [
