@@ -1,8 +1,8 @@
 """Any CAM of pytorch-grad-cam as a method. A YAML file names the class as its `_target_`."""
 
 import io
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr
+from collections.abc import Callable
+from contextlib import redirect_stderr
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,9 @@ def class_activation_map(
             options |= {"targets": None, "target_idx": network.target}
         else:
             options["targets"] = [ClassifierOutputTarget(network.target)]
-        with _thawed(network.module), redirect_stderr(io.StringIO()):  # some draw a bar for each image
+        for parameter in network.module.parameters():  # of our copy. ShapleyCAM differentiates the gradient again
+            parameter.requires_grad_(parameter.is_floating_point())
+        with redirect_stderr(io.StringIO()):  # some draw a bar for each image
             values = np.asarray(cam(network.image.clone().requires_grad_(), **options)[0])
         for one in found:
             refuse_a_dead_layer(network, *one, values)
@@ -79,19 +81,6 @@ def _for_a_transformer(kind: Any, base: Any, layouts: list[Layout]) -> dict[str,
     if issubclass(kind, FinerCAM) or not all(one.channels_last and one.has_the_batch_first for one in layouts):
         raise Unsupported("AblationCAM cannot find the channels of this layer. Name another layer")
     return {"ablation_layer": AblationLayerVit()}
-
-
-@contextmanager
-def _thawed(network: torch.nn.Module) -> Iterator[None]:
-    """Let the weights take gradients, as the library expects. ShapleyCAM differentiates the gradient again."""
-    frozen = [one for one in network.parameters() if one.is_floating_point() and not one.requires_grad]
-    for parameter in frozen:
-        parameter.requires_grad_(True)
-    try:
-        yield
-    finally:
-        for parameter in frozen:
-            parameter.requires_grad_(False).grad = None
 
 
 def check_before_the_run(pixels: int, budget: int | None, algorithm: str, **options: Any) -> None:

@@ -17,7 +17,6 @@ from bench.games.game import Ledger, MaskingGame, finite
 from bench.networks.cam_layer import Search, find_cam_layer, shown_name
 from bench.networks.engines.runner import Runner
 from bench.networks.wrappers import copy_of
-from datasets.notices import say_once
 from methods import clock
 from methods.contract import Network, Unsupported
 from methods.layout import Layout
@@ -98,9 +97,9 @@ def open_network(
     @cache
     def hand_over() -> torch.nn.Module:
         nonlocal engine
-        if own_networks is not None and id(original) not in own_networks:
-            own_networks[id(original)] = _counting_copy(original, count_calls)
-        if own_networks and own_networks[id(original)] is not None:
+        if own_networks is not None:
+            if id(original) not in own_networks:
+                own_networks[id(original)] = _counting_copy(original, count_calls)
             engine = copy.copy(engine)  # so that `logit` meets the method's hooks
             engine.module = own_networks[id(original)]
         elif is_open:
@@ -140,15 +139,14 @@ def _start_the_graph(network: torch.nn.Module, inputs: tuple[Any, ...]) -> tuple
     return inputs
 
 
-def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], None]) -> torch.nn.Module | None:
-    """Return a copy that counts its calls, or None if none can be made. The method's time leaves this out."""
+def _counting_copy(network: torch.nn.Module, count_calls: Callable[[Any, Any], None]) -> torch.nn.Module:
+    """Return a copy that counts its calls. The method's time leaves this out."""
     started = perf_counter()
     try:
         own = copy_of(network)
     except Exception as error:  # the user's network may hold anything
-        notice = f"The network cannot be copied ({describe(error)}), so your methods must leave it as they find it."
-        say_once("network", "not copied", notice, logging.WARNING)
-        return None
+        remedy = "Take what cannot be copied off the network in its factory"
+        raise Unsupported(f"this method needs its own copy of the network ({describe(error)}). {remedy}") from error
     own.register_forward_pre_hook(_start_the_graph)
     own.register_forward_hook(lambda module, inputs, _: count_calls(module, inputs))  # after any hook that adds to them
     clock.leave_out(perf_counter() - started)

@@ -1,6 +1,5 @@
 """The model-randomisation check (Adebayo et al., 2018): the same network, never trained."""
 
-import copy
 import math
 import re
 from collections.abc import Callable
@@ -10,6 +9,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from bench.networks.wrappers import copy_of
 from datasets import photos
 from datasets.sample import Size
 from methods.randomness import seeded
@@ -31,7 +31,7 @@ def untrained_copy(module: nn.Module, seed: int, images: torch.Tensor, share: fl
 
     With a `share` below 1, only that share of the layers that have weights is drawn anew, from the output down.
     """
-    untrained = copy.deepcopy(module).cpu()
+    untrained = copy_of(module).cpu()
     with seeded(seed), torch.no_grad():
         kept = _lower_layers(untrained.eval(), images[:1], share) if share < 1 else set()
         layers = [layer for layer in untrained.modules() if layer not in kept]

@@ -1,5 +1,7 @@
 """A class of Captum or pytorch-grad-cam, named in YAML, gives what the library gives when it is called by hand."""
 
+import threading
+
 import captum.attr
 import numpy as np
 import pytest
@@ -11,8 +13,11 @@ from torch import nn
 from torchvision.ops import Permute
 
 import bench
+from bench.run.method_game import MethodGame
+from methods.contract import Unsupported
+from methods.grad_cam_adapter import class_activation_map
 from methods.randomness import seeded
-from tests.helpers import scene
+from tests.helpers import game_on, scene
 
 IMAGE, TARGET = scene(0, (16, 16))[0], 2
 TENSOR = torch.tensor(IMAGE / 255 - 0.5, dtype=torch.float32).permute(2, 0, 1)[None]
@@ -171,3 +176,10 @@ def test_a_class_that_draws_and_lists_no_seed_follows_the_runs(tmp_path):
     first, again, other = map(by_seed, (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_a_class_is_never_given_the_runs_own_network():
+    model = network()
+    model.lock = threading.Lock()
+    with pytest.raises(Unsupported, match="own copy"):
+        class_activation_map(MethodGame(game_on(model, IMAGE)), "pytorch_grad_cam.GradCAM")

@@ -160,6 +160,12 @@ def test_a_layer_that_gives_no_map_of_the_output_is_refused(make, name, side, ca
         find_cam_layer(make().eval(), name, torch.randn(1, 3, side, side))
 
 
+def test_a_network_may_keep_its_features():
+    module = timms_swin().eval()
+    module.norm.register_forward_hook(lambda layer, _inputs, output: setattr(layer, "latest", output))
+    assert find_cam_layer(module, None, torch.randn(1, 3, 32, 32)).name == "norm"
+
+
 def summed(weight, *last):
     """Its features are positive, and its output is their mean times `weight`."""
     features, head = nn.Conv2d(3, 1, 1), nn.Linear(1, 2)
