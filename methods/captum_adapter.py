@@ -153,6 +153,8 @@ def _arguments(
         arguments["feature_mask"] = (rows[:, None] * cells + columns)[None, None]
     arguments |= {name: tuple(value) if isinstance(value, list) else value for name, value in options.items()}
     needs_several = "baselines" in taken and taken["baselines"].default is inspect.Parameter.empty
+    if needs_several and "draw_baseline_from_distrib" in taken:  # or a NoiseTunnel pairs them with the images
+        arguments.setdefault("draw_baseline_from_distrib", True)
     if needs_several or arguments.get("baselines") == "background":
         given = arguments.get("baselines", 0)
         baseline = network.baseline if given == "background" else torch.full_like(network.image, given)

@@ -60,9 +60,10 @@ def test_the_latest_releases_run_goes_on_from_its_built_in_methods_results(unpac
     unpack(LATEST)
     then = read_csv("network/scores.csv")
     assert run(arguments_of("network", "shard=0/1", AS_THEN)) == 0
-    assert "8 results stored, 12 to compute" in messages.text
+    assert "6 results stored, 14 to compute" in messages.text
     now = {(row["sample"], row["method"]): row["seconds"] for row in read_csv("network/scores.csv")}
-    assert [now[row["sample"], row["method"]] == row["seconds"] for row in then] == [True, True, True, True, False] * 2
+    reused = [row["method"] for row in then if now[row["sample"], row["method"]] == row["seconds"]]
+    assert reused == ["BPT", "LIME", "IDG"] * 2  # GradCAM has been corrected since
     assert run(arguments_of("network", "limit=1", AS_THEN)) == 0
     assert "5 results stored, 0 to compute" in messages.text
 
