@@ -11,7 +11,14 @@ from captum.attr._core.lrp import SUPPORTED_LAYERS_WITH_RULES
 
 from methods.contract import Game, Network, Unsupported
 from methods.layout import Layout
-from methods.libraries import SATURATED, check_options, class_named, parameters_of, refuse_a_dead_layer
+from methods.libraries import (
+    SATURATED,
+    check_options,
+    class_named,
+    parameters_of,
+    refuse_a_dead_layer,
+    refuse_a_rounded_softmax,
+)
 from methods.saved import OVER_CHANNELS
 
 _LIBRARY = "captum.attr"
@@ -54,6 +61,8 @@ def captum_attribution(
         # A class that draws does so on the CPU, because each kind of device draws other noise from the same seed.
         place = network.image.device if seed is None else torch.device("cpu")
         module = network.module if place == network.image.device else _OnItsDevice(network.module, network.image.device)
+        if issubclass(kind, attr.GradientAttribution) and "baselines" not in taken:  # or it follows a path
+            refuse_a_rounded_softmax(network, game.ends[1])
         found = None
         if "layer" in parameters_of(kind.__init__):
             found = network.cam_layer(None if layer is None else str(layer))

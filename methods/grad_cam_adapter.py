@@ -12,7 +12,7 @@ from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 
 from methods.contract import Game, Unsupported
 from methods.layout import Layout
-from methods.libraries import check_options, class_named, parameters_of, refuse_a_dead_layer
+from methods.libraries import check_options, class_named, parameters_of, refuse_a_dead_layer, refuse_a_rounded_softmax
 
 _LIBRARY = "pytorch_grad_cam"
 _GIVEN_BY_US = ("model", "target_layers", "reshape_transform", "input_tensor", "targets", "target_idx")
@@ -38,6 +38,8 @@ def class_activation_map(
         if any(layout != Layout() for layout in layouts):
             of_the_constructor |= _for_a_transformer(kind, of_the_constructor.get("base_method", kind), layouts)
         cam = kind(network.module, layers, reshape_transform=_one_for_all(layouts), **of_the_constructor)
+        if getattr(cam, "uses_gradients", True):
+            refuse_a_rounded_softmax(network, game.ends[1])
         if isinstance(cam, ScoreCAM):  # AblationCAM keeps its own, on which its map depends
             cam.batch_size = game.batch_size
         if isinstance(cam, FinerCAM):  # which compares no classes if it is given targets

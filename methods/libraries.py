@@ -12,6 +12,7 @@ import torch
 from methods.contract import Network, Unsupported
 from methods.layout import Layout
 
+_ROUNDING = 1e-6  # of a probability near 1, where float32's steps are 6e-8
 SATURATED = "the map is blank, because the explained output is saturated and has no gradient on this image"
 
 
@@ -38,6 +39,26 @@ def check_options(algorithm: str, options: Iterable[str], known: Iterable[str]) 
     names = sorted(set(known) - {"self"})
     if unknown := [option for option in options if option not in names]:
         raise ValueError(f"{algorithm} takes no {unknown[0]}. It takes {', '.join(names)}.")
+
+
+def refuse_a_rounded_softmax(network: Network, full: float) -> None:
+    """Refuse the gradient of a probability that is 1 but for rounding, if the class's own term is lost from it.
+
+    `full` is the explained output on the image, which spares a call unless it may be such a probability or its log.
+    """
+    if not (0 <= 1 - full < _ROUNDING or 0 <= -full < _ROUNDING):
+        return
+    image = network.image.clone().requires_grad_()
+    outputs = network.module(image)[0]
+    shares = outputs if full > 0 else outputs.exp()
+    if shares.min() < 0 or abs(shares.sum() - 1) > 10 * _ROUNDING:
+        return
+    rivals = torch.cat([shares[: network.target], shares[network.target + 1 :]]).sum()  # which has not rounded
+    own, true = (
+        torch.autograd.grad(one, image, retain_graph=True)[0].double() for one in (outputs[network.target], -rivals)
+    )
+    if (own - true).norm() > 0.1 * true.norm():
+        raise Unsupported("the probability has rounded to 1, so its gradient is wrong. Take off the network's softmax")
 
 
 def refuse_a_dead_layer(network: Network, layer: torch.nn.Module, layout: Layout, values: np.ndarray) -> None:

@@ -86,9 +86,21 @@ class Probabilities(_Around):
         super().__init__()
         self.network, self._places = network, grid[0] * grid[1] if grid else 1
         self.squash = nn.Sigmoid() if are_apart else nn.Softmax(1)
+        if not are_apart:
+            self.squash.register_forward_pre_hook(_keep_the_gradient_exact)
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         return self.squash(self.network(images).float().unflatten(1, (-1, self._places))).flatten(1)
+
+
+def _keep_the_gradient_exact(_: nn.Module, inputs: tuple[torch.Tensor]) -> torch.Tensor:
+    """Give a sure class's logit the opposite of its rivals' gradients, since its own p(1 − p) is lost to rounding."""
+    (logits,) = inputs
+    if not logits.requires_grad:
+        return logits
+    top = logits.amax(1, keepdim=True)
+    is_sure = (logits - top).exp().sum(1, keepdim=True) < 1.001
+    return logits - (top - top.detach()) * is_sure  # which changes no value
 
 
 class RegionMean(_Around):

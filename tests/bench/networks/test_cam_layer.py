@@ -7,6 +7,7 @@ import torch
 import torchvision
 from torch import nn
 
+import bench
 from bench.config.compose import load_config
 from bench.networks.cam_layer import find_cam_layer
 from bench.networks.randomised import randomised
@@ -182,6 +183,24 @@ def test_a_blank_map_of_a_saturated_output_is_refused():
     """The output is at its cap on the image, and below it on grey."""
     with pytest.raises(Unsupported, match="saturated"):
         gradcam(game_on(summed(1, nn.Hardtanh(0, 2.2)), np.maximum(scene(0)[0], 200)))
+
+
+@pytest.mark.parametrize("last", [nn.Softmax(1), nn.LogSoftmax(1)])
+def test_the_gradient_of_a_probability_that_has_rounded_to_1_is_refused(last):
+    """On the image the class leads by 24 or more, and on grey by nothing. Its rival's gradient alone would be left."""
+    module = summed(1, last)
+    module[3].weight.data, module[3].bias.data = torch.tensor([[20.0], [-10]]), torch.tensor([-60.0, 0])
+    with pytest.raises(Unsupported, match="rounded to 1"):
+        gradcam(game_on(module, np.maximum(scene(0)[0], 200)))
+
+
+def test_the_probability_that_was_asked_for_keeps_its_gradient_where_it_rounds_to_1():
+    module, image = summed(1), np.maximum(scene(0)[0], 200)
+    module[3].weight.data, module[3].bias.data = torch.tensor([[60.0], [10]]), torch.tensor([-100.0, 0])
+    settings = {"target": 0, "mean": 0.5, "std": 1, "size": 32, "engine": "torch", "value": "probability"}
+    maps = bench.attribute(module, image, ["gradcam"], **settings)
+    assert maps.full == 1
+    assert np.corrcoef(maps["GradCAM"].ravel(), image.sum(2).ravel())[0, 1] > 0.99
 
 
 def test_a_blank_map_of_a_flat_layer_is_refused():
