@@ -27,6 +27,7 @@ from bench.results.stored import load_result_sets
 from bench.run.method import Method
 from bench.run.pipeline import run
 from datasets import photos
+from methods.map_colours import scale_of
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.plot import draw_map
 from metrics import auc
@@ -118,7 +119,7 @@ def _idea_and_example(arguments: list[str]) -> None:
     config = load_config(["dataset=folder", "methods=[bpt,aa,lime,gradcam]", "budgets=500", *arguments])
     game, methods = build_model(config).game(photos.load()[0].load()), Method.all_of(config)
     maps = {method.name: next(method.attributions(game, method.budgets)).map for method in methods}
-    example = plot_maps(game.image, list(maps.values()), list(maps), [method.signed for method in methods])
+    example = plot_maps(game.image, list(maps.values()), list(maps), [scale_of(method.spec) for method in methods])
     example.axes[0].set_title(game.about.target_name)
     example.savefig(SOURCE_ROOT / "docs/example.png", dpi=70)
 

@@ -113,11 +113,11 @@ def keep(new: Path, committed: Path) -> None:
     result_sets = [_without_failures(results) for results in read_result_sets(new / "scores.csv")]
     if (committed / "scores.csv").exists():
         earlier = read_result_sets(committed / "scores.csv")
-        if len(earlier) > 1 or len(result_sets) > 1:
-            raise ValueError(f"A sweep is kept only as a whole. To replace {committed}, delete it first.")
-        if found := _differences(new, committed):
+        by_name = {results.name: results for results in result_sets}
+        strangers = [f"it has no {name}" for name in by_name if name not in (results.name for results in earlier)]
+        if found := strangers or _differences(new, committed):
             raise ValueError(f"{committed} is of another setting ({found[0]}). To replace it, delete it first.")
-        result_sets = [_merged(earlier[0], result_sets[0])]
+        result_sets = [_merged(one, by_name[one.name]) if one.name in by_name else one for one in earlier]
     write_committed(committed, result_sets)
 
 

@@ -17,6 +17,7 @@ from bench.api.normalisation import LOOKED_AT, Normalisation, Scale, float_array
 from bench.api.samples import Deferred, entries_of, named_images
 from bench.api.torch_data import Inputs, from_columns, normalisation_of
 from bench.base import commands
+from bench.base.environment import CONF
 from bench.base.files import fingerprint
 from bench.base.schema import Config, Spec
 from bench.base.targets import IN_MEMORY
@@ -107,7 +108,7 @@ def _config(
     model: Any, images: Any, masks: Any, methods: Functions, settings: dict[str, Any], given: InMemory
 ) -> Config:
     """Return the config. It describes each function among the methods, scores and guide, and `given` receives those."""
-    named = {name: one.lower() if isinstance(one, str) else one for name, one in by_name(methods, "methods").items()}
+    named = {name: _as_its_file(one) for name, one in by_name(methods, "methods").items()}
     if not named:
         raise ValueError("methods is empty")
     scores = by_name(settings.pop("extra_scores", ()), "extra_scores")
@@ -132,6 +133,12 @@ def _config(
     _give_guides(chosen, config["guide"], config["guide"] if given.guide is None else guide_spec(given.guide))
     config["scores"] |= {name: score_spec(name, function) for name, function in given.scores.items()}
     return config | {"methods": chosen, "extra_scores": list(config["scores"])}
+
+
+def _as_its_file(method: Any) -> Any:
+    """A built-in method may be named as it is shown, such as GradCAM."""
+    is_built_in = isinstance(method, str) and (CONF / "methods" / f"{method.lower()}.yaml").exists()
+    return method.lower() if is_built_in else method
 
 
 def _values(model: Any, images: Any, masks: Any, methods: list[str], settings: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import io
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -104,11 +105,28 @@ def _report_failures(maps: Maps, errors: dict[str, BaseException]) -> None:
 def _save(maps: Maps, picture_name: str, out: Path) -> None:
     stem = f"{safe_name(picture_name)}_{maps.target}_{safe_name(maps.target_name.replace(' ', '_'))}"
     stem += "".join(f"_{round(corner)}" for corner in maps.box or ())
+    names = chain([stem], (f"{stem}-{number}" for number in count(2)))
+    stem = next(name for name in names if _is_free_for(maps, out, name))
     for name, values in maps.items():
         content = io.BytesIO()
         np.save(content, values)
-        write_file(out / f"{stem}_{safe_name(maps.labels[name])}.npy", content.getvalue())
+        write_file(_file_of(maps, name, out, stem), content.getvalue())
     content = io.BytesIO()
     maps.plot().savefig(content, format="png", dpi=110)
     write_file(out / f"{stem}.png", content.getvalue())
     print(f"Saved {out / stem}.png, and each map beside it as .npy")
+
+
+def _file_of(maps: Maps, name: str, out: Path, stem: str) -> Path:
+    return out / f"{stem}_{safe_name(maps.labels[name])}.npy"
+
+
+def _is_free_for(maps: Maps, out: Path, stem: str) -> bool:
+    """Tell whether these files are new, or hold the same maps. Another model, photo or seed gives other ones."""
+    files = {name: _file_of(maps, name, out, stem) for name in maps}
+    if not any(path.exists() for path in (out / f"{stem}.png", *files.values())):
+        return True
+    try:
+        return all(np.array_equal(np.load(path), maps[name]) for name, path in files.items())
+    except (OSError, ValueError, EOFError):
+        return False

@@ -78,8 +78,7 @@ def _check_rows(path: Path, results: ResultSet, samples: dict[str, SampleRecord]
     """Refuse a row that the manifest's run did not give. Rows may have been sorted, removed or rounded."""
     if not all("rows" in sample for sample in samples.values()):
         remedy = "Run python -m bench.report on its run's folder to add it."
-        log.warning("The manifest beside %s has no record of its rows, so they are taken on trust. %s", path, remedy)
-        return
+        raise ValueError(f"The manifest beside {path} has no record of its rows, so they cannot be checked. {remedy}")
     scores = results.ok[list(SCORES)].fillna(0).to_numpy()
     decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
     for sample, checks in row_checks(results.rows).items():

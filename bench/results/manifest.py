@@ -76,10 +76,7 @@ def manifest_of(descriptions: list[Description]) -> dict[str, Any]:
 
 
 def write_manifest(out: Path, descriptions: list[Description]) -> None:
-    path = out / "manifest.json"
-    is_another_programs = path.exists() and not _read(path) and not (out / "store").is_dir()
-    if not is_another_programs:
-        write_json(path, manifest_of(descriptions))
+    write_json(out / "manifest.json", manifest_of(descriptions))
 
 
 def manifest_beside(scores: Path) -> dict[str, Any]:

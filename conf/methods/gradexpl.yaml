@@ -4,3 +4,4 @@ name: GradExpl
 signed: false
 inputs: [seed]
 samples: 20
+version: 2

@@ -6,3 +6,4 @@ inputs: [seed]
 samples: 20
 noise: 1.0e-4
 masked_baseline: false
+version: 2

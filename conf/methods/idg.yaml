@@ -4,3 +4,4 @@ name: IDG
 signed: false
 steps: 50
 masked_baseline: false
+version: 2

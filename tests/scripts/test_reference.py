@@ -72,7 +72,7 @@ def test_it_says_how_far_it_landed_and_keeps_no_row_of_another_setting(rerun, tm
 
 
 @pytest.mark.usefixtures("without_the_page")
-def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, capsys):
+def test_a_sweep_is_kept_and_compared_setting_by_setting(rerun, tmp_path, capsys):
     sweep = ["hydra.mode=MULTIRUN", "curve_points=3,5", "limit=2"]
     assert rerun("keep=true", *sweep) == 0
     path = tmp_path / "committed/vit/scores.csv"
@@ -82,12 +82,9 @@ def test_a_sweep_is_kept_whole_and_compared_setting_by_setting(rerun, tmp_path, 
 
     rows.loc[(rows["sample"] == "b") & (rows.method == "AA") & (rows.curve_points == 5), "auc_plus"] -= 0.1
     rows.to_csv(path, index=False)
-    before = path.read_bytes()
-    assert rerun("keep=true", *sweep) == 1
-    said = capsys.readouterr().out
-    assert re.search(r"AA-10 +4 +\+0.0250 \(0.1000\)", said)
-    assert "A sweep is kept only as a whole" in said
-    assert path.read_bytes() == before
+    assert rerun("keep=true", *sweep) == 0
+    assert re.search(r"AA-10 +4 +\+0.0250 \(0.1000\)", capsys.readouterr().out)
+    assert sorted(pd.read_csv(path).auc_plus) == sorted(as_run.auc_plus)
 
 
 def test_extra_scores_are_kept_and_redrawn_in_their_own_direction(rerun, tmp_path):

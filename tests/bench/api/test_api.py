@@ -42,7 +42,7 @@ def plain():
 def test_it_gives_the_commands_scores_and_leaves_the_model_alone(data):
     model = network().train()
     before = copy.deepcopy(model)
-    scores = evaluate(model, methods=["bpt", "gradcam", "lime"], out="run")
+    scores = evaluate(model, methods=["bpt", "gradcam", "lime"], protocol="paper", out="run")
     command(
         quick(
             data, "out", "model=residual", "methods=[bpt,gradcam,lime]", "budgets=6", "curve_points=5", "engine=torch"

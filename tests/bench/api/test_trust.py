@@ -59,6 +59,8 @@ class Notebook:
     def level(self, attribution):
         return np.quantile(attribution, self.hidden["top"])
 
+    level.better = "higher"
+
     def edit(self):
         choose, index = self.random.choice, self.random.randrange(3)
         values = {"gain": [1, 1.01, -1], "slope": [1, 0], "channel": [0, 1], "top": [0.5, 0.9]}
@@ -133,6 +135,8 @@ def test_a_function_is_reused_only_on_the_users_word(messages):
         calls.append("score")
         return attribution[truth].mean()
 
+    level.better = "higher"
+
     def run(method=mine):
         calls.clear()
         table = evaluate("ideal", IMAGES[:2], masks=MASKS[:2], methods=[method], extra_scores=[level], out="run")
@@ -151,7 +155,7 @@ def test_a_function_is_reused_only_on_the_users_word(messages):
     assert run() == (2, 2 + 1)
 
 
-def test_a_partial_has_the_attributes_of_its_function(messages):
+def test_a_partial_has_the_attributes_of_its_function():
     def method(game, scale):
         return -scale * red(game)
 
@@ -161,7 +165,7 @@ def test_a_partial_has_the_attributes_of_its_function(messages):
     method.absolute, level.better = True, "lower"
     partials = {"methods": [functools.partial(method, scale=2)], "extra_scores": [functools.partial(level, scale=2)]}
     table = evaluate("ideal", IMAGES[:1], masks=MASKS[:1], **partials)
-    assert (table.max_iou[0] > 0.9, table.level[0] > 0, "taken to be better" in messages.text) == (True, True, False)
+    assert (table.max_iou[0] > 0.9, table.level[0] > 0) == (True, True)
 
 
 def test_two_functions_of_one_version_share_nothing():
@@ -201,7 +205,7 @@ def test_reduced_precision_is_stored_for_its_engine(monkeypatch):
     counts = []
     for engine in ("one", "one", "other"):
         monkeypatch.setattr("bench.networks.engines.runner.MaskedImage.engine_name", lambda _, name=engine: name)
-        evaluate(network(), TENSOR[:1], precision="bfloat16", out="used")
+        evaluate(network(), TENSOR[:1], precision="bfloat16", curves="quantiles", out="used")
         counts.append(len(stored(Path("used"))))
     assert counts == [1, 1, 2]
 

@@ -110,20 +110,21 @@ def test_a_dataset_is_read_one_sample_at_a_time_and_a_bad_one_fails_alone():
     predicted = network()(IMAGENET(torch.stack([tensor(index) for index in range(20)]))).argmax(1).tolist()
 
     class Many(data.Dataset):
-        highest = 0
+        reads = 0
 
         def __len__(self):
             return 10_000
 
         def __getitem__(self, index):
-            self.highest = max(self.highest, index)
-            if index == 0:
+            self.reads += 1
+            if index % 2 == 0:
                 raise OSError("cut off")
             return tensor(index % 20), (predicted[index % 20], Image.fromarray(SQUARE))
 
     result = run(dataset := Many(), limit=2)
-    assert (list(result.scores.query("status == 'ok'")["sample"]), dataset.highest < 20) == (["1", "2"], True)
-    np.testing.assert_array_equal(result.truth(2), SQUARE)
+    scored = list(result.scores.query("status == 'ok'")["sample"])
+    assert ([int(name) % 2 for name in scored], dataset.reads < 200) == ([1, 1], True)
+    np.testing.assert_array_equal(result.truth(scored[1]), SQUARE)
     assert "cut off" in Path("out/failures.csv").read_text(encoding="utf-8")
 
 

@@ -110,7 +110,8 @@ def test_a_report_leaves_another_programs_manifest_alone(data):
     run(quick(data, "run", "methods=[centre]", "limit=1"))
     Path("site").mkdir()
     Path("site/manifest.json").write_text('{"name": "my site"}')
-    assert report(["run", "out=site", "figures=false"]) == 0
+    with pytest.raises(FileExistsError, match="another out="):
+        report(["run", "out=site", "figures=false"])
     assert Path("site/manifest.json").read_text() == '{"name": "my site"}'
 
 

@@ -114,10 +114,10 @@ def test_a_tile_is_judged_alone(monkeypatch):
 
 def test_the_centre_prior_scores_chance_on_the_grid(data, tmp_path):
     (data / "labels.csv").write_text("image,label\na,0\nb,1\nc,2\nd,3\n")
-    assert bench(quick(data, tmp_path / "out", "experiment=grid_pointing", "model=ideal", "methods=[bpt,centre]")) == 0
+    assert bench(quick(data, tmp_path / "out", "experiment=grid_pointing", "model=ideal", "methods=[aa,centre]")) == 0
     means = package.load(tmp_path / "out").scores.groupby("method")[["share", "pointing"]].mean()
     assert means.loc["Centre"].tolist() == pytest.approx([0.25, 0.25])
-    assert means.loc["BPT"].min() > 0.5
+    assert means.loc["AA"].tolist() == pytest.approx([1, 1])
 
 
 @pytest.mark.slow

@@ -35,6 +35,7 @@ def test_what_a_method_or_score_changes_is_its_own(overlap):
         assert torch.get_default_dtype() == torch.float32
         return game.image.mean()
 
+    brightness.better = spoiling_score.better = "higher"
     honest, before = ["bpt", "gradcam", guests.red], IMAGES.copy()
     alone = evaluate(honest, extra_scores=[brightness], overlap=overlap)
     beside = evaluate(

@@ -166,6 +166,7 @@ def test_the_cascade_is_the_mean_of_its_stages_and_users_can_write_such_a_score(
     def top_half(attribution, explain):
         return rank_correlation(attribution, explain(randomise=0, layers=0.5))
 
+    top_half.better = "lower"
     with seeded(1):
         model = Residual()
     whole = evaluate(model, [saliency, "aa"], extra_scores=["randomisation", top_half], seed=0)
