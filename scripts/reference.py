@@ -24,7 +24,7 @@ from bench.base.schema import SampleRecord
 from bench.cli.command import execute
 from bench.config.compose import load_config
 from bench.results.keys import CaseIdentity, Setting
-from bench.results.manifest import manifest_of, row_checks
+from bench.results.manifest import Description, manifest_of, row_checks
 from bench.results.result_set import SCORES, TITLES, ResultSet
 from bench.results.score_files import read_result_sets, score_frame
 from bench.results.scores_table import as_text
@@ -147,12 +147,22 @@ def _merged(earlier: ResultSet, new: ResultSet) -> ResultSet:
     rows = rows.assign(order=rows.method.map(list(methods).index)).sort_values(["sample", "order", "budget"])
     checks, samples = row_checks(rows), (known.samples or {}) | (latest.samples or {})
     return replace(new, rows=rows).described_as(
+        provenance=_provenance(known, latest),
         methods=methods,
         method_names=known.method_names | latest.method_names,
         scores=known.scores | latest.scores,
         skipped=known.skipped | latest.skipped,
         samples={name: samples[name] | {"rows": checks.get(name, {})} for name in sorted(samples)},
     )
+
+
+def _provenance(known: Description, latest: Description) -> list[Any]:
+    """A run of only some methods leaves the record of the earlier run, with those methods' configs renewed."""
+    if not known.provenance or known.methods.keys() <= latest.methods.keys():
+        return latest.provenance
+    job: Any = known.provenance[0]
+    methods = job["config"]["methods"] | latest.provenance[0]["config"]["methods"]
+    return [job | {"config": job["config"] | {"methods": methods}}]
 
 
 def _differences(new: Path, committed: Path) -> list[str]:

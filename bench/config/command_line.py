@@ -12,8 +12,24 @@ from bench.base.messages import suggest
 
 _CFG = ("job", "hydra", "all")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
-_SWITCHES = ("--multirun -m", "--run -r", "--resolve", "--shell-completion -sc", "--hydra-help", "--version")
-_VALUED = ("--package -p", "--config-path -cp", "--config-dir -cd", "--config-name -cn", "--experimental-rerun")
+# Hydra's flags, with what --hydra-help says of them.
+_SWITCHES = {
+    "--multirun -m": "Run a job for each combination of the listed values",
+    "--run -r": "Run one job",
+    "--resolve": "With --cfg, fill in each interpolation",
+    "--shell-completion -sc": "Complete with Tab: install=bash, zsh or fish",
+    "--hydra-help": "Show this",
+    "--version": "Show Hydra's version",
+}
+_VALUED = {
+    "--cfg -c": f"Show the config: as the run will use it, or {', '.join(_CFG)}",
+    "--info -i": f"Show what Hydra found: {', '.join(_INFO)}",
+    "--package -p": "With --cfg, show this part alone",
+    "--config-path -cp": "The folder of the primary config",
+    "--config-dir -cd": "A further folder of configs",
+    "--config-name -cn": "The name of the primary config",
+    "--experimental-rerun": "Refused, because it loads a pickle",
+}
 _OPTIONALLY_VALUED = {"--cfg -c": _CFG, "--info -i": _INFO}
 
 _PATH_KEY = re.compile(
@@ -71,7 +87,7 @@ class Flags:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        known = [names.split()[0] for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED)]
+        known = [names.split()[0] for names in _SWITCHES | _VALUED]
         unknown = message.removeprefix("unrecognized arguments: ")
         hint = suggest(unknown.split()[0], known) if unknown != message else ""
         raise ValueError(f"{message[0].upper()}{message[1:]}.{hint} See --help.")
@@ -79,9 +95,9 @@ class _Parser(argparse.ArgumentParser):
 
 def flag_parser() -> _Parser:
     parser = _Parser(add_help=False)
-    parser.add_argument("overrides", nargs="*")
-    for names in (*_SWITCHES, *_VALUED, *_OPTIONALLY_VALUED):
-        parser.add_argument(*names.split(), action="store_true" if names in _SWITCHES else "store")
+    parser.add_argument("overrides", nargs="*", help="key=value")
+    for names, text in (_SWITCHES | _VALUED).items():
+        parser.add_argument(*names.split(), action="store_true" if names in _SWITCHES else "store", help=text)
     return parser
 
 

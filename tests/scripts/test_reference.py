@@ -170,10 +170,7 @@ def test_their_report_is_redrawn_from_the_file():
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.parent == reference.COMMITTED))
-        for page in results_tables.PAGES
-    ],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page != ROOT / "README.md")) for page in results_tables.PAGES],
     ids=lambda page: page.name,
 )
 def test_the_docs_tables_are_those_of_the_files(page):

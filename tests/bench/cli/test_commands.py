@@ -23,6 +23,16 @@ def test_explain_names_the_class_and_saves_its_maps(tmp_path, capsys):
     assert [len(list(cam.parent.glob(pattern))) for pattern in ("*.png", "*.npy")] == [2, 4]
 
 
+def test_explain_overwrites_no_other_maps(tmp_path):
+    save(tmp_path / "cup.png", photos.load()[0].load().image)
+    for seed in (0, 0, 1):
+        assert explain.main(["image=cup.png", "methods=[random]", f"seed={seed}", "engine=torch", "out=out"]) == 0
+    assert sorted(path.name for path in tmp_path.glob("out/*.png")) == [
+        "cup_967_espresso-2.png",
+        "cup_967_espresso.png",
+    ]
+
+
 def test_the_error_against_exact_values_reaches_zero(data, tmp_path):
     assert bench(["experiment=exact", *SMALL, f"dataset.root={data}", "side=3", "budgets=[2,2000]", "out=out"]) == 0
     coarse, full = read_csv(tmp_path / "out/tables/exact_error.csv")

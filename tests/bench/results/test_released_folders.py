@@ -60,10 +60,10 @@ def test_the_latest_releases_run_goes_on_from_its_built_in_methods_results(unpac
     unpack(LATEST)
     then = read_csv("network/scores.csv")
     assert run(arguments_of("network", "shard=0/1", AS_THEN)) == 0
-    assert "6 results stored, 14 to compute" in messages.text
+    assert "4 results stored, 16 to compute" in messages.text
     now = {(row["sample"], row["method"]): row["seconds"] for row in read_csv("network/scores.csv")}
     reused = [row["method"] for row in then if now[row["sample"], row["method"]] == row["seconds"]]
-    assert reused == ["BPT", "LIME", "IDG"] * 2  # GradCAM has been corrected since
+    assert reused == ["BPT", "LIME"] * 2  # GradCAM and IDG have been corrected since
     assert run(arguments_of("network", "limit=1", AS_THEN)) == 0
     assert "5 results stored, 0 to compute" in messages.text
 
