@@ -65,7 +65,7 @@ def test_the_readmes_lines_of_python():
     make_folder(Path("my_data"), names=["a"])
     (code,) = (code for language, code in blocks_of(ROOT / "README.md") if language == "python")
     status, output = finish(start("-c", code + "print(*scores.status)"))
-    assert (status, output.splitlines()[-1]) == (0, "ok ok ok ok")
+    assert (status, output.splitlines()[-1]) == (0, "ok ok ok ok ok")
     assert Path("maps.png").exists()
 
 

@@ -192,11 +192,11 @@ def state():
 logging.getLogger("datasets").setLevel(logging.ERROR)  # as Hugging Face's set_verbosity_error() does
 before = state()
 import bench
-bench.evaluate("ideal", [np.zeros((8, 8, 4))], [np.tri(8)], methods=["centre"], size=8)
+bench.evaluate("ideal", [np.zeros((8, 8, 3))], [np.tri(8, dtype="uint8") * 255], methods=["centre"], size=8)
 print(json.dumps([before, state()]))
 """
     status, output = finish(start("-c", code))
     before, after = json.loads(output.splitlines()[-1])
     assert (status, after) == (0, before)
     assert before[1][0] == logging.ERROR
-    assert "dataset.bands" in output  # what our own datasets/ had to say still shows
+    assert "dataset.mask_kind" in output  # what our own datasets/ had to say still shows

@@ -226,8 +226,8 @@ def test_a_kind_of_network_that_cannot_be_explained_is_refused_by_name():
 
 
 @pytest.mark.slow
-def test_yolos_other_tasks_are_refused_by_name():
+def test_a_yolo_with_no_checkpoint_needs_its_size():
     from ultralytics.nn.tasks import PoseModel
 
-    with pytest.raises(ValueError, match="is a PoseModel"):
+    with pytest.raises(ValueError, match="long_side="):
         run([IMAGES[0]], PoseModel("yolo11n-pose.yaml", verbose=False), target=0)

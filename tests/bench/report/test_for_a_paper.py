@@ -251,7 +251,8 @@ def test_the_robustness_experiment_ends_with_one_table(data, capsys):
         == 0
     )
     assert len(read_csv("out/scores.csv")) == 3 * 2 * 3 * 4 * 3
-    assert len(list(Path("out").glob("store/results/*/*"))) == 3 * 2 * 4 * (1 + 3 + 1)  # LIME alone takes the seed
+    maps = 3 * 2 * 4 * (1 + 3 + 1)  # LIME alone takes the seed
+    assert len(list(Path("out").glob("store/results/*/*"))) == 2 * maps  # each with the paper's curves and the study's
     printed = capsys.readouterr().out
     assert printed.count("(* is best)") == 1
     assert "probability, blur" in printed.partition("does the ranking survive?")[2]
