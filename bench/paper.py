@@ -14,6 +14,7 @@ from bench.base.targets import build
 from bench.config.command_line import key_of
 from bench.config.compose import load_config
 from bench.config.settings import default_folder, stand_ins
+from bench.results.ownership import check_folder
 
 EXPERIMENTS = ("E1", "E2", "E3", "E4", "E5", "E6", "E7", "convergence", "ablation", "hierarchy", "E8")
 log = logging.getLogger("bench.paper")  # as a command, its __name__ is __main__
@@ -21,6 +22,7 @@ log = logging.getLogger("bench.paper")  # as a command, its __name__ is __main__
 
 def main(arguments: list[str]) -> int:
     out, configs = _plan(arguments)
+    check_folder(out)
     # Only now, since they take seconds to import.
     from bench.report.write import write_report
     from bench.results.store import Store

@@ -4,7 +4,6 @@ import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from datasets import notices
 from datasets.sample import Entry
 
 _LOOKED_AT = 64  # samples at a time. A label is known only once its sample is read
@@ -32,8 +31,7 @@ def classes_in_turn(entries: Sequence[Entry], positions: list[int]) -> Iterator[
 
 def _label(entry: Entry) -> str:
     try:
-        with notices.silenced():
-            label = entry.load().label
+        label = entry.load().label
     except Exception:  # the run will report it
         return ""
     return "" if label is None else str(label)
