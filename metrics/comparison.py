@@ -81,10 +81,12 @@ def wilcoxon_holm(table: pd.DataFrame, pairs: Sequence[tuple[str, str]]) -> list
     _require(table, samples=3, methods=2)
     if not pairs:
         raise NotTestable("There is no pair of methods to test.")
-    differences = [(table[first] - table[second]).dropna().to_numpy() for first, second in pairs]
+    columns = {name: column.to_numpy(float) for name, column in table.items()}  # pandas is slow over many pairs
+    differences = [columns[first] - columns[second] for first, second in pairs]
+    differences = [difference[~np.isnan(difference)] for difference in differences]
     if not all(map(len, differences)):
         raise NotTestable("Two of the methods share no sample, so there is no paired test.")
-    scales = (float(table[list(pair)].abs().max().max()) for pair in pairs)
+    scales = (float(np.nanmax(np.abs([columns[first], columns[second]]))) for first, second in pairs)
     effects, p_values = zip(*map(_signed_rank, map(_without_rounding, differences, scales)), strict=True)
     adjusted = _holm(p_values)
     return [

@@ -20,6 +20,7 @@ from bench.base.targets import is_built_in, module_file, named_by, nested_specs
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _as_loaded: dict[str, str] = {}  # the hash of each file, by its path
+_latest: tuple[list[tuple[str, ModuleType]], dict[str, str]] = ([], {})  # all modules, and the user's among them
 
 
 class _Notes(MetaPathFinder):
@@ -79,14 +80,19 @@ def reload_edited(config: Mapping[str, Any]) -> None:
 
 def _loaded_modules() -> dict[str, str]:
     """Return the path of each module that is neither installed nor built in, by its name."""
+    global _latest
+    modules, (earlier, loaded) = list(sys.modules.items()), _latest
+    if modules == earlier:  # every stored result asks, and there are thousands of modules
+        return loaded
     loaded = {}
-    for name, module in list(sys.modules.items()):
+    for name, module in modules:
         path = _file_of(module)
         if path and not _is_installed(path) and _may_be_the_users(name) and not is_built_in(name):
             with suppress(OSError):
                 if path not in _as_loaded:
                     _as_loaded[path] = file_hash(Path(path))
                 loaded[name] = path
+    _latest = modules, loaded
     return loaded
 
 

@@ -37,7 +37,9 @@ def paired_tests(results: ResultSet, score: str, pairs: Sequence[Pair], unreport
         return {"note": "There is no pair of methods to test."}
     table = results.wide(score)
     table = table.groupby(results.groups(table)).mean()
-    counts = {pair: len(table[list(pair)].dropna()) for pair in (*pairs, *unreported)}
+    is_scored = table.notna().astype(int)
+    shared = is_scored.T @ is_scored
+    counts = {pair: int(shared.at[pair]) for pair in (*pairs, *unreported)}
     most_images = max(counts.values())
     testable = [pair for pair in counts if counts[pair] >= comparison.LEAST_BLOCKS]
     if not testable:
