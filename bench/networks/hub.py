@@ -145,9 +145,9 @@ def _of_the_hub(name: str, revision: str | None, obtain: bool, config_key: str) 
         raise FileNotFoundError(f"{config_key}.revision: {name} has no commit, branch or tag {revision}") from None
     except (errors.LocalEntryNotFoundError, errors.HTTPError, ConnectionError) as error:
         problem = "cannot be reached. Run this once with a network"
-        if getattr(getattr(error, "response", None), "status_code", None) in (403, 404):
+        if _status_of(error) in (403, 404):
             problem = "or a proxy refuses it. Check the name and your access"
-        elif _is_busy(error) or _is_busy(error.__cause__):
+        elif HTTPStatus.TOO_MANY_REQUESTS in (_status_of(error), _status_of(error.__cause__)):
             problem = "has had too many requests. Try again in some minutes, perhaps with HF_TOKEN set"
         instead = _INSTEAD.format(config_key)
         raise Unreachable(f"{name} is not in the cache, and the hub {problem}, or {instead}.") from error
@@ -183,12 +183,13 @@ def _ask(name: str, revision: str | None, file: str) -> None:
         get_hf_file_metadata(hf_hub_url(name, file, revision=revision))
     except errors.HfHubHTTPError as error:
         # The download notes a missing file in the cache, and waits for a hub that is busy.
-        if not isinstance(error, errors.RemoteEntryNotFoundError) and not _is_busy(error):
+        is_busy = _status_of(error) == HTTPStatus.TOO_MANY_REQUESTS
+        if not (is_busy or isinstance(error, errors.RemoteEntryNotFoundError)):
             raise
 
 
-def _is_busy(error: BaseException | None) -> bool:
-    return getattr(getattr(error, "response", None), "status_code", None) == HTTPStatus.TOO_MANY_REQUESTS
+def _status_of(error: BaseException | None) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
 
 
 def _complete(snapshot: Snapshot, has: Callable[[str], object]) -> Snapshot:

@@ -43,11 +43,12 @@ def notes_on(
 
 def warnings_on(results: list[Result], points: int) -> list[str]:
     """Return a note on each thing that makes these results' scores misleading."""
-    warnings = []
-    if maps := _maps_with("steps_over_top", results):
-        effect = f"make the {points} quantiles step over the top region of some maps ({maps})"
-        warnings.append(f"Tied pixels {effect}, so AUC+ gives it no credit. curves=around_ties mends that.")
-    return warnings
+    counts = Counter(label(result["method"], result["budget"]) for result in results if result.get("steps_over_top"))
+    if not counts:
+        return []
+    maps = some(f"{count} of {name}" for name, count in counts.items())
+    effect = f"make the {points} quantiles step over the top region of some maps ({maps})"
+    return [f"Tied pixels {effect}, so AUC+ gives it no credit. curves=around_ties mends that."]
 
 
 def why_skipped(reasons: Mapping[str, str | None]) -> list[str]:
@@ -66,12 +67,6 @@ def warn_about(result_sets: list[ResultSet]) -> None:
     """Log what makes scores misleading, since a report may not be read or even written."""
     for warning in dict.fromkeys(warning for results in result_sets for warning in results.description.warnings):
         logging.getLogger(__name__).warning("%s", warning)
-
-
-def _maps_with(flag: str, results: list[Result]) -> str:
-    """Return how many maps of each label have this flag, in words. The text is empty if none has."""
-    counts = Counter(label(result["method"], result["budget"]) for result in results if result.get(flag))
-    return some(f"{count} of {name}" for name, count in counts.items())
 
 
 def _on_borrowed(rows: list[Result], source: str) -> str:
