@@ -72,6 +72,18 @@ _SIDE_CLAIMS = {
         Claim("h-Shap gains from a BPT", "h-Shap-BPT-100", "h-Shap-100"),
     ],
 }
+# The paper says that on Swin every method but BPT gives confused maps, with much of their weight on the background.
+# That holds of a method if BPT is clearly ahead of it on both IoUs. Each score has Holm's correction over this list.
+_SWIN_CLAIMS = [
+    Claim("BPT against AA", "BPT-100", "AA-100"),
+    Claim("BPT against LIME", "BPT-100", "LIME-100"),
+    Claim("BPT against IDG", "BPT-100", "IDG"),
+    Claim("BPT against GradCAM at the authors' layer", "BPT-100", "GradCAM-first-norm"),
+    Claim("BPT against GradCAM at the final norm", "BPT-100", "GradCAM"),
+    Claim("BPT against the guided forest", "BPT-100", _GUIDED),
+    Claim("BPT against Blind", "BPT-100", "Blind"),
+    Claim("GradCAM at the final norm against the authors' layer", "GradCAM", "GradCAM-first-norm"),
+]
 _HEADLINE = (_GUIDED, "BPT-100", "AA-100", "LIME-100", "GradCAM", "Blind")
 # The pairs of the short table of claims.
 _MAIN_PAIRS = [

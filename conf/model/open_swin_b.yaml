@@ -1,3 +1,6 @@
+# The network that the paper's authors ran, in the layout of transformers.
 defaults: [hub, _self_]
 
-network: {name: timm/swin_base_patch4_window7_224.ms_in22k_ft_in1k}
+network:
+  name: microsoft/swin-base-patch4-window7-224
+  revision: 20d6c26ef6455d36c0a78671d787c5da57513d4b
