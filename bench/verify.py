@@ -1,9 +1,12 @@
-"""python -m bench.verify RUN [samples=2] [tolerance=0.001] [data_root=DIR] [device=cpu] [seed=0]
+"""python -m bench.verify PATH [samples=2] [tolerance=0.001] [data_root=DIR] [plugins=DIR] [device=cpu] [seed=0]
 
-Recomputes some samples of a run from its recorded config, and reports how the scores and the
-environment differ. It changes nothing in RUN, and exits with 1 if a score or an input differs.
+Checks that every row of scores.csv, and each file of the report, is as the run wrote it. Then it computes some samples
+again from the recorded config, which runs any code that the config names. It changes nothing in PATH, and exits with 1
+if a row, a score or an input differs.
+  PATH        a run's folder, a scores.csv with its manifest.json beside it, or a folder of either
   samples     how many samples of each experiment, drawn at random
-  data_root   where the data is now, if it has moved
+  data_root   where the data is now
+  plugins     where the run's own methods and models are now
   device      where to recompute. Default: the run's device if this machine has it, or else the best that it has
 """
 
@@ -13,10 +16,13 @@ from bench.base import commands
 
 
 def main(arguments: list[str]) -> int:
-    defaults = {"run": None, "samples": "2", "tolerance": "0.001", "data_root": None, "device": None, "seed": "0"}
-    options = commands.parse(arguments, defaults, positional="run")
-    if options["run"] is None or not Path(options["run"]).is_dir():
-        raise ValueError(f"Give the folder of a run: python -m bench.verify RUN (got {options['run']})")
+    defaults = {"samples": "2", "tolerance": "0.001", "seed": "0"}
+    options = commands.parse(arguments, defaults | dict.fromkeys(["run", "data_root", "plugins", "device"]), "run")
+    if options["run"] is None or not Path(options["run"]).exists():
+        raise ValueError(f"Give a run's folder, or its scores.csv: python -m bench.verify PATH (got {options['run']})")
+    for key in ("data_root", "plugins"):
+        if (folder := options[key]) and not Path(folder).is_dir():
+            raise FileNotFoundError(f"{key}: {folder} is not a folder")
     try:
         samples, tolerance = int(str(options["samples"])), float(str(options["tolerance"]))
     except ValueError:

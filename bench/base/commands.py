@@ -58,3 +58,9 @@ def parse(
         given.add(key)
         values[key] = os.path.expanduser(value)
     return values
+
+
+def switch(options: dict[str, str | None], key: str) -> bool:
+    if str(options[key]).lower() not in ("true", "false"):
+        raise ValueError(f"{key} must be true or false, not {options[key]!r}")
+    return str(options[key]).lower() == "true"

@@ -252,6 +252,11 @@ def caveat(stand_in: bool, open_model: bool) -> str:
     return " (stand-in)" if stand_in else ""
 
 
+def with_its_class(sample: str, explained: str) -> str:
+    """Return a sample's name with its explained class, unless the class only repeats the name."""
+    return sample if explained.casefold() in ("", sample.casefold()) else f"{sample}: {explained}"
+
+
 def stand_in_suffix(stand_in: bool) -> str:
     """Return what marks the name of a stand-in's file."""
     return "_stand-in" if stand_in else ""

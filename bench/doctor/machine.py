@@ -55,9 +55,9 @@ def check_caches() -> str:
     except PermissionError as error:
         raise Fault(str(error)) from error
     whole = 0
-    for name in _open_models():
+    for name, revision in _open_models():
         try:
-            snapshot = find(name, obtain=False)
+            snapshot = find(name, revision, obtain=False)
         except FileNotFoundError:  # not downloaded yet
             continue
         snapshot.settings_hash()  # these two raise if a file is damaged
@@ -71,10 +71,10 @@ def check_caches() -> str:
     return f"ours can be written; open models in Hugging Face's, with the right checksums: {whole}"
 
 
-def _open_models() -> Iterator[str]:
+def _open_models() -> Iterator[tuple[str, str | None]]:
     import yaml
 
     for path in sorted((CONF / "model").glob("*.yaml")):
-        name = yaml.safe_load(path.read_bytes()).get("network", {}).get("name", "")
-        if "/" in name:
-            yield name
+        network = yaml.safe_load(path.read_bytes()).get("network", {})
+        if "/" in network.get("name", ""):
+            yield network["name"], network.get("revision")

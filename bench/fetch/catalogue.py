@@ -53,6 +53,11 @@ class Download:
         """The name of the downloaded file, in messages and on a mirror."""
         return str(self.url if self.unpack else self.to).rpartition("/")[2]
 
+    @property
+    def is_a_result(self) -> bool:
+        """Whether it is one of the authors' small files of scores or answers."""
+        return self.to.startswith("published/")
+
     def address(self, mirror: str | None = None) -> str:
         if mirror:
             return f"{mirror.rstrip('/')}/{self.name}"

@@ -103,6 +103,7 @@ groups:
         megabytes: 4
         checksum: git:47f547b346331aeff15f5a7204548e5b21eba10d
       - experiments: [E3]
+        assets: [paper, open]  # whose Swin-B is the paper's
         url: ${...results}/csv_exp_E3_ImageNet_swin_trans_vit_real_gray_logits.csv
         to: published/E3.csv
         megabytes: 5

@@ -57,6 +57,25 @@ def fetch(arguments: list[str]) -> int:
     return int(bool(failures))
 
 
+def fetch_results(root: Path, experiments: list[str], mirror: str | None) -> dict[str, list[str]]:
+    """Download those of the authors' small files of results that `root` lacks. Returns the failures by experiment."""
+    failures = {}
+    (root / _WORK).mkdir(parents=True, exist_ok=True)
+    with FileLock(root / _WORK / "lock"):
+        states = [(one, _state(one, root)) for one in needs_of(experiments)[0] if one.is_a_result]
+        if any(state == "absent" for _, state in states):
+            _print_plan(states, root)
+        for download, state in states:
+            try:
+                if state == "absent":
+                    _obtain(download, root, mirror)
+                elif state not in _NO_FAULT:
+                    failures[download.experiments[0]] = [state]
+            except DownloadError as error:
+                failures[download.experiments[0]] = [f"{download.name}: {error}. {_by_other_means(download, root)}"]
+    return failures
+
+
 def _destination(download: Download, root: Path) -> Path:
     """Return where a download goes. A dataset that the user has begun under another name is completed there."""
     if download.unpack and not (root / download.to).exists():

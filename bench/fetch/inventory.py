@@ -29,7 +29,7 @@ def take_stock(arguments: list[str]) -> int:
         print(f"{config['name']}: {ours if config['assets'] == 'open' else config['title']}", flush=True)
         if (key := fingerprint(config["dataset"])) not in read:
             read[key] = _dataset_state(config)
-        states = {"data": read[key], "weights": _weights_state(config)}
+        states = {"data": read[key], "weights": weights_state(config)}
         for kind, state in (states | ({} if has_open_model(config) else {"results": _rows_state(config)})).items():
             wrapping = {"break_long_words": False, "break_on_hyphens": False}
             print(textwrap.fill(f"  {kind:<8} {state}", 116, subsequent_indent=" " * 11, **wrapping))  # type: ignore[arg-type]
@@ -38,11 +38,19 @@ def take_stock(arguments: list[str]) -> int:
     return 0
 
 
-def _dataset_state(config: Config) -> str:
+def listed_samples(config: Config) -> tuple[list[Entry | Sample] | None, str]:
+    """Return the dataset's samples, unread, or None if it is missing. With them comes a line that says so."""
     try:
         entries = list(build(config["dataset"]))
     except (ValueError, OSError) as error:
-        return f"missing: {describe(error)}"
+        return None, f"missing: {describe(error)}"
+    return entries, f"found: {len(entries)} samples"
+
+
+def _dataset_state(config: Config) -> str:
+    entries, state = listed_samples(config)
+    if entries is None:
+        return state
     with ThreadPoolExecutor(cores()) as pool:
         outcomes = tqdm(pool.map(_problem, entries), "Reading", len(entries), leave=False, delay=2, unit=" samples")
         problems = [problem for problem in outcomes if problem]
@@ -64,13 +72,14 @@ def _problem(entry: Entry | Sample) -> str | None:
     return None
 
 
-def _weights_state(config: Config) -> str:
+def weights_state(config: Config, load: bool = True) -> str:
+    """Say whether the weights are here. To `load` them shows that they fit. Nothing is downloaded."""
     model = build_model(config)
     model = model.helper if isinstance(model, Ideal) else model
     try:
         if not isinstance(model, NetworkModel) or (path := model.weights_file(obtain=False)) is None:
             return "none needed"
-        _ = model.module
+        _ = load and model.module
     except (FileNotFoundError, ImportError) as error:
         return f"missing: {describe(error)}"
     except ValueError as error:

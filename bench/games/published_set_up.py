@@ -6,7 +6,8 @@ from pathlib import Path
 from bench.base.files import fingerprint
 from bench.base.schema import SetUp
 from bench.games.model import Skip
-from bench.results.their_rows import FOLDER, rows_at, sample_key
+from bench.results.authors_files import sample_key
+from bench.results.their_rows import FOLDER, rows_at
 
 _REMEDY = "Name it with published=E2.csv, or get it with python -m bench.data fetch experiment=E2 data_root=DIR."
 

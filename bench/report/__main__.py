@@ -56,7 +56,7 @@ def main(arguments: list[str]) -> int:
         raise ValueError(f"The report would overwrite {out / 'scores.csv'}; choose another out=DIR")
     published = Path(options["published"]).absolute() if options["published"] else None
     samples, methods, scores = (_names(options[key]) for key in _LISTS)
-    intervals, overlay, figures = (_switch(key, options[key]) for key in ("intervals", "overlay", "figures"))
+    intervals, overlay, figures = (commands.switch(options, key) for key in ("intervals", "overlay", "figures"))
     write_report(
         out,
         stores,
@@ -78,12 +78,6 @@ def _names(text: str | None) -> list[str] | None:
     quote = "'" if listed.lstrip().startswith("'") or ",'" in listed.replace(", ", ",") else '"'
     names = next(csv.reader([listed], quotechar=quote, skipinitialspace=True))
     return [name.strip() for name in names if name.strip()]
-
-
-def _switch(key: str, text: str | None) -> bool:
-    if str(text).lower() not in ("true", "false"):
-        raise ValueError(f"{key} must be true or false, not {text!r}")
-    return str(text).lower() == "true"
 
 
 if __name__ == "__main__":

@@ -12,13 +12,13 @@ from bench.report.analysis.agreement import agreement_table, gaming_table
 from bench.report.analysis.comparison import comparison
 from bench.report.analysis.leaders import answer, controls_table, headline_table, ranking_table, what_was_run
 from bench.report.analysis.published import comparison_table, verdict_table
-from bench.report.analysis.reproduction.scores import OWN_DATA, as_statistics, summary_table
+from bench.report.analysis.reproduction.scores import OWN_DATA, REDRAWN, as_statistics, summary_table
 from bench.report.analysis.robustness import ranking_over_games, variants_table
 from bench.report.analysis.shapes import Statistics, StudyStatistics
 from bench.report.analysis.statistics import analyse, anova_table, statistics_tables
 from bench.report.analysis.study import analyse_study, study_verdict
 from bench.report.analysis.sweeps import OVER_SEEDS, SEED, Sweep
-from bench.report.figures.across import selected_maps, standardised_summary
+from bench.report.figures.across import ranked_experiments, selected_maps, standardised_summary, standardised_table
 from bench.report.figures.exact import exact_items
 from bench.report.figures.maps import map_figures
 from bench.report.figures.scores import (
@@ -30,11 +30,11 @@ from bench.report.figures.scores import (
     mean_scores,
     scatter_plots,
 )
-from bench.report.figures.study import study_items
+from bench.report.figures.study import study_figure, study_tables
 from bench.report.figures.style import Picture, distinct_colours
 from bench.report.figures.sweeps import sweep_plots
 from bench.report.gallery import Gallery, gallery
-from bench.results.paper import published
+from bench.results.paper import has_papers_model, published
 from bench.results.result_set import ResultSet
 from bench.results.selection import Selection
 from bench.results.store import ExactErrors, Hierarchies, Store, StudyAnswers
@@ -107,7 +107,7 @@ def _chapters(
             study = cast(StudyAnswers, extra)
             statistics["E8"] = of_the_study = analyse_study(study)
             study_verdicts.append(study_verdict(study, of_the_study))
-            items = study_items(study, of_the_study)
+            items: list[Table | Picture] = [study_figure(study, of_the_study), *study_tables(study, of_the_study)]
         else:
             items = _extra_items(store, extra)
         is_open = extra.get("open_model", False)
@@ -131,7 +131,8 @@ def _chapters(
 
 
 def _overview(result_sets: list[ResultSet], tables: list[Table], figures: bool) -> Chapter:
-    summary = standardised_summary(result_sets) if figures else []
+    ranked = ranked_experiments(result_sets) if figures else []
+    summary: list[Table | Picture] = [standardised_summary(ranked), standardised_table(ranked)] if ranked else []
     maps = selected_maps(result_sets) if figures else None
     about = "; ".join(f"{results.title}: {results.ok['sample'].nunique()} samples" for results in result_sets)
     items = [*summary, *filter(None, [maps]), tables[0]]
@@ -182,15 +183,17 @@ def _chapter(
     described = results.extra_scores.values()
     chapter.glossary = [f"{spec['name']}: {spec['about']}." for spec in described if spec.get("about")]
     chapter.spoken = list(filter(None, [headline, *brief]))
+    if results.network and (results.network.is_the_papers or has_papers_model(results.config)):
+        chapter.answer.append(results.network.sentence)
     if reproduction and reproduction.set_up and not (reproduction.is_paired and reproduction.set_up.checks):
         chapter.answer.append(reproduction.set_up.conclusion)
     if results.experiment in published() and (judged := claims.claims_table(results, stats)).rows:
         is_the_papers = reproduction is not None and (
-            not reproduction.obstacle or results.stand_in or results.open_model
+            reproduction.obstacle in (None, REDRAWN) or results.stand_in or results.open_model
         )
         (chapter.details if is_the_papers else chapter.unshown).append(judged)
     if compared:
-        if verdicts or (reproduction and not reproduction.obstacle):
+        if verdicts or (reproduction and reproduction.obstacle in (None, REDRAWN)):
             chapter.details.append(compared)
         elif not (reproduction and reproduction.obstacle == OWN_DATA):
             chapter.unshown.append(compared)

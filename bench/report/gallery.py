@@ -6,6 +6,7 @@ from typing import TypedDict
 
 from bench.base import progress
 from bench.base.processes import side_by_side
+from bench.base.schema import SetUp, StoredCase
 from bench.report.figures.tiles import Explained, data_url
 from bench.results.result_set import ResultSet
 
@@ -20,6 +21,7 @@ class _Cell(TypedDict):
 class _GalleryRow(TypedDict):
     name: str
     target: str
+    output: str  # the model's, with nothing and with everything hidden
     picture: str
     cells: list[_Cell | None]  # for each label
 
@@ -63,4 +65,13 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> _GalleryRow
         rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
     picture = data_url(sample.image_tile(_SIDE))
-    return {"name": sample.name, "target": sample.title, "picture": picture, "cells": cells}
+    target = "" if sample.title.casefold() == sample.name.casefold() else sample.title
+    return {"name": sample.name, "target": target, "output": _output(sample.stored_case), "picture": picture, "cells": cells}
+
+
+def _output(case: StoredCase) -> str:
+    """The ideal model's set-up is its classifier's, and it has no class of its own."""
+    set_up = SetUp.of(case)
+    if set_up is None or not case.get("target_name"):
+        return ""
+    return f"Output {set_up.full:.3g}, and {set_up.empty:.3g} with all hidden"

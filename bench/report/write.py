@@ -8,7 +8,7 @@ from bench.base.files import file_hash, fingerprint, write_file, write_json
 from bench.base.schema import Config
 from bench.config.settings import method_named
 from bench.report.analysis.reproduction.scores import Reproduction
-from bench.results.ownership import check_folder
+from bench.results.ownership import REPORT_STATE, check_folder
 from bench.results.result_set import ResultSet
 from bench.results.score_files import folder_lock, score_frame, write_scores
 from bench.results.scores_table import as_text
@@ -27,7 +27,7 @@ class _State(TypedDict):
     digest: str | None  # of all that it shows
     figures: bool
     text: str  # for the terminal
-    files: dict[str, int]  # the size of each
+    files: dict[str, str]  # the hash of each
 
 
 def report_run(config: Config) -> None:
@@ -77,14 +77,18 @@ def write_pages(
 ) -> _State:
     """Write the page, the statistics, the tables and the figures. Returns what .report.json says of them."""
     state, digest = _previous(out), fingerprint(_digest(result_sets, extras), repr(selection or Selection()))
-    intact = all(
-        (out / name).is_file() and (out / name).stat().st_size == size for name, size in state["files"].items()
-    )
+    intact = all((out / name).is_file() and file_hash(out / name) == known for name, known in state["files"].items())
     if only_if_changed and state["digest"] == digest and intact and state["figures"] >= figures:
         return state
     written, text = _draw(out, result_sets, extras, figures, gallery_size, selection)
-    state = {"digest": digest, "figures": figures, "text": text, "files": _replace_files(out, state, written, figures)}
-    write_json(out / ".report.json", state)
+    return record_files(out, written, figures, text, digest)
+
+
+def record_files(out: Path, written: list[Path], figures: bool, text: str, digest: str | None = None) -> _State:
+    """Note which files the report has now, and remove those that it had before."""
+    files = _replace_files(out, _previous(out), written, figures)
+    state: _State = {"digest": digest, "figures": figures, "text": text, "files": files}
+    write_json(out / REPORT_STATE, state)
     return state
 
 
@@ -140,7 +144,7 @@ def _draw(
     return written, "\n\n".join(filter(None, (chapter.text() for chapter in chapters if not chapter.folded)))
 
 
-def _replace_files(out: Path, previous: _State, written: list[Path], figures: bool) -> dict[str, int]:
+def _replace_files(out: Path, previous: _State, written: list[Path], figures: bool) -> dict[str, str]:
     """Remove what we wrote before and is now out of date. Figures stay until they are drawn anew."""
     for name in previous["files"].keys() - {str(path.relative_to(out)) for path in written}:
         path = out / Path(name).parent.name / Path(name).name
@@ -148,13 +152,13 @@ def _replace_files(out: Path, previous: _State, written: list[Path], figures: bo
             path.unlink(missing_ok=True)
         elif path.parent.name == "figures" and path.exists():
             written.append(path)
-    return {str(path.relative_to(out)): path.stat().st_size for path in written}
+    return {str(path.relative_to(out)): file_hash(path) for path in written}
 
 
 def _previous(out: Path) -> _State:
     nothing: _State = {"digest": None, "figures": False, "text": "", "files": {}}
     try:
-        return nothing | json.loads((out / ".report.json").read_bytes())
+        return nothing | json.loads((out / REPORT_STATE).read_bytes())
     except (OSError, ValueError, TypeError, RecursionError):
         return nothing
 

@@ -4,13 +4,12 @@ import logging
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bench.base.files import file_hash
 from bench.base.schema import Borrowed, JobRecord, SampleRecord
 from bench.results.keys import CaseIdentity, Setting
-from bench.results.manifest import manifest_beside, row_checks
+from bench.results.manifest import edited_rows, manifest_beside
 from bench.results.paper import shown_name
 from bench.results.result_set import ResultSet
 from bench.results.score_files import read_result_sets, score_frame
@@ -79,12 +78,9 @@ def _check_rows(path: Path, results: ResultSet, samples: dict[str, SampleRecord]
     if not all("rows" in sample for sample in samples.values()):
         remedy = "Run python -m bench.report on its run's folder to add it."
         raise ValueError(f"The manifest beside {path} has no record of its rows, so they cannot be checked. {remedy}")
-    scores = results.ok[list(SCORES)].fillna(0).to_numpy()
-    decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
-    for sample, checks in row_checks(results.rows).items():
-        for name, check in checks.items():
-            if abs(check - samples[sample]["rows"].get(name, np.inf)) > 0.5 * 10**-decimals + 1e-6:
-                raise ValueError(
-                    f"The row of {name} on {sample} in {path} is not the one that the manifest.json beside it "
-                    "describes. Keep each scores.csv, unedited, in a folder with its own manifest.json."
-                )
+    if edited := edited_rows(results.rows, samples):
+        sample, name = edited[0]
+        raise ValueError(
+            f"The row of {name} on {sample} in {path} is not the one that the manifest.json beside it "
+            "describes. Keep each scores.csv, unedited, in a folder with its own manifest.json."
+        )

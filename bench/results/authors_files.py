@@ -65,6 +65,14 @@ def experiment_in_name(path: Path) -> str | None:
     return named[0] if named else None
 
 
+def sample_key(name: str) -> str:
+    """Return what their name of a sample and ours have in common, whatever the extension or the leading zeros."""
+    if rotated := re.fullmatch(r"(.+)_(\d+)_r(0|90|180|270)", name):  # they number E6's 4 · file + rotation
+        name = f"{rotated[1]}_{4 * int(rotated[2]) + int(rotated[3]) // 90}"
+    name = re.sub(r"\.(jpe?g|png)(?![a-z])|(?<=\d)[.,]0+(?!\d)", "", name.casefold())
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name)
+
+
 def _set_up(cells: Row, where: str) -> list[float]:
     """Read the class, ν(∅) and ν(N). No score depends on them, so a cell that is no number only gets a warning."""
     numbers = dict.fromkeys(SET_UP, math.nan)

@@ -320,10 +320,14 @@ def _packages_behind(target: str) -> dict[str, str]:
     return {name: metadata.version(name) for name in names}
 
 
+def is_outdated(spec: Spec) -> bool:
+    """Whether a stored config names a built-in method or score that has been corrected since."""
+    return _built_in_versions().get(spec["_target_"]) not in (None, spec.get("version"))
+
+
 def _with_todays_version(spec: Spec) -> Spec:
     """Let the correction of a built-in method or score reach the user's own YAML files that name it too."""
-    version = _built_in_versions().get(spec["_target_"])
-    return spec if version in (None, spec.get("version")) else spec | {"built-in version": version}
+    return spec | {"built-in version": _built_in_versions()[spec["_target_"]]} if is_outdated(spec) else spec
 
 
 @cache

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from bench.base.files import write_json
@@ -36,9 +37,8 @@ class Description:
     dataset_size: int | None = None
     skipped: dict[str, str] = field(default_factory=dict)  # the reason for each sample
     samples: dict[str, SampleRecord] | None = None  # those that have rows
-    set_ups: dict[str, list[float]] = field(
-        default_factory=dict
-    )  # the class, ν(∅) and ν(N), in the paper's experiments
+    # Each sample's class, ν(∅) and ν(N), where they may be compared with the paper's.
+    set_ups: dict[str, list[float]] = field(default_factory=dict)
     file: str = ""  # where the rows came from, if no run is known
     is_authors: bool = False
 
@@ -52,6 +52,11 @@ class Description:
     def config(self) -> Config:
         """The newest job's config, which is empty if no run is known."""
         return self.provenance[0]["config"] if self.provenance else cast(Config, {})
+
+    @property
+    def recorded_samples(self) -> dict[str, SampleRecord] | None:
+        """Its samples, if they have the record by which an edited row shows. The first releases kept none."""
+        return self.samples if self.samples and all("rows" in one for one in self.samples.values()) else None
 
     @property
     def columns(self) -> Columns:
@@ -104,6 +109,24 @@ def row_checks(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
     for sample, method, budget, mean in zip(scored["sample"], scored.method, budgets, means, strict=True):
         checks.setdefault(sample, {})[slot(method, budget)] = round(float(mean), 7)
     return checks
+
+
+def edited_rows(rows: pd.DataFrame, samples: dict[str, SampleRecord]) -> list[tuple[str, str]]:
+    """Return the sample and `slot` of each row that the manifest's run did not give. Rounding is no edit."""
+    tolerance = rounding_of(rows) + 1e-6
+    return [
+        (sample, name)
+        for sample, checks in row_checks(rows).items()
+        for name, check in checks.items()
+        if sample not in samples or abs(check - samples[sample]["rows"].get(name, np.inf)) > tolerance
+    ]
+
+
+def rounding_of(rows: pd.DataFrame) -> float:
+    """Return how far the scores may have moved, if a spreadsheet has rounded them all."""
+    scores = rows[list(SCORES)].fillna(0).to_numpy()
+    decimals = next((digits for digits in range(2, 6) if np.array_equal(scores, scores.round(digits))), 6)
+    return 0.5 * 10**-decimals
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from pathlib import Path
 from bench.base.files import file_hash, write_file, write_json
 
 _OUR_FILES = ("scores.csv", "manifest.json", "skipped.csv", "failures.csv", "stats.json", "report.html")
+REPORT_STATE = ".report.json"
 _HASHES = ".tables.json"  # of the tables, as we wrote them
-_OUR_MARKS = ("store/jobs", "store/extras", ".report.json", _HASHES)
+_OUR_MARKS = ("store/jobs", "store/extras", REPORT_STATE, ".runs.json", _HASHES)
 log = logging.getLogger(__name__)
 
 

@@ -16,6 +16,7 @@ class _PublishedExperiment(TypedDict, total=False):
 
     dataset: str
     model: str
+    network: str
     samples: int
     images: int
     masked_image_is_blank: bool

@@ -5,6 +5,7 @@
 # methods, which ran on another game. E7's two IoU p-values follow their stored output; the paper swaps them.
 #
 # images: the source images behind the means, where they are not the samples.
+# network: the one behind the ideal model, which chose its images and scaled its values.
 # left_out: rows of their file that are no result of the method in this experiment.
 # masked_image_is_blank: ν(∅) is a logit on plain grey, so it tests the weights apart from the images.
 # set_up_needs: why the samples' values depend on protocol=authors.
@@ -31,6 +32,7 @@ E1:
 E2:
   dataset: imagenet_s
   model: ideal
+  network: resnet50
   samples: 574
   masked_image_is_blank: true
   scores_need_authors_protocol: true
@@ -145,6 +147,7 @@ E7:
 convergence:
   dataset: imagenet_s
   model: ideal
+  network: resnet50
   samples: 574
   masked_image_is_blank: true
   scores_need_authors_protocol: true

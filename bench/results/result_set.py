@@ -16,6 +16,7 @@ from bench.base.messages import count_in_words
 from bench.base.schema import Config, JobRecord, Spec, caveat, stand_in_suffix
 from bench.base.schema import label as label_of
 from bench.config.settings import EXTRA_SCORES, substitutes
+from bench.results.fingerprints import Recognition, recognise
 from bench.results.manifest import Description
 from bench.results.scores_table import SCORES, Columns
 from datasets.notices import some
@@ -31,7 +32,7 @@ TITLES = {
 }
 LINKS = ["store", "case", "key"]  # lead from a row to its map, where the store is at hand
 _PAPER_BUDGETS = (100, 500, 1000)
-_MOST_BUDGETS_SHOWN = 4
+BUDGETS_OF_A_CURVE = 4  # fewer are no sweep, and of more the figures show only three
 PAPERS_METHODS = ("BPT", "AA", "LIME", "GradCAM", "IDG", "LRP", "GradShap", "GradExpl")
 _SIZES_ONLY = PAPERS_METHODS[3:]
 
@@ -125,9 +126,17 @@ class ResultSet:
     def stand_in(self) -> bool:
         return self._has_substitute("stand_in")
 
-    @cached_property
+    @property
     def open_model(self) -> bool:
-        return self._has_substitute("open_model")
+        """A network of the hub is no substitute if it gives the paper's fingerprint, or the values in their file."""
+        if not self._has_substitute("open_model") or (self.network and self.network.is_the_papers):
+            return False
+        return not (self.reproduction and self.reproduction.set_up and self.reproduction.set_up.is_confirmed)
+
+    @cached_property
+    def network(self) -> Recognition | None:
+        """Whether the network is the paper's, where its values tell."""
+        return recognise(self.config, self.description.set_ups)
 
     def _has_substitute(self, column: str) -> bool:
         """The config speaks for rows that do not say, and where there are none."""
@@ -219,7 +228,7 @@ class ResultSet:
     def swept(self) -> list[str]:
         """The methods that have a curve of budgets."""
         counts = self.methods.method[self.compared].value_counts(sort=False)
-        return [name for name, count in counts.items() if count >= _MOST_BUDGETS_SHOWN]
+        return [name for name, count in counts.items() if count >= BUDGETS_OF_A_CURVE]
 
     @cached_property
     def headline(self) -> list[str]:
@@ -228,7 +237,7 @@ class ResultSet:
         for _, own in self.methods.groupby("order"):
             if own.index.isin(self.compared).any():
                 own = own[own.index.isin(self.compared)]
-            if len(own) > _MOST_BUDGETS_SHOWN:
+            if len(own) > BUDGETS_OF_A_CURVE:
                 usual = own[own.budget.isin(_PAPER_BUDGETS)]
                 own = usual if len(usual) == len(_PAPER_BUDGETS) else own.iloc[[0, len(own) // 2, -1]]
             labels += list(own.index)

@@ -13,7 +13,7 @@ from bench.base.schema import label
 from bench.results import authors_files
 from bench.results.manifest import Description, descriptions_in, manifest_beside, write_manifest
 from bench.results.migrations import upgraded_scores
-from bench.results.ownership import write_tables
+from bench.results.ownership import REPORT_STATE, write_tables
 from bench.results.result_set import ResultSet
 from bench.results.scores_table import Columns, as_text, cells_as_written, parsed, typed
 from bench.results.store import Store
@@ -78,7 +78,7 @@ def read_folder(folder: Path) -> dict[Path, list[ResultSet]]:
         return {}
     found = {}
     for path in tables_in(folder):
-        if not (path.name in _FILES and (folder / ".report.json").exists()):
+        if not (path.name in _FILES and (folder / REPORT_STATE).exists()):
             try:
                 found[path] = read_result_sets(path)
             except NoHeader:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bench.base.messages import suggest
+from bench.results.manifest import row_checks
 from bench.results.result_set import ResultSet
 from datasets.notices import some
 
@@ -52,7 +53,14 @@ class Selection:
         if self.scores is not None:
             columns = {_plain(name): score for name, score in _score_names(results).items()}
             scores = list(dict.fromkeys(columns.get(_plain(name), "none") for name in self.scores))
-        part = replace(results.described_as(notes=notes), rows=rows.reset_index(drop=True))
+        samples, checks = results.description.samples, row_checks(rows)
+        if recorded := results.description.recorded_samples:  # so that the rows left out do not count as removed
+            samples = {
+                name: record | {"rows": {key: check for key, check in record["rows"].items() if key in checks[name]}}
+                for name, record in recorded.items()
+                if name in checks
+            }
+        part = replace(results.described_as(notes=notes, samples=samples), rows=rows.reset_index(drop=True))
         return replace(part, chosen_title=title, chosen_scores=scores, over_the_photo=self.overlay)
 
 

@@ -53,6 +53,7 @@ class _Extra(TypedDict):
 class Hierarchies(_Extra):
     """The outcome of `experiment=hierarchy`."""
 
+    model: NotRequired[str]
     case: str
     depth: int
     marginals: dict[str, list[float]]  # the largest of each tree

@@ -12,8 +12,9 @@ from typing import Any
 import pandas as pd
 
 from bench.base import progress
-from bench.base.schema import CaseRecord, JobRecord, SampleRecord, name_of
-from bench.config.settings import EXTRA_SCORES, substitutes
+from bench.base.schema import CaseRecord, Config, JobRecord, SampleRecord, name_of
+from bench.config.settings import EXTRA_SCORES, has_open_model, substitutes
+from bench.results.fingerprints import recognise
 from bench.results.job_groups import JobGroup, Place, Result, budgets_of, job_groups
 from bench.results.keys import CaseIdentity, MethodIdentity, score_key, slot
 from bench.results.manifest import Description, provenance_of, row_checks
@@ -100,7 +101,9 @@ def _result_set(group: JobGroup) -> ResultSet:
     borrowed, jobs = _borrowed(group.jobs, own), [*(job for _, job in group.own), *joined]
     extra_scores, absent = _extra_scores(own, newest)
 
-    config, facts = newest["config"], _sample_facts(newest, cases)
+    config = newest["config"]
+    set_ups = _set_ups(own) if shown_name(config) in published() or has_open_model(config) else {}
+    facts = _sample_facts(config, cases, set_ups)
     scores = config["scores"]
     rows = [
         result | {"engine_used": result.get("engine")} | extra for result, extra in zip(own, extra_scores, strict=True)
@@ -128,7 +131,7 @@ def _result_set(group: JobGroup) -> ResultSet:
         dataset_size=len(newest["listed"]),
         skipped={case["id"]: case["reason"] or "" for case in skipped},
         samples=_sample_records(table, cases),
-        set_ups=_set_ups(own) if shown_name(config) in published() else {},
+        set_ups=set_ups,
     )
     return ResultSet.of(table, description, pd.DataFrame(rows, columns=LINKS, dtype=object), jobs)
 
@@ -214,12 +217,14 @@ def _extra_scores(results: list[Result], job: JobRecord) -> tuple[list[dict[str,
     return values, absent
 
 
-def _sample_facts(job: JobRecord, cases: dict[str, CaseRecord]) -> dict[str, dict[str, Any]]:
+def _sample_facts(
+    config: Config, cases: dict[str, CaseRecord], set_ups: dict[str, list[float]]
+) -> dict[str, dict[str, Any]]:
     """Return the cells that all the rows of each sample share."""
-    return {
-        name: {"group": case["group"], "source": case.get("source")} | substitutes(job["config"])
-        for name, case in cases.items()
-    }
+    flags = substitutes(config)
+    if (network := recognise(config, set_ups)) and network.is_the_papers:
+        flags["open_model"] = False
+    return {name: {"group": case["group"], "source": case.get("source")} | flags for name, case in cases.items()}
 
 
 def _sample_records(table: pd.DataFrame, cases: dict[str, CaseRecord]) -> dict[str, SampleRecord]:

@@ -1,7 +1,6 @@
 """The authors' per-image results: where they are, and how their sample names meet ours."""
 
 import logging
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from bench.base.schema import Config
-from bench.config.settings import substitutes
-from bench.results.authors_files import SET_UP, experiment_in_name
+from bench.config.settings import has_open_model, stand_ins
+from bench.results.authors_files import SET_UP, experiment_in_name, sample_key
+from bench.results.fingerprints import Recognition
 from bench.results.paper import has_papers_data, image_count, published
 from bench.results.result_set import ResultSet
 from bench.results.score_files import read_result_sets
@@ -55,14 +55,6 @@ class TheirRows:
         return self.results.rows.group.nunique() >= image_count(experiment)
 
 
-def sample_key(name: str) -> str:
-    """Return what their name of a sample and ours have in common, whatever the extension or the leading zeros."""
-    if rotated := re.fullmatch(r"(.+)_(\d+)_r(0|90|180|270)", name):  # they number E6's 4 · file + rotation
-        name = f"{rotated[1]}_{4 * int(rotated[2]) + int(rotated[3]) // 90}"
-    name = re.sub(r"\.(jpe?g|png)(?![a-z])|(?<=\d)[.,]0+(?!\d)", "", name.casefold())
-    return re.sub(r"(?<!\d)0+(?=\d)", "", name)
-
-
 def by_sample_key(table: pd.DataFrame) -> pd.DataFrame:
     keyed = table.rename(index=sample_key)
     if keyed.index.has_duplicates:
@@ -71,8 +63,8 @@ def by_sample_key(table: pd.DataFrame) -> pd.DataFrame:
     return keyed
 
 
-def rows_for_run(config: Config) -> TheirRows | None:
-    """Return the rows that `published` names, or else the fetched ones if the run has the paper's data."""
+def rows_for_run(config: Config, network: Recognition | None = None) -> TheirRows | None:
+    """Return the rows that `published` names, or else the fetched ones if the run has the paper's data and network."""
     experiment = config["name"]
     if named := config.get("published"):
         path = Path(named)
@@ -83,7 +75,8 @@ def rows_for_run(config: Config) -> TheirRows | None:
             log.warning("%s holds no file of the authors' for %s, so only means can be compared.", path, experiment)
         return rows
     folder = Path(config["data_root"], FOLDER) if config["data_root"] else None
-    if folder is None or not folder.is_dir() or any(substitutes(config).values()) or not has_papers_data(config):
+    is_another = stand_ins(config) or (has_open_model(config) and not (network and network.is_the_papers))
+    if folder is None or not folder.is_dir() or is_another or not has_papers_data(config):
         return None
     try:
         return rows_at(folder, experiment)

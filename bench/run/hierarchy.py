@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bench.base.schema import Config, caveat
+from bench.base.schema import Config, caveat, with_its_class
 from bench.config.settings import substitutes, whole_number
 from bench.games.game import MaskingGame
 from bench.report.write import report_run
@@ -17,14 +17,18 @@ _SHOWN = 6
 
 
 def run(config: Config) -> int:
+    compute(config)
+    report_run(config)
+    return 0
+
+
+def compute(config: Config) -> None:
     depth = whole_number("depth", config["depth"], 1, 6)
     job = Job(config | {"limit": 1})
     case = kept_cases(job)[0]
     stored = job.store.read("extras", "hierarchy")
-    if stored is None or (stored["case"], stored["depth"]) != (case.key, depth):
+    if stored is None or (stored["case"], stored["depth"]) != (case.key, depth) or "model" not in stored:
         _store_hierarchies(job, case, depth)
-    report_run(config)
-    return 0
 
 
 def _store_hierarchies(job: Job, case: Case, depth: int) -> None:
@@ -33,14 +37,13 @@ def _store_hierarchies(job: Job, case: Case, depth: int) -> None:
     for name, tree in (("AA", axis_aligned_tree(*game.image.shape[:2])), ("BPT", build_tree(game.image))):
         marginals[name], own = _describe(game, tree, depth)
         arrays |= {f"{name} {part}": array for part, array in own.items()}
-    title = f"Hierarchies of {case.id}"
-    if game.about.target_name:
-        title += f": {game.about.target_name}"
+    title = f"Hierarchies of {with_its_class(case.id, game.about.target_name)}"
     taken = substitutes(job.config)
     hierarchies: Hierarchies = {
         "title": title + caveat(**taken),
         "stand_in": taken["stand_in"],
         "open_model": taken["open_model"],
+        "model": job.config["model"]["about"]["name"],
         "case": case.key,
         "depth": depth,
         "marginals": marginals,

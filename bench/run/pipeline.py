@@ -9,14 +9,16 @@ from bench.base.targets import locate
 from bench.config.settings import dataset_name, has_open_model, stand_ins
 from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
+from bench.results.fingerprints import recognise
 from bench.results.keys import Scoring
 from bench.results.migrations import results_to_carry_over
 from bench.results.notes import warn_about, why_skipped
 from bench.results.ownership import check_folder
-from bench.results.paper import shown_name
+from bench.results.paper import has_papers_model, published, shown_name
 from bench.results.score_files import folder_lock, write_scores
 from bench.results.store import Store
 from bench.results.stored import result_sets_of_command
+from bench.results.their_rows import rows_for_run
 from bench.run.isolation import Isolation
 from bench.run.job import Job
 from bench.run.record import record_job
@@ -121,20 +123,26 @@ def _check_methods(job: Job, tasks: list[Task]) -> None:
 
 
 def _check_set_up(job: Job, cases: list[Case]) -> None:
-    """Say before the long work whether the run starts where the authors' did."""
+    """Say before the long work whether the run has the paper's network, and starts where the authors' did."""
     config = job.config
-    if not config["published"] and not (config["data_root"] and Path(config["data_root"], "published").is_dir()):
-        return
-    from bench.report.analysis.reproduction.set_up import compare_set_up
-    from bench.results.their_rows import rows_for_run
-
-    if (theirs := rows_for_run(config)) is None:
+    if shown_name(config) not in published() and not has_open_model(config) and not config["published"]:
         return
     examined = (case for case in cases if case.status != "failed")
     ours = {
         case.id: SetUp.of(job.store.read("cases", case.key)) if case.status == "kept" else case.reason
         for case in examined
     }
+    network = recognise(config, {name: set_up for name, set_up in ours.items() if isinstance(set_up, SetUp)})
+    if network and network.is_the_papers:
+        log.info("%s", network.sentence)
+    elif has_open_model(config):
+        log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
+    elif network and has_papers_model(config) and not stand_ins(config):
+        log.warning("%s The report gives no verdict of reproduction.", network.sentence)
+    if (theirs := rows_for_run(config, network)) is None:
+        return
+    from bench.report.analysis.reproduction.set_up import compare_set_up
+
     comparison = compare_set_up(ours, theirs, config["name"], config)
     if comparison.differs:
         log.warning("\n%s\nThe run goes on; Ctrl-C stops it.\n", comparison.table("", config["name"]).text())
@@ -155,8 +163,6 @@ def _announce(job: Job) -> None:
     config = job.config
     model = config["model"]["about"]["name"]
     log.info("%s: %s on %s, into %s", shown_name(config), model, dataset_name(config), config["out"])
-    if has_open_model(config):
-        log.info("OPEN MODEL: these are not the paper's weights, so the report gives no verdict of reproduction.")
     if parts := " and ".join(stand_ins(config)):
         log.info("STAND-IN %s: this is no reproduction of the paper. For its assets, set data_root=DIR.", parts)
 

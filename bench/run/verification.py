@@ -1,7 +1,8 @@
-"""python -m bench.verify: run some of a run's samples again, into an empty folder, and compare."""
+"""python -m bench.verify: check a run's files, then run some of its samples again into an empty folder, and compare."""
 
 import logging
 import math
+import os
 import random
 import tempfile
 from collections.abc import Iterator
@@ -10,13 +11,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bench.base import progress
 from bench.base.environment import cache_folder
 from bench.base.files import file_hash
-from bench.base.schema import CaseRecord, Config, JobRecord, label
-from bench.results.keys import CaseIdentity, MethodIdentity, Setting, score_key, slot
+from bench.base.messages import count_in_words
+from bench.base.schema import CaseRecord, JobRecord, label
+from bench.results.audit import against_the_manifest, against_the_stores, edited_report_files
+from bench.results.keys import CaseIdentity, MethodIdentity, Setting, is_outdated, score_key, slot
+from bench.results.manifest import manifest_beside, rounding_of
 from bench.results.migrations import with_its_assumptions
 from bench.results.result_set import SCORES, ResultSet
+from bench.results.score_files import read_result_sets
+from bench.results.store import Store
 from bench.results.stored import find_stores, load_result_sets
 from bench.run.job import Job
 from bench.run.pipeline import fill_the_store
@@ -24,22 +32,73 @@ from bench.run.record import provenance
 
 # The chosen samples are all taken, in this process, and compared with nothing else.
 _AS_A_CHECK = {"offset": 0, "limit": None, "shard": "0/1", "workers": 1, "against": None, "published": None}
+_MOST_EDITS = 20
 
 
 def verify(run: Path, samples: int, tolerance: float, options: dict[str, str | None]) -> int:
-    result_sets = [results for results in load_result_sets(find_stores(run)) if len(results.ok)]
-    if not result_sets:
+    tables = sorted(run.rglob("scores.csv")) if run.is_dir() else [run]
+    result_sets, problems, rows = load_result_sets(find_stores(run)) if run.is_dir() else [], [], 0
+    for path in tables:
+        shown, stores = read_result_sets(path), find_stores(path.parent)
+        problems += _edits(path, shown, stores)
+        rows += sum(len(results.ok) for results in shown if stores or results.description.recorded_samples)
+        if not stores or not run.is_dir():
+            result_sets += [_with_a_job(results, path) for results in shown if len(results.ok)]
+    if not (result_sets := [results for results in result_sets if len(results.ok)]):
         raise ValueError(f"{run} holds no finished results")
-    problems = []
+    checks = []
     for results in result_sets:
         names = list(results.ok["sample"].unique())
         chosen = random.Random(options["seed"]).sample(names, min(samples, len(names)))
         print(f"{results.title}: recomputing {', '.join(chosen)}")
-        check = _recompute(results, chosen, tolerance, options)
+        checks.append(check := _recompute(results, chosen, tolerance, options))
         problems += check.problems
         print(*_environment_changes(results.jobs[0], check.device) or ["The environment is the same."], sep="\n")
-    print(*problems or ["Verified."], sep="\n")
+    print(*problems or [_verdict(rows, checks)], sep="\n")
     return int(bool(problems))
+
+
+def _edits(path: Path, shown: list[ResultSet], stores: list[Store]) -> list[str]:
+    """Return a line for each change to the table, or to the report beside it, since the run."""
+    lines = list(against_the_stores(shown, stores)) if stores else []
+    lines = lines or [line for results in shown for line in against_the_manifest(results)]
+    if len(lines) > _MOST_EDITS:
+        lines[_MOST_EDITS:] = [f"and {len(lines) - _MOST_EDITS} more"]
+    files = [
+        f"DIFFERS {path.parent / name}: it has changed since it was drawn" for name in edited_report_files(path.parent)
+    ]
+    return [f"DIFFERS {path}, {line}" for line in lines] + files
+
+
+def _verdict(rows: int, checks: list["_Check"]) -> str:
+    """Say what was checked, and no more."""
+    scores = count_in_words(sum(len(check.differences) for check in checks), "score")
+    table = f"The {count_in_words(rows, 'row')} of scores.csv are as the run wrote them" if rows else ""
+    parts = [f"Verified: {scores} came out the same again", table or "No record shows whether other rows were edited"]
+    if left_out := sorted({row["method"] for check in checks for row in check.rows.values()}):
+        parts.append(f"Not computed again: {', '.join(left_out)}")
+    return ". ".join(parts) + "."
+
+
+def _with_a_job(results: ResultSet, path: Path) -> ResultSet:
+    """Give rows that have no store the record of one job that would compute them all, from their manifest."""
+    description = results.description
+    if not description.provenance or not description.samples:
+        raise ValueError(f"{path} cannot be verified: no manifest.json beside it has the config of {results.name}.")
+    keys = [f"{row.sample}: {slot(row.method, row.budget)}" for row in results.rows.itertuples()]
+    rows = results.rows.assign(key=keys)
+    cases = [
+        {"id": name, "digest": sample["digest"], "truth": sample.get("truth"), "results": _keys_of(rows, name)}
+        for name, sample in description.samples.items()
+    ]
+    asked = {"methods": description.methods, "budgets": sorted(set(rows.budget.tolist()) - {0})}
+    record: Any = dict(description.provenance[0], cases=cases, methods=[], config={**description.config, **asked})
+    record["format_version"] = manifest_beside(path)["format_version"]
+    return ResultSet(rows, description, [record])
+
+
+def _keys_of(rows: pd.DataFrame, sample: str) -> dict[str, str]:
+    return {slot(row.method, row.budget): row.key for row in rows[rows["sample"] == sample].itertuples()}
 
 
 @dataclass
@@ -67,6 +126,9 @@ class _Check:
             self.problems.append(f"DIFFERS: the model's weights or code have changed: {found[0]}")
             return
         self._take_the_methods_that_ran(job, record)
+        for method in job.methods:
+            method.budgets = tuple(budget for budget in method.budgets if self._is_wanted(cases, method.name, budget))
+        job.methods = [method for method in job.methods if method.budgets]
         with _quietly():
             _, again = fill_the_store(job)
         self.device = job.device
@@ -76,16 +138,22 @@ class _Check:
             else:
                 self._compare_results(job, cases[now["id"]], now)
 
+    def _is_wanted(self, cases: dict[str, CaseRecord], method: str, budget: int | None) -> bool:
+        return any(case["results"].get(slot(method, budget)) in self.rows for case in cases.values())
+
     def _take_the_methods_that_ran(self, job: Job, record: JobRecord) -> None:
-        for then in record["methods"]:
-            method = job.method_named(then["name"])
-            method.seed = then["seed"]
-            if method.is_built_in and method.identity.digest != then["identity"]:
+        recorded = {then["name"]: then for then in record["methods"]}  # a manifest has none
+        for method in list(job.methods):
+            then = recorded.get(method.name)
+            has_changed = method.identity.digest != then["identity"] if then else is_outdated(method.spec)
+            if method.is_built_in and has_changed:
                 job.methods.remove(method)
                 remedy = "The run's command recomputes it."
                 self.remarks[method.name] = f"has been corrected since this run, and is not compared. {remedy}"
-            elif difference := method.identity.difference(MethodIdentity(then["identity"], then["packages"])):
-                self.remarks[method.name] = f"is not the method that ran: {difference}."
+            elif then:
+                method.seed = then["seed"]
+                if difference := method.identity.difference(MethodIdentity(then["identity"], then["packages"])):
+                    self.remarks[method.name] = f"is not the method that ran: {difference}."
 
     def _compare_results(self, job: Job, then: CaseRecord, now: CaseRecord) -> None:
         for method in job.methods:
@@ -114,7 +182,8 @@ class _Check:
 
 def _recompute(results: ResultSet, samples: list[str], tolerance: float, options: dict[str, str | None]) -> _Check:
     chosen = results.ok[results.ok["sample"].isin(samples)].to_dict("records")
-    check = _Check({row["key"]: row for row in chosen}, tolerance)
+    rows = {row["key"] if isinstance(row["key"], str) else str(place): row for place, row in enumerate(chosen)}
+    check = _Check(rows, tolerance + rounding_of(results.ok))  # a row of `against=` has no key, and so stays unchecked
     extra_scores = {"scores": results.jobs[0]["config"]["scores"]}  # which every row shows, whichever job made it
     for record in filter(check.cases_in, results.jobs):
         with tempfile.TemporaryDirectory() as scratch:
@@ -139,7 +208,12 @@ def _difference(then: CaseRecord, now: CaseRecord) -> str | None:
 
 def _as_it_ran(record: JobRecord, options: dict[str, str | None]) -> Any:
     """Return a job's config, with the very weights that it had, and with the data and a device that are at hand."""
-    config: Config = _moved(with_its_assumptions(record), record["config"]["data_root"], options["data_root"])
+    config: Any = with_its_assumptions(record)
+    places = {"plugins": config["plugins"], "data_root": config["data_root"] or config["dataset"].get("root")}
+    for key, old in places.items():
+        if new := options[key]:
+            config = _moved(config, old, new) | {key: os.path.abspath(new)}
+    config = _with_roots(config, config["data_root"]) | {"plugins": config["plugins"] or os.getcwd()}
     model = config["model"]
     if "revision" in record and "network" in model:  # the hub may have a later one by now
         model["network"]["revision"] = model["source"]["revision"] = record["revision"]
@@ -174,11 +248,23 @@ def _device_here(recorded: str) -> str:
     return recorded
 
 
-def _moved(value: Any, old: str | None, new: str | None) -> Any:
-    """Return the config with its paths under a new data root."""
+def _with_roots(value: Any, data_root: str | None) -> Any:
+    """Return the config with each dataset's root set. Committed rows name no folder of their machine."""
+    if not isinstance(value, dict):
+        return value
+    filled = {key: _with_roots(item, data_root) for key, item in value.items()}
+    if filled.get("root", "") is None and "_target_" in filled and "about" in filled:
+        if data_root is None:
+            raise ValueError(f"These rows name no folder. Say where {filled['about']['name']} is with data_root=DIR.")
+        filled["root"] = data_root
+    return filled
+
+
+def _moved(value: Any, old: str | None, new: str) -> Any:
+    """Return the config with its paths under a new folder."""
     if isinstance(value, dict):
         return {key: _moved(item, old, new) for key, item in value.items()}
-    if old and new and isinstance(value, str) and Path(value).is_relative_to(old):
+    if old and isinstance(value, str) and Path(value).is_relative_to(old):
         return str(Path(new).absolute() / Path(value).relative_to(old))
     return value
 

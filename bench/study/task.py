@@ -13,6 +13,7 @@ from typing import NotRequired, TypedDict
 from bench.base.files import fingerprint, write_file, write_json
 from bench.base.schema import Config
 from bench.config.settings import default_folder, whole_number
+from bench.report.analysis.study import AUTHORS_LAYOUT
 from bench.report.figures.tiles import Explained, data_url
 from bench.report.page import render
 from bench.report.write import report_run
@@ -41,8 +42,7 @@ def run(config: Config) -> int:
 
 def _analyse(config: Config) -> int:
     out, responses = Path(config["out"]), Path(str(config["responses"]))
-    key_folders = [out, responses, responses.parent, responses.parent.parent, *Path("outputs").glob("E8*")]
-    Store(out).write("extras", "rankings", read_responses(responses, key_folders))
+    Store(out).write("extras", "rankings", read_responses(responses, key_folders(out, responses)))
     report_run(config)
     stats = json.loads((out / "stats.json").read_bytes())
     stats = stats.get("experiments", {"E8": stats})["E8"]
@@ -50,6 +50,11 @@ def _analyse(config: Config) -> int:
     test = stats["friedman"].get("note") or "Friedman χ² = {chi2:.2f}, p = {p:.3g}".format(**stats["friedman"])
     print(f"\n{stats['participants']} participants. Mean ranks: {ranks}. {test}")
     return 0
+
+
+def key_folders(out: Path, responses: Path) -> list[Path]:
+    """Return the folders in which the questionnaire may have been built."""
+    return [out, responses, responses.parent, responses.parent.parent, *Path("outputs").glob("E8*")]
 
 
 def _build(config: Config) -> int:
@@ -122,8 +127,8 @@ class _Key(TypedDict):
     letters: dict[str, dict[str, str]]  # by image
 
 
-def read_responses(path: Path, key_folders: list[Path]) -> StudyAnswers:
-    """`path` is a file or a folder of them. A file that was sent twice counts once."""
+def read_responses(path: Path, folders: list[Path]) -> StudyAnswers:
+    """`path` is a file or a folder of them. A file that was sent twice counts once. The key is in `folders`."""
     answers: dict[tuple[str, str], dict[str, int]] = {}
     keys: dict[str, _Key] = {}
     for file in tables_in(path) if path.is_dir() else [path]:
@@ -131,7 +136,7 @@ def read_responses(path: Path, key_folders: list[Path]) -> StudyAnswers:
             for study, participant, image, ranking in _answers(row):
                 where = f"{file}: {participant or 'a row'}, image {image}"
                 if study not in keys:
-                    keys[study] = _key(study, key_folders, file)
+                    keys[study] = _key(study, folders, file)
                 if not participant or image not in keys[study]["letters"]:
                     raise ValueError(f"{where}: there is no participant, or the questionnaire has no such image")
                 ranks = _ranks(ranking, keys[study]["letters"][image], where)
@@ -146,7 +151,7 @@ def read_responses(path: Path, key_folders: list[Path]) -> StudyAnswers:
         "title": "E8",
         "stand_in": key["stand_in"],
         "open_model": key.get("open_model", False),
-        "source": f"questionnaire {study}" if study else "a sheet in the authors' layout",
+        "source": f"questionnaire {study}" if study else AUTHORS_LAYOUT,
         "rankings": [{"participant": who, "image": image, "ranks": ranks} for (who, image), ranks in answers.items()],
     }
 

@@ -1,8 +1,8 @@
-"""Published against reproduced."""
+"""The paper's published values beside those of the results at hand."""
 
 from bench.config.settings import dataset_name
 from bench.report.analysis.claims import percent_change
-from bench.report.analysis.reproduction.scores import HEADER, RULE, Compared, Reproduction, full_row, overall
+from bench.report.analysis.reproduction.scores import HEADER, REDRAWN, RULE, Compared, Reproduction, full_row, overall
 from bench.report.analysis.shapes import Statistics
 from bench.results.paper import published
 from bench.results.result_set import SCORES, TITLES, ResultSet
@@ -17,13 +17,15 @@ def comparison_table(results: ResultSet, stats: Statistics) -> Table | None:
     if reproduction is None:
         return None
     paper = published()[results.experiment]
-    rows = [full_row(result) for result in (*reproduction.compared, *_ablation(reproduction))]
+    rows = [full_row(result) for result in all_compared(reproduction)]
     for score, value in zip(SCORES, paper.get("anova_p", ()), strict=False):
         p = stats["anova"].get(score, {}).get("p")
-        verdict = "not run" if p is None else reproduction.obstacle or _anova_verdict(p, value)
+        verdict = "not run" if p is None else _anova_verdict(p, value, reproduction.obstacle)
         here = "–" if p is None else p_value(p)
         rows.append([_ANOVA, TITLES[score], "–", p_value(value), here, "–", "–", "–", verdict])
-    return Table(results.file_name("published"), f"{results.title}: published against reproduced", HEADER, rows, [RULE])
+    return Table(
+        results.file_name("published"), f"{results.title}: the published values beside these", HEADER, rows, [RULE]
+    )
 
 
 def verdict_table(compared: list[ResultSet], study_verdicts: list[str], with_the_rest: bool = True) -> Table:
@@ -42,10 +44,16 @@ def verdict_table(compared: list[ResultSet], study_verdicts: list[str], with_the
             rows.append([*theirs, "–", "–", "–", "not run"])
     sides = [f"{side}: {part}" for side in ("Paper", "Here") for part in ("data", "model", "samples")]
     header = ["Experiment", *sides, "Verdict"]
-    return Table("experiments", "The paper's experiments, and whether they reproduced here", header, rows, [RULE])
+    return Table("experiments", "The paper's experiments, and the verdict on each", header, rows, [RULE])
 
 
-def _anova_verdict(ours: float, theirs: float) -> str:
+def all_compared(reproduction: Reproduction) -> list[Compared]:
+    return [*reproduction.compared, *_ablation(reproduction)]
+
+
+def _anova_verdict(ours: float, theirs: float, obstacle: str | None) -> str:
+    if obstacle not in (None, REDRAWN):  # on their rows, it checks our test against the paper's
+        return str(obstacle)
     if not ours < 0.05:
         return "not significant here"
     return "same to three digits" if f"{ours:.2e}" == f"{theirs:.2e}" else "same conclusion"
@@ -82,4 +90,4 @@ def _setting(results: ResultSet) -> tuple[str, str]:
 
 def _overall(results: ResultSet) -> str:
     reproduction = results.reproduction or Reproduction(results)
-    return overall([result.outcome for result in (*reproduction.compared, *_ablation(reproduction))], reproduction)
+    return overall([result.outcome for result in all_compared(reproduction)], reproduction)

@@ -7,6 +7,7 @@ import pandas as pd
 from bench.report.analysis.leaders import leader
 from bench.report.analysis.paired import TO_DECIDE, paired_tests, pairs_of, to_decide, winner
 from bench.report.analysis.shapes import Anova, Friedman, Mean, Nemenyi, Noted, PairedTests, Statistics
+from bench.results.paper import published
 from bench.results.result_set import SCORES, TITLES, ResultSet, tiers
 from bench.results.table import Table, number, p_value, span
 from metrics import comparison
@@ -99,8 +100,8 @@ def _budgets_covered(results: ResultSet) -> list[str]:
     return []
 
 
-def anova_table(analysed: list[tuple[ResultSet, Statistics]]) -> Table:
-    """Return the ANOVA of each result set, in the layout of the paper's table."""
+def anova_table(analysed: list[tuple[ResultSet, Statistics]], with_the_papers: bool = False) -> Table:
+    """Return the ANOVA of each result set, in the layout of the paper's table, and perhaps with its rows."""
     rows, notes = [], []
     for results, stats in analysed:
         tests = [stats["anova"].get(score, {}) for score in SCORES]
@@ -109,6 +110,9 @@ def anova_table(analysed: list[tuple[ResultSet, Statistics]]) -> Table:
         samples = sorted({test["samples"] for test in tests if "p" in test})
         sizes = [" to ".join(map(str, counts)) or "–" for counts in (methods, samples)]
         rows.append([results.title, *sizes, *cells])
+        if with_the_papers:
+            printed = map(p_value, published()[results.experiment]["anova_p"])
+            rows.append([f"{results.experiment} in the paper", "–", "–", *printed])
         notes += [f"{results.title}: {note}" for note in untested(stats["anova"])]
     header = ["Experiment", "Methods", "Samples", *(TITLES[score] for score in SCORES)]
     caption = "One-way ANOVA as in the paper: p (F). It ignores that methods share their images"

@@ -2,10 +2,12 @@
 
 import pandas as pd
 
-from bench.report.analysis.published import published
 from bench.report.analysis.shapes import Friedman, Nemenyi, Noted, StudyStatistics
+from bench.results.paper import published
 from bench.results.store import StudyAnswers
 from metrics import comparison
+
+AUTHORS_LAYOUT = "a sheet in the authors' layout"
 
 
 def analyse_study(study: StudyAnswers) -> StudyStatistics:
@@ -43,7 +45,19 @@ def study_verdict(study: StudyAnswers, stats: StudyStatistics) -> str:
         return "stand-in: not comparable"
     if "p" not in friedman:
         return "too few participants"
-    agrees = friedman["p"] < comparison.ALPHA and next(iter(stats["mean_ranks"])) == next(iter(paper["mean_ranks"]))
-    conclusion = "same conclusion" if agrees else "other conclusion"
-    verdict = "reproduced" if round(friedman["chi2"], 2) == paper["chi2"] else conclusion
-    return f"{verdict}: χ² = {friedman['chi2']:.2f} against {paper['chi2']}; {study['source']}"
+    values = f"χ² = {friedman['chi2']:.2f} against {paper['chi2']}"
+    if has_the_authors_answers(study, stats):
+        return f"redrawn from the authors' answers: {values}"
+    conclusion = "same conclusion" if has_the_papers_conclusion(stats) else "other conclusion"
+    return f"{conclusion}: {values}; {study['source']}"
+
+
+def has_the_authors_answers(study: StudyAnswers, stats: StudyStatistics) -> bool:
+    """Return whether it is their sheet, and not new answers to their questionnaire."""
+    return study["source"] == AUTHORS_LAYOUT and round(stats["friedman"].get("chi2", 0), 2) == published()["E8"]["chi2"]
+
+
+def has_the_papers_conclusion(stats: StudyStatistics) -> bool:
+    """Return whether the methods differ significantly, with the paper's favourite first."""
+    favourite = next(iter(published()["E8"]["mean_ranks"]))
+    return stats["friedman"].get("p", 1) < comparison.ALPHA and next(iter(stats["mean_ranks"])) == favourite

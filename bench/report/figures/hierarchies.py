@@ -17,6 +17,7 @@ from methods.shapbpt import Tree, build_tree
 from methods.shapbpt.colour import quantised_lab
 
 _SIDE = 224
+_SHADES = {"hidden": 255, "shown already": 170, "the region that joins": 0}  # outside, the context Q, the region T
 SIX_PIXELS = np.array(
     [[(215, 70, 55), (230, 95, 60), (70, 120, 205)], [(190, 45, 50), (235, 215, 90), (90, 150, 215)]], np.uint8
 )
@@ -35,8 +36,7 @@ def hierarchies(stored: Hierarchies, arrays: dict[str, np.ndarray]) -> Picture:
     for name, changes in stored["marginals"].items():
         regions = [fit(_mean_colours(image, labels), _SIDE) for labels in arrays[f"{name} levels"]]
         levels.append([fit(image, _SIDE), *regions, fit(paint(arrays[f"{name} map"]), _SIDE)])
-        # 0 outside, 1 in the context Q, 2 in the region T.
-        shades = np.array([255, 170, 0], np.uint8)[arrays[f"{name} coalitions"]]
+        shades = np.array(list(_SHADES.values()), np.uint8)[arrays[f"{name} coalitions"]]
         tiles = [fit(np.dstack([shade] * 3), _SIDE) for shade in shades]
         marginals.append(Block([tiles], [f"{change:+.2f}" for change in changes], [f"{name}: largest marginals"]))
     depths = [f"Depth {depth}" for depth in range(1, stored["depth"] + 1)]
@@ -46,7 +46,8 @@ def hierarchies(stored: Hierarchies, arrays: dict[str, np.ndarray]) -> Picture:
         "largest marginals of each: how the output changes when the black region joins the grey one. "
         f"Each has weight 1/{2 ** stored['depth']}."
     )
-    figure = sheet(stored["title"], [top, *marginals], Key(signed=True))
+    key = Key(signed=True, patches={name: str(shade / 255) for name, shade in reversed(_SHADES.items())})
+    figure = sheet(stored["title"], [top, *marginals], key)
     return Picture.of("hierarchies" + stand_in_suffix(stored["stand_in"]), caption, figure)
 
 

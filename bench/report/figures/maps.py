@@ -24,10 +24,7 @@ OWN_SCALE = "Each map has its own colour scale."
 
 
 def map_figures(results: ResultSet) -> list[Picture]:
-    samples = first_samples(results, _ROWS)
-    if not samples:
-        return []
-    pictures = [_saliency_grid(results, samples), _by_budget(results, samples), _with_panels(results, samples[:5])]
+    pictures = [saliency_grid(results), by_budget(results), with_panels(results)]
     return [picture for picture in pictures if picture]
 
 
@@ -61,7 +58,9 @@ def key_for(samples: list[Explained], labels: list[str] | None = None, overlay: 
     )
 
 
-def _saliency_grid(results: ResultSet, samples: list[Explained]) -> Picture:
+def saliency_grid(results: ResultSet) -> Picture | None:
+    if not (samples := first_samples(results, _ROWS)):
+        return None
     samples = samples[: _ROWS // -(-len(results.drawn) // (MOST_COLUMNS - 1))]
     blocks = map_blocks(results, samples, [_row_name(sample) for sample in samples])
     figure = sheet(results.title, blocks, key_for(samples, results.drawn))
@@ -70,11 +69,15 @@ def _saliency_grid(results: ResultSet, samples: list[Explained]) -> Picture:
     )
 
 
-def _with_panels(results: ResultSet, samples: list[Explained]) -> Picture | None:
-    """For a model with pictures of its own, such as a reconstruction and its anomaly map."""
-    panels = [name for name in samples[0].pictures if name.startswith(_PANEL)]
-    if not panels:
+def panels_of(results: ResultSet) -> list[str]:
+    """Return the names of the model's own pictures, such as a reconstruction and its anomaly map."""
+    return [name for sample in first_samples(results, 1) for name in sample.pictures if name.startswith(_PANEL)]
+
+
+def with_panels(results: ResultSet) -> Picture | None:
+    if not (panels := panels_of(results)):
         return None
+    samples = first_samples(results, 5)
     shown = results.methods.loc[results.drawn]
     labels = [own.index[len(own) // 2] for _, own in shown.groupby("order")][:6]
     tiles = [
@@ -93,7 +96,9 @@ def _with_panels(results: ResultSet, samples: list[Explained]) -> Picture | None
     return Picture.of(results.file_name("workflow"), caption, figure)
 
 
-def _by_budget(results: ResultSet, samples: list[Explained]) -> Picture | None:
+def by_budget(results: ResultSet) -> Picture | None:
+    if not (samples := first_samples(results, _ROWS)):
+        return None
     sample = max(samples, key=lambda one: len(one.rows))
     own = results.methods.loc[[name for name in results.methods.index if name in sample.rows.index]].query("budget > 0")
     if own.budget.nunique() > _MOST_BUDGETS:
@@ -112,7 +117,7 @@ def _by_budget(results: ResultSet, samples: list[Explained]) -> Picture | None:
     block = Block(
         tiles, ["Image", *(f"b = {budget}" for budget in budgets), *(["Best threshold"] if has_truth else [])], methods
     )
-    title = f"{results.title}: {' '.join(_row_name(sample).splitlines())}"
+    title = f"{results.title}: {', '.join(_row_name(sample).splitlines())}"
     figure = sheet(title, [block], key_for([sample], list(largest.values()), overlay=True), below=2.3)
     drawn = {method: sample.result(name) for method, name in largest.items()}
     curves = [curve for curve in _CURVES if all(curve in result for result in drawn.values())]
@@ -132,5 +137,7 @@ def _coloured(panel: np.ndarray) -> np.ndarray:
 
 
 def _row_name(sample: Explained) -> str:
+    if sample.target_name.casefold() == sample.name.casefold():
+        return sample.title
     name = sample.name if len(sample.name) <= 14 else f"…{sample.name[-12:]}"
     return f"{sample.title}\n{name}".strip()

@@ -68,7 +68,7 @@ def box_plots(results: ResultSet) -> Picture:
     figure, grid = panels(results.title, len(scores), named_columns(shown), 0.5 + _ROW * max(3, len(shown)))
     for axes, score in zip(grid, scores, strict=True):
         table = results.matrix(score).filter(results.headline)
-        names = list((results.direction(score) * table.median()).sort_values().index)
+        names = list((results.direction(score) * table.mean()).sort_values().index)
         drawn = axes.boxplot(
             [table[name].dropna() for name in names],
             tick_labels=[shortened(name) for name in names],
@@ -77,6 +77,8 @@ def box_plots(results: ResultSet) -> Picture:
             widths=0.65,
             patch_artist=True,
             medianprops={"color": "black"},
+            showmeans=True,
+            meanprops={"marker": "D", "markersize": 2.5, "markerfacecolor": "white", "markeredgecolor": "black"},
             whiskerprops={"color": "grey"},
             showcaps=False,
             flierprops={"markersize": 1.5},
@@ -89,7 +91,8 @@ def box_plots(results: ResultSet) -> Picture:
         if score == "seconds":
             log_axis(axes)
     engines = ", ".join(results.engines())
-    caption = f"Each sample's scores and time, best median on top. Whiskers reach {_WHISKERS} interquartile ranges."
+    caption = "Each sample's scores and time, with the best mean on top. A diamond is the mean, and a line the median."
+    caption += f" Whiskers reach {_WHISKERS} interquartile ranges."
     if engines:
         caption += f" Times are of: {engines}."
     return Picture.of(results.file_name("box_plots"), caption, figure)

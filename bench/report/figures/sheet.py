@@ -2,8 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -40,6 +40,7 @@ class Key:
     order: bool = False
     below_zero: bool = False  # whether a map of sizes has negative values
     negated: bool = False  # whether the sign rule has turned a map
+    patches: Mapping[str, str] = field(default_factory=dict)  # the meanings of further colours
 
 
 def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: float = 0) -> Figure:
@@ -110,6 +111,8 @@ def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
     handles += [Line2D([], [], color=BOX_COLOUR, label="explained box")] * key.box
     names = ("missed", "wrongly taken", "found") if key.overlay else ()
     handles += [Patch(color=colour / 255, label=name) for colour, name in zip(OVERLAY[1:], names, strict=False)]
+    outlined = {"edgecolor": "grey", "linewidth": 0.5}
+    handles += [Patch(facecolor=shade, label=name, **outlined) for name, shade in key.patches.items()]
     if handles:
         place = left / PAGE, (top - 0.04) / total
         figure.legend(handles=handles, ncols=2, handlelength=1, loc="center left", bbox_to_anchor=place)

@@ -14,9 +14,10 @@ from bench.config.compose import load_config
 from bench.report.__main__ import main as report
 from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.analysis.reproduction.set_up import compare_set_up
+from bench.results.authors_files import sample_key
 from bench.results.score_files import read_result_sets
 from bench.results.store import Store
-from bench.results.their_rows import TheirRows, rows_at, sample_key
+from bench.results.their_rows import TheirRows, rows_at
 from bench.run.tasks import MakeMaps
 from datasets import coco, folder, mvtec
 from tests.helpers import bench, make_folder, quick, read_csv, run, shared

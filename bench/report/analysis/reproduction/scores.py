@@ -10,8 +10,11 @@ import pandas as pd
 
 from bench.base.schema import SetUp
 from bench.base.schema import label as label_of
+from bench.config.settings import dataset_name
 from bench.report.analysis.reproduction.set_up import Ours, SetUpComparison, compare_set_up
 from bench.report.analysis.shapes import ReproducedScore, ReproductionStatistics
+from bench.results.authors_files import sample_key
+from bench.results.manifest import edited_rows
 from bench.results.paper import (
     has_papers_data,
     has_papers_game,
@@ -22,7 +25,7 @@ from bench.results.paper import (
 )
 from bench.results.result_set import PAPERS_METHODS, SCORES, TITLES, ResultSet
 from bench.results.table import Table, number, span
-from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run, sample_key
+from bench.results.their_rows import TheirRows, by_sample_key, rows_at, rows_for_run
 from metrics.comparison import Difference
 
 # How far another order of ties or another seed moves a mean of 100 images: scripts/noise.py measures it.
@@ -33,6 +36,10 @@ TOLERANCES = {
     "network": (0.007, 0.021, 0.026, 0.012),
 }
 OWN_DATA = "other data or model: not comparable"
+REDRAWN = "redrawn from the authors' rows"
+_OTHER_MASKS = "duts"  # it has some of the paper's photos, with masks of its own
+_IOUS = SCORES[2:]
+_SAME_ROW = 1e-9
 RULE = (
     "A score is reproduced when the 95 % interval of the difference lies within the tolerance, "
     "differs when it lies outside, and is otherwise undecided."
@@ -80,7 +87,7 @@ class Reproduction:
         if path or not results.config:
             return cls(results, rows_at(path, results.experiment) if path else None)
         try:
-            return cls(results, rows_for_run(results.config))
+            return cls(results, rows_for_run(results.config, results.network))
         except FileNotFoundError as error:
             results.reproduction_notes = [f"{error}. Say where it is now with python -m bench.report published=PATH."]
             return cls(results)
@@ -100,20 +107,32 @@ class Reproduction:
     @cached_property
     def obstacle(self) -> str | None:
         """The reason why no verdict can be given, if there is one."""
-        config, description = self.results.config, self.results.description
-        if self.results.open_model:
+        results = self.results
+        config, description, network = results.config, results.description, results.network
+        if results.open_model:
             return "open model: not comparable"
-        if self.results.stand_in:
+        if results.stand_in:
             return "stand-in: not comparable"
+        if description.recorded_samples and edited_rows(results.rows, description.recorded_samples):
+            return "rows edited since their run: not comparable"
         if description.dataset_size is None:
-            return None if description.is_authors or self.is_paired else "unknown data: not comparable"
-        is_whole = description.dataset_size == config["dataset"]["about"].get("expected")
-        # With their own set-up, the file says which samples are theirs, so a part of the dataset will do.
-        is_theirs = is_whole or (takes_their_set_up(config) and self.is_paired)
-        is_named_so = is_theirs and has_papers_data(config) and has_papers_model(config)
-        if not is_named_so and not (self.set_up and self.set_up.is_confirmed):
-            return OWN_DATA
+            if self.theirs and self.is_paired and not self._has_their_very_rows(self.theirs):
+                return None
+            return REDRAWN if description.is_authors or self.is_paired else "unknown data: not comparable"
+        if not (self.set_up and self.set_up.is_confirmed):  # which would settle both the data and the network
+            is_whole = description.dataset_size == config["dataset"]["about"].get("expected")
+            # Where the authors' file says which samples are theirs, a part of the dataset will do.
+            is_listed = self.is_paired and (takes_their_set_up(config) or bool(network and network.is_the_papers))
+            if not (has_papers_data(config) and (is_whole or is_listed)):
+                return OWN_DATA
+            if not (network.is_the_papers if network else has_papers_model(config)):
+                return "not the paper's network: not comparable" if has_papers_model(config) else OWN_DATA
         return None if has_papers_game(config) else "other game: not comparable"
+
+    def _has_their_very_rows(self, theirs: TheirRows) -> bool:
+        """Return whether the file is theirs, or a part of it. Another run would differ by rounding at least."""
+        pairs = (by_sample_key(self.results.wide(score)) - theirs.scores(score) for score in SCORES)
+        return not any((differences.abs() > _SAME_ROW).any(axis=None) for differences in pairs)
 
     @cached_property
     def _under_500_calls(self) -> set[str]:
@@ -135,7 +154,12 @@ class Reproduction:
         """Give a result that has been measured its outcome."""
         if result.difference is None:
             return
+        config = self.results.config
         result.outcome = self.obstacle or result.difference.verdict(result.tolerance)
+        if not self.obstacle and config and dataset_name(config) == _OTHER_MASKS and result.score in _IOUS:
+            result.outcome = "other masks: not comparable"
+        if result.outcome == "reproduced" and not config:  # nothing shows that a model gave these rows
+            result.outcome = "agrees"
         if result.outcome == "undecided":
             needed = self.samples_to_decide(result)
             result.advice = f"about {needed} samples would decide" if needed else "even all samples may not decide"
@@ -205,10 +229,7 @@ def summary_table(reproduction: Reproduction) -> Table | None:
             outcome = "" if reproduction.obstacle else result.outcome
             own = cells.setdefault(result.label, dict.fromkeys(SCORES, "–"))
             own[result.score] = f"{result.difference.mean:+z.4f} {outcome}".strip()
-    is_their_own_file = reproduction.results.description.is_authors and all(
-        result.verdict == "reproduced" for result in reproduction.compared
-    )
-    if not cells or (not reproduction.is_paired and (reproduction.obstacle or is_their_own_file)):
+    if not cells or reproduction.obstacle == REDRAWN or (reproduction.obstacle and not reproduction.is_paired):
         return None
     results = reproduction.results
     rows = [[label, *own.values()] for label, own in cells.items()]
@@ -229,8 +250,8 @@ def overall(outcomes: list[str], reproduction: Reproduction) -> str:
         parts.insert(0, "the set-up differs")
     if results.config:
         parts.append(f"protocol={results.config['protocol']['name']}")
-    elif results.description.is_authors:
-        parts.append("a file in the authors' layout")
+    else:
+        parts.append("rows of a file, whose run is not known")
     return "; ".join(parts)
 
 

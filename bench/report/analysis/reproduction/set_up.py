@@ -7,13 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.base.schema import Config, SetUp
-from bench.results.authors_files import SET_UP
+from bench.results.authors_files import SET_UP, sample_key
+from bench.results.fingerprints import CLOSE
 from bench.results.paper import has_papers_data, has_papers_game, published, takes_their_set_up
 from bench.results.table import Table
-from bench.results.their_rows import TheirRows, by_sample_key, sample_key
+from bench.results.their_rows import TheirRows, by_sample_key
 
-# As shares of their ν(N) − ν(∅). Devices and image decoders stay far below the first; other weights exceed the second.
-_CLOSE, _FAR = 0.02, 0.15
+_FAR = 0.15  # other weights move ν(N) by more than this share of their ν(N) − ν(∅)
 _BORDERLINE_SHARE = 0.1  # of the samples: near a tie, rounding alone can change the class or the boxes
 _SELECTION, _CLASS, _FULL, _EMPTY = "Kept or skipped", "Class", "ν(N)", "ν(∅)"
 Ours = Mapping[str, SetUp | str | None]  # of each sample: its set-up, or why it was skipped
@@ -70,7 +70,7 @@ def compare_set_up(ours: Ours, theirs: TheirRows, experiment: str, config: Confi
     same_class = ~((here.target - there.target).abs() > 0)
     here, there = here[same_class], there[same_class]
     change = (there.full - there["empty"]).abs()
-    checks[_FULL], checks[_EMPTY] = (_values(here, there, end, _CLOSE * change) for end in ("full", "empty"))
+    checks[_FULL], checks[_EMPTY] = (_values(here, there, end, CLOSE * change) for end in ("full", "empty"))
 
     comparison = SetUpComparison({what: check for what, check in checks.items() if check.compared}, "")
     if comparison.differs:
