@@ -65,11 +65,14 @@ def _run(
     check_folder(out)
     evidence, shared = Evidence(left_out=left_out), next(iter(configs.values()))
     published = Path(shared["published"]) if shared["published"] else _fetched_into(shared["data_root"])
-    paper_evidence.run_parts(evidence, {part: configs[part] for part in configs if part not in (*left_out, "E8")}, out)
+    paper_evidence.run_parts({part: configs[part] for part in configs if part not in (*left_out, "E8")}, out)
     stores = paper_evidence.read_runs(evidence, out, [])
     paper_evidence.read_the_authors_rows(evidence, published)
-    paper_evidence.read_the_study(evidence, configs.get("E8"), responses, published)
-    return _write(out, evidence, shared["figures"], stores if everything else [])
+    if "E8" in configs:
+        paper_evidence.build_the_questionnaire(evidence, configs["E8"], out)
+    paper_evidence.read_the_answers(evidence, responses, published)
+    _write(out, evidence, shared["figures"], stores if everything else [])
+    return _exit_status(evidence, list(configs))
 
 
 def _redraw(parts: list[str], options: dict[str, str | None], responses: Path | None, everything: bool) -> int:
@@ -83,19 +86,23 @@ def _redraw(parts: list[str], options: dict[str, str | None], responses: Path | 
         evidence.failures |= fetch_results(Path(root).absolute(), parts, options["mirror"])
         published = _fetched_into(root)
     paper_evidence.read_the_authors_rows(evidence, published, parts)
-    paper_evidence.read_the_study(evidence, None, responses, published if "E8" in parts else None)
-    return _write(out, evidence, figures, stores if everything else [])
+    paper_evidence.read_the_answers(evidence, responses, published if "E8" in parts else None)
+    _write(out, evidence, figures, stores if everything else [])
+    return _exit_status(evidence, parts)
 
 
-def _write(out: Path, evidence: Evidence, figures: bool, in_full: list[Store]) -> int:
-    """Write the page, and the whole report of the runs `in_full`. Returns the exit status."""
+def _write(out: Path, evidence: Evidence, figures: bool, in_full: list[Store]) -> None:
+    """Write the page, and the whole report of the runs `in_full`."""
     from bench.report.checklist.write import write_checklist
 
     if in_full:
         write_report(out / "everything", in_full, figures=figures, only_if_changed=True)
     evidence.needs = {part: paper_parts.what_it_needs(part) for part in paper_parts.PARTS if part != "E8"}
     write_checklist(out, evidence, figures)
-    if failures := [f"{part}: {reason}" for part, reasons in evidence.failures.items() for reason in reasons]:
+
+
+def _exit_status(evidence: Evidence, parts: list[str]) -> int:
+    if failures := [f"{part}: {reason}" for part in parts for reason in evidence.failures.get(part, ())]:
         log.error("\n%d failed; the same command tries again:\n  %s", len(failures), "\n  ".join(failures))
     return int(bool(failures))
 

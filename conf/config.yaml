@@ -22,6 +22,7 @@ out: null
 
 budgets: ${oc.create:${oc.select:dataset.about.budgets,[100,500,1000]}}
 curve_points: ${oc.select:dataset.about.curve_points,101}
+only: null
 offset: 0
 limit: null
 shuffle: false

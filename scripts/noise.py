@@ -5,11 +5,16 @@ and LIME's seed. The tolerances of a reproduction come from it. It prints, for a
 on the shift: 1.96 times the deviation of the paired differences, over √100.
 """
 
+import io
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from PIL import Image
+from skimage.metrics import peak_signal_noise_ratio
 
 from bench.base import commands
 from bench.config.compose import load_config
@@ -17,6 +22,8 @@ from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
 from bench.run.pipeline import compute, list_failures
+from datasets import imagenet_s
+from datasets.sample import Entry, Sample
 from methods.contract import Attribution, Game
 from methods.owen import owen_maps
 from methods.shapbpt import Tree, build_tree
@@ -32,6 +39,24 @@ def mirrored_bpt(game: Game, budgets: Sequence[int], batch_size: int = 8, **term
         return Tree.from_merges(tree.shape, nodes[tree.merges])
 
     return owen_maps(game, hierarchy, budgets, batch_size)
+
+
+def approximate_copies(root: str | None, decibels: float, images: str | None = None) -> list[Entry]:
+    """List ImageNet-S's samples, each photo saved as the JPEG whose peak signal-to-noise ratio is nearest to this."""
+
+    def copy(entry: Entry) -> Sample:
+        sample = entry.load()
+        copies = [_as_a_jpeg(sample.image, quality) for quality in range(5, 100)]
+        nearest = min(copies, key=lambda one: abs(peak_signal_noise_ratio(sample.image, one) - decibels))
+        return replace(sample, image=nearest)
+
+    return [Entry(entry.id, partial(copy, entry)) for entry in imagenet_s.load(root, images)]
+
+
+def _as_a_jpeg(image: np.ndarray, quality: int) -> np.ndarray:
+    file = io.BytesIO()
+    Image.fromarray(image).save(file, "JPEG", quality=quality)
+    return np.array(Image.open(file))
 
 
 def main(arguments: list[str]) -> int:

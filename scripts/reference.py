@@ -35,6 +35,7 @@ COMMITTED = SOURCE_ROOT / "outputs/reference"
 NETWORKS: dict[str, list[list[str]]] = {
     "resnet50": [["methods=[mixed_forest,bpt,aa]", "budgets=[100,500]"], []],
     "vit": [[]],
+    "swin": [[]],
     "detr": [[]],
     "dinov2": [[]],
     "mosaics": [[]],
@@ -47,6 +48,9 @@ NETWORKS: dict[str, list[list[str]]] = {
     "resnet18_tiles_budgets": [[]],
     "resnet18_tiles_robustness": [[]],
     "resnet18_tiles_sanity": [[]],
+    "e3": [[]],
+    "e3_ties": [[]],
+    "e3_copies": [[]],
 }
 
 

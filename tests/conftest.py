@@ -82,13 +82,15 @@ def download():
     """Gives the folder of a real model of the hub, or skips the test."""
     from bench.networks.hub import find
 
-    def folder_of(name):
+    def folder_of(name, revision=None):
         with suppress(FileNotFoundError):
-            return find(name, obtain=False).folder
-        status, output = finish(start("-c", f"from bench.networks.hub import find; find({name!r})", env=AS_STARTED))
+            return find(name, revision, obtain=False).folder
+        status, output = finish(
+            start("-c", f"from bench.networks.hub import find; find({name!r}, {revision!r})", env=AS_STARTED)
+        )
         if "hub.Unreachable: " in output:
             pytest.skip(output.splitlines()[-1])
         assert status == 0, output
-        return find(name, obtain=False).folder
+        return find(name, revision, obtain=False).folder
 
     return folder_of

@@ -44,6 +44,7 @@ class RunConfig(TypedDict):
     out: str
     budgets: list[int]
     curve_points: int
+    only: NotRequired[list[str] | None]
     offset: int
     limit: int | None
     shuffle: bool

@@ -26,7 +26,7 @@ def chosen_parts(named: str | None) -> list[str]:
     for name in names:
         if name not in PARTS:
             raise ValueError(
-                f"The paper has no part {name!r}.{suggest(name, PARTS)} Choose from {', '.join(PARTS)}. "
+                f"The paper has no part {name!r}.{suggest(name, list(PARTS))} Choose from {', '.join(PARTS)}. "
                 f"Any other experiment is run by itself: python -m bench experiment={name}"
             )
     return [part for part in PARTS if part in names]
@@ -97,7 +97,7 @@ def _plan_of(part: str, config: Config) -> tuple[dict[str, str], int]:
         calls = 2 * 4 ** config["depth"]
         return lines | {"calls": f"at most {calls:,}, on one sample"}, calls
     available = published()[part]["samples"] if listed is None else max(0, len(listed) - config["offset"])
-    samples = min(available, config["limit"] or available)
+    samples = min(available, config["limit"] or available, len(config.get("only") or ()) or available)
     methods = [Method.of(key, spec, config, None) for key, spec in config["methods"].items()]
     each = sum(method.expected_calls(method.budgets, config["curve_points"]) for method in methods)
     cost = f"about {samples * each:,}: {each:,} for the maps and curves of each of up to {samples} samples"

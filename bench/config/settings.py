@@ -37,6 +37,8 @@ def checked(config: Config) -> Config:
     whole_number("seed", config["seed"], 0, 2**32 - 1)
     whole_number("curve_points", config["curve_points"], 2, 10_001)
     whole_number("offset", config["offset"], 0, 10**9)
+    if (only := values.get("only")) is not None:
+        config["only"] = [str(name) for name in (only if isinstance(only, list) else [only])]
     for key in ("limit", "workers", "batch_size"):
         if values[key] is not None:
             whole_number(key, values[key], 1, 10**9)

@@ -66,7 +66,13 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> _GalleryRow
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
     picture = data_url(sample.image_tile(_SIDE))
     target = "" if sample.title.casefold() == sample.name.casefold() else sample.title
-    return {"name": sample.name, "target": target, "output": _output(sample.stored_case), "picture": picture, "cells": cells}
+    return {
+        "name": sample.name,
+        "target": target,
+        "output": _output(sample.stored_case),
+        "picture": picture,
+        "cells": cells,
+    }
 
 
 def _output(case: StoredCase) -> str:

@@ -20,7 +20,7 @@ _OUR_COLUMNS = {
     "f_0": "empty",
     "f_s": "full",
 }
-_OUR_METHODS = {"ShapGradE": "GradShap", "Partition": "AA"}
+_OUR_METHODS = {"ShapGradE": "GradShap", "Partition": "AA", "aIDG": "IDG", "aGradExpl": "GradExpl"}
 _ATTRIBUTE = "intrested_class_lbl"  # their spelling; E5 has a row for each attribute of a face
 _EXPERIMENTS = {"a_type": "E6", _ATTRIBUTE: "E5", "object_count": "E4"}  # by a column that only its file has
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import yaml
 
@@ -36,14 +36,14 @@ def fingerprints() -> dict[str, Fingerprint]:
     return yaml.safe_load(Path(__file__).with_name("fingerprints.yaml").read_text(encoding="utf-8"))
 
 
-def recognise(config: Config, set_ups: Mapping[str, Sequence[float]]) -> Recognition | None:
+def recognise(config: Config, set_ups: Mapping[str, Sequence[Any]]) -> Recognition | None:
     """Say whether the network is the one of the config's experiment, or None if these samples cannot tell.
 
     An experiment that the paper lacks may have any of the paper's networks.
     """
     if not config or not set_ups or takes_their_set_up(config) or not has_papers_game(config):
         return None
-    ours = {name: SetUp(int(target), empty, full) for name, (target, empty, full) in set_ups.items()}
+    ours = {name: SetUp(*values) for name, values in set_ups.items()}
     paper = published().get(shown_name(config))
     if paper is None:
         found = (_by_class(fingerprint, ours) for fingerprint in fingerprints().values())

@@ -131,7 +131,7 @@ class ResultSet:
         """A network of the hub is no substitute if it gives the paper's fingerprint, or the values in their file."""
         if not self._has_substitute("open_model") or (self.network and self.network.is_the_papers):
             return False
-        return not (self.reproduction and self.reproduction.set_up and self.reproduction.set_up.is_confirmed)
+        return not (self.reproduction and self.reproduction.has_their_set_up)
 
     @cached_property
     def network(self) -> Recognition | None:

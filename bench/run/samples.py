@@ -16,7 +16,7 @@ from typing import Any
 
 from bench.base import progress
 from bench.base.files import fingerprint
-from bench.base.messages import FAILURES, describe
+from bench.base.messages import FAILURES, describe, suggest
 from bench.base.schema import Arrays, Config, GameDescription, SetUp, SpotCheck, StoredCase
 from bench.base.targets import is_all_ours, is_built_in
 from bench.config.settings import shard
@@ -154,11 +154,23 @@ def _positions(job: Job) -> Iterable[int]:
     positions = list(range(job.config["offset"], len(job.entries)))
     if not positions:
         raise ValueError(f"offset={job.config['offset']} passes over all {len(job.entries)} samples; lower it")
+    if (only := job.config.get("only")) is not None:
+        positions = _named(job, positions, only)
     if job.config["shuffle"]:
         random.Random(job.config["seed"]).shuffle(positions)
     elif job.config["limit"] and not _has_an_order_to_keep(job.config):
         return classes_in_turn(job.entries, positions)
     return positions
+
+
+def _named(job: Job, positions: list[int], names: list[str]) -> list[int]:
+    known = {job.entries[position].id: position for position in positions}
+    if not names:
+        raise ValueError("only is empty. Leave it out to take every sample.")
+    if absent := [name for name in names if name not in known]:
+        hint = suggest(absent[0], list(known)) or f" The first is {next(iter(known))!r}."
+        raise ValueError(f"only: there is no sample {absent[0]!r}.{hint} A name such as 007 needs quotes.")
+    return sorted({known[name] for name in names})
 
 
 def _has_an_order_to_keep(config: Config) -> bool:

@@ -31,7 +31,7 @@ from bench.run.pipeline import fill_the_store
 from bench.run.record import provenance
 
 # The chosen samples are all taken, in this process, and compared with nothing else.
-_AS_A_CHECK = {"offset": 0, "limit": None, "shard": "0/1", "workers": 1, "against": None, "published": None}
+_AS_A_CHECK = {"offset": 0, "shard": "0/1", "workers": 1} | dict.fromkeys(["only", "limit", "against", "published"])
 _MOST_EDITS = 20
 
 

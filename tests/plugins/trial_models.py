@@ -73,3 +73,19 @@ class BatchCentred(Residual):
 
     def forward(self, images):
         return super().forward(images - self.share * images.mean())
+
+
+class LikeSwinOnGrey(nn.Module):
+    """On grey it gives the logits of the paper's Swin-B, plus `shift`. Red raises the goldfish's."""
+
+    pretrained_cfg: ClassVar[dict] = {"mean": (0.5,) * 3, "std": (0.5,) * 3}
+
+    def __init__(self, shift=0.0):
+        from bench.results.fingerprints import fingerprints
+
+        super().__init__()
+        self.register_buffer("on_grey", torch.tensor(fingerprints()["swin_b"]["all_on_grey"]) + shift)
+
+    def forward(self, images):
+        redness = (images[:, 0] - images[:, 1]).mean((1, 2))
+        return self.on_grey + 100 * redness[:, None] * (torch.arange(1000) == 1)

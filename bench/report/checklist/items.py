@@ -20,6 +20,7 @@ class Item:
     caption: str
     shows: str
     parts: list[str]
+    remark: str = ""
 
     @property
     def file_name(self) -> str:

@@ -1,12 +1,12 @@
 # The figures and tables of Rashid, Amparore, Ferrari and Verda (AAAI 2026) with its technical appendix, in their order.
 # The captions are the paper's, and the long ones are cut short. `shows` names a function of findings.py, and `parts`
-# are the experiments that it is drawn from.
+# are the experiments that it is drawn from. A `remark` says how ours is unlike theirs by design.
 - {number: Figure 1, shows: hierarchies, parts: [hierarchy], caption: AA and BPT coalition structures for a sample image classification using a ResNet50 model}
 - {number: Figure 2, shows: merging, parts: [], caption: BPT generating by bottom-up merging coalitions from the pixels to the root}
-- {number: Figure 3, shows: budgets, parts: [E1], caption: "Shapley values for AA and BPT coalition structures, for different values of the budget b"}
+- {number: Figure 3, shows: budgets, parts: [E1], caption: "Shapley values for AA and BPT coalition structures, for different values of the budget b", remark: The paper also shows a budget of 10.}
 - {number: Figure 4, shows: selected_maps, parts: &all [E1, E2, E3, E4, E5, E6, E7], caption: Selected saliency maps from experiments E1–E7}
 - {number: Table 1, shows: sizes, parts: *all, caption: Summary of the experiments}
-- {number: Figure 5, shows: summary, parts: *all, caption: Results for all scores across the E1–E7 experiments}
+- {number: Figure 5, shows: summary, parts: *all, caption: Results for all scores across the E1–E7 experiments, remark: "The paper's script loses GradShap, and AA in E1, E3 and E7. Ours keeps them."}
 - {number: Ablation table, shows: ablation, parts: [ablation], caption: "Relative change against the default distance (in the appendix, with no number)"}
 - {number: Figure 6, shows: maps, parts: [E1], caption: Additional saliency maps generated for the E1 experiment}
 - {number: Figure 7, shows: scores, parts: [E1], caption: Results for four metrics across 574 images for experiment E1}

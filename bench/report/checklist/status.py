@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bench.base.messages import count_in_words
 from bench.config.settings import dataset_name
 from bench.report.analysis.published import all_compared
-from bench.report.analysis.reproduction.scores import REDRAWN
+from bench.report.analysis.reproduction.scores import REDRAWN, UNPAIRED_PART
 from bench.results.paper import published
 from bench.results.result_set import ResultSet
 
@@ -57,6 +57,8 @@ def standing_of(results: ResultSet, judge: Judge) -> Standing:
         return _of_their_rows(results)
     if obstacle is None and results.config:
         return judge(results)
+    if obstacle == UNPAIRED_PART:
+        return Standing(Status.UNDECIDED, "Run on a part of the paper's images, with no rows of theirs to pair with.")
     if not results.config:
         return Standing(Status.SUBSTITUTE, f"Nothing says what made the rows of {results.description.file}.")
     model, reason = results.config["model"]["about"]["name"], obstacle.removesuffix(": not comparable")
@@ -69,8 +71,9 @@ def across(result_sets: Sequence[ResultSet], parts: Sequence[str], judge: Judge)
     by_status: dict[Status, list[str]] = {}
     for part in parts:
         by_status.setdefault(statuses.get(part, Status.NOT_RUN), []).append(part)
-    words = {Status.NOT_RUN: "missing", Status.REDRAWN: "the authors' rows"}
-    note = " ".join(f"{', '.join(own)}: {words.get(status, status)}." for status, own in by_status.items())
+    words = {Status.NOT_RUN: "missing", Status.REDRAWN: "at hand"}
+    groups = "; ".join(f"{', '.join(own)} {words.get(status, status)}" for status, own in by_status.items())
+    note = f"{'Their files' if Status.REDRAWN in by_status else 'Our runs'}: {groups}."
     if list(by_status) == [Status.REPRODUCED]:
         return Standing(Status.REPRODUCED, note)
     telling = (status for status in (Status.DIFFERS, Status.SUBSTITUTE, Status.REDRAWN) if status in by_status)

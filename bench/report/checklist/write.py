@@ -80,13 +80,13 @@ def _row(item: Item, findings: Findings, evidence: Evidence) -> Row:
     found = sorted(findings.found, key=lambda finding: list(Status).index(finding.standing.status))
     status = found[0].standing.status if found else Status.NOT_RUN
     values = [f"{_source(finding)}{finding.value}" for finding in found if finding.value]
-    notes = [finding.standing.note for finding in found]
+    notes = [finding.standing.note for finding in found] + [item.remark] * bool(found)
     is_of_one_part = len(item.parts) == 1
     if not found and (not is_of_one_part or item.parts[0] in (*evidence.ours, "E8")):
         notes.append(findings.lacking)
     if failed := [part for part in item.parts if part in evidence.failures]:
         notes.append(f"Failed, as listed below: {', '.join(failed)}.")
-    if is_of_one_part and item.parts[0] in evidence.left_out:
+    if not found and is_of_one_part and item.parts[0] in evidence.left_out:
         notes.append(f"Left out: {evidence.left_out[item.parts[0]]}")
     if is_of_one_part and not status.is_a_verdict:
         notes.append(evidence.needs.get(item.parts[0], ""))

@@ -18,7 +18,7 @@ from methods.map_colours import BOX_COLOUR, MAP_COLOURS, Scale
 Tiles = Sequence[Sequence[np.ndarray | None]]
 MOST_COLUMNS = 15
 _LINE = SMALL * 1.25 / 72  # inches
-_LABELS, _LARGEST_TILE, _TITLE, _KEY = 0.95, 1.0, 0.25, 0.42
+_LABELS, _LARGEST_TILE, _TITLE, _TITLE_LINE, _KEY = 0.95, 1.0, 0.25, 0.16, 0.42
 
 
 @dataclass
@@ -51,9 +51,10 @@ def sheet(title: str, blocks: Sequence[Block], key: Key | None = None, below: fl
     widths = [side * len(block.columns) for block in blocks]
     heights = [width * picture.shape[0] / picture.shape[1] for width, picture in zip(widths, pictures, strict=True)]
     header_heights = [_LINE * max(name.count("\n") + 1 for name in names) + 0.06 for names in headers]
-    total = _TITLE + sum(heights) + sum(header_heights) + (_KEY if key else 0.05) + below
+    title_height = _TITLE + _TITLE_LINE * title.count("\n")
+    total = title_height + sum(heights) + sum(header_heights) + (_KEY if key else 0.05) + below
     figure = Figure(figsize=(PAGE, total))
-    left, top = _LABELS + (PAGE - _LABELS - max(widths)) / 3, total - _TITLE
+    left, top = _LABELS + (PAGE - _LABELS - max(widths)) / 3, total - title_height
 
     def write(x: float, y: float, text: str, **options: str) -> None:
         figure.text(x / PAGE, y / total, text, **{"fontsize": SMALL} | options)  # type: ignore[arg-type]
@@ -111,8 +112,7 @@ def _draw_key(figure: Figure, key: Key, top: float, total: float) -> None:
     handles += [Line2D([], [], color=BOX_COLOUR, label="explained box")] * key.box
     names = ("missed", "wrongly taken", "found") if key.overlay else ()
     handles += [Patch(color=colour / 255, label=name) for colour, name in zip(OVERLAY[1:], names, strict=False)]
-    outlined = {"edgecolor": "grey", "linewidth": 0.5}
-    handles += [Patch(facecolor=shade, label=name, **outlined) for name, shade in key.patches.items()]
+    handles += [Patch(facecolor=shade, label=name, edgecolor="grey") for name, shade in key.patches.items()]
     if handles:
         place = left / PAGE, (top - 0.04) / total
         figure.legend(handles=handles, ncols=2, handlelength=1, loc="center left", bbox_to_anchor=place)

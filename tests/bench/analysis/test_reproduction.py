@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -15,6 +16,7 @@ from bench.report.__main__ import main as report
 from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.analysis.reproduction.set_up import compare_set_up
 from bench.results.authors_files import sample_key
+from bench.results.result_set import PAPERS_METHODS
 from bench.results.score_files import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at
@@ -28,11 +30,19 @@ def theirs():
     return {name: TheirRows.read(shared(f"published/{name}.csv")) for name in ("E2", "E4", "E6")}
 
 
+@cache
+def config_of(experiment):
+    return load_config([f"experiment={experiment}", "data_root=.", "protocol=authors"])
+
+
 def changed(rows, change=lambda table: table, samples=None):
     """As if a run had given their results, after `change`."""
     table = rows.results.rows.copy()
     table = change(table[table["sample"].isin(table["sample"].unique()[:samples])])
-    return replace(rows.results, rows=table)
+    config = config_of(rows.experiment)
+    size, job = config["dataset"]["about"]["expected"], {"config": config}
+    results = replace(rows.results, rows=table)
+    return results.described_as(provenance=[job], dataset_size=size, is_authors=False, set_ups={})
 
 
 def verdicts(results, rows=None):
@@ -49,6 +59,20 @@ def test_swapped_labels_differ_and_the_rest_is_reproduced(theirs, paired):
     assert len(results) == 36
     for (label, _), result in results.items():
         assert result.verdict == ("differs" if label in ("BPT-500", "BPT-1000") else "reproduced")
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_their_rows_do_not_reproduce_themselves(theirs, paired):
+    rows = theirs["E6"]
+    part = replace(rows.results, rows=rows.results.rows[:900])
+    for results in (rows.results, part):
+        found = verdicts(results, rows if paired else None)
+        assert {result.verdict for result in found.values()} == {"redrawn from the authors' rows"}
+
+
+def test_every_method_of_their_file_has_our_name():
+    labels = TheirRows.read(shared("published/E3_partial.csv")).results.methods
+    assert set(labels.method) == set(PAPERS_METHODS)
 
 
 def test_twenty_samples_reproduce_nothing_that_is_wrong(theirs):
@@ -165,6 +189,9 @@ def test_a_run_checks_its_set_up_first_and_ends_with_a_verdict(tmp_path, monkeyp
     assert report(["first/scores.csv", "out=again", "figures=false"]) == 0
     assert Path("again/stats.json").read_bytes() == Path("first/stats.json").read_bytes()
 
+    assert report(["first", "published=first/scores.csv", "out=itself", "figures=false"]) == 0
+    assert '"reproduced"' not in Path("itself/stats.json").read_text()
+
     write_as_theirs("other.csv", "first", full_factor=3)
     monkeypatch.setattr(MakeMaps, "run", Mock(side_effect=KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
@@ -179,7 +206,7 @@ def test_the_report_pairs_a_file_and_refuses_another_experiments(tmp_path, capsy
     pd.read_csv(theirs["E4"].path)[:90].to_excel("E4 from them.xlsx")
     assert read_result_sets(tmp_path / "mine.csv")[0].experiment == "mine"
     report(["mine.csv", "published=E4 from them.xlsx", "out=out"])
-    assert "Verdict: reproduced (27 of 36); differs (9 of 36)" in capsys.readouterr().out
+    assert "Verdict: agrees (27 of 36); differs (9 of 36)" in capsys.readouterr().out
     assert Path("out/figures/mine_against_published.png").exists()
     with pytest.raises(ValueError, match="no results of the authors' for E6"):
         report([str(theirs["E6"].path), "published=E4 from them.xlsx", "out=out"])

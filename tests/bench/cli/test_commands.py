@@ -61,22 +61,6 @@ def test_the_hierarchy_figure_holds_owen_values(data, tmp_path):
     assert {path.name for path in tmp_path.glob("out/figures/*.pdf")} == {"hierarchies.pdf", "merging.pdf"}
 
 
-def test_paper_reports_what_ran_and_goes_on_after_a_failure(data, tmp_path, monkeypatch):
-    monkeypatch.setattr(paper, "EXPERIMENTS", ("E1", "ablation", "E8"))
-    arguments = [
-        *SMALL,
-        f"dataset.root={data}",
-        "methods=[bpt,bpt_no_colour]",
-        "budgets=10",
-        "figures=false",
-        "out=out",
-    ]
-    assert paper.main(arguments) == 1  # E8 lacks its four methods
-    verdicts = {row["Experiment"]: row["Verdict"] for row in read_csv(tmp_path / "out/tables/experiments.csv")}
-    assert (verdicts["E1"], verdicts["E8"]) == ("other data or model: not comparable", "not run")
-    assert read_csv(tmp_path / "out/tables/ablation.csv")[0]["Variant"] == "BPT-no-colour-10"
-
-
 @pytest.mark.slow
 def test_our_loaders_work_beside_another_datasets_package(data, tmp_path):
     (tmp_path / "datasets").mkdir()

@@ -129,6 +129,10 @@ def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp
     assert drawn >= {"E1_stand-in_saliency", "standardised_summary_stand-in", "selected_maps_stand-in"}
 
 
+def shown_scores(page, title):
+    return [float(text.removeprefix(title)) for text in page.locator(".gallery .chosen .sorted").all_inner_texts()]
+
+
 @pytest.mark.slow
 def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
     data, out = make_folder(tmp_path / "data", HOSTILE), tmp_path / "out"
@@ -155,9 +159,9 @@ def test_names_stay_text_and_the_gallery_sorts(tmp_path, page):
             (float(row[score]) for row in scores(out) if (row["method"], row["budget"]) == ("'=1+1", "10")),
             reverse=descending,
         )
-        assert list(map(float, page.locator(".gallery .chosen").all_inner_texts())) == pytest.approx(expected, abs=1e-3)
+        assert shown_scores(page, title) == pytest.approx(expected, abs=1e-3)
     page.select_option(".gallery .rival", index=page.locator(".gallery .rival option").count() - 1)
-    ours, theirs = np.reshape(list(map(float, page.locator(".gallery .chosen").all_inner_texts())), (-1, 2)).T
+    ours, theirs = np.reshape(shown_scores(page, title), (-1, 2)).T
     assert np.ptp(ours - theirs) > 0.002 >= np.diff(ours - theirs).max()  # the worst gap first, up to the rounding
 
 

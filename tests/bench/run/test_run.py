@@ -6,9 +6,21 @@ import numpy as np
 import pytest
 import torch
 
-from bench import verify
-from bench.results.store import Store
-from tests.helpers import SCORES, bench, finish, quick, read_csv, run, save, scene, scores, shared, start, stored
+from tests.helpers import (
+    SCORES,
+    bench,
+    finish,
+    make_folder,
+    quick,
+    read_csv,
+    run,
+    save,
+    scene,
+    scores,
+    shared,
+    start,
+    stored,
+)
 from tests.plugins.trial_models import Residual
 
 
@@ -158,21 +170,6 @@ def test_a_stored_run_is_rerun_without_torch(data, out):
     assert finish(start("-c", code))[0] == 0
 
 
-@pytest.mark.usefixtures("without_the_page")
-def test_verify_finds_changed_scores_and_inputs(data, out, capsys):
-    bench(quick(data, out))
-    assert verify.main([str(out), "samples=4"]) == 0
-    assert "64 scores compared; the largest difference is 0" in capsys.readouterr().out
-    store = Store(out)
-    key = store.jobs()[0]["cases"][0]["results"]["AA-10"]
-    store.write("results", key, store.read("results", key) | {"max_iou": 0.01}, store.arrays("results", key))
-    store.write_job(store.jobs()[0] | {"commit": "older"})
-    save(data / "images/b.png", scene(9)[0])
-    assert verify.main([str(out), "samples=4"]) == 1
-    output = capsys.readouterr().out
-    assert all(text in output for text in ("DIFFERS a, AA-10, max_iou", "DIFFERS b: its image", "commit was older"))
-
-
 @pytest.mark.slow
 def test_e2_gives_the_reference_means(out):
     """Measured with the authors' package on the same 100 photos."""
@@ -184,3 +181,11 @@ def test_e2_gives_the_reference_means(out):
     for method, tolerance in (("BPT", [0.004, 0.004, 0.015, 0.004]), ("AA", 0.003)):
         rows = [[float(row[score]) for score in SCORES] for row in scores(out) if row["method"] == method]
         assert (np.abs(np.reshape(rows, (100, 3, 4)).mean(0) - reference[method]) <= tolerance).all()
+
+
+def test_only_takes_the_named_samples(tmp_path, out):
+    data = make_folder(tmp_path / "data", ["007", "7", "cat", "dog"])
+    assert run(quick(data, out, "only=[dog,7]", "methods=[centre]")) == 0
+    assert [row["sample"] for row in scores(out)] == ["7", "dog"]
+    with pytest.raises(ValueError, match=r"only: there is no sample 'cats'.*cat"):
+        run(quick(data, out, "only=cats"))

@@ -37,6 +37,7 @@ TOLERANCES = {
 }
 OWN_DATA = "other data or model: not comparable"
 REDRAWN = "redrawn from the authors' rows"
+UNPAIRED_PART = "a part of the dataset, with no rows of theirs to pair: not comparable"
 _OTHER_MASKS = "duts"  # it has some of the paper's photos, with masks of its own
 _IOUS = SCORES[2:]
 _SAME_ROW = 1e-9
@@ -98,6 +99,16 @@ class Reproduction:
             return None
         return compare_set_up(_our_set_ups(self.results), self.theirs, self.results.experiment, self.results.config)
 
+    @property
+    def has_their_set_up(self) -> bool:
+        """Whether the authors' own file shows that both the data and the network are theirs."""
+        return self._is_against_the_authors and bool(self.set_up and self.set_up.is_confirmed)
+
+    @property
+    def _is_against_the_authors(self) -> bool:
+        """`published=` may also name a file of any other run."""
+        return self.theirs is None or self.theirs.results.description.is_authors
+
     @cached_property
     def is_paired(self) -> bool:
         return self.theirs is not None and any(
@@ -119,12 +130,14 @@ class Reproduction:
             if self.theirs and self.is_paired and not self._has_their_very_rows(self.theirs):
                 return None
             return REDRAWN if description.is_authors or self.is_paired else "unknown data: not comparable"
-        if not (self.set_up and self.set_up.is_confirmed):  # which would settle both the data and the network
+        if not self.has_their_set_up:
             is_whole = description.dataset_size == config["dataset"]["about"].get("expected")
             # Where the authors' file says which samples are theirs, a part of the dataset will do.
-            is_listed = self.is_paired and (takes_their_set_up(config) or bool(network and network.is_the_papers))
-            if not (has_papers_data(config) and (is_whole or is_listed)):
+            is_known = takes_their_set_up(config) or bool(network and network.is_the_papers)
+            if not has_papers_data(config) or not (is_whole or is_known):
                 return OWN_DATA
+            if not is_whole and not self.is_paired:
+                return UNPAIRED_PART
             if not (network.is_the_papers if network else has_papers_model(config)):
                 return "not the paper's network: not comparable" if has_papers_model(config) else OWN_DATA
         return None if has_papers_game(config) else "other game: not comparable"
@@ -158,8 +171,8 @@ class Reproduction:
         result.outcome = self.obstacle or result.difference.verdict(result.tolerance)
         if not self.obstacle and config and dataset_name(config) == _OTHER_MASKS and result.score in _IOUS:
             result.outcome = "other masks: not comparable"
-        if result.outcome == "reproduced" and not config:  # nothing shows that a model gave these rows
-            result.outcome = "agrees"
+        if result.outcome == "reproduced" and not (config and self._is_against_the_authors):
+            result.outcome = "agrees"  # to reproduce is to run the model here, and to meet the authors' own rows
         if result.outcome == "undecided":
             needed = self.samples_to_decide(result)
             result.advice = f"about {needed} samples would decide" if needed else "even all samples may not decide"
