@@ -8,6 +8,6 @@ defaults:
 name: Swin
 title: "Reference results: the paper's Swin-B"
 budgets: [100]
-curve_points: 21
+curve_points: 11  # a call costs as much as four of ResNet50
 offset: 40  # the methods were tuned on these
 limit: 24
