@@ -18,7 +18,7 @@ from bench.results.score_files import read_result_sets
 from bench.results.table import markdown_grid
 from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED
-from scripts.verdicts import Claim, gains_of, short, tally
+from scripts.verdicts import Claim, family_of_gains, gains_of, short, tally
 
 PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
 _SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most
@@ -108,7 +108,8 @@ def refreshed(page: str) -> str:
         "summary": lambda: _summary(scenes),
         "claims": lambda: _claims(scenes, _CLAIMS),
         "side_claims": lambda: _claims(side_studies, _SIDE_CLAIMS),
-        "means": lambda: _means(scenes + side_studies),
+        "swin": lambda: _swin(_committed(("swin",))[0]),
+        "means": lambda: _means([*scenes, *_committed(("swin",)), *side_studies]),
         "survival": lambda: resnet18.survival(_MAIN_CLAIMS),
         "every_game": lambda: "\n\n".join(resnet18.every_game(_MAIN_CLAIMS, scene) for scene in resnet18.SCENES),
         "calls": lambda: resnet18.calls_to_match("GuidedForest", "BPT-1000"),
@@ -140,6 +141,12 @@ def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> 
                 if set(verdicts) != {"–"}:
                     rows.append([claim.text if place == 0 else "", TITLES[score], *verdicts])
     return markdown_grid(["Claim", "Score", *map(_heading, result_sets)], rows)
+
+
+def _swin(results: ResultSet) -> str:
+    judged = family_of_gains([(claim, [results]) for claim in _SWIN_CLAIMS])
+    rows = [[claim.text, *map(str, gains.values())] for claim, gains in zip(_SWIN_CLAIMS, judged, strict=True)]
+    return markdown_grid([_heading(results), *(TITLES[score] for score in SCORES)], rows)
 
 
 def _means(result_sets: list[ResultSet]) -> str:

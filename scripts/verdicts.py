@@ -39,19 +39,25 @@ class Gain(NamedTuple):
 
 
 def gains_of(claim: Claim, games: Sequence[Sequence[ResultSet]]) -> list[dict[str, Gain]]:
-    """Judge a claim in each game, on each of its scores that both methods have there. A game has a result set a seed.
+    """Judge a claim in each game, with Holm's correction over the games. A game has a result set for each seed."""
+    return family_of_gains([(claim, seeds) for seeds in games])
 
-    A verdict needs both its interval and a paired test, with Holm's correction over the games.
+
+def family_of_gains(family: Sequence[tuple[Claim, Sequence[ResultSet]]]) -> list[dict[str, Gain]]:
+    """Judge each claim in its game, on each of its scores that both methods have there.
+
+    A verdict needs both its interval and a paired test, with Holm's correction over the family.
     """
-    judged: list[dict[str, Gain]] = [{} for _ in games]
-    for score in claim.scores:
-        pooled = {place: _pooled(claim, score, seeds) for place, seeds in enumerate(games)}
+    judged: list[dict[str, Gain]] = [{} for _ in family]
+    margins = pd.Series([claim.margin for claim, _ in family])
+    for score in dict.fromkeys(score for claim, _ in family for score in claim.scores):
+        pooled = {at: _pooled(claim, score, seeds) for at, (claim, seeds) in enumerate(family) if score in claim.scores}
         pooled = {place: gains for place, gains in pooled.items() if gains.index.nunique() >= LEAST_BLOCKS}
         by_photo = pd.DataFrame({place: gains.groupby(level=0).mean() for place, gains in pooled.items()})
-        above, below = _signs(by_photo + claim.margin), _signs(by_photo)
+        above, below = _signs(by_photo + margins[list(pooled)]), _signs(by_photo)
         for place, gains in pooled.items():
             low, high = interval(bootstrap_means(gains.to_frame("gain"), list(gains.index)).gain) or (-1, 1)
-            holds = low > -claim.margin and above[place] > 0
+            holds = low > -margins[place] and above[place] > 0
             judged[place][score] = Gain(gains.mean(), low, high, holds, not holds and high < 0 and below[place] < 0)
     return judged
 

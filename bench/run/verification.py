@@ -1,5 +1,6 @@
 """python -m bench.verify: check a run's files, then run some of its samples again into an empty folder, and compare."""
 
+import copy
 import logging
 import math
 import os
@@ -73,8 +74,8 @@ def _edits(path: Path, shown: list[ResultSet], stores: list[Store]) -> list[str]
 def _verdict(rows: int, checks: list["_Check"]) -> str:
     """Say what was checked, and no more."""
     scores = count_in_words(sum(len(check.differences) for check in checks), "score")
-    table = f"The {count_in_words(rows, 'row')} of scores.csv are as the run wrote them" if rows else ""
-    parts = [f"Verified: {scores} came out the same again", table or "No record shows whether other rows were edited"]
+    table = f"The table's {count_in_words(rows, 'row')} agree with the store or, where there is none, the manifest"
+    parts = [f"Verified: {scores} came out the same again", table if rows else "No other row could be checked"]
     if left_out := sorted({row["method"] for check in checks for row in check.rows.values()}):
         parts.append(f"Not computed again: {', '.join(left_out)}")
     return ". ".join(parts) + "."
@@ -209,11 +210,14 @@ def _difference(then: CaseRecord, now: CaseRecord) -> str | None:
 def _as_it_ran(record: JobRecord, options: dict[str, str | None]) -> Any:
     """Return a job's config, with the very weights that it had, and with the data and a device that are at hand."""
     config: Any = with_its_assumptions(record)
-    places = {"plugins": config["plugins"], "data_root": config["data_root"] or config["dataset"].get("root")}
-    for key, old in places.items():
-        if new := options[key]:
-            config = _moved(config, old, new) | {key: os.path.abspath(new)}
-    config = _with_roots(config, config["data_root"]) | {"plugins": config["plugins"] or os.getcwd()}
+    if data_root := options["data_root"]:
+        config = _moved(config, config["data_root"] or config["dataset"].get("root"), data_root)
+        config["data_root"] = os.path.abspath(data_root)
+    if plugins := options["plugins"]:  # a project's folder may hold its weights and its data too
+        config = _moved(config, config["plugins"], plugins, only_if_gone=True)
+    config = copy.deepcopy(config) | {"plugins": os.path.abspath(plugins or config["plugins"] or ".")}
+    if config["out"] is None:
+        config = _with_roots(config, config["data_root"])
     model = config["model"]
     if "revision" in record and "network" in model:  # the hub may have a later one by now
         model["network"]["revision"] = model["source"]["revision"] = record["revision"]
@@ -260,11 +264,16 @@ def _with_roots(value: Any, data_root: str | None) -> Any:
     return filled
 
 
-def _moved(value: Any, old: str | None, new: str) -> Any:
+def _moved(value: Any, old: str | None, new: str, only_if_gone: bool = False) -> Any:
     """Return the config with its paths under a new folder."""
     if isinstance(value, dict):
-        return {key: _moved(item, old, new) for key, item in value.items()}
-    if old and isinstance(value, str) and Path(value).is_relative_to(old):
+        return {key: _moved(item, old, new, only_if_gone) for key, item in value.items()}
+    if (
+        old
+        and isinstance(value, str)
+        and Path(value).is_relative_to(old)
+        and not (only_if_gone and os.path.exists(value))
+    ):
         return str(Path(new).absolute() / Path(value).relative_to(old))
     return value
 

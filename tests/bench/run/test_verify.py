@@ -43,7 +43,7 @@ def test_it_finds_changed_scores_and_inputs(data, out, capsys):
     assert verify.main([str(out), "samples=4"]) == 0
     said = capsys.readouterr().out
     assert "64 scores compared; the largest difference is 0" in said
-    assert "Verified: 64 scores came out the same again. The 16 rows of scores.csv are as the run wrote them." in said
+    assert "Verified: 64 scores came out the same again. The table's 16 rows agree with the store" in said
     store = Store(out)
     key = store.jobs()[0]["cases"][0]["results"]["AA-10"]
     store.write("results", key, store.read("results", key) | {"max_iou": 0.01}, store.arrays("results", key))
