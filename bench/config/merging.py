@@ -115,5 +115,6 @@ def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
 OmegaConf.register_new_resolver("if", _if, replace=True)
 OmegaConf.register_new_resolver("if_dataset", _if_dataset, replace=True)
 OmegaConf.register_new_resolver("if_real", _if_real, replace=True)
+OmegaConf.register_new_resolver("if_same", lambda one, other, then: then if one == other else None, replace=True)
 OmegaConf.register_new_resolver("last_part", lambda name: Path(str(name)).name, replace=True)
 OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)

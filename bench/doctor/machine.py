@@ -73,8 +73,9 @@ def check_caches() -> str:
 
 def _open_models() -> Iterator[tuple[str, str | None]]:
     import yaml
+    from omegaconf import OmegaConf
 
     for path in sorted((CONF / "model").glob("*.yaml")):
         network = yaml.safe_load(path.read_bytes()).get("network", {})
         if "/" in network.get("name", ""):
-            yield network["name"], network.get("revision")
+            yield network["name"], OmegaConf.create(network).get("revision")

@@ -112,7 +112,6 @@ def _of_their_rows(results: ResultSet) -> Standing:
     note = f"{results.description.file} has {count_in_words(count, 'sample')}"
     if count < whole:
         return Standing(Status.REDRAWN, f"{note}, of the paper's {whole}.")
-    measured = (result for result in results.reproduction.compared if result.difference)
-    if any(abs(result.difference.mean) > result.tolerance for result in measured):
+    if any(result.outcome == "differs" for result in results.reproduction.compared):
         return Standing(Status.REDRAWN, f"{note}, but their means are not those of the paper.")
     return Standing(Status.REDRAWN, f"{note}.")

@@ -147,5 +147,6 @@ def test_a_grey_network_that_reshapes_its_batch():
 
 def test_an_untrained_copy_with_layer_scales_still_sees_the_image():
     shape = {"img_size": 32, "embed_dim": 16, "depth": 1, "num_heads": 2, "num_classes": 3}
+    torch.manual_seed(0)  # for one seed in ten, such scales let nothing through the network that is copied
     maps = explained(timm.models.VisionTransformer(init_values=1e-6, **shape), randomise=0, target=0, **HALVES)
     assert abs(maps.full - maps.empty) > 1e-3

@@ -7,6 +7,7 @@ import pytest
 
 from bench.report.__main__ import main as report
 from bench.report.analysis.leaders import ranking_table
+from bench.report.analysis.reproduction.scores import REDRAWN
 from bench.results.score_files import read_result_sets
 from bench.results.table import Table
 from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start
@@ -36,7 +37,7 @@ def test_the_authors_files_give_the_papers_anova(name, published, images):
     results, stats = analysed(name)
     assert " ".join(f"{stats['anova'][score]['p']:.3g}" for score in SCORES) == published
     assert stats["friedman"]["auc_plus"]["blocks"] == images
-    assert {row[-1] for row in comparison_table(results, stats).rows} == {"reproduced", "same to three digits"}
+    assert {row[-1] for row in comparison_table(results, stats).rows} == {REDRAWN, "same to three digits"}
 
 
 @pytest.mark.slow
@@ -56,7 +57,7 @@ def test_a_shifted_result_is_said_to_differ():
 
     (results,) = read_result_sets(shared("published/E4.csv"))
     results.rows.loc[results.rows.label == "BPT-100", "auc_plus"] -= 0.1
-    assert [row[-1] for row in comparison_table(results, analyse(results)).rows[:2]] == ["differs", "reproduced"]
+    assert [row[-1] for row in comparison_table(results, analyse(results)).rows[:2]] == ["differs", REDRAWN]
 
 
 @pytest.mark.parametrize(

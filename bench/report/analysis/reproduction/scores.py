@@ -169,6 +169,9 @@ class Reproduction:
             return
         config = self.results.config
         result.outcome = self.obstacle or result.difference.verdict(result.tolerance)
+        is_whole = result.samples >= published()[self.results.experiment]["samples"]
+        if self.obstacle == REDRAWN and is_whole and result.difference.verdict(result.tolerance) == "differs":
+            result.outcome = "differs"  # so they are not the rows behind the paper's means
         if not self.obstacle and config and dataset_name(config) == _OTHER_MASKS and result.score in _IOUS:
             result.outcome = "other masks: not comparable"
         if result.outcome == "reproduced" and not (config and self._is_against_the_authors):
@@ -255,7 +258,7 @@ def summary_table(reproduction: Reproduction) -> Table | None:
 
 
 def overall(outcomes: list[str], reproduction: Reproduction) -> str:
-    if reproduction.obstacle:
+    if reproduction.obstacle and "differs" not in outcomes:
         return reproduction.obstacle
     results = reproduction.results
     parts = [f"{outcome} ({count} of {len(outcomes)})" for outcome, count in Counter(outcomes).items()]
