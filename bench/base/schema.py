@@ -1,5 +1,6 @@
 """The shapes of a run's config, a job's record and what the store holds. At run time they are plain dicts."""
 
+import re
 from typing import Any, Literal, NamedTuple, NotRequired, Required, TypedDict
 
 import numpy as np
@@ -192,6 +193,7 @@ class StoredCase(Stored, total=False):
     reason: str
     target: int
     target_name: str
+    prediction: str  # the name of the top class
     box: tuple[float, ...]  # the explained detection
     set_up: tuple[int, float, float] | None
     verdict: tuple[int, int, float, bool] | None  # its label beside the model's top class, if the label counted
@@ -254,8 +256,14 @@ def caveat(stand_in: bool, open_model: bool) -> str:
 
 
 def with_its_class(sample: str, explained: str) -> str:
-    """Return a sample's name with its explained class, unless the class only repeats the name."""
-    return sample if explained.casefold() in ("", sample.casefold()) else f"{sample}: {explained}"
+    """Return a sample's name with its explained class, each word once."""
+    return ": ".join(filter(None, [without_its_class(sample, explained), explained]))
+
+
+def without_its_class(sample: str, explained: str) -> str:
+    """Return a sample's name less a last part that only repeats its class, as in 7_Eyeglasses."""
+    repeated = rf"(?:^|[_ /-]){re.escape(explained)}$"
+    return re.sub(repeated, "", sample, flags=re.IGNORECASE) if explained else sample
 
 
 def stand_in_suffix(stand_in: bool) -> str:

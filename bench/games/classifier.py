@@ -70,11 +70,13 @@ class Classifier(ClassifierSettings):
             raise Skip(f"masking the whole image moves the logit by only {change:.2g}")
         self._check_rise(float(full[target] - empty[target]))
         self._check_rounding(np.stack([empty, full])[..., None], np.ones(1), target)
+        has_one_answer = self.task == "single_label" and not self.shown_as
         about = About(
             self.shown_as[target] if self.shown_as and not self.classes else names.name(target),
             SetUp(target, float(empty[target]), float(full[target])),
             adaptation="one output as two classes" if self.interface.single else "",
             value=self._value_in_words,
+            prediction=names.name(int(full.argmax())) if has_one_answer else "",
         )
         return self.make_game(sample, background, partial(self._open, sample), target=target, about=about)
 

@@ -63,6 +63,7 @@ class About:
         box: The explained detection, as x0, y0, x1, y1.
         value: What ν is, in words such as "the logit".
         fill: What hidden pixels show, in words such as "grey".
+        prediction: The name of the class that the model ranks first, which need not be the explained one.
     """
 
     target_name: str = ""
@@ -73,6 +74,7 @@ class About:
     box: tuple[float, ...] | None = None
     value: str = ""
     fill: str = ""
+    prediction: str = ""
 
 
 class OverBudget(ValueError):

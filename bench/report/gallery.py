@@ -20,8 +20,7 @@ class _Cell(TypedDict):
 
 class _GalleryRow(TypedDict):
     name: str
-    target: str
-    output: str  # the model's, with nothing and with everything hidden
+    about: list[str]
     picture: str
     cells: list[_Cell | None]  # for each label
 
@@ -65,19 +64,15 @@ def _row(sample: Explained, labels: list[str], scores: list[str]) -> _GalleryRow
         rounded = [None if value != value else round(value, 4) for value in values.get(name, ())]
         cells.append(None if tile is None else {"picture": data_url(tile), "scores": rounded})
     picture = data_url(sample.image_tile(_SIDE))
-    target = "" if sample.title.casefold() == sample.name.casefold() else sample.title
-    return {
-        "name": sample.name,
-        "target": target,
-        "output": _output(sample.stored_case),
-        "picture": picture,
-        "cells": cells,
-    }
+    return {"name": sample.name, "about": _about(sample, sample.stored_case), "picture": picture, "cells": cells}
 
 
-def _output(case: StoredCase) -> str:
-    """The ideal model's set-up is its classifier's, and it has no class of its own."""
-    set_up = SetUp.of(case)
-    if set_up is None or not case.get("target_name"):
-        return ""
-    return f"Output {set_up.full:.3g}, and {set_up.empty:.3g} with all hidden"
+def _about(sample: Explained, case: StoredCase) -> list[str]:
+    """Return what the model predicts, what is explained if that is something else, and its ν(N) and ν(∅)."""
+    prediction, set_up = case.get("prediction"), SetUp.of(case)
+    lines = [f"Predicted: {prediction}"] if prediction else []
+    if sample.title not in ("", prediction):
+        lines.append(f"Explained: {sample.title}")
+    if set_up and sample.target_name:  # the ideal model has no class, and its set-up is that of its classifier
+        lines.append(f"Output {set_up.full:.3g}, and {set_up.empty:.3g} with all hidden")
+    return lines

@@ -38,7 +38,7 @@ EXAMINATION_VERSION = 4
 _MOST_FURTHER_SAMPLES = 40
 _NETWORK_LIBRARIES = ("torch", "torchvision", "timm", "transformers", "ultralytics-opencv-headless", "ultralytics")
 # The fields of a case that decide no result.
-_RENEWED = ("inputs_hash", "reason", "target_name", "description", "verdict")
+_RENEWED = ("inputs_hash", "reason", "target_name", "prediction", "description", "verdict")
 log = logging.getLogger(__name__)
 
 
@@ -272,6 +272,7 @@ def _examine(job: Job, sample: Sample) -> tuple[StoredCase, Arrays]:
         "status": "kept",
         "target": game.target,
         "target_name": about.target_name,
+        "prediction": about.prediction,
         "set_up": about.set_up,
         "spot_check": spot_check(game, job.model, job.config, is_the_users),
         "truth_hash": hash_of_arrays(game.sample.mask),

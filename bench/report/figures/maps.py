@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 from matplotlib import colormaps
 
+from bench.base.schema import without_its_class
 from bench.report.figures.sheet import MOST_COLUMNS, Block, Key, sheet
 from bench.report.figures.style import PAGE, Picture, colour, legend
 from bench.report.figures.tiles import OVERLAY_KEY, Explained, fit
@@ -137,7 +138,5 @@ def _coloured(panel: np.ndarray) -> np.ndarray:
 
 
 def _row_name(sample: Explained) -> str:
-    if sample.target_name.casefold() == sample.name.casefold():
-        return sample.title
-    name = sample.name if len(sample.name) <= 14 else f"…{sample.name[-12:]}"
-    return f"{sample.title}\n{name}".strip()
+    name = without_its_class(sample.name, sample.target_name)
+    return f"{sample.title}\n{name if len(name) <= 14 else f'…{name[-12:]}'}".strip()

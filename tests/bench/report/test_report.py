@@ -1,16 +1,39 @@
 import json
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bench.report.__main__ import main as report
 from bench.report.analysis.leaders import ranking_table
 from bench.report.analysis.reproduction.scores import REDRAWN
+from bench.report.figures.scores import box_plots
+from bench.report.figures.style import Picture
+from bench.report.gallery import gallery
 from bench.results.score_files import read_result_sets
+from bench.results.store import Store
+from bench.results.stored import load_result_sets
 from bench.results.table import Table
-from tests.helpers import SCORES, bench, finish, make_folder, quick, read_csv, scores, shared, start
+from datasets.sample import Sample
+from tests.helpers import (
+    PLUGINS,
+    SCORES,
+    bench,
+    finish,
+    make_folder,
+    model_of,
+    quick,
+    read_csv,
+    run,
+    scene,
+    scores,
+    shared,
+    start,
+    whole,
+)
 
 HOSTILE = ["<b>", "50%_a&b", "=1+1", "$x^$ 図|[é]"]
 CLEAN = """experiment,sample,method,budget,status,auc_plus
@@ -128,6 +151,27 @@ def test_a_folder_of_runs_is_summarised_without_torch_or_a_lost_method(data, tmp
     assert verdicts[:3] == ["stand-in: not comparable", "other data or model: not comparable", "not run"]
     drawn = {path.stem for path in tmp_path.glob("all/figures/*.pdf")}
     assert drawn >= {"E1_stand-in_saliency", "standardised_summary_stand-in", "selected_maps_stand-in"}
+
+
+def test_the_gallery_names_the_prediction_beside_the_explained_class(data):
+    settings = ["experiment=E1", "model=residual", "engine=torch", "methods=[centre]", "limit=1", "curve_points=3"]
+    game = model_of(f"plugins={PLUGINS}", "model=residual").game(Sample("a", scene(0)[0]))
+    top, other = int(whole(game).argmax()), int(whole(game).argmin())
+    run(quick(data, "out", *settings, "model.classes=[a,b,c,d,e]", f"model.target={other}"))
+    (results,) = load_result_sets([Store(Path("out"))])
+    predicted, explained, output = gallery(results, 1)["rows"][0]["about"]
+    assert predicted == f"Predicted: {'abcde'[top]}"
+    assert explained.startswith(f"Explained: {'abcde'[other]}")
+    assert output.startswith(f"Output {whole(game)[other]:.3g}, and")
+
+
+def test_box_plots_name_the_winner_of_the_table(tmp_path, monkeypatch):
+    """A has the higher mean, and B the higher median."""
+    rows = {"sample": [*"xyz", *"xyz"], "method": [*"AAABBB"], "max_iou": [0.1, 0.1, 0.9, 0.2, 0.2, 0.2]}
+    pd.DataFrame(rows).to_csv("r.csv", index=False)
+    monkeypatch.setattr(Picture, "of", lambda name, caption, figure: figure)
+    figure = box_plots(read_result_sets(Path("r.csv"))[0])
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["B", "A"]  # from the bottom up
 
 
 def shown_scores(page, title):
