@@ -16,7 +16,7 @@ from bench.report.__main__ import main as report
 from bench.report.analysis.reproduction.scores import Reproduction
 from bench.report.analysis.reproduction.set_up import compare_set_up
 from bench.results.authors_files import sample_key
-from bench.results.result_set import PAPERS_METHODS
+from bench.results.result_set import PAPERS_METHODS, SCORES
 from bench.results.score_files import read_result_sets
 from bench.results.store import Store
 from bench.results.their_rows import TheirRows, rows_at
@@ -68,6 +68,17 @@ def test_their_rows_do_not_reproduce_themselves(theirs, paired):
     for results in (rows.results, part):
         found = verdicts(results, rows if paired else None)
         assert {result.verdict for result in found.values()} == {"redrawn from the authors' rows"}
+
+
+def test_their_photos_with_the_masks_of_duts_are_compared_on_the_aucs_alone():
+    rows = TheirRows.read(shared("published/E3_partial.csv"))
+    config = load_config(["experiment=E3", "assets=open", "samples=duts", "data_root=.", "protocol=authors"])
+    results = rows.results.described_as(provenance=[{"config": config}], dataset_size=100, is_authors=False)
+    found = verdicts(results, rows)
+    assert [found["BPT-100", score].verdict for score in SCORES] == [
+        *["reproduced"] * 2,
+        *["other masks: not comparable"] * 2,
+    ]
 
 
 def test_every_method_of_their_file_has_our_name():
