@@ -79,7 +79,8 @@ def weights_state(config: Config, load: bool = True) -> str:
     try:
         if not isinstance(model, NetworkModel) or (path := model.weights_file(obtain=False)) is None:
             return "none needed"
-        _ = load and model.module
+        if load:
+            _ = model.module
     except (FileNotFoundError, ImportError) as error:
         return f"missing: {describe(error)}"
     except ValueError as error:

@@ -12,7 +12,8 @@ from bench.report.analysis.agreement import agreement_table, gaming_table
 from bench.report.analysis.comparison import comparison
 from bench.report.analysis.leaders import answer, controls_table, headline_table, ranking_table, what_was_run
 from bench.report.analysis.published import comparison_table, verdict_table
-from bench.report.analysis.reproduction.scores import OWN_DATA, REDRAWN, as_statistics, summary_table
+from bench.report.analysis.reproduction.scores import OWN_DATA, REDRAWN
+from bench.report.analysis.reproduction.tables import as_statistics, summary_table
 from bench.report.analysis.robustness import ranking_over_games, variants_table
 from bench.report.analysis.shapes import Statistics, StudyStatistics
 from bench.report.analysis.statistics import analyse, anova_table, statistics_tables

@@ -2,7 +2,8 @@
 
 from bench.config.settings import dataset_name
 from bench.report.analysis.claims import percent_change
-from bench.report.analysis.reproduction.scores import HEADER, REDRAWN, RULE, Compared, Reproduction, full_row, overall
+from bench.report.analysis.reproduction.scores import REDRAWN, Compared, Reproduction
+from bench.report.analysis.reproduction.tables import HEADER, RULE, full_row, overall
 from bench.report.analysis.shapes import Statistics
 from bench.results.paper import published
 from bench.results.result_set import SCORES, TITLES, ResultSet

@@ -8,7 +8,7 @@ from pathlib import Path
 from bench.base import progress
 from bench.base.files import write_file, write_json
 from bench.base.processes import side_by_side
-from bench.report.analysis.reproduction.scores import as_statistics
+from bench.report.analysis.reproduction.tables import as_statistics
 from bench.report.analysis.statistics import analyse
 from bench.report.analysis.study import analyse_study
 from bench.report.checklist.findings import Finder, Finding, Findings
