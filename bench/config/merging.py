@@ -21,10 +21,13 @@ from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
 from bench.base.environment import CONF
 from bench.config.command_line import key_of, without_interpolation
+from bench.config.resolvers import register_resolvers
 from bench.config.search import Search, users_files
 
 # A resolver, as in ${oc.env:NAME}, may read anything. Those in conf/ that act in a merge read only the choices.
 _READS_THE_OUTSIDE = re.compile(rb"\$\{.*:|env_copy")
+
+register_resolvers()
 
 
 def merged(overrides: list[str], search: Search) -> DictConfig:
@@ -89,32 +92,3 @@ def _record(overrides: list[Override], composed: DictConfig) -> None:
     settings.job.override_dirname = naming.item_sep.join(named).replace("=", naming.kv_sep)
     settings.overrides.task = [override.input_line for override in of_the_task]
     settings.runtime.cwd = without_interpolation(os.getcwd())
-
-
-# The resolvers that conf/ uses.
-
-
-def _if(holds: bool, then: Any, otherwise: Any) -> Any:
-    chosen = then if holds else otherwise
-    return OmegaConf.create(chosen) if isinstance(chosen, list | dict) else chosen  # or --resolve cannot store it
-
-
-def _if_dataset(name: str, then: str, otherwise: str, *, _root_: DictConfig) -> str:
-    """In a defaults list, where the root holds the choices made so far."""
-    return then if "dataset" in _root_ and _root_.dataset == name else otherwise
-
-
-def _if_real(then: str, otherwise: str, *, _root_: DictConfig) -> str:
-    return otherwise if _root_.samples == "built_in" else then
-
-
-def _name_if_holds(folder: str | None, part: str, otherwise: str) -> str:
-    return Path(folder).name if folder and Path(folder, part).exists() else otherwise
-
-
-OmegaConf.register_new_resolver("if", _if, replace=True)
-OmegaConf.register_new_resolver("if_dataset", _if_dataset, replace=True)
-OmegaConf.register_new_resolver("if_real", _if_real, replace=True)
-OmegaConf.register_new_resolver("if_same", lambda one, other, then: then if one == other else None, replace=True)
-OmegaConf.register_new_resolver("last_part", lambda name: Path(str(name)).name, replace=True)
-OmegaConf.register_new_resolver("name_if_holds", _name_if_holds, replace=True)

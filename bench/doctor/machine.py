@@ -75,6 +75,9 @@ def _open_models() -> Iterator[tuple[str, str | None]]:
     import yaml
     from omegaconf import OmegaConf
 
+    from bench.config.resolvers import register_resolvers
+
+    register_resolvers()
     for path in sorted((CONF / "model").glob("*.yaml")):
         network = yaml.safe_load(path.read_bytes()).get("network", {})
         if "/" in network.get("name", ""):

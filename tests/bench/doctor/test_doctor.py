@@ -39,6 +39,12 @@ def test_a_mistyped_device_is_bad_input():
         main(["device=gpu"])
 
 
+def test_the_caches_are_checked_before_any_config_is_composed(tmp_path):
+    code = "from bench.doctor.machine import check_caches; print(check_caches())"
+    status, output = finish(start("-c", code, env={"HF_HUB_CACHE": str(tmp_path)}))
+    assert (status, output.split()[-2:]) == (0, ["checksums:", "0"]), output
+
+
 def test_caches_that_cannot_be_written(monkeypatch, tmp_path):
     Path("a file").touch()
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "a file/hub"))
