@@ -35,17 +35,7 @@ def fetch(arguments: list[str]) -> int:
         _print_plan(states, root)
         failures = [state for _, state in states if state not in _NO_FAULT]
         for download in (download for download, state in states if state == "absent"):
-            try:
-                _obtain(download, root, options["mirror"])
-                if (state := _state(download, root)) not in _NO_FAULT:  # a file of the user's was there first
-                    failures.append(state)
-            except DownloadError as error:
-                failures.append(f"{download.name}: {error}. {_by_other_means(download, root)}")
-            except OSError as error:
-                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-                    raise
-                advice = "Make room, and the same command goes on where it stopped."
-                raise OSError(error.errno, f"{error.strerror}. {advice}", str(root)) from error
+            failures += _faults_of_fetching(download, root, options["mirror"])
     by_hand = [entry for entry in by_hand if not _is_found(entry, root)]
     if unchecked := [download.name for download, state in states if state == "unchecked"]:
         remedy = "With check=true, the published files are downloaded and compared with them."
@@ -66,14 +56,28 @@ def fetch_results(root: Path, experiments: list[str], mirror: str | None) -> dic
         if any(state == "absent" for _, state in states):
             _print_plan(states, root)
         for download, state in states:
-            try:
-                if state == "absent":
-                    _obtain(download, root, mirror)
-                elif state not in _NO_FAULT:
-                    failures[download.experiments[0]] = [state]
-            except DownloadError as error:
-                failures[download.experiments[0]] = [f"{download.name}: {error}. {_by_other_means(download, root)}"]
+            faults = _faults_of_fetching(download, root, mirror) if state == "absent" else _faults_of(state)
+            if faults:
+                failures[download.experiments[0]] = faults
     return failures
+
+
+def _faults_of_fetching(download: Download, root: Path, mirror: str | None) -> list[str]:
+    """Fetch a download, and return what went wrong. A full disk raises, since it stops the others too."""
+    try:
+        _obtain(download, root, mirror)
+        return _faults_of(_state(download, root))  # a file of the user's may have been there first
+    except DownloadError as error:
+        return [f"{download.name}: {error}. {_by_other_means(download, root)}"]
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        advice = "Make room, and the same command goes on where it stopped."
+        raise OSError(error.errno, f"{error.strerror}. {advice}", str(root)) from error
+
+
+def _faults_of(state: str) -> list[str]:
+    return [] if state in _NO_FAULT else [state]
 
 
 def _destination(download: Download, root: Path) -> Path:
