@@ -9,7 +9,7 @@ defaults:
 name: E3
 title: "Reference results: E3 on five of its images"
 aa_through_shap: ${protocol.aa_through_shap}
-budgets: [100]
+budgets: [100, 500, 1000]
 only: [ILSVRC2012_val_00000618, ILSVRC2012_val_00001739, ILSVRC2012_val_00017505, ILSVRC2012_val_00017635, ILSVRC2012_val_00025140]
 methods:
   bpt:
