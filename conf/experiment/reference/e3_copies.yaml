@@ -2,7 +2,6 @@
 # reference/e3 again, on copies that are as far from its photos as those are from the originals.
 defaults:
   - reference/e3
-  - override /methods: [bpt, aa, lime, gradcam]
   - _self_
 
 title: "Reference results: E3 on approximate copies"
