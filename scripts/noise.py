@@ -22,7 +22,7 @@ from bench.results.result_set import SCORES, ResultSet
 from bench.results.store import Store
 from bench.results.stored import load_result_sets
 from bench.run.pipeline import compute, list_failures
-from datasets import imagenet_s
+from datasets import duts, imagenet_s
 from datasets.sample import Entry, Sample
 from methods.contract import Attribution, Game
 from methods.owen import owen_maps
@@ -41,6 +41,16 @@ def mirrored_bpt(game: Game, budgets: Sequence[int], batch_size: int = 8, **term
     return owen_maps(game, hierarchy, budgets, batch_size)
 
 
+def their_bpt(game: Game, budget: int, batch_size: int = 8, **terms: bool) -> np.ndarray:
+    """BPT by the authors' package, shap-bpt, with its own tree and queue."""
+    import shap_bpt
+
+    if not all(terms.values()):
+        raise ValueError("their_bpt has all three terms of the cost")
+    explainer = shap_bpt.Explainer(lambda masks: game(masks)[:, None], game.image.copy(), num_explained_classes=1)
+    return explainer.explain_instance(budget, method="BPT", batch_size=batch_size)[0]
+
+
 def approximate_copies(root: str | None, decibels: float, images: str | None = None) -> list[Entry]:
     """List ImageNet-S's samples, each photo saved as the JPEG whose peak signal-to-noise ratio is nearest to this."""
 
@@ -51,6 +61,18 @@ def approximate_copies(root: str | None, decibels: float, images: str | None = N
         return replace(sample, image=nearest)
 
     return [Entry(entry.id, partial(copy, entry)) for entry in imagenet_s.load(root, images)]
+
+
+def scaled_copies(root: str | None, scale: float, quality: int) -> list[Entry]:
+    """List the photos of DUTS, each scaled down and saved as a JPEG."""
+
+    def copy(entry: Entry) -> Sample:
+        sample = replace(entry.load(), antialias=True)
+        height, width = sample.image.shape[:2]
+        scaled = sample.resized((round(scale * height), round(scale * width)))
+        return replace(scaled, image=_as_a_jpeg(scaled.image, quality), antialias=False)
+
+    return [Entry(entry.id, partial(copy, entry)) for entry in duts.load(root)]
 
 
 def _as_a_jpeg(image: np.ndarray, quality: int) -> np.ndarray:

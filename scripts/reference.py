@@ -51,6 +51,9 @@ NETWORKS: dict[str, list[list[str]]] = {
     "e3": [[]],
     "e3_ties": [[]],
     "e3_copies": [[]],
+    "e3_package": [[]],
+    "e3_photos": [[]],
+    "e3_photos_copies": [[]],
 }
 
 

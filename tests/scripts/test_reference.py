@@ -19,7 +19,7 @@ from tests.helpers import ROOT, no_page, read_csv, scores
 
 # A committed study that is not listed fails.
 IMAGES = {"resnet50": 24, "vit": 24, "detr": 64, "dinov2": 20, "mosaics": 48, "planted": 60, "swin": 24}
-IMAGES |= dict.fromkeys(["e3", "e3_ties", "e3_copies"], 5)
+IMAGES |= {name: 5 for name in reference.NETWORKS if name.startswith("e3")}
 IMAGES |= {name: 24 for name in reference.NETWORKS if name.startswith("resnet18")}
 SWEEPS = ["resnet18_photos_robustness", "resnet18_tiles_robustness"]
 

@@ -2,7 +2,7 @@
 # reference/e3 again, with ties that fall otherwise and with other random draws.
 defaults:
   - reference/e3
-  - override /methods: [bpt, aa, lime]
+  - override /methods: [bpt, aa, lime, gradshap]
   - _self_
 
 title: "Reference results: E3 with other ties"

@@ -131,7 +131,7 @@ def test_the_page_in_a_browser_with_no_torch(page):
     status, said = finish(start("-c", code, "redraw=true", "published=theirs", f"results={ROOT}/outputs/reference/e3"))
     assert (status, said.split()[-1]) == (0, "False")
     out = Path("outputs/paper_redrawn").absolute()
-    assert checklist(out)["Figure 11"]["Status"] == "undecided"
+    assert checklist(out)["Figure 11"]["Status"] == "differs"
     page.goto((out / "report.html").as_uri())
     assert page.locator(".checklist tbody tr").count() == len(items())
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from methods.shapbpt import Explainer, axis_aligned_tree, build_tree, plot_maps
+from methods.shapbpt import Explainer, Tree, axis_aligned_tree, build_tree, plot_maps
 from methods.shapbpt.owen import all_marginals, owen_values
 from tests.helpers import finish, start
 
@@ -101,6 +101,18 @@ def test_aa_equals_the_shap_bpt_package(side, budget, batch):
     image, nu = random_game(side, (side, side), classes=3)
     theirs = shap_bpt.Explainer(nu, image, 1).explain_instance(budget, method="AA", batch_size=batch)
     np.testing.assert_allclose(Explainer(nu, image, 1).explain_instance(budget, "AA", batch), theirs, atol=1e-7)
+
+
+@pytest.mark.parametrize(("side", "budget", "batch"), [(32, 100, 8), (64, 1000, 4)])
+def test_bpt_equals_the_shap_bpt_package_on_its_own_tree(side, budget, batch):
+    shap_bpt = pytest.importorskip("shap_bpt", reason="shap-bpt is not installed; building it needs a C compiler")
+    image, nu = random_game(side, (side, side), classes=1)
+    built = shap_bpt.build_bpt_from_image(image)
+    theirs = shap_bpt.Explainer(nu, image, 1).explain_instance(budget, bpt=built, batch_size=batch)
+    nodes = np.r_[built.pixels[built.leaf_idx], built.U : built.N].astype(np.int32)
+    tree = Tree.from_merges((side, side), nodes[np.c_[built.cl_left, built.cl_right]])
+    ours = Explainer(nu, image, 1).explain_instance(budget, batch_size=batch, tree=tree)
+    np.testing.assert_allclose(ours, theirs, atol=1e-7)
 
 
 @pytest.mark.parametrize("budget", [0, -4, 2.5, True, 10**6])
