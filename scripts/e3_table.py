@@ -41,15 +41,16 @@ def against_the_authors(published: Path) -> str:
 
 def noise() -> str:
     """Each cell is the distance under copies of the photos, and then any under other ties and draws."""
-    copies, ties = ((_committed(name) - _committed("e3")).dropna() for name in ("e3_copies", "e3_ties"))
+    exact = _committed("e3")
+    copies = _committed("e3_copies")
+    ties = pd.concat([_committed("e3_ties"), _committed("e3_package")])
+    labels = pd.concat([copies, ties]).index.unique("label")
+    copies, ties = (copies - exact).dropna(), (ties - exact).dropna()
     scaled = (_committed("e3_photos_copies") - _committed("e3_photos")).dropna()
     rows = []
-    for label in _committed("e3_copies").index.unique("label"):
+    for label in labels:
         pairs = zip(_distances(copies, label), _distances(ties, label), strict=True)
         rows.append([label, *map(" / ".join, pairs), *_distances(scaled[_AUCS], label)])
-    package = (_committed("e3_package") - _committed("e3")).dropna()
-    for label in package.index.unique("label"):
-        rows.append([label, *(f"– / {one}" for one in _distances(package, label)), *_distances(scaled[_AUCS], label)])
     return markdown_grid(["Distance under copies / ties", *_TITLES], rows)
 
 
