@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from bench.base.environment import cores
+from bench.base.environment import cores, variables
 from bench.base.schema import Config, StoredResult
 from bench.config.compose import load_config
+from bench.games.model import build_model
 from bench.networks.guides import PatchFeatures, SamMasks
 from bench.run.job import Job
 from bench.run.method import Method
@@ -43,6 +44,22 @@ def host(photos: str) -> Iterator[str]:
     own = each * (1 - in_network / alone)
     yield f"On all cores: {each:.2f} s, or {own:.2f} s without the network's share."
     yield f"That is {each / peer:.1f} and {own / peer:.1f} times the baseline's tree at 224² ({peer:.2f} s)."
+
+
+def shapes(photos: str) -> Iterator[str]:
+    """Each time runs from a new shape of image to its checked engine, in a cache that starts empty."""
+    image = workloads.first_samples(photos, 1)[0].image
+    with tempfile.TemporaryDirectory() as cache, variables(BENCH_CACHE=cache):
+        model: Any = build_model(load_config(["experiment=E4", "model=detr", "engine=openvino", "device=cpu"]))
+        model.prepare()
+        for number, shape in enumerate([(426, 640), (480, 640), (640, 480), (375, 500)]):
+            picture = model.normalise(np.asarray(Image.fromarray(image).resize(shape[::-1])))
+            masked = model.runner.bind(picture, np.zeros_like(picture))
+            eager = workloads.timed(model.runner.ends, *masked.pictures, model.batcher.map)[0]
+            seconds, engine = workloads.timed(masked.engine_name)
+            graphs = len(list(Path(cache, "engines").iterdir()))
+            ready = f"{engine} gives ν(∅) and ν(N) after {seconds:.1f} s, and eager torch after {eager:.1f} s"
+            yield f"DETR's shape {number + 1}: {ready}. Converted so far: {graphs}."
 
 
 def accelerator(photos: str) -> Iterator[str]:
@@ -176,7 +193,7 @@ def _command(*arguments: str) -> float:
 
 
 MEASUREMENTS = {
-    measure.__name__: measure for measure in (host, accelerator, report, budgets, samples, guides, commands)
+    measure.__name__: measure for measure in (host, shapes, accelerator, report, budgets, samples, guides, commands)
 }
 
 if __name__ == "__main__":

@@ -3,19 +3,25 @@
 Times this project beside the authors' stack, on the same images and cores, and then what the harness itself costs.
 Each measurement runs in a process of its own, which gives its peak memory.
   photos   a dataset in the folder layout. Default: the stand-in photos, at 224×224
-  only     some of tree,queue,E2,convergence,E1,networks,host,accelerator,report,budgets,samples,guides,commands
+  only     some of tree,queue,E2,convergence,E1,networks,calls,host,shapes,accelerator,report,budgets,samples,
+           guides,commands
   scale    divides E1's budgets, curve points and gradient samples on both sides, for a slow machine
 """
 
 import json
+import os
+import statistics
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from bench.base import commands
 from bench.base.environment import cores, processor
 from bench.results.table import Table
 from scripts.harness_times import MEASUREMENTS
+from scripts.workloads import Measured, timed
 
 # The workload, its size, and what it is called.
 _COMPARISONS = (
@@ -31,7 +37,7 @@ _NETWORKS = {"ResNet50": "E1", "ViT-B/16": "E7", "DETR": "E4", "DINOv2": "E6"}
 
 
 def main(arguments: list[str]) -> int:
-    known = [*dict.fromkeys(workload for workload, *_ in _COMPARISONS), "networks", *MEASUREMENTS]
+    known = [*dict.fromkeys(workload for workload, *_ in _COMPARISONS), "networks", "calls", *MEASUREMENTS]
     options = commands.parse(arguments, {"photos": "", "only": ",".join(known), "scale": "1"})
     only, rows, notes = str(options["only"]).split(","), [], []
     if unknown := set(only) - set(known):
@@ -63,7 +69,52 @@ def main(arguments: list[str]) -> int:
     print(Table("speed", f"{processor()}, {cores()} cores", header, rows, notes).text())
     if "networks" in only:
         print(f"\n{_networks().text()}")
+    if "calls" in only:
+        print(f"\n{_calls(str(options['photos'])).text()}")
     return 0
+
+
+def _calls(photos: str) -> Table:
+    """The sides take turns, and each figure is the median of three processes. Ours starts with no converted network."""
+    rows = []
+    for work, title in (("bpt", "BPT at 100 calls, beside shap-bpt"), ("gradcam", "GradCAM, beside pytorch-grad-cam")):
+        rounds = [[_in_a_loop(f"{side}_{work}", photos) for side in ("peers", "our")] for _ in range(3)]
+        for turn in ("first", "second", "later"):
+            rows.append(_compared(f"{title}: {turn}", rounds, turn))
+    with tempfile.TemporaryDirectory() as folder:
+        _tiny_run(photos, Path(folder, "first"))
+        rounds = []
+        for number in range(3):
+            ours = _tiny_run(photos, Path(folder, str(number)))
+            rounds.append([_whole_process("load_and_call", str(ours["calls"])), ours])
+    rows.append(_compared(f"A tiny run on Swin-B, beside a script of its {ours['calls']} calls", rounds, "seconds"))
+    header = ["Work", "Peer s", "Ours s", "Ours / peer", "Peer MB", "Ours MB"]
+    return Table("calls", "What a user waits for", header, rows, [])
+
+
+def _compared(title: str, rounds: list[list[Measured]], key: str) -> list[str]:
+    (theirs, ours), megabytes = (
+        [statistics.median(one[field] for one in side) for side in zip(*rounds, strict=True)]
+        for field in (key, "megabytes")
+    )
+    row = [title, f"{theirs:.3g}", f"{ours:.3g}", f"{ours / theirs:.2f}", *(f"{one:.0f}" for one in megabytes)]
+    print(*row, sep="  ", file=sys.stderr, flush=True)
+    return row
+
+
+def _in_a_loop(work: str, photos: str) -> Measured:
+    with tempfile.TemporaryDirectory() as cache:
+        return json.loads(_lines("scripts.call_times", work, photos, BENCH_CACHE=cache)[-1])
+
+
+def _tiny_run(photos: str, out: Path) -> Measured:
+    dataset = ["dataset=folder", f"dataset.root={photos}"] if photos else ["dataset=photos"]
+    return _whole_process("tiny_run", *dataset, f"out={out}")
+
+
+def _whole_process(*arguments: str) -> Measured:
+    seconds, lines = timed(_lines, "scripts.call_times", *arguments)
+    return json.loads(lines[-1]) | {"seconds": seconds}
 
 
 def _networks() -> Table:
@@ -96,9 +147,11 @@ def _measure(workload: str, side: str, size: int, photos: str) -> dict[str, Any]
     return json.loads(_lines("scripts.workloads", workload, side, str(size), photos)[-1])
 
 
-def _lines(*arguments: str) -> list[str]:
+def _lines(*arguments: str, **variables: str) -> list[str]:
     command = [sys.executable, "-m", *arguments]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
+    return subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | variables
+    ).stdout.splitlines()
 
 
 if __name__ == "__main__":

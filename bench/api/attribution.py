@@ -1,4 +1,4 @@
-"""`bench.attribute`: the maps of one image, with no folder and no scores."""
+"""`bench.attribute`: the maps of one image or of many, with no folder and no scores."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -6,28 +6,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from bench.api.arguments import DEFAULT, AnyImage, AnyModel, prepare
 from bench.api.functions import Functions
 from bench.api.torch_data import is_torch_data
+from bench.base.files import fingerprint
 from bench.games.model import Skip
+from bench.games.network_model import NetworkModel
 from bench.networks.caller import apart_from_the_caller
-from bench.run.maps import Maps, maps_of
+from bench.run.job import Job
+from bench.run.many_maps import maps_of_each
+from bench.run.maps import Maps, calls_asked
 from datasets.sample import Size
 
 _OF_A_RUN = ("budgets", "out", "extra_scores", "labels", "masks", "limit", "grid")
+_OF_ONE_GAME = ("target", "box", "region")  # which often change from image to image, and decide no trial
+_IN_ORDER = list | tuple | np.ndarray | torch.Tensor
 log = logging.getLogger(__name__)
 
 
 def attribute(
     model: AnyModel,
-    image: AnyImage,
+    image: AnyImage | Sequence[AnyImage] | Mapping[Any, AnyImage],
     methods: Functions = ("bpt", "aa", "lime", "gradcam"),
     budget: int = 100,
     *,
     target: str | int = DEFAULT,
-    label: int | str | None = None,
-    mask: AnyImage | None = None,
+    label: int | str | Sequence[int | str] | None = None,
+    mask: AnyImage | Sequence[AnyImage] | None = None,
     classes: Sequence[str] | None = DEFAULT,
     size: Size | None = DEFAULT,
     mean: Sequence[float] | float | None = DEFAULT,
@@ -40,21 +47,22 @@ def attribute(
     device: str = DEFAULT,
     batch_size: int | None = DEFAULT,
     **settings: object,
-) -> Maps:
-    """Explain one output of a model on one image, with each of several methods.
+) -> Maps | list[Maps] | dict[Any, Maps]:
+    """Explain one output of a model on one image or on many, with each of several methods.
 
-    The maps are those that `bench.evaluate` would score. Nothing is scored, and no file is written.
+    The maps are those that `bench.evaluate` would score. Nothing is scored, and no result is written. A later call
+    with the same network is spared its trials and its conversion, and one with a changed network starts anew.
 
     Args:
         model: A classifier or a detector, which is copied and so left as it is. Or a function of a batch of images,
             or the name of a config, such as "lite0".
         image: An array, a tensor, a PIL image or a path. Its channels may be first or last, and its values may run
-            from 0 to 1 or to 255.
+            from 0 to 1 or to 255. Or many, in any form that `bench.evaluate` takes. On a GPU they share batches.
         methods: Names of built-in methods, and functions of a game. A dict gives each a name to show.
         budget: The model calls that a method may spend on its map. Gradient methods have no budget.
         target: The class to explain, by name or index. By default it is the top class.
-        label: The image's true class. If the model predicts another, and there is no `target`, that is an error.
-        mask: The ground truth, which only the ideal game and `region="truth"` need.
+        label: The true class of each image. If the model predicts another, and there is no `target`, that is an error.
+        mask: The ground truth of each image, which only the ideal game and `region="truth"` need.
         classes: The names of the model's outputs. By default, those that its library gives.
         size: The side, or the height and width, to which images are squashed. Normalised images keep their own by
             default, and others get that of the network's library. If it has none, small images keep their own.
@@ -72,7 +80,8 @@ def attribute(
 
     Returns:
         The maps by the names of their methods, with the explained class and what each map cost. A method that cannot
-        apply to this model is left out, with a warning.
+        apply to this model is left out, with a warning. A list or a batch of several images gives a list of those.
+        A dict, a folder or a dataset gives a dict, by the images' names.
 
     Raises:
         ValueError: If an argument is wrong, there is nothing to explain, or no method applies. A method's own error
@@ -89,34 +98,68 @@ def attribute(
         >>> maps.plot().savefig("espresso.png")
     """
     if keyword := next((key for key in _OF_A_RUN if key in settings), None):
-        raise ValueError(f"attribute has no {keyword}=. It takes one image, budget, label and mask; see evaluate.")
+        raise ValueError(f"attribute has no {keyword}=. It takes image, budget, label and mask; see evaluate.")
     if np.ndim(budget) != 0:
         raise ValueError(f"budget must be one number, not {budget!r}. Call attribute for each, or use evaluate.")
+    if np.ndim(target) != 0:
+        raise ValueError('target must be one class. For one of each image, give them as label=, with target="label".')
     settings |= {"target": target, "classes": classes, "size": size, "mean": mean, "std": std, "budgets": budget}
     settings |= {"replacement": replacement, "guide": guide, "seed": seed, "device": device, "batch_size": batch_size}
+    is_one = _is_one(image)
+    given: tuple[Any, Any, Any] = ([_itself(image)], [_itself(mask)], [label]) if is_one else (image, mask, label)
+    images, masks, labels = given
     with apart_from_the_caller():
-        job = prepare(model, [_one(image)], [_one(mask)], [label], methods, normalised, as_tensors, settings)
-        entry, *others = job.entries
-        if others:
-            raise ValueError("label must be one class. Call attribute for each of them.")
+        job = prepare(model, images, masks, labels, methods, normalised, as_tensors, settings)
+        if isinstance(images, _IN_ORDER | Mapping) and len(job.entries) != len(images):
+            raise ValueError("label must be one class for each image. Call attribute for each of them.")
+        each = _maps_of_each(job, is_one)
+    if is_one:
+        return each[0]
+    if isinstance(image, _IN_ORDER):
+        return each
+    return dict(zip(image if isinstance(image, Mapping) else (entry.id for entry in job.entries), each, strict=True))
+
+
+def _maps_of_each(job: Job, is_one: bool) -> list[Maps]:
+    _recognise_the_network(job)
+    games = []
+    for entry in job.entries:  # all of them first, so that no long work is lost to the last image
         try:
-            game = job.check.game(entry.load())
+            games.append(job.check.game(entry.load()))
         except Skip as skip:
-            raise ValueError(f"The image cannot be explained: {skip}") from None
-        maps, errors = maps_of(game, job.methods)
-    if errors:
-        raise next(iter(errors.values()))
-    for name, reason in maps.unsupported.items():
+            raise ValueError(f"The image{'' if is_one else f' {entry.id}'} cannot be explained: {skip}") from None
+    each = []
+    for maps, errors in maps_of_each(job, games):
+        if errors:
+            raise next(iter(errors.values()))
+        each.append(maps)
+    for name, reason in dict.fromkeys(pair for maps in each for pair in maps.unsupported.items()):
         log.warning("%s is unsupported: %s", name, reason)
-    return maps
+    return each
 
 
-def _one(picture: Any) -> Any:
-    """Return an image or a mask itself, also where it comes as a batch of one."""
-    is_batch = getattr(picture, "ndim", 0) == 4
-    if is_batch and len(picture) == 1:
-        return picture[0]
-    is_folder = isinstance(picture, str | Path) and Path(picture).is_dir()
-    if is_batch or is_folder or isinstance(picture, list | tuple | Mapping) or is_torch_data(picture):
-        raise ValueError("attribute takes one image. Call it for each, or give them all to bench.evaluate.")
-    return picture
+def _recognise_the_network(job: Job) -> None:
+    """Spare it the trials that an earlier call has made, and tell it how many calls to expect."""
+    model = job.model
+    if not isinstance(model, NetworkModel):
+        return
+    settings = {key: value for key, value in job.config["model"].items() if key not in _OF_ONE_GAME}
+    model.remembered_as = fingerprint(settings, job.config["batch_size"])
+    job.check.prepare()
+    calls = calls_asked(job.methods) * (len(job.entries) if model.has_one_size else 1)
+    model.findings.calls += calls
+    # A loop is taken to make as many calls again as it has made. If sizes vary, this one may never come again.
+    job.expect(model.findings.calls if model.has_one_size and calls else calls)
+
+
+def _is_one(image: Any) -> bool:
+    if getattr(image, "ndim", 0) == 4:
+        return len(image) == 1
+    if isinstance(image, str | Path):
+        return not Path(image).is_dir()
+    return not (isinstance(image, list | tuple | Mapping) or is_torch_data(image) or hasattr(image, "features"))
+
+
+def _itself(picture: Any) -> Any:
+    """Return an image or a mask, also where it comes as a batch of one."""
+    return picture[0] if getattr(picture, "ndim", 0) == 4 and len(picture) == 1 else picture

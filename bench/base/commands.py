@@ -1,11 +1,14 @@
 """What the commands share: key=value arguments, help, and short errors."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
 from collections.abc import Callable
 from typing import NoReturn
 
+from bench.base.environment import ignore_deprecations
 from bench.base.messages import describe, suggest
 
 LOGGERS = ("bench",)  # datasets/ and methods/ log under it too, since their names may be another library's
@@ -22,6 +25,8 @@ def run(main: Callable[[list[str]], int], usage: str | Callable[[], str] | None)
         print(usage() if callable(usage) else usage)
         sys.exit(0)
     show_messages()
+    ignore_deprecations()
+    atexit.register(gc.freeze)  # else Python spends a second in searching torch's objects for garbage as it ends
     try:
         sys.exit(main(arguments))
     except KeyboardInterrupt:

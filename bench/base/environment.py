@@ -5,6 +5,7 @@ import os
 import platform
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -36,6 +37,14 @@ def prepare_process() -> None:
     os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "numba")
     cores()  # before ultralytics sets OMP_NUM_THREADS to 1
     _keep_freed_memory()
+
+
+def ignore_deprecations() -> None:
+    """Hide the libraries' warnings of their future, on which a user cannot act. Python's -W option shows them."""
+    if not sys.warnoptions:
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
+        warnings.filterwarnings("ignore", "(?s).*deprecat")
 
 
 def cache_folder() -> Path:

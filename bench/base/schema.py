@@ -9,6 +9,8 @@ import numpy as np
 Spec = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
+SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
+
 
 class ProtocolConfig(TypedDict):
     name: str

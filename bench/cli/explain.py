@@ -20,7 +20,7 @@ from bench.games.detector import Detector
 from bench.games.game import MaskingGame
 from bench.games.model import Model, Skip
 from bench.run.job import Job
-from bench.run.maps import Maps, maps_of
+from bench.run.maps import Maps, calls_asked, maps_of
 from datasets.pictures import read_image
 from datasets.sample import Sample
 
@@ -34,6 +34,7 @@ def explain(arguments: list[str]) -> int:
     path, out = Path(config["image"]), Path(config["out"])
     sample = Sample(path.stem, read_image(path, config["dataset"].get("white"), config["dataset"].get("bands")))
     job, has_failures = Job(config), False
+    job.expect(calls_asked(job.methods) * (config["top"] if isinstance(config["top"], int) else 1))
     kind = caveat("model" in stand_ins(config), False)
     log.info("Explaining %s%s on %s.", config["model"]["about"]["name"], kind, path.name)
     try:

@@ -86,13 +86,14 @@ def job_logging(only_warnings_shown: bool = False) -> Iterator[None]:
     """Send our messages through the job's handlers. `hydra.verbose` turns all the filtering off."""
     for handler in logging.getLogger().handlers if not HydraConfig.get().verbose else ():
         handler.addFilter(_is_worth_reading)
-        if only_warnings_shown and not isinstance(handler, logging.FileHandler):
-            handler.setLevel(logging.WARNING)
-            handler.addFilter(_is_new)
-    before = [(logger, logger.handlers, logger.propagate) for logger in map(logging.getLogger, LOGGERS)]
-    for logger, handlers, _ in before:
+        if not isinstance(handler, logging.FileHandler):  # a file also gets the details, such as those of engines
+            handler.setLevel(max(handler.level, logging.WARNING if only_warnings_shown else logging.INFO))
+            if only_warnings_shown:
+                handler.addFilter(_is_new)
+    before = [(logger, logger.handlers, logger.propagate, logger.level) for logger in map(logging.getLogger, LOGGERS)]
+    for logger, handlers, *_ in before:
         logger.handlers, logger.propagate = [one for one in handlers if one.name != "messages"], True
-        if HydraConfig.get().verbose is True:
+        if isinstance(HydraConfig.get().verbose, bool):  # and no list of loggers
             logger.setLevel(logging.DEBUG)
     _note_in_log(f"Overrides: {shlex.join(overrides_in(HydraConfig.get(), 'task'))}")
     try:
@@ -101,8 +102,9 @@ def job_logging(only_warnings_shown: bool = False) -> Iterator[None]:
         _note_in_log("The job stopped", error)
         raise
     finally:
-        for logger, handlers, propagate in before:
+        for logger, handlers, propagate, level in before:
             logger.handlers, logger.propagate = handlers, propagate
+            logger.setLevel(level)
 
 
 def _note_in_log(message: str, error: BaseException | None = None) -> None:

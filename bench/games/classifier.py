@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from bench.games.model import Misconfigured, Skip
 from bench.games.targets import Choice
 from bench.games.unrounded import unrounded
 from datasets.sample import Sample, identifier
+from methods import clock
 from methods.contract import Network, Unsupported
 
 if TYPE_CHECKING:
@@ -105,11 +107,10 @@ class Classifier(ClassifierSettings):
         is_told = self.mean is not None or self.std is not None or hasattr(self.module, "training_arguments")
         if is_told or self.training or self.interface.grey or self.interface.classes_last:
             return None
-        sample = Sample("trial", image).resized(self.input_size)
-        if (result := own_prediction(self.module, Image.fromarray(sample.image), self.device)) is None:
+        if (result := own_prediction(self.module, Image.fromarray(image), self.device)) is None:
             return None
         theirs = field_of(result, self.interface.field).flatten().numpy(force=True)
-        return self.own_ends(sample)[1, -len(theirs) :], theirs  # of one output, we make two
+        return self.own_ends(Sample("trial", image))[1, -len(theirs) :], theirs  # of one output, we make two
 
     def identity(self) -> dict[str, Any]:
         identity = dict(super().identity())
@@ -135,7 +136,9 @@ class Classifier(ClassifierSettings):
 
     @cached_property
     def runner(self) -> "Runner":
-        return self._explaining(self._raw_runner)
+        runner = self._explaining(self._raw_runner)
+        runner.cam_layers = self.findings.cam_layers
+        return runner
 
     @cached_property
     def _raw_runner(self) -> "Runner":
@@ -172,10 +175,6 @@ class Classifier(ClassifierSettings):
     @cached_property
     def _untrained_runners(self) -> dict[tuple[int, float], "Runner"]:
         return {}
-
-    def ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
-        """Return nothing with `randomise` or `value`, where other outputs than the game's chose the sample."""
-        return super().ends_by_torch(game) if self.randomise is None and not self._adds_probabilities else None
 
     def _check_rise(self, rise: float) -> None:
         if self.min_rise is not None and rise < self.min_rise:
@@ -264,7 +263,7 @@ class Classifier(ClassifierSettings):
         from bench.games.gradients import open_network
         from bench.networks.adapter import RegionMean
 
-        if self.interface.blocks_gradients or (self.interface.is_flat and self._is_flat_at(game.image)):
+        if not self._has_a_gradient(game.image):
             raise Unsupported("the model gives no gradients")
         runner = runner or self.runner
         if region is not None:
@@ -272,13 +271,18 @@ class Classifier(ClassifierSettings):
             runner.cam_layers = whole.cam_layers
         return open_network(game, runner, lambda picture: self.normalise(unrounded(picture, sample)), self.cam_layer)
 
-    def _is_flat_at(self, image: np.ndarray) -> bool:
-        import torch
+    def _has_a_gradient(self, image: np.ndarray) -> bool:
+        """Try it on noise, and where it is flat there, on this image too. A method's time leaves this out."""
+        from bench.networks.probe import kind_of_gradient
 
-        from bench.networks.probe import gradient_of
+        def kind_at(picture: np.ndarray, runner: "Runner") -> str:
+            return kind_of_gradient(runner.reference.forward, runner.reference.tensor(picture))
 
-        engine = self.runner.reference
-        with torch.enable_grad():
-            images = engine.tensor(self.normalise(image)).requires_grad_()
-            gradient = gradient_of(engine.forward(images), images)
-        return gradient is None or not gradient.any()
+        started, findings = perf_counter(), self.findings
+        if findings.gradient_on_noise is None:
+            noise = np.random.default_rng(0).standard_normal(image.shape, np.float32)
+            findings.gradient_on_noise = kind_at(noise, self._trained_runner)
+        kind = findings.gradient_on_noise
+        kind = kind_at(self.normalise(image), self.runner) if kind == "flat" else kind
+        clock.leave_out(perf_counter() - started)
+        return kind == "usable"

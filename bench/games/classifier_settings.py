@@ -119,7 +119,8 @@ class ClassifierSettings(NetworkModel):
     @cached_property
     def interface(self) -> "Interface":
         """How the network takes images and gives scores. The first use tries it, and logs how it is read."""
-        interface, kind = self._probe(self.device), self.setting("kind")
+        self.findings.interface = self.findings.interface or self._probe(self.device)
+        interface, kind = self.findings.interface, self.setting("kind")
         scale = [self._needed(key) for key in ("mean", "std")]
         if interface.grey and not self.assumed and any(np.ptp(values) for values in scale):
             remedy = self.line(mean=0.5, std=0.5)
@@ -147,6 +148,9 @@ class ClassifierSettings(NetworkModel):
 
             refuse_other_kinds(self.module)
         return self.place(self.module, self._probe)
+
+    def network_to_recognise(self) -> tuple["torch.nn.Module", tuple[int, int]]:
+        return self.module, self.input_size
 
     def _probe(self, device: "torch.device") -> "Interface":
         from bench.networks.probe import probe

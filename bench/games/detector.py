@@ -174,6 +174,9 @@ class Detector(NetworkModel):
 
         return self.place(self._proposer, lambda device: self._proposer(blank_image(_TRIAL_SIDE, device)))
 
+    def network_to_recognise(self) -> tuple["torch.nn.Module", tuple[int, int]]:
+        return self._proposer, (_TRIAL_SIDE, _TRIAL_SIDE)
+
     @cached_property
     def _of_proposals(self) -> "Runner":
         from bench.networks.architectures.detectors import AllProposals

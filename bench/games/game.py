@@ -39,6 +39,7 @@ class Abilities:
         reference: Does the same as `evaluate`, in float32 and with nothing to compile.
         wait: Returns once the game's device has done all the work that is queued on it.
         vary: Gives the same game with another fill, image or weights, for `score_replacement` and the sanity checks.
+        known_ends: Gives all outputs on ∅ and N if the model has them already, and otherwise None.
     """
 
     blends: bool = False
@@ -48,6 +49,7 @@ class Abilities:
     reference: Callable[[np.ndarray], np.ndarray] | None = None
     wait: Callable[[], None] = lambda: None
     vary: Callable[[Variation], "MaskingGame"] | None = None
+    known_ends: Callable[[], np.ndarray | None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,8 @@ class MaskingGame:
     @cached_property
     def ends(self) -> tuple[float, float]:
         """The values with everything hidden and with nothing hidden: ν(∅) and ν(N)."""
-        empty, full = self(end_masks(self.image)).tolist()
+        known = self.can.known_ends()
+        empty, full = (self(end_masks(self.image)) if known is None else finite(known)[:, self.target]).tolist()
         return empty, full
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ def open_network(
         found = runner.cam_layers[key]
         if isinstance(found, Unsupported):
             raise Unsupported(*found.args)
-        return module.get_submodule(_name_of(found[0], original)), found[1]
+        return module.get_submodule(found.name), found.layout
 
     @cache
     def hand_over() -> torch.nn.Module:
@@ -121,11 +121,7 @@ def _search(network: torch.nn.Module, name: str | None, image: torch.Tensor, at_
         return Unsupported(*refusal.args)  # without the traceback, which holds the search's tensors
     if name is None:
         log.info("GradCAM's layer: %s. model.cam_layer chooses another.", shown_name(found.name))
-    return network.get_submodule(found.name), found.layout
-
-
-def _name_of(layer: torch.nn.Module, network: torch.nn.Module) -> str:
-    return next(name for name, one in network.named_modules() if one is layer)
+    return found
 
 
 def _start_the_graph(network: torch.nn.Module, inputs: tuple[Any, ...]) -> tuple[Any, ...]:

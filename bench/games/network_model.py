@@ -1,6 +1,7 @@
 """What the models with a network share: weights, preprocessing and the engine."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -14,9 +15,10 @@ from bench.base.targets import Spec, build, code_hash
 from bench.config.fills import INPAINT, NOISE, fill_in_words
 from bench.games.background import inpainted, replacement_image
 from bench.games.batcher import ACCELERATOR_BATCH, CPU_BATCH, Batcher
-from bench.games.game import Abilities, About, MaskingGame, Opener, Variation, end_masks, finite
+from bench.games.game import Abilities, About, MaskingGame, Opener, Variation, finite
 from bench.games.model import Model, OnDevice
 from bench.games.unrounded import unrounded
+from bench.networks.findings import Findings, findings_of
 from bench.networks.hub import Repository, Snapshot, find
 from bench.networks.runtime import Runtime
 from datasets.sample import Sample
@@ -57,6 +59,9 @@ class NetworkModel(Model, OnDevice):
     unkeyed: ClassVar[tuple[str, ...]] = ()  # settings that decide no result
     takes_floats: ClassVar[bool] = False  # whether an image that came as floats reaches the network unrounded
     takes_replacement: ClassVar[bool] = False  # whether the config's `replacement` says what its hidden pixels show
+    # The run sets these two, which are no keys of a config.
+    expected_calls = math.inf  # on images of the next game's size
+    remembered_as = ""  # a hash of the settings, if what trials show is to serve later calls from Python
 
     def identity(self) -> dict[str, Any]:
         return self._identity
@@ -138,11 +143,21 @@ class NetworkModel(Model, OnDevice):
         """The device on which the network computes. The first use moves it there, by `place`."""
         raise NotImplementedError
 
+    @cached_property
+    def findings(self) -> Findings:
+        tried = self.network_to_recognise() if self.remembered_as else None
+        return findings_of(*tried, self.device, self.remembered_as) if tried else Findings()
+
+    def network_to_recognise(self) -> "tuple[torch.nn.Module, tuple[int, int]] | None":
+        """Return the module whose steps tell this model from any other, with a size of image that it takes."""
+        return None
+
     def place(self, network: "torch.nn.Module", first_pass: "FirstPass") -> "torch.device":
         """Move the network to the device that the run asks for, try it there, and return where it ends up."""
         from bench.networks.placement import place
 
-        _ = self._identity  # taken first, because moving a saved program changes its code
+        if not self.remembered_as:  # which stores no results
+            _ = self._identity  # taken first, because moving a saved program changes its code
         return place(network, self.runtime.device, first_pass)
 
     @cached_property
@@ -155,8 +170,7 @@ class NetworkModel(Model, OnDevice):
 
     def end_outputs(self, image: np.ndarray, background: np.ndarray, runner: "Runner | None" = None) -> np.ndarray:
         """Return all outputs on ∅ and N, by torch in float32, so that no engine can change which samples are kept."""
-        evaluate = (runner or self.runner).reference.bind(self.normalise(image), self.normalise(background))
-        return finite(np.concatenate(self.batcher.map(evaluate, end_masks(image))))
+        return finite((runner or self.runner).ends(self.normalise(image), self.normalise(background), self.batcher.map))
 
     def beside_its_library(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Return our outputs on an image and those that the network's library predicts, if it has a prediction."""
@@ -183,9 +197,12 @@ class NetworkModel(Model, OnDevice):
         return replacement_image(image, "grey" if replacement == INPAINT else replacement, self.runtime.seed)
 
     def _game_of(self, recipe: _Recipe) -> MaskingGame:
+        from bench.networks.engines.runner import Use
+
         image, runner, about = recipe.sample.image, recipe.runner, recipe.about
         shown = unrounded(image, recipe.sample) if self.takes_floats else image
-        masked = runner.bind(self.normalise(shown), self.normalise(recipe.background), recipe.read)
+        use = Use(recipe.read or np.asarray, recipe.target, self.expected_calls, self.batcher.map)
+        masked = runner.bind(self.normalise(shown), self.normalise(recipe.background), use)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
             return masked.on_picture(self.normalise(picture))
@@ -199,13 +216,13 @@ class NetworkModel(Model, OnDevice):
         can = replace(can, wait=runner.reference.wait, vary=partial(self._varied, recipe))
         if recipe.replacement == INPAINT:
             evaluate, can = inpainting, replace(can, reference=partial(inpainting, by_reference=True))
+        else:
+            can = replace(can, known_ends=masked.known_ends)
         if recipe.replacement:
             about = replace(about, fill=fill_in_words(recipe.replacement))
-        game = MaskingGame(
+        return MaskingGame(
             recipe.sample, evaluate, recipe.background, self.batcher, recipe.target, can=can, about=about
         )
-        masked.expect(game.target, self.ends_by_torch(game))
-        return game
 
     def _varied(self, recipe: _Recipe, change: Variation) -> MaskingGame:
         """Return a changed game that explains the same output, even if the model would now choose another."""
@@ -228,11 +245,6 @@ class NetworkModel(Model, OnDevice):
     def untrained_runner(self, seed: int, share: float) -> "Runner":
         """Return the network with this share of its layers drawn anew, from the output down."""
         raise Unsupported("only a classifier's weights can be drawn anew")
-
-    def ends_by_torch(self, game: MaskingGame) -> tuple[float, float] | None:
-        """Return ν(∅) and ν(N), if they were computed when the sample was chosen."""
-        set_up = game.about.set_up
-        return (set_up.empty, set_up.full) if set_up else None
 
     @cached_property
     def _identity(self) -> dict[str, Any]:

@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 
 from bench.games.classifier import Classifier, Verdict
-from bench.games.game import MaskingGame
+from bench.games.game import MaskingGame, end_masks
 from bench.games.model import Misconfigured, Model
 from bench.games.network_model import NetworkModel
-from bench.games.spot_check import fixed_masks, outputs_on
+from bench.games.spot_check import outputs_on
+from bench.networks.findings import Findings
 from bench.results.keys import are_close
 from datasets.notices import some
 from datasets.sample import Sample
@@ -55,8 +56,14 @@ class SetUpCheck:
         self._is_prepared = True
 
     def game(self, sample: Sample) -> MaskingGame:
-        if not self._has_scores and isinstance(self.model, NetworkModel):
+        findings = Findings()
+        if isinstance(self.model, NetworkModel):
             self.prepare()
+            findings = self.model.findings
+        if findings.has_passed_the_check:
+            with seeded(0):
+                return self.model.game(sample)
+        if not self._has_scores and isinstance(self.model, NetworkModel):
             if isinstance(self.model, Classifier) and not self.model.assumed:
                 _check_scores(self.model, sample)
             _check_against_its_library(self.model, sample)
@@ -67,6 +74,7 @@ class SetUpCheck:
                 with _others_unchanged(self.model):
                     _check_repeats(game, getattr(self.model, "rounding", 0))
                 self._repeats = True
+        findings.has_passed_the_check = True
         return game
 
 
@@ -95,6 +103,8 @@ def _check_scores(model: Classifier, sample: Sample) -> None:
 
 
 def _check_against_its_library(model: NetworkModel, sample: Sample) -> None:
+    if isinstance(model, Classifier):
+        sample = sample.resized(model.input_size)  # as in its game, which then finds its ends computed
     if (pair := model.beside_its_library(sample.image)) is None:
         return
     ours, theirs = pair
@@ -109,7 +119,7 @@ def _check_against_its_library(model: NetworkModel, sample: Sample) -> None:
 
 def _check_repeats(game: MaskingGame, rounding: float) -> None:
     """Refuse a model whose ν is no function of the mask."""
-    masks = fixed_masks(game.image)[:3]
+    masks = end_masks(game.image)
     first, again = outputs_on(game, masks), outputs_on(game, masks)
     if not are_close(first.ravel().tolist(), again.ravel().tolist()) and np.abs(first - again).max() > rounding:
         raise Misconfigured(

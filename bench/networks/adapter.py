@@ -26,8 +26,6 @@ class Interface:
     grid: tuple[int, int] | None = None  # it scores each class at so many places, which are laid out in one row
     classes_last: bool = False  # in such a grid
     sigmoids: bool = False  # its probabilities do not sum to 1
-    blocks_gradients: bool = False
-    is_flat: bool = False  # its gradient is 0 on noise, as behind a rounding
     width: int = 0  # how many outputs it has, at each place
     like_features: bool = False  # they are many, and come from an activation or a norm
     are_whole: bool = False  # on noise, they are whole numbers

@@ -1,12 +1,14 @@
 """Keep a run apart from the program that calls it: neither takes on the other's torch settings."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
+from bench.base.environment import ignore_deprecations
 from methods.randomness import seeded
 
 
@@ -16,7 +18,8 @@ def apart_from_the_caller() -> Iterator[None]:
 
     It does not import torch. If nobody has, there are no settings to keep.
     """
-    with seeded(0), np.errstate(**np.geterr()), ExitStack() as stack:
+    with seeded(0), np.errstate(**np.geterr()), warnings.catch_warnings(), ExitStack() as stack:
+        ignore_deprecations()
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             stack.callback(torch.set_default_dtype, torch.get_default_dtype())

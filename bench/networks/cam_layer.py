@@ -20,12 +20,14 @@ from methods.layout import Layout
 
 _MOST_TRIED = 12  # of the whole maps, and of the norms
 _FIRST_NORMS = ("norm1", "ln_1", "layernorm_before")
-Search = tuple[nn.Module, Layout] | Unsupported  # its outcome
 
 
 class CamLayer(NamedTuple):
     name: str
     layout: Layout
+
+
+Search = CamLayer | Unsupported  # its outcome
 
 
 def find_cam_layer(module: nn.Module, name: str | None, image: torch.Tensor, at_first_norm: bool = False) -> CamLayer:

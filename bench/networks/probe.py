@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,15 +33,7 @@ def probe(
     """Call the network on noise to find its interface. `field`, `outputs` and `classes` are the user's, if given."""
     trial = _Trial(network, device)
     interface = replace(_input(trial, size), opaque=is_opaque(network))
-    count = interface.batch or 2
-    images, lacks_memory = trial.images(interface, count, size).requires_grad_(), False
-    try:
-        with torch.enable_grad():
-            result = network(given := images.clone())
-    except RuntimeError as error:  # such as .numpy() of its input
-        lacks_memory = bool(_LACK_OF_MEMORY.search(str(error)))
-        with torch.no_grad():
-            result = network(given := images.detach().clone())
+    count, result, in_place = interface.batch or 2, trial.result, trial.changed_its_input
     field, scores = _scores(result, field, count, classes, size)
     grid, classes_last, rows = None, False, scores.reshape(count, -1)
     if not _is_a_row_for_each(scores, count):
@@ -51,34 +43,32 @@ def probe(
         rows = maps.reshape(count, -1, grid[0] * grid[1]).transpose(1, 2).flatten(0, 1)
     probabilities = _are_probabilities(rows, scores) if outputs is None else outputs == "probabilities"
     sigmoids = probabilities and rows.shape[1] > 1 and not _sum_to_one(rows)
-    gradient = gradient_of(scores, images)
-    alone = scores if interface.batch else tensors_in(trial.run(interface, 1, size))[field]
+    alone = scores if interface.batch else tensors_in(trial.without_a_graph(trial.images(interface, 1, size)))[field]
     return replace(
         interface,
         field=field,
         reshaped=scores.ndim != 2 or alone.ndim != 2,
         single=rows.shape[1] == 1,
         probabilities=probabilities,
-        in_place=given._version > 0,
+        in_place=in_place,
         grid=grid,
         classes_last=classes_last,
         sigmoids=sigmoids,
-        blocks_gradients=gradient is None and not lacks_memory,
-        is_flat=gradient is not None and not gradient.any(),
         width=rows.shape[1],
         like_features=not probabilities and _are_like_features(rows, scores, grid is not None),
         are_whole=bool((rows == rows.round()).all()),
     )
 
 
-def gradient_of(scores: torch.Tensor, images: torch.Tensor) -> torch.Tensor | None:
-    """Return the gradient of a mix of the scores, or None behind no_grad, detach, or a step with no derivative."""
+def kind_of_gradient(network: Callable[[torch.Tensor], torch.Tensor], images: torch.Tensor) -> str:
+    """Return "usable", "flat" as behind a rounding, or "blocked" as behind no_grad, detach or NumPy."""
     try:
         with torch.enable_grad():
-            weights = torch.linspace(1, 2, scores.numel()).to(scores)
-            return torch.autograd.grad((scores.flatten() * weights).sum(), images)[0]
+            scores = network(images.requires_grad_()).flatten()
+            weights = torch.linspace(1, 2, len(scores)).to(scores)
+            return "usable" if torch.autograd.grad((scores * weights).sum(), images)[0].any() else "flat"
     except RuntimeError as error:
-        return torch.ones(1) if _LACK_OF_MEMORY.search(str(error)) else None  # smaller batches may yet fit
+        return "usable" if _LACK_OF_MEMORY.search(str(error)) else "blocked"  # the method will say what is lacking
 
 
 @dataclass
@@ -87,14 +77,28 @@ class _Trial:
 
     network: nn.Module
     device: torch.device
+    result: Any = None  # of the latest call, with autograd's graph if the network allows one
+    changed_its_input: bool = False
 
     def images(self, interface: Interface, count: int, size: tuple[int, int]) -> torch.Tensor:
         noise = torch.randn(count, 1 if interface.grey else 3, *size, generator=torch.Generator().manual_seed(0))
         return noise.to(self.device, torch.float32)
 
     def run(self, interface: Interface, count: int, size: tuple[int, int]) -> Any:
+        images = self.images(interface, count, size).requires_grad_()
+        try:
+            with torch.enable_grad():
+                self.result = self.network(given := images.clone())
+        except RuntimeError:  # such as .numpy() of its input, or a lack of memory
+            self.result = None
+        if self.result is None:  # only now, when the error has let go of the graph
+            self.result = self.without_a_graph(given := images.detach().clone())
+        self.changed_its_input = given._version > 0
+        return self.result
+
+    def without_a_graph(self, images: torch.Tensor) -> Any:
         with torch.no_grad():
-            return self.network(self.images(interface, count, size))
+            return self.network(images)
 
     def error(self, interface: Interface, size: tuple[int, int]) -> Exception | None:
         try:
@@ -107,8 +111,7 @@ class _Trial:
 
     def takes_channels_last(self, size: tuple[int, int]) -> bool:
         try:
-            with torch.no_grad():
-                self.network(self.images(Interface(), 2, size).permute(0, 2, 3, 1).contiguous())
+            self.without_a_graph(self.images(Interface(), 2, size).permute(0, 2, 3, 1).contiguous())
         except Exception:
             return False
         return True

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bench.base.schema import SCORES
 from bench.results.table import to_csv
 from datasets.textfiles import Row, guard, read_count, read_number
 
-SCORES = ("auc_plus", "auc_minus", "max_iou", "au_iou")
 NUMBERS = (*SCORES, "seconds", "model_calls")
 _STATUSES = ("ok", "unsupported", "failed")
 

@@ -12,11 +12,10 @@ import numpy as np
 
 from bench.base.files import fingerprint
 from bench.base.messages import FAILURES
-from bench.base.schema import Arrays, Config, Spec, StoredResult, StoredScore
+from bench.base.schema import SCORES, Arrays, Config, Spec, StoredResult, StoredScore
 from bench.base.targets import bind, check_arguments, is_all_ours
 from bench.games.game import MaskingGame, Variation
 from bench.results.keys import Scoring, score_digest, seed_of
-from bench.results.result_set import SCORES
 from bench.run.method import Method
 from bench.run.method_game import MethodGame
 from bench.run.scoring import outcome_of

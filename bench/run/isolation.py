@@ -23,6 +23,7 @@ from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
 
+from bench.base.environment import ignore_deprecations
 from bench.base.files import fingerprint
 from bench.base.processes import follow_the_parent
 from bench.base.schema import Config
@@ -207,6 +208,7 @@ _messages: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
 
 def _build_the_job(config: Config, log_level: int) -> None:
     global _job
+    ignore_deprecations()
     logger = logging.getLogger("bench")
     logger.setLevel(logging.ERROR)  # the parent has said how the dataset is read
     _job = Job(config)

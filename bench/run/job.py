@@ -13,6 +13,7 @@ from bench.base.user_code import reload_edited
 from bench.config.search import make_importable
 from bench.games.classifier import Classifier
 from bench.games.model import Model, OnDevice, build_model
+from bench.games.network_model import NetworkModel
 from bench.games.set_up_check import SetUpCheck
 from bench.results.keys import Setting
 from bench.results.store import Store
@@ -56,6 +57,7 @@ class Job:
         self.model: Model = model
         self.check = SetUpCheck(model, is_the_users=not is_all_ours(config["model"]))
         self.device: dict[str, str] = {}  # in words, once the model is loaded
+        self.expect(0)
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -89,6 +91,16 @@ class Job:
 
     def method_named(self, name: str) -> Method:
         return next(method for method in self.methods if method.name == name)
+
+    @cached_property
+    def calls_for_a_sample(self) -> int:
+        """About how many the methods and their curves make."""
+        return sum(method.expected_calls(method.budgets, self.config["curve_points"]) for method in self.methods)
+
+    def expect(self, calls: int) -> None:
+        """Tell a network about how many calls are to come on images like the next, so that it can choose its engine."""
+        if isinstance(self.model, NetworkModel):
+            self.model.expected_calls = calls
 
     def prepare(self) -> dict[str, str]:
         """Load the model, and return its device. Wrong weights stop the run here, once."""

@@ -1,6 +1,6 @@
 """The maps of one game, unscored and unstored. `bench.attribute` returns them, and `bench.explain` saves them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from bench.base.messages import count_in_words, suggest
 from bench.base.schema import label
 from bench.games.game import MaskingGame
-from bench.run.method import Method
+from bench.run.method import Explanation, Method
 from datasets.notices import some
 from methods.contract import Attribution, Unsupported
 from methods.map_colours import Scale, scale_of
@@ -112,10 +112,21 @@ def maps_of(game: MaskingGame, methods: Sequence[Method]) -> tuple[Maps, dict[st
     """
     for method in methods:
         method.check_before_the_run(game.image[..., 0].size)
+    return collected(game, ((method, method.explain(game, method.budgets)) for method in methods))
+
+
+def calls_asked(methods: Sequence[Method]) -> int:
+    """Return about how many calls on masks the methods make on one game, with no scores."""
+    return sum(method.budgets[-1] or 0 for method in methods)
+
+
+def collected(
+    game: MaskingGame, explained: Iterable[tuple[Method, Iterable[Explanation]]]
+) -> tuple[Maps, dict[str, BaseException]]:
     maps = Maps(game.image, game.target, game.about.target_name, *game.ends, game.about.box)
     errors: dict[str, BaseException] = {}
-    for method in methods:
-        for budget, outcome, _ in method.explain(game, method.budgets):
+    for method, explanations in explained:
+        for budget, outcome, _ in explanations:
             shown = label(method.name, budget)
             name = method.name if len(method.budgets) == 1 else shown
             if name in maps or shown in maps.labels.values():

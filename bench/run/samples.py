@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
-from itertools import count
+from itertools import count, groupby
 from typing import Any
 
 from bench.base import progress
@@ -58,6 +58,7 @@ class Case:
     description: GameDescription | None = None
     has_changed: bool = False  # whether the store had this sample as another case
     verdict: Verdict | None = None
+    alike: int = 1  # how many kept samples in a row have its size, and so can share a compiled engine
 
 
 @dataclass
@@ -92,6 +93,9 @@ def select(job: Job, isolation: Isolation, in_a_worker: bool = False) -> Selecti
         if kept == limit:
             break
     _check_the_labels(job, isolation, selection, in_a_worker)
+    for _, row in groupby(selection.kept, lambda case: case.description and case.description["size"]):
+        for case in (cases := list(row)):
+            case.alike = len(cases)
     return selection
 
 
@@ -121,6 +125,7 @@ class Games:
         """Return the game that the methods ask. Pass its `sample` if that has been read already."""
         if self._asked is None:
             sample, stored = sample or self.sample(job), job.store.read("cases", self.case.key)
+            job.expect(self.case.alike * job.calls_for_a_sample)
             with seeded(0):  # as when it was examined
                 if isinstance(job.model, Resumable) and stored and "set_up" in stored:
                     self._asked = job.model.resume(sample, SetUp.of(stored))

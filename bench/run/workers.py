@@ -8,7 +8,7 @@ import math
 import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import cycle, groupby
 from time import perf_counter
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from bench.run.overlap.schedule import Plan
 
 _CALLS_WORTH_WORKERS = 50_000  # a cheap model has made fewer by the time that they have started
+_CALLS_WORTH_AN_ESTIMATE = 300  # timing the model takes two batches
 _MOST_LIGHT_WORKERS = 8  # each holds torch and the methods' libraries, about 1 GB
 _MOST_TRIAL_MASKS = 256
 _SAMPLES_FOR_A_GPU = 16  # that a worker takes at once, so that their methods can overlap
@@ -52,6 +53,12 @@ class Task:
     @property
     def name(self) -> str:
         return self.method
+
+    def games(self) -> Games:
+        return Games(self.case)
+
+    def watched(self, job: Job) -> AbstractContextManager[None]:
+        return watching(job, self.case.id, self.name)
 
     def run(self, job: Job, games: Games) -> None:
         """Store each outcome, as failed if need be. Only a failure to store is raised."""
@@ -105,7 +112,7 @@ def work_through_maps(job: Job, isolation: Isolation, tasks: Sequence[Task], tit
         devices, why = _devices_for_a_cheap_model(job, ordinary, sum(calls.values()))
     plan, seconds_per_call = None, 0.0
     if not devices:
-        plan, why, seconds_per_call = _try_the_model(job, ordinary)
+        plan, why, seconds_per_call = _try_the_model(job, ordinary, sum(calls.values()) >= _CALLS_WORTH_AN_ESTIMATE)
     log.info("%s", why)
     _say_how_long(job, sum(calls.values()) * seconds_per_call)
 
@@ -144,7 +151,7 @@ def _work(
     for task in (task for task in tasks if isolation.suspects(task.case.id)):
         try:
             if not task.is_finished(job):
-                isolation.run(task.case.id, task.name, task.run, Games(task.case))
+                isolation.run(task.case.id, task.name, task.run, task.games())
         except Crashed as crash:
             task.fail(job, str(crash))
         done([task])
@@ -155,9 +162,9 @@ def _in_this_process(job: Job, tasks: Sequence[Task], plan: "Plan | None", done:
         plan.work_through(job, _by_case(tasks), done)
         return
     for case_tasks in _by_case(tasks):
-        games = Games(case_tasks[0].case)
+        games = case_tasks[0].games()
         for task in case_tasks:
-            with watching(job, task.case.id, task.name):
+            with task.watched(job):
                 task.run(job, games)
             done([task])
 
@@ -236,7 +243,7 @@ def _is_a_light_network(job: Job, tasks: Sequence[Task]) -> bool:
     return game is not None and job.model.runner.is_light(job.model.normalise(game.image))
 
 
-def _try_the_model(job: Job, tasks: Sequence[Task], is_timed: bool = True) -> tuple["Plan | None", str, float]:
+def _try_the_model(job: Job, tasks: Sequence[Task], is_timed: bool) -> tuple["Plan | None", str, float]:
     """Return a plan of overlap if that pays, a sentence that says why, and the seconds of a call if they are known."""
     why = "The model has no network to keep busy, so samples go in turn."
     if job.model.cheap:
@@ -259,8 +266,8 @@ def _try_the_model(job: Job, tasks: Sequence[Task], is_timed: bool = True) -> tu
 
 def _first_game(job: Job, tasks: Sequence[Task]) -> MaskingGame | None:
     for task, *_ in _by_case(tasks):
-        with suppress(*FAILURES), watching(job, task.case.id, task.name):  # the task will meet it again, and say so
-            return Games(task.case).asked(job)
+        with suppress(*FAILURES), task.watched(job):  # the task will meet it again, and say so
+            return task.games().asked(job)
     return None
 
 

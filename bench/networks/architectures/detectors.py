@@ -31,8 +31,8 @@ class Proposer(nn.Module):
         """Boxes (B, Q, 4), as x0, y0, x1, y1 in shares of the image's sides, and confidences (B, Q, classes)."""
         raise NotImplementedError
 
-    def forward(self, images: torch.Tensor) -> torch.Tensor:
-        scores = self.propose(images)[1]
+    def forward(self, images: torch.Tensor, *sizes: torch.Tensor) -> torch.Tensor:
+        scores = self.propose(images, *sizes)[1]
         counted = scores > MIN_CONFIDENCE  # the best box of a class always survives NMS
         if self.has_one_class_a_box:
             counted = counted & (scores == scores.amax(2, keepdim=True))
@@ -53,9 +53,11 @@ class AllProposals(nn.Module):
     def __init__(self, proposer: Proposer) -> None:
         super().__init__()
         self.proposer = proposer
+        if hasattr(proposer, "sizes_for"):
+            self.sizes_for = proposer.sizes_for
 
-    def forward(self, images: torch.Tensor) -> torch.Tensor:
-        return torch.cat(self.proposer.propose(images), 2).flatten(1)
+    def forward(self, images: torch.Tensor, *sizes: torch.Tensor) -> torch.Tensor:
+        return torch.cat(self.proposer.propose(images, *sizes), 2).flatten(1)
 
 
 def library_of(network: object) -> str | None:
@@ -113,19 +115,22 @@ class OfTransformers(Proposer):
         self._takes_a_mask = "pixel_mask" in arguments
         self._interpolation = self._processors_interpolation()
 
-    def propose(self, images: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        shape, padded = self._shapes(int(images.shape[2]), int(images.shape[3]))
-        images = self._prepared(images, shape, self._interpolation)
-        if padded == shape:
-            outputs = self.detector(images)
-            boxes = outputs.pred_boxes.float()
-        else:
-            margins = 0, padded[1] - shape[1], 0, padded[0] - shape[0]
-            mask = functional.pad(torch.ones_like(images[:, 0]), margins).long()
-            further = {"pixel_mask": mask} if self._takes_a_mask else {}
-            outputs = self.detector(functional.pad(images, margins), **further)
-            # The processor gave it boxes in shares of the padded image to learn from.
-            boxes = outputs.pred_boxes.float() * images.new_tensor([padded[1] / shape[1], padded[0] / shape[0]] * 2)
+    def sizes_for(self, images: torch.Tensor) -> torch.Tensor:
+        """Return the height and width of the resized images, and those with their padding.
+
+        A trace that takes them as an input serves images of any size.
+        """
+        return torch.tensor(self._shapes(int(images.shape[2]), int(images.shape[3]))).flatten()
+
+    def propose(self, images: torch.Tensor, sizes: torch.Tensor | None = None) -> tuple[torch.Tensor, torch.Tensor]:
+        sizes = self.sizes_for(images) if sizes is None else sizes
+        shape, padded = sizes[:2], sizes[2:]
+        images = self._prepared(images, (shape[0], shape[1]), self._interpolation)
+        margins: Any = 0, padded[1] - shape[1], 0, padded[0] - shape[0]
+        mask = functional.pad(torch.ones_like(images[:, 0]), margins).long()
+        outputs = self.detector(functional.pad(images, margins), **{"pixel_mask": mask} if self._takes_a_mask else {})
+        # The processor gave it boxes in shares of the padded image to learn from.
+        boxes = outputs.pred_boxes.float() * (padded / shape).flip(0).repeat(2).to(images.device, torch.float32)
         logits, (centres, sides) = outputs.logits.float(), boxes.split(2, 2)
         self.has_one_class_a_box = int(logits.shape[2]) > self.classes  # its last class then stands for no object
         scores = logits.softmax(2)[..., :-1] if self.has_one_class_a_box else logits.sigmoid()
@@ -144,7 +149,7 @@ class OfTransformers(Proposer):
         (found,) = processor.post_process_object_detection(outputs, threshold=0, target_sizes=[shape])
         return max(found["scores"].tolist(), default=0)
 
-    def _prepared(self, images: torch.Tensor, shape: tuple[int, ...], interpolation: tuple[str, bool]) -> torch.Tensor:
+    def _prepared(self, images: torch.Tensor, shape: tuple[Any, ...], interpolation: tuple[str, bool]) -> torch.Tensor:
         mode, antialias = interpolation
         return (functional.interpolate(images, shape, mode=mode, antialias=antialias) - self.mean) / self.std
 

@@ -86,7 +86,7 @@ class OfUltralytics(Proposer):
             sides = sides / images.new_tensor([columns, rows])
         return torch.cat([centres - sides / 2, centres + sides / 2], 2), scores
 
-    def forward(self, images: torch.Tensor) -> torch.Tensor:
+    def forward(self, images: torch.Tensor, *_: torch.Tensor) -> torch.Tensor:
         if not self.weakest_box:
             return super().forward(images)
         predictions = self._predictions(self._letterbox(images)[0])

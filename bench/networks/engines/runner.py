@@ -1,8 +1,10 @@
 """Run a network on masked images: with torch, or on a CPU with OpenVINO for as long as that agrees with torch."""
 
 import logging
+import math
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -12,16 +14,34 @@ import torch
 from bench.networks import devices
 from bench.networks.architectures.programs import Onnx
 from bench.networks.cam_layer import Search
+from bench.networks.computation import Computation
 from bench.networks.engines.masking import mask_pixels
 from bench.networks.runtime import Runtime
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
+InBatches = Callable[[Evaluate, np.ndarray], list[np.ndarray]]
 Read = Callable[[np.ndarray], np.ndarray]  # from the rows of a network to those of its game
 # The largest difference from torch that passes, as a share of the largest output.
 TOLERANCE = {"float32": 1e-4, "bfloat16": 0.25, "float16": 0.25}
 # With fewer operations in a call, a network costs about as much as the methods' own work. ResNet50 has 8 billion.
 _LIGHT_OPERATIONS = 50_000_000
+# OpenVINO saves time on the values that a network's steps write, since it fuses steps. Converting one step takes about
+# as long as it saves on so many values: for seven networks of timm, 7 to 27 million.
+_WRITTEN_FOR_A_STEP = 16_000_000
+_STEPS_TO_START = 60  # the time of importing and checking it
+_FEWEST_CALLS = 50  # fewer hardly ever repay, so they are spared the call that counts
+_ANY_SIZE = 96, 128, 3  # of the image on which a network is traced if it is told its sizes
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a game wants of a network."""
+
+    read: Read = np.asarray
+    target: int = 0  # which of the outputs that it reads is ν
+    calls: float = math.inf  # about how many are to come, on images of this size
+    in_batches: InBatches = lambda evaluate, masks: [evaluate(masks)]
 
 
 class Engine(Protocol):
@@ -117,47 +137,82 @@ class Runner:
         self.cam_layers: dict[tuple[Any, ...], Search] = {}  # for each size of image, and each layer asked for
         self.latest_ledger: Any = None  # of the game that last opened the network
         self._latest: tuple[tuple[int, ...], Engine] | None = None
+        self._latest_ends: tuple[np.ndarray, ...] | None = None  # an image, its background, and the outputs
+        self._computations: dict[tuple[int, ...], Computation | None] = {}  # for each size of image
+        self._fits_any_size = hasattr(module, "sizes_for")
         if self._only_torch and runtime.engine == "openvino":
             log.warning("OpenVINO runs only traceable networks on the CPU; using %s", self._torch.name)
 
-    def bind(self, image: np.ndarray, background: np.ndarray, read: Read | None = None) -> "MaskedImage":
-        return MaskedImage(self, image, background, read)
+    def bind(self, image: np.ndarray, background: np.ndarray, use: Use | None = None) -> "MaskedImage":
+        return MaskedImage(self, image, background, use or Use())
 
-    def engine(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
+    def ends(self, image: np.ndarray, background: np.ndarray, in_batches: InBatches) -> np.ndarray:
+        """Return the reference's outputs on ∅ and N. Checking, choosing and playing a game all ask for them."""
+        if (outputs := self.known_ends(image, background)) is None:
+            outputs = np.concatenate(in_batches(self.reference.bind(image, background), _end_masks(image)))
+            self._latest_ends = image, background, outputs.copy()
+        return outputs
+
+    def known_ends(self, image: np.ndarray, background: np.ndarray) -> np.ndarray | None:
+        latest = self._latest_ends
+        return latest[2].copy() if latest and all(map(np.array_equal, latest, (image, background))) else None
+
+    def engine(self, image: np.ndarray, background: np.ndarray, use: Use) -> Engine:
         """Return the fastest engine that agrees with torch on what a game reads.
 
         A compiled engine fits one image size, and only the latest is kept.
         """
-        if self._only_torch:
-            return self._torch
         if self._latest is None or self._latest[0] != image.shape:
-            self._latest = image.shape, self._choose(image, background, read)
+            self._latest = None
+            if self._only_torch or not self._is_worth_converting(image, use.calls):
+                return self._torch
+            try:
+                self._latest = image.shape, self._converted(image, background, use.read)
+            except Exception as error:  # whatever went wrong, torch still works
+                return self.give_way_to_torch(error)
         return self._latest[1]
 
-    def _choose(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
-        if self._runtime.engine == "auto" and self.is_light(image):  # converting it would take longer than it saves
-            return self._torch
-        try:
-            from bench.networks.engines.openvino_engine import OpenVinoEngine
+    def is_light(self, image: np.ndarray) -> bool:
+        """Tell whether a call is cheap. A network with no counted operations computes outside torch."""
+        computation = self._computation(image)
+        return computation is not None and 0 < computation.operations < _LIGHT_OPERATIONS
 
-            engine = OpenVinoEngine(self.module, self.reference.tensor(image), self._runtime.precision)
-            masks, by_torch = trial_masks(image.shape[:2], 8)[:4], self.reference.bind(image, background)
+    def _is_worth_converting(self, image: np.ndarray, calls: float) -> bool:
+        """Counts decide, and never a clock or the cache, so that the same command always gives the same bits."""
+        if self._runtime.engine == "openvino":
+            return True
+        calls = calls if self._runtime.precision == "float32" else math.inf  # or the engine would move the results
+        if calls < _FEWEST_CALLS or self.is_light(image) or (computation := self._computation(image)) is None:
+            return False
+        return calls * computation.written >= _WRITTEN_FOR_A_STEP * (computation.steps + _STEPS_TO_START)
+
+    def _computation(self, image: np.ndarray) -> Computation | None:
+        if image.shape not in self._computations:
+            with torch.no_grad():
+                self._computations[image.shape] = Computation.of(self.module, self.reference.tensor(image))
+        return self._computations[image.shape]
+
+    def _converted(self, image: np.ndarray, background: np.ndarray, read: Read) -> Engine:
+        from bench.networks.engines.conversion import engine_for
+
+        def check(engine: Engine) -> None:
+            masks, by_torch = trial_masks(image.shape[:2], 2), self.reference.bind(image, background)
             expected = read(np.concatenate([by_torch(mask[None]) for mask in masks]))
             self.check_against_torch(read(engine.bind(image, background)(masks)), expected, np.abs(expected).max())
-        except Exception as error:  # whatever went wrong, torch still works
-            return self.give_way_to_torch(error)
-        return engine
 
-    def is_light(self, image: np.ndarray) -> bool:
-        """Tell whether a call is cheap, by a count of operations, which unlike a timing is the same on any machine."""
-        from torch.utils.flop_counter import FlopCounterMode
+        def traced_on(picture: np.ndarray) -> Engine:
+            if (computation := self._computation(picture)) is None:
+                raise ValueError("the network's steps cannot be followed")
+            tensors = self.reference.tensor(image), self.reference.tensor(picture)
+            return engine_for(self.module, tensors[0], self._runtime.precision, tensors[1], computation, check)
 
-        counter = FlopCounterMode(display=False)
-        with suppress(Exception):  # the user's network may raise anything
-            with counter:
-                self.reference.outputs(self.reference.tensor(image))
-            return 0 < counter.get_total_flops() < _LIGHT_OPERATIONS  # with none, it computes outside torch
-        return False
+        if self._fits_any_size:
+            try:
+                return traced_on(np.full(_ANY_SIZE, 0.5, np.float32))
+            except (RuntimeError, ValueError) as error:  # a trace takes some sizes for constants
+                log.debug("The network must be converted for each size of image: %s", error)
+                self._fits_any_size = False
+        return traced_on(image)
 
     def check_against_torch(self, found: np.ndarray, expected: np.ndarray, largest_output: float) -> None:
         difference = np.abs(found - expected).max()
@@ -167,18 +222,20 @@ class Runner:
     def give_way_to_torch(self, error: Exception) -> Engine:
         """Say why the fast engine is given up, and use torch for the rest of the run."""
         reason = "it is not installed: pip install openvino" if isinstance(error, ImportError) else str(error)
-        log.warning("Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
+        level = logging.WARNING if self._runtime.engine == "openvino" else logging.DEBUG
+        log.log(level, "Using torch, not OpenVINO: %s", reason.strip().partition("\n")[0])
         self._only_torch, self._latest = True, None
         return self._torch
 
 
 class MaskedImage:
-    """The network's outputs on one image under masks, or what `read` makes of them. One engine gives them all."""
+    """The network's outputs on one image under masks, or what a game reads of them. One engine gives them all."""
 
-    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, read: Read | None) -> None:
-        self._runner, self.pictures, self.read = runner, (image, background), read or np.asarray
-        self._target = 0
-        self._ends: tuple[float, float] | None = None
+    def __init__(self, runner: Runner, image: np.ndarray, background: np.ndarray, use: Use) -> None:
+        self._runner, self.pictures, self._use, self.read = runner, (image, background), use, use.read
+        self._checked_ends: np.ndarray | None = None
+        known = runner.known_ends(image, background)  # now, since another game may be made before this one is played
+        self._torchs_ends = None if known is None else self.read(known)
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         return self.read(self._evaluate(masks))
@@ -192,9 +249,9 @@ class MaskedImage:
     def engine_name(self) -> str:
         return self._engine.name
 
-    def expect(self, target: int, ends: tuple[float, float] | None) -> None:
-        """Say which output is ν, and what torch gave for ν(∅) and ν(N). If that is not known, torch is asked."""
-        self._target, self._ends = target, ends
+    def known_ends(self) -> np.ndarray | None:
+        """Return the engine's outputs on ∅ and N, if choosing the sample or checking the engine has given them."""
+        return self._ends_by_torch() if self._engine.name == self._runner.reference.name else self._checked_ends
 
     def on_picture(self, picture: np.ndarray, by_reference: bool = False) -> np.ndarray:
         """The outputs on another normalised picture, with nothing hidden."""
@@ -204,21 +261,30 @@ class MaskedImage:
     @cached_property
     def _engine(self) -> Engine:
         """The runner's engine if it gives this image's ν(∅) and ν(N) as torch does, or else torch."""
-        engine = self._runner.engine(*self.pictures, self.read)
+        engine, target = self._runner.engine(*self.pictures, self._use), self._use.target
         if isinstance(engine, TorchEngine):
             return engine
-        masks = np.stack([np.full(self.pictures[0].shape[:2], kept) for kept in (False, True)])
-        expected = np.array(self._ends or self.by_reference(masks)[:, self._target])
+        expected = self._ends_by_torch()[:, target]
         try:
-            outputs = self.read(engine.bind(*self.pictures)(masks))
-            self._runner.check_against_torch(outputs[:, self._target], expected, np.abs(outputs).max())
+            outputs = self.read(engine.bind(*self.pictures)(_end_masks(self.pictures[0])))
+            self._runner.check_against_torch(outputs[:, target], expected, np.abs(outputs).max())
         except Exception as error:
             return self._runner.give_way_to_torch(error)
+        self._checked_ends = outputs
         return engine
+
+    def _ends_by_torch(self) -> np.ndarray:
+        if self._torchs_ends is None:
+            self._torchs_ends = self.read(self._runner.ends(*self.pictures, self._use.in_batches))
+        return self._torchs_ends
 
     @cached_property
     def _evaluate(self) -> Evaluate:
         return self._engine.bind(*self.pictures)
+
+
+def _end_masks(image: np.ndarray) -> np.ndarray:
+    return np.stack([np.full(image.shape[:2], kept) for kept in (False, True)])
 
 
 def trial_masks(shape: tuple[int, ...], count: int) -> np.ndarray:

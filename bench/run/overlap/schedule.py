@@ -6,7 +6,7 @@ thread, in batches of its own, and no task runs beside it.
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
@@ -19,12 +19,11 @@ from bench.games.batcher import Batcher
 from bench.games.game import Ledger, MaskingGame
 from bench.games.network_model import NetworkModel
 from bench.networks.engines.runner import MaskedImage, TorchEngine
-from bench.run.isolation import watching
 from bench.run.job import Job
 from bench.run.method import Explanation
 from bench.run.overlap.feeder import BatchTrial, Feeder
 from bench.run.overlap.turns import DeviceLock, Turns
-from bench.run.samples import Case, Games
+from datasets.sample import Sample
 from methods import clock
 from methods.randomness import seeded
 
@@ -33,13 +32,20 @@ _ON_THE_PROCESSOR = "The network keeps the processor busy by itself, so samples 
 _ON_THE_CALLERS_THREAD = "The model is called on your thread, so samples go in turn. On a GPU, overlap=32 is faster."
 
 
+class GameMaker(Protocol):
+    def sample(self, job: Job) -> Sample: ...
+    def asked(self, job: Job, sample: Sample) -> MaskingGame: ...
+
+
 class MapTask(Protocol):
-    """One method's work on one case, in two stages."""
+    """One method's work on one sample, in two stages."""
 
-    case: Case
-    method: str
-    keys: dict[int | None, str]
-
+    @property
+    def method(self) -> str: ...
+    @property
+    def keys(self) -> dict[int | None, str]: ...
+    def games(self) -> GameMaker: ...
+    def watched(self, job: Job) -> AbstractContextManager[None]: ...
     def explain(self, job: Job, game: MaskingGame) -> Iterator[Explanation]: ...
     def score_and_store(self, job: Job, game: MaskingGame, explanations: Iterable[Explanation]) -> None: ...
     def fail(self, job: Job, reason: str) -> None: ...
@@ -122,7 +128,7 @@ class _Overlap:
             if job.method_named(task.method).overlaps:
                 self._turns.start(partial(self._finish, task, shared, task.explain(job, shared)))
             elif list(task.keys) == [None]:  # its one map is made alone, and scored in shared batches
-                with self._alone(), watching(job, task.case.id, task.method):
+                with self._alone(), task.watched(job):
                     explanations = list(task.explain(job, game))
                 self._turns.start(partial(self._finish, task, shared, explanations))
             else:
@@ -131,9 +137,9 @@ class _Overlap:
 
     def _game(self, tasks: Sequence[MapTask]) -> MaskingGame | None:
         """Return the game of these tasks, or fail them all."""
-        games = Games(tasks[0].case)
+        games = tasks[0].games()
         try:
-            with watching(self._job, games.case.id, tasks[0].method):
+            with tasks[0].watched(self._job):
                 sample = games.sample(self._job)  # meanwhile the device goes on
                 with self._alone():
                     game = games.asked(self._job, sample)
@@ -146,7 +152,7 @@ class _Overlap:
         return game
 
     def _finish(self, task: MapTask, game: MaskingGame, explanations: Iterable[Explanation]) -> None:
-        with watching(self._job, task.case.id, task.method):
+        with task.watched(self._job):
             task.score_and_store(self._job, game, explanations)
         self._done([task])
 

@@ -3,6 +3,8 @@
 import inspect
 import json
 import logging
+import threading
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from PIL import Image
 
 import bench
 from bench.explain import main as explain_command
+from bench.run.overlap.feeder import Feeder
 from methods.randomness import seeded
 from tests.helpers import PLUGINS, finish, save, scene, start
 from tests.plugins.trial_models import Residual
@@ -73,6 +76,65 @@ def test_each_form_of_an_image_gives_the_same_map(form, plain):
     np.testing.assert_allclose(attribute(form())["BPT"], plain["BPT"], atol=1e-7)
 
 
+IMAGES = [scene(seed)[0] for seed in (2, 0, 1, 0)]
+
+
+def in_a_folder():
+    for name, image in zip("abcd", IMAGES, strict=True):
+        save(Path(f"photos/{name}.png"), image)
+    return "photos"
+
+
+@pytest.mark.parametrize(
+    ("form", "names"),
+    [
+        (lambda: IMAGES, None),
+        (lambda: torch.tensor(np.stack(IMAGES)).permute(0, 3, 1, 2) / 255, None),
+        (lambda: dict(zip([7, "b", "a", 3], IMAGES, strict=True)), [7, "b", "a", 3]),
+        (in_a_folder, [*"abcd"]),
+    ],
+)
+def test_many_images_get_the_maps_that_each_gets_alone(form, names):
+    each = attribute(form())
+    if names:
+        assert list(each) == names
+        each = each.values()
+    for maps, image in zip(each, IMAGES, strict=True):
+        np.testing.assert_allclose(maps["BPT"], attribute(image)["BPT"], atol=1e-7)
+
+
+def test_many_images_that_share_batches_get_the_same_maps(monkeypatch):
+    asking, submit = set(), Feeder.submit
+    monkeypatch.setattr(Feeder, "submit", lambda *given: asking.add(threading.current_thread()) or submit(*given))
+    methods = ["bpt", "lime", "gradcam"]
+    shared = attribute(IMAGES, methods, overlap=8, batch_size=32)
+    assert len(asking) > 1
+    for together, alone in zip(shared, attribute(IMAGES, methods), strict=True):
+        assert (together.target, together.calls) == (alone.target, alone.calls)
+        for name in alone:
+            np.testing.assert_allclose(together[name], alone[name], atol=1e-5)
+
+
+def test_the_image_that_cannot_be_explained_is_named_before_any_is(plain):
+    def never(game):
+        pytest.fail("a method was started")
+
+    with pytest.raises(ValueError, match="The image wrong cannot be explained"):
+        attribute({"right": IMAGE, "wrong": IMAGE}, [never], label={"right": plain.target, "wrong": plain.target ^ 1})
+
+
+@pytest.mark.parametrize("category", [DeprecationWarning, FutureWarning, UserWarning])
+def test_a_librarys_deprecations_are_hidden_and_its_other_warnings_are_not(category, recwarn):
+    def dated(game):
+        warnings.warn("This function is deprecated", category, stacklevel=1)
+        warnings.warn("The image is blank", stacklevel=1)
+        return game.image[..., 0]
+
+    attribute(methods=[dated])
+    warnings.warn("Your own is deprecated", category, stacklevel=1)
+    assert [str(one.message) for one in recwarn] == ["The image is blank", "Your own is deprecated"]
+
+
 def test_a_users_function_gets_the_budget_and_is_counted():
     def asking(game, budget):
         game(np.ones((budget - 3, 32, 32), bool))
@@ -107,9 +169,9 @@ def test_a_method_that_cannot_apply_is_left_out_with_its_reason(messages):
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        ({"image": [IMAGE, IMAGE]}, "one image"),
-        ({"image": torch.stack([TENSOR, TENSOR])}, "one image"),
-        ({"image": "."}, "one image"),
+        ({"image": [IMAGE, IMAGE], "target": [0, 1]}, "give them as label="),
+        ({"image": [IMAGE, IMAGE], "label": [0]}, "label"),
+        ({"image": "."}, "[Nn]o image"),
         ({"budget": [10, 20]}, "one number"),
         ({"budgets": 10}, "no budgets="),
         ({"out": "run"}, "no out="),
