@@ -110,6 +110,10 @@ class Store:
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("facts.json", json.dumps(fields | {"key": key, "arrays": list(arrays or {})}))
             for name, array in (arrays or {}).items():
+                # Floats that do not repeat, such as a gradient's, would take ten times as long to shrink by a tenth.
+                values = array.ravel()
+                is_noise = array.dtype.kind == "f" and np.count_nonzero(values[1:] != values[:-1]) > 0.9 * array.size
+                archive.compression = zipfile.ZIP_STORED if is_noise else zipfile.ZIP_DEFLATED
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)
         write_file(self.path(kind, key), content.getvalue())

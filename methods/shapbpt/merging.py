@@ -278,9 +278,9 @@ def merge_regions(
             listed = draft[index(at)]
             lists[index(first + at)] = listed
             neighbour = listed & _LOW_HALF
-            if confined and segment[index(slot)] != segment[index(neighbour)]:
-                continue
             cost = distance(slot, neighbour, listed >> 32)
+            if confined:  # skipping the rest instead would make the compiler branch on each cost
+                cost += np.inf if segment[index(slot)] != segment[index(neighbour)] else 0.0
             chosen = float(neighbour) if cost < best else chosen
             best = cost if cost < best else best
         if chosen >= 0 and requeue:
