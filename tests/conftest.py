@@ -12,6 +12,7 @@ import tests.environment  # noqa: F401  (first, before `bench` and its libraries
 from hypothesis import settings
 
 import bench  # noqa: F401  (sets the opt-outs)
+from bench.networks import findings
 from tests.environment import AS_STARTED
 from tests.helpers import PLUGINS, finish, make_folder, no_page, start
 
@@ -40,6 +41,11 @@ def _forget_the_users_modules(tmp_path, monkeypatch):
         place = str(fields.get("__file__") or fields.get("__spec__"))  # a folder with no __init__.py has no file
         if str(tmp_path.parent) in place or str(PLUGINS) in place:
             del sys.modules[name]
+
+
+@pytest.fixture(autouse=True)
+def _forget_the_networks_tried():
+    findings._kept.cache_clear()
 
 
 @pytest.fixture

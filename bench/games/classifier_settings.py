@@ -133,7 +133,8 @@ class ClassifierSettings(NetworkModel):
             raise ValueError("model.value is logit, but the network gives probabilities. Take off its last step.")
         if self.value and kind == "regression":
             raise ValueError(f"model.value is {self.value}, but the network predicts numbers. Leave model.value unset.")
-        self._say_how_it_is_read(interface)
+        if not self.findings.has_passed_the_check:  # or a loop over images would say it for each
+            self._say_how_it_is_read(interface)
         return interface
 
     @property

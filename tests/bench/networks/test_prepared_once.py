@@ -107,6 +107,12 @@ def test_training_mode_alone_changes_no_map(conversions):
         np.testing.assert_array_equal(after[name], before[name])
 
 
+def test_a_loop_is_told_once_how_the_network_is_read(messages):
+    for _ in range(3):
+        attribute(made(), engine="torch")
+    assert messages.text.count("Model: size") == 1
+
+
 def test_gradcam_follows_a_replaced_layer():
     network = made()
     attribute(network, ["gradcam"])
