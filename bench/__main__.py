@@ -33,7 +33,8 @@ Common overrides (all of them: docs/reference/config.md):
   --hydra-help                     Hydra's own flags, such as --cfg job, --info and --config-dir
 
 Other commands, each with --help:
-  python -m bench.doctor | bench.report | bench.explain | bench.train | bench.data | bench.verify | bench.paper"""
+  python -m bench.doctor | bench.report | bench.explain | bench.suite | bench.verify | bench.paper
+  python -m bench.train | bench.data"""
 
 
 def usage() -> str:

@@ -2,8 +2,8 @@
 
 Checks that every row of scores.csv, and each file of the report, is as the run wrote it. Then it computes some samples
 again from the recorded config, which runs any code that the config names. It changes nothing in PATH, and exits with 1
-if a row, a score or an input differs.
-  PATH        a run's folder, a scores.csv with its manifest.json beside it, or a folder of either
+if a row, a score or an input differs. On an entry of the board it RUNS THE ENTRY'S CODE, so read that first.
+  PATH        a run's folder, a scores.csv with its manifest.json beside it, a folder of either, or an entry's folder
   samples     how many samples of each experiment, drawn at random
   data_root   where the data is now
   plugins     where the run's own methods and models are now
@@ -29,6 +29,10 @@ def main(arguments: list[str]) -> int:
         samples = tolerance = 0
     if samples < 1 or not tolerance >= 0:
         raise ValueError("samples must be a positive whole number, and tolerance a number of at least 0")
+    if Path(options["run"], "entry.json").is_file():
+        from bench.board.verification import verify_entry
+
+        return verify_entry(Path(options["run"]), samples, tolerance, options)
     from bench.run.verification import verify
 
     return verify(Path(options["run"]), samples, tolerance, options)

@@ -18,7 +18,7 @@ ACTIVATIONS = {
 MOVES = {
     *("identity", "flatten", "unflatten", "view", "reshape", "permute", "transpose", "movedim", "contiguous"),
     *("squeeze", "unsqueeze", "cat", "concat", "stack", "pad", "zeropad2d", "getitem", "clone", "to", "float"),
-    *("dropout", "dropout2d", "stochasticdepth", "channelshuffle"),
+    *("dropout", "dropout2d", "stochasticdepth", "channelshuffle", "where"),
 }
 # With a constant these only rescale, so they hand relevance on as an activation does.
 DIVISIONS = {"truediv", "div"}

@@ -85,6 +85,11 @@ def share(attribution: np.ndarray, truth: np.ndarray) -> float:
     return float(positive[truth].sum() / positive.sum() if positive.any() else truth.mean())
 
 
+def ignored_share(attribution: np.ndarray, ignored: np.ndarray) -> float:
+    """Score how much of a map's positive attribution lies on the look-alikes that the model ignores."""
+    return share(attribution, ignored)
+
+
 def _check(attribution: np.ndarray, truth: np.ndarray) -> None:
     check_map(attribution)
     if truth.shape != attribution.shape or truth.dtype != bool:

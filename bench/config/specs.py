@@ -12,7 +12,7 @@ from bench.base.messages import suggest
 from bench.base.schema import RunConfig, Spec, name_of
 from datasets.textfiles import read_text
 
-INPUTS = ("game", "image", "truth", "scores", "seed", "explain")  # that a score may ask for
+INPUTS = ("game", "image", "truth", "ignored", "scores", "seed", "explain")  # that a score may ask for
 _OTHER_COLUMNS = (  # of a run's table
     "auc_plus auc_minus max_iou au_iou seconds model_calls experiment sample group method budget label status reason "
     "engine store case key target empty full source negated stand_in open_model engine_used run variant_of"

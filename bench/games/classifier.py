@@ -1,5 +1,6 @@
 """Games on one raw output of a network: of a class, a label, a predicted number, or a class over a region."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
     from bench.networks.engines.runner import Runner
 
+_Wrap = Callable[["torch.nn.Module", MaskingGame], "torch.nn.Module"]
 _RANDOMISER_VERSION = 2
 _RESOLVED = 1e-4  # the least change of a probability near 1 that float32 divides into a thousand steps
 _SMALLEST = 1e-30
@@ -250,24 +252,21 @@ class Classifier(ClassifierSettings):
         self._check_rise(full - empty)
         self._check_rounding(ends.reshape(2, -1, weights.size), weights.ravel(), target)
         about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
-        opener = partial(self._open, resized, region=weights)
+        opener = partial(self._open, resized, around=partial(_mean_under, weights))
         sample = sample.resized(self.input_size)
         return self.make_game(sample, background, opener, None, means, target=target, about=about)
 
     def _open(
-        self, sample: Sample, game: MaskingGame, runner: "Runner | None" = None, region: np.ndarray | None = None
+        self, sample: Sample, game: MaskingGame, runner: "Runner | None" = None, around: _Wrap | None = None
     ) -> AbstractContextManager[Network]:
-        """Open the network for a gradient method. `region` weighs the places of a segmentation network's output."""
-        import torch
-
+        """Open the network for a gradient method. `around` adds the steps that belong to this game alone."""
         from bench.games.gradients import open_network
-        from bench.networks.adapter import RegionMean
 
         if not self._has_a_gradient(game.image):
             raise Unsupported("the model gives no gradients")
         runner = runner or self.runner
-        if region is not None:
-            whole, runner = runner, self.make_runner(RegionMean(runner.module, torch.from_numpy(region)))
+        if around is not None:
+            whole, runner = runner, self.make_runner(around(runner.module, game))
             runner.cam_layers = whole.cam_layers
         return open_network(game, runner, lambda picture: self.normalise(unrounded(picture, sample)), self.cam_layer)
 
@@ -286,3 +285,11 @@ class Classifier(ClassifierSettings):
         kind = kind_at(self.normalise(image), self.runner) if kind == "flat" else kind
         clock.leave_out(perf_counter() - started)
         return kind == "usable"
+
+
+def _mean_under(weights: np.ndarray, network: "torch.nn.Module", _: MaskingGame) -> "torch.nn.Module":
+    import torch
+
+    from bench.networks.adapter import RegionMean
+
+    return RegionMean(network, torch.from_numpy(weights))

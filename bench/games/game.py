@@ -66,6 +66,7 @@ class About:
         value: What ν is, in words such as "the logit".
         fill: What hidden pixels show, in words such as "grey".
         prediction: The name of the class that the model ranks first, which need not be the explained one.
+        ignored: A mask of the things that look like the ground truth, and that the model is known to ignore.
     """
 
     target_name: str = ""
@@ -77,6 +78,7 @@ class About:
     value: str = ""
     fill: str = ""
     prediction: str = ""
+    ignored: np.ndarray | None = None
 
 
 class OverBudget(ValueError):

@@ -43,6 +43,10 @@ class _Recipe:
     open_network: Callable[..., Any] | None
     target: int = 0
     about: About = field(default_factory=About)
+    unseen: np.ndarray | None = None  # the pixels that the network always gets as the background
+
+    def as_seen(self, picture: np.ndarray) -> np.ndarray:
+        return picture if self.unseen is None else np.where(self.unseen[..., None], self.background, picture)
 
 
 @dataclass
@@ -185,7 +189,7 @@ class NetworkModel(Model, OnDevice):
         read: "Read | None" = None,
         **details: Any,
     ) -> MaskingGame:
-        """Return the game that shows `background` behind hidden pixels. `details` are its `target` and `about`."""
+        """Return the game that shows `background` behind hidden pixels. `details` are as in `_Recipe`."""
         replacement = self.runtime.replacement if self.takes_replacement else None
         return self._game_of(
             _Recipe(sample, background, replacement, runner or self.runner, read, open_network, **details)
@@ -202,13 +206,15 @@ class NetworkModel(Model, OnDevice):
         image, runner, about = recipe.sample.image, recipe.runner, recipe.about
         shown = unrounded(image, recipe.sample) if self.takes_floats else image
         use = Use(recipe.read or np.asarray, recipe.target, self.expected_calls, self.batcher.map)
-        masked = runner.bind(self.normalise(shown), self.normalise(recipe.background), use)
+        masked = runner.bind(self.normalise(recipe.as_seen(shown)), self.normalise(recipe.background), use)
 
         def evaluate_picture(picture: np.ndarray) -> np.ndarray:
-            return masked.on_picture(self.normalise(picture))
+            return masked.on_picture(self.normalise(recipe.as_seen(picture)))
 
         def inpainting(masks: np.ndarray, by_reference: bool = False) -> np.ndarray:
-            pictures = (self.normalise(inpainted(image, mask)) for mask in masks)
+            seen = recipe.as_seen(image).astype(np.uint8)
+            masks = masks if recipe.unseen is None else np.maximum(masks, recipe.unseen)
+            pictures = (self.normalise(inpainted(seen, mask)) for mask in masks)
             return np.stack([masked.on_picture(picture, by_reference) for picture in pictures])
 
         evaluate: Callable[[np.ndarray], np.ndarray] = masked

@@ -36,7 +36,7 @@ class Interface:
         return any(differences) or self.field is not None
 
 
-class _Around(nn.Module):
+class Around(nn.Module):
     """A wrapper that shows the layers of its `network` as its own, so that `module.layer4` works on it too."""
 
     def __getattr__(self, name: str) -> Any:
@@ -49,7 +49,7 @@ class _Around(nn.Module):
             raise
 
 
-class Adapted(_Around):
+class Adapted(Around):
     def __init__(self, network: nn.Module, interface: Interface) -> None:
         super().__init__()
         self.network, self.interface = network, interface
@@ -77,7 +77,7 @@ class Adapted(_Around):
         return torch.cat([self._outputs(batch).clone() for batch in padded.split(size)])[: len(images)]
 
 
-class Probabilities(_Around):
+class Probabilities(Around):
     """A softmax over the classes, at each place of any `grid`. Classes that `are_apart` get a sigmoid each."""
 
     def __init__(self, network: nn.Module, are_apart: bool, grid: tuple[int, int] | None) -> None:
@@ -101,7 +101,7 @@ def _keep_the_gradient_exact(_: nn.Module, inputs: tuple[torch.Tensor]) -> torch
     return logits - (top - top.detach()) * is_sure  # which changes no value
 
 
-class RegionMean(_Around):
+class RegionMean(Around):
     """Averages each class's outputs under `weights`, for an adapted network with a `grid`."""
 
     def __init__(self, network: nn.Module, weights: torch.Tensor) -> None:
@@ -112,6 +112,21 @@ class RegionMean(_Around):
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         return self.network(images).unflatten(1, (-1, len(self.weights))).float() @ self.weights
+
+
+class ShutOff(Around):
+    """Shows a network the `fill` (3, H, W) in the place of the pixels that are `unseen` (H, W)."""
+
+    def __init__(self, network: nn.Module, unseen: torch.Tensor, fill: torch.Tensor) -> None:
+        super().__init__()
+        self.network = network
+        self.unseen: torch.Tensor
+        self.fill: torch.Tensor
+        self.register_buffer("unseen", unseen, persistent=False)
+        self.register_buffer("fill", fill, persistent=False)
+
+    def forward(self, images: torch.Tensor) -> torch.Tensor:
+        return self.network(torch.where(self.unseen, self.fill, images))
 
 
 def field_of(output: Any, field: str | int | None) -> Any:

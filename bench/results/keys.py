@@ -110,7 +110,7 @@ class Setting:
 
     def differences(self, other: "Setting") -> list[str]:
         """The data may lie elsewhere, so its samples are compared one by one, as cases."""
-        here, there = self._described(), other._described()
+        here, there = self.described(), other.described()
         keys = [key for key in here | there if here.get(key) != there.get(key)]
         found = [f"{key} is {here.get(key)} here, and {there.get(key)} there" for key in keys]
         ours, theirs = (setting.config["model"]["about"]["name"] for setting in (self, other))
@@ -130,7 +130,7 @@ class Setting:
         protocol = self.config["protocol"]
         return {"protocol": protocol["name"], "protocol.antialias": protocol.get("antialias", False)}
 
-    def _described(self) -> dict[str, Any]:
+    def described(self) -> dict[str, Any]:
         config, scoring = self.config, Scoring.of(self.config)
         own = {"curve_points": config["curve_points"], "seed": config["seed"]} | self._protocol
         own |= {"score_replacement": scoring.replacement, "curves": scoring.curves}

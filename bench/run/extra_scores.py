@@ -70,20 +70,21 @@ class Score:
     ) -> StoredScore:
         """Score one map, and fetch only the inputs that this score takes.
 
-        It has no value if the function gives NaN, or needs a ground truth where there is none.
+        It has no value if the function gives NaN, or needs a mask that the sample lacks.
         """
         offered: dict[str, Callable[[], Any]] = {
             # Ours change nothing, and share their calls between the maps of one game.
             "game": game if self.is_built_in else lambda: MethodGame(game()),
             "image": lambda: pictures()["image"],
             "truth": lambda: pictures().get("truth"),
+            "ignored": lambda: pictures().get("ignored"),
             "scores": {name: value for name, value in result.items() if name in SCORES}.copy,
             "explain": explain,
             "seed": lambda: self.seed,
         }
         try:
             inputs = {name: offered[name]() for name in self.spec["inputs"]}
-            if "truth" in inputs and (inputs["truth"] is None or not inputs["truth"].any()):
+            if not all(np.any(inputs[name]) for name in ("truth", "ignored") if name in inputs):
                 return {"status": "ok"}
             with seeded(self.seed):
                 value = float(self.function(-values if result["negated"] else values.copy(), **inputs))

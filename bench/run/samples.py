@@ -271,8 +271,8 @@ def _examine(job: Job, sample: Sample) -> tuple[StoredCase, Arrays]:
         return {"status": "skipped", "reason": str(reason)}, {}
     about, is_the_users = game.about, not trusts_hashes(job.config)
     arrays = {"image": game.image} | {f"panel {name}": panel for name, panel in about.panels.items()}
-    if game.sample.mask is not None:
-        arrays["truth"] = game.sample.mask
+    masks = {"truth": game.sample.mask, "ignored": about.ignored}
+    arrays |= {name: mask for name, mask in masks.items() if mask is not None}
     found: StoredCase = {
         "status": "kept",
         "target": game.target,

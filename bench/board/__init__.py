@@ -1,0 +1,1 @@
+"""The suite, its entries and their board."""

@@ -1,0 +1,1 @@
+"""Scenes in which a real network decides, and we know by what."""
