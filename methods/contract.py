@@ -95,6 +95,7 @@ class Game(Protocol):
         target: The index of the explained output.
         batch_size: How many masks the model takes at once. A method may ask for any number.
         ends: ν(∅) and ν(N), the outputs with every pixel hidden and on the whole image. They cost no calls.
+        is_probability: Whether ν is a classifier's probability, which saturates near 0 and 1.
 
     Examples:
         This method gives each half of the image what the output loses without it.
@@ -117,6 +118,7 @@ class Game(Protocol):
     target: int
     batch_size: int
     ends: tuple[float, float]
+    is_probability: bool
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         """Run the model on masked copies of the image. Each mask counts as one call.

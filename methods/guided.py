@@ -9,6 +9,7 @@ from methods.contract import Attribution, Game, overlapping
 from methods.forest import anytime
 from methods.kernelshap import map_over
 from methods.limits import check_budget, check_switch
+from methods.log_odds import unsaturated
 from methods.owen import owen_maps
 from methods.shapbpt import Guidance, guided_tree
 from methods.shapbpt.builder import varied_trees
@@ -36,16 +37,17 @@ def guided_forest(
     guide: Guidance,
     batch_size: int = 8,
     strength: float = 1,
-    trees_at_100: float = 6,
+    trees_at_100: float = 5,
     box_every: int = 8,
     favour: float = 1,
     area_power: float = 0.5,
-    sharing: float = 0.5,
+    sharing: float = 0.8,
 ) -> Iterator[Attribution]:
-    """The forest, over guided trees and boxes. Regions that look alike to the guide then share their values."""
+    """The forest, over guided trees and boxes. Nearby regions that look alike to the guide then share their values."""
     settings = GuidedSettings(strength, trees_at_100, box_every, favour, area_power, sharing)
     grow = partial(GuidedForest, image=game.image, guidance=guide, seed=seed, batch_size=batch_size, settings=settings)
-    return anytime(game, budgets, grow)
+    asked, factor = unsaturated(game)
+    return (one._replace(map=factor * one.map) for one in anytime(asked, budgets, grow))
 
 
 @overlapping
@@ -66,7 +68,8 @@ def guided_kernelshap(
     top = TreeTop(game.image, guide)
     count = int(np.clip(budget / calls_per_region, 2, max(len(top.areas), 2)))
     regions = next(varied_tops(top, seed)).regions(count)
-    shared = LookAlikes(top).shared(map_over(game, regions, budget, seed), sharing)
+    asked, factor = unsaturated(game)
+    shared = LookAlikes(top).shared(factor * map_over(asked, regions, budget, seed), sharing)
     if not smoothing:
         return shared
     return along_colours(shared, list(varied_trees(game.image, seed, SMOOTHING_TREES)), budget, 0)

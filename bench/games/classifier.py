@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
@@ -81,6 +81,7 @@ class Classifier(ClassifierSettings):
             adaptation="one output as two classes" if self.interface.single else "",
             value=self._value_in_words,
             prediction=names.name(int(full.argmax())) if has_one_answer else "",
+            is_probability=self._explains_a_probability,
         )
         return self.make_game(sample, background, partial(self._open, sample), target=target, about=about)
 
@@ -212,10 +213,14 @@ class Classifier(ClassifierSettings):
         return self.value == "probability" and not self.interface.probabilities
 
     @property
+    def _explains_a_probability(self) -> bool:
+        return self.task != "regression" and (self.value == "probability" or self.interface.probabilities)
+
+    @property
     def _value_in_words(self) -> str:
         if self.task == "regression":
             return "the predicted number"
-        value = "probability" if self.value == "probability" or self.interface.probabilities else "logit"
+        value = "probability" if self._explains_a_probability else "logit"
         return f"the mean {value} over a region" if self.interface.grid else f"the {value}"
 
     @cached_property
@@ -252,6 +257,7 @@ class Classifier(ClassifierSettings):
         self._check_rise(full - empty)
         self._check_rounding(ends.reshape(2, -1, weights.size), weights.ravel(), target)
         about = About(names.name(target), SetUp(target, empty, full), value=self._value_in_words)
+        about = replace(about, is_probability=self._explains_a_probability)
         opener = partial(self._open, resized, around=partial(_mean_under, weights))
         sample = sample.resized(self.input_size)
         return self.make_game(sample, background, opener, None, means, target=target, about=about)

@@ -67,6 +67,7 @@ class About:
         fill: What hidden pixels show, in words such as "grey".
         prediction: The name of the class that the model ranks first, which need not be the explained one.
         ignored: A mask of the things that look like the ground truth, and that the model is known to ignore.
+        is_probability: Whether ν is a classifier's probability.
     """
 
     target_name: str = ""
@@ -79,6 +80,7 @@ class About:
     fill: str = ""
     prediction: str = ""
     ignored: np.ndarray | None = None
+    is_probability: bool = False
 
 
 class OverBudget(ValueError):
@@ -164,6 +166,11 @@ class MaskingGame:
     def batch_size(self) -> int:
         """How many masks `evaluate` is given at once."""
         return self.batcher.size
+
+    @property
+    def is_probability(self) -> bool:
+        """Whether ν is a classifier's probability, as `about` says."""
+        return self.about.is_probability
 
     @property
     def one_off_costs(self) -> int:

@@ -37,6 +37,7 @@ class MethodGame:
         sample = game.sample
         self.image, self.background = game.image.copy(), game.background.copy()
         self.target, self.batch_size, self.ends = game.target, game.batch_size, game.ends
+        self.is_probability = game.is_probability
         names = dict(sample.class_names)
         self.sample = KnownOfASample(sample.id, self.image, sample.label, sample.group, names, sample.framing)
         self._game = copy.copy(game)  # which shares the run's count of calls

@@ -10,6 +10,7 @@ import numpy as np
 
 from methods.limits import MAX_BUDGET, check_count
 from methods.shapbpt.coalitions import Coalition, Masks
+from methods.shapbpt.marginal_bounds import Bounds
 from methods.shapbpt.tree import Tree
 
 
@@ -118,6 +119,23 @@ class Forest:
             total += member.tree.spread(np.array(list(member.marginals)), weight * values)
         return total / sum(weights)
 
+    def bounds(self, index: int) -> list[Bounds]:
+        """Return what each tree has measured so far of the class at this index."""
+        found = []
+        for member in self._members:
+            labels = np.empty(len(member.tree.order), np.intp)
+            for label, node in enumerate(member.marginals):
+                labels[member.tree.pixels(node)] = label
+            pairs = np.array([(one.including - one.without)[:, index] for one in member.marginals.values()])
+            found.append(Bounds(labels, pairs.min(axis=1), pairs.max(axis=1)))
+        return found
+
+    def _trees_after(self, calls: int) -> float:
+        return self._trees_at_100 * (calls / 100) ** self._growth
+
+    def _splits_in_a_round(self) -> int:
+        return max(1, self._batch_size // 2)
+
     def _plant(self) -> None:
         if (tree := next(self._trees, None)) is not None:
             self._members.append(_Member(tree))
@@ -133,9 +151,8 @@ class Forest:
 
     def _plan_round(self) -> bool:
         empty, full = self._ends
-        for _ in range(max(1, self._batch_size // 2)):
-            calls = self.spent + 2 * len(self._round)
-            if len(self._members) < self._trees_at_100 * (calls / 100) ** self._growth:
+        for _ in range(self._splits_in_a_round()):
+            if len(self._members) < self._trees_after(self.spent + 2 * len(self._round)):
                 self._plant()
             ready = [member for member in self._members if member.heap]
             if not ready:

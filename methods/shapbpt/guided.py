@@ -11,15 +11,20 @@ from scipy.spatial.distance import pdist, squareform
 from methods.limits import check_count
 from methods.shapbpt.forest import Forest
 from methods.shapbpt.guidance import Guidance
+from methods.shapbpt.marginal_bounds import Bounds, additivity, within_bounds
 from methods.shapbpt.mixed import with_boxes
+from methods.shapbpt.smoothing import blur
 from methods.shapbpt.tree import Tree
 from methods.shapbpt.tree_top import TreeTop
 
 # The guide's features have a weight of 1. A tree needs compact regions with true edges, and likeness needs neither.
 _COLOUR_IN_TREES, _POSITION_IN_TREES, _COLOUR_IN_LIKENESS = 0.6, 0.4, 0.3
 _VARIATION = 0.5  # the deviation of the logarithm of each feature's weight
-_LIKENESS_SCALE = 0.3  # the squared distance at which two regions' likeness has fallen to 1/e
+_LIKENESS_SCALE = 0.6  # the squared distance at which two regions' likeness has fallen to 1/e
+_REACH = 0.3  # the same for their positions. That is 22 % of a square image's side
 _BALANCING_ROUNDS = 10
+_FITTING_ROUNDS, _FITTING_SHARE, _BLURRED_SHARE, _BLUR = 3, 0.5, 0.3, 0.04
+_TRUST_POWER = 4  # a classifier's additivity is about 0.55, which gives the fitted map a tenth of the weight
 
 
 def guided_tree(image: np.ndarray, guidance: ArrayLike | Guidance, strength: float = 1) -> Tree:
@@ -50,11 +55,11 @@ class GuidedSettings:
     """conf/methods/guided_forest.yaml explains these."""
 
     strength: float = 1
-    trees_at_100: float = 6
+    trees_at_100: float = 5
     box_every: int = 8
     favour: float = 1
     area_power: float = 0.5
-    sharing: float = 0.5
+    sharing: float = 0.8
 
     def __post_init__(self) -> None:
         check_count("box_every", self.box_every, 1000)
@@ -82,12 +87,33 @@ class GuidedForest(Forest):
         super().__init__(nu, trees, empty, full, batch_size, **shares)
 
     def maps(self, budget: int) -> np.ndarray:
-        return np.stack([self._look_alikes.shared(values, self._settings.sharing) for values in super().maps(budget)])
+        return np.stack([self._tidied(values, self.bounds(index)) for index, values in enumerate(super().maps(budget))])
+
+    def _tidied(self, values: np.ndarray, bounds: list[Bounds]) -> np.ndarray:
+        """Share the map. As far as the game has proved additive, also fit it to all the trees at once."""
+        fitted = shared = self._look_alikes.shared(values, self._settings.sharing)
+        for _ in range(_FITTING_ROUNDS):
+            smoothed = fitted + _BLURRED_SHARE * (blur(fitted, _BLUR) - fitted)
+            fitted = self._look_alikes.shared(
+                within_bounds(smoothed, bounds), min(self._settings.sharing, _FITTING_SHARE)
+            )
+        return shared + additivity(bounds) ** _TRUST_POWER * (fitted - shared)
+
+    def _trees_after(self, calls: int) -> float:
+        """With few calls, one deep tree finds more than several shallow ones."""
+        return min(super()._trees_after(calls), self._trees_at_100 * calls / 100)
+
+    def _splits_in_a_round(self) -> int:
+        """About one for each tree, so that each split knows the outcome of the last."""
+        return min(super()._splits_in_a_round(), len(self._members))
 
 
 @dataclass(frozen=True)
 class LookAlikes:
-    """Passes value among the regions that look alike to the guide, wherever they lie. This calls no model."""
+    """Passes value among the regions that look alike to the guide, and lie near each other. This calls no model.
+
+    A look-alike that lies far off may be another object, which the model ignores.
+    """
 
     _top: TreeTop
 
@@ -104,7 +130,8 @@ class LookAlikes:
         """[i, j] is what a pixel of region i gets of region j's total."""
         areas = self._top.areas
         looks = np.hstack([self._top.features, _COLOUR_IN_LIKENESS * self._top.colours])
-        likeness = np.exp(-squareform(pdist(looks, "sqeuclidean")) / _LIKENESS_SCALE)
+        unlike, far = (squareform(pdist(vectors, "sqeuclidean")) for vectors in (looks, self._top.positions))
+        likeness = np.exp(-unlike / _LIKENESS_SCALE - far / _REACH)
         # Sinkhorn's balancing makes each region receive as much as it gives, so that an even map stays even.
         scales = np.ones(len(areas))
         for _ in range(_BALANCING_ROUNDS):

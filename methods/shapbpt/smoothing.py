@@ -17,7 +17,7 @@ _CHANGE_BLUR = 0.006
 def along_colours(values: np.ndarray, trees: Sequence[Tree], calls: int, blurred: float = 0.5) -> np.ndarray:
     """Blur the share `blurred` of an (H, W) map, then average it within coarse and fine regions of colour trees."""
     fineness = math.sqrt(max(calls, 1) / 100)
-    spread = (1 - blurred) * values + blurred * _blur(values, _BLUR / fineness)
+    spread = (1 - blurred) * values + blurred * blur(values, _BLUR / fineness)
     return within_regions(spread, trees, [math.ceil(count * fineness) for count in _REGIONS])
 
 
@@ -33,7 +33,7 @@ def within_regions(values: np.ndarray, trees: Sequence[Tree], region_counts: Seq
 
 def unchanged_pixels(image: np.ndarray, background: np.ndarray, tolerance: float) -> np.ndarray:
     """Find where hiding changes the picture by less than `tolerance`, on the scale of 0 to 255."""
-    return _blur(np.abs(np.atleast_3d(image) - np.asarray(background, float)).mean(axis=2), _CHANGE_BLUR) < tolerance
+    return blur(np.abs(np.atleast_3d(image) - np.asarray(background, float)).mean(axis=2), _CHANGE_BLUR) < tolerance
 
 
 def levelled(values: np.ndarray, where: np.ndarray) -> np.ndarray:
@@ -43,6 +43,6 @@ def levelled(values: np.ndarray, where: np.ndarray) -> np.ndarray:
     return np.where(quiet, values[quiet].mean(), values) if quiet.any() else values
 
 
-def _blur(values: np.ndarray, share: float) -> np.ndarray:
+def blur(values: np.ndarray, share: float) -> np.ndarray:
     """σ is a share of the image's mean side. The mirrored border loses nothing."""
     return ndimage.gaussian_filter(values, share * math.sqrt(values.size), mode="reflect", truncate=3)

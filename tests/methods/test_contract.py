@@ -84,7 +84,9 @@ def test_contract(name):
     assert np.array_equal(explain(method, game).map, first.map)
     # shap's seed only breaks ties, and the tuned KernelSHAP has so few regions here that it tries every coalition.
     if "seed" in method.spec["inputs"] and not name.startswith(("aa", "kernelshap_tuned")):
-        assert not np.array_equal(explain(method_named(name, seed=1), game).map, first.map)
+        budgets = (60,) if name == "guided_forest" else (30,)  # whose first two trees take no draw
+        one, other = (explain(method_named(name, seed, budgets), game).map for seed in (0, 1))
+        assert not np.array_equal(one, other)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in CONTROLS])

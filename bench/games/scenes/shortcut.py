@@ -59,6 +59,7 @@ class Shortcut(Classifier):
             SetUp(target, empty, full),
             value=f"the head's {self.value or 'logit'}",
             ignored=np.any([laid.mask for laid in marks if laid is not marks[target]], axis=0),
+            is_probability=self.value == "probability",
         )
         return self.make_game(scene, background, partial(self._open, scene), target=target, about=about)
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from methods.shapbpt import Explainer, Guidance, build_tree, guided_tree
-from methods.shapbpt.guided import LookAlikes, varied_tops
+from methods.shapbpt.guided import GuidedForest, LookAlikes, varied_tops
+from methods.shapbpt.marginal_bounds import Bounds, additivity, within_bounds
 from methods.shapbpt.tree_top import TreeTop, pooled
 from metrics.overlap import iou_curve
 from tests.helpers import scene
@@ -152,13 +153,50 @@ def test_a_region_within_a_mask_can_still_be_split():
     assert iou_curve(explainer.explain_instance(100, "guided_bpt")[0], truth).max() > 0.95
 
 
-def test_sharing_keeps_an_even_map_even_and_reaches_a_distant_look_alike():
-    image, twins = np.full((32, 32, 3), 90, np.uint8), [box(0, 8, 0, 8), box(24, 32, 24, 32)]
-    image[twins[0] | twins[1]] = 200
+def test_sharing_keeps_an_even_map_even_and_reaches_only_a_nearby_look_alike():
+    image, alike = np.full((32, 32, 3), 90, np.uint8), [box(0, 6, 0, 4), box(0, 6, 5, 9), box(24, 30, 24, 28)]
+    image[np.any(alike, axis=0)] = 200
     look_alikes = LookAlikes(TreeTop(image, Guidance.of(image / 255, (32, 32))))
     np.testing.assert_allclose(look_alikes.shared(np.ones((32, 32)), 1), 1, rtol=1e-2)
-    shared = look_alikes.shared(twins[0].astype(float), 0.5)
-    assert [shared[twin].mean() for twin in twins] == pytest.approx([0.75, 0.25], abs=0.01)
+    own, near, far = (look_alikes.shared(alike[0].astype(float), 1)[part].mean() for part in alike)
+    assert own + near == pytest.approx(1, abs=0.01)
+    assert near > 0.3
+    assert far < 1e-6
+
+
+@pytest.mark.parametrize("budget", [20, 100])
+@pytest.mark.parametrize("twin", [box(18, 30, 18, 30), box(4, 16, 19, 31)], ids=["far", "beside"])
+def test_the_guided_forest_gives_next_to_nothing_to_a_twin_that_the_model_ignores(twin, budget):
+    image, seen = noise(0, (32, 32)) // 4, box(4, 16, 4, 16)
+    image[seen | twin] = 230
+    explainer = Explainer(lambda masks: masks[:, seen].mean(axis=1)[:, None] ** 0.5, image, guide=image / 255)
+    (values,) = explainer.explain_instance(budget, "guided_forest")
+    assert values[twin].sum() < 0.05 * values.sum()
+
+
+@given(SEEDS)
+def test_a_region_is_moved_to_its_nearer_bound_and_no_further(seed):
+    random = np.random.default_rng(seed)
+    values, labels = random.normal(size=(6, 6)), np.arange(36) % 3
+    totals = np.bincount(labels, values.ravel())
+    bounds = Bounds(labels, totals + np.array([1, -5, -2]), totals + np.array([3, -1, 2]))
+    moved = within_bounds(values, [bounds])
+    np.testing.assert_allclose(np.bincount(labels, moved.ravel()) - totals, [1, -1, 0], atol=1e-9)
+
+
+def test_additivity_is_1_only_where_no_pixels_interact():
+    image, weights = noise(0, (16, 16)), np.random.default_rng(0).random((16, 16))
+
+    def measured(outer):
+        def nu(masks):
+            return outer(np.tensordot(masks, weights / weights.sum(), 2))[:, None]
+
+        forest = GuidedForest(nu, image, Guidance.of(image / 255, (16, 16)), np.zeros(1), np.ones(1))
+        forest.refine(60)
+        return additivity(forest.bounds(0))
+
+    assert measured(lambda shown: shown) == pytest.approx(1)
+    assert measured(lambda shown: shown**8) < 0.5
 
 
 def test_explainer_asks_its_guide_once_and_only_when_it_must():
