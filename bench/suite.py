@@ -24,8 +24,7 @@ from bench.config.command_line import key_of
 if TYPE_CHECKING:
     from bench.board.entry import Entry
 
-_OWN = {"out": "outputs/suite", "scenes": ",".join(SCENES), "second_networks": ""}
-_OPTIONAL = "author", "tuned_on", "board"
+_OWN = {"out": "outputs/suite"} | dict.fromkeys(["author", "tuned_on", "second_networks", "scenes", "board"])
 _MAY_CHANGE = re.compile(
     r"(methods|guides)([.@].*)?|guide|data_root|plugins|seed|device|engine|batch_size|workers|overlap"
 )
@@ -37,10 +36,11 @@ log = logging.getLogger("bench.suite")  # as a command, its __name__ is __main__
 
 
 def main(arguments: list[str]) -> int:
-    defaults = _OWN | dict.fromkeys(_OPTIONAL)
-    options = commands.parse([one for one in arguments if key_of(one) in defaults], defaults)
-    overrides, names = [one for one in arguments if key_of(one) not in defaults], _listed(options["scenes"])
+    options = commands.parse([one for one in arguments if key_of(one) in _OWN], _OWN)
+    overrides = [one for one in arguments if key_of(one) not in _OWN]
+    names = list(SCENES) if options["scenes"] is None else _listed(options["scenes"])
     _check(options, overrides, names)
+    _say_what_it_costs(names)
     from bench.board import writing
     from bench.board.entry import COMMITTED, entries_in
     from bench.board.scenes import Played, job_of, play
@@ -53,7 +53,6 @@ def main(arguments: list[str]) -> int:
         raise ValueError("An entry is of the frozen scenes. Leave out seed, or author and tuned_on.")
     for method in first.methods if enters else ():
         writing.check_before_the_run(method)
-    _say_what_it_costs(names, len(methods), seed)
 
     scenes: list[Played] = []
     for name in names:
@@ -94,14 +93,11 @@ def _listed(text: str | None) -> list[str]:
     return list(dict.fromkeys(filter(None, map(str.strip, (text or "").strip("[]").split(",")))))
 
 
-def _say_what_it_costs(names: list[str], methods: int, seed: int) -> None:
+def _say_what_it_costs(names: list[str]) -> None:
     samples = sum(len(frozen()[name]["samples"]) for name in names)
-    which = f"fresh scenes of seed {seed}" if seed else f"version {VERSION}, with the hash {suite_hash()[:12]}"
-    log.info(
-        "The suite, %s: about %d samples, at %s calls. On 2 cores each method takes at most 15 minutes, unless its own "
-        "work outweighs its calls. Methods: %d.",
-        *(which, samples, " and ".join(map(str, BUDGETS)), methods),
-    )
+    budgets = " and ".join(map(str, BUDGETS))
+    log.info("The suite, version %d (%s): %d samples, at %s calls.", VERSION, suite_hash()[:12], samples, budgets)
+    log.info("On 2 cores a method takes at most 15 minutes, unless its own work or its gradients outweigh those calls.")
 
 
 def _show_places(own: list["Entry"], board: list["Entry"], scenes: list[str]) -> None:

@@ -19,17 +19,17 @@ def labels() -> dict[str, str]:
     return dict(map(str.split, lines))
 
 
-def load(root: str | None, skip: int = 0) -> list[Entry]:
-    """List the photos after the first `skip`. `root` may also hold the same files in images/ and masks/.
+def load(root: str | None, skip: int = 0, first: int | None = None) -> list[Entry]:
+    """List the `first` photos, less the first `skip`. `root` may also hold the same files in images/ and masks/.
 
-    Unlike the run's `offset`, `skip` acts before the photos are joined into mosaics.
+    Unlike the run's `offset` and `limit`, both act before the photos are joined into mosaics.
     """
     photos, folder = labels(), existing_folder(root, LAYOUT)
     images, masks = folder / "images", folder / "masks"
     if not (images / f"{min(photos)}.jpg").is_file():
         folder = find_root(folder, "DUTS-TR-Image", LAYOUT)
         images, masks = folder / "DUTS-TR-Image", folder / "DUTS-TR-Mask"
-    return [Entry(name, partial(_read, name, label, images, masks)) for name, label in list(photos.items())[skip:]]
+    return [Entry(name, partial(_read, name, label, images, masks)) for name, label in list(photos.items())[skip:first]]
 
 
 def _read(name: str, label: str, images: Path, masks: Path) -> Sample:

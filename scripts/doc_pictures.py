@@ -1,8 +1,8 @@
 """python -m scripts.doc_pictures
 
 Redraws docs/start/idea.png and docs/example.png, from the espresso photo with EfficientNet-Lite0,
-docs/kinds.png, from the first built-in sample of three open models and of the planted square,
-and docs/calls.png, from the reference rows.
+docs/kinds.png, from the first built-in sample of three open models and of the planted shape,
+docs/calls.png, from the reference rows, and docs/scenes.png, from the samples that the board shows.
 """
 
 import numpy as np
@@ -16,6 +16,10 @@ from torchvision.models import resnet18
 
 from bench.base import commands
 from bench.base.environment import SOURCE_ROOT
+from bench.base.files import write_file
+from bench.board import version
+from bench.board.scenes import TILE, job_of, shown_in
+from bench.board.writing import strip
 from bench.config.compose import load_config
 from bench.games.model import build_model
 from bench.networks.guides import PatchFeatures
@@ -23,9 +27,9 @@ from bench.report.figures.style import colour, styled
 from bench.report.figures.tiles import Explained
 from bench.results.result_set import SCORES, ResultSet, heading
 from bench.results.store import Store
-from bench.results.stored import load_result_sets
+from bench.results.stored import load_result_sets, result_set_of
 from bench.run.method import Method
-from bench.run.pipeline import run
+from bench.run.pipeline import fill_the_store, run
 from datasets import photos
 from methods.map_colours import scale_of
 from methods.shapbpt import axis_aligned_tree, build_tree, plot_maps
@@ -37,7 +41,7 @@ _KINDS = {
     "E1": "Classifier\n(ResNet50)",
     "E4": "Detector\n(DETR)",
     "E6": "Anomalies\n(DINOv2)",
-    "planted": "A planted\nsquare",
+    "planted": "A planted\nshape",
 }
 _COMPARED = ["methods=[guided_forest,mixed_forest,bpt,aa,lime,blind]", "budgets=100", "curve_points=2"]
 
@@ -46,7 +50,18 @@ def main(arguments: list[str]) -> int:
     _idea_and_example(arguments)
     _kinds()
     _scores_against_calls()
+    _scenes()
     return 0
+
+
+def _scenes() -> None:
+    tiles: list[np.ndarray | None] = []
+    for scene in version.SCENES:
+        job = job_of(scene, ["data_root=.", "methods=[centre]"], SOURCE_ROOT / "outputs/doc_pictures/suite")
+        job.entries = [shown_in(scene, job)]
+        (shown,) = Explained.all_of(result_set_of(job.store, fill_the_store(job)[1]))
+        tiles.append(shown.image_tile(TILE))
+    write_file(SOURCE_ROOT / "docs/scenes.png", strip(tiles))
 
 
 def _scores_against_calls() -> None:

@@ -1,9 +1,10 @@
 """MkDocs hooks that turn the manual into a site, so that its pages need nothing that Markdown readers lack.
 
 The navigation follows docs/README.md. The page of the public interface gets the docstring of each name that it lists.
-A file of the repository that a page links to is copied into the site: as a page if it is Markdown, and else as text.
+A file of the repository that a page links to is copied into the site: as a page, a picture or else as text.
 """
 
+import codecs
 import os
 import re
 from pathlib import Path
@@ -28,9 +29,8 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
         for link in _LINK.findall(page.read_text(encoding="utf-8")):
             target = (page.parent / link).resolve()
             if _is_a_source_file(target) and files.get_file_from_path(_copy_of(target)) is None:
-                # The byte-order mark tells a browser that the text is UTF-8.
-                text = target.read_text(encoding="utf-8").encode("utf-8-sig")
-                files.append(File.generated(config, _copy_of(target), content=text))
+                mark = b"" if target.suffix == ".png" else codecs.BOM_UTF8  # which tells a browser the encoding
+                files.append(File.generated(config, _copy_of(target), content=mark + target.read_bytes()))
 
 
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
@@ -62,4 +62,4 @@ def _is_a_source_file(path: Path) -> bool:
 
 def _copy_of(source: Path) -> str:
     name = f"source/{source.relative_to(ROOT).as_posix()}"
-    return name if source.suffix == ".md" else f"{name}.txt"
+    return name if source.suffix in (".md", ".png") else f"{name}.txt"

@@ -1,7 +1,7 @@
 """python -m scripts.results_tables
 
-Writes the tables of the README and the docs that come from the files in outputs/reference/. Each stands between
-the lines <!-- table: NAME --> and <!-- end -->.
+Writes the tables of the README and the docs that come from the files in outputs/reference/ and outputs/board/.
+Each stands between the lines <!-- table: NAME --> and <!-- end -->.
 """
 
 import re
@@ -16,11 +16,14 @@ from bench.base.files import write_file
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.score_files import read_result_sets
 from bench.results.table import markdown_grid
+from scripts import board_tables
 from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED
 from scripts.verdicts import Claim, family_of_gains, gains_of, short, tally
 
-PAGES = [SOURCE_ROOT / page for page in ("README.md", "docs/results.md", "outputs/reference/README.md")]
+PAGES = [
+    SOURCE_ROOT / page for page in ("README.md", "docs/board.md", "docs/results.md", "outputs/reference/README.md")
+]
 _SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most
 _SIDE_STUDIES = ("resnet18_photos", "resnet18_tiles")
 _AUCS, _IOUS = SCORES[:2], SCORES[2:]
@@ -104,7 +107,14 @@ def main(arguments: list[str]) -> int:
 def refreshed(page: str) -> str:
     scenes, side_studies = _committed(_SCENES), _committed(_SIDE_STUDIES)
     tables: dict[str, Callable[[], str]] = {
-        "headline": lambda: "\n\n".join(_headline(scenes, score) for score in ("max_iou", "auc_minus")),
+        "headline": board_tables.headline,
+        "board_version": board_tables.version,
+        "board_100": lambda: board_tables.places(100),
+        "board_20": lambda: board_tables.places(20),
+        "board_details": board_tables.details,
+        "board_maps": board_tables.maps,
+        "board_statements": board_tables.statements,
+        "six_scenes": lambda: "\n\n".join(_six_scenes(scenes, score) for score in ("max_iou", "auc_minus")),
         "summary": lambda: _summary(scenes),
         "claims": lambda: _claims(scenes, _CLAIMS),
         "side_claims": lambda: _claims(side_studies, _SIDE_CLAIMS),
@@ -159,7 +169,7 @@ def _means(result_sets: list[ResultSet]) -> str:
     return markdown_grid(["Scene", "Method", *(TITLES[score] for score in SCORES)], rows)
 
 
-def _headline(result_sets: list[ResultSet], score: str) -> str:
+def _six_scenes(result_sets: list[ResultSet], score: str) -> str:
     columns = {}
     for results in result_sets:
         columns[results.name] = _with_best(results.wide(score).mean().filter(_HEADLINE), score, 2)

@@ -1,5 +1,6 @@
 """Progress bars that suit a terminal, a log file and the inside of a sweep."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,3 +25,16 @@ def nested(shown: bool) -> Iterator[None]:
         yield
     finally:
         _inside_another.reset(token)
+
+
+@contextmanager
+def only_warnings(with_bars: bool) -> Iterator[None]:
+    """Quieten a run that is one step of another command."""
+    logger = logging.getLogger("bench")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        with nested(shown=with_bars):
+            yield
+    finally:
+        logger.setLevel(level)

@@ -12,6 +12,7 @@ import pandas as pd
 import yaml
 
 from bench.base.environment import SOURCE_ROOT
+from bench.base.files import safe_name
 from bench.base.schema import Spec
 from bench.board.version import BUDGETS, SCENES, VERSION, frozen, suite_hash
 from bench.games.game import FREE_CALLS
@@ -45,11 +46,14 @@ class Facts(TypedDict):
 class Entry:
     facts: Facts
     scores: pd.DataFrame  # with COLUMNS. `budget` is 0 where the method has none
-    folder: Path | None = None
 
     @property
     def name(self) -> str:
         return self.facts["name"]
+
+    @property
+    def folder_name(self) -> str:
+        return safe_name(self.name)
 
     @classmethod
     def read(cls, folder: Path) -> "Entry":
@@ -60,7 +64,7 @@ class Entry:
             _check_hashes(files, facts["files"])
             check_files(files | {FACTS: (folder / FACTS).read_bytes()})
             spec_in(folder)
-            return cls(facts, _checked_scores(pd.read_csv(folder / SCORES)), folder)
+            return cls(facts, _checked_scores(pd.read_csv(folder / SCORES)))
         except (ValueError, OSError, yaml.YAMLError) as error:
             raise ValueError(
                 f"{folder} is no valid entry: {error}. Write it again with python -m bench.suite."
@@ -68,11 +72,12 @@ class Entry:
 
 
 def entries_in(folder: Path) -> list[Entry]:
-    entries = [Entry.read(path) for path in sorted(folder.glob("[!.]*")) if path.is_dir()]
-    names = [entry.name.casefold() for entry in entries]
-    if repeated := [entry.name for entry in entries if names.count(entry.name.casefold()) > 1]:
-        raise ValueError(f"Two entries in {folder} are named {repeated[0]!r}")
-    return entries
+    """Each folder must have its entry's name, so no two entries can share one."""
+    entries = {path: Entry.read(path) for path in sorted(folder.glob("[!.]*")) if path.is_dir()}
+    for path, entry in entries.items():
+        if path.name != entry.folder_name:
+            raise ValueError(f"{path} holds the entry {entry.name}. Name its folder {entry.folder_name}.")
+    return list(entries.values())
 
 
 def spec_in(folder: Path) -> Spec:

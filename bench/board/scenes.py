@@ -1,9 +1,7 @@
 """Run methods through one scene of the suite."""
 
 import json
-import logging
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,7 +24,7 @@ from datasets import photos
 from datasets.grid import mosaics
 from datasets.sample import Entry
 
-_TILE = 128  # pixels
+TILE = 128  # pixels
 
 
 @dataclass
@@ -47,13 +45,13 @@ class Played:
         kept = rows[["sample", "budget", "status", "model_calls", "seconds", *SCENES[self.name].columns]]
         return kept.assign(scene=self.name, photo=photo).reindex(columns=COLUMNS)
 
-    def tile_of(self, method: str | None) -> np.ndarray | None:
-        """Draw the method's map of the sample that is shown, or with no method that sample's image."""
+    def tile_of(self, method: str) -> np.ndarray | None:
+        """Draw the method's map of the sample that is shown."""
         shown = next((one for one in Explained.all_of(self.results) if one.name not in self.dealt["samples"]), None)
-        if shown is None or method is None:
-            return shown.image_tile(_TILE) if shown else None
+        if shown is None:
+            return None
         has_a_budget = self.job.method_named(method).budgets != (None,)
-        return shown.map_tile(label(method, BUDGETS[-1] if has_a_budget else None), _TILE)
+        return shown.map_tile(label(method, BUDGETS[-1] if has_a_budget else None), TILE)
 
 
 def job_of(scene: str, overrides: list[str], out: Path) -> Job:
@@ -68,10 +66,10 @@ def job_of(scene: str, overrides: list[str], out: Path) -> Job:
 
 def play(scene: str, job: Job, only: Collection[str] | None = None) -> Played:
     """Run the job on the frozen samples, or `only` some of them. Any other seed than 0 deals samples of its own."""
-    with _only_warnings():
+    with progress.only_warnings(with_bars=True):
         dealt = deal(job) if job.config["seed"] else _take_the_frozen(scene, job, only)
         if only is None and not job.config["seed"]:
-            job.entries = [*job.entries, _shown_in(scene, job)]
+            job.entries = [*job.entries, shown_in(scene, job)]
         failures, record = fill_the_store(job)
     return Played(scene, job, record, result_set_of(job.store, record), dealt, failures)
 
@@ -108,7 +106,7 @@ def _described(job: Job, cases: list[Case]) -> Dealt:
     return {"settings": json.loads(json.dumps(settings)), "samples": samples}
 
 
-def _shown_in(scene: str, job: Job) -> Entry:
+def shown_in(scene: str, job: Job) -> Entry:
     """Return a sample of the built-in photos, which unlike those of DUTS may be published."""
     samples = [replace(entry.load(), label=entry.id, antialias=True) for entry in photos.load()]
     if job.config["grid"]:
@@ -116,15 +114,3 @@ def _shown_in(scene: str, job: Job) -> Entry:
         samples = [tile.load() for tile in tiles]
     shown = next(sample for sample in samples if sample.label == SCENES[scene].shown)
     return Entry(shown.id, lambda: shown)
-
-
-@contextmanager
-def _only_warnings() -> Iterator[None]:
-    logger = logging.getLogger("bench")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        with progress.nested(shown=True):
-            yield
-    finally:
-        logger.setLevel(level)

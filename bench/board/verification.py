@@ -1,6 +1,7 @@
 """bench.verify on an entry: check its form, run some of its samples again, and compare."""
 
 import random
+import sys
 import tempfile
 from pathlib import Path
 
@@ -27,6 +28,7 @@ def verify_entry(folder: Path, samples: int, tolerance: float, options: dict[str
     print("THIS RUNS THE ENTRY'S CODE, with all your rights. Read its files first, or stop with Ctrl-C.", flush=True)
     overrides = [f"{key}={options[key]}" for key in ("data_root", "device") if options[key]]
     method = {"methods": {"entry": spec_in(folder)}, "plugins": str(folder.absolute())}
+    sys.path.insert(0, str(folder.absolute()))  # or a file of the same name here would run in the place of the entry's
     chance, again, problems = random.Random(options["seed"]), [], []
     for scene in SCENES:
         names = list(frozen()[scene]["samples"])

@@ -13,7 +13,7 @@ import yaml
 from PIL import Image
 
 from bench.base.environment import SOURCE_ROOT
-from bench.base.files import file_hash, safe_name, write_file
+from bench.base.files import file_hash, write_file
 from bench.base.targets import is_built_in, module_file, named_by, nested_specs
 from bench.board.entry import CONFIG, FACTS, MAPS, SCORES, Entry, Facts, check_files, hash_of
 from bench.board.scenes import Played
@@ -65,7 +65,7 @@ def write_entry(entry: Entry, scenes: Sequence[Played], into: Path) -> Path:
     facts["source"] = list(sources) or _file_in_this_project(method)
     files[FACTS] = (json.dumps(facts, indent=1, ensure_ascii=False) + "\n").encode()
     _check_before_publishing(entry.name, files)
-    folder = into / safe_name(entry.name)
+    folder = into / entry.folder_name
     if (folder / FACTS).is_file():
         shutil.rmtree(folder)
     for name, content in files.items():

@@ -59,9 +59,12 @@ class Table:
         return [folder / f"{self.name}.{suffix}" for suffix in contents]
 
     def markdown(self) -> str:
-        header, *rows = self._marked(_markdown, "**{}**")
-        grid = markdown_grid(header, rows)
-        return "\n\n".join([f"**{_markdown(self.caption)}**", grid, *map(_markdown, self.notes)]) + "\n"
+        return "\n\n".join([f"**{markdown_text(self.caption)}**", self.grid(), *map(markdown_text, self.notes)]) + "\n"
+
+    def grid(self) -> str:
+        """Return the cells alone, as Markdown."""
+        header, *rows = self._marked(markdown_text, "**{}**")
+        return markdown_grid(header, rows)
 
     def latex(self) -> str:
         """Return LaTeX that needs no package. A wide table spans both columns of a page, and its long texts wrap."""
@@ -137,7 +140,7 @@ def _latex_columns(letters: list[int]) -> str:
     return "".join(paragraph if count > widest else "l" for count in letters)
 
 
-def _markdown(text: str) -> str:
+def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", " ".join(text.split()))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 

@@ -1,13 +1,10 @@
 """python -m bench.verify: check a run's files, then run some of its samples again into an empty folder, and compare."""
 
 import copy
-import logging
 import math
 import os
 import random
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -130,7 +127,7 @@ class _Check:
         for method in job.methods:
             method.budgets = tuple(budget for budget in method.budgets if self._is_wanted(cases, method.name, budget))
         job.methods = [method for method in job.methods if method.budgets]
-        with _quietly():
+        with progress.only_warnings(with_bars=False):
             _, again = fill_the_store(job)
         self.device = job.device
         for now in again["cases"]:
@@ -225,18 +222,6 @@ def _as_it_ran(record: JobRecord, options: dict[str, str | None]) -> Any:
         trained = cache_folder().glob("stand-ins/*.pt")  # a second training may round differently
         model["weights"] = next((str(path) for path in trained if file_hash(path) == record["weights_hash"]), None)
     return config | {"device": options["device"] or _device_here(config["device"])}
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    logger = logging.getLogger("bench")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        with progress.nested(shown=False):
-            yield
-    finally:
-        logger.setLevel(level)
 
 
 def _device_here(recorded: str) -> str:

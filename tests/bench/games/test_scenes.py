@@ -1,13 +1,16 @@
-"""The scenes where the model decides: mosaics with their objects' masks, and a planted square."""
+"""The scenes where the model decides: mosaics with their objects' masks, and planted shapes."""
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import bench
 from bench.games.planted import Planted
 from datasets import grid
 from datasets.sample import Entry, Sample
-from tests.helpers import quick, run, scene
+from methods.controls import best_square
+from metrics.overlap import iou_curve
+from tests.helpers import model_of, quick, run, scene
 
 
 def photo(label, has_mask=True):
@@ -52,3 +55,31 @@ def test_the_planted_square_ignores_the_picture_and_is_all_that_the_game_reads()
     assert np.array_equal(Planted(size=50).game(Sample("a", other)).sample.mask, square)
     for elsewhere in (Planted(size=50, seed=1).game(Sample("a", image)), Planted(size=50).game(Sample("b", image))):
         assert not np.array_equal(elsewhere.sample.mask, square)
+
+
+def test_a_planted_arc_has_the_squares_area_and_fits_no_upright_square():
+    image, other, overlaps = scene(0)[0], scene(1)[0], []
+    for name in map(str, range(20)):
+        game = Planted(size=100, shape="arc").game(Sample(name, image))
+        arc = game.sample.mask
+        assert (arc.sum(), ndimage.label(arc)[1]) == (400, 1)
+        assert game(np.stack([arc, ~arc])).tolist() == [1, 0]
+        assert np.array_equal(Planted(size=100, shape="arc").game(Sample(name, other)).sample.mask, arc)
+        shared = 400 * ndimage.uniform_filter(arc.astype(float), 20, mode="constant").max()
+        overlaps.append(shared / (800 - shared))
+    assert np.mean(overlaps) < 0.5
+
+
+def test_the_experiment_plants_arcs_and_the_square_stays_available():
+    shapes = [model_of("experiment=planted", *own).shape for own in ([], ["model.shape=square"])]
+    assert [*shapes, model_of("model=planted").shape] == ["arc", "square", "square"]
+    with pytest.raises(ValueError, match="arc or square"):
+        Planted(shape="star")
+
+
+def test_the_control_of_squares_finds_a_planted_square():
+    game = Planted(size=100).game(Sample("a", scene(0)[0]))
+    _ = game.ends
+    calls = game.ledger.calls
+    assert iou_curve(best_square(game, 100), game.sample.mask).max() > 0.85
+    assert game.ledger.calls - calls <= 100
