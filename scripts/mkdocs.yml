@@ -9,6 +9,7 @@ theme:
   font: false  # or each page would ask Google for one
   features: [navigation.sections, content.code.copy]
 
+extra_css: [site.css]
 hooks: [docs_site.py]
 not_in_nav: source/
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true, toc_depth: 3}}]
