@@ -107,6 +107,8 @@ def _show_places(own: list["Entry"], board: list["Entry"], scenes: list[str]) ->
     names = [entry.name for entry in own]
     if replaced := [entry.name for entry in board if entry.name in names]:
         log.info("This run stands in the place of the board's %s.", ", ".join(replaced))
+    if not board:
+        log.info("There are no entries to rank against. Those of the project are in its repository: give board=DIR.")
     rivals = [Entry(one.facts, one.scores[one.scores.scene.isin(scenes)]) for one in board if one.name not in names]
     boards = [Board([*own, *rivals], budget) for budget in BUDGETS]
     print(*(f"\n{one.table().text()}" for one in boards), _LEGEND, "", sep="\n")
@@ -128,7 +130,7 @@ def _show_fresh_scenes(own: list["Entry"], board: list["Entry"], seed: int) -> N
             for side, one in sides.items():
                 means = Board([one], budget).means[entry.name]
                 rows.append([entry.name, str(budget), side, *(short(means[scene]) for scene in scenes)])
-    note = "A method that was tuned on the suite loses more here than others do. Photos is the same under any seed."
+    note = "A method that was tuned on the suite loses more here than others do. Photos keeps its images."
     print(Table("fresh", "\nMean scores", ["Method", "Calls", "Scenes", *map(str.title, scenes)], rows, [note]).text())
 
 

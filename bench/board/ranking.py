@@ -85,7 +85,7 @@ class Board:
                 f"{mean_ranks[name]:.1f}",
                 *map(short, self.means[name]),
                 short(calls[name].mean(), 0) + " + network" * bool(facts[name]["second_networks"]),
-                short(seconds[name].median(), 1, keeps_zero=True),
+                short(seconds[name].median()),
             ]
             for name in self.places.index
         ]
@@ -102,11 +102,11 @@ class Board:
         return _resampled(self.scores)
 
 
-def short(value: float, digits: int = 2, keeps_zero: bool = False) -> str:
+def short(value: float, digits: int = 2) -> str:
     if np.isnan(value):
         return "–"
     text = f"{value:z.{digits}f}"
-    return (text if keeps_zero or abs(float(text)) >= 1 else text.replace("0.", ".", 1)).replace("-", "−")
+    return (text if abs(float(text)) >= 1 else text.replace("0.", ".", 1)).replace("-", "−")
 
 
 def _resampled(values: pd.DataFrame) -> pd.DataFrame:

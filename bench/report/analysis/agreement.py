@@ -31,7 +31,7 @@ def gaming_table(results: ResultSet) -> Table | None:
     challenges = [_challenge(results, score, role) for role in ("control", "search") for score in results.scores]
     rows = [row for row in challenges if row]
     notes = [
-        "A control never asks the model, and a search optimises the AUCs' curves directly. A score on which one of "
+        "A control rests on a prior, and a search optimises the AUCs' curves directly. A score on which one of "
         "them beats most methods does not show by itself that a method explains.",
         "The verdict is a paired Wilcoxon test with Holm's correction over all rivals. Not told apart is no proof "
         "of being equal.",

@@ -19,7 +19,7 @@ TIE_DIGITS = 12  # means that differ only by the order of a sum are equal
 _RANK = "Rank orders the methods by their mean rank over the scores. = marks a tie."
 _HEADER = "Score, Best method, Its mean, Best control, Its mean, p (Holm), Does the method beat it?, Images to decide"
 _NOTES = [
-    "A control never asks the model. Where no method beats it, the score says nothing of the model on these images.",
+    "A control rests on a prior. Where no method beats it, the score says nothing of the model on these images.",
     "The test is a paired Wilcoxon test. The best method is picked from many, so Holm's correction covers all of them.",
 ]
 
