@@ -6,7 +6,7 @@ authors: https://raw.githubusercontent.com/rashidrao-pk/shap_bpt_tests/6c07d0913
 
 groups:
   - title: ResNet50
-    experiments: [E1, E2, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, robustness]
+    experiments: [E1, E2, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, twins, sticker, watermark, robustness]
     licence: torchvision's BSD-3-Clause; trained on ImageNet, whose terms may apply
     files:
       - {torchvision: [resnet50, IMAGENET1K_V2], to: weights/resnet50-11ad3fa6.pth, megabytes: 103, checksum: "sha256:11ad3fa6"}
@@ -70,7 +70,7 @@ groups:
   - title: 100 photos of DUTS-TR
     dataset: duts
     assets: [open]
-    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, planted, robustness]
+    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, twins, sticker, watermark, planted, robustness]
     licence: none that is open, as its authors reserve their rights; ImageNet's terms may apply
     files:
       # DUTS publishes no checksum. This is the one on which several third parties agree.
@@ -81,7 +81,7 @@ groups:
         unpack: {part: DUTS-TR, pattern: "DUTS-TR-*/*", files: 200, folders: 2, stems: {_target_: datasets.duts.labels}}
   - title: ImageNet-S50's masks
     dataset: imagenet_s
-    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, planted, robustness]
+    experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, twins, sticker, watermark, planted, robustness]
     licence: see github.com/LUSSeg/ImageNet-S; ImageNet's terms may apply
     files:
       - url: https://github.com/LUSSeg/ImageNet-S/releases/download/ImageNet-S/ImageNetS50-a0fe9d82231f9bc4787ee76e304dfa51.zip
@@ -140,7 +140,7 @@ groups:
 
 # What needs the user's own registration or agreement. `found` are globs, one of which shows that it is there.
 by_hand:
-  - experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, planted, robustness]
+  - experiments: [E1, E2, E3, E7, E8, convergence, ablation, hierarchy, controls, exact, leaderboard, grid_pointing, mosaics, twins, sticker, watermark, planted, robustness]
     what: ImageNet's validation images. Register at image-net.org, and unpack ILSVRC2012_img_val.tar
     dataset: imagenet_s
     to: ILSVRC2012_img_val
