@@ -1,4 +1,4 @@
-# @package methods.squares
+# @package methods.best_square
 _target_: methods.controls.best_square
 name: Squares
 is_control: true
