@@ -61,6 +61,8 @@ def best_square(game: Game, budget: int, side: float = 0.2) -> np.ndarray:
             (corners[gains.argmax()] + step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])).astype(int).clip(0, room)
         )
         corners, gains = np.vstack([corners, moved]), np.append(gains, gains_at(moved))
+        _, first, same = np.unique(corners, axis=0, return_index=True, return_inverse=True)
+        gains = gains[first[same.ravel()]]  # or a square that is tried again could beat itself by rounding
         step /= 1 if gains.argmax() >= len(gains) - 4 else 2
     values = np.zeros((height, width))
     for place in np.argsort(gains, kind="stable"):  # each pixel gets the gain of the best square that holds it

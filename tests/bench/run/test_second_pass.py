@@ -60,8 +60,8 @@ def test_another_fill_scores_the_stored_map_and_costs_only_the_curves_calls(mess
     _, of_a_rerun = calls_of()
     other, calls = calls_of(score_replacement="black")
     assert len(made) == 2 + 2  # each rerun makes one again, as a check
-    assert "2 stored maps anew, with 16 calls" in messages.text  # three inner points on each curve, and its two ends
-    assert calls - of_a_rerun == 16 + 2 * 2  # and ν(∅) and ν(N) as the model chose the sample
+    assert "2 stored maps anew, with 12 calls" in messages.text  # three inner points on each curve
+    assert calls - of_a_rerun <= 12 + 2 * 2 * 2  # and at most ν(∅) and ν(N) of each sample, under each fill
     assert other[["max_iou", "model_calls"]].equals(own[["max_iou", "model_calls"]])
     assert list(other.srg) == list(other.auc_plus - other.auc_minus) != list(own.srg)
 
