@@ -119,8 +119,8 @@ def _show_places(own: list["Entry"], board: list["Entry"], scenes: list[str]) ->
 
 def _show_fresh_scenes(own: list["Entry"], board: list["Entry"], seed: int) -> None:
     """The board's entries have not seen these samples, so only a method's own means can be compared."""
-    from bench.board.ranking import Board, short
-    from bench.results.table import Table
+    from bench.board.ranking import Board
+    from bench.results.table import Table, short
 
     entered, rows = {entry.name: entry for entry in board}, []
     scenes = list(own[0].scores.scene.unique())
@@ -129,7 +129,7 @@ def _show_fresh_scenes(own: list["Entry"], board: list["Entry"], seed: int) -> N
         for budget in BUDGETS if entry.scores.budget.any() else BUDGETS[-1:]:
             for side, one in sides.items():
                 means = Board([one], budget).means[entry.name]
-                rows.append([entry.name, str(budget), side, *(short(means[scene]) for scene in scenes)])
+                rows.append([entry.name, str(budget), side, *(short(means[scene], digits=2) for scene in scenes)])
     note = "A method that was tuned on the suite loses more here than others do. Photos keeps its images."
     print(Table("fresh", "\nMean scores", ["Method", "Calls", "Scenes", *map(str.title, scenes)], rows, [note]).text())
 

@@ -3,9 +3,9 @@
 from functools import cache
 
 from bench.board.entry import COMMITTED, MAPS, Entry, entries_in
-from bench.board.ranking import Board, short
+from bench.board.ranking import Board
 from bench.board.version import BUDGETS, VERSION, suite_hash
-from bench.results.table import Table, markdown_grid, markdown_text
+from bench.results.table import Table, markdown_grid, markdown_text, short
 
 _WITH_DECOYS = "twins", "sticker", "watermark"
 _IMAGES = ["The image", "![Each scene, with its ground truth outlined](scenes.png)"]
@@ -37,7 +37,11 @@ def details() -> str:
     areas = [board.column(score).mean() for score in ("auc_plus", "auc_minus")]
     ranks = board.mean_ranks(without="planted")
     rows = [
-        [name, *(short(shares[name][scene]) for scene in _WITH_DECOYS), *(short(one[name]) for one in areas)]
+        [
+            name,
+            *(short(shares[name][scene], digits=2) for scene in _WITH_DECOYS),
+            *(short(one[name], digits=2) for one in areas),
+        ]
         for name in board.places.index
     ]
     header = ["Method", *(f"Ignored: {scene} ↓" for scene in _WITH_DECOYS), "AUC+ ↑", "AUC− ↓"]

@@ -12,9 +12,8 @@ import pandas as pd
 from bench.base import commands
 from bench.results.result_set import SCORES, TITLES
 from bench.results.score_files import read_result_sets
-from bench.results.table import markdown_grid
+from bench.results.table import markdown_grid, short
 from scripts.reference import COMMITTED
-from scripts.verdicts import short
 
 _AUCS = list(SCORES[:2])
 _TITLES = [TITLES[score] for score in SCORES] + [f"Scaled: {TITLES[score]}" for score in _AUCS]

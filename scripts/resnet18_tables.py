@@ -5,9 +5,9 @@ from functools import cache
 
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.score_files import read_result_sets
-from bench.results.table import markdown_grid
+from bench.results.table import markdown_grid, short
 from scripts.reference import COMMITTED
-from scripts.verdicts import Claim, changes, gains_of, short, tally
+from scripts.verdicts import Claim, changes, gains_of, tally
 
 SCENES = ("tiles", "photos")
 _USUAL_GAME = ("grey", "logit")

@@ -15,11 +15,11 @@ from bench.base.environment import SOURCE_ROOT
 from bench.base.files import write_file
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
 from bench.results.score_files import read_result_sets
-from bench.results.table import markdown_grid
+from bench.results.table import markdown_grid, short
 from scripts import board_tables
 from scripts import resnet18_tables as resnet18
 from scripts.reference import COMMITTED
-from scripts.verdicts import Claim, family_of_gains, gains_of, short, tally
+from scripts.verdicts import Claim, family_of_gains, gains_of, tally
 
 PAGES = [
     SOURCE_ROOT / page for page in ("README.md", "docs/board.md", "docs/results.md", "outputs/reference/README.md")

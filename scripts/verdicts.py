@@ -1,12 +1,12 @@
 """Judge a claim that one method beats another, from the committed reference rows."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from bench.results.result_set import SCORES, TITLES, ResultSet, direction
+from bench.results.table import short
 from metrics.comparison import ALPHA, LEAST_BLOCKS, wilcoxon_holm
 from metrics.summaries import bootstrap_means, interval
 
@@ -101,8 +101,3 @@ def changes(before: dict[str, Gain], after: dict[str, Gain]) -> str:
     }
     parts = [words.format(", ".join(map(TITLES.__getitem__, scores))) for words, scores in by_wording.items() if scores]
     return "; ".join(parts) or "same"
-
-
-def short(value: float, sign: str = "", digits: int = 3) -> str:
-    """Write a number with no leading zero."""
-    return re.sub(r"\b0\.", ".", f"{value:{sign}z.{digits}f}").replace("-", "−")

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from bench.board.entry import Entry
-from bench.results.table import Table
+from bench.results.table import Table, short
 from metrics.summaries import bootstrap_means
 
 _SAMPLE = ["scene", "sample", "photo"]
@@ -83,9 +82,9 @@ class Board:
                 self.place_in_words(name),
                 name + " (control)" * facts[name]["is_control"],
                 f"{mean_ranks[name]:.1f}",
-                *map(short, self.means[name]),
-                short(calls[name].mean(), 0) + " + network" * bool(facts[name]["second_networks"]),
-                short(seconds[name].median()),
+                *(short(mean, digits=2) for mean in self.means[name]),
+                short(calls[name].mean(), digits=0) + " + network" * bool(facts[name]["second_networks"]),
+                short(seconds[name].median(), digits=2),
             ]
             for name in self.places.index
         ]
@@ -100,13 +99,6 @@ class Board:
     @cached_property
     def _resampled_scores(self) -> pd.DataFrame:
         return _resampled(self.scores)
-
-
-def short(value: float, digits: int = 2) -> str:
-    if np.isnan(value):
-        return "–"
-    text = f"{value:z.{digits}f}"
-    return (text if abs(float(text)) >= 1 else text.replace("0.", ".", 1)).replace("-", "−")
 
 
 def _resampled(values: pd.DataFrame) -> pd.DataFrame:

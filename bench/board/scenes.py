@@ -13,6 +13,7 @@ from bench.base.schema import JobRecord, label
 from bench.board.entry import COLUMNS
 from bench.board.version import BUDGETS, MOST_SAMPLES, SCENES, VERSION, Dealt, difference_from_frozen, frozen
 from bench.config.compose import load_config
+from bench.games.scenes.drawing import built_in_photos
 from bench.report.figures.tiles import Explained
 from bench.results.keys import hash_of_arrays
 from bench.results.result_set import ResultSet
@@ -20,7 +21,6 @@ from bench.results.stored import result_set_of
 from bench.run.job import Job
 from bench.run.pipeline import fill_the_store
 from bench.run.samples import Case, kept_cases
-from datasets import photos
 from datasets.grid import mosaics
 from datasets.sample import Entry
 
@@ -108,7 +108,7 @@ def _described(job: Job, cases: list[Case]) -> Dealt:
 
 def shown_in(scene: str, job: Job) -> Entry:
     """Return a sample of the built-in photos, which unlike those of DUTS may be published."""
-    samples = [replace(entry.load(), label=entry.id, antialias=True) for entry in photos.load()]
+    samples = [replace(photo, label=name, antialias=True) for name, photo in built_in_photos().items()]
     if job.config["grid"]:
         tiles = mosaics([Entry(one.id, lambda one=one: one) for one in samples[:4]], truth="object")  # type: ignore[misc]
         samples = [tile.load() for tile in tiles]

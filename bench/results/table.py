@@ -119,6 +119,11 @@ def number(value: float | None, digits: int = 4) -> str:
     return "–" if value is None or value != value else f"{value:.{digits}f}"
 
 
+def short(value: float, sign: str = "", digits: int = 3) -> str:
+    """Write a number with no leading zero."""
+    return "–" if value != value else re.sub(r"\b0\.", ".", f"{value:{sign}z.{digits}f}").replace("-", "−")
+
+
 def p_value(p: float) -> str:
     return f"{p:.3g}" if p > 0 else "0 (underflow)"
 

@@ -61,7 +61,7 @@ def test_another_fill_scores_the_stored_map_and_costs_only_the_curves_calls(mess
     other, calls = calls_of(score_replacement="black")
     assert len(made) == 2 + 2  # each rerun makes one again, as a check
     assert "2 stored maps anew, with 12 calls" in messages.text  # three inner points on each curve
-    assert calls - of_a_rerun <= 12 + 2 * 2 * 2  # and at most ν(∅) and ν(N) of each sample, under each fill
+    assert calls - of_a_rerun == 12 + 6  # the rest are ν(∅) and ν(N), which no curve is charged
     assert other[["max_iou", "model_calls"]].equals(own[["max_iou", "model_calls"]])
     assert list(other.srg) == list(other.auc_plus - other.auc_minus) != list(own.srg)
 
