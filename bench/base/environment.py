@@ -6,7 +6,7 @@ import platform
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -60,6 +60,19 @@ def require_writable_cache() -> None:
     except OSError as error:
         problem = f"The cache {cache_folder()} cannot be written ({error.strerror})"
         raise PermissionError(f"{problem}. Set BENCH_CACHE=DIR to a folder that can.") from error
+
+
+def made_once(path: Path, make: Callable[[Path], None]) -> Path:
+    """Return a file of the cache. If it is missing, one process makes it while the others wait."""
+    from filelock import FileLock
+
+    if not path.is_file():
+        require_writable_cache()
+        path.parent.mkdir(exist_ok=True)
+        with FileLock(f"{path}.lock"):
+            if not path.is_file():
+                make(path)
+    return path
 
 
 @cache

@@ -278,5 +278,10 @@ def name_of(key: str, spec: Spec) -> str:
     return str(spec.get("name") or key)
 
 
+def is_control(spec: Spec) -> bool:
+    """Return whether a method rests on a prior. Stored runs of the plain controls have no key that says so."""
+    return bool(spec.get("is_control")) or spec.get("_target_", "").startswith("methods.controls.")
+
+
 def label(method: str, budget: int | None) -> str:
     return f"{method}-{budget}" if budget else method

@@ -14,6 +14,7 @@ from PIL import Image
 
 from bench.base.environment import SOURCE_ROOT
 from bench.base.files import file_hash, write_file
+from bench.base.schema import is_control
 from bench.base.targets import is_built_in, module_file, named_by, nested_specs
 from bench.board.entry import CONFIG, FACTS, MAPS, SCORES, Entry, Facts, check_files, hash_of
 from bench.board.scenes import Played
@@ -38,7 +39,7 @@ def entry_of(name: str, scenes: Sequence[Played], statement: Statement) -> Entry
         "name": name,
         "author": statement.author,
         "tuned_on": statement.tuned_on,
-        "is_control": bool(method.spec.get("is_control")) or method.spec["_target_"].startswith("methods.controls."),
+        "is_control": is_control(method.spec),
         "second_networks": [*guides, *statement.second_networks],
         "guide": method.guide.identity if method.guide else None,
         "source": [],

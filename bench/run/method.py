@@ -212,6 +212,11 @@ class Method:
                     given = next(maps, None)
                 if given is None:
                     return
+                if not isinstance(given, Attribution):
+                    raise ValueError(
+                        "A method that takes `budgets` must yield a methods.contract.Attribution for each. "
+                        "To give one map at a time, take `budget` instead"
+                    )
                 spent = game.ledger.calls - calls
                 total += spent
                 charged = _charged(given.model_calls, spent, total, game.ledger.latest_request, budgets[position:])

@@ -4,9 +4,7 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
-from bench.base.environment import cache_folder, require_writable_cache
+from bench.base.environment import cache_folder, made_once
 from bench.base.files import fingerprint
 from bench.base.targets import by_name
 from bench.games.network_model import NetworkModel
@@ -22,16 +20,12 @@ class Trained:
         return cache_folder() / "stand-ins" / f"{fingerprint(by_name([model.network, model.training]))}.pt"
 
     def locate(self, model: NetworkModel, obtain: bool) -> Path:
-        path = self.destination(model)
-        if not path.is_file():
-            if not obtain:
-                raise FileNotFoundError("It is trained on first use, or by python -m bench.train.")
+        def make(path: Path) -> None:
             from bench.train.loop import train
 
-            require_writable_cache()
-            path.parent.mkdir(exist_ok=True)
-            with FileLock(f"{path}.lock"):
-                if not path.is_file():
-                    log.info("Training the stand-in model. This happens once.")
-                    train(model, path)
-        return path
+            log.info("Training the stand-in model. This happens once.")
+            train(model, path)
+
+        if not (obtain or self.destination(model).is_file()):
+            raise FileNotFoundError("It is trained on first use, or by python -m bench.train.")
+        return made_once(self.destination(model), make)

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from filelock import FileLock
 
-from bench.base.environment import cache_folder, require_writable_cache
+from bench.base.environment import cache_folder, made_once
 from bench.base.files import file_hash, fingerprint, write_file
 from bench.base.schema import SetUp
 from bench.games.classifier import Classifier
@@ -107,13 +106,7 @@ class Shortcut(Classifier):
         name = f"{self.mark}-{fingerprint(_RECIPE, network, self.input_size, scale)[:16]}.safetensors"
         if (COMMITTED_HEADS / name).is_file():
             return COMMITTED_HEADS / name
-        if not (path := cache_folder() / "heads" / name).is_file():
-            require_writable_cache()
-            path.parent.mkdir(exist_ok=True)
-            with FileLock(f"{path}.lock"):
-                if not path.is_file():
-                    self._train(path)
-        return path
+        return made_once(cache_folder() / "heads" / name, self._train)
 
     def _train(self, path: Path) -> None:
         from safetensors.torch import save

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bench.base.schema import is_control
 from bench.report.analysis.paired import first_test, paired_tests, winner
 from bench.results.result_set import ResultSet
 from bench.results.table import Table, number
@@ -69,7 +70,6 @@ def _challenge(results: ResultSet, score: str, role: str) -> list[str] | None:
 
 def role_of(results: ResultSet, label: str) -> str | None:
     spec = results.specs.get(results.methods.method[label], {})
-    module = spec.get("_target_", "").rpartition(".")[0]
-    if spec.get("is_control") or module == "methods.controls":  # stored runs of those have no such key
+    if is_control(spec):
         return "control"
-    return "search" if module == "methods.greedy" else None
+    return "search" if spec.get("_target_", "").startswith("methods.greedy.") else None

@@ -147,6 +147,18 @@ def test_a_claim_of_calls_stands_only_if_the_count_bears_it_out(spends, claims, 
     assert list(table.status == "failed") == [calls == -1 for calls in charged]
 
 
+def test_bare_maps_for_several_budgets_are_refused_with_the_remedy():
+    def yields(game, budgets):
+        return (guests.red(game) for _ in budgets)
+
+    def returns(game, budgets):
+        return guests.red(game)
+
+    table = evaluate([yields, returns], budgets=[10, 20], limit=1)
+    assert list(table.status) == ["failed"] * 4
+    assert table.reason.str.contains("take `budget` instead").all()
+
+
 def test_a_round_that_runs_into_the_next_budget_is_no_overspending():
     assert list(evaluate([guests.own_owen], budgets=[9, 12, 14, 40], limit=1).model_calls) == [10, 14, 16, 42]
 
