@@ -31,13 +31,16 @@ def games_of(sweep: list[ResultSet]) -> _Games:
 def survival(claims: Sequence[Claim]) -> str:
     """Say of each claim which of its verdicts change in another game."""
     scenes = {scene.title(): games_of(study(scene, "robustness")) for scene in SCENES}
-    rows = []
+    rows, survives = [], {name: list[bool]() for name in _OTHER_GAMES}
     for claim in claims:
         for place, (scene, games) in enumerate(scenes.items()):
             judged = dict(zip(games, gains_of(claim, list(games.values())), strict=True))
             usual = judged[_USUAL_GAME]
             others = [changes(usual, judged[game]) for game in _OTHER_GAMES.values()]
             rows.append([claim.text if place == 0 else "", scene, tally(usual), *others])
+            for name, game in _OTHER_GAMES.items():
+                survives[name] += [gain.verdict == usual[score].verdict for score, gain in judged[game].items()]
+    rows.append(["Verdicts that survive", "", "", *(f"{sum(own)} of {len(own)}" for own in survives.values())])
     return markdown_grid(["", "Scene", "Grey, logit", *_OTHER_GAMES], rows)
 
 

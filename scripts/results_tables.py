@@ -7,6 +7,7 @@ Each stands between the lines <!-- table: NAME --> and <!-- end -->.
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 
 import pandas as pd
 
@@ -25,6 +26,7 @@ PAGES = [
     SOURCE_ROOT / page for page in ("README.md", "docs/board.md", "docs/results.md", "outputs/reference/README.md")
 ]
 _SCENES = ("mosaics", "planted", "detr", "dinov2", "resnet50", "vit")  # first those where the model decides most
+_OTHER_NETWORKS = _SCENES[2:]  # the board has the means of the first two kinds of scene
 _SIDE_STUDIES = ("resnet18_photos", "resnet18_tiles")
 _AUCS, _IOUS = SCORES[:2], SCORES[2:]
 _CLOSE = 0.02
@@ -88,13 +90,15 @@ _SWIN_CLAIMS = [
     Claim("GradCAM at the final norm against the authors' layer", "GradCAM", "GradCAM-first-norm"),
 ]
 _HEADLINE = (_GUIDED, "BPT-100", "AA-100", "LIME-100", "GradCAM", "Blind")
-# The pairs of the short table of claims.
 _MAIN_PAIRS = [
     *(("BPT-100", rival) for rival in ("AA-100", "LIME-100", "GradCAM", "Blind")),
     *((_GUIDED, rival) for rival in ("BPT-100", "AA-100", "LIME-100", "GradCAM", "GuidedKernelSHAP-100", "Blind")),
     ("GuidedBPT-100", "BPT-100"),
 ]
 _MAIN_CLAIMS = [Claim(f"{one} against {other}".replace("-100", ""), one, other) for one, other in _MAIN_PAIRS]
+# The short tables leave it to the board to rank the other methods.
+_CLAIMS_ON_BPT = [claim for claim in _MAIN_CLAIMS if claim.subject == "BPT-100"]
+_CLAIMS_ON_BPT += [Claim("GuidedForest against BPT", _GUIDED, "BPT-100")]
 
 
 def main(arguments: list[str]) -> int:
@@ -114,13 +118,13 @@ def refreshed(page: str) -> str:
         "board_details": board_tables.details,
         "board_maps": board_tables.maps,
         "board_statements": board_tables.statements,
-        "six_scenes": lambda: "\n\n".join(_six_scenes(scenes, score) for score in ("max_iou", "auc_minus")),
+        "networks": lambda: "\n\n".join(_by_network(score) for score in ("max_iou", "auc_minus")),
         "summary": lambda: _summary(scenes),
         "claims": lambda: _claims(scenes, _CLAIMS),
         "side_claims": lambda: _claims(side_studies, _SIDE_CLAIMS),
         "swin": lambda: _swin(_committed(("swin",))[0]),
         "means": lambda: _means([*scenes, *_committed(("swin",)), *side_studies]),
-        "survival": lambda: resnet18.survival(_MAIN_CLAIMS),
+        "survival": lambda: resnet18.survival(_CLAIMS_ON_BPT),
         "every_game": lambda: "\n\n".join(resnet18.every_game(_MAIN_CLAIMS, scene) for scene in resnet18.SCENES),
         "calls": lambda: resnet18.calls_to_match("GuidedForest", "BPT-1000"),
         "sanity": resnet18.sanity,
@@ -136,8 +140,16 @@ def _committed(names: tuple[str, ...]) -> list[ResultSet]:
 
 def _summary(result_sets: list[ResultSet]) -> str:
     games = [[results] for results in result_sets]
-    rows = [[claim.text, *map(tally, gains_of(claim, games))] for claim in _MAIN_CLAIMS]
-    return markdown_grid(["", *map(_heading, result_sets)], rows)
+    judged = {claim.text: gains_of(claim, games) for claim in _CLAIMS_ON_BPT}
+    rows = [[text, *map(tally, cells)] for text, cells in judged.items()]
+    each_row = [gain for cells in judged.values() for gains in cells for gain in gains.values()]
+    whole = [gain for gains in family_of_gains(list(product(_CLAIMS_ON_BPT, games))) for gain in gains.values()]
+    clear, still_clear = (sum(gain.holds or gain.fails for gain in gains) for gains in (each_row, whole))
+    return (
+        f"{markdown_grid(['', *map(_heading, result_sets)], rows)}\n\n"
+        f"Of these {len(each_row)} comparisons, {clear} are clear. "
+        f"Correcting each score over the whole table would leave {still_clear}."
+    )
 
 
 def _claims(result_sets: list[ResultSet], by_author: dict[str, list[Claim]]) -> str:
@@ -169,8 +181,8 @@ def _means(result_sets: list[ResultSet]) -> str:
     return markdown_grid(["Scene", "Method", *(TITLES[score] for score in SCORES)], rows)
 
 
-def _six_scenes(result_sets: list[ResultSet], score: str) -> str:
-    columns = {}
+def _by_network(score: str) -> str:
+    result_sets, columns = _committed(_OTHER_NETWORKS), {}
     for results in result_sets:
         columns[results.name] = _with_best(results.wide(score).mean().filter(_HEADLINE), score, 2)
     cells = pd.DataFrame(columns).reindex(_HEADLINE).fillna("–")

@@ -22,13 +22,6 @@ IMAGES = {"resnet50": 24, "vit": 24, "detr": 64, "dinov2": 20, "mosaics": 48, "p
 IMAGES |= {name: 5 for name in reference.NETWORKS if name.startswith("e3")}
 IMAGES |= {name: 24 for name in reference.NETWORKS if name.startswith("resnet18")}
 SWEEPS = ["resnet18_photos_robustness", "resnet18_tiles_robustness"]
-# results.md says which rows are of the guided methods' first version. No other may differ from today's config.
-FIRST_FOREST = {"swin", *(name for name in IMAGES if name.startswith("resnet18"))}
-
-
-def of_todays_version(name, specs):
-    first = {"GuidedKernelSHAP", *(["GuidedForest"] if name in FIRST_FOREST else [])}
-    return {key: spec for key, spec in specs.items() if spec["name"] not in first}
 
 
 @pytest.fixture
@@ -127,7 +120,7 @@ def test_the_committed_rows_are_whole_and_of_todays_methods(name):
     results, samples = read_with_samples(reference.COMMITTED / name / "scores.csv")
     common = [f"experiment=reference/{name}", "data_root=."]
     methods = [method for own in reference.NETWORKS[name] for method in Method.all_of(load_config([*common, *own]))]
-    todays = of_todays_version(name, {method.name: method.spec for method in methods})
+    todays = {method.name: method.spec for method in methods}
     assert {method: {"inputs": []} | results.specs[method] for method in todays} == todays
     runs = {(method.name, budget or 0) for method in methods for budget in method.budgets}
     assert set(zip(results.ok.method, results.ok.budget, strict=True)) == runs
@@ -160,7 +153,7 @@ def test_against_takes_the_committed_rows_as_they_are_and_as_they_were(folder):
 def test_the_committed_sweeps_are_whole_and_of_todays_methods(name):
     methods = load_config([f"experiment=reference/{name}", "data_root=.", "--run"])["methods"]
     recorded = json.loads((reference.COMMITTED / name / "manifest.json").read_bytes())["config"]["methods"]
-    assert of_todays_version(name, recorded) == of_todays_version(name, methods)
+    assert recorded == methods
     rows = pd.read_csv(reference.COMMITTED / name / "scores.csv")
     counts = rows[rows.status == "ok"].groupby(["replacement", "model.value", "seed", "method"])["sample"].nunique()
     assert counts.tolist() == [IMAGES[name]] * (3 * 2 * 3 * len(methods))
