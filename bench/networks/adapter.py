@@ -123,7 +123,8 @@ class ShutOff(Around):
         self.unseen: torch.Tensor
         self.fill: torch.Tensor
         self.register_buffer("unseen", unseen, persistent=False)
-        self.register_buffer("fill", fill, persistent=False)
+        # The picture takes the fill's layout, and not every device has gradients in another.
+        self.register_buffer("fill", fill.contiguous(), persistent=False)
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         return self.network(torch.where(self.unseen, self.fill, images))

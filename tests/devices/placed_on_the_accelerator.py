@@ -7,6 +7,7 @@ from torch import nn
 
 import bench
 from bench.games.classifier import Classifier
+from bench.games.scenes.twins import Twins
 from bench.networks import devices
 from bench.networks.runtime import Runtime
 from bench.run.method import Method
@@ -15,6 +16,7 @@ from methods import clock
 from methods.contract import Attribution
 from methods.randomness import seeded
 from tests import tiny_models
+from tests.bench.games import test_twins
 from tests.devices import simulated
 from tests.helpers import model_of, scene, whole
 from tests.plugins.trial_models import Residual
@@ -54,6 +56,19 @@ def test_a_function_is_first_tried_on_its_device():
     images = torch.tensor(SAMPLE.image).permute(2, 0, 1)[None] / 255
     settings = {"methods": ["aa"], "budgets": 4, "curve_points": 3, "device": "cuda", "mean": 0, "std": 1}
     assert list(bench.evaluate(lambda batch: network(batch), images, **settings).status) == ["ok"]
+
+
+def test_twins_have_the_same_gradient_there():
+    def gradient_on(device):
+        model = Twins({"_target_": "torch.nn.Module"}, runtime=Runtime(device, "torch"), **test_twins.INPUT)
+        model.architecture = nn.Sequential(nn.BatchNorm2d(3), test_twins.magenta_finder()).eval()
+        with model.game(Sample("a", test_twins.PHOTO, test_twins.DISC)).network() as network:
+            image = network.image.clone().requires_grad_()
+            return torch.autograd.grad(network.logit(image).sum(), image)[0].cpu().numpy()
+
+    here = gradient_on("cpu")
+    assert here.any()
+    np.testing.assert_allclose(gradient_on("cuda"), here, atol=1e-6)
 
 
 def no_pooling(operation, arguments, result):
