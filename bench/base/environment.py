@@ -64,7 +64,7 @@ def require_writable_cache() -> None:
 
 def made_once(path: Path, make: Callable[[Path], None]) -> Path:
     """Return a file of the cache. If it is missing, one process makes it while the others wait."""
-    from filelock import FileLock
+    from filelock import FileLock  # here, since `import bench` loads this module
 
     if not path.is_file():
         require_writable_cache()

@@ -26,6 +26,7 @@ class Trained:
             log.info("Training the stand-in model. This happens once.")
             train(model, path)
 
-        if not (obtain or self.destination(model).is_file()):
+        path = self.destination(model)
+        if not (obtain or path.is_file()):
             raise FileNotFoundError("It is trained on first use, or by python -m bench.train.")
-        return made_once(self.destination(model), make)
+        return made_once(path, make)
